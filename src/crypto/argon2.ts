@@ -1,0 +1,53 @@
+export interface Cost {
+  /** In KiB. */
+  memory: number;
+  passes: number;
+  lanes: number;
+}
+
+/** Everything that Argon2id needs apart from its input. */
+export interface Stretch extends Cost {
+  salt: Buffer;
+}
+
+/** Argon2id, version 0x13, with 32 bytes of output. */
+export type Hash = (input: string, stretch: Stretch) => Promise<Buffer>;
+
+export interface Argon2 {
+  name: string;
+  hash: Hash;
+}
+
+export const CODE_COSTS = {
+  standard: { memory: 19 * 1024, passes: 2, lanes: 1 },
+  light: { memory: 64, passes: 1, lanes: 1 },
+} as const satisfies Record<string, Cost>;
+
+export const PASSPHRASE_COST: Cost = { memory: 64 * 1024, passes: 3, lanes: 1 };
+
+function options({ memory, passes, lanes, salt }: Stretch) {
+  return { memoryCost: memory, timeCost: passes, parallelism: lanes, salt };
+}
+
+export async function fastArgon2(): Promise<Argon2> {
+  const { hashRaw } = await import('@node-rs/argon2');
+  return {
+    name: '@node-rs/argon2',
+    // In this library, algorithm 2 is Argon2id and version 1 is 0x13.
+    hash: (input, stretch) => hashRaw(input, { ...options(stretch), algorithm: 2, version: 1, outputLen: 32 }),
+  };
+}
+
+export async function portableArgon2(): Promise<Argon2> {
+  const { hash, argon2id } = await import('argon2');
+  return {
+    name: 'argon2',
+    hash: (input, stretch) =>
+      hash(input, { ...options(stretch), type: argon2id, version: 0x13, hashLength: 32, raw: true }),
+  };
+}
+
+/** Both builds give the same bytes; the fast one is optional and doesn't exist for every platform. */
+export function loadArgon2(): Promise<Argon2> {
+  return fastArgon2().catch(portableArgon2);
+}

@@ -1,0 +1,21 @@
+import { createHash } from 'node:crypto';
+import { customAlphabet } from 'nanoid';
+
+/** Letters and digits without the look-alikes 0, O, 1, l and I. */
+const ALPHABET = '23456789ABCDEFGHJKLMNPQRSTUVWXYZabcdefghijkmnopqrstuvwxyz';
+
+/** 140 random bits. */
+export const newCode: () => string = customAlphabet(ALPHABET, 24);
+
+/** 186 random bits. */
+export const newManageToken: () => string = customAlphabet(ALPHABET, 32);
+
+/** For random values such as tokens, which need no stretching. */
+export function sha256(text: string): Buffer {
+  return createHash('sha256').update(text).digest();
+}
+
+/** Names a retry copy. The id is mixed in so that a reader who reuses a key can't be followed across secrets. */
+export function hashReaderKey(id: string, readerKey: string): Buffer {
+  return sha256(`${id}:${readerKey}`);
+}

@@ -1,0 +1,25 @@
+import { isUtf8 } from 'node:buffer';
+import { EnvelopeError } from './primitives.js';
+
+/** What a sender stores: a file if it has a name, otherwise text in UTF-8. */
+export interface Content {
+  bytes: Buffer;
+  filename?: string | undefined;
+}
+
+/** The plaintext of a body, in pieces so that a large secret isn't copied. */
+export function encodeContent({ bytes, filename = '' }: Content): Buffer[] {
+  const name = Buffer.from(filename);
+  const length = Buffer.alloc(2);
+  length.writeUInt16BE(name.length);
+  return [Buffer.concat([length, name]), bytes];
+}
+
+export function decodeContent(plaintext: Buffer): Content {
+  const start = plaintext.length < 2 ? Number.POSITIVE_INFINITY : 2 + plaintext.readUInt16BE(0);
+  const [name, bytes] = [plaintext.subarray(2, start), plaintext.subarray(start)];
+  if (bytes.length === 0 || !isUtf8(name.length > 0 ? name : bytes)) {
+    throw new EnvelopeError('damaged', 'the content is malformed');
+  }
+  return name.length > 0 ? { bytes, filename: name.toString() } : { bytes };
+}

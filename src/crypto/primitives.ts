@@ -1,0 +1,60 @@
+import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:crypto';
+
+export const FORMAT = 1;
+
+const NONCE_BYTES = 12;
+const TAG_BYTES = 16;
+
+/** Stored bytes that can't be opened. `unsupported` ones may open on a node with newer code or another server key. */
+export class EnvelopeError extends Error {
+  constructor(
+    readonly kind: 'unsupported' | 'damaged',
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+type Part = string | Buffer;
+
+/** Puts a length before each part, so that no two lists give the same bytes. */
+function frame(parts: Part[]): Buffer {
+  const framed = Buffer.alloc(parts.reduce((size, part) => size + 4 + Buffer.byteLength(part), 0));
+  let at = 0;
+  for (const part of parts) {
+    at = framed.writeUInt32BE(Buffer.byteLength(part), at);
+    at += typeof part === 'string' ? framed.write(part, at) : part.copy(framed, at);
+  }
+  return framed;
+}
+
+/** HKDF-SHA-256 with no salt and 32 bytes of output. */
+export function derive(label: string, inputs: Part[], context: Part[]): Buffer {
+  return Buffer.from(hkdfSync('sha256', frame(inputs), '', frame([`readonce/${FORMAT}/${label}`, ...context]), 32));
+}
+
+/** Ties a box to this format and one secret, so that it can't be moved to another row. */
+function associatedData(id: string): Buffer {
+  return Buffer.from(String.fromCharCode(FORMAT) + id);
+}
+
+/** Returns a box: nonce, ciphertext, tag. */
+export function encrypt(key: Buffer, id: string, ...plaintext: Buffer[]): Buffer {
+  const nonce = randomBytes(NONCE_BYTES);
+  const cipher = createCipheriv('aes-256-gcm', key, nonce, { authTagLength: TAG_BYTES }).setAAD(associatedData(id));
+  return Buffer.concat([nonce, ...plaintext.map((part) => cipher.update(part)), cipher.final(), cipher.getAuthTag()]);
+}
+
+/** Returns nothing unless the box authenticates. */
+export function decrypt(key: Buffer, id: string, box: Buffer): Buffer | undefined {
+  if (box.length < NONCE_BYTES + TAG_BYTES) return undefined;
+  const decipher = createDecipheriv('aes-256-gcm', key, box.subarray(0, NONCE_BYTES), { authTagLength: TAG_BYTES });
+  decipher.setAAD(associatedData(id)).setAuthTag(box.subarray(-TAG_BYTES));
+  const plaintext = decipher.update(box.subarray(NONCE_BYTES, -TAG_BYTES));
+  try {
+    decipher.final();
+    return plaintext;
+  } catch {
+    return undefined;
+  }
+}
