@@ -1,0 +1,83 @@
+// Creates the database's files, and decides whose they are.
+import { execFile } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { chmod, lchown, mkdir, readdir, rename, rm, stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+
+const run = promisify(execFile);
+
+/** Options for spawning as another user; empty to stay this one. */
+export interface Owner {
+  uid?: number;
+  gid?: number;
+}
+
+/** PostgreSQL won't run as root, and `nobody` is shared with other services. No distribution assigns this id. */
+const UNASSIGNED: Owner = { uid: 60_742, gid: 60_742 };
+const NOBODY: Owner = { uid: 65_534, gid: 65_534 };
+
+async function handOver(path: string, { uid = -1, gid = -1 }: Owner): Promise<void> {
+  await lchown(path, uid, gid);
+}
+
+async function handOverTree(folder: string, owner: Owner): Promise<void> {
+  await handOver(folder, owner);
+  for (const name of await readdir(folder, { recursive: true })) await handOver(join(folder, name), owner);
+}
+
+/** Makes the data folder if need be, and returns the user that the database will run as. */
+export async function claimFolder(dataDir: string): Promise<Owner> {
+  const asRoot = process.getuid?.() === 0;
+  await mkdir(dataDir, { recursive: true, mode: asRoot ? 0o755 : 0o700 });
+  // A folder that holds something already may be someone else's, and is left as it is.
+  const empty = (await readdir(dataDir)).length === 0;
+  if (!asRoot) return {};
+  if (empty) await handOver(dataDir, UNASSIGNED).then(() => chmod(dataDir, 0o710));
+  const { uid, gid } = await stat(join(dataDir, 'postgres')).catch(() => ({ uid: 0, gid: 0 }));
+  return uid === 0 ? UNASSIGNED : { uid, gid };
+}
+
+async function assertReachable(dataDir: string, binaries: string, owner: Owner): Promise<void> {
+  try {
+    await run(join(binaries, 'bin', 'postgres'), ['--version'], { ...owner, cwd: '/', env: {} });
+  } catch (error) {
+    const { code, message } = error as NodeJS.ErrnoException;
+    if (code !== 'EACCES') throw new Error(`the embedded database doesn't run here; set DATABASE_URL (${message})`);
+    throw new Error(
+      `the embedded database, which doesn't run as root, can't reach or execute files in DATA_DIR (${dataDir}); ` +
+        'choose a folder that is neither below a private one nor mounted noexec, such as /var/lib/readonce',
+    );
+  }
+}
+
+async function initialise(dataDir: string, binaries: string, owner: Owner): Promise<void> {
+  // initdb, unlike the server, needs a user with a name. So root lends the new files to `nobody` until it is done.
+  const lent = owner.uid !== undefined;
+  const partial = join(dataDir, 'postgres.partial');
+  await rm(partial, { recursive: true, force: true });
+  await mkdir(partial, { mode: 0o700 });
+  await handOver(partial, lent ? NOBODY : {});
+  const options = ['--username=readonce', '--auth-local=trust', '--auth-host=reject', '--encoding=UTF8', '--no-locale'];
+  // The owner's group gets `nobody` through the data folder.
+  const as = lent ? { uid: NOBODY.uid, gid: owner.gid } : {};
+  await run(join(binaries, 'bin', 'initdb'), [...options, partial], { ...as, cwd: '/', env: {} }).catch(
+    (error: { stderr: string }) => {
+      throw new Error(`can't create the embedded database in DATA_DIR (${dataDir}): ${error.stderr}`);
+    },
+  );
+  await handOverTree(partial, owner);
+  await rename(partial, join(dataDir, 'postgres'));
+}
+
+/** Leaves a cluster in `postgres` below the data folder, closed to all but its owner. */
+export async function ensureCluster(dataDir: string, binaries: string, owner: Owner): Promise<void> {
+  const cluster = join(dataDir, 'postgres');
+  // Root's copy of the binaries has root's modes, and data restored by root is root's.
+  for (const folder of owner.uid === undefined ? [] : [binaries, cluster]) {
+    if (existsSync(folder) && (await stat(folder)).uid !== owner.uid) await handOverTree(folder, owner);
+  }
+  await assertReachable(dataDir, binaries, owner);
+  if (!existsSync(cluster)) await initialise(dataDir, binaries, owner);
+  await chmod(cluster, 0o700);
+}

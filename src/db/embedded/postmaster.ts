@@ -1,0 +1,100 @@
+// Starts, restarts and stops the PostgreSQL process.
+import { type ChildProcess, spawn } from 'node:child_process';
+import { readFile, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Logger } from 'pino';
+import { isListening } from '../sockets.js';
+import type { Owner } from './cluster.js';
+
+export interface Postmaster {
+  stop(): Promise<void>;
+  /** Asks it to stop without waiting, for a process that is about to exit. */
+  abandon(): void;
+}
+
+interface Launch {
+  binaries: string;
+  /** Holds the socket too, so the folder's mode keeps other users out. */
+  cluster: string;
+  owner: Owner;
+}
+
+async function pidFile(cluster: string): Promise<{ pid: number; ready: boolean }> {
+  const lines = (await readFile(join(cluster, 'postmaster.pid'), 'utf8').catch(() => '')).split('\n');
+  return { pid: Number(lines[0]), ready: lines[7]?.trim() === 'ready' };
+}
+
+/** A server that was killed leaves its PostgreSQL running. The caller holds the folder's lock, so it is no one's. */
+async function clearOrphan(cluster: string): Promise<void> {
+  const socket = join(cluster, '.s.PGSQL.5432');
+  const { pid } = await pidFile(cluster);
+  // The id alone proves nothing: after a reboot, or in a new container, it may belong to any process.
+  if (pid > 0 && (await isListening(socket))) {
+    process.kill(pid, 'SIGINT');
+    for (let waited = 0; (await pidFile(cluster)).pid === pid; waited += 25) {
+      if (waited > 30_000) throw new Error(`the PostgreSQL that an earlier server left (process ${pid}) won't stop`);
+      await sleep(25);
+    }
+  }
+  await rm(join(cluster, 'postmaster.pid'), { force: true });
+  await rm(`${socket}.lock`, { force: true });
+}
+
+export async function runPostmaster({ binaries, cluster, owner }: Launch, log: Logger): Promise<Postmaster> {
+  let child: ChildProcess | undefined;
+  let exited: Promise<unknown> = Promise.resolve();
+  let stopping = false;
+
+  async function launch(): Promise<void> {
+    await clearOrphan(cluster);
+    if (stopping) return;
+    const settings = ['listen_addresses=', 'port=5432', `unix_socket_directories=${cluster}`, 'log_line_prefix='];
+    const args = ['-D', cluster, ...[...settings, 'unix_socket_permissions=0700'].flatMap((pair) => ['-c', pair])];
+    // Detached, so that Ctrl-C reaches the server alone and its requests can finish first.
+    const started = spawn(join(binaries, 'bin', 'postgres'), args, {
+      ...owner,
+      cwd: '/',
+      env: { LC_ALL: 'C' },
+      detached: true,
+      stdio: ['ignore', 'ignore', 'pipe'],
+    });
+    child = started;
+    let complaint = 'it gave no reason';
+    let alive = true;
+    started.stderr.on('data', (text: Buffer) => {
+      complaint = /(?:FATAL|PANIC): +(.*)/.exec(text.toString())?.[1] ?? complaint;
+    });
+    exited = new Promise((resolve) => started.on('exit', resolve).on('error', resolve)).then(() => {
+      alive = false;
+    });
+    while (!(await pidFile(cluster)).ready) {
+      const dead = !alive;
+      await sleep(15);
+      if (dead) throw new Error(`the embedded database didn't start: ${complaint}`);
+    }
+  }
+
+  async function supervise(): Promise<void> {
+    for (await exited; !stopping; await exited) {
+      log.error('the embedded database has stopped; starting it again');
+      await sleep(500);
+      await launch().catch((error: Error) => stopping || log.error(error.message));
+    }
+  }
+
+  function abandon(): void {
+    stopping = true;
+    child?.kill('SIGINT');
+  }
+
+  await launch();
+  void supervise();
+  return {
+    abandon,
+    async stop() {
+      abandon();
+      await exited;
+    },
+  };
+}
