@@ -1,0 +1,131 @@
+// The SQL of a read. Each function is one statement, and each that writes decides by the row as it is once locked.
+import { type Database, DatabaseError, UNIQUE_VIOLATION } from '../db/database.js';
+import type { Caller } from './store.js';
+
+/** A larger body is fetched only once the code has proved right. */
+const SMALL_BODY_BYTES = 16 * 1024;
+
+export interface Found {
+  header: Buffer;
+  /** The reader's retry copy if it is live, otherwise the secret's own wrapped key. */
+  wrapped_key: Buffer;
+  copy: 'live' | 'lapsed' | 'none';
+  small_body: Buffer | null;
+  body_size: number;
+  last_read_at: Date | null;
+}
+
+export interface ReadStatements {
+  find(): Promise<Found | undefined>;
+  fetchBody(): Promise<Buffer | undefined>;
+  /** Spends a view and returns how many are left, or nothing if this reader didn't get one. */
+  claim(copy: { wrappedKey: Buffer; seconds: number } | undefined): Promise<number | undefined>;
+  /** Returns how many views are left if this reader's retry copy is live. */
+  replay(): Promise<number | undefined>;
+  dropLapsedCopy(): Promise<void>;
+  /** Uses up an attempt and returns how many are left, or nothing if this reader has none to use. */
+  countWrongPassphrase(): Promise<number | undefined>;
+}
+
+export function readStatements(
+  { sql, run }: Database,
+  { timings }: Caller,
+  id: string,
+  keyHash: Buffer | null,
+): ReadStatements {
+  return {
+    async find() {
+      const [found] = await run(
+        sql<Found[]>`
+          select s.header, s.last_read_at, octet_length(s.body) as body_size,
+            case when octet_length(s.body) <= ${SMALL_BODY_BYTES} then s.body end as small_body,
+            case when c.expires_at > now() then c.wrapped_key else s.wrapped_key end as wrapped_key,
+            case when c.expires_at > now() then 'live' when c.id is not null then 'lapsed' else 'none' end as copy
+          from secrets s left join retry_copies c on c.id = s.id and c.key_hash = ${keyHash}
+          where s.id = ${id} and s.expires_at > now() and s.header is not null
+            and (s.state = 'pending' or c.expires_at > now())`,
+        timings,
+      );
+      return found;
+    },
+
+    async fetchBody() {
+      const [row] = await run(sql<{ body: Buffer | null }[]>`select body from secrets where id = ${id}`, timings);
+      return row?.body ?? undefined;
+    },
+
+    // Promise 1 rests here. Claims of one secret take turns on its row, each sees what the one before left, and the
+    // last view ends `pending`. A second claim with the same key breaks the copies' primary key and is undone whole.
+    async claim(copy) {
+      const [wrappedKey, seconds] = copy ? [copy.wrappedKey, copy.seconds] : [null, 0];
+      const statement = sql<{ views_left: number }[]>`
+        with claimed as (
+          update secrets set
+            views = views + 1,
+            last_read_at = now(),
+            state = case when views + 1 < max_views then 'pending' else 'read' end,
+            ended_at = case when views + 1 = max_views then now() end,
+            retry_until = case when ${seconds} = 0 then retry_until
+              else greatest(retry_until, least(now() + make_interval(secs => ${seconds}), expires_at)) end,
+            wrapped_key = case when views + 1 < max_views then wrapped_key end,
+            header = case when views + 1 < max_views or ${seconds} > 0 or retry_until > now() then header end,
+            body = case when views + 1 < max_views or ${seconds} > 0 or retry_until > now() then body end
+          where id = ${id} and state = 'pending' and expires_at > now()
+          returning id, expires_at, max_views - views as views_left
+        ), copied as (
+          insert into retry_copies (id, key_hash, wrapped_key, expires_at)
+          select id, ${keyHash}, ${wrappedKey}, least(now() + make_interval(secs => ${seconds}), expires_at)
+          from claimed where ${seconds} > 0
+        )
+        select views_left from claimed`;
+      try {
+        return (await run(statement, timings))[0]?.views_left;
+      } catch (error) {
+        if (error instanceof DatabaseError && error.code === UNIQUE_VIOLATION) return undefined;
+        throw error;
+      }
+    },
+
+    // A write that changes nothing, on purpose. It takes its turn with revocation and wrong guesses, it fails whenever
+    // they couldn't be recorded, and its commit waits until the standby has the claim that it repeats.
+    async replay() {
+      const [row] = await run(
+        sql<{ views_left: number }[]>`
+          update secrets set views = views
+          where id = ${id} and expires_at > now() and header is not null
+            and exists (select from retry_copies c where c.id = ${id} and key_hash = ${keyHash} and c.expires_at > now())
+          returning max_views - views as views_left`,
+        timings,
+      );
+      return row?.views_left;
+    },
+
+    async dropLapsedCopy() {
+      await run(
+        sql`delete from retry_copies where id = ${id} and key_hash = ${keyHash} and expires_at <= now()`,
+        timings,
+      );
+    },
+
+    async countWrongPassphrase() {
+      const [row] = await run(
+        sql<{ attempts_left: number }[]>`
+          update secrets set
+            attempts_left = attempts_left - 1,
+            state = case when attempts_left = 1 and state = 'pending' then 'destroyed' else state end,
+            ended_at = case when attempts_left = 1 then coalesce(ended_at, now()) else ended_at end,
+            retry_until = case when attempts_left > 1 then retry_until end,
+            wrapped_key = case when attempts_left > 1 then wrapped_key end,
+            header = case when attempts_left > 1 then header end,
+            body = case when attempts_left > 1 then body end
+          where id = ${id} and expires_at > now() and header is not null and (
+            state = 'pending'
+            or exists (select from retry_copies c where c.id = ${id} and key_hash = ${keyHash} and c.expires_at > now())
+          )
+          returning attempts_left`,
+        timings,
+      );
+      return row?.attempts_left;
+    },
+  };
+}

@@ -1,0 +1,100 @@
+// The one path that spends a view. Nothing is spent before the plaintext is in hand, and nothing is returned before
+// the database has committed it. No lock or connection is held while hashing.
+import { hashReaderKey } from '../crypto/codes.js';
+import type { Content } from '../crypto/content.js';
+import { type Opened, open, verifyCode } from '../crypto/envelope.js';
+import { Abandoned } from '../crypto/hash-queue.js';
+import { type Found, type ReadStatements, readStatements } from './read-statements.js';
+import { eraseRetryCopies } from './receipts.js';
+import { type Caller, canonicalId, keying, type Store } from './store.js';
+
+export interface ReadRequest {
+  id: string;
+  code: string;
+  passphrase?: string | undefined;
+  /** The `Idempotency-Key`. */
+  readerKey?: string | undefined;
+  /** Turns down a new view, though not a replay, if anyone has read the secret since this time. */
+  unlessReadSince?: Date | undefined;
+}
+
+export type ReadOutcome =
+  | { kind: 'revealed'; content: Content; viewsLeft: number }
+  | { kind: 'not_found' }
+  | { kind: 'passphrase_required' }
+  | { kind: 'wrong_passphrase'; attemptsLeft: number };
+
+const NOT_FOUND = { kind: 'not_found' } as const;
+
+/** The code in what was pasted, without the white space and punctuation that chat and mail put around it. */
+export function cleanCode(text: string): string | undefined {
+  return /^[^\p{L}\p{N}]*([A-Za-z0-9]{24})[^\p{L}\p{N}]*$/u.exec(text)?.[1];
+}
+
+export async function read(store: Store, caller: Caller, request: ReadRequest): Promise<ReadOutcome> {
+  const [id, code] = [canonicalId(request.id), cleanCode(request.code)];
+  try {
+    const outcome = id && code ? await attempt(store, caller, { ...request, id, code }) : NOT_FOUND;
+    // A read-only database may be a standby that hasn't heard of the secret yet.
+    if (outcome.kind === 'not_found') await store.db.assertWritable();
+    store.onRead?.(outcome.kind);
+    return outcome;
+  } catch (error) {
+    store.onRead?.(error instanceof Abandoned ? 'abandoned' : 'failed');
+    throw error;
+  }
+}
+
+async function attempt(store: Store, caller: Caller, request: ReadRequest): Promise<ReadOutcome> {
+  const { id, code, passphrase, readerKey, unlessReadSince } = request;
+  const statements = readStatements(store.db, caller, id, readerKey ? hashReaderKey(id, readerKey) : null);
+  const keys = keying(store, caller, id);
+
+  const found = await statements.find();
+  const verified = found && (await verifyCode(keys, found.header, code));
+  if (!found || !verified) return NOT_FOUND;
+  const replaying = found.copy === 'live';
+  if (!replaying && unlessReadSince && found.last_read_at && found.last_read_at >= unlessReadSince) return NOT_FOUND;
+  if (verified.passphrase && !passphrase) return { kind: 'passphrase_required' };
+
+  // Before the passphrase is tried, so that whatever fails here fails alike for a right and a wrong one.
+  caller.hold(found.body_size);
+  const body = found.small_body ?? (await statements.fetchBody());
+  if (!body) return NOT_FOUND;
+
+  const wrappedKey = found.wrapped_key;
+  const opened = await open(keys, verified, { wrappedKey, body, passphrase, readerKey: replaying ? readerKey : '' });
+  if (caller.gone()) throw new Abandoned();
+
+  if (opened) {
+    const viewsLeft = await spend(store, statements, found, opened, readerKey);
+    return viewsLeft === undefined ? NOT_FOUND : { kind: 'revealed', content: opened.content, viewsLeft };
+  }
+
+  let attemptsLeft = await statements.countWrongPassphrase();
+  // As in `spend`: the right passphrase would get a second look for the copy, so a wrong one must too.
+  if (readerKey) attemptsLeft ??= await statements.countWrongPassphrase();
+  if (attemptsLeft === 0) await eraseRetryCopies(store.db, id);
+  return attemptsLeft === undefined ? NOT_FOUND : { kind: 'wrong_passphrase', attemptsLeft };
+}
+
+/** Returns how many views are left, or nothing if this reader may not have the secret after all. */
+async function spend(
+  { retryWindow }: Store,
+  statements: ReadStatements,
+  found: Found,
+  opened: Opened,
+  readerKey: string | undefined,
+): Promise<number | undefined> {
+  if (!readerKey) return statements.claim(undefined);
+
+  if (found.copy !== 'none') {
+    const viewsLeft = await statements.replay();
+    if (viewsLeft !== undefined) return viewsLeft;
+    // The window has closed, so the key makes a new read, and its old copy must not stand in the way.
+    await statements.dropLapsedCopy();
+  }
+  const copy = retryWindow > 0 ? { wrappedKey: opened.retryCopy(readerKey), seconds: retryWindow } : undefined;
+  // The winner may have been this same reader, whose copy only a new statement can see.
+  return (await statements.claim(copy)) ?? statements.replay();
+}

@@ -1,0 +1,33 @@
+import type { Cost } from '../crypto/argon2.js';
+import type { Keying } from '../crypto/envelope.js';
+import type { HashCaller, HashQueue } from '../crypto/hash-queue.js';
+import type { ServerKeys } from '../crypto/server-keys.js';
+import type { Database } from '../db/database.js';
+
+/** What the rules work with. */
+export interface Store {
+  db: Database;
+  hashes: HashQueue;
+  serverKeys: ServerKeys;
+  codeCost: Cost;
+  /** In seconds. */
+  retryWindow: number;
+  /** Told how each read ends. */
+  onRead?: ((outcome: string) => void) | undefined;
+}
+
+/** Whoever is waiting for the result. */
+export interface Caller extends HashCaller {
+  /** Asks for room for this many more bytes in memory. Throws `Busy` if there is none. */
+  hold(bytes: number): void;
+  timings: HashCaller['timings'] & { database: number };
+}
+
+export function keying(store: Store, caller: Caller, id: string): Keying {
+  return { id, hash: store.hashes.for(caller), serverKeys: store.serverKeys };
+}
+
+/** The id as it is stored, or nothing if no secret could have it. */
+export function canonicalId(text: string): string | undefined {
+  return /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i.test(text) ? text.toLowerCase() : undefined;
+}

@@ -1,0 +1,91 @@
+// Live receipts. A node asks about all the secrets that it watches in one query, so it sees changes made on any node.
+import type { Database } from '../db/database.js';
+import { findReceipts, type Receipt } from './receipts.js';
+
+export interface Watcher {
+  send(receipt: Receipt): void;
+  /** `finished`: there will be no more changes. `stopping`: this node is going away. */
+  end(reason: 'finished' | 'stopping'): void;
+}
+
+export interface Watchers {
+  /** Which limit one more watcher of this secret would pass, if any. */
+  full(id: string): 'secret' | 'node' | undefined;
+  /** Sends `receipt` and every later one. Returns the function to call when the watcher leaves. */
+  add(receipt: Receipt, watcher: Watcher): () => void;
+  count(): number;
+  close(): void;
+}
+
+export interface WatchLimits {
+  watchersPerSecret: number;
+  watchersPerNode: number;
+  pollMs: number;
+}
+
+export function createWatchers(db: Database, limits: WatchLimits, onError: (error: Error) => void): Watchers {
+  /** For each secret, its watchers and how many views each has been told of. */
+  const watched = new Map<string, Map<Watcher, number>>();
+  let count = 0;
+  let polling = false;
+  let closed = false;
+
+  function remove(id: string, watcher: Watcher): void {
+    if (watched.get(id)?.delete(watcher)) count--;
+    if (watched.get(id)?.size === 0) watched.delete(id);
+  }
+
+  function tell(id: string, watcher: Watcher, receipt: Receipt | undefined): void {
+    const watchers = watched.get(id);
+    // A poll that began before this watcher came may know less than it does.
+    if (receipt?.state === 'pending' && receipt.views <= (watchers?.get(watcher) ?? 0)) return;
+    if (receipt) {
+      watchers?.set(watcher, receipt.views);
+      watcher.send(receipt);
+    }
+    if (receipt?.state !== 'pending') {
+      remove(id, watcher);
+      watcher.end('finished');
+    }
+  }
+
+  async function poll(): Promise<void> {
+    const ids = [...watched.keys()];
+    const receipts = new Map((await findReceipts(db, ids)).map((receipt) => [receipt.id, receipt]));
+    for (const id of ids) {
+      for (const watcher of watched.get(id)?.keys() ?? []) tell(id, watcher, receipts.get(id));
+    }
+  }
+
+  const timer = setInterval(async () => {
+    if (polling || count === 0) return;
+    polling = true;
+    await poll().catch(onError);
+    polling = false;
+  }, limits.pollMs);
+
+  return {
+    count: () => count,
+    full(id) {
+      if ((watched.get(id)?.size ?? 0) >= limits.watchersPerSecret) return 'secret';
+      return closed || count >= limits.watchersPerNode ? 'node' : undefined;
+    },
+    add(receipt, watcher) {
+      const { id } = receipt;
+      watched.set(id, (watched.get(id) ?? new Map<Watcher, number>()).set(watcher, -1));
+      count++;
+      tell(id, watcher, receipt);
+      return () => remove(id, watcher);
+    },
+    close() {
+      closed = true;
+      clearInterval(timer);
+      for (const [id, watchers] of watched) {
+        for (const watcher of watchers.keys()) {
+          remove(id, watcher);
+          watcher.end('stopping');
+        }
+      }
+    },
+  };
+}
