@@ -21,6 +21,7 @@ export interface ReadRequest {
 export type ReadOutcome =
   | { kind: 'revealed'; content: Content; viewsLeft: number }
   | { kind: 'not_found' }
+  | { kind: 'read_since' }
   | { kind: 'passphrase_required' }
   | { kind: 'wrong_passphrase'; attemptsLeft: number };
 
@@ -54,7 +55,8 @@ async function attempt(store: Store, caller: Caller, request: ReadRequest): Prom
   const verified = found && (await verifyCode(keys, found.header, code));
   if (!found || !verified) return NOT_FOUND;
   const replaying = found.copy === 'live';
-  if (!replaying && unlessReadSince && found.last_read_at && found.last_read_at >= unlessReadSince) return NOT_FOUND;
+  const readSince = unlessReadSince && found.last_read_at && found.last_read_at >= unlessReadSince;
+  if (readSince && !replaying) return { kind: 'read_since' };
   if (verified.passphrase && !passphrase) return { kind: 'passphrase_required' };
 
   // Before the passphrase is tried, so that whatever fails here fails alike for a right and a wrong one.

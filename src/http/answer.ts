@@ -1,0 +1,100 @@
+// Every answer leaves through here.
+import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
+import type { Exchange } from './exchange.js';
+import { bodyLimit } from './input/body.js';
+import type { Problem } from './problems.js';
+
+type Headers = Record<string, string>;
+
+const LINGER_MS = 5000;
+/** A multiple of three, so that the base64 of the slices is the base64 of the whole. */
+export const SLICE_BYTES = 96 * 1024;
+
+export function commonHeaders(requestId: string): Headers {
+  return { 'cache-control': 'no-store', 'x-content-type-options': 'nosniff', 'x-request-id': requestId };
+}
+
+/** Notes the status, and adds what every answer carries. */
+export function head(exchange: Exchange, status: number, headers: Headers): Headers {
+  exchange.status = status;
+  const all = { ...commonHeaders(exchange.id), ...headers };
+  if (exchange.services.draining()) all.connection = 'close';
+  return all;
+}
+
+function bodyIsUnread({ incoming: { complete, method, headers } }: Exchange): boolean {
+  return !complete && method !== 'HEAD' && (Number(headers['content-length']) > 0 || 'transfer-encoding' in headers);
+}
+
+/** Closing on a client that is still sending would reset the connection, and it might never see the answer. */
+function endWhenQuiet({ incoming, outgoing, services }: Exchange): void {
+  let allowance = bodyLimit(services.policy) + SLICE_BYTES;
+  const timer = setTimeout(end, LINGER_MS);
+  function end(): void {
+    clearTimeout(timer);
+    outgoing.end();
+  }
+  incoming.once('close', end).on('data', (discarded: Buffer) => {
+    allowance -= discarded.length;
+    if (allowance < 0) end();
+  });
+  incoming.resume();
+}
+
+export function answer(exchange: Exchange, status: number, headers: Headers, body?: string | Buffer): Response {
+  const all = head(exchange, status, headers);
+  if (!bodyIsUnread(exchange)) return new Response(body ?? null, { status, headers: all });
+
+  if (body) all['content-length'] = String(Buffer.byteLength(body));
+  exchange.outgoing.writeHead(status, { ...all, connection: 'close' }).write(body ?? '');
+  endWhenQuiet(exchange);
+  return RESPONSE_ALREADY_SENT;
+}
+
+export function answerJson(exchange: Exchange, status: number, value: object): Response {
+  return answer(exchange, status, { 'content-type': 'application/json' }, JSON.stringify(value));
+}
+
+export function answerProblem(exchange: Exchange, problem: Problem): Response {
+  const headers = { 'content-type': 'application/problem+json', ...problem.headers };
+  return answer(exchange, problem.status, headers, problem.document());
+}
+
+export function* slices(bytes: Buffer): Iterable<Buffer> {
+  for (let at = 0; at < bytes.length; at += SLICE_BYTES) yield bytes.subarray(at, at + SLICE_BYTES);
+}
+
+/** Makes each piece only when the client has taken the one before, so that no encoded copy of the whole exists. */
+export async function answerInPieces(
+  exchange: Exchange,
+  status: number,
+  headers: Headers,
+  pieces: Iterable<string | Buffer>,
+): Promise<Response> {
+  const { outgoing, share, incoming } = exchange;
+  const { socket } = incoming;
+  const transfer = share.transfer('download', (why) => {
+    exchange.reason = `the download was cut off (${why})`;
+    socket.destroy();
+  });
+  let wake = (): void => {};
+  const onClose = (): void => wake();
+  socket.once('close', onClose);
+  try {
+    outgoing.writeHead(status, head(exchange, status, headers));
+    for (const piece of pieces) {
+      if (exchange.gone()) break;
+      await new Promise<void>((resolve) => {
+        wake = resolve;
+        // Through the event loop, or a fast client would keep it to itself.
+        outgoing.write(piece, () => setImmediate(resolve));
+      });
+      transfer.moved(piece.length);
+    }
+    outgoing.end();
+  } finally {
+    socket.off('close', onClose);
+    transfer.end();
+  }
+  return RESPONSE_ALREADY_SENT;
+}

@@ -1,0 +1,74 @@
+// What happens to every request, before and after its route's handler.
+import type { HttpBindings } from '@hono/node-server';
+import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
+import { Hono } from 'hono';
+import { Abandoned } from '../crypto/hash-queue.js';
+import { answerProblem } from './answer.js';
+import { type Exchange, openExchange, type Route, type Services } from './exchange.js';
+import { invalid, Problem, toProblem } from './problems.js';
+
+export type App = Hono<{ Bindings: HttpBindings }>;
+
+const UNKNOWN: Route = { path: 'unknown', methods: {} };
+
+export function asksForWebSocket({ method, headers }: Exchange['incoming']): boolean {
+  return method === 'GET' && /\bwebsocket\b/i.test(headers.upgrade ?? '');
+}
+
+async function admit(exchange: Exchange): Promise<void> {
+  const { draining, peers, rateLimit } = exchange.services;
+  if (draining()) throw new Problem('unavailable', 'This server is shutting down. Nothing has changed; try again.');
+  const wait = rateLimit && (await rateLimit(peers.client(exchange.incoming), exchange.timings));
+  if (wait) {
+    throw new Problem('rate_limited', `Too many requests. Wait ${wait} s.`, { headers: { 'retry-after': `${wait}` } });
+  }
+}
+
+async function dispatch(exchange: Exchange, route: Route): Promise<Response> {
+  const { incoming } = exchange;
+  if (!route.healthCheck) await admit(exchange);
+  if (route === UNKNOWN) throw new Problem('not_found', 'There is no such route. /openapi.json lists them.');
+  // The socket's own method, because Hono presents HEAD as GET.
+  const handler = route.methods[incoming.method ?? ''];
+  if (!handler) {
+    const allow = Object.keys(route.methods).join(', ');
+    throw new Problem('method_not_allowed', `This route takes ${allow}.`, { headers: { allow } });
+  }
+  if (!route.webSocket && asksForWebSocket(incoming)) throw invalid('Only /secrets/:id/events is a WebSocket.');
+  return handler(exchange);
+}
+
+/** Logs the route's pattern and never the URL, which holds an id and perhaps a code. */
+function record({ services, id, incoming, status, reason, timings }: Exchange, route: Route, ms: number): void {
+  const round = (value: number): number => Math.round(value * 10) / 10;
+  const request = { method: incoming.method ?? '', route: route.path, status };
+  const detail = services.log.isLevelEnabled('debug') && {
+    queue_ms: round(timings.queue),
+    hash_ms: round(timings.hash),
+    database_ms: round(timings.database),
+  };
+  const level = status === 500 ? 'error' : reason ? 'warn' : 'info';
+  services.log[level]({ request_id: id, ...request, duration_ms: round(ms), ...detail, cause: reason }, 'request');
+  services.onAnswered?.(request, ms);
+}
+
+async function serve(exchange: Exchange, route: Route): Promise<Response> {
+  const started = performance.now();
+  try {
+    return await dispatch(exchange, route);
+  } catch (error) {
+    if (error instanceof Abandoned) return RESPONSE_ALREADY_SENT;
+    const problem = toProblem(error);
+    exchange.reason = problem.extras.reason;
+    return await (route.explain ?? answerProblem)(exchange, problem);
+  } finally {
+    exchange.share.release();
+    record(exchange, route, performance.now() - started);
+  }
+}
+
+export function createApp(services: Services, routes: Route[]): App {
+  const app: App = new Hono({ strict: false });
+  for (const route of routes) app.all(route.path, (context) => serve(openExchange(services, context), route));
+  return app.notFound((context) => serve(openExchange(services, context), UNKNOWN));
+}

@@ -1,0 +1,98 @@
+// Live receipts, as a WebSocket or as server-sent events.
+import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
+import { WebSocketServer } from 'ws';
+import { Abandoned } from '../crypto/hash-queue.js';
+import type { Receipt } from '../secrets/receipts.js';
+import type { Watcher } from '../secrets/watch.js';
+import { commonHeaders, head } from './answer.js';
+import type { Exchange } from './exchange.js';
+import { invalid, Problem } from './problems.js';
+
+const PROTOCOL = 'readonce.v1';
+/** A watcher has nothing to say. This leaves room for a client library's own "ping". */
+const MOST_INCOMING_BYTES = 16;
+
+interface Channel extends Watcher {
+  /** Returns false if the peer hasn't dealt with the last one. */
+  ping(): boolean;
+}
+
+/** A browser can't set a WebSocket's headers, so it offers the token as a subprotocol. */
+export function offeredToken({ incoming }: Exchange): string | undefined {
+  return /(?:^|,)\s*bearer\.([^\s,]+)/.exec(incoming.headers['sec-websocket-protocol'] ?? '')?.[1];
+}
+
+function openWebSocket(exchange: Exchange): Channel {
+  const { incoming, outgoing } = exchange;
+  const server = new WebSocketServer({
+    noServer: true,
+    clientTracking: false,
+    maxPayload: MOST_INCOMING_BYTES,
+    // Never the other one: the answer would repeat the token.
+    handleProtocols: (offered) => offered.has(PROTOCOL) && PROTOCOL,
+  });
+  // All of these are called before handleUpgrade returns.
+  let result: Channel | Error = new Abandoned();
+  server.on('wsClientError', ({ message }) => {
+    result = invalid(`The WebSocket handshake is malformed: ${message}.`);
+  });
+  server.on('headers', (lines) =>
+    lines.push(...Object.entries(commonHeaders(exchange.id)).map((pair) => pair.join(': '))),
+  );
+  server.handleUpgrade(incoming, incoming.socket, Buffer.alloc(0), (socket) => {
+    outgoing.detachSocket(incoming.socket);
+    exchange.status = 101;
+    let answered = true;
+    // The library has begun to close the connection by the time it reports an error.
+    socket.on('error', () => {});
+    socket.on('pong', () => {
+      answered = true;
+    });
+    // Each of the peer's pings earns a pong, which would pile up if it never read them.
+    socket.on('ping', () => socket.bufferedAmount > 4096 && socket.terminate());
+    result = {
+      send: (receipt) => socket.send(JSON.stringify(receipt)),
+      end: (reason) => socket.close(reason === 'finished' ? 1000 : 1001),
+      ping() {
+        const alive = answered;
+        answered = false;
+        socket.ping();
+        return alive;
+      },
+    };
+  });
+  if (result instanceof Error) throw result;
+  return result;
+}
+
+function openEventStream(exchange: Exchange): Channel {
+  const { outgoing } = exchange;
+  // The last header keeps nginx from holding events back.
+  const headers = { 'content-type': 'text/event-stream', connection: 'close', 'x-accel-buffering': 'no' };
+  outgoing.writeHead(200, head(exchange, 200, headers));
+  return {
+    send: (receipt) => outgoing.write(`event: status\ndata: ${JSON.stringify(receipt)}\n\n`),
+    end: () => outgoing.end(),
+    ping: () => outgoing.writableLength === 0 && !outgoing.writableEnded && outgoing.write(': ping\n\n'),
+  };
+}
+
+export function streamReceipts(exchange: Exchange, receipt: Receipt): Response {
+  const { watchers, pingMs } = exchange.services;
+  const { socket } = exchange.incoming;
+  if (exchange.gone()) throw new Abandoned();
+  const full = watchers.full(receipt.id);
+  if (full === 'secret')
+    throw new Problem('rate_limited', 'This secret has too many watchers. Close one, or poll its status.');
+  if (full) throw new Problem('unavailable', 'This server takes no more watchers. Try again, or poll the status.');
+
+  const upgraded = 'upgrade' in exchange.incoming && exchange.incoming.upgrade;
+  const channel = upgraded ? openWebSocket(exchange) : openEventStream(exchange);
+  const leave = watchers.add(receipt, channel);
+  const pinger = setInterval(() => channel.ping() || socket.destroy(), pingMs);
+  socket.once('close', () => {
+    clearInterval(pinger);
+    leave();
+  });
+  return RESPONSE_ALREADY_SENT;
+}

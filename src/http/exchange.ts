@@ -1,0 +1,80 @@
+import { randomUUID } from 'node:crypto';
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { HttpBindings } from '@hono/node-server';
+import type { Context, HonoRequest } from 'hono';
+import type { Logger } from 'pino';
+import type { Caller, Store } from '../secrets/store.js';
+import type { Watchers } from '../secrets/watch.js';
+import type { Budget, Share } from './budget.js';
+import type { Peers } from './peers.js';
+import type { Problem } from './problems.js';
+import type { RateLimit } from './rate-limit.js';
+
+/** What the operator allows. Times are in seconds. */
+export interface Policy {
+  maxSecretBytes: number;
+  defaultExpiresIn: number;
+  maxExpiresIn: number | undefined;
+  /** Their SHA-256 hashes. If there are none, anyone may create. */
+  apiKeys: Buffer[];
+}
+
+export interface Services {
+  store: Store;
+  watchers: Watchers;
+  budget: Budget;
+  peers: Peers;
+  rateLimit: RateLimit | undefined;
+  policy: Policy;
+  log: Logger;
+  pingMs: number;
+  draining(): boolean;
+  onAnswered?: ((request: { method: string; route: string; status: number }, ms: number) => void) | undefined;
+}
+
+/** One request and its answer. */
+export interface Exchange extends Caller {
+  services: Services;
+  id: string;
+  request: HonoRequest;
+  /** The `:id` of the path, unchecked. */
+  secretId: string;
+  incoming: IncomingMessage;
+  outgoing: ServerResponse;
+  share: Share;
+  /** For the log, which gets 499 unless there is an answer. */
+  status: number;
+  reason?: string | undefined;
+}
+
+export type Handler = (exchange: Exchange) => Response | Promise<Response>;
+
+export interface Route {
+  path: string;
+  /** HEAD is answered only where it is listed, so it can't reach a handler that spends a view. */
+  methods: Partial<Record<string, Handler>>;
+  /** A health check is never rate limited, and is answered while the server drains. */
+  healthCheck?: true;
+  webSocket?: true;
+  /** Answers in place of a problem document. */
+  explain?(exchange: Exchange, problem: Problem): Response | Promise<Response>;
+}
+
+export function openExchange(services: Services, { req, env }: Context<{ Bindings: HttpBindings }>): Exchange {
+  const { incoming, outgoing } = env;
+  const { socket } = incoming;
+  const share = services.budget.open();
+  return {
+    services,
+    id: randomUUID(),
+    request: req,
+    secretId: req.param('id') ?? '',
+    incoming,
+    outgoing,
+    share,
+    status: 499,
+    timings: { queue: 0, hash: 0, database: 0 },
+    hold: share.hold,
+    gone: () => !socket.writable,
+  };
+}

@@ -1,0 +1,59 @@
+import { Abandoned, Busy } from '../../crypto/hash-queue.js';
+import type { Exchange, Policy } from '../exchange.js';
+import { invalid, Problem } from '../problems.js';
+
+/** Room for everything but the secret itself. */
+export const FIELDS_BYTES = 64 * 1024;
+
+/** JSON may spend six bytes on one, as in \u0000. */
+export function bodyLimit({ maxSecretBytes }: Policy): number {
+  return 6 * maxSecretBytes + FIELDS_BYTES;
+}
+
+/** Stops at the first byte over the limit. Bytes count as they arrive, so announcing a body reserves nothing. */
+export async function readBody({ incoming, outgoing, share, gone }: Exchange, limit: number): Promise<Buffer> {
+  const { 'content-length': declared = limit, 'content-encoding': encoding = 'identity', expect } = incoming.headers;
+  const tooLarge = (): Problem => new Problem('too_large', `The body is over the limit of ${limit} bytes.`);
+  if (Number(declared) > limit) throw tooLarge();
+  if (encoding.toLowerCase() !== 'identity') throw invalid("Content-Encoding isn't supported. Send the body as it is.");
+  if (gone()) throw new Abandoned();
+  if (expect?.toLowerCase() === '100-continue') outgoing.writeContinue();
+
+  // One growing buffer, because a list of one-byte chunks would take a hundred times what it holds.
+  let buffer: Buffer = Buffer.alloc(0);
+  let size = 0;
+  function append(chunk: Buffer): void {
+    if (size + chunk.length > limit) throw tooLarge();
+    share.hold(chunk.length);
+    if (size + chunk.length > buffer.length) {
+      const larger = Buffer.allocUnsafe(Math.min(Number(declared), 4 * (size + chunk.length)));
+      buffer.copy(larger, 0, 0, size);
+      buffer = larger;
+    }
+    size += chunk.copy(buffer, size);
+  }
+
+  return new Promise((resolve, reject) => {
+    const transfer = share.transfer('upload', (why) =>
+      finish(why === 'stalled' ? invalid('The body stopped arriving.') : new Busy('a slow upload had to give way')),
+    );
+    function onData(chunk: Buffer): void {
+      try {
+        transfer.moved(chunk.length);
+        append(chunk);
+      } catch (error) {
+        finish(error);
+      }
+    }
+    function onClose(): void {
+      finish(new Abandoned());
+    }
+    function finish(error?: unknown): void {
+      transfer.end();
+      incoming.off('data', onData).off('end', finish).off('close', onClose);
+      if (error) reject(error);
+      else resolve(buffer.subarray(0, size));
+    }
+    incoming.on('data', onData).on('end', finish).on('close', onClose);
+  });
+}

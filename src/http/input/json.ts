@@ -1,0 +1,61 @@
+import { invalid, quoteName } from '../problems.js';
+import { byteOrderMark, decodeText } from './text.js';
+
+const [QUOTE, BACKSLASH] = [0x22, 0x5c];
+const MOST_TOKENS = 100;
+
+const EXAMPLE = 'Send a JSON object, such as {"secret":"text"} or {"code":"..."}, or multipart/form-data (curl -F).';
+
+function endOfString(text: string, start: number): number {
+  let at = start + 1;
+  for (; at < text.length && text.charCodeAt(at) !== QUOTE; at++) if (text.charCodeAt(at) === BACKSLASH) at++;
+  return at + 1;
+}
+
+/** The names of the fields, still quoted. It refuses nesting before JSON.parse could spend memory on it. */
+function scanNames(text: string): string[] {
+  const token = /["{[:]/g;
+  const names: string[] = [];
+  let lastString = '';
+  token.lastIndex = text.indexOf('{') + 1;
+  for (let count = 0, match = token.exec(text); match; count++, match = token.exec(text)) {
+    if (count > MOST_TOKENS) throw invalid('The JSON body has too many fields.');
+    if (match[0] === '"') {
+      token.lastIndex = endOfString(text, match.index);
+      lastString = text.slice(match.index, token.lastIndex);
+    } else if (match[0] === ':') {
+      names.push(lastString);
+    } else {
+      // Only a name that stands right before it: in broken JSON, any other string might be part of the secret.
+      const named =
+        names.length > 0 && /^\s*:\s*$/.test(text.slice(text.lastIndexOf('"', match.index) + 1, match.index));
+      const field = named ? `The field ${quoteName(lastString.slice(1, -1))}` : 'The JSON body';
+      throw invalid(`${field} holds a nested object or array. Values must be text, numbers or null.`);
+    }
+  }
+  return names;
+}
+
+export function parseJson(body: Buffer, charset: string | undefined): [string, unknown][] {
+  const marked = byteOrderMark(body) ?? charset;
+  if (!marked && body.length > 1 && body.subarray(0, 2).includes(0)) {
+    throw invalid('The body looks like UTF-16 without a byte-order mark. Send JSON in UTF-8, or declare its charset.');
+  }
+  const text = decodeText(body, 'The body', marked).replace(/^\ufeff/, '');
+  if (!/^\s*\{/.test(text)) {
+    if (text.trim() === '') throw invalid(`The body is empty. ${EXAMPLE}`);
+    if (/^\w+=/.test(text)) throw invalid(`A name=value body isn't read, as & and + would change a secret. ${EXAMPLE}`);
+    throw invalid(`The body isn't a JSON object. ${EXAMPLE}`);
+  }
+
+  const names = scanNames(text);
+  let values: Record<string, unknown>;
+  try {
+    values = JSON.parse(text);
+  } catch {
+    // The parser's own message quotes its input.
+    throw invalid(`The body isn't valid JSON. Put names and text in double quotes, and escape " \\ and line breaks.`);
+  }
+  // From the scan, so that a repeated field shows.
+  return names.map((quoted): string => JSON.parse(quoted)).map((name) => [name, values[name]]);
+}

@@ -1,0 +1,83 @@
+// multipart/form-data (RFC 7578). The platform's formData() repairs bad UTF-8 and drops a leading U+FEFF.
+import { isUtf8 } from 'node:buffer';
+import { invalid, type Problem } from '../problems.js';
+import { charsetOf } from './text.js';
+
+const MOST_PARTS = 32;
+const MOST_HEADER_BYTES = 16 * 1024;
+const MOST_PARAMETERS = 8;
+/** A quote ends a value only before the next parameter, so that a name may end in a backslash. */
+const PARAMETER = /;\s*([\w*-]+)\s*=\s*(?:"(.*?)"(?=\s*(?:$|;\s*(?:$|[\w*-]+\s*=)))|([^;\s]*))/gs;
+
+export interface Part {
+  name: string;
+  /** As it was sent. */
+  filename: string | undefined;
+  charset: string | undefined;
+  bytes: Buffer;
+}
+
+function broken(why: string): Problem {
+  return invalid(`The multipart body ${why}.`);
+}
+
+function parameter(header: string, name: string): string | undefined {
+  let count = 0;
+  for (const [, key, quoted, bare] of header.matchAll(PARAMETER)) {
+    if (++count > MOST_PARAMETERS) break;
+    if (key?.toLowerCase() === name) return quoted?.replace(/\\(["\\])/g, '$1') ?? bare;
+  }
+  return undefined;
+}
+
+function filenameOf(disposition: string): string | undefined {
+  const extended = /^utf-8'[^']*'(.+)$/i.exec(parameter(disposition, 'filename*') ?? '')?.[1];
+  try {
+    // Browsers and curl escape these three characters, and no others.
+    const plain = parameter(disposition, 'filename')?.replace(/%(22|0D|0A)/g, decodeURIComponent);
+    return extended ? decodeURIComponent(extended) : plain;
+  } catch {
+    throw broken("has a filename* that isn't percent-encoded UTF-8");
+  }
+}
+
+function parsePart(part: Buffer): Part {
+  const end = part.subarray(0, MOST_HEADER_BYTES).indexOf('\r\n\r\n');
+  if (end < 0) throw broken('has a part without an empty line after its headers');
+  if (!isUtf8(part.subarray(0, end))) throw broken("has a field name or file name that isn't valid UTF-8");
+  const lines = part.toString('utf8', 0, end).split(/\r\n(?![ \t])/);
+  const header = (name: string): string | undefined =>
+    lines.find((line) => line.toLowerCase().startsWith(`${name}:`))?.slice(name.length + 1);
+
+  const disposition = header('content-disposition') ?? '';
+  const name = parameter(disposition, 'name');
+  if (name === undefined) throw broken('has a part without a name in its Content-Disposition');
+  if (!/^\s*(binary|[78]bit)\s*$/i.test(header('content-transfer-encoding') ?? 'binary')) {
+    throw broken('uses a Content-Transfer-Encoding. Send the bytes as they are');
+  }
+  const bytes = part.subarray(end + 4);
+  return { name, filename: filenameOf(disposition), charset: charsetOf(header('content-type')), bytes };
+}
+
+export function parseMultipart(body: Buffer, contentType: string): Part[] {
+  const boundary = parameter(contentType, 'boundary');
+  if (!boundary || boundary.length > 200)
+    throw broken('needs a boundary in Content-Type. Let your client set that header');
+  const delimiter = Buffer.from(`\r\n--${boundary}`, 'latin1');
+  // The first delimiter needs no line break before it.
+  const first = body.indexOf(delimiter.subarray(2));
+  if (first < 0) throw broken("doesn't hold the boundary that Content-Type names");
+
+  const parts: Part[] = [];
+  for (let at = first + delimiter.length - 2; ; ) {
+    const after = body.toString('latin1', at, at + 64);
+    // Anything else after a delimiter means that the content holds the boundary, and would be cut short.
+    if (/^--[ \t]*(\r?\n|$)/.test(after) && !body.includes(delimiter, at)) return parts;
+    const end = body.indexOf(delimiter, at);
+    if (end < 0) throw broken('is cut off before its closing boundary, or its lines lack CRLF');
+    if (!/^[ \t]*\r\n/.test(after)) throw broken('holds its own boundary inside a part. Use another boundary');
+    if (parts.length === MOST_PARTS) throw broken('has too many fields');
+    parts.push(parsePart(body.subarray(at, end)));
+    at = end + delimiter.length;
+  }
+}

@@ -1,0 +1,42 @@
+import { invalid } from '../problems.js';
+
+const UNITS: Record<string, number> = { '': 1, s: 1, m: 60, h: 3600, d: 86_400 };
+
+export const DURATION = /^(\d+)([smhd]?)$/;
+
+/** The last moment that RFC 3339 can write. */
+export const LATEST = Date.UTC(9999, 11, 31, 23, 59, 59, 999);
+
+/** Seconds from `90`, `90s`, `15m`, `24h` or `7d`; NaN from anything else. */
+export function parseDuration(text: string): number {
+  const [, count, unit = ''] = DURATION.exec(text) ?? [];
+  return Number(count) * (UNITS[unit] ?? Number.NaN);
+}
+
+/** In the largest unit that divides it: "90 seconds", "1 day". */
+export function spellDuration(seconds: number): string {
+  const units = { day: 86_400, hour: 3600, minute: 60 };
+  const [unit, size] = Object.entries(units).find(([, size]) => seconds % size === 0) ?? ['second', 1];
+  return `${seconds / size} ${unit}${seconds === size ? '' : 's'}`;
+}
+
+const TIME =
+  /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)? ?(Z|UTC|GMT|([+-])(\d\d)(?::?(\d\d))?)?)?$/i;
+
+/** Decimals past the millisecond are dropped, so a secret never outlives the time that was asked for. */
+export function parseExpiry(text: string): Date {
+  const example = 'such as 2099-01-01T00:00:00Z';
+  const [, date, clock, seconds = '00', decimals = '', zone, sign, hours = 0, minutes = 0] =
+    TIME.exec(text.trim()) ?? [];
+  if (!date) throw invalid(`expires_at must be an RFC 3339 time, ${example}.`);
+  if (!clock) throw invalid(`expires_at is a date alone. Add a time and a zone, ${example}.`);
+  if (!zone) throw invalid('expires_at has no time zone. Add Z for UTC, or an offset such as +02:00.');
+
+  const written = `${date}T${clock}:${seconds}.${decimals.padEnd(3, '0').slice(0, 3)}Z`;
+  const time = new Date(written);
+  // Date turns 30 February into a day in March.
+  if (time.toJSON() !== written) throw invalid("expires_at names a day or time of day that doesn't exist.");
+  if (Number(hours) > 23 || Number(minutes) > 59) throw invalid("expires_at has a zone offset that doesn't exist.");
+  const offset = (sign === '-' ? -1 : 1) * (Number(hours) * 60 + Number(minutes));
+  return new Date(time.getTime() - offset * 60_000);
+}

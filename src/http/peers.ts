@@ -1,0 +1,91 @@
+// Who sent a request, and under which name they know this server.
+import type { IncomingMessage } from 'node:http';
+import type { Socket } from 'node:net';
+import ipaddr from 'ipaddr.js';
+import type { Logger } from 'pino';
+
+type Address = ipaddr.IPv4 | ipaddr.IPv6;
+export type Range = [Address, number];
+
+export interface Peers {
+  /** An IPv4 address, or an IPv6 /64, since one subscriber holds a whole one. */
+  client(incoming: IncomingMessage): string;
+  /** What links start with. It has no trailing slash. */
+  baseUrl(incoming: IncomingMessage): string;
+  /** The path of `PUBLIC_URL`, which the proxy strips. */
+  basePath: string;
+}
+
+/** Also reads the forms with a port that some proxies write. */
+function parseAddress(text: string): Address | undefined {
+  const bare = text.trim().replace(/^\[(.*)\](?::\d+)?$|^([\d.]+):\d+$/, '$1$2');
+  return ipaddr.IPv4.isValidFourPartDecimal(bare) || ipaddr.IPv6.isValid(bare) ? ipaddr.process(bare) : undefined;
+}
+
+/** An address or a CIDR. */
+export function parseRange(text: string): Range | undefined {
+  const [, host = '', prefix] = /^([^/]*)(?:\/(\d{1,3}))?$/.exec(text) ?? [];
+  const address = parseAddress(host);
+  const bits = address?.kind() === 'ipv4' ? 32 : 128;
+  return address && Number(prefix ?? 0) <= bits ? [address, Number(prefix ?? bits)] : undefined;
+}
+
+function nameOf(address: Address): string {
+  return address instanceof ipaddr.IPv6 ? `${address.parts.slice(0, 4).join(':')}/64` : address.toString();
+}
+
+function entries(header: string | string[] | undefined): string[] {
+  return header ? String(header).split(',') : [];
+}
+
+export function createPeers(trusted: Range[], publicUrl: string | undefined, log: Logger): Peers {
+  const known = new WeakMap<Socket, Address>();
+  let warned = false;
+
+  const isTrusted = (address: Address): boolean =>
+    trusted.some((range) => range[0].kind() === address.kind() && address.match(range));
+
+  function peer({ socket }: IncomingMessage): Address {
+    // Whoever can open the Unix socket is on this machine. A TCP peer has no address only once it has gone.
+    const unnamed = socket.localPort === undefined && !socket.destroyed ? '127.0.0.1' : '0.0.0.0';
+    const address = known.get(socket) ?? ipaddr.process(socket.remoteAddress?.replace(/%.*/, '') ?? unnamed);
+    known.set(socket, address);
+    return address;
+  }
+
+  /** The header's entries, if a trusted proxy sent it. */
+  function forwarded(incoming: IncomingMessage, name: 'for' | 'host' | 'proto'): string[] {
+    const values = entries(incoming.headers[`x-forwarded-${name}`]);
+    if (values.length === 0 || isTrusted(peer(incoming))) return values;
+    if (!warned) {
+      const message =
+        "ignoring X-Forwarded-* from a peer that isn't in TRUSTED_PROXIES; its clients share one rate limit";
+      log.warn({ peer: peer(incoming).toString() }, message);
+    }
+    warned = true;
+    return [];
+  }
+
+  return {
+    basePath: publicUrl ? new URL(publicUrl).pathname.replace(/\/$/, '') : '',
+
+    client(incoming) {
+      let client = peer(incoming);
+      // From the right: each trusted hop vouches for the entry before it, and the rest is the client's own word.
+      for (const entry of forwarded(incoming, 'for').reverse()) {
+        const hop = isTrusted(client) && parseAddress(entry);
+        if (!hop) break;
+        client = hop;
+      }
+      return nameOf(client);
+    },
+
+    baseUrl(incoming) {
+      if (publicUrl) return publicUrl;
+      const last = (name: 'host' | 'proto', valid: RegExp): string | undefined =>
+        valid.exec(forwarded(incoming, name).at(-1)?.trim().toLowerCase() ?? '')?.[0];
+      const scheme = last('proto', /^https?$/) ?? ('encrypted' in incoming.socket ? 'https' : 'http');
+      return `${scheme}://${last('host', /^[\w.:[\]-]+$/) ?? incoming.headers.host ?? 'localhost'}`;
+    },
+  };
+}

@@ -1,0 +1,88 @@
+import { Busy } from '../crypto/hash-queue.js';
+import { EnvelopeError } from '../crypto/primitives.js';
+import { DatabaseError } from '../db/database.js';
+
+/** Every error that a client can get. Clients depend on these: add, but never change. */
+export const PROBLEMS = {
+  invalid_request: { status: 400, title: 'Bad Request' },
+  unauthorized: { status: 401, title: 'Unauthorized' },
+  passphrase_required: { status: 403, title: 'Forbidden' },
+  wrong_passphrase: { status: 403, title: 'Forbidden' },
+  not_found: { status: 404, title: 'Not Found' },
+  method_not_allowed: { status: 405, title: 'Method Not Allowed' },
+  already_ended: { status: 409, title: 'Conflict' },
+  too_large: { status: 413, title: 'Content Too Large' },
+  rate_limited: { status: 429, title: 'Too Many Requests' },
+  internal: { status: 500, title: 'Internal Server Error' },
+  unavailable: { status: 503, title: 'Service Unavailable' },
+} as const;
+
+export type ErrorCode = keyof typeof PROBLEMS;
+
+interface Extras {
+  headers?: Record<string, string>;
+  fields?: { attempts_left: number };
+  /** For the log alone. */
+  reason?: string;
+}
+
+/** A refusal. Its message goes to the client, so it never holds a secret, code or passphrase. */
+export class Problem extends Error {
+  constructor(
+    readonly error: ErrorCode,
+    detail: string,
+    readonly extras: Extras = {},
+  ) {
+    super(detail);
+  }
+
+  get status(): number {
+    return PROBLEMS[this.error].status;
+  }
+
+  get headers(): Record<string, string> {
+    return {
+      ...(this.error === 'unauthorized' && { 'www-authenticate': 'Bearer' }),
+      ...((this.error === 'unavailable' || this.error === 'rate_limited') && { 'retry-after': '1' }),
+      ...this.extras.headers,
+    };
+  }
+
+  /** RFC 9457. */
+  document(): string {
+    const { status, title } = PROBLEMS[this.error];
+    const { message: detail, error, extras } = this;
+    return JSON.stringify({ type: 'about:blank', title, status, detail, error, ...extras.fields });
+  }
+}
+
+export function invalid(detail: string): Problem {
+  return new Problem('invalid_request', detail);
+}
+
+/** A name that a client chose, cut short and with nothing in it that a terminal would act on. */
+export function quoteName(name: string): string {
+  return `"${name.slice(0, 40).replace(/[\p{C}"]/gu, '?')}${name.length > 40 ? '…' : ''}"`;
+}
+
+export function toProblem(error: unknown): Problem {
+  if (error instanceof Problem) return error;
+  if (error instanceof Busy) {
+    return new Problem('unavailable', 'The server is busy. Nothing has changed; try again.', { reason: error.message });
+  }
+  if (error instanceof DatabaseError) {
+    const reason = `database: ${error.message} (${error.code})`;
+    return new Problem('unavailable', 'The database is unavailable. Try again shortly.', { reason });
+  }
+  if (error instanceof EnvelopeError) {
+    const extras = { reason: `envelope: ${error.message}` };
+    return error.kind === 'unsupported'
+      ? new Problem('unavailable', "This server lacks the secret's key or format. The secret is still whole.", extras)
+      : new Problem('internal', 'The stored secret is damaged. Ask the sender for a new one.', extras);
+  }
+  // The message of an error that nobody foresaw might quote its input, so the log gets its kind and place only.
+  const { name, stack = '', message = '' } = error instanceof Error ? error : new Error();
+  const place = stack.replace(message, '').match(/^ +at .*/gm) ?? [];
+  const reason = [name, ...place.slice(0, 4).map((line) => line.trim())].join(' ');
+  return new Problem('internal', 'The server failed. Its log has this request id.', { reason });
+}

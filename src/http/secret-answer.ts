@@ -1,0 +1,44 @@
+// A revealed secret on the wire. The view is spent by now, so nothing in here may refuse.
+import { StringDecoder } from 'node:string_decoder';
+import type { Content } from '../crypto/content.js';
+import { answer, answerInPieces, SLICE_BYTES, slices } from './answer.js';
+import type { Exchange } from './exchange.js';
+
+/** Text in pieces that never split a character. */
+export function* textPieces(bytes: Buffer): Iterable<string> {
+  const decoder = new StringDecoder();
+  for (const slice of slices(bytes)) yield decoder.write(slice);
+}
+
+export function* base64Pieces(bytes: Buffer): Iterable<string> {
+  for (const slice of slices(bytes)) yield slice.toString('base64');
+}
+
+function* jsonPieces({ bytes, filename }: Content): Iterable<string> {
+  yield '{"secret":"';
+  if (filename) yield* base64Pieces(bytes);
+  else for (const text of textPieces(bytes)) yield JSON.stringify(text).slice(1, -1);
+  yield filename ? `","encoding":"base64","filename":${JSON.stringify(filename)}}` : '"}';
+}
+
+/** RFC 6266: a name that every client can read, and the true one if that differs. */
+function attachment(filename: string): string {
+  const plain = filename.replace(/[^ -~]|["\\%]/gu, '_');
+  const encoded = encodeURIComponent(filename).replace(/['()*]/g, (mark) => `%${mark.charCodeAt(0).toString(16)}`);
+  return `attachment; filename="${plain}"${plain === filename ? '' : `; filename*=UTF-8''${encoded}`}`;
+}
+
+export function answerSecret(exchange: Exchange, content: Content): Response | Promise<Response> {
+  const { bytes, filename = 'secret.txt' } = content;
+  const small = bytes.length <= SLICE_BYTES / 6;
+  if (/^application\/octet-stream\s*(;[^,]*)?$/i.test(exchange.incoming.headers.accept ?? '')) {
+    const headers = {
+      'content-type': 'application/octet-stream',
+      'content-length': String(bytes.length),
+      'content-disposition': attachment(filename),
+    };
+    return small ? answer(exchange, 200, headers, bytes) : answerInPieces(exchange, 200, headers, slices(bytes));
+  }
+  const [headers, pieces] = [{ 'content-type': 'application/json' }, jsonPieces(content)];
+  return small ? answer(exchange, 200, headers, [...pieces].join('')) : answerInPieces(exchange, 200, headers, pieces);
+}
