@@ -1,0 +1,45 @@
+import { ReadonceError } from '../client/index.js';
+
+/** Scripts depend on these: add, but never change. */
+export const EXIT = {
+  failed: 1,
+  usage: 2,
+  not_found: 3,
+  passphrase: 4,
+  unauthorized: 5,
+  unavailable: 6,
+  ended: 7,
+  file: 8,
+} as const;
+
+const BY_ERROR: Record<string, number> = {
+  invalid_request: EXIT.usage,
+  too_large: EXIT.usage,
+  not_found: EXIT.not_found,
+  passphrase_required: EXIT.passphrase,
+  wrong_passphrase: EXIT.passphrase,
+  unauthorized: EXIT.unauthorized,
+  network: EXIT.unavailable,
+  unavailable: EXIT.unavailable,
+  rate_limited: EXIT.unavailable,
+  already_ended: EXIT.ended,
+};
+
+export class Failure extends Error {
+  constructor(
+    readonly kind: keyof typeof EXIT,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+export function exitCode(error: unknown): number {
+  if (error instanceof Failure) return EXIT[error.kind];
+  return (error instanceof ReadonceError && BY_ERROR[error.code]) || EXIT.failed;
+}
+
+/** For a failed call to the file system, in words and without the name of the call. */
+export function fileFailure(action: string, error: unknown): Failure {
+  return new Failure('file', `Can't ${action}: ${(error as Error).message.replace(/^\w+: |, \w+( '.*)?$/gs, '')}.`);
+}

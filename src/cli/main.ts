@@ -1,0 +1,115 @@
+#!/usr/bin/env node
+import { readFileSync } from 'node:fs';
+import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
+import { EXIT, exitCode, Failure } from './exit.js';
+import { get } from './get.js';
+import { revoke, status } from './manage.js';
+import { send } from './send.js';
+import { print, printable, tell } from './terminal.js';
+
+const { version }: { version: string } = JSON.parse(
+  readFileSync(new URL('../../package.json', import.meta.url), 'utf8'),
+);
+
+const HELP = `
+Examples:
+  readonce send                                  type or paste a secret, hidden
+  pwgen 32 1 | readonce send --expires-in 1h
+  readonce send --file id_rsa --passphrase --wait
+  readonce get 'https://host/s/<id>#<code>' --output id_rsa
+
+Environment:
+  READONCE_URL       the server (default: http://127.0.0.1:4321)
+  READONCE_API_KEY   its API key, if sending needs one
+
+Exit codes:
+  0 done   1 other failure   2 bad usage or input   3 not found
+  4 passphrase missing or wrong   5 API key refused   6 server unavailable
+  7 the secret has already ended   8 can't read or write a file`;
+
+function count(text: string): number {
+  if (!/^\d+$/.test(text)) throw new InvalidArgumentError('It must be a whole number from 1 to 100.');
+  return Number(text);
+}
+
+const examples = (...lines: string[]): string => `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`;
+const serverOption = (): Option => new Option('--url <url>', 'the server, in place of READONCE_URL');
+
+const program = new Command('readonce')
+  .description('Hand someone a password, key or file exactly once.')
+  .version(version)
+  .addHelpText('after', HELP)
+  .configureOutput({ outputError: (message, write) => write(printable(message)) })
+  .exitOverride();
+
+program
+  .command('send')
+  .description('store a secret from standard input, a file or a hidden prompt, and print its link')
+  .option('-f, --file <path>', 'send a file, under its name')
+  .option('-e, --expires-in <duration>', "its lifetime, such as 15m, 24h or 7d (default: the server's)")
+  .addOption(new Option('--expires-at <time>', 'its end, such as 2099-01-01T00:00:00Z').conflicts('expiresIn'))
+  .option('-n, --max-views <count>', 'how many times it opens (default: 1)', count)
+  .option('-p, --passphrase', 'ask for a passphrase that the reader will need')
+  .addOption(new Option('--passphrase-file <path>', 'take the passphrase from a file').conflicts('passphrase'))
+  .option('-w, --wait', 'stay until the secret has been read')
+  .option('--json', 'print everything, as JSON')
+  .addOption(serverOption())
+  .addHelpText('after', examples('readonce send -e 1h < password.txt', 'readonce send --file id_rsa --passphrase'))
+  .allowExcessArguments()
+  .action((options, { args }: Command) => {
+    if (args.length === 0) return send(options);
+    throw new Failure(
+      'usage',
+      'A secret is never an argument: others could see it. Pipe it in, or use --file or the prompt.',
+    );
+  });
+
+program
+  .command('get')
+  .description('read a secret and write its exact bytes')
+  .argument('<link>', 'the link, in quotes; - reads it from standard input or a prompt')
+  .option('-o, --output <path>', 'write to a new file that only you can read')
+  .option('--force', 'replace that file if it exists')
+  .option('--passphrase-file <path>', 'take the passphrase from a file, and not from a prompt')
+  .option('--retry-key <key>', 'repeat a read that failed half-way, with the key that it printed')
+  .addHelpText('after', examples("readonce get 'https://host/s/<id>#<code>'", 'readonce get - --output id_rsa'))
+  .action(get);
+
+function senderCommand(name: string, description: string): Command {
+  return program
+    .command(name)
+    .description(description)
+    .argument('<id>', "the secret's id or link")
+    .argument('[token]', 'its manage token (default: from standard input or a prompt)')
+    .addOption(serverOption())
+    .addHelpText('after', examples(`readonce ${name} <id> <token>`, `readonce ${name} <link> < token.txt`));
+}
+senderCommand('status', 'show whether a secret has been read').option('--json', 'print it as JSON').action(status);
+senderCommand('revoke', 'destroy a secret before it is read').action(revoke);
+
+// The server's code is loaded only for these two.
+program
+  .command('serve')
+  .description('run the server, with settings from the environment or .env')
+  .addHelpText('after', examples('readonce serve', 'PORT=8080 DATABASE_URL=postgres://db/readonce readonce serve'))
+  .action(async () => (await import('../server/process.js')).serve());
+
+program
+  .command('rewrap')
+  .description("move every stored secret to the first of SERVER_KEYS, with the server's settings")
+  .action(async () => {
+    const { rewrapped, unreadable } = await (await import('../server/process.js')).rewrapAll();
+    print(`Moved ${rewrapped} secrets to the first key.`);
+    if (unreadable > 0)
+      throw new Error(`${unreadable} secrets need a key that SERVER_KEYS lacks, and stay as they were.`);
+  });
+
+// A write reports its own failure. Without a listener, a closed pipe would end the process with a stack trace.
+process.stdout.on('error', () => {});
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) process.exit(error.exitCode && EXIT.usage);
+  tell(`readonce: ${(error as Error).message}`);
+  process.exit(exitCode(error));
+}

@@ -1,0 +1,19 @@
+// Without Buffer, so that the client runs wherever fetch does.
+
+/** A multiple of three, and few enough to pass as arguments. */
+const STEP = 3 * 4096;
+
+export function toBase64(bytes: Uint8Array): string {
+  let text = '';
+  for (let at = 0; at < bytes.length; at += STEP) {
+    text += btoa(Reflect.apply(String.fromCharCode, null, bytes.subarray(at, at + STEP)));
+  }
+  return text;
+}
+
+export function fromBase64(text: string): Uint8Array {
+  const binary = atob(text);
+  const bytes = new Uint8Array(binary.length);
+  for (let at = 0; at < bytes.length; at++) bytes[at] = binary.charCodeAt(at);
+  return bytes;
+}

@@ -1,0 +1,93 @@
+export interface ClientOptions {
+  /** The server's base URL. A link names its own server, so reading one works without this. */
+  url?: string | undefined;
+  /** Sent only when creating, and only to `url`. */
+  apiKey?: string | undefined;
+  /** How long to keep asking after a lost answer or a busy server. The default is 30 seconds; 0 asks once. */
+  retryForMs?: number | undefined;
+  fetch?: typeof fetch | undefined;
+}
+
+export interface RequestOptions {
+  signal?: AbortSignal | undefined;
+}
+
+export interface NewSecret {
+  /** Text, or the bytes of a file. */
+  secret: string | Uint8Array;
+  /** Makes it a file. Bytes without a name are called `secret.bin`. */
+  filename?: string | undefined;
+  /** Seconds, or a duration such as `15m`, `24h` or `7d`. */
+  expires_in?: number | string | undefined;
+  expires_at?: Date | string | undefined;
+  max_views?: number | undefined;
+  passphrase?: string | undefined;
+}
+
+export interface Created {
+  id: string;
+  code: string;
+  /** The link to hand over. */
+  url: string;
+  manage_token: string;
+  expires_at: string;
+  max_views: number;
+}
+
+export interface ReadOptions extends RequestOptions {
+  passphrase?: string | undefined;
+  /** The default is a new random one. Give your own to repeat a read from another call or process. */
+  idempotencyKey?: string | undefined;
+}
+
+export interface Secret {
+  /** The exact bytes: the file's, or the text's in UTF-8. */
+  bytes: Uint8Array;
+  /** Present for text. */
+  text?: string;
+  /** Present for a file. */
+  filename?: string;
+}
+
+export interface Status {
+  id: string;
+  /** A later server may add states. Every state but `pending` is final. */
+  state: 'pending' | 'read' | 'revoked' | 'expired' | 'destroyed' | (string & {});
+  views: number;
+  max_views: number;
+  created_at: string;
+  expires_at: string;
+  last_read_at: string | null;
+}
+
+/** What `create` returned will do. */
+export type Managed = Pick<Created, 'id' | 'manage_token'>;
+
+export interface Client {
+  create(secret: NewSecret, options?: RequestOptions): Promise<Created>;
+  /** Spends one view, however often it has to ask. */
+  read(link: string | Pick<Created, 'id' | 'code'>, options?: ReadOptions): Promise<Secret>;
+  status(secret: Managed, options?: RequestOptions): Promise<Status>;
+  revoke(secret: Managed, options?: RequestOptions): Promise<void>;
+  /** Yields the status now and after each change, until the secret ends. It reconnects by itself. */
+  watch(secret: Managed, options?: RequestOptions): AsyncIterable<Status>;
+}
+
+/** The server's errors, to which a later one may add, and two of the client's own. */
+export type ErrorCode =
+  | 'invalid_request'
+  | 'unauthorized'
+  | 'passphrase_required'
+  | 'wrong_passphrase'
+  | 'not_found'
+  | 'method_not_allowed'
+  | 'already_ended'
+  | 'too_large'
+  | 'rate_limited'
+  | 'internal'
+  | 'unavailable'
+  /** No whole answer arrived. */
+  | 'network'
+  /** What answered isn't a Readonce server. */
+  | 'unexpected_answer'
+  | (string & {});

@@ -1,0 +1,42 @@
+// Reads files of settings as editors save them. Node's own parser would cut an unquoted password short at a #.
+import { readFileSync } from 'node:fs';
+import { byteOrderMark, decodeText } from '../http/input/text.js';
+
+const LINE = /^(?:export\s+)?([A-Za-z_][\w.-]*)\s*=(.*)$/;
+
+export function readTextFile(path: string): string {
+  const bytes = readFileSync(path);
+  try {
+    const text = decodeText(bytes, path, byteOrderMark(bytes));
+    if (!text.includes('\0')) return text.replace(/^\ufeff/, '');
+  } catch {}
+  throw new Error(`${path} is neither UTF-8 nor UTF-16 with a byte-order mark; save it as UTF-8`);
+}
+
+export function parseEnvFile(text: string): Record<string, string> {
+  const values: Record<string, string> = {};
+  for (const [index, line] of text.split(/\r\n|\r|\n/).entries()) {
+    if (/^\s*(#|$)/.test(line)) continue;
+    // A line may hold a credential, so an error gives its number and not its text.
+    const [, name, rest = ''] = LINE.exec(line.trim()) ?? [];
+    if (!name) throw new Error(`line ${index + 1} of .env isn't NAME=value`);
+    const quoted = /^\s*(["'])(.*?)\1\s*(#.*)?$/.exec(rest)?.[2];
+    if (quoted === undefined && /^\s*["'‘’“”]/.test(rest)) {
+      throw new Error(`line ${index + 1} of .env (${name}) needs a pair of straight quotes, or none`);
+    }
+    values[name] = quoted ?? rest.replace(/\s#.*/, '').trim();
+  }
+  return values;
+}
+
+/** The environment over the `.env` of the working folder. */
+export function readEnvironment(): Record<string, string | undefined> {
+  try {
+    return { ...parseEnvFile(readTextFile('.env')), ...process.env };
+  } catch (error) {
+    const { code, message } = error as NodeJS.ErrnoException;
+    // Python's virtual environments are often a folder of that name.
+    if (code === 'ENOENT' || code === 'EISDIR') return { ...process.env };
+    throw code ? new Error(`can't read .env: ${message}`) : error;
+  }
+}

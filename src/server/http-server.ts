@@ -1,0 +1,87 @@
+// Node's HTTP server, arranged so that every request reaches the app or gets a problem document.
+import { randomUUID } from 'node:crypto';
+import * as http from 'node:http';
+import * as https from 'node:https';
+import type { Socket } from 'node:net';
+import type { SecureContextOptions } from 'node:tls';
+import { getRequestListener } from '@hono/node-server';
+import { commonHeaders } from '../http/answer.js';
+import { type App, asksForWebSocket } from '../http/app.js';
+import { invalid, type Problem } from '../http/problems.js';
+
+/** Only a WebSocket is an upgrade. The h2c that `curl --http2` and Java offer is declined by answering normally. */
+class Incoming extends http.IncomingMessage {
+  get upgrade(): boolean {
+    return asksForWebSocket(this);
+  }
+
+  set upgrade(_: boolean) {}
+}
+
+const MALFORMED: Record<string, string> = {
+  HPE_HEADER_OVERFLOW: 'The URL and headers are over 16 KiB.',
+  ERR_HTTP_REQUEST_TIMEOUT: 'The request took too long to arrive.',
+};
+
+function headersFor({ headers }: Problem): Record<string, string> {
+  return {
+    ...commonHeaders(randomUUID()),
+    ...headers,
+    'content-type': 'application/problem+json',
+    connection: 'close',
+  };
+}
+
+function refuseUnparsed({ code = '' }: NodeJS.ErrnoException, socket: Socket): void {
+  // Node's own handler looks at the same field: an answer that is under way must not be written into.
+  const answering = (socket as { _httpMessage?: http.ServerResponse })._httpMessage?.headersSent;
+  if (socket.writable && !answering) {
+    const problem = invalid(MALFORMED[code] ?? "The request isn't valid HTTP. Percent-encode any space in the URL.");
+    const headers = { ...headersFor(problem), 'content-length': problem.document().length };
+    const lines = Object.entries(headers).map((pair) => `${pair.join(': ')}\r\n`);
+    socket.write(`HTTP/1.1 400 Bad Request\r\n${lines.join('')}\r\n${problem.document()}`);
+  }
+  socket.destroy();
+}
+
+export function createHttpServer(app: App, headersMs: number, tls?: SecureContextOptions): http.Server {
+  const listener = getRequestListener(app.fetch, {
+    hostname: 'localhost',
+    autoCleanupIncoming: false,
+    errorHandler() {
+      const problem = invalid('The URL or the Host header is malformed.');
+      return new Response(problem.document(), { status: problem.status, headers: headersFor(problem) });
+    },
+  });
+  const options = {
+    IncomingMessage: Incoming,
+    requireHostHeader: false,
+    headersTimeout: headersMs,
+    handshakeTimeout: headersMs,
+    connectionsCheckingInterval: Math.ceil(headersMs / 5),
+    // Only a backstop: the budget times bodies by their progress.
+    requestTimeout: 30 * 60_000,
+    // Longer than the minute for which proxies keep a connection, so that it is never closed under a request of theirs.
+    keepAliveTimeout: 65_000,
+  };
+  const server: http.Server = tls ? https.createServer({ ...options, ...tls }) : http.createServer(options);
+
+  function upgrade(incoming: http.IncomingMessage, socket: Socket, head: Buffer): void {
+    // Node has let go of this socket, so its errors and its end are ours to deal with.
+    socket.on('error', () => {}).unshift(head);
+    const outgoing = new http.ServerResponse(incoming);
+    outgoing.shouldKeepAlive = false;
+    outgoing.on('finish', () => socket.destroySoon());
+    try {
+      outgoing.assignSocket(socket);
+      void listener(incoming, outgoing);
+    } catch {
+      // The upgrade was pipelined behind a request that is still being answered.
+      socket.destroy();
+    }
+  }
+
+  // With `checkContinue`, a client that waits for leave to send its body gets it only from a handler that reads it.
+  for (const event of ['request', 'checkContinue', 'checkExpectation']) server.on(event, listener);
+  return server.on('upgrade', upgrade).on('clientError', refuseUnparsed);
+}

@@ -1,0 +1,43 @@
+import { availableParallelism } from 'node:os';
+import { STATEMENT_DEADLINE_MS } from '../db/database.js';
+import type { Settings } from './settings.js';
+
+/** The bounds that aren't settings. docs/operations.md lists them. */
+export interface Limits {
+  hashesRunning: number;
+  hashesWaiting: number;
+  bodyBytes: number;
+  lagMs: number;
+  stallMs: number;
+  headersMs: number;
+  watchersPerSecret: number;
+  watchersPerNode: number;
+  pollMs: number;
+  pingMs: number;
+  databaseWaitMs: number;
+  statementMs: number;
+  drainMs: number;
+  certificatePollMs: number;
+}
+
+export function defaultLimits({ MAX_SECRET_BYTES }: Settings): Limits {
+  const threads = Number(process.env.UV_THREADPOOL_SIZE) || 4;
+  return {
+    // One of libuv's threads stays free for DNS and files.
+    hashesRunning: Math.max(1, Math.min(availableParallelism(), threads - 1)),
+    hashesWaiting: 128,
+    bodyBytes: Math.max(32 * 1024 * 1024, 3 * MAX_SECRET_BYTES),
+    lagMs: 1000,
+    stallMs: 20_000,
+    headersMs: 10_000,
+    watchersPerSecret: 32,
+    watchersPerNode: 5000,
+    pollMs: 500,
+    pingMs: 15_000,
+    databaseWaitMs: 20_000,
+    statementMs: STATEMENT_DEADLINE_MS,
+    // Within the ten seconds that Docker waits before it kills.
+    drainMs: 8000,
+    certificatePollMs: 2000,
+  };
+}

@@ -1,0 +1,54 @@
+// Labels come from closed lists: route patterns, outcomes and job names. None can hold an id.
+import { createServer, type Server } from 'node:http';
+import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
+import type { Services } from '../http/exchange.js';
+
+export interface Metrics {
+  server: Server;
+  onAnswered: NonNullable<Services['onAnswered']>;
+  onRead(outcome: string): void;
+  onSwept(job: string, rows: number): void;
+  onSweepFailed(): void;
+  observe(services: Services): void;
+}
+
+export function createMetrics(): Metrics {
+  const registry = new Registry();
+  collectDefaultMetrics({ register: registry });
+  const named = (name: string, help: string) => ({ name: `readonce_${name}`, help, registers: [registry] });
+  const counter = (name: string, help: string, ...labelNames: string[]): Counter =>
+    new Counter({ ...named(name, help), labelNames });
+
+  const requests = counter('requests_total', 'Requests answered.', 'method', 'route', 'status');
+  const reads = counter('reads_total', 'Reads, by how they ended.', 'outcome');
+  const swept = counter('swept_rows_total', 'Rows that the sweeper has erased or deleted.', 'job');
+  const failedSweeps = counter('sweep_failures_total', 'Sweeps that failed.');
+  const durations = new Histogram({
+    ...named('request_duration_seconds', 'Time to answer a request.'),
+    labelNames: ['method', 'route'],
+  });
+
+  function gauge(name: string, help: string, read: () => number): void {
+    const metric: Gauge = new Gauge({ ...named(name, help), collect: () => metric.set(read()) });
+  }
+
+  return {
+    server: createServer(async ({ url = '' }, response) => {
+      if (url.split('?')[0] !== '/metrics') response.writeHead(404).end();
+      else response.writeHead(200, { 'content-type': registry.contentType }).end(await registry.metrics());
+    }),
+    onAnswered({ method, route, status }, ms) {
+      requests.inc({ method, route, status });
+      durations.observe({ method, route }, ms / 1000);
+    },
+    onRead: (outcome) => reads.inc({ outcome }),
+    onSwept: (job, rows) => swept.inc({ job }, rows),
+    onSweepFailed: () => failedSweeps.inc(),
+    observe({ store, watchers, budget }) {
+      gauge('hashes_running', 'Argon2 hashes being computed.', store.hashes.running);
+      gauge('hashes_waiting', 'Argon2 hashes in the queue.', store.hashes.waiting);
+      gauge('body_bytes', 'Body bytes that requests hold.', budget.bytes);
+      gauge('watchers', 'Open event streams and WebSockets.', watchers.count);
+    },
+  };
+}

@@ -1,0 +1,56 @@
+// Turns settings into the things that requests work with.
+import type { Logger } from 'pino';
+import { CODE_COSTS, type Hash } from '../crypto/argon2.js';
+import { sha256 } from '../crypto/codes.js';
+import { createHashQueue } from '../crypto/hash-queue.js';
+import { createServerKeys } from '../crypto/server-keys.js';
+import type { Database } from '../db/database.js';
+import { createBudget } from '../http/budget.js';
+import type { Services } from '../http/exchange.js';
+import { createPeers } from '../http/peers.js';
+import { limitInMemory, limitInPostgres, type RateLimit } from '../http/rate-limit.js';
+import { createWatchers } from '../secrets/watch.js';
+import type { Limits } from './limits.js';
+import type { Metrics } from './metrics.js';
+import type { Settings } from './settings.js';
+
+interface Parts {
+  db: Database;
+  hash: Hash;
+  log: Logger;
+  metrics: Metrics | undefined;
+  draining(): boolean;
+}
+
+function rateLimitFor({ RATE_LIMIT, RATE_LIMIT_STORE, SERVER_KEYS }: Settings, db: Database): RateLimit | undefined {
+  if (RATE_LIMIT === 'off') return undefined;
+  return RATE_LIMIT_STORE === 'postgres' ? limitInPostgres(RATE_LIMIT, db, SERVER_KEYS[0]) : limitInMemory(RATE_LIMIT);
+}
+
+export function createServices(settings: Settings, limits: Limits, parts: Parts): Services {
+  const { db, hash, log, metrics, draining } = parts;
+  return {
+    log,
+    draining,
+    store: {
+      db,
+      hashes: createHashQueue(hash, { running: limits.hashesRunning, waiting: limits.hashesWaiting }),
+      serverKeys: createServerKeys(settings.SERVER_KEYS),
+      codeCost: CODE_COSTS[settings.CODE_COST],
+      retryWindow: settings.RETRY_WINDOW,
+      onRead: metrics?.onRead,
+    },
+    policy: {
+      maxSecretBytes: settings.MAX_SECRET_BYTES,
+      defaultExpiresIn: settings.DEFAULT_EXPIRES_IN,
+      maxExpiresIn: settings.MAX_EXPIRES_IN,
+      apiKeys: settings.API_KEYS.map(sha256),
+    },
+    watchers: createWatchers(db, limits, ({ message }) => log.warn({ cause: message }, "can't poll for watchers")),
+    budget: createBudget(limits),
+    peers: createPeers(settings.TRUSTED_PROXIES, settings.PUBLIC_URL, log),
+    rateLimit: rateLimitFor(settings, db),
+    pingMs: limits.pingMs,
+    onAnswered: metrics?.onAnswered,
+  };
+}

@@ -1,0 +1,139 @@
+import { homedir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { z } from 'zod';
+import { parseDuration } from '../http/input/time.js';
+import { parseRange } from '../http/peers.js';
+import type { Rate } from '../http/rate-limit.js';
+import { readTextFile } from './env-file.js';
+
+type Environment = Record<string, string | undefined>;
+
+const DAY = 86_400;
+const CENTURY = 36_500 * DAY;
+const FROM_FILES = ['DATABASE_URL', 'SERVER_KEYS', 'API_KEYS'];
+
+/** A setting that `parse` reads, or refuses by returning nothing. No message holds the value. */
+function setting<T>(must: string, parse: (text: string) => T | undefined): z.ZodType<T, string> {
+  return z.string().transform((text, context) => {
+    const value = parse(text);
+    if (value === undefined) context.addIssue(`must be ${must}`);
+    return value ?? z.NEVER;
+  });
+}
+
+const within = (value: number, least: number, most: number): number | undefined =>
+  value >= least && value <= most ? value : undefined;
+
+const integer = (least: number, most: number): z.ZodType<number, string> =>
+  setting(`a whole number from ${least} to ${most}`, (text) =>
+    /^\d+$/.test(text) ? within(+text, least, most) : undefined,
+  );
+
+const duration = (least: number, most: number): z.ZodType<number, string> =>
+  setting(`a duration such as 90s, 15m, 24h or 7d, from ${least}s to ${most / DAY}d`, (text) =>
+    within(parseDuration(text), least, most),
+  );
+
+const oneOf = <T extends string>(...choices: T[]): z.ZodType<T, string> =>
+  setting(`one of ${choices.join(', ')}`, (text) => choices.find((choice) => choice === text.toLowerCase()));
+
+const list = <T>(must: string, parse: (entry: string) => T | undefined): z.ZodType<T[], string> =>
+  setting(`a comma-separated list of ${must}`, (text) => {
+    const entries = text.split(/[,\n]/).flatMap((entry) => entry.trim() || []);
+    const parsed = entries.map(parse).filter((entry) => entry !== undefined);
+    return entries.length > 0 && parsed.length === entries.length ? parsed : undefined;
+  });
+
+function parseRate(text: string): Rate | 'off' | undefined {
+  if (text.toLowerCase() === 'off') return 'off';
+  const [, requests, count, unit = ''] = /^([1-9]\d{0,8})\/(\d*)([smhd])$/.exec(text) ?? [];
+  const seconds = within(parseDuration((count || 1) + unit), 1, 366 * DAY);
+  return requests && seconds ? { requests: Number(requests), seconds } : undefined;
+}
+
+function parsePublicUrl(text: string): string | undefined {
+  if (!/^https?:\/\/[^?#@\s]+$/i.test(text) || !URL.canParse(text)) return undefined;
+  return new URL(text).href.replace(/\/+$/, '');
+}
+
+function defaultDataDir(environment: Environment): string {
+  if (process.platform === 'darwin') return join(homedir(), 'Library', 'Application Support', 'readonce');
+  if (process.getuid?.() === 0) return '/var/lib/readonce';
+  return join(environment.XDG_DATA_HOME || join(homedir(), '.local', 'share'), 'readonce');
+}
+
+const schema = z.object({
+  HOST: z.string().default('127.0.0.1'),
+  PORT: integer(0, 65_535).default(4321),
+  SOCKET_PATH: setting('at most 100 bytes long', (path) =>
+    Buffer.byteLength(path) <= 100 ? path : undefined,
+  ).optional(),
+  PUBLIC_URL: setting('a URL such as https://example.com/secrets, without ?, # or a user', parsePublicUrl).optional(),
+  DATABASE_URL: setting(
+    'a URL such as postgres://user:password@host/database, with any # / ? % in the password percent-encoded',
+    (url) =>
+      /^postgres(ql)?:\/\/([^#%]|%[0-9a-f]{2})*$/i.test(url) && !/^[^/]*\/\/[^/@]*[/?][^?]*@/.test(url)
+        ? url
+        : undefined,
+  ).optional(),
+  DATA_DIR: z.string().optional(),
+  DEFAULT_EXPIRES_IN: duration(1, CENTURY).optional(),
+  MAX_EXPIRES_IN: duration(1, CENTURY).optional(),
+  // Six times as much, for the largest escaped body, still fits in a JavaScript string.
+  MAX_SECRET_BYTES: integer(1, 64 * 1024 * 1024).default(10 * 1024 * 1024),
+  CODE_COST: oneOf('standard', 'light').default('standard'),
+  RETRY_WINDOW: duration(0, 7 * DAY).default(60),
+  SWEEP_INTERVAL: duration(1, 7 * DAY).default(30),
+  SERVER_KEYS: list('keys of at least 32 characters', (key) => (key.length >= 32 ? key : undefined)).default([]),
+  API_KEYS: list('keys of visible ASCII characters', (key) => /^[!-~]+$/.exec(key)?.[0]).default([]),
+  RATE_LIMIT: setting('requests per duration, such as 600/1m, or off', parseRate).default({
+    requests: 600,
+    seconds: 60,
+  }),
+  RATE_LIMIT_STORE: oneOf('memory', 'postgres').default('memory'),
+  TRUSTED_PROXIES: list('addresses or CIDRs', parseRange).default([]),
+  TLS_CERT_FILE: z.string().optional(),
+  TLS_KEY_FILE: z.string().optional(),
+  METRICS_PORT: integer(0, 65_535).optional(),
+  LOG_LEVEL: oneOf('trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent').default('info'),
+});
+
+export const SETTING_NAMES: string[] = Object.keys(schema.shape);
+
+/** Durations are in seconds. */
+export type Settings = z.output<typeof schema> & { DEFAULT_EXPIRES_IN: number; DATA_DIR: string };
+
+function fromFile(name: string, environment: Environment): string | undefined {
+  const path = environment[`${name}_FILE`]?.trim();
+  if (!path) return undefined;
+  if (environment[name]?.trim()) throw new Error(`${name} and ${name}_FILE are both set; keep one`);
+  let value: string;
+  try {
+    value = readTextFile(path).trim();
+  } catch (error) {
+    // Not the path, in case the credential itself was put in its place.
+    throw new Error(`${name}_FILE can't be read (${(error as NodeJS.ErrnoException).code ?? 'not UTF-8 text'})`);
+  }
+  // An empty file is a mount that went wrong, and must not quietly switch a guard off.
+  if (!value) throw new Error(`${name}_FILE names an empty file`);
+  return value;
+}
+
+/** Throws one line that names the bad setting. An empty setting counts as unset. */
+export function parseSettings(environment: Environment): Settings {
+  const given = Object.fromEntries(SETTING_NAMES.map((name) => [name, environment[name]?.trim() || undefined]));
+  for (const name of FROM_FILES) given[name] = fromFile(name, environment) ?? given[name];
+  if (given.METRICS_PORT === 'off') given.METRICS_PORT = undefined;
+  if (given.TRUSTED_PROXIES === 'none') given.TRUSTED_PROXIES = undefined;
+
+  const { data, error } = schema.safeParse(given);
+  if (error) throw new Error(`${String(error.issues[0]?.path[0])} ${error.issues[0]?.message}`);
+  if (!data.TLS_CERT_FILE !== !data.TLS_KEY_FILE)
+    throw new Error('TLS_CERT_FILE and TLS_KEY_FILE must be set together');
+  const longest = data.MAX_EXPIRES_IN ?? CENTURY;
+  const lifetime = data.DEFAULT_EXPIRES_IN ?? Math.min(7 * DAY, longest);
+  if (lifetime > longest) throw new Error('DEFAULT_EXPIRES_IN must not be longer than MAX_EXPIRES_IN');
+  // A user id with no account has no home, which matters only to the embedded database.
+  const folder = data.DATA_DIR ?? (data.DATABASE_URL ? '' : defaultDataDir(environment));
+  return { ...data, DEFAULT_EXPIRES_IN: lifetime, DATA_DIR: resolve(folder.replace(/^~(?=\/)/, homedir)) };
+}

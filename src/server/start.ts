@@ -1,0 +1,99 @@
+// One running server, from its first listener to its last connection.
+import type { Server } from 'node:http';
+import type { Server as TlsServer } from 'node:https';
+import type { Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Logger } from 'pino';
+import { loadArgon2 } from '../crypto/argon2.js';
+import { apiRoutes } from '../http/api.js';
+import { createApp } from '../http/app.js';
+import type { Services } from '../http/exchange.js';
+import { startSweeper } from '../secrets/sweep.js';
+import { pageRoutes } from '../web/routes.js';
+import { createHttpServer } from './http-server.js';
+import type { Limits } from './limits.js';
+import { listenOnPort, listenOnSocket } from './listen.js';
+import { createServices } from './services.js';
+import type { Settings } from './settings.js';
+import { openStorage } from './storage.js';
+import { followPair, readPair } from './tls.js';
+
+/** How long connections get to send their last bytes once no request is left. */
+const FLUSH_MS = 1000;
+
+export interface Running {
+  /** Where it listens: a URL, or `unix:` and a path. */
+  address: string;
+  services: Services;
+  reloadTls(): void;
+  stop(): Promise<void>;
+}
+
+async function until(done: () => boolean, ms: number): Promise<void> {
+  for (const end = performance.now() + ms; !done() && performance.now() < end; ) await sleep(10);
+}
+
+/** Returns the function that lets the server's requests finish and then closes it. */
+function drainer(server: Server, { budget, watchers, log }: Services, drainMs: number): () => Promise<void> {
+  const sockets = new Set<Socket>();
+  server.on('connection', (socket) => sockets.add(socket.once('close', () => sockets.delete(socket))));
+  return async () => {
+    watchers.close();
+    // It keeps listening meanwhile, so that a load balancer hears 503 from /readyz.
+    await until(() => budget.requests() === 0, drainMs);
+    if (budget.requests() > 0) log.warn({ requests: budget.requests() }, 'cutting off requests at the deadline');
+    server.close();
+    await until(() => sockets.size === 0, FLUSH_MS);
+    for (const socket of sockets) socket.destroy();
+  };
+}
+
+export async function startServer(settings: Settings, limits: Limits, log: Logger): Promise<Running> {
+  const { HOST, PORT, SOCKET_PATH, METRICS_PORT, TLS_CERT_FILE: cert, TLS_KEY_FILE: key } = settings;
+  /** Run last to first, on a stop and on a failed start alike. */
+  const undo: (() => unknown)[] = [];
+  let stopping: Promise<void> | undefined;
+  async function unwind(): Promise<void> {
+    for (const step of undo.reverse()) await step();
+  }
+
+  try {
+    const files = cert && key ? { cert, key } : undefined;
+    const pair = files && readPair(files);
+    const argon2 = await loadArgon2();
+    const metrics = METRICS_PORT === undefined ? undefined : (await import('./metrics.js')).createMetrics();
+    const { db, close } = await openStorage(settings, limits, log);
+    undo.push(close);
+
+    const draining = (): boolean => stopping !== undefined;
+    const services = createServices(settings, limits, { db, hash: argon2.hash, log, metrics, draining });
+    undo.push(services.watchers.close);
+    function onError({ message }: Error): void {
+      metrics?.onSweepFailed();
+      log.warn({ cause: message }, "can't sweep");
+    }
+    undo.push(startSweeper(db, settings.SWEEP_INTERVAL, { onSwept: metrics?.onSwept, onError }));
+
+    if (metrics) {
+      metrics.observe(services);
+      const where = await listenOnPort(metrics.server, HOST, METRICS_PORT ?? 0, 'METRICS_PORT');
+      undo.push(() => metrics.server.close().closeAllConnections());
+      log.info(`metrics are at http://${where}/metrics`);
+    }
+
+    const server = createHttpServer(createApp(services, [...apiRoutes, ...pageRoutes]), limits.headersMs, pair);
+    const follower = files && followPair(server as TlsServer, files, limits.certificatePollMs, log);
+    undo.push(() => follower?.stop(), drainer(server, services, limits.drainMs));
+    const address = SOCKET_PATH
+      ? await listenOnSocket(server, SOCKET_PATH).then(() => `unix:${SOCKET_PATH}`)
+      : `${pair ? 'https' : 'http'}://${await listenOnPort(server, HOST, PORT, 'PORT')}`;
+    // Running out of file descriptors fails one accept, and is no reason to end.
+    server.on('error', ({ message }) => log.error({ cause: message }, "can't accept a connection"));
+    log.info({ argon2: argon2.name, code_cost: settings.CODE_COST }, `listening on ${address}`);
+
+    return { address, services, reloadTls: () => follower?.reload(), stop: () => (stopping ??= unwind()) };
+  } catch (error) {
+    await unwind();
+    throw error;
+  }
+}

@@ -1,0 +1,35 @@
+import type { Logger } from 'pino';
+import { connect } from '../db/connect.js';
+import type { Database } from '../db/database.js';
+import { startEmbedded } from '../db/embedded/index.js';
+import type { Limits } from './limits.js';
+import type { Settings } from './settings.js';
+
+export interface Storage {
+  db: Database;
+  close(): Promise<void>;
+}
+
+/** The database in `DATABASE_URL`, or else the embedded one, migrated and ready. */
+export async function openStorage({ DATABASE_URL, DATA_DIR }: Settings, limits: Limits, log: Logger): Promise<Storage> {
+  if (DATABASE_URL) {
+    const db = await connect(DATABASE_URL, log, limits);
+    const { host, port, database } = db.sql.options;
+    log.info(`data is in the PostgreSQL database ${database} at ${host.join()}:${port.join()}`);
+    return { db, close: db.close };
+  }
+
+  const embedded = await startEmbedded(DATA_DIR, log);
+  process.on('exit', embedded.abandon);
+  const stop = (): Promise<void> => embedded.stop().finally(() => process.off('exit', embedded.abandon));
+  try {
+    const db = await connect(embedded.url, log, limits);
+    log.info(`data is in ${DATA_DIR} (embedded PostgreSQL)`);
+    // The image sets this.
+    if (process.env.READONCE_IMAGE) log.warn(`${DATA_DIR} needs a volume, or the secrets go with the container`);
+    return { db, close: () => db.close().finally(stop) };
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+}

@@ -1,0 +1,54 @@
+import { createPrivateKey, X509Certificate } from 'node:crypto';
+import { readFileSync, statSync } from 'node:fs';
+import type { Server } from 'node:https';
+import { createSecureContext } from 'node:tls';
+import type { Logger } from 'pino';
+
+export interface PairFiles {
+  cert: string;
+  key: string;
+}
+
+export function readPair(files: PairFiles): { cert: Buffer; key: Buffer } {
+  try {
+    const pair = { cert: readFileSync(files.cert), key: readFileSync(files.key) };
+    // OpenSSL itself accepts a key of another type than the certificate's, and then fails every handshake.
+    const matching = new X509Certificate(pair.cert).checkPrivateKey(createPrivateKey(pair.key));
+    if (!matching) throw new Error("the key isn't the certificate's");
+    createSecureContext(pair);
+    return pair;
+  } catch (error) {
+    throw new Error(`TLS_CERT_FILE and TLS_KEY_FILE aren't a usable PEM pair: ${(error as Error).message}`);
+  }
+}
+
+function version(path: string): string {
+  try {
+    const { ino, size, ctimeMs } = statSync(path);
+    return `${ino} ${size} ${ctimeMs}`;
+  } catch {
+    return 'missing';
+  }
+}
+
+/** Polls, because file events miss the link swaps of certbot and Kubernetes. Open connections are left alone. */
+export function followPair(
+  server: Server,
+  files: PairFiles,
+  pollMs: number,
+  log: Logger,
+): { reload(): void; stop(): void } {
+  const versions = (): string => `${version(files.cert)} ${version(files.key)}`;
+  let seen = versions();
+  function reload(): void {
+    seen = versions();
+    try {
+      server.setSecureContext(readPair(files));
+      log.info('reloaded the TLS certificate');
+    } catch (error) {
+      log.error({ cause: (error as Error).message }, 'keeping the old TLS certificate');
+    }
+  }
+  const timer = setInterval(() => versions() === seen || reload(), pollMs);
+  return { reload, stop: () => clearInterval(timer) };
+}
