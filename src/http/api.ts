@@ -13,7 +13,7 @@ import { parseNewSecret } from './input/new-secret.js';
 import { opensLinks } from './link-openers.js';
 import { openApiDocument } from './openapi.js';
 import { invalid, Problem } from './problems.js';
-import { type createdAnswer, revealRequest } from './schemas.js';
+import { type createdAnswer, createRequest, revealRequest } from './schemas.js';
 import { answerSecret } from './secret-answer.js';
 
 const NO_SECRET = 'There is no such secret. It was read, expired or was revoked, or the id or code is wrong.';
@@ -30,7 +30,8 @@ async function createSecret(exchange: Exchange): Promise<Response> {
   if (!mayCreate(policy, bearer(exchange))) {
     throw new Problem('unauthorized', 'Creating a secret here takes a valid API key: "Authorization: Bearer <key>".');
   }
-  const secret = parseNewSecret(await readFields(exchange, bodyLimit(policy), 'secret'), policy);
+  const expected = { limit: bodyLimit(policy), names: Object.keys(createRequest.shape), fileField: 'secret' };
+  const secret = parseNewSecret(await readFields(exchange, expected), policy);
   const { id, code, manageToken, expiresAt } = await create(store, exchange, secret);
   return answerJson(exchange, 201, {
     id,
@@ -76,7 +77,8 @@ function readByUrl(exchange: Exchange): Response | Promise<Response> {
 }
 
 async function readByBody(exchange: Exchange): Promise<Response> {
-  const { code, passphrase } = validate(revealRequest, (await readFields(exchange, FIELDS_BYTES)).values);
+  const { values } = await readFields(exchange, { limit: FIELDS_BYTES, names: Object.keys(revealRequest.shape) });
+  const { code, passphrase } = validate(revealRequest, values);
   return readSecret(exchange, code, passphrase ?? undefined);
 }
 

@@ -43,7 +43,8 @@ function showForm({ services }: Exchange): Page {
 
 async function submitForm(exchange: Exchange): Promise<Page> {
   const { peers, policy, store } = exchange.services;
-  const fields = await readFields(exchange, bodyLimit(policy), 'file');
+  const names = ['secret', 'file', 'expires_in', 'max_views', 'passphrase', 'api_key'];
+  const fields = await readFields(exchange, { limit: bodyLimit(policy), names, fileField: 'file' });
   const [typed, { upload }] = [typedIn(fields), fields];
 
   return orRefused(
@@ -76,7 +77,7 @@ async function submitForm(exchange: Exchange): Promise<Page> {
 
 async function submitReceipt(exchange: Exchange): Promise<Page> {
   const { peers, store } = exchange.services;
-  const typed = typedIn(await readFields(exchange, FIELDS_BYTES));
+  const typed = typedIn(await readFields(exchange, { limit: FIELDS_BYTES, names: ['token', 'code', 'revoke'] }));
   const who = sender(exchange, typed.token);
   if (typed.revoke) await revoke(store.db, exchange, who);
   const receipt = await status(store.db, exchange, who);
@@ -117,12 +118,8 @@ async function submitReveal(exchange: Exchange): Promise<Page> {
   const link = openLink(exchange);
   if (!link) return deadPage;
   const { id, form: fresh } = link;
-  const {
-    code = '',
-    key = fresh.key,
-    since = fresh.since,
-    passphrase,
-  } = typedIn(await readFields(exchange, FIELDS_BYTES));
+  const fields = await readFields(exchange, { limit: FIELDS_BYTES, names: ['code', 'key', 'since', 'passphrase'] });
+  const { code = '', key = fresh.key, since = fresh.since, passphrase } = typedIn(fields);
   const form = { ...fresh, key, since, askPassphrase: passphrase !== undefined };
 
   return orRefused(

@@ -25,22 +25,38 @@ function partText({ name, bytes, charset }: Part): string {
   return decodeText(bytes, what, byteOrderMark(bytes) ?? charset).replace(/^\ufeff/, '');
 }
 
-function refuseRepeats(names: string[]): void {
-  const repeated = names.find((name, index) => names.indexOf(name) < index);
-  if (repeated !== undefined) throw invalid(`The field ${quoteName(repeated)} is repeated. Send it once.`);
+/** What a body may be. */
+export interface Expected {
+  limit: number;
+  names: string[];
+  fileField?: string;
 }
 
-export async function readFields(exchange: Exchange, limit: number, fileField?: string): Promise<Fields> {
+function checkNames(names: string[], known: string[]): void {
+  for (const [index, name] of names.entries()) {
+    const field = `The field ${quoteName(name)}`;
+    if (!known.includes(name)) throw invalid(`${field} is unknown. The fields are ${known.join(', ')}.`);
+    if (names.indexOf(name) < index) throw invalid(`${field} is repeated. Send it once.`);
+  }
+}
+
+export async function readFields(exchange: Exchange, { limit, names, fileField }: Expected): Promise<Fields> {
   const type = exchange.incoming.headers['content-type'] ?? '';
   const body = await readBody(exchange, limit);
   if (!/^multipart\/form-data\b/i.test(type)) {
     const entries = parseJson(body, charsetOf(type));
-    refuseRepeats(entries.map(([name]) => name));
+    checkNames(
+      entries.map(([name]) => name),
+      names,
+    );
     return { values: new Map(entries) };
   }
 
   const parts = parseMultipart(body, type);
-  refuseRepeats(parts.map(({ name }) => name));
+  checkNames(
+    parts.map(({ name }) => name),
+    names,
+  );
   const fields: Fields = { values: new Map() };
   for (const part of parts) {
     if (part.name === fileField && part.filename) fields.upload = { bytes: part.bytes, filename: part.filename };
@@ -51,9 +67,6 @@ export async function readFields(exchange: Exchange, limit: number, fileField?: 
 
 export function validate<Schema extends z.ZodObject>(schema: Schema, values: Fields['values']): z.output<Schema> {
   for (const [name, value] of values) {
-    if (!Object.hasOwn(schema.shape, name)) {
-      throw invalid(`The field ${quoteName(name)} is unknown. The fields are ${Object.keys(schema.shape).join(', ')}.`);
-    }
     if (typeof value === 'string' && !value.isWellFormed()) {
       throw invalid(`${name} holds a lone surrogate (half of a UTF-16 pair), which UTF-8 can't store.`);
     }

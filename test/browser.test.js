@@ -1,0 +1,291 @@
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import http from 'node:http';
+import axe from 'axe-core';
+import { chromium } from 'playwright-core';
+import { afterEach, describe, expect, test } from 'vitest';
+import { parseLink } from '../src/client/link.ts';
+import { WRONG_CODE } from './support/api.js';
+import { findChromium } from './support/chromium.js';
+import { proxyToServer } from './support/proxy.js';
+import { afterFile, newDatabase, newServer } from './support/setup.js';
+
+const executablePath = findChromium();
+if (!executablePath && process.env.REQUIRE_BROWSER) throw new Error('Chromium is required, and was not found.');
+
+// `plain.test` is loopback under a name that isn't a secure context. No other name resolves.
+const args = [
+  '--disable-gpu',
+  '--no-proxy-server',
+  '--host-resolver-rules=MAP plain.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
+];
+const browser =
+  executablePath &&
+  (await chromium.launch({ executablePath, args, ignoreDefaultArgs: ['--disable-back-forward-cache'] }));
+afterFile(() => browser?.close());
+const database = await newDatabase();
+const server = await newServer(database, {}, { pollMs: 50 });
+
+const complaints = [];
+afterEach(async () => {
+  for (const context of browser?.contexts() ?? []) await context.close();
+  expect(complaints.splice(0)).toEqual([]);
+});
+
+async function visit(url, options) {
+  const page = await (await browser.newContext(options)).newPage();
+  page.on('pageerror', (error) => complaints.push(error.message));
+  page.on('console', (message) => /Content.Security.Policy/.test(message.text()) && complaints.push(message.text()));
+  await page.goto(url);
+  return page;
+}
+
+const press = (page, name) => page.getByRole('button', { name }).click();
+const shows = (page, selector, text) => expect.poll(() => page.locator(selector).textContent()).toMatch(text);
+
+async function submitForm(page, fields) {
+  for (const [id, value] of Object.entries(fields)) await page.fill(`#${id}`, value);
+  await press(page, 'Create link');
+}
+
+describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptEnabled) => {
+  const open = (url, options) => visit(url, { javaScriptEnabled, ...options });
+  async function reveal(link) {
+    const page = await open(link);
+    if (!javaScriptEnabled) await page.getByLabel('Link or code').fill(link);
+    await press(page, 'Reveal secret');
+    return page;
+  }
+
+  test('typed text reaches the reader exactly, once', async () => {
+    const secret = '\n  </pre></textarea><script>alert(1)</script> &amp; <slot>\nשלום  עולם\t🔑 \n';
+    const sender = await open(server.address);
+    await submitForm(sender, { secret });
+    const link = await sender.locator('#link').textContent();
+    const reader = await reveal(link);
+    expect(await reader.locator('#secret').textContent()).toBe(secret);
+    await shows(reader, '#fate', /now gone/);
+    expect(reader.url()).toBe(link.split('#')[0]);
+    await shows(await reveal(link), 'main', /ask the sender for a new one/);
+  });
+
+  test('carriage returns survive, and the page tells how many views are left', async () => {
+    const secret = '\ufeffa\r\nb\r\x85';
+    const page = await reveal((await server.create({ secret, max_views: 3 })).url);
+    expect(await page.locator('#secret').textContent()).toBe(secret);
+    await shows(page, '#fate', /2 more times/);
+  });
+
+  test('a file downloads under its name, and so does text that HTML would change', async () => {
+    const file = { name: "clé 'x' & y.bin", mimeType: 'text/html', buffer: randomBytes(3_000_000) };
+    const sender = await open(server.address);
+    await sender.setInputFiles('#file', file);
+    await submitForm(sender, {});
+    const links = [await sender.locator('#link').textContent(), (await server.create({ secret: 'a\0b' })).url];
+    for (const { name, buffer } of [file, { name: 'secret.txt', buffer: Buffer.from('a\0b') }]) {
+      const page = await reveal(links.shift());
+      const [download] = await Promise.all([
+        page.waitForEvent('download'),
+        page.getByRole('link', { name: 'Download' }).click(),
+      ]);
+      expect([download.suggestedFilename(), readFileSync(await download.path()).equals(buffer)]).toEqual([name, true]);
+    }
+  });
+
+  test('a wrong passphrase shows the attempts left, and the right one reveals', async () => {
+    const sender = await open(server.address);
+    await submitForm(sender, { secret: 'locked', passphrase: ' sésame ' });
+    const page = await reveal(await sender.locator('#link').textContent());
+    await page.getByLabel('Passphrase').fill('sésame');
+    await page.keyboard.press('Enter');
+    await shows(page, '[role=alert]', /4 attempts left/);
+    await page.getByLabel('Passphrase').fill(' sésame ');
+    await page.keyboard.press('Enter');
+    await shows(page, '#secret', /^locked$/);
+  });
+
+  test('a link that lost its fragment asks for the code, and one with %23 opens', async () => {
+    const made = await server.create({ secret: 'found', max_views: 2 });
+    const page = await open(made.url.split('#')[0]);
+    await page.getByLabel('Link or code').fill(made.code.slice(1));
+    await press(page, 'Reveal secret');
+    await shows(page, '[role=alert]', /24 letters/);
+    await page.getByLabel('Link or code').fill(` "${made.code}". `);
+    await press(page, 'Reveal secret');
+    await shows(page, '#secret', /^found$/);
+    const encoded = await open(made.url.replace('#', '%23'));
+    await press(encoded, 'Reveal secret');
+    await shows(encoded, '#secret', /^found$/);
+  });
+
+  test('a lost answer can be repeated', async () => {
+    const proxy = await proxyToServer(server);
+    const made = await server.create();
+    const page = await open(made.url.replace(server.address, proxy.address).replace('#', '%23'));
+    const loseTheAnswer = () => {
+      proxy.mode = 'refuse';
+      proxy.cut();
+    };
+    await database.race(made, [() => page.getByRole('button').click({ noWaitAfter: true })], loseTheAnswer);
+    await expect.poll(async () => (await server.status(made)).state).toBe('read');
+    if (javaScriptEnabled) await shows(page, '[role=alert]', /No answer arrived/);
+    else await expect.poll(() => page.url()).toMatch(/^chrome-error/);
+    proxy.mode = 'pass';
+    await (javaScriptEnabled ? press(page, 'Reveal secret') : page.reload());
+    await shows(page, '#secret', /^the secret$/);
+  });
+
+  test('a reload shows the secret again within the window; after it, neither reload nor Back does', async () => {
+    const made = await server.create({ secret: 'the hidden text', max_views: 2 });
+    const page = await reveal(made.url);
+    await shows(page, '#secret', /hidden text/);
+    await page.reload();
+    if (javaScriptEnabled) await press(page, 'Reveal secret');
+    await shows(page, '#secret', /hidden text/);
+
+    await page.getByRole('link', { name: 'Readonce' }).click();
+    await shows(page, 'h1', /Share a secret/);
+    // The window closes for the database, for the form and for the tab.
+    await database.sql`update retry_copies set expires_at = now() where id = ${made.id}`;
+    server.services.store.retryWindow = 0;
+    try {
+      await page.goBack({ waitUntil: 'commit' }).catch(() => {});
+      if (javaScriptEnabled) {
+        await shows(page, 'h1', /sent a secret/);
+        await page.reload();
+        await press(page, 'Reveal secret');
+      } else {
+        await expect.poll(() => page.url()).toMatch(/^chrome-error/);
+        await page.reload();
+      }
+      await shows(page, '[role=alert]', /uses another view/);
+    } finally {
+      server.services.store.retryWindow = 60;
+    }
+    expect(await page.content()).not.toContain('hidden text');
+    expect((await server.status(made)).views).toBe(1);
+  });
+
+  test("the receipt turns to opened, in the viewer's zone, and can revoke", async () => {
+    const page = await open(server.address, { timezoneId: 'Asia/Tokyo', locale: 'en-US' });
+    await submitForm(page, { secret: 'x', max_views: '2' });
+    await shows(page, '#state', /Not opened yet/);
+    await shows(page, 'main > p time', javaScriptEnabled ? /GMT\+9/ : /UTC/);
+    const made = parseLink(await page.locator('#link').textContent());
+    await server.read(made);
+    if (!javaScriptEnabled) await press(page, 'Check again');
+    await shows(page, '#state', /Opened 1 of 2/);
+    await press(page, 'Revoke');
+    await shows(page, '#state', /Revoked/);
+    expect((await server.read(made)).status).toBe(404);
+  });
+
+  test('a refused form keeps what was typed', async () => {
+    const page = await open((await newServer(database, { API_KEYS: 'right' })).address);
+    const typed = { secret: '\n</textarea> kept', max_views: '3', passphrase: '"><b>', api_key: 'wrong' };
+    await page.selectOption('#expires_in', '3600');
+    await submitForm(page, typed);
+    await shows(page, '[role=alert]', /API key/);
+    for (const [id, value] of Object.entries({ ...typed, expires_in: '3600' }))
+      expect(await page.inputValue(`#${id}`)).toBe(value);
+    await submitForm(page, { api_key: 'right' });
+    await shows(page, 'main', /opens 3 times/);
+  });
+
+  test('the pages work under a path, behind a proxy that passes no WebSocket', async () => {
+    let inner;
+    const front = http.createServer((request, response) => {
+      if (!request.url.startsWith('/once/') || request.headers.upgrade) return response.writeHead(404).end();
+      const { method, headers } = request;
+      const forward = http.request(inner.address + request.url.slice(5), { method, headers, agent: false });
+      request
+        .pipe(forward)
+        .on('error', () => {})
+        .on('response', (answer) => answer.pipe(response.writeHead(answer.statusCode, answer.headers)));
+    });
+    await once(front.listen(0, '127.0.0.1'), 'listening');
+    afterFile(() => front.close().closeAllConnections());
+    const PUBLIC_URL = `http://127.0.0.1:${front.address().port}/once`;
+    inner = await newServer(database, { PUBLIC_URL });
+
+    const sender = await open(`${PUBLIC_URL}/`);
+    await submitForm(sender, { secret: 'deep' });
+    await shows(await reveal(await sender.locator('#link').textContent()), '#secret', /^deep$/);
+    if (!javaScriptEnabled) await press(sender, 'Check again');
+    await shows(sender, '#state', /Opened on/);
+  });
+});
+
+describe.skipIf(!browser)('the pages', () => {
+  test('opening a link or the API URL, scripts and all, asks the server nothing about the secret', async () => {
+    const own = await newServer(database);
+    const made = await own.create();
+    const page = await visit(`${own.address}/secrets/${made.id}?code=${made.code}`);
+    await page.waitForLoadState('networkidle');
+    expect(own.lines.slice(-2).map(({ route, status }) => `${route} ${status}`)).toEqual([
+      '/secrets/:id 303',
+      '/s/:id 200',
+    ]);
+    expect([page.url(), await page.context().cookies()]).toEqual([made.url.split('#')[0], []]);
+    await page.reload();
+    await press(page, 'Reveal secret');
+    await shows(page, '#secret', /^the secret$/);
+  });
+
+  test('a tab forgets the code and key when the window closes', async () => {
+    const made = await (await newServer(database, { RETRY_WINDOW: '1s' })).create();
+    const page = await visit(made.url);
+    await press(page, 'Reveal secret');
+    await shows(page, '#secret', /^the secret$/);
+    await expect.poll(() => page.evaluate(() => Object.values(sessionStorage).join())).toMatch(/^{"until":\d+}$/);
+    await page.reload();
+    await shows(page, '#lead', /can't show it again/);
+  });
+
+  test.each(['127.0.0.1', 'plain.test'])('copying gives the exact text on %s', async (host) => {
+    const secret = '\n two\tlines <b>\n';
+    const page = await visit((await server.create({ secret })).url.replace('127.0.0.1', host), {
+      permissions: ['clipboard-read', 'clipboard-write'],
+    });
+    expect(await page.evaluate('isSecureContext')).toBe(host !== 'plain.test');
+    await press(page, 'Reveal secret');
+    await press(page, 'Copy secret');
+    await shows(page, '[data-copy]', /Copied/);
+    await page.goto(server.address);
+    expect(await page.evaluate('navigator.clipboard.readText()')).toBe(secret);
+  });
+
+  test.each(['light', 'dark'])('axe finds nothing, and nothing overflows 320 px, in %s', async (colorScheme) => {
+    const page = await visit(server.address, { colorScheme, viewport: { width: 320, height: 640 } });
+    async function check(selector, text) {
+      await shows(page, selector, text);
+      await page.evaluate(axe.source);
+      const { violations } = await page.evaluate('axe.run()');
+      expect(violations.map(({ id, nodes }) => `${id}: ${nodes[0].html}`)).toEqual([]);
+      expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(320);
+    }
+    await submitForm(page, {});
+    await check('[role=alert]', /Type a secret/);
+    await submitForm(page, { secret: 'x'.repeat(3000), passphrase: 'words' });
+    await check('h1', /ready/);
+    const link = await page.locator('#link').textContent();
+    await page.goto(link.split('#')[0]);
+    await check('label', /Link or code/);
+    await page.getByLabel('Link or code').fill(link);
+    await press(page, 'Reveal secret');
+    await check('h1', /passphrase/);
+    await page.getByLabel('Passphrase').fill('words');
+    await press(page, 'Reveal secret');
+    await check('h1', /your secret/);
+    const file = await server.create({ secret: 'eA==', encoding: 'base64', filename: 'x'.repeat(200), max_views: 2 });
+    for (const [url, title] of [
+      [file.url, /your file/],
+      [(await server.create()).url.replace(/#.*/, `#${WRONG_CODE}`), /doesn't open/],
+    ]) {
+      await page.goto(url);
+      await press(page, 'Reveal secret');
+      await check('h1', title);
+    }
+  });
+});

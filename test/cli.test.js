@@ -1,0 +1,182 @@
+import { spawn } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { parseLink } from '../src/client/link.ts';
+import { MAIN, run } from './support/process.js';
+import { proxyToServer } from './support/proxy.js';
+import { newDatabase, newFolder, newServer } from './support/setup.js';
+
+const database = await newDatabase();
+const server = await newServer(database, {}, { pollMs: 20 });
+const cwd = newFolder();
+const env = { PATH: process.env.PATH, READONCE_URL: server.address };
+const readonce = (args, input, more) =>
+  run(process.execPath, [MAIN, ...args], { input, cwd, env: { ...env, ...more } });
+
+test.each([
+  ['text', Buffer.from('\ufeff two\r\nlines \n'), undefined],
+  ["bytes that aren't UTF-8", Buffer.of(0xff, 0, 0x1b), 'secret.bin'],
+])('piped %s comes out exactly, and the link stands alone on standard output', async (_, bytes, filename) => {
+  const { stdout } = await readonce(['send', '-n', '2'], bytes);
+  expect(stdout).toMatch(/^http:\S+\n$/);
+  expect((await server.read(parseLink(stdout))).json.filename).toBe(filename);
+  expect(await readonce(['get', '-'], `<${stdout.trim()}>.\n`)).toMatchObject({ code: 0, bytes });
+});
+
+test('a file with a passphrase is written with mode 0600, and a failed get leaves nothing behind', async () => {
+  const [bytes, out] = [randomBytes(5000), newFolder()];
+  writeFileSync(`${cwd}/id_rsa`, bytes);
+  writeFileSync(`${cwd}/words`, '\ufeff two words \r\n', 'utf16le');
+  const made = JSON.parse(
+    (await readonce(['send', '-f', 'id_rsa', '--passphrase-file', 'words', '-e', '1h', '--json'])).stdout,
+  );
+  const get = (...more) => readonce(['get', made.url, '-o', `${out}/key`, ...more], 'wrong');
+  expect(await get()).toMatchObject({ code: 4, stderr: expect.stringContaining('--passphrase-file') });
+  expect(await get('--passphrase-file', '-')).toMatchObject({ code: 4, stderr: expect.stringContaining('left: 4') });
+  expect(readdirSync(out)).toEqual([]);
+  writeFileSync(`${cwd}/words`, ' two words ');
+  expect((await get('--passphrase-file', 'words')).code).toBe(0);
+  expect([readFileSync(`${out}/key`), statSync(`${out}/key`).mode & 0o777]).toEqual([bytes, 0o600]);
+});
+
+test("get spends nothing where it can't write, and replaces a file only when told to and only with the secret", async () => {
+  const [made, out] = [await server.create(), newFolder()];
+  writeFileSync(`${out}/mine`, 'mine', { mode: 0o644 });
+  for (const path of [`${out}/mine`, out, `${out}/absent/file`])
+    expect((await readonce(['get', made.url, '-o', path])).code).toBe(8);
+  expect(
+    (await readonce(['get', made.url.replace(/#.*/, `#${'Z'.repeat(24)}`), '-o', `${out}/mine`, '--force'])).code,
+  ).toBe(3);
+  expect([readFileSync(`${out}/mine`, 'utf8'), (await server.status(made)).views]).toEqual(['mine', 0]);
+  await readonce(['get', made.url, '-o', `${out}/mine`, '--force']);
+  expect([readFileSync(`${out}/mine`, 'utf8'), statSync(`${out}/mine`).mode & 0o777, readdirSync(out)]).toEqual([
+    'the secret',
+    0o600,
+    ['mine'],
+  ]);
+});
+
+test('get recovers a lost answer', async () => {
+  const [made, proxy] = [await server.create(), await proxyToServer(server)];
+  proxy.mode = 'drop';
+  expect([(await readonce(['get', made.url.replace(server.address, proxy.address)])).stdout, proxy.dropped]).toEqual([
+    'the secret',
+    1,
+  ]);
+});
+
+test('after a write that fails, the printed key repeats the read', async () => {
+  const made = await server.create();
+  const child = spawn(process.execPath, [MAIN, 'get', made.url], { env });
+  let stderr = '';
+  child.stderr.on('data', (chunk) => {
+    stderr += chunk;
+  });
+  const closed = once(child, 'close');
+  await database.race(made, [() => {}], () => once(child.stdout.destroy(), 'close'));
+  expect((await closed)[0]).toBe(8);
+  expect((await readonce(['get', made.url, ...stderr.trim().split(' ').slice(-2)])).stdout).toBe('the secret');
+});
+
+test('status and revoke take an id or a link, and the token as an argument or from standard input', async () => {
+  const [made, read] = [await server.create(), await server.create()];
+  await server.read(read);
+  expect((await readonce(['status', made.id, made.manage_token])).stdout).toMatch(/^pending: 0 of 1/);
+  expect((await readonce(['revoke', made.url], `${made.manage_token}\n`, { READONCE_URL: '' })).code).toBe(0);
+  expect(JSON.parse((await readonce(['status', '--json', made.id, made.manage_token])).stdout)).toEqual(
+    await server.status(made),
+  );
+  expect((await readonce(['revoke', read.id, read.manage_token])).code).toBe(7);
+});
+
+test.each([
+  ['read', 0, ({ id }) => database.sql`update secrets set state = 'read', views = 1 where id = ${id}`],
+  ['expired', 7, (made) => database.age(made, 8 * 86_400)],
+])('send --wait stays until the secret is %s', async (state, code, end) => {
+  const sending = readonce(['send', '--wait'], 'x');
+  await expect.poll(server.services.watchers.count).toBe(1);
+  await end((await database.sql`select id from secrets order by created_at desc limit 1`)[0]);
+  expect(await sending).toMatchObject({ code, stderr: expect.stringContaining(`${state}: `) });
+});
+
+test('each kind of failure has its own exit code and one line', async () => {
+  const keyed = await newServer(database, { API_KEYS: 'key' });
+  expect((await readonce(['send'], 'x', { READONCE_URL: keyed.address, READONCE_API_KEY: 'key' })).code).toBe(0);
+  const gone = await newServer(database);
+  await gone.stop();
+  for (const [code, args, input = 'x'] of [
+    [2, ['send', 'hunter2']],
+    [2, ['send'], ''],
+    [2, ['send', '-e', 'soon']],
+    [2, ['get', 'nonsense']],
+    [5, ['send', '--url', keyed.address]],
+    [6, ['send', '--url', gone.address]],
+    [8, ['send', '--file', 'absent']],
+  ]) {
+    expect(await readonce(args, input), args.join(' ')).toMatchObject({
+      code,
+      stdout: '',
+      stderr: expect.stringMatching(/^(?!.*hunter2).+\n$/),
+    });
+  }
+});
+
+test('--help has examples, and --version the version', async () => {
+  expect(await readonce(['--help'])).toMatchObject({
+    code: 0,
+    stdout: expect.stringMatching(/Examples:.*Exit codes:/s),
+  });
+  expect((await readonce(['--version'])).stdout.trim()).toBe(JSON.parse(readFileSync('package.json')).version);
+});
+
+// util-linux's `script` lends the command a terminal.
+describe.runIf(process.platform === 'linux')('on a terminal', () => {
+  async function onTerminal(args, ...dialogue) {
+    const command = [process.execPath, MAIN, ...args].map((word) => `'${word}'`).join(' ');
+    const child = spawn('script', ['-qec', command, '/dev/null'], { env, cwd });
+    const closed = once(child, 'close');
+    let screen = '';
+    child.stdout.on('data', (chunk) => {
+      screen += chunk;
+    });
+    let from = 0;
+    for (const [prompt, keys] of dialogue) {
+      await expect.poll(() => screen.slice(from)).toContain(prompt);
+      from = screen.length;
+      child.stdin.write(keys);
+    }
+    return { code: (await closed)[0], screen };
+  }
+
+  test('prompts hide what is typed, take a pasted key whole, and ask again after a wrong passphrase', async () => {
+    const typing = ['Secret: ', '\x1b[200~hunter2\rsecond line\r\x1b[201~x\x7f\r'];
+    const sent = await onTerminal(['send', '-p'], typing, ['Passphrase: ', 'sesame\r'], ['again: ', 'sesame\r']);
+    expect(sent.screen).not.toMatch(/hunter2|sesame/);
+    const got = await onTerminal(
+      ['get', /http\S+/.exec(sent.screen)[0], '-o', 'pasted'],
+      ['Passphrase: ', 'no\r'],
+      ['Passphrase: ', 'sesame\r'],
+    );
+    expect([got.code, readFileSync(`${cwd}/pasted`, 'utf8')]).toEqual([0, 'hunter2\nsecond line\n']);
+  });
+
+  test('control characters are never shown raw, and the exact bytes can still be had', async () => {
+    const secret = '\x1b]0;title\x07\x9b2J\rover\u202e';
+    const { screen } = await onTerminal(['get', (await server.create({ secret })).url]);
+    for (const raw of ['\x1b', '\x07', '\x9b', '\rover', '\u202e']) expect(screen).not.toContain(raw);
+    expect(screen).toContain(Buffer.from(secret).toString('base64'));
+  });
+
+  test('a large file shows progress both ways', async () => {
+    writeFileSync(`${cwd}/large`, randomBytes(2_000_000));
+    const sent = await onTerminal(['send', '-f', 'large']);
+    const got = await onTerminal(['get', /http\S+/.exec(sent.screen)[0], '-o', 'copy']);
+    expect([sent.screen, got.screen]).toEqual([
+      expect.stringContaining('Sending 100%'),
+      expect.stringContaining('Receiving'),
+    ]);
+    expect(readFileSync(`${cwd}/copy`).equals(readFileSync(`${cwd}/large`))).toBe(true);
+  });
+});

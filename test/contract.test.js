@@ -1,0 +1,103 @@
+// What released clients and operators rely on. Add to this file; never change what is in it.
+import { createHash } from 'node:crypto';
+import { readdirSync, readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { EXIT } from '../src/cli/exit.ts';
+import { PROBLEMS } from '../src/http/problems.ts';
+import { SETTING_NAMES } from '../src/server/settings.ts';
+import { newKey } from './support/api.js';
+import { newDatabase, newServer } from './support/setup.js';
+
+const server = await newServer(await newDatabase());
+const TIME = expect.stringMatching(/^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$/);
+
+test('a secret is created, read and reported on with these fields', async () => {
+  const made = await server.create({ secret: 'test message', expires_at: '2099-01-01T00:00:00Z' });
+  expect(made).toMatchObject({
+    id: expect.stringMatching(/^[0-9a-f]{8}-[0-9a-f]{4}-4[0-9a-f]{3}-[89ab][0-9a-f]{3}-[0-9a-f]{12}$/),
+    code: expect.stringMatching(/^[A-Za-z2-9]{24}$/),
+    url: `${server.address}/s/${made.id}#${made.code}`,
+    manage_token: expect.stringMatching(/^[A-Za-z0-9]+$/),
+    expires_at: '2099-01-01T00:00:00.000Z',
+    max_views: 1,
+  });
+  const receipt = { id: made.id, max_views: 1, created_at: TIME, expires_at: made.expires_at };
+  expect(await server.status(made)).toMatchObject({ ...receipt, state: 'pending', views: 0, last_read_at: null });
+  expect((await server.read(made, newKey())).bytes.toString()).toBe('{"secret":"test message"}');
+  expect(await server.status(made)).toMatchObject({ ...receipt, state: 'read', views: 1, last_read_at: TIME });
+  expect((await server.read(made)).json).toMatchObject({
+    type: 'about:blank',
+    title: 'Not Found',
+    status: 404,
+    detail: expect.any(String),
+    error: 'not_found',
+  });
+});
+
+test('a file with a passphrase goes in and comes out with these fields', async () => {
+  const file = { secret: 'AP8=', encoding: 'base64', filename: 'id_rsa' };
+  const made = await server.create({ ...file, expires_in: '1h', max_views: 2, passphrase: 'words' });
+  expect((await server.reveal(made, 'other')).json).toMatchObject({ error: 'wrong_passphrase', attempts_left: 4 });
+  expect((await server.reveal(made, 'words')).json).toEqual(file);
+  expect((await server.revoke(made)).status).toBe(204);
+});
+
+test.each(['/', '/s/3f0c8f0e-5b1a-4c57-9d0b-6f1f4f6f2a77', '/healthz', '/readyz', '/openapi.json'])(
+  '%s answers',
+  async (path) => {
+    expect((await server.get(path)).status).toBe(200);
+  },
+);
+
+test('errors keep their statuses', () => {
+  expect(Object.fromEntries(Object.entries(PROBLEMS).map(([name, { status }]) => [name, status]))).toMatchObject({
+    invalid_request: 400,
+    unauthorized: 401,
+    passphrase_required: 403,
+    wrong_passphrase: 403,
+    not_found: 404,
+    method_not_allowed: 405,
+    already_ended: 409,
+    too_large: 413,
+    rate_limited: 429,
+    internal: 500,
+    unavailable: 503,
+  });
+});
+
+test('settings, exit codes and exports keep their names', async () => {
+  const settings = `HOST PORT SOCKET_PATH PUBLIC_URL DATABASE_URL DATA_DIR DEFAULT_EXPIRES_IN MAX_EXPIRES_IN
+    MAX_SECRET_BYTES CODE_COST RETRY_WINDOW SWEEP_INTERVAL SERVER_KEYS API_KEYS RATE_LIMIT RATE_LIMIT_STORE
+    TRUSTED_PROXIES TLS_CERT_FILE TLS_KEY_FILE METRICS_PORT LOG_LEVEL`;
+  expect(SETTING_NAMES).toEqual(expect.arrayContaining(settings.split(/\s+/)));
+  expect(EXIT).toMatchObject({
+    failed: 1,
+    usage: 2,
+    not_found: 3,
+    passphrase: 4,
+    unauthorized: 5,
+    unavailable: 6,
+    ended: 7,
+    file: 8,
+  });
+  expect(Object.keys(await import('../src/client/index.ts'))).toEqual(
+    expect.arrayContaining(['createClient', 'ReadonceError']),
+  );
+});
+
+test('released migrations and vectors are unchanged', () => {
+  const digest = (...paths) =>
+    createHash('sha256')
+      .update(Buffer.concat(paths.map((path) => readFileSync(path))))
+      .digest('hex');
+  const vectors = readdirSync('test/vectors/format-1').sort();
+  expect({
+    first: digest('sql/001_secrets.sql'),
+    second: digest('sql/002_rate_limits.sql'),
+    format1: digest(...vectors.map((name) => `test/vectors/format-1/${name}`)),
+  }).toEqual({
+    first: '915f6ba89fbce75441ed0f9e04202ce3991d8bc5b9ec702c221621755e432a01',
+    second: '6f9f496c80246ff397d0bc7807ee89b3fc569d748b154c0a0e17f302a409dbe6',
+    format1: '1adf03645635d84aed66836049fbb39877741cc2295a9f3de49ade62c0b750ef',
+  });
+});

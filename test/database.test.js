@@ -1,0 +1,110 @@
+import { expect, test } from 'vitest';
+import { newKey, repeat } from './support/api.js';
+import { proxyToDatabase } from './support/proxy.js';
+import { expectProblem, newDatabase, newProcess, newServer } from './support/setup.js';
+
+const ready = (server) => async () => (await server.get('/readyz')).status;
+
+/** A setting of the database reaches a connection only when it is new. */
+async function alter({ admin, name }, change) {
+  await admin.unsafe(`alter database ${name} ${change}`);
+  await admin`select pg_terminate_backend(pid, 5000) from pg_stat_activity where datname = ${name}`;
+}
+
+test('three servers migrate one empty database at once', async () => {
+  const database = await newDatabase();
+  const [one, two, three] = await Promise.all(repeat(3, () => newServer(database)));
+  const made = await one.create();
+  expect([(await two.read(made)).status, (await three.status(made)).state]).toEqual([200, 'read']);
+});
+
+test('a node refuses a schema that is newer than it knows', async () => {
+  const database = await newDatabase();
+  await newServer(database);
+  await database.sql`insert into schema_migrations values (999)`;
+  await expect(newServer(database)).rejects.toThrow(/schema \(version 999\) is newer/);
+});
+
+test('a node waits for a database that is coming up, and gives up on one that is not', async () => {
+  const proxy = await proxyToDatabase(await newDatabase());
+  proxy.mode = 'refuse';
+  await expect(newServer(proxy, {}, { databaseWaitMs: 100 })).rejects.toThrow(
+    /^can't reach the database in DATABASE_URL: .+$/,
+  );
+  const server = newProcess({ DATABASE_URL: proxy.url });
+  await expect.poll(() => server.stdout).toContain('waiting for the database');
+  proxy.mode = 'pass';
+  expect(await server.listening).toMatch(/^http:/);
+});
+
+test.each(['refuse', 'silent'])(
+  'while the database is away (%s) all answers are 503, and then service returns',
+  async (mode) => {
+    const database = await newDatabase();
+    const [made, proxy] = [await (await newServer(database)).create(), await proxyToDatabase(database)];
+    const server = await newServer(proxy, {}, { statementMs: 2000 });
+    await expect.poll(ready(server)).toBe(200);
+    proxy.mode = mode;
+    if (mode === 'refuse') proxy.cut();
+
+    const requests = [
+      server.read(made),
+      server.read({ ...made, id: 'x' }),
+      server.post({ secret: 'x' }),
+      server.revoke(made),
+    ];
+    for (const answer of await Promise.all([...requests, server.get('/readyz')]))
+      expectProblem(answer, 503, 'unavailable');
+    expect(server.lines.at(-1).cause).toMatch(/^database: /);
+    expect((await server.get('/healthz')).status).toBe(200);
+
+    proxy.mode = 'pass';
+    const key = newKey();
+    await expect.poll(async () => (await server.read(made, key)).json).toEqual({ secret: 'the secret' });
+  },
+);
+
+test('a read-only database gives no secret, no verdict and no 404, and service returns with its writes', async () => {
+  const database = await newDatabase();
+  const server = await newServer(database);
+  const [made, spent, key] = [
+    await server.create({ secret: 'x', passphrase: 'right' }),
+    await server.create(),
+    newKey(),
+  ];
+  await server.read(spent, key);
+  await alter(database, 'set default_transaction_read_only = on');
+  await expect.poll(async () => (await server.get('/readyz')) && server.lines.at(-1).cause).toMatch(/read-only/);
+
+  const requests = [
+    server.reveal(made, 'right'),
+    server.reveal(made, 'wrong'),
+    server.read(spent),
+    server.read(spent, key),
+  ];
+  for (const answer of await Promise.all(requests)) expectProblem(answer, 503, 'unavailable');
+
+  await alter(database, 'reset default_transaction_read_only');
+  await expect.poll(async () => (await server.reveal(made, 'right', key)).status).toBe(200);
+});
+
+test('a claim whose outcome is unknown gets 503 and is not sent again, and the key recovers it', async () => {
+  const database = await newDatabase();
+  const proxy = await proxyToDatabase(database);
+  const server = await newServer(proxy);
+  const [made, key] = [await server.create({ secret: 'x', max_views: 2 }), newKey()];
+  const loseTheResult = () => {
+    proxy.mode = 'drop';
+  };
+  expectProblem((await database.race(made, [() => server.read(made, key)], loseTheResult))[0], 503, 'unavailable');
+  await expect.poll(async () => (await server.read(made, key)).json).toEqual({ secret: 'x' });
+  expect((await database.row(made)).views).toBe(1);
+});
+
+test('a node warns when commits are not durable', async () => {
+  const database = await newDatabase();
+  await alter(database, 'set synchronous_commit = off');
+  expect((await newServer(database)).lines).toContainEqual(
+    expect.objectContaining({ level: 'warn', msg: expect.stringMatching(/^synchronous_commit is off/) }),
+  );
+});

@@ -1,0 +1,102 @@
+import { randomUUID } from 'node:crypto';
+import { readdirSync, readFileSync } from 'node:fs';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { CODE_COSTS, fastArgon2, loadArgon2, PASSPHRASE_COST, portableArgon2 } from '../src/crypto/argon2.ts';
+import { newCode } from '../src/crypto/codes.ts';
+import { open, seal, verifyCode } from '../src/crypto/envelope.ts';
+import { EnvelopeError } from '../src/crypto/primitives.ts';
+import { createServerKeys } from '../src/crypto/server-keys.ts';
+import { openVector } from './support/reference-decryptor.js';
+
+const { hash } = await loadArgon2();
+const FOLDER = new URL('vectors/format-1/', import.meta.url);
+const vectors = readdirSync(FOLDER).map((name) => [name, JSON.parse(readFileSync(new URL(name, FOLDER)))]);
+
+async function openWithSource(vector) {
+  const keys = { id: vector.id, hash, serverKeys: createServerKeys(vector.server_keys ?? []) };
+  const [header, wrappedKey, body] = [vector.header, vector.wrapped_key, vector.body].map((hex) =>
+    Buffer.from(hex, 'hex'),
+  );
+  try {
+    const verified = await verifyCode(keys, header, vector.code);
+    if (!verified) return { expect: 'wrong_code' };
+    const opened = await open(keys, verified, {
+      wrappedKey,
+      body,
+      passphrase: vector.passphrase,
+      readerKey: vector.reader_key,
+    });
+    if (!opened) return { expect: 'wrong_passphrase' };
+    return { expect: 'opens', content: opened.content.bytes.toString('hex'), filename: opened.content.filename };
+  } catch (error) {
+    if (error instanceof EnvelopeError) return { expect: error.kind };
+    throw error;
+  }
+}
+
+async function sealAsVector(content, server_keys = [], passphrase = undefined) {
+  const [id, code] = [randomUUID(), newCode()];
+  const keys = { id, hash, serverKeys: createServerKeys(server_keys) };
+  const { header, wrappedKey, body } = await seal(keys, { content, code, cost: CODE_COSTS.light, passphrase });
+  const hex = (bytes) => bytes.toString('hex');
+  return { id, code, passphrase, server_keys, header: hex(header), wrapped_key: hex(wrappedKey), body: hex(body) };
+}
+
+test.each(vectors)(
+  'the vector %s gives its result, in the source and in the reference decryptor',
+  async (_, vector) => {
+    const result = { expect: vector.expect, content: vector.content, filename: vector.filename };
+    expect(await openWithSource(vector)).toEqual(result);
+    expect(await openVector(vector)).toEqual(result);
+  },
+);
+
+test('whatever is sealed opens to the same bytes in the reference decryptor', async () => {
+  const names = fc.string({ unit: 'binary', minLength: 1 });
+  const property = fc.asyncProperty(fc.uint8Array({ minLength: 1, maxLength: 300 }), names, async (given, filename) => {
+    const bytes = Buffer.from(given);
+    const vector = await sealAsVector({ bytes, filename });
+    expect(await openVector(vector)).toEqual({ expect: 'opens', content: bytes.toString('hex'), filename });
+  });
+  await fc.assert(property, { seed: 1, numRuns: 100 });
+});
+
+test.each([[[]], [['k'.repeat(32)]]])(
+  'an envelope with any byte changed fails to open (server keys: %j)',
+  async (keys) => {
+    const vector = await sealAsVector({ bytes: Buffer.from('the secret') }, keys);
+    expect((await openWithSource(vector)).expect).toBe('opens');
+    const masks = fc.sample(fc.integer({ min: 1, max: 255 }), { seed: 2, numRuns: 300 });
+    for (const part of ['header', 'wrapped_key', 'body']) {
+      for (let at = 0; at < vector[part].length / 2; at++) {
+        const changed = Buffer.from(vector[part], 'hex');
+        changed[at] ^= masks.pop();
+        expect((await openWithSource({ ...vector, [part]: changed.toString('hex') })).expect, `${part} ${at}`).not.toBe(
+          'opens',
+        );
+      }
+    }
+  },
+);
+
+test('a passphrase is always stretched at 64 MiB and three passes, whatever the cost of the code', async () => {
+  const { header } = await sealAsVector({ bytes: Buffer.from('x') }, [], 'words');
+  expect([header.slice(2, 14), header.slice(46, 58)]).toEqual(['000000400101', '000100000301']);
+});
+
+const fast = await fastArgon2().catch(() => undefined);
+test.skipIf(!fast).each([CODE_COSTS.light, CODE_COSTS.standard, PASSPHRASE_COST])(
+  'both Argon2 builds agree at %j',
+  async (cost) => {
+    const stretch = { ...cost, salt: Buffer.alloc(16, 7) };
+    const portable = await portableArgon2();
+    expect(await fast.hash('Grüße\0🔑', stretch)).toEqual(await portable.hash('Grüße\0🔑', stretch));
+  },
+);
+
+test('codes are 24 characters from all 57 letters and digits that have no look-alike', () => {
+  const codes = Array.from({ length: 500 }, () => newCode());
+  for (const code of codes) expect(code).toMatch(/^[2-9A-HJ-NP-Za-km-z]{24}$/);
+  expect(new Set(codes.join('')).size).toBe(57);
+});

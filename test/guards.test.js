@@ -1,0 +1,89 @@
+import { expect, test } from 'vitest';
+import { bearer, multipart } from './support/api.js';
+import { expectProblem, newDatabase, newServer } from './support/setup.js';
+
+const database = await newDatabase();
+const from = (addresses) => ({ 'x-forwarded-for': addresses });
+
+test('with API_KEYS, creating needs one of them and reading needs none', async () => {
+  const server = await newServer(database, { API_KEYS: 'first,second' });
+  for (const headers of [{}, bearer('firs'), bearer('first,second'), { authorization: 'first' }]) {
+    expectProblem(await server.post({ secret: 'x' }, headers), 401, 'unauthorized', /API key/);
+  }
+  expect((await server.call('POST', '/', ...multipart(['name="secret"', 'x']))).status).toBe(401);
+  expect(await database.count()).toBe(0);
+  for (const key of ['first', 'second'])
+    expect((await server.read(await server.create({ secret: 'x' }, bearer(key)))).status).toBe(200);
+});
+
+test('the API key is checked before the body is read', async () => {
+  const server = await newServer(database, { API_KEYS: 'key' });
+  const { request, answer } = server.begin('POST', '/secrets', { 'content-length': 1000 });
+  request.flushHeaders();
+  expectProblem(await answer, 401, 'unauthorized');
+  request.destroy();
+});
+
+test.each(['memory', 'postgres'])(
+  'a client over its limit in %s gets 429, spends nothing and holds up no other',
+  async (store) => {
+    const server = await newServer(database, {
+      RATE_LIMIT: '2/1h',
+      RATE_LIMIT_STORE: store,
+      TRUSTED_PROXIES: '127.0.0.1',
+    });
+    const [made] = [await server.create(), await server.create()];
+    const refused = await server.read(made);
+    expectProblem(refused, 429, 'rate_limited');
+    expect(Number(refused.headers['retry-after'])).toBeGreaterThan(3000);
+    expect([(await server.get('/healthz')).status, (await server.get('/readyz')).status]).toEqual([200, 200]);
+    expect((await server.read(made, from('192.0.2.1'))).status).toBe(200);
+  },
+);
+
+test.each(['memory', 'postgres'])('a window in %s opens again', async (store) => {
+  const server = await newServer(await newDatabase(), { RATE_LIMIT: '1/1s', RATE_LIMIT_STORE: store });
+  const status = async () => (await server.get('/nothing')).status;
+  await expect.poll(status).toBe(429);
+  await expect.poll(status, { interval: 100 }).toBe(404);
+});
+
+test('nodes share a limit through Postgres, exactly', async () => {
+  const [shared, settings] = [await newDatabase(), { RATE_LIMIT: '5/1h', RATE_LIMIT_STORE: 'postgres' }];
+  const nodes = [await newServer(shared, settings), await newServer(shared, settings)];
+  const answers = await Promise.all(Array.from({ length: 20 }, (_, index) => nodes[index % 2].get('/nothing')));
+  expect(answers.filter(({ status }) => status === 404)).toHaveLength(5);
+});
+
+test.each([
+  ['a forged entry on the left', '192.0.2.1', '192.0.2.99, 192.0.2.1', true],
+  ['a trusted hop on the right', '192.0.2.1', '192.0.2.1, 10.1.2.3', true],
+  ['a port', '192.0.2.1', '192.0.2.1:5678', true],
+  ['the IPv4-mapped form', '192.0.2.1', '::ffff:192.0.2.1', true],
+  ['another address of the same /64', '2001:db8:0:1::1', '[2001:DB8::1:ffff:0:0:2]:443', true],
+  ['junk', 'junk', '192.0.2.1, other junk', true],
+  ['another /64', '2001:db8:0:1::1', '2001:db8:0:2::1', false],
+  ['another address', '192.0.2.1', '192.0.2.1, 192.0.2.2', false],
+])('X-Forwarded-For with %s: %s and %s are one client: %s', async (_, first, second, same) => {
+  const server = await newServer(database, { RATE_LIMIT: '1/1h', TRUSTED_PROXIES: '127.0.0.1, 10.0.0.0/8, ::1' });
+  await server.get('/nothing', from(first));
+  expect((await server.get('/nothing', from(second))).status).toBe(same ? 429 : 404);
+  await server.stop();
+});
+
+test("an untrusted peer's X-Forwarded-* count for nothing, and earn one warning", async () => {
+  const server = await newServer(database, { RATE_LIMIT: '1/1h', TRUSTED_PROXIES: '10.0.0.0/8' });
+  const made = await server.create({ secret: 'x' }, { ...from('192.0.2.1'), 'x-forwarded-host': 'evil.test' });
+  expect(made.url.startsWith(`${server.address}/s/`)).toBe(true);
+  expectProblem(await server.get('/nothing', from('192.0.2.2')), 429, 'rate_limited');
+  expect(server.lines.filter(({ msg }) => msg.includes('TRUSTED_PROXIES'))).toHaveLength(1);
+});
+
+test("links start with PUBLIC_URL, or else with a trusted proxy's origin", async () => {
+  const headers = { 'x-forwarded-proto': 'https', 'x-forwarded-host': 'evil.test, proxy.test' };
+  const link = async (settings) => (await (await newServer(database, settings)).create({ secret: 'x' }, headers)).url;
+  expect(await link({ TRUSTED_PROXIES: '127.0.0.0/8' })).toMatch(/^https:\/\/proxy.test\/s\//);
+  expect(await link({ TRUSTED_PROXIES: '127.0.0.0/8', PUBLIC_URL: 'http://a.test/b/' })).toMatch(
+    /^http:\/\/a.test\/b\/s\//,
+  );
+});

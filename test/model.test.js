@@ -1,0 +1,96 @@
+// Random lives of secrets, run against real servers and against this small model of the rules.
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { sweep } from '../src/secrets/sweep.ts';
+import { WRONG_CODE } from './support/api.js';
+import { newDatabase, newServer } from './support/setup.js';
+
+const database = await newDatabase();
+const servers = [await newServer(database), await newServer(database)];
+
+/** Each step changes the model and returns the answer that it predicts. */
+const model = {
+  read(secret, { key, code, passphrase }) {
+    const replay = secret.copies.has(key);
+    if (code === 'wrong' || (secret.state !== 'pending' && !replay)) return { status: 404 };
+    if (secret.locked && !passphrase) return { status: 403, error: 'passphrase_required' };
+    if (secret.locked && passphrase === 'wrong') {
+      if (--secret.attempts === 0) model.end(secret, 'destroyed');
+      return { status: 403, error: 'wrong_passphrase', attempts_left: secret.attempts };
+    }
+    if (!replay && ++secret.views === secret.max_views) secret.state = 'read';
+    if (key) secret.copies.add(key);
+    return { status: 200, secret: secret.text };
+  },
+  end(secret, state) {
+    if (secret.state === 'pending') secret.state = state;
+    secret.copies.clear();
+  },
+  revoke(secret) {
+    model.end(secret, 'revoked');
+    return { status: secret.state === 'revoked' ? 204 : 409 };
+  },
+  expire: (secret) => model.end(secret, 'expired'),
+  closeWindow: (secret) => secret.copies.clear(),
+  sweep: () => {},
+};
+
+const real = {
+  read(server, { made }, { key, code, passphrase }) {
+    const headers = key ? { 'idempotency-key': key.repeat(22) } : {};
+    return server.reveal(code === 'wrong' ? { ...made, code: WRONG_CODE } : made, passphrase, headers);
+  },
+  revoke: (server, { made }) => server.revoke(made),
+  expire: (_, { made }) => database.age(made, 3600),
+  closeWindow: (_, { made }) => database.age(made, 601),
+  sweep: (server) => sweep(server.services.store.db),
+};
+
+const weighted = (weights) =>
+  fc.constantFrom(...Object.entries(weights).flatMap(([value, weight]) => Array(weight).fill(value)));
+
+const steps = fc.record({
+  action: weighted({ read: 22, create: 2, closeWindow: 2, sweep: 2, revoke: 1, expire: 1 }),
+  which: fc.nat(3),
+  node: fc.nat(1),
+  key: weighted({ '': 1, a: 3, b: 1 }),
+  code: weighted({ right: 7, wrong: 1 }),
+  passphrase: weighted({ '': 1, right: 3, wrong: 5 }),
+  max_views: fc.integer({ min: 1, max: 3 }),
+  locked: fc.boolean(),
+});
+
+test('every sequence of steps gets the answers and receipts that the model predicts', async () => {
+  // No run takes this long, so only the steps move time on.
+  for (const { services } of servers) services.store.retryWindow = 600;
+  const seen = new Set();
+  const property = fc.asyncProperty(fc.array(steps, { minLength: 12, maxLength: 20 }), async (sequence) => {
+    const secrets = [];
+    for (const step of sequence) {
+      const { action, max_views, locked } = step;
+      const server = servers[step.node];
+      if (action === 'create' || secrets.length === 0) {
+        const text = `secret ${secrets.length}`;
+        const made = await server.create({
+          secret: text,
+          max_views,
+          expires_in: 3600,
+          passphrase: locked ? 'right' : null,
+        });
+        secrets.push({ made, text, max_views, locked, state: 'pending', views: 0, attempts: 5, copies: new Set() });
+        continue;
+      }
+      const secret = secrets[step.which % secrets.length];
+      const predicted = model[action](secret, step);
+      const answer = await real[action](server, secret, step);
+      if (predicted) expect({ status: answer.status, ...answer.json }).toMatchObject(predicted);
+    }
+    // Only at the end, because asking for the status writes an expiry down.
+    for (const { made, state, views } of secrets) {
+      expect(await servers[0].status(made)).toMatchObject({ state, views });
+      seen.add(state);
+    }
+  });
+  await fc.assert(property, { seed: 3, numRuns: 60 });
+  expect([...seen].sort()).toEqual(['destroyed', 'expired', 'pending', 'read', 'revoked']);
+});

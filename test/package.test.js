@@ -1,0 +1,80 @@
+import { cpSync, existsSync, symlinkSync, writeFileSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { expect, test } from 'vitest';
+import { run } from './support/process.js';
+import { newFolder, newProcess } from './support/setup.js';
+
+// Without what the npm that runs these tests says about this project. Its settings for the registry stay.
+const inherited = Object.entries(process.env).filter(
+  ([name]) => !/^(npm_(?!config)|npm_config_(local_)?prefix|NODE_ENV$)/.test(name),
+);
+const env = { ...Object.fromEntries(inherited), npm_config_prefer_offline: 'true', npm_config_audit: 'false' };
+
+async function succeed(cwd, command, ...args) {
+  const { code, stdout, stderr } = await run(command, args, { cwd, env });
+  expect(code, stdout + stderr).toBe(0);
+  return stdout;
+}
+
+/** The sources as a clone has them: nothing installed or built. */
+function sources() {
+  const folder = newFolder();
+  for (const name of ['package.json', 'package-lock.json', 'tsconfig.json', '.gitignore', 'scripts', 'sql', 'src']) {
+    cpSync(name, `${folder}/${name}`, { recursive: true });
+  }
+  return folder;
+}
+
+async function packed() {
+  const folder = sources();
+  symlinkSync(resolve('node_modules'), `${folder}/node_modules`);
+  return `${folder}/${(await succeed(folder, 'npm', 'pack', '--silent')).trim()}`;
+}
+
+async function committed() {
+  const folder = sources();
+  const git = (...args) => succeed(folder, 'git', '-c', 'user.name=test', '-c', 'user.email=test@localhost', ...args);
+  await git('init');
+  await git('add', '.');
+  await git('commit', '--no-gpg-sign', '-m', 'all');
+  return `git+file://${folder}`;
+}
+
+const TYPED = `
+import { createClient, ReadonceError, type Status } from 'readonce';
+const client = createClient({ url: 'ADDRESS' });
+const made = await client.create({ secret: 'typed' });
+const status: Status = await client.status(made);
+// @ts-expect-error A secret is required.
+export const wrong = () => client.create({});
+console.log(status.state, (await client.read(made.url)).text, ReadonceError.name);`;
+
+test.each([
+  ['npm pack', packed],
+  ['git', committed],
+])('installed from %s, the server, the command and the typed client work', { timeout: 240_000 }, async (_, source) => {
+  const cwd = newFolder();
+  writeFileSync(`${cwd}/package.json`, '{"type":"module"}');
+  await succeed(cwd, 'npm', 'install', await source());
+  expect(existsSync(`${cwd}/node_modules/typescript`)).toBe(false);
+
+  const bin = `${cwd}/node_modules/.bin/readonce`;
+  const running = newProcess({ DATA_DIR: `${cwd}/data` }, { command: [bin, 'serve'] });
+  const address = await running.listening;
+  const { stdout: link } = await run(bin, ['send', '--url', address], { input: 'installed' });
+  expect(await succeed(cwd, bin, 'get', link)).toBe('installed');
+
+  writeFileSync(`${cwd}/typed.ts`, TYPED.replace('ADDRESS', address));
+  await succeed(
+    cwd,
+    resolve('node_modules/.bin/tsc'),
+    '--strict',
+    '--module',
+    'nodenext',
+    '--target',
+    'es2022',
+    'typed.ts',
+  );
+  expect(await succeed(cwd, process.execPath, 'typed.js')).toBe('pending typed ReadonceError\n');
+  await running.stop();
+});

@@ -1,0 +1,83 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { parseEnvFile, readTextFile } from '../src/server/env-file.ts';
+import { parseSettings, SETTING_NAMES } from '../src/server/settings.ts';
+import { newFolder } from './support/setup.js';
+
+const folder = newFolder();
+function saved(content) {
+  writeFileSync(`${folder}/file`, content);
+  return `${folder}/file`;
+}
+
+const CLEAN = '# a comment\nPORT=8080\nAPI_KEYS=a#b=c\n';
+test.each([
+  ['as it is', CLEAN],
+  ['with a BOM and CRLF', `\ufeff${CLEAN.replaceAll('\n', '\r\n')}`],
+  ['in UTF-16LE', Buffer.from(`\ufeff${CLEAN}`, 'utf16le')],
+  ['in UTF-16BE', Buffer.from(`\ufeff${CLEAN}`, 'utf16le').swap16()],
+  ['with quotes and export', 'export PORT="8080"\n  export API_KEYS=\'a#b=c\' # why'],
+  ['with spaces and comments', 'PORT = 8080  # why\n\nAPI_KEYS=a#b=c  '],
+])('a .env saved %s reads the same', (_, content) => {
+  expect(parseEnvFile(readTextFile(saved(content)))).toEqual({ PORT: '8080', API_KEYS: 'a#b=c' });
+});
+
+test.each([
+  ['PORT=1\nhunter2', /^line 2 of .env isn't NAME=value$/],
+  ['API_KEYS="hunter2', /^line 1 of .env \(API_KEYS\) needs a pair of straight quotes, or none$/],
+  ['API_KEYS=“hunter2”', /straight quotes/],
+  [Buffer.from('API_KEYS=é', 'latin1'), /save it as UTF-8/],
+  [Buffer.from('PORT=1', 'utf16le'), /save it as UTF-8/],
+])('a .env that would be misread is refused (%#)', (content, message) => {
+  expect(() => parseEnvFile(readTextFile(saved(content)))).toThrow(message);
+});
+
+test.each([
+  ['PORT', '65536'],
+  ['PORT', '80a'],
+  ['PUBLIC_URL', 'example.com'],
+  ['PUBLIC_URL', 'https://user:hunter2@example.com'],
+  ['DATABASE_URL', 'mysql://user:hunter2@db'],
+  ['DATABASE_URL', 'postgres://user:hunter2#x@db'],
+  ['DATABASE_URL', 'postgres://user:hunter2/x@db'],
+  ['MAX_SECRET_BYTES', '10MB'],
+  ['CODE_COST', 'none'],
+  ['SWEEP_INTERVAL', '0'],
+  ['RETRY_WINDOW', '-1'],
+  ['SERVER_KEYS', 'hunter2'],
+  ['API_KEYS', ','],
+  ['RATE_LIMIT', '600'],
+  ['TRUSTED_PROXIES', '10.0.0.0/33'],
+  ['TRUSTED_PROXIES', '10.1'],
+  ['TLS_KEY_FILE', 'key.pem'],
+  ['API_KEYS_FILE', 'hunter2'],
+])('%s=%s is refused in one line that names it and shows no credential', (name, value) => {
+  expect(() => parseSettings({ [name]: value })).toThrow(new RegExp(`^(?!.*hunter2).*${name}.*$`));
+});
+
+test('the default lifetime gives way to a shorter maximum, but one that was chosen does not', () => {
+  expect(parseSettings({ MAX_EXPIRES_IN: '1h' }).DEFAULT_EXPIRES_IN).toBe(3600);
+  expect(() => parseSettings({ MAX_EXPIRES_IN: '1h', DEFAULT_EXPIRES_IN: '2h' })).toThrow(/DEFAULT_EXPIRES_IN/);
+});
+
+test.each([
+  ['API_KEYS', 'one, two\r\n', ['one', 'two']],
+  ['SERVER_KEYS', `${'a'.repeat(32)}\n${'b'.repeat(32)}\n`, ['a'.repeat(32), 'b'.repeat(32)]],
+  ['DATABASE_URL', 'postgres://db/readonce\n', 'postgres://db/readonce'],
+])('%s can come from a file, which must not be empty or have a rival', (name, content, expected) => {
+  expect(parseSettings({ [`${name}_FILE`]: saved(content) })[name]).toEqual(expected);
+  expect(() => parseSettings({ [`${name}_FILE`]: saved(content), [name]: content })).toThrow(/both/);
+  expect(() => parseSettings({ [`${name}_FILE`]: saved('\n') })).toThrow(/empty/);
+});
+
+test('.env.example and the manual have every setting, and the example shows the true defaults', () => {
+  const lines = readFileSync('.env.example', 'utf8').match(/(?<=^# )[A-Z_]+=.*/gm);
+  const all = parseEnvFile(lines.join('\n'));
+  expect(Object.keys(all)).toEqual(expect.arrayContaining(SETTING_NAMES));
+  expect(parseSettings(all).METRICS_PORT).toBe(9464);
+  expect(parseSettings(parseEnvFile(lines.filter((line) => !line.endsWith('# example')).join('\n')))).toEqual(
+    parseSettings({}),
+  );
+  const manual = readFileSync('docs/settings.md', 'utf8');
+  expect(SETTING_NAMES.filter((name) => !manual.includes(`\`${name}\``))).toEqual([]);
+});

@@ -1,0 +1,27 @@
+import Ajv from 'ajv/dist/2020.js';
+import addFormats from 'ajv-formats';
+import { expect } from 'vitest';
+import { openApiDocument } from '../../src/http/openapi.ts';
+
+const document = openApiDocument('http://localhost');
+const ajv = addFormats(new Ajv({ strict: false })).addSchema(document, 'api');
+
+export function violations(schema, value) {
+  const validate = ajv.getSchema(`api${schema.$ref}`);
+  return validate(value) ? [] : validate.errors;
+}
+
+/** Every answer that a test gets from a documented operation has to be one that the document describes. */
+export function checkAgainstOpenApi(method, path, { status, headers, json }) {
+  expect(headers['x-request-id']).toMatch(/^[0-9a-f-]{36}$/);
+  expect(headers['cache-control']).toBe('no-store');
+  const template = path.split('?')[0].replace(/^\/secrets\/[^/]+/, '/secrets/{id}');
+  const operation = document.paths[template]?.[method.toLowerCase()];
+  if (!operation) return;
+
+  const described = operation.responses[status];
+  expect(described, `${method} ${template} ${status}`).toBeDefined();
+  for (const name of Object.keys(described.headers ?? {})) expect(headers).toHaveProperty(name.toLowerCase());
+  if (described.content) expect(Object.keys(described.content)).toContain(headers['content-type']);
+  if (json) expect(violations(described.content[headers['content-type']].schema, json)).toEqual([]);
+}

@@ -1,0 +1,107 @@
+// What a test file needs: a database of its own, and servers on it. All of it is removed after the file.
+import { randomBytes } from 'node:crypto';
+import { afterAll, expect, inject } from 'vitest';
+import { pool } from '../../src/db/database.ts';
+import { defaultLimits } from '../../src/server/limits.ts';
+import { createLog } from '../../src/server/log.ts';
+import { parseSettings } from '../../src/server/settings.ts';
+import { startServer } from '../../src/server/start.ts';
+import { api } from './api.js';
+import { checkAgainstOpenApi } from './conformance.js';
+import { scratchFolder } from './folders.js';
+import { launch } from './process.js';
+
+const cleanups = [];
+afterAll(async () => {
+  for (const cleanup of cleanups.reverse()) await cleanup();
+});
+
+export function afterFile(cleanup) {
+  cleanups.push(cleanup);
+}
+
+export function newFolder() {
+  const folder = scratchFolder();
+  afterFile(folder.remove);
+  return folder.path;
+}
+
+export async function newDatabase() {
+  const admin = pool(inject('databaseUrl'), { max: 1, prepare: false });
+  const name = `readonce_test_${randomBytes(6).toString('hex')}`;
+  await admin.unsafe(`create database ${name}`);
+  const url = inject('databaseUrl').replace(/^([^/]*\/\/[^/?]*)[^?]*/, `$1/${name}`);
+  const sql = pool(url, { max: 3, prepare: false });
+  afterFile(async () => {
+    await sql.end();
+    await admin.unsafe(`drop database ${name} with (force)`);
+    await admin.end();
+  });
+
+  async function blocked() {
+    const waiting = await admin`select from pg_stat_activity where datname = ${name} and wait_event_type = 'Lock'`;
+    return waiting.length;
+  }
+
+  return {
+    name,
+    url,
+    sql,
+    admin,
+    row: async ({ id }) => (await sql`select * from secrets where id = ${id}`)[0],
+    copies: async ({ id }) => (await sql`select from retry_copies where id = ${id}`).length,
+    count: async () => (await sql`select from secrets`).length,
+
+    /** Makes it as if this many seconds had passed for one secret. */
+    async age({ id }, seconds) {
+      const by = sql`make_interval(secs => ${seconds})`;
+      await sql`
+        with copies as (update retry_copies set expires_at = expires_at - ${by} where id = ${id})
+        update secrets set created_at = created_at - ${by}, expires_at = expires_at - ${by},
+          last_read_at = last_read_at - ${by}, ended_at = ended_at - ${by}, retry_until = retry_until - ${by}
+        where id = ${id}`;
+    },
+
+    /** Starts the requests in order, holds each at its write to the secret's row, and lets them all go at once. */
+    async race({ id }, requests, meanwhile = () => {}) {
+      const answers = [];
+      await sql.begin(async (transaction) => {
+        await transaction`select from secrets where id = ${id} for update`;
+        for (const request of requests) {
+          answers.push(request());
+          await expect.poll(blocked, { interval: 2 }).toBe(answers.length);
+        }
+        await meanwhile(transaction);
+      });
+      return Promise.all(answers);
+    },
+  };
+}
+
+const QUICK = { PORT: '0', RATE_LIMIT: 'off', CODE_COST: 'light', SWEEP_INTERVAL: '1d' };
+
+/** A server in this process. */
+export async function newServer(database, environment = {}, limits = {}) {
+  const settings = parseSettings({ ...QUICK, DATABASE_URL: database.url, ...environment });
+  const lines = [];
+  const log = createLog(settings.LOG_LEVEL, { write: (line) => lines.push(JSON.parse(line)) });
+  const running = await startServer(settings, { ...defaultLimits(settings), statementMs: 60_000, ...limits }, log);
+  afterFile(running.stop);
+  return { ...running, ...api(running.address, checkAgainstOpenApi), lines };
+}
+
+/** `readonce serve` as a process of its own. */
+export function newProcess(environment, options) {
+  const server = launch({ ...QUICK, ...environment }, { cwd: newFolder(), ...options });
+  afterFile(() => server.stop());
+  return server;
+}
+
+export function expectProblem(answer, status, error, detail = /./) {
+  expect({ status: answer.status, ...answer.json }).toMatchObject({
+    status,
+    error,
+    detail: expect.stringMatching(detail),
+  });
+  expect(answer.headers['content-type']).toBe('application/problem+json');
+}
