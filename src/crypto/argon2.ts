@@ -38,6 +38,7 @@ export async function fastArgon2(): Promise<Argon2> {
   };
 }
 
+/** package.json holds this at 0.44: the binaries of 0.45 crash Node 20 as they load. */
 export async function portableArgon2(): Promise<Argon2> {
   const { hash, argon2id } = await import('argon2');
   return {
