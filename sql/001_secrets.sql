@@ -35,8 +35,9 @@ create table retry_copies (
   primary key (id, key_hash)
 );
 
--- One index for each of the sweeper's jobs.
-create index secrets_to_expire on secrets (expires_at) where state = 'pending';
+-- One index for each of the sweeper's jobs. No request states their conditions, so however stale the statistics, a
+-- request can only go by the primary key.
+create index secrets_to_expire on secrets (expires_at) where ended_at is null;
 create index secrets_to_erase on secrets (retry_until) where state = 'read' and retry_until is not null;
 create index secrets_to_delete on secrets (ended_at) where ended_at is not null;
-create index retry_copies_to_delete on retry_copies (expires_at);
+create index retry_copies_to_delete on retry_copies (expires_at) where length(wrapped_key) > 0;

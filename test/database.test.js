@@ -1,7 +1,10 @@
+import { pino } from 'pino';
 import { expect, test } from 'vitest';
+import { pool } from '../src/db/database.ts';
+import { startEmbedded } from '../src/db/embedded/index.ts';
 import { newKey, repeat } from './support/api.js';
 import { proxyToDatabase } from './support/proxy.js';
-import { expectProblem, newDatabase, newProcess, newServer } from './support/setup.js';
+import { afterFile, expectProblem, newDatabase, newFolder, newProcess, newServer } from './support/setup.js';
 
 const ready = (server) => async () => (await server.get('/readyz')).status;
 
@@ -107,4 +110,27 @@ test('a node warns when commits are not durable', async () => {
   expect((await newServer(database)).lines).toContainEqual(
     expect.objectContaining({ level: 'warn', msg: expect.stringMatching(/^synchronous_commit is off/) }),
   );
+});
+
+test("a view that the synchronous standby hasn't confirmed is never answered, even if its commit is cancelled", async () => {
+  const postgres = await startEmbedded(newFolder(), pino({ level: 'silent' }));
+  const sql = pool(postgres.url, { max: 1 });
+  afterFile(() => sql.end().then(postgres.stop));
+  const server = await newServer(postgres);
+  const [made, key] = [await server.create(), newKey()];
+  async function requireStandby(name) {
+    await sql.unsafe(`alter system set synchronous_standby_names = '${name}'`);
+    await sql`select pg_reload_conf()`;
+  }
+  const cancel = () => sql`select pg_cancel_backend(pid) from pg_stat_activity where wait_event = 'SyncRep'`.execute();
+
+  await requireStandby('absent');
+  // The setting takes a moment to reach every process. It has once a commit waits.
+  const canceller = setInterval(cancel, 20);
+  await expect.poll(async () => (await server.post({ secret: 'x' })).status).toBe(503);
+  // The claim, and then its replay.
+  for (let attempt = 0; attempt < 2; attempt++) expectProblem(await server.read(made, key), 503, 'unavailable');
+  clearInterval(canceller);
+  await requireStandby('');
+  expect((await server.read(made, key)).json).toEqual({ secret: 'the secret' });
 });

@@ -25,16 +25,19 @@ export const CODE_COSTS = {
 
 export const PASSPHRASE_COST: Cost = { memory: 64 * 1024, passes: 3, lanes: 1 };
 
-function options({ memory, passes, lanes, salt }: Stretch) {
-  return { memoryCost: memory, timeCost: passes, parallelism: lanes, salt };
-}
-
 export async function fastArgon2(): Promise<Argon2> {
-  const { hashRaw } = await import('@node-rs/argon2');
+  const { hashRaw, hashRawSync } = await import('@node-rs/argon2');
+  const { light } = CODE_COSTS;
   return {
     name: '@node-rs/argon2',
-    // In this library, algorithm 2 is Argon2id and version 1 is 0x13.
-    hash: (input, stretch) => hashRaw(input, { ...options(stretch), algorithm: 2, version: 1, outputLen: 32 }),
+    async hash(input, { memory: memoryCost, passes: timeCost, lanes, salt }) {
+      // A light hash takes some 30 microseconds, which is less than handing it to a thread and back.
+      const compute = memoryCost * timeCost <= light.memory * light.passes ? hashRawSync : hashRaw;
+      // One lane is the default. Given any number, the library reads the system's CPU quota again for every hash.
+      const parallelism = lanes === 1 ? undefined : lanes;
+      // In this library, algorithm 2 is Argon2id and version 1 is 0x13.
+      return compute(input, { memoryCost, timeCost, parallelism, salt, algorithm: 2, version: 1, outputLen: 32 });
+    },
   };
 }
 
@@ -43,8 +46,17 @@ export async function portableArgon2(): Promise<Argon2> {
   const { hash, argon2id } = await import('argon2');
   return {
     name: 'argon2',
-    hash: (input, stretch) =>
-      hash(input, { ...options(stretch), type: argon2id, version: 0x13, hashLength: 32, raw: true }),
+    hash: (input, { memory: memoryCost, passes: timeCost, lanes: parallelism, salt }) =>
+      hash(input, {
+        memoryCost,
+        timeCost,
+        parallelism,
+        salt,
+        type: argon2id,
+        version: 0x13,
+        hashLength: 32,
+        raw: true,
+      }),
   };
 }
 

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { customAlphabet } from 'nanoid';
 
 /** Letters and digits without the look-alikes 0, O, 1, l and I. */
@@ -12,7 +12,7 @@ export const newManageToken: () => string = customAlphabet(ALPHABET, 32);
 
 /** For random values such as tokens, which need no stretching. */
 export function sha256(text: string): Buffer {
-  return createHash('sha256').update(text).digest();
+  return hash('sha256', text, 'buffer');
 }
 
 /** Names a retry copy. The id is mixed in so that a reader who reuses a key can't be followed across secrets. */

@@ -9,10 +9,9 @@ export interface Content {
 
 /** The plaintext of a body, in pieces so that a large secret isn't copied. */
 export function encodeContent({ bytes, filename = '' }: Content): Buffer[] {
-  const name = Buffer.from(filename);
-  const length = Buffer.alloc(2);
-  length.writeUInt16BE(name.length);
-  return [Buffer.concat([length, name]), bytes];
+  const named = Buffer.from(`\0\0${filename}`);
+  named.writeUInt16BE(named.length - 2);
+  return [named, bytes];
 }
 
 export function decodeContent(plaintext: Buffer): Content {

@@ -1,9 +1,9 @@
 // Format 1. docs/format.md fixes every byte, and test/vectors holds it still.
-import { randomBytes, timingSafeEqual } from 'node:crypto';
+import { timingSafeEqual } from 'node:crypto';
 import { type Cost, type Hash, PASSPHRASE_COST, type Stretch } from './argon2.js';
 import { type Content, decodeContent, encodeContent } from './content.js';
 import { decodeHeader, encodeParameters, SALT_BYTES } from './header.js';
-import { decrypt, derive, EnvelopeError, encrypt } from './primitives.js';
+import { decrypt, derive, EnvelopeError, encrypt, randomBytes } from './primitives.js';
 import type { ServerKeys } from './server-keys.js';
 
 /** Nonce, data key, tag. */

@@ -14,7 +14,7 @@ export interface Header {
 }
 
 function encodeStretch({ memory, passes, lanes, salt }: Stretch): Buffer {
-  const bytes = Buffer.alloc(STRETCH_BYTES);
+  const bytes = Buffer.allocUnsafe(STRETCH_BYTES);
   bytes.writeUInt32BE(memory, 0);
   bytes.writeUInt8(passes, 4);
   bytes.writeUInt8(lanes, 5);

@@ -1,9 +1,12 @@
-import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:crypto';
+import { createCipheriv, createDecipheriv, createHmac } from 'node:crypto';
+import { random } from 'nanoid';
 
 export const FORMAT = 1;
 
 const NONCE_BYTES = 12;
 const TAG_BYTES = 16;
+const NO_SALT = Buffer.alloc(32);
+const FIRST_BLOCK = Buffer.of(1);
 
 /** Stored bytes that can't be opened. `unsupported` ones may open on a node with newer code or another server key. */
 export class EnvelopeError extends Error {
@@ -19,7 +22,7 @@ type Part = string | Buffer;
 
 /** Puts a length before each part, so that no two lists give the same bytes. */
 function frame(parts: Part[]): Buffer {
-  const framed = Buffer.alloc(parts.reduce((size, part) => size + 4 + Buffer.byteLength(part), 0));
+  const framed = Buffer.allocUnsafe(parts.reduce((size, part) => size + 4 + Buffer.byteLength(part), 0));
   let at = 0;
   for (const part of parts) {
     at = framed.writeUInt32BE(Buffer.byteLength(part), at);
@@ -28,9 +31,16 @@ function frame(parts: Part[]): Buffer {
   return framed;
 }
 
-/** HKDF-SHA-256 with no salt and 32 bytes of output. */
+/** From the system's generator, which nanoid draws on in batches. Copied, because nanoid refills its pool. */
+export function randomBytes(size: number): Buffer {
+  return Buffer.from(random(size));
+}
+
+/** HKDF-SHA-256 with no salt and one block of output. Spelled out, it costs a fraction of `hkdfSync`. */
 export function derive(label: string, inputs: Part[], context: Part[]): Buffer {
-  return Buffer.from(hkdfSync('sha256', frame(inputs), '', frame([`readonce/${FORMAT}/${label}`, ...context]), 32));
+  const extracted = createHmac('sha256', NO_SALT).update(frame(inputs)).digest();
+  const info = frame([`readonce/${FORMAT}/${label}`, ...context]);
+  return createHmac('sha256', extracted).update(info).update(FIRST_BLOCK).digest();
 }
 
 /** Ties a box to this format and one secret, so that it can't be moved to another row. */

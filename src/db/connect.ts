@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import type { Sql } from 'postgres';
-import { type Database, DatabaseError, openDatabase, pool } from './database.js';
+import { type Database, DatabaseError, openDatabase, type PoolLimits, pool } from './database.js';
 import { migrate } from './migrate.js';
 
 /** Errors of a database that may still be coming up, as opposed to a wrong password or name. */
@@ -43,14 +43,14 @@ async function prepare(url: string): Promise<Facts> {
 export async function connect(
   url: string,
   log: Logger,
-  limits: { databaseWaitMs: number; statementMs: number },
+  limits: PoolLimits & { databaseWaitMs: number },
 ): Promise<Database> {
   const giveUp = performance.now() + limits.databaseWaitMs;
   for (let attempt = 0; ; attempt++) {
     try {
       const { pooled, off } = await prepare(url);
       for (const setting of off) log.warn(`${setting} is off: after a database crash, a secret may be read twice`);
-      return openDatabase(url, { pooled, deadlineMs: limits.statementMs });
+      return openDatabase(url, limits, pooled);
     } catch (error) {
       const { code, message } = DatabaseError.from(error);
       if (!MAY_PASS.test(code)) throw new Error(`can't use the database: ${message}`);

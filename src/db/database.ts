@@ -1,6 +1,5 @@
-import postgres, { type PendingQuery, type Row, type RowList, type Sql } from 'postgres';
-
-export const STATEMENT_DEADLINE_MS = 4000;
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import postgres, { type Notice, type Options, type PendingQuery, type Row, type RowList, type Sql } from 'postgres';
 
 export const UNIQUE_VIOLATION = '23505';
 const READ_ONLY = '25006';
@@ -31,24 +30,44 @@ export interface Database {
   close(): Promise<void>;
 }
 
-export function pool(url: string, options: { max: number; prepare?: boolean }): Sql {
+export interface PoolLimits {
+  connections: number;
+  statementMs: number;
+}
+
+const SESSION = { application_name: 'readonce' };
+
+export function pool(url: string, options: Options<Record<string, never>>): Sql {
   return postgres(url, {
     connect_timeout: 2,
     cancel_timeout: 1,
     // The driver's own backoff grows to 20 seconds, which would outlast an outage by as much.
     backoff: () => 0.2,
-    // Otherwise statements would wait behind one that is moving a large body or waiting for a lock.
-    max_pipeline: 1,
     fetch_types: false,
     onnotice: () => {},
-    connection: { application_name: 'readonce' },
+    connection: SESSION,
     ...options,
   });
 }
 
-export function openDatabase(url: string, { pooled = false, deadlineMs = STATEMENT_DEADLINE_MS } = {}): Database {
-  const sql = pool(url, { max: 10, ...(pooled && { prepare: false }) });
+/** A pooler may keep neither prepared statements nor settings, and some lose track of a pipeline. */
+const POOLED = { prepare: false, max_pipeline: 1 };
+/** A prepared plan that was made for an empty table would go on scanning it as it grows. */
+const DIRECT = { max_pipeline: 16, connection: { ...SESSION, enable_seqscan: 'off' } };
+
+export function openDatabase(url: string, { connections, statementMs }: PoolLimits, pooled: boolean): Database {
+  const sql = pool(url, { max: connections, onnotice, ...(pooled ? POOLED : DIRECT) });
+  /** For each statement in flight, the function that fails it. */
+  const inFlight = new Set<(error: DatabaseError) => void>();
+  let turn: Promise<void> | undefined;
   let reconnectedAt = Number.NEGATIVE_INFINITY;
+
+  // A commit that is cancelled while it waits for a synchronous standby reports success, after this warning. A view
+  // that only the primary knows of must not be answered, and the warning doesn't say whose commit it was.
+  function onnotice({ routine }: Notice): void {
+    if (routine !== 'SyncRepWaitForLSN') return;
+    for (const fail of inFlight) fail(new DatabaseError('UNREPLICATED', "the standby hasn't confirmed a commit"));
+  }
 
   /** A connection to a demoted or vanished primary never recovers; a new one may reach its successor. */
   function noticed(error: DatabaseError): DatabaseError {
@@ -59,20 +78,29 @@ export function openDatabase(url: string, { pooled = false, deadlineMs = STATEME
     return error;
   }
 
-  // Not the driver's query_timeout: a commit that is cancelled while it waits for a synchronous standby reports
-  // success, and a view that only the primary knows of must not be answered.
-  function run<T extends Row[]>(statement: PendingQuery<T>, timings = { database: 0 }): Promise<RowList<T>> {
+  async function run<T extends Row[]>(statement: PendingQuery<T>, timings = { database: 0 }): Promise<RowList<T>> {
     const started = performance.now();
-    return new Promise<RowList<T>>((resolve, reject) => {
+    // The statements of one turn of the event loop leave together, in fewer writes.
+    turn ??= nextTurn().then(() => {
+      turn = undefined;
+    });
+    await turn;
+    return new Promise((resolve, reject) => {
       const deadline = setTimeout(() => {
         statement.cancel();
-        reject(noticed(new DatabaseError(TIMED_OUT, `no answer within ${deadlineMs} ms`)));
-      }, deadlineMs);
-      statement
-        .then(resolve, (error: unknown) => reject(noticed(DatabaseError.from(error))))
-        .finally(() => clearTimeout(deadline));
-    }).finally(() => {
-      timings.database += performance.now() - started;
+        fail(new DatabaseError(TIMED_OUT, `no answer within ${statementMs} ms`));
+      }, statementMs);
+      /** Returns false if the statement has ended already. */
+      function end(): boolean {
+        clearTimeout(deadline);
+        if (inFlight.has(fail)) timings.database += performance.now() - started;
+        return inFlight.delete(fail);
+      }
+      function fail(error: unknown): void {
+        if (end()) reject(noticed(DatabaseError.from(error)));
+      }
+      inFlight.add(fail);
+      statement.then((rows) => end() && resolve(rows), fail);
     });
   }
 

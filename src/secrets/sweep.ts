@@ -17,7 +17,7 @@ const JOBS: Record<string, Job> = {
     update secrets set state = 'expired', ended_at = expires_at,
       retry_until = null, header = null, wrapped_key = null, body = null
     where id = any(array(
-      select id from secrets where state = 'pending' and expires_at <= now()
+      select id from secrets where ended_at is null and expires_at <= now()
       order by expires_at limit ${limit} for update skip locked))`,
   envelopes: (sql, limit) => sql`
     update secrets set retry_until = null, header = null, body = null
@@ -26,7 +26,7 @@ const JOBS: Record<string, Job> = {
       order by retry_until limit ${limit} for update skip locked))`,
   retry_copies: (sql, limit) => sql`
     delete from retry_copies where ctid = any(array(
-      select ctid from retry_copies where expires_at <= now()
+      select ctid from retry_copies where length(wrapped_key) > 0 and expires_at <= now()
       order by expires_at limit ${limit} for update skip locked))`,
   receipts: (sql, limit) => sql`
     delete from secrets where id = any(array(

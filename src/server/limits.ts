@@ -1,5 +1,4 @@
 import { availableParallelism } from 'node:os';
-import { STATEMENT_DEADLINE_MS } from '../db/database.js';
 import type { Settings } from './settings.js';
 
 /** The bounds that aren't settings. docs/operations.md lists them. */
@@ -15,12 +14,13 @@ export interface Limits {
   pollMs: number;
   pingMs: number;
   databaseWaitMs: number;
+  connections: number;
   statementMs: number;
   drainMs: number;
   certificatePollMs: number;
 }
 
-export function defaultLimits({ MAX_SECRET_BYTES }: Settings): Limits {
+export function defaultLimits({ MAX_SECRET_BYTES, DATABASE_URL }: Settings): Limits {
   const threads = Number(process.env.UV_THREADPOOL_SIZE) || 4;
   return {
     // One of libuv's threads stays free for DNS and files.
@@ -35,7 +35,9 @@ export function defaultLimits({ MAX_SECRET_BYTES }: Settings): Limits {
     pollMs: 500,
     pingMs: 15_000,
     databaseWaitMs: 20_000,
-    statementMs: STATEMENT_DEADLINE_MS,
+    // Few and pipelined, they cost less than many. A database that is slow to commit needs more.
+    connections: Number(/[?&]max=(\d+)/.exec(DATABASE_URL ?? '')?.[1]) || 4,
+    statementMs: 4000,
     // Within the ten seconds that Docker waits before it kills.
     drainMs: 8000,
     certificatePollMs: 2000,

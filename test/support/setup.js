@@ -80,12 +80,15 @@ export async function newDatabase() {
 
 const QUICK = { PORT: '0', RATE_LIMIT: 'off', CODE_COST: 'light', SWEEP_INTERVAL: '1d' };
 
+/** Each request of a race waits on a connection of its own. */
+const FOR_RACES = { connections: 10, statementMs: 60_000 };
+
 /** A server in this process. */
 export async function newServer(database, environment = {}, limits = {}) {
   const settings = parseSettings({ ...QUICK, DATABASE_URL: database.url, ...environment });
   const lines = [];
   const log = createLog(settings.LOG_LEVEL, { write: (line) => lines.push(JSON.parse(line)) });
-  const running = await startServer(settings, { ...defaultLimits(settings), statementMs: 60_000, ...limits }, log);
+  const running = await startServer(settings, { ...defaultLimits(settings), ...FOR_RACES, ...limits }, log);
   afterFile(running.stop);
   return { ...running, ...api(running.address, checkAgainstOpenApi), lines };
 }

@@ -5,6 +5,8 @@ import { invalid, Problem } from '../problems.js';
 /** Room for everything but the secret itself. */
 export const FIELDS_BYTES = 64 * 1024;
 
+const NOTHING = Buffer.alloc(0);
+
 /** JSON may spend six bytes on one, as in \u0000. */
 export function bodyLimit({ maxSecretBytes }: Policy): number {
   return 6 * maxSecretBytes + FIELDS_BYTES;
@@ -20,7 +22,7 @@ export async function readBody({ incoming, outgoing, share, gone }: Exchange, li
   if (expect?.toLowerCase() === '100-continue') outgoing.writeContinue();
 
   // One growing buffer, because a list of one-byte chunks would take a hundred times what it holds.
-  let buffer: Buffer = Buffer.alloc(0);
+  let buffer: Buffer = NOTHING;
   let size = 0;
   function append(chunk: Buffer): void {
     if (size + chunk.length > limit) throw tooLarge();

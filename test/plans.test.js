@@ -1,0 +1,61 @@
+// EXPLAINs each statement that requests and sweeps really send.
+import { expect, test } from 'vitest';
+import { limitInPostgres } from '../src/http/rate-limit.ts';
+import { sweep } from '../src/secrets/sweep.ts';
+import { newKey } from './support/api.js';
+import { newDatabase, newServer } from './support/setup.js';
+
+const database = await newDatabase();
+const server = await newServer(database);
+const { store } = server.services;
+
+/** How the statements that `work` sends reach their rows, on a connection without the server's own planner setting. */
+async function scansOf(work) {
+  const [{ db }, scans] = [store, []];
+  async function run(statement) {
+    const plan = await database.sql`explain ${database.sql(statement.strings, ...statement.args)}`.values();
+    scans.push(...(plan.join('\n').match(/Seq Scan on \w+|(?<=Scan using |Bitmap Index Scan on )\w+/g) ?? []));
+    return db.run(statement);
+  }
+  store.db = { ...db, run };
+  await work(store.db).finally(() => Object.assign(store, { db }));
+  return [...new Set(scans)].sort();
+}
+
+async function everyRequest(db) {
+  const [made, key] = [
+    await server.create({ secret: 'x'.repeat(20_000), passphrase: 'right', max_views: 3 }),
+    newKey(),
+  ];
+  for (const passphrase of ['wrong', 'right', 'right']) await server.reveal(made, passphrase, key);
+  await database.age(made, 61);
+  await server.reveal(made, 'right', key);
+  await database.age(made, 7 * 86_400);
+  expect(await server.status(made)).toMatchObject({ state: 'expired', views: 2 });
+  await server.revoke(made);
+  await limitInPostgres({ requests: 1, seconds: 1 }, db)('client');
+}
+
+// Mostly receipts and lapsed copies, as after a quiet spell: then the sweeper's indexes look smallest to the planner.
+await database.sql`
+  with rows as (
+    insert into secrets (id, expires_at, ended_at, state, max_views, token_hash)
+    select gen_random_uuid(), now(), now(), 'read', 1, '' from generate_series(1, 20000) returning id
+  ), copies as (insert into retry_copies select id, '', 'x', now() - interval '1h' from rows)
+  insert into rate_limits select uuid_send(id), 1, now() + interval '1h' from rows`;
+await database.sql`analyze`;
+
+test('requests go by primary keys alone', async () => {
+  expect(await scansOf(everyRequest)).toEqual(['retry_copies_pkey', 'secrets_pkey']);
+});
+
+test('sweeps go by their indexes', async () => {
+  const scans = await scansOf(sweep);
+  expect(scans.filter((scan) => !scan.endsWith('_pkey'))).toEqual([
+    'rate_limits_to_delete',
+    'retry_copies_to_delete',
+    'secrets_to_delete',
+    'secrets_to_erase',
+    'secrets_to_expire',
+  ]);
+});
