@@ -1,14 +1,12 @@
 import { randomBytes } from 'node:crypto';
-import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
-import http from 'node:http';
 import axe from 'axe-core';
 import { chromium } from 'playwright-core';
 import { afterEach, describe, expect, test } from 'vitest';
 import { parseLink } from '../src/client/link.ts';
 import { WRONG_CODE } from './support/api.js';
 import { findChromium } from './support/chromium.js';
-import { proxyToServer } from './support/proxy.js';
+import { forward, newHttpServer, proxyToServer } from './support/proxy.js';
 import { afterFile, newDatabase, newServer } from './support/setup.js';
 
 const executablePath = findChromium();
@@ -195,18 +193,11 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
 
   test('the pages work under a path, behind a proxy that passes no WebSocket', async () => {
     let inner;
-    const front = http.createServer((request, response) => {
-      if (!request.url.startsWith('/once/') || request.headers.upgrade) return response.writeHead(404).end();
-      const { method, headers } = request;
-      const forward = http.request(inner.address + request.url.slice(5), { method, headers, agent: false });
-      request
-        .pipe(forward)
-        .on('error', () => {})
-        .on('response', (answer) => answer.pipe(response.writeHead(answer.statusCode, answer.headers)));
+    const front = await newHttpServer((request, response) => {
+      if (!request.url.startsWith('/once/') || request.headers.upgrade) response.writeHead(404).end();
+      else forward(request, response, inner.address + request.url.slice('/once'.length));
     });
-    await once(front.listen(0, '127.0.0.1'), 'listening');
-    afterFile(() => front.close().closeAllConnections());
-    const PUBLIC_URL = `http://127.0.0.1:${front.address().port}/once`;
+    const PUBLIC_URL = `${front}/once`;
     inner = await newServer(database, { PUBLIC_URL });
 
     const sender = await open(`${PUBLIC_URL}/`);
@@ -233,14 +224,49 @@ describe.skipIf(!browser)('the pages', () => {
     await shows(page, '#secret', /^the secret$/);
   });
 
-  test('a tab forgets the code and key when the window closes', async () => {
-    const made = await (await newServer(database, { RETRY_WINDOW: '1s' })).create();
-    const page = await visit(made.url);
+  test('when the window closes, a tab forgets the code and key, and stops offering to repeat', async () => {
+    const page = await visit('about:blank');
+    await page.clock.install();
+    await page.goto((await server.create({ secret: 'x', max_views: 2 })).url);
+    await press(page, 'Reveal secret');
+    await shows(page, '#secret', /^x$/);
+    await page.reload();
+    await shows(page, '#lead', /can show it again/);
+    await page.clock.fastForward(61_000);
+    await shows(page, '#lead', /can't show it again/);
+    expect(await page.inputValue('#code')).toBe('');
+    expect(await page.evaluate(() => Object.values(sessionStorage).join())).toMatch(/^{"until":\d+}$/);
+  });
+
+  test('a refused link can be corrected after a reload, and the reserved part of a pasted one is not sent', async () => {
+    const [made, proxy] = [await server.create(), await proxyToServer(server)];
+    const page = await visit(`${proxy.address}/s/${made.id}`);
+    await page.getByLabel('Link or code').fill((await server.create()).url);
+    await press(page, 'Reveal secret');
+    await shows(page, '[role=alert]', /another secret/);
+    await page.reload();
+    await page.getByLabel('Link or code').fill(`${made.url}.reserved`);
     await press(page, 'Reveal secret');
     await shows(page, '#secret', /^the secret$/);
-    await expect.poll(() => page.evaluate(() => Object.values(sessionStorage).join())).toMatch(/^{"until":\d+}$/);
-    await page.reload();
-    await shows(page, '#lead', /can't show it again/);
+    expect(proxy.sent).not.toContain('reserved');
+  });
+
+  test('an answer that falls silent half-way can be asked for again', async () => {
+    const page = await visit('about:blank');
+    await page.clock.install();
+    let stalled = false;
+    const front = await newHttpServer((request, response) => {
+      if (request.method !== 'POST' || stalled) return forward(request, response, server.address + request.url);
+      stalled = true;
+      response.writeHead(200, { 'content-type': 'text/html' }).write('<!doctype html>');
+    });
+    await page.goto((await server.create()).url.replace(server.address, front));
+    await Promise.all([page.waitForResponse('**/s/*'), press(page, 'Reveal secret')]);
+    await expect
+      .poll(() => page.clock.fastForward(21_000).then(() => page.textContent('[role=alert]')))
+      .toMatch(/No answer/);
+    await press(page, 'Reveal secret');
+    await shows(page, '#secret', /^the secret$/);
   });
 
   test.each(['127.0.0.1', 'plain.test'])('copying gives the exact text on %s', async (host) => {

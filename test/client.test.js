@@ -1,23 +1,14 @@
 import { randomBytes } from 'node:crypto';
-import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
-import { createServer } from 'node:http';
 import { expect, test } from 'vitest';
 import { createClient, ReadonceError } from '../src/client/index.ts';
-import { proxyToServer } from './support/proxy.js';
-import { afterFile, newDatabase, newServer } from './support/setup.js';
+import { newHttpServer, proxyToServer } from './support/proxy.js';
+import { newDatabase, newServer } from './support/setup.js';
 
 const database = await newDatabase();
 const server = await newServer(database, { API_KEYS: 'the-api-key' }, { pollMs: 20 });
 const proxy = await proxyToServer(server);
 const client = createClient({ url: proxy.address, apiKey: 'the-api-key' });
-
-async function otherServer(handler) {
-  const other = createServer(handler);
-  await once(other.listen(0, '127.0.0.1'), 'listening');
-  afterFile(() => other.close().closeAllConnections());
-  return `http://127.0.0.1:${other.address().port}`;
-}
 
 test('text and files come back exactly', async () => {
   const text = '\ufeff a\0\r\n🔑';
@@ -110,7 +101,7 @@ test('a watch that is aborted or left closes its connection', async () => {
 
 test('unknown fields, states and errors from a later server are passed on', async () => {
   const later = createClient(
-    await otherServer(({ method }, response) => {
+    await newHttpServer(({ method }, response) => {
       if (method === 'GET') response.end('{"state":"paused","more":1}');
       else response.writeHead(418).end('{"error":"new_error","detail":"Words."}');
     }),
@@ -121,14 +112,14 @@ test('unknown fields, states and errors from a later server are passed on', asyn
 });
 
 test("a redirect isn't followed, and another site's page isn't taken for success", async () => {
-  const moved = await otherServer((_, response) =>
+  const moved = await newHttpServer((_, response) =>
     response.writeHead(307, { location: `${server.address}/secrets` }).end(),
   );
   await expect(createClient(moved).create({ secret: 'x' })).rejects.toMatchObject({
     code: 'unexpected_answer',
     status: 307,
   });
-  const site = createClient(await otherServer((_, response) => response.end('<html>')));
+  const site = createClient(await newHttpServer((_, response) => response.end('<html>')));
   await expect(site.revoke({ id: 'x', manage_token: 'x' })).rejects.toMatchObject({ code: 'unexpected_answer' });
 });
 

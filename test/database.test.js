@@ -2,7 +2,7 @@ import { pino } from 'pino';
 import { expect, test } from 'vitest';
 import { pool } from '../src/db/database.ts';
 import { startEmbedded } from '../src/db/embedded/index.ts';
-import { newKey, repeat } from './support/api.js';
+import { api, newKey, repeat } from './support/api.js';
 import { proxyToDatabase } from './support/proxy.js';
 import { afterFile, expectProblem, newDatabase, newFolder, newProcess, newServer } from './support/setup.js';
 
@@ -133,4 +133,15 @@ test("a view that the synchronous standby hasn't confirmed is never answered, ev
   clearInterval(canceller);
   await requireStandby('');
   expect((await server.read(made, key)).json).toEqual({ secret: 'the secret' });
+});
+
+test('a node outlives a database that vanishes under a statement', async () => {
+  const proxy = await proxyToDatabase(await newDatabase());
+  const running = newProcess({ DATABASE_URL: proxy.url });
+  const server = api(await running.listening);
+  await expect.poll(ready(server)).toBe(200);
+  proxy.mode = 'silent';
+  proxy.stopListening();
+  for (let attempt = 0; attempt < 2; attempt++) expectProblem(await server.get('/readyz'), 503, 'unavailable');
+  expect([await running.stop(), running.stderr]).toEqual([0, '']);
 });

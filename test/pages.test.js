@@ -46,3 +46,19 @@ test("a pasted link for another secret spends neither, and a wrong token doesn't
   expect((await submit(`/s/${here.id}/receipt`, { token: there.manage_token, revoke: 'yes' })).status).toBe(404);
   expect([(await server.status(here)).state, (await server.status(there)).state]).toEqual(['pending', 'pending']);
 });
+
+test('a refused form streams a large secret back, and cuts the other fields short', async () => {
+  const { status, headers, bytes } = await submit('/', {
+    secret: '<'.repeat(300_000),
+    passphrase: '"'.repeat(300_000),
+  });
+  expect([status, headers['transfer-encoding']]).toEqual([400, 'chunked']);
+  expect(bytes.toString().split('&#60;')).toHaveLength(300_001);
+  expect(bytes.toString().split('&quot;').length).toBeLessThan(10_000);
+});
+
+test('a passphrase that is too long to be right uses no attempt', async () => {
+  const made = await server.create({ secret: 'x', passphrase: 'words' });
+  expect((await submit(`/s/${made.id}`, { code: made.code, passphrase: 'x'.repeat(1025) })).status).toBe(400);
+  expect((await server.reveal(made, 'wrong')).json.attempts_left).toBe(4);
+});

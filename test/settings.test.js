@@ -40,6 +40,8 @@ test.each([
   ['DATABASE_URL', 'mysql://user:hunter2@db'],
   ['DATABASE_URL', 'postgres://user:hunter2#x@db'],
   ['DATABASE_URL', 'postgres://user:hunter2/x@db'],
+  ['DATABASE_URL', 'postgres://user:x@hunter2/y@db/readonce'],
+  ['DATABASE_URL', 'postgres://user:hunter2/readonce'],
   ['MAX_SECRET_BYTES', '10MB'],
   ['CODE_COST', 'none'],
   ['SWEEP_INTERVAL', '0'],
@@ -80,4 +82,12 @@ test('.env.example and the manual have every setting, and the example shows the 
   );
   const manual = readFileSync('docs/settings.md', 'utf8');
   expect(SETTING_NAMES.filter((name) => !manual.includes(`\`${name}\``))).toEqual([]);
+});
+
+test.each([
+  'postgresql://user:p%40ss@db:5432/readonce?sslmode=verify-full',
+  'postgres://user:p@ss@[::1]:5432,standby:5433/readonce',
+  'postgres:///readonce?host=/run/postgresql&user=me@example',
+])('DATABASE_URL may be %s', (DATABASE_URL) => {
+  expect(parseSettings({ DATABASE_URL })).toMatchObject({ DATABASE_URL });
 });

@@ -65,7 +65,7 @@ export type Managed = Pick<Created, 'id' | 'manage_token'>;
 
 export interface Client {
   create(secret: NewSecret, options?: RequestOptions): Promise<Created>;
-  /** Spends one view, however often it has to ask. */
+  /** Spends one view, however often it has to ask within the server's retry window. */
   read(link: string | Pick<Created, 'id' | 'code'>, options?: ReadOptions): Promise<Secret>;
   status(secret: Managed, options?: RequestOptions): Promise<Status>;
   revoke(secret: Managed, options?: RequestOptions): Promise<void>;

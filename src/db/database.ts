@@ -87,7 +87,8 @@ export function openDatabase(url: string, { connections, statementMs }: PoolLimi
     await turn;
     return new Promise((resolve, reject) => {
       const deadline = setTimeout(() => {
-        statement.cancel();
+        // The request to cancel fails too if the database has vanished.
+        statement.cancel().catch(() => {});
         fail(new DatabaseError(TIMED_OUT, `no answer within ${statementMs} ms`));
       }, statementMs);
       /** Returns false if the statement has ended already. */

@@ -5,9 +5,10 @@ import * as https from 'node:https';
 import type { Socket } from 'node:net';
 import type { SecureContextOptions } from 'node:tls';
 import { getRequestListener } from '@hono/node-server';
+import type { Logger } from 'pino';
 import { commonHeaders } from '../http/answer.js';
 import { type App, asksForWebSocket } from '../http/app.js';
-import { invalid, type Problem } from '../http/problems.js';
+import { invalid } from '../http/problems.js';
 
 /** Only a WebSocket is an upgrade. The h2c that `curl --http2` and Java offer is declined by answering normally. */
 class Incoming extends http.IncomingMessage {
@@ -18,39 +19,39 @@ class Incoming extends http.IncomingMessage {
   set upgrade(_: boolean) {}
 }
 
+const NOT_HTTP = "The request isn't valid HTTP. Percent-encode any space in the URL.";
 const MALFORMED: Record<string, string> = {
+  HPE_INVALID_EOF_STATE: 'The request is cut off.',
   HPE_HEADER_OVERFLOW: 'The URL and headers are over 16 KiB.',
   ERR_HTTP_REQUEST_TIMEOUT: 'The request took too long to arrive.',
 };
 
-function headersFor({ headers }: Problem): Record<string, string> {
-  return {
-    ...commonHeaders(randomUUID()),
-    ...headers,
-    'content-type': 'application/problem+json',
-    connection: 'close',
-  };
+/** For a request that can't reach the app. */
+function refusal(detail: string, log: Logger): { headers: Record<string, string>; body: string } {
+  const [id, body] = [randomUUID(), invalid(detail).document()];
+  log.info({ request_id: id, status: 400, cause: detail }, 'malformed request');
+  const content = { 'content-type': 'application/problem+json', 'content-length': String(body.length) };
+  return { headers: { ...commonHeaders(id), ...content, connection: 'close' }, body };
 }
 
-function refuseUnparsed({ code = '' }: NodeJS.ErrnoException, socket: Socket): void {
+function refuseUnparsed({ code = '' }: NodeJS.ErrnoException, socket: Socket, log: Logger): void {
   // Node's own handler looks at the same field: an answer that is under way must not be written into.
   const answering = (socket as { _httpMessage?: http.ServerResponse })._httpMessage?.headersSent;
   if (socket.writable && !answering) {
-    const problem = invalid(MALFORMED[code] ?? "The request isn't valid HTTP. Percent-encode any space in the URL.");
-    const headers = { ...headersFor(problem), 'content-length': problem.document().length };
+    const { headers, body } = refusal(MALFORMED[code] ?? NOT_HTTP, log);
     const lines = Object.entries(headers).map((pair) => `${pair.join(': ')}\r\n`);
-    socket.write(`HTTP/1.1 400 Bad Request\r\n${lines.join('')}\r\n${problem.document()}`);
+    socket.write(`HTTP/1.1 400 Bad Request\r\n${lines.join('')}\r\n${body}`);
   }
   socket.destroy();
 }
 
-export function createHttpServer(app: App, headersMs: number, tls?: SecureContextOptions): http.Server {
+export function createHttpServer(app: App, log: Logger, headersMs: number, tls?: SecureContextOptions): http.Server {
   const listener = getRequestListener(app.fetch, {
     hostname: 'localhost',
     autoCleanupIncoming: false,
     errorHandler() {
-      const problem = invalid('The URL or the Host header is malformed.');
-      return new Response(problem.document(), { status: problem.status, headers: headersFor(problem) });
+      const { headers, body } = refusal('The URL or the Host header is malformed.', log);
+      return new Response(body, { status: 400, headers });
     },
   });
   const options = {
@@ -83,5 +84,5 @@ export function createHttpServer(app: App, headersMs: number, tls?: SecureContex
 
   // With `checkContinue`, a client that waits for leave to send its body gets it only from a handler that reads it.
   for (const event of ['request', 'checkContinue', 'checkExpectation']) server.on(event, listener);
-  return server.on('upgrade', upgrade).on('clientError', refuseUnparsed);
+  return server.on('upgrade', upgrade).on('clientError', (error, socket: Socket) => refuseUnparsed(error, socket, log));
 }

@@ -56,6 +56,15 @@ function parsePublicUrl(text: string): string | undefined {
   return new URL(text).href.replace(/\/+$/, '');
 }
 
+/** Refuses a URL in which part of the password would pass for the host or database, and so get into the log. */
+function parseDatabaseUrl(url: string): string | undefined {
+  const [, user, hosts, query = ''] =
+    /^postgres(?:ql)?:\/\/([^/?#]*@)?([^/?#@]*)(?:\/[^?#@]*)?(\?[^#]*)?$/i.exec(url) ?? [];
+  const sound = hosts?.split(',').every((host) => /^(\[.*\]|[^:]*)(:\d*)?$/.test(host));
+  const cutAtQuery = !user && hosts?.includes(':') && query.includes('@');
+  return sound && !cutAtQuery && !/%(?![0-9a-f]{2})/i.test(url) ? url : undefined;
+}
+
 function defaultDataDir(environment: Environment): string {
   if (process.platform === 'darwin') return join(homedir(), 'Library', 'Application Support', 'readonce');
   if (process.getuid?.() === 0) return '/var/lib/readonce';
@@ -71,10 +80,7 @@ const schema = z.object({
   PUBLIC_URL: setting('a URL such as https://example.com/secrets, without ?, # or a user', parsePublicUrl).optional(),
   DATABASE_URL: setting(
     'a URL such as postgres://user:password@host/database, with any # / ? % in the password percent-encoded',
-    (url) =>
-      /^postgres(ql)?:\/\/([^#%]|%[0-9a-f]{2})*$/i.test(url) && !/^[^/]*\/\/[^/@]*[/?][^?]*@/.test(url)
-        ? url
-        : undefined,
+    parseDatabaseUrl,
   ).optional(),
   DATA_DIR: z.string().optional(),
   DEFAULT_EXPIRES_IN: duration(1, CENTURY).optional(),

@@ -81,14 +81,16 @@ export async function startServer(settings: Settings, limits: Limits, log: Logge
       log.info(`metrics are at http://${where}/metrics`);
     }
 
-    const server = createHttpServer(createApp(services, [...apiRoutes, ...pageRoutes]), limits.headersMs, pair);
+    const server = createHttpServer(createApp(services, [...apiRoutes, ...pageRoutes]), log, limits.headersMs, pair);
     const follower = files && followPair(server as TlsServer, files, limits.certificatePollMs, log);
     undo.push(() => follower?.stop(), drainer(server, services, limits.drainMs));
     const address = SOCKET_PATH
       ? await listenOnSocket(server, SOCKET_PATH).then(() => `unix:${SOCKET_PATH}`)
       : `${pair ? 'https' : 'http'}://${await listenOnPort(server, HOST, PORT, 'PORT')}`;
     // Running out of file descriptors fails one accept, and is no reason to end.
-    server.on('error', ({ message }) => log.error({ cause: message }, "can't accept a connection"));
+    for (const listener of [server, metrics?.server]) {
+      listener?.on('error', ({ message }) => log.error({ cause: message }, "can't accept a connection"));
+    }
     log.info({ argon2: argon2.name, code_cost: settings.CODE_COST }, `listening on ${address}`);
 
     return { address, services, reloadTls: () => follower?.reload(), stop: () => (stopping ??= unwind()) };

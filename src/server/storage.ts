@@ -19,11 +19,9 @@ export async function openStorage({ DATABASE_URL, DATA_DIR }: Settings, limits: 
     return { db, close: db.close };
   }
 
-  const embedded = await startEmbedded(DATA_DIR, log);
-  process.on('exit', embedded.abandon);
-  const stop = (): Promise<void> => embedded.stop().finally(() => process.off('exit', embedded.abandon));
+  const { url, stop } = await startEmbedded(DATA_DIR, log);
   try {
-    const db = await connect(embedded.url, log, limits);
+    const db = await connect(url, log, limits);
     log.info(`data is in ${DATA_DIR} (embedded PostgreSQL)`);
     // The image sets this.
     if (process.env.READONCE_IMAGE) log.warn(`${DATA_DIR} needs a volume, or the secrets go with the container`);

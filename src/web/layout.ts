@@ -4,6 +4,7 @@ import { html, raw } from 'hono/html';
 import { sha256 } from '../crypto/codes.js';
 import { answer, answerInPieces } from '../http/answer.js';
 import type { Exchange } from '../http/exchange.js';
+import { textPieces } from '../http/secret-answer.js';
 
 export type Html = ReturnType<typeof html>;
 
@@ -13,7 +14,7 @@ export interface Page {
   title: string;
   main: Html;
   /** Markup to stream where `main` has `SLOT`. */
-  payload?: Iterable<string>;
+  payload?: Iterable<string> | undefined;
 }
 
 /** Escaped text can't hold this. */
@@ -67,6 +68,12 @@ export function hidden(fields: Record<string, string>): Html[] {
 /** In UTC. The script turns it into the viewer's zone. */
 export function time(when: Date): Html {
   return html`<time datetime="${when.toISOString()}">${when.toUTCString().slice(5, -7)} UTC</time>`;
+}
+
+/** Text as a payload. */
+export function* escaped(bytes: Buffer): Iterable<string> {
+  // HTML would turn a bare carriage return into a line feed.
+  for (const text of textPieces(bytes)) yield text.replace(/[&<>\r]/g, (mark) => `&#${mark.charCodeAt(0)};`);
 }
 
 function* around(page: string, payload: Iterable<string>): Iterable<string> {

@@ -1,8 +1,8 @@
 import { html } from 'hono/html';
 import type { Content } from '../crypto/content.js';
 import { spellDuration } from '../http/input/time.js';
-import { base64Pieces, textPieces } from '../http/secret-answer.js';
-import { alert, copyButton, type Html, hidden, type Page, PRIVATE, SLOT } from './layout.js';
+import { base64Pieces } from '../http/secret-answer.js';
+import { alert, copyButton, escaped, type Html, hidden, type Page, PRIVATE, SLOT } from './layout.js';
 
 /** A browser takes too long to lay out more. */
 const MOST_SHOWN_BYTES = 2 * 1024 * 1024;
@@ -41,11 +41,6 @@ ${askPassphrase && passphrase}
 <div class="actions"><button>Reveal secret</button></div>
 </form>`;
   return { title: askPassphrase ? 'Enter the passphrase' : 'You have been sent a secret', main };
-}
-
-function* escaped(bytes: Buffer): Iterable<string> {
-  // HTML would turn a bare carriage return into a line feed.
-  for (const text of textPieces(bytes)) yield text.replace(/[&<>\r]/g, (mark) => `&#${mark.charCodeAt(0)};`);
 }
 
 export function secretPage({ bytes, filename }: Content, viewsLeft: number, retryWindow: number): Page {

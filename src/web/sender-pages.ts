@@ -2,10 +2,8 @@ import { html } from 'hono/html';
 import type { Policy } from '../http/exchange.js';
 import { spellDuration } from '../http/input/time.js';
 import type { Receipt } from '../secrets/receipts.js';
-import { alert, copyButton, type Html, hidden, type Page, PRIVATE, time } from './layout.js';
-
-/** A form's text fields. */
-export type Typed = Partial<Record<string, string>>;
+import type { Typed } from './forms.js';
+import { alert, copyButton, escaped, type Html, hidden, type Page, PRIVATE, SLOT, time } from './layout.js';
 
 const LIFETIMES = [600, 3600, 86_400, 7 * 86_400, 30 * 86_400];
 
@@ -28,9 +26,11 @@ function size(bytes: number): string {
 }
 
 export function formPage(base: string, policy: Policy, typed: Typed = {}, refusal?: string): Page {
+  // Escaping multiplies text, so the secret is streamed, and the other fields come back only at a sane length.
+  const kept = (name: string): string | undefined => typed[name]?.slice(0, 8192);
   const apiKey = html`
 <label for="api_key">API key</label>
-<input id="api_key" name="api_key" type="password" required value="${typed.api_key}" autocomplete="off" ${PRIVATE}>`;
+<input id="api_key" name="api_key" type="password" required value="${kept('api_key')}" autocomplete="off" ${PRIVATE}>`;
   // HTML drops one line break after <textarea>, so one is there to be dropped.
   const main = html`
 <p>Get a link that shows a password, key or file once. After that, it is deleted.</p>
@@ -38,21 +38,21 @@ export function formPage(base: string, policy: Policy, typed: Typed = {}, refusa
 ${alert(refusal)}
 <label for="secret">Secret</label>
 <textarea id="secret" name="secret" rows="5" dir="auto" autocomplete="off" ${PRIVATE}>
-${typed.secret}</textarea>
+${typed.secret && SLOT}</textarea>
 <label for="file">Or a file <small>up to ${size(policy.maxSecretBytes)}</small></label>
 <input id="file" name="file" type="file" data-most="${policy.maxSecretBytes}">
 <div class="pair">
 <div><label for="expires_in">Expires after</label>
 <select id="expires_in" name="expires_in">${lifetimes(policy, typed.expires_in)}</select></div>
 <div><label for="max_views">Views</label>
-<input id="max_views" name="max_views" type="number" min="1" max="100" required value="${typed.max_views ?? 1}"></div>
+<input id="max_views" name="max_views" type="number" min="1" max="100" required value="${kept('max_views') ?? 1}"></div>
 </div>
 <label for="passphrase">Passphrase <small>optional; send it another way</small></label>
-<input id="passphrase" name="passphrase" type="password" value="${typed.passphrase}" autocomplete="new-password" ${PRIVATE}>
+<input id="passphrase" name="passphrase" type="password" value="${kept('passphrase')}" autocomplete="new-password" ${PRIVATE}>
 ${policy.apiKeys.length > 0 && apiKey}
 <div class="actions"><button>Create link</button></div>
 </form>`;
-  return { title: 'Share a secret', main };
+  return { title: 'Share a secret', main, payload: typed.secret ? escaped(Buffer.from(typed.secret)) : undefined };
 }
 
 export type Shown = Omit<Receipt, 'created_at'>;

@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import http from 'node:http';
 import net from 'node:net';
 import { afterFile } from './setup.js';
 
@@ -34,8 +35,9 @@ export async function newProxy(target) {
     for (const socket of sockets) socket.destroy();
     sockets.clear();
   };
+  proxy.stopListening = () => server.close();
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  afterFile(() => server.close() && proxy.cut());
+  afterFile(() => proxy.stopListening() && proxy.cut());
   return Object.assign(proxy, { port: server.address().port, address: `http://127.0.0.1:${server.address().port}` });
 }
 
@@ -49,4 +51,18 @@ export async function proxyToDatabase({ sql, name }) {
   return Object.assign(proxy, {
     url: `postgres://${user}:${encodeURIComponent(pass)}@127.0.0.1:${proxy.port}/${name}`,
   });
+}
+
+/** Returns its address. */
+export async function newHttpServer(handler) {
+  const server = http.createServer(handler);
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  afterFile(() => server.close().closeAllConnections());
+  return `http://127.0.0.1:${server.address().port}`;
+}
+
+export function forward(request, response, url) {
+  const onward = http.request(url, { method: request.method, headers: request.headers, agent: false });
+  onward.on('response', (answer) => answer.pipe(response.writeHead(answer.statusCode, answer.headers)));
+  request.pipe(onward).on('error', () => response.destroy());
 }

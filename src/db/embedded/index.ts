@@ -42,7 +42,6 @@ export async function startEmbedded(dataDir: string, log: Logger): Promise<Embed
     const postmaster = await runPostmaster({ binaries, cluster, owner }, log);
     return {
       url: `postgres://readonce@/postgres?host=${cluster}&port=5432&sslmode=disable`,
-      abandon: postmaster.abandon,
       stop: () => postmaster.stop().finally(tidy),
     };
   } catch (error) {

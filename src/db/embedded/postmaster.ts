@@ -9,8 +9,6 @@ import type { Owner } from './cluster.js';
 
 export interface Postmaster {
   stop(): Promise<void>;
-  /** Asks it to stop without waiting, for a process that is about to exit. */
-  abandon(): void;
 }
 
 interface Launch {
@@ -88,13 +86,15 @@ export async function runPostmaster({ binaries, cluster, owner }: Launch, log: L
     child?.kill('SIGINT');
   }
 
-  await launch();
+  async function stop(): Promise<void> {
+    process.off('exit', abandon);
+    abandon();
+    await exited;
+  }
+
+  // However this process ends, short of being killed, it takes the database along.
+  process.on('exit', abandon);
+  await launch().catch((error) => stop().then(() => Promise.reject(error)));
   void supervise();
-  return {
-    abandon,
-    async stop() {
-      abandon();
-      await exited;
-    },
-  };
+  return { stop };
 }

@@ -12,11 +12,21 @@ import { LATEST, parseExpiry, spellDuration } from './time.js';
 const uploadRequest = createRequest.partial({ secret: true });
 type Request = z.output<typeof uploadRequest>;
 
+/** A loop, because `replace` would take seconds over megabytes of line breaks. */
+function equalButForLineBreaks(text: string, joined: string): boolean {
+  let matched = 0;
+  for (let at = 0; at < text.length; at++) {
+    const unit = text.charCodeAt(at);
+    if (unit !== 0x0a && unit !== 0x0d && unit !== joined.charCodeAt(matched++)) return false;
+  }
+  return matched === joined.length;
+}
+
 function decodeBase64(text: string): Buffer {
-  const joined = text.replace(/[\r\n]+/g, '');
-  const bytes = Buffer.from(joined, 'base64');
+  const bytes = Buffer.from(text, 'base64');
   // Buffer skips what it doesn't understand, so the proof is that the bytes encode to the same text.
-  if (bytes.toString('base64') === joined) return bytes;
+  const encoded = bytes.toString('base64');
+  if (encoded === text || equalButForLineBreaks(text, encoded)) return bytes;
   throw invalid(
     "secret isn't valid base64. Use A-Z, a-z, 0-9, + and /, with = as padding, and check that it is whole.",
   );

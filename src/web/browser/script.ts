@@ -32,7 +32,13 @@ function remember(next: Memory): void {
 function forgetWhenDue(): void {
   const { until } = memory;
   if (until && until <= Date.now()) remember({ until });
-  else if (until) setTimeout(forgetWhenDue, until - Date.now());
+  else if (until) {
+    setTimeout(() => {
+      forgetWhenDue();
+      // A form that offers to show the secret again would now spend a view.
+      if (!memory.code && find('#reveal')) location.reload();
+    }, until - Date.now());
+  }
 }
 
 /** Takes the code out of the address bar. It asks the server nothing, so a scanner that runs this learns nothing. */
@@ -65,7 +71,10 @@ function useOneKey(form: HTMLFormElement, data: FormData): void {
   // A key's first use is certainly no repeat.
   if (memory.key) data.set('since', since);
   else data.delete('since');
-  remember({ until: memory.code ? memory.until : undefined, code: field(form, 'code').value, key, since });
+  // What follows a dot in the fragment is reserved, and stays here.
+  const [kept, code] = /^(?:.*(?:#|%23|code=))?\W*([a-z0-9]{24})(?![a-z0-9])/i.exec(field(form, 'code').value) ?? [];
+  if (kept) data.set('code', kept);
+  remember({ until: memory.code ? memory.until : undefined, code, key, since });
 }
 
 function localise(root: ParentNode): void {
@@ -82,12 +91,19 @@ function localise(root: ParentNode): void {
 
 async function post(form: HTMLFormElement, body: FormData): Promise<{ status: number; page: Document }> {
   const stopper = new AbortController();
-  // A slow upload is no fault, but an answer that doesn't start may never come.
-  const silence = form.id ? setTimeout(() => stopper.abort(), SILENCE_MS) : undefined;
-  const response = await fetch(form.action, { method: 'POST', body, signal: stopper.signal }).finally(() =>
-    clearTimeout(silence),
-  );
-  const text = await response.text();
+  const arm = (): number => setTimeout(() => stopper.abort(), SILENCE_MS);
+  // A slow upload is no fault, but an answer that falls silent may never end.
+  let silence = form.id ? arm() : undefined;
+  const response = await fetch(form.action, { method: 'POST', body, signal: stopper.signal });
+  const listening = new TransformStream({
+    transform(chunk, controller) {
+      clearTimeout(silence);
+      silence = arm();
+      controller.enqueue(chunk);
+    },
+  });
+  const text = await new Response(response.body?.pipeThrough(listening)).text();
+  clearTimeout(silence);
   const page = new DOMParser().parseFromString(text, 'text/html');
   // Anything else is a proxy's own page, or ours cut short.
   if (!find('main + script', page)) throw new Error('no whole answer');
@@ -156,6 +172,8 @@ async function submit(form: HTMLFormElement, data: FormData): Promise<void> {
   const { status, page } = await post(form, data);
 
   const movesOn = status === 200 || (form.id === 'reveal' && [403, 404, 409].includes(status));
+  // A pasted code that was refused has to stay open to correction.
+  if (status === 400 && find('#ask:not([hidden])')) remember({});
   if (!movesOn) return warn(find('.alert', page)?.textContent ?? '');
   if (form.id === 'receipt') {
     showState(page);

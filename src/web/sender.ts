@@ -1,0 +1,68 @@
+// Handles the sender's forms.
+import { linkTo } from '../http/api.js';
+import { mayCreate, sender } from '../http/credentials.js';
+import type { Exchange } from '../http/exchange.js';
+import { FIELDS_BYTES } from '../http/input/body.js';
+import { readFields, type Upload } from '../http/input/fields.js';
+import { parseNewSecret } from '../http/input/new-secret.js';
+import { invalid, Problem } from '../http/problems.js';
+import { create } from '../secrets/create.js';
+import { cleanCode } from '../secrets/read.js';
+import { revoke, status } from '../secrets/receipts.js';
+import { refused, type Typed, typedIn } from './forms.js';
+import type { Page } from './layout.js';
+import { formPage, receiptPage } from './sender-pages.js';
+
+const [CR, LF] = [0x0d, 0x0a];
+
+/** A browser sends every line break in a form as CRLF. `replaceAll` would take seconds over megabytes of them. */
+function withLineFeeds(text: string): string {
+  const bytes = Buffer.from(text);
+  let size = 0;
+  for (let at = 0; at < bytes.length; at++)
+    if (bytes[at] !== CR || bytes[at + 1] !== LF) bytes[size++] = bytes[at] ?? 0;
+  return bytes.toString('utf8', 0, size);
+}
+
+export function showForm({ services }: Exchange): Page {
+  return formPage(services.peers.basePath, services.policy);
+}
+
+async function storeForm(exchange: Exchange, typed: Typed, upload: Upload | undefined): Promise<Page> {
+  const { peers, policy, store } = exchange.services;
+  const { secret: text = '', expires_in, max_views, passphrase, api_key } = typed;
+  if (!mayCreate(policy, api_key?.trim())) throw new Problem('unauthorized', "That API key isn't valid here.");
+  if (!upload === !text) throw invalid(`Type a secret or choose a file${upload ? ', not both' : ''}.`);
+  // A browser sends every field, even an empty one.
+  const given = Object.entries({ secret: withLineFeeds(text), expires_in, max_views, passphrase });
+  const secret = parseNewSecret({ values: new Map(given.filter(([, value]) => value)), upload }, policy);
+
+  const { id, code, manageToken: token, expiresAt: expires_at } = await create(store, exchange, secret);
+  const receipt = { id, views: 0, max_views: secret.maxViews, expires_at, last_read_at: null };
+  const link = linkTo(exchange, id, code);
+  return receiptPage(peers.basePath, { ...receipt, state: 'pending' }, { link, code, token });
+}
+
+export async function submitForm(exchange: Exchange): Promise<Page> {
+  const { peers, policy } = exchange.services;
+  const names = ['secret', 'file', 'expires_in', 'max_views', 'passphrase', 'api_key'];
+  // Multipart escapes nothing, but each line break takes two bytes.
+  const limit = 2 * policy.maxSecretBytes + FIELDS_BYTES;
+  const fields = await readFields(exchange, { limit, names, fileField: 'file' });
+  const typed = typedIn(fields);
+  return storeForm(exchange, typed, fields.upload).catch((error) =>
+    refused(exchange, error, (refusal) => formPage(peers.basePath, policy, typed, refusal)),
+  );
+}
+
+export async function submitReceipt(exchange: Exchange): Promise<Page> {
+  const { peers, store } = exchange.services;
+  const typed = typedIn(await readFields(exchange, { limit: FIELDS_BYTES, names: ['token', 'code', 'revoke'] }));
+  const who = sender(exchange, typed.token);
+  if (typed.revoke) await revoke(store.db, exchange, who);
+  const receipt = await status(store.db, exchange, who);
+  if (!receipt) throw new Problem('not_found', 'This secret has no receipt. One lasts seven days after its end.');
+  const code = cleanCode(typed.code ?? '') ?? '';
+  const link = linkTo(exchange, receipt.id, code);
+  return receiptPage(peers.basePath, receipt, { link, code, token: who.manageToken });
+}
