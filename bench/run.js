@@ -87,15 +87,18 @@ const PARTS = {
       1000 * /^nodejs_eventloop_lag_max_seconds (.*)/m.exec(await (await fetch(server.metrics)).text())[1];
     for (const [name, make] of Object.entries({ text: largeText, file: largeFile })) {
       const [one, ten] = [make(MiB), make(10 * MiB)];
-      const typical = (secret) => async () =>
-        quantile((await saturate(1, 2, () => roundTrip(server, secret))).results, 0.5);
+      // The mean, since a median would spare the small secrets their share of new WAL files and garbage collections.
+      const mean = (secret) => async () => {
+        const { results } = await saturate(1, 3, () => roundTrip(server, secret));
+        return results.reduce((sum, ms) => sum + ms) / results.length;
+      };
       await saturate(1, ROUND_SECONDS, () => roundTrip(server, ten));
       const stall = () =>
         longestStall()
           .then(() => sleep(50))
           .then(() => roundTrip(server, ten))
           .then(longestStall);
-      const [short, long, stalls] = await interleave(typical(one), typical(ten), stall);
+      const [short, long, stalls] = await interleave(mean(one), mean(ten), stall);
       report(`1 MiB ${name}: ms a round trip`, short);
       report(`10 MiB ${name}: ms a round trip`, long);
       report(`10 MiB ${name}: ratio (target: at most 12)`, ratios(long, short), 1);

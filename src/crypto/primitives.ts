@@ -1,10 +1,11 @@
-import { createCipheriv, createDecipheriv, createHmac } from 'node:crypto';
+import { type CipherGCM, createCipheriv, createDecipheriv, createHmac, type DecipherGCM } from 'node:crypto';
 import { random } from 'nanoid';
 
 export const FORMAT = 1;
 
 const NONCE_BYTES = 12;
 const TAG_BYTES = 16;
+const SLICE_BYTES = 64 * 1024;
 const NO_SALT = Buffer.alloc(32);
 const FIRST_BLOCK = Buffer.of(1);
 
@@ -48,11 +49,24 @@ function associatedData(id: string): Buffer {
   return Buffer.from(String.fromCharCode(FORMAT) + id);
 }
 
+/** Returns where the output ends. In slices, because `update` copies its result once more. */
+function transform(cipher: CipherGCM | DecipherGCM, input: Buffer, output: Buffer, start: number): number {
+  for (let at = 0; at < input.length; at += SLICE_BYTES) {
+    cipher.update(input.subarray(at, at + SLICE_BYTES)).copy(output, start + at);
+  }
+  return start + input.length;
+}
+
 /** Returns a box: nonce, ciphertext, tag. */
 export function encrypt(key: Buffer, id: string, ...plaintext: Buffer[]): Buffer {
   const nonce = randomBytes(NONCE_BYTES);
   const cipher = createCipheriv('aes-256-gcm', key, nonce, { authTagLength: TAG_BYTES }).setAAD(associatedData(id));
-  return Buffer.concat([nonce, ...plaintext.map((part) => cipher.update(part)), cipher.final(), cipher.getAuthTag()]);
+  const box = Buffer.allocUnsafe(plaintext.reduce((size, part) => size + part.length, NONCE_BYTES + TAG_BYTES));
+  let at = nonce.copy(box);
+  for (const part of plaintext) at = transform(cipher, part, box, at);
+  cipher.final();
+  cipher.getAuthTag().copy(box, at);
+  return box;
 }
 
 /** Returns nothing unless the box authenticates. */
@@ -60,7 +74,8 @@ export function decrypt(key: Buffer, id: string, box: Buffer): Buffer | undefine
   if (box.length < NONCE_BYTES + TAG_BYTES) return undefined;
   const decipher = createDecipheriv('aes-256-gcm', key, box.subarray(0, NONCE_BYTES), { authTagLength: TAG_BYTES });
   decipher.setAAD(associatedData(id)).setAuthTag(box.subarray(-TAG_BYTES));
-  const plaintext = decipher.update(box.subarray(NONCE_BYTES, -TAG_BYTES));
+  const plaintext = Buffer.allocUnsafe(box.length - NONCE_BYTES - TAG_BYTES);
+  transform(decipher, box.subarray(NONCE_BYTES, -TAG_BYTES), plaintext, 0);
   try {
     decipher.final();
     return plaintext;

@@ -27,12 +27,14 @@ export async function create(store: Store, caller: Caller, secret: NewSecret): P
   if (caller.gone()) throw new Abandoned();
 
   const [at, seconds] = expires instanceof Date ? [expires, null] : [null, expires];
+  // The driver would send hex, which is half as long again, and copy it twice on the way.
+  const body = envelope.body.toString('base64');
   const [row] = await store.db.run(
     store.db.sql<[{ expires_at: Date }]>`
       insert into secrets (id, expires_at, max_views, token_hash, header, wrapped_key, body)
       values (
         ${id}, coalesce(${at}, date_trunc('milliseconds', now()) + make_interval(secs => ${seconds})), ${maxViews},
-        ${sha256(manageToken)}, ${envelope.header}, ${envelope.wrappedKey}, ${envelope.body}
+        ${sha256(manageToken)}, ${envelope.header}, ${envelope.wrappedKey}, decode(${body}, 'base64')
       )
       returning expires_at`,
     caller.timings,
