@@ -13,7 +13,6 @@ export const folder = mkdtempSync('/tmp/readonce-bench-');
 chmodSync(folder, 0o755);
 const postgres = await startEmbedded(`${folder}/postgres`, pino({ level: 'error' }));
 export const admin = pool(postgres.url, { max: 1 });
-const allocator = Object.fromEntries(Object.entries(process.env).filter(([name]) => name.startsWith('MALLOC_')));
 const undo = [];
 let serial = 0;
 
@@ -40,7 +39,7 @@ export async function fill({ sql }, count, expiresAt) {
 /** Default settings but for these. The rate limit counts every request and refuses none; the log goes to a file. */
 export async function newServer(settings, args = [resolve('dist/cli/main.js'), 'serve']) {
   const [log, started] = [`${folder}/${serial++}.log`, performance.now()];
-  const env = { ...allocator, PORT: '0', RATE_LIMIT: '999999999/1m', ...settings };
+  const env = { PORT: '0', RATE_LIMIT: '999999999/1m', ...settings };
   const child = spawn(process.execPath, args, { env, cwd: folder, stdio: ['ignore', openSync(log, 'w'), 'inherit'] });
   const exited = once(child, 'exit');
   const stop = () => (child.kill() ? exited : undefined);

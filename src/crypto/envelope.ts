@@ -50,7 +50,7 @@ export async function seal(
   { id, hash, serverKeys }: Keying,
   secret: { content: Content; code: string; cost: Cost; passphrase?: string | undefined },
 ): Promise<Envelope> {
-  const salted = (cost: Cost): Stretch => ({ ...cost, salt: randomBytes(SALT_BYTES) });
+  const salted = (cost: Cost): Stretch => ({ salt: randomBytes(SALT_BYTES), ...cost });
   const codeStretch = salted(secret.cost);
   const passphraseStretch = secret.passphrase === undefined ? undefined : salted(PASSPHRASE_COST);
   const codeHash = await hash(secret.code, codeStretch);

@@ -17,7 +17,7 @@ export function commonHeaders(requestId: string): Headers {
 /** Notes the status, and adds what every answer carries. */
 export function head(exchange: Exchange, status: number, headers: Headers): Headers {
   exchange.status = status;
-  const all = { ...commonHeaders(exchange.id), ...headers };
+  const all = Object.assign(commonHeaders(exchange.id), headers);
   if (exchange.services.draining()) all.connection = 'close';
   return all;
 }

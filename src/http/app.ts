@@ -38,18 +38,24 @@ async function dispatch(exchange: Exchange, route: Route): Promise<Response> {
   return handler(exchange);
 }
 
+const tenths = (value: number): number => Math.round(value * 10) / 10;
+
 /** Logs the route's pattern and never the URL, which holds an id and perhaps a code. */
 function record({ services, id, incoming, status, reason, timings }: Exchange, route: Route, ms: number): void {
-  const round = (value: number): number => Math.round(value * 10) / 10;
-  const request = { method: incoming.method ?? '', route: route.path, status };
-  const detail = services.log.isLevelEnabled('debug') && {
-    queue_ms: round(timings.queue),
-    hash_ms: round(timings.hash),
-    database_ms: round(timings.database),
+  const method = incoming.method ?? '';
+  const line: Record<string, unknown> = {
+    request_id: id,
+    method,
+    route: route.path,
+    status,
+    duration_ms: tenths(ms),
+    cause: reason,
   };
-  const level = status === 500 ? 'error' : reason ? 'warn' : 'info';
-  services.log[level]({ request_id: id, ...request, duration_ms: round(ms), ...detail, cause: reason }, 'request');
-  services.onAnswered?.(request, ms);
+  if (services.log.isLevelEnabled('debug')) {
+    for (const [phase, spent] of Object.entries(timings)) line[`${phase}_ms`] = tenths(spent);
+  }
+  services.log[status === 500 ? 'error' : reason ? 'warn' : 'info'](line, 'request');
+  services.onAnswered?.({ method, route: route.path, status }, ms);
 }
 
 async function serve(exchange: Exchange, route: Route): Promise<Response> {

@@ -35,7 +35,7 @@ export function cleanCode(text: string): string | undefined {
 export async function read(store: Store, caller: Caller, request: ReadRequest): Promise<ReadOutcome> {
   const [id, code] = [canonicalId(request.id), cleanCode(request.code)];
   try {
-    const outcome = id && code ? await attempt(store, caller, { ...request, id, code }) : NOT_FOUND;
+    const outcome = id && code ? await attempt(store, caller, id, code, request) : NOT_FOUND;
     // A read-only database may be a standby that hasn't heard of the secret yet.
     if (outcome.kind === 'not_found') await store.db.assertWritable();
     store.onRead?.(outcome.kind);
@@ -46,8 +46,14 @@ export async function read(store: Store, caller: Caller, request: ReadRequest): 
   }
 }
 
-async function attempt(store: Store, caller: Caller, request: ReadRequest): Promise<ReadOutcome> {
-  const { id, code, passphrase, readerKey, unlessReadSince } = request;
+async function attempt(
+  store: Store,
+  caller: Caller,
+  id: string,
+  code: string,
+  request: ReadRequest,
+): Promise<ReadOutcome> {
+  const { passphrase, readerKey, unlessReadSince } = request;
   const statements = readStatements(store.db, caller, id, readerKey ? hashReaderKey(id, readerKey) : null);
   const keys = keying(store, caller, id);
 
