@@ -68,13 +68,22 @@ describe('stopping', () => {
     },
   );
 
+  test('a signal to `npm start` reaches the server', async () => {
+    const running = newProcess(
+      { DATABASE_URL, HOME: newFolder() },
+      { command: ['npm', 'start', '--no-update-notifier'], cwd: '.' },
+    );
+    await running.listening;
+    expect([await running.stop(), running.stdout]).toEqual([0, expect.stringContaining('"stopped"')]);
+  });
+
   test('a second signal ends it at once', async () => {
     const running = newProcess({ DATABASE_URL });
     await inFlight(api(await running.listening));
     running.stop();
     await expect.poll(() => running.stdout).toContain('stopping');
     // Sooner, it would count as an echo of the first.
-    await sleep(100);
+    await sleep(150);
     expect(await running.stop()).toBe(143);
   });
 

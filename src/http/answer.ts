@@ -1,7 +1,7 @@
 // Every answer leaves through here.
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
 import type { Exchange } from './exchange.js';
-import { bodyLimit } from './input/body.js';
+import { bodyLimit, takeTurns } from './input/body.js';
 import type { Problem } from './problems.js';
 
 type Headers = Record<string, string>;
@@ -37,6 +37,7 @@ function endWhenQuiet({ incoming, outgoing, services }: Exchange): void {
   incoming.once('close', end).on('data', (discarded: Buffer) => {
     allowance -= discarded.length;
     if (allowance < 0) end();
+    else takeTurns(incoming);
   });
   incoming.resume();
 }

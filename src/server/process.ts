@@ -10,7 +10,7 @@ import { type Running, startServer } from './start.js';
 import { openStorage } from './storage.js';
 
 /** Ctrl-C under npm arrives twice, from the terminal and passed on by npm. That is one signal. */
-const ECHO_MS = 50;
+const ECHO_MS = 100;
 /** Past the drain's own deadline, for a database that won't close. */
 const CLOSE_MS = 10_000;
 

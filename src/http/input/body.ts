@@ -12,6 +12,12 @@ export function bodyLimit({ maxSecretBytes }: Policy): number {
   return 6 * maxSecretBytes + FIELDS_BYTES;
 }
 
+/** Node reads megabytes from each busy socket in one turn of the event loop, and everything else would wait for that. */
+export function takeTurns(incoming: Exchange['incoming']): void {
+  incoming.pause();
+  setImmediate(() => incoming.resume());
+}
+
 /** Stops at the first byte over the limit. Bytes count as they arrive, so announcing a body reserves nothing. */
 export async function readBody({ incoming, outgoing, share, gone }: Exchange, limit: number): Promise<Buffer> {
   const { 'content-length': declared = limit, 'content-encoding': encoding = 'identity', expect } = incoming.headers;
@@ -43,6 +49,7 @@ export async function readBody({ incoming, outgoing, share, gone }: Exchange, li
       try {
         transfer.moved(chunk.length);
         append(chunk);
+        if (size > FIELDS_BYTES) takeTurns(incoming);
       } catch (error) {
         finish(error);
       }
