@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { ReadonceError, type Secret } from '../client/index.js';
 import { EXIT, exitCode, Failure } from './exit.js';
-import { connect, readLine } from './inputs.js';
+import { askOrRead, connect, readLine } from './inputs.js';
 import { fileOutput, standardOutput } from './output.js';
 import { askHidden, canAsk, tell } from './terminal.js';
 
@@ -28,7 +28,7 @@ async function readAsking(link: string, idempotencyKey: string, fromFile: string
 
 export async function get(given: string, options: GetOptions): Promise<void> {
   const { output = '-', force = false, passphraseFile, retryKey = randomUUID() } = options;
-  const link = given !== '-' ? given : await (process.stdin.isTTY ? askHidden('Link') : readLine('-'));
+  const link = given !== '-' ? given : await askOrRead('Link');
   const passphrase = passphraseFile === undefined ? undefined : await readLine(passphraseFile);
   const write = output === '-' ? standardOutput() : fileOutput(output, force);
 

@@ -2,8 +2,10 @@
 import { readFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
 import { type Client, createClient } from '../client/index.js';
+import { decodeFile } from '../http/input/charset.js';
 import { Failure, fileFailure } from './exit.js';
 import { fetchWithProgress } from './progress.js';
+import { askHidden } from './terminal.js';
 
 /** It never reads `.env`: a folder that one happens to be in must not decide where a secret goes. */
 export function connect(url: string | undefined): Client {
@@ -25,11 +27,12 @@ export async function readInput(path: string): Promise<Buffer> {
 
 /** Drops what an editor adds, a byte-order mark and one final line break, and nothing else. */
 export async function readLine(path: string): Promise<string> {
-  const bytes = await readInput(path);
-  const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)] ?? 'utf-8';
-  try {
-    const text = new TextDecoder(encoding, { fatal: true }).decode(bytes).replace(/(\r\n|\r|\n)$/, '');
-    if (text && !text.includes('\0')) return text;
-  } catch {}
+  const text = decodeFile(await readInput(path))?.replace(/(\r\n|\r|\n)$/, '');
+  if (text) return text;
   throw new Failure('usage', `${path === '-' ? 'Standard input' : path} is empty, or isn't text in UTF-8.`);
+}
+
+/** A credential that is kept out of the arguments. */
+export function askOrRead(question: string): Promise<string> {
+  return process.stdin.isTTY ? askHidden(question) : readLine('-');
 }

@@ -2,8 +2,8 @@
 import type { Client, Managed, Status } from '../client/index.js';
 import { parseLink } from '../client/link.js';
 import { Failure } from './exit.js';
-import { connect, readLine } from './inputs.js';
-import { askHidden, print, tell } from './terminal.js';
+import { askOrRead, connect } from './inputs.js';
+import { print, tell } from './terminal.js';
 
 export interface ManageOptions {
   url?: string;
@@ -19,7 +19,7 @@ async function target(idOrLink: string, token: string | undefined, { url }: Mana
   const link = parseLink(idOrLink);
   if (!link && !/^[0-9a-f-]{36}$/i.test(idOrLink))
     throw new Failure('usage', "That is neither a secret's id nor a link.");
-  const given = token ?? (await (process.stdin.isTTY ? askHidden('Manage token') : readLine('-')));
+  const given = token ?? (await askOrRead('Manage token'));
   return [connect(url ?? link?.url), { id: link?.id ?? idOrLink, manage_token: given.trim() }];
 }
 

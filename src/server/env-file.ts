@@ -1,15 +1,12 @@
 // Reads files of settings as editors save them. Node's own parser would cut an unquoted password short at a #.
 import { readFileSync } from 'node:fs';
-import { byteOrderMark, decodeText } from '../http/input/text.js';
+import { decodeFile } from '../http/input/charset.js';
 
 const LINE = /^(?:export\s+)?([A-Za-z_][\w.-]*)\s*=(.*)$/;
 
 export function readTextFile(path: string): string {
-  const bytes = readFileSync(path);
-  try {
-    const text = decodeText(bytes, path, byteOrderMark(bytes));
-    if (!text.includes('\0')) return text.replace(/^\ufeff/, '');
-  } catch {}
+  const text = decodeFile(readFileSync(path));
+  if (text !== undefined) return text;
   throw new Error(`${path} is neither UTF-8 nor UTF-16 with a byte-order mark; save it as UTF-8`);
 }
 

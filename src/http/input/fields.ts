@@ -3,9 +3,10 @@ import type { z } from 'zod';
 import type { Exchange } from '../exchange.js';
 import { invalid, quoteName } from '../problems.js';
 import { readBody } from './body.js';
+import { byteOrderMark } from './charset.js';
 import { parseJson } from './json.js';
 import { type Part, parseMultipart } from './multipart.js';
-import { byteOrderMark, charsetOf, decodeText } from './text.js';
+import { charsetOf, decodeText } from './text.js';
 
 export interface Upload {
   bytes: Buffer;
@@ -18,8 +19,10 @@ export interface Fields {
   upload?: Upload | undefined;
 }
 
+const theField = (name: string): string => `The field ${quoteName(name)}`;
+
 function partText({ name, bytes, charset }: Part): string {
-  const what = `The field ${quoteName(name)}`;
+  const what = theField(name);
   // Only where the charset leaves the byte order open is a leading mark not part of the text.
   if (charset !== 'utf-16') return decodeText(bytes, what, charset);
   return decodeText(bytes, what, byteOrderMark(bytes) ?? charset).replace(/^\ufeff/, '');
@@ -34,9 +37,8 @@ export interface Expected {
 
 function checkNames(names: string[], known: string[]): void {
   for (const [index, name] of names.entries()) {
-    const field = `The field ${quoteName(name)}`;
-    if (!known.includes(name)) throw invalid(`${field} is unknown. The fields are ${known.join(', ')}.`);
-    if (names.indexOf(name) < index) throw invalid(`${field} is repeated. Send it once.`);
+    if (!known.includes(name)) throw invalid(`${theField(name)} is unknown. The fields are ${known.join(', ')}.`);
+    if (names.indexOf(name) < index) throw invalid(`${theField(name)} is repeated. Send it once.`);
   }
 }
 

@@ -1,5 +1,6 @@
 import { invalid, quoteName } from '../problems.js';
-import { byteOrderMark, decodeText } from './text.js';
+import { byteOrderMark } from './charset.js';
+import { decodeText } from './text.js';
 
 const [QUOTE, BACKSLASH] = [0x22, 0x5c];
 const MOST_TOKENS = 100;

@@ -1,36 +1,9 @@
-// Bytes to text, exactly or not at all: a decoder's U+FFFD would be a changed secret.
-import { isAscii, isUtf8 } from 'node:buffer';
+// A request's text, or a refusal that names its charset.
 import { invalid, quoteName } from '../problems.js';
-
-const BYTE_ORDER_MARKS = {
-  'utf-32': /^(fffe0000|0000feff)/,
-  'utf-8': /^efbbbf/,
-  'utf-16le': /^fffe/,
-  'utf-16be': /^feff/,
-};
+import { decodeOrFail } from './charset.js';
 
 export function charsetOf(contentType: string | undefined): string | undefined {
   return /;\s*charset\s*=\s*"?([^";\s]+)/i.exec(contentType ?? '')?.[1]?.toLowerCase();
-}
-
-export function byteOrderMark(bytes: Buffer): string | undefined {
-  const start = bytes.toString('hex', 0, 4);
-  return Object.entries(BYTE_ORDER_MARKS).find(([, mark]) => mark.test(start))?.[0];
-}
-
-function decodeOrFail(bytes: Buffer, charset: string): string | undefined {
-  if (/^utf-?8$/.test(charset)) return isUtf8(bytes) ? bytes.toString() : undefined;
-  // TextDecoder takes both of these for windows-1252, as browsers do.
-  if (/^(us-)?ascii$/.test(charset)) return isAscii(bytes) ? bytes.toString() : undefined;
-  if (/^(iso[-_]?8859[-_]?1|latin-?1|l1)$/.test(charset)) return bytes.toString('latin1');
-
-  const decoder = new TextDecoder(charset, { fatal: true, ignoreBOM: true });
-  try {
-    // Unless it streams, Node 20 reads windows-1252 as Latin-1.
-    return decoder.decode(bytes, { stream: true }) + decoder.decode();
-  } catch {
-    return undefined;
-  }
 }
 
 /** Keeps a leading U+FEFF. `what` starts the sentence of a refusal. */
