@@ -5,6 +5,7 @@ import { Abandoned } from '../crypto/hash-queue.js';
 import type { Receipt } from '../secrets/receipts.js';
 import type { Watcher } from '../secrets/watch.js';
 import { commonHeaders, head } from './answer.js';
+import { asksForWebSocket } from './app.js';
 import type { Exchange } from './exchange.js';
 import { invalid, Problem } from './problems.js';
 
@@ -86,8 +87,7 @@ export function streamReceipts(exchange: Exchange, receipt: Receipt): Response {
     throw new Problem('rate_limited', 'This secret has too many watchers. Close one, or poll its status.');
   if (full) throw new Problem('unavailable', 'This server takes no more watchers. Try again, or poll the status.');
 
-  const upgraded = 'upgrade' in exchange.incoming && exchange.incoming.upgrade;
-  const channel = upgraded ? openWebSocket(exchange) : openEventStream(exchange);
+  const channel = asksForWebSocket(exchange.incoming) ? openWebSocket(exchange) : openEventStream(exchange);
   const leave = watchers.add(receipt, channel);
   const pinger = setInterval(() => channel.ping() || socket.destroy(), pingMs);
   socket.once('close', () => {

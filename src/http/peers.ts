@@ -46,9 +46,11 @@ export function createPeers(trusted: Range[], publicUrl: string | undefined, log
     trusted.some((range) => range[0].kind() === address.kind() && address.match(range));
 
   function peer({ socket }: IncomingMessage): Address {
+    const seen = known.get(socket);
+    if (seen) return seen;
     // Whoever can open the Unix socket is on this machine. A TCP peer has no address only once it has gone.
     const unnamed = socket.localPort === undefined && !socket.destroyed ? '127.0.0.1' : '0.0.0.0';
-    const address = known.get(socket) ?? ipaddr.process(socket.remoteAddress?.replace(/%.*/, '') ?? unnamed);
+    const address = ipaddr.process(socket.remoteAddress?.replace(/%.*/, '') ?? unnamed);
     known.set(socket, address);
     return address;
   }

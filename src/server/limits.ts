@@ -1,21 +1,16 @@
 import { availableParallelism } from 'node:os';
+import type { PoolLimits } from '../db/database.js';
+import type { BudgetLimits } from '../http/budget.js';
+import type { WatchLimits } from '../secrets/watch.js';
 import type { Settings } from './settings.js';
 
 /** The bounds that aren't settings. docs/operations.md lists them. */
-export interface Limits {
+export interface Limits extends BudgetLimits, PoolLimits, WatchLimits {
   hashesRunning: number;
   hashesWaiting: number;
-  bodyBytes: number;
-  lagMs: number;
-  stallMs: number;
   headersMs: number;
-  watchersPerSecret: number;
-  watchersPerNode: number;
-  pollMs: number;
   pingMs: number;
   databaseWaitMs: number;
-  connections: number;
-  statementMs: number;
   drainMs: number;
   certificatePollMs: number;
 }
