@@ -6,6 +6,7 @@ import { EXIT } from '../src/cli/exit.ts';
 import { PROBLEMS } from '../src/http/problems.ts';
 import { SETTING_NAMES } from '../src/server/settings.ts';
 import { newKey } from './support/api.js';
+import { MAIN, run } from './support/process.js';
 import { newDatabase, newServer } from './support/setup.js';
 
 const server = await newServer(await newDatabase());
@@ -83,6 +84,20 @@ test('settings, exit codes and exports keep their names', async () => {
   expect(Object.keys(await import('../src/client/index.ts'))).toEqual(
     expect.arrayContaining(['createClient', 'ReadonceError']),
   );
+});
+
+test.each([
+  [
+    'send',
+    '-f --file -e --expires-in --expires-at -n --max-views -p --passphrase --passphrase-file -w --wait --json --url',
+  ],
+  ['get', '-o --output --force --passphrase-file --retry-key'],
+  ['status', '--json --url'],
+  ['revoke', '--url'],
+])('readonce %s keeps its options', async (command, options) => {
+  const { stdout } = await run(process.execPath, [MAIN, command, '--help']);
+  const listed = stdout.match(/^ {2}(-\w, )?--[\w-]+/gm).flatMap((names) => names.trim().split(', '));
+  expect(listed).toEqual(expect.arrayContaining(options.split(' ')));
 });
 
 test('released migrations and vectors are unchanged', () => {
