@@ -1,9 +1,9 @@
 // Our parsers on hostile input. One that is linear takes no longer for each byte as its input grows.
-import { unpack } from '../dist/client/archive.js';
-import { parseDuration } from '../dist/client/duration.js';
-import { safeFilename } from '../dist/client/filename.js';
-import { decodeInner } from '../dist/client/inner.js';
-import { parseLink } from '../dist/client/link.js';
+import { unpack } from '../dist/client/archive/unpack.js';
+import { parseDuration } from '../dist/client/rules/duration.js';
+import { safeFilename } from '../dist/client/rules/filename.js';
+import { parseLink } from '../dist/client/rules/link.js';
+import { decodeInner } from '../dist/client/sealing/inner.js';
 import { parseJson } from '../dist/http/input/json.js';
 import { parseMultipart } from '../dist/http/input/multipart.js';
 import { parseExpiry } from '../dist/http/input/time.js';

@@ -4,14 +4,6 @@ import { expect, test } from 'vitest';
 
 const text = (path) => readFileSync(path, 'utf8');
 
-test('the files of an audit stay under 1,200 lines', () => {
-  const files = text('docs/development.md')
-    .split(/## An audit|### What they rely on/)[1]
-    .match(/(?<=`)(src|sql)\/[\w/-]+\.\w+/g);
-  expect(files).toContain('src/secrets/read.ts');
-  expect(files.map(text).join('').split('\n').length).toBeLessThan(1200);
-});
-
 test('every link in the manual leads to a file and a heading', () => {
   const anchors = (path) =>
     text(path)

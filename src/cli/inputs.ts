@@ -2,9 +2,9 @@
 import { readFile } from 'node:fs/promises';
 import { basename } from 'node:path';
 import { buffer } from 'node:stream/consumers';
-import { type Connection, connectionFor } from '../client/calls.js';
 import { type Client, type Content, createClient } from '../client/index.js';
-import { decode, decodeFile } from '../client/text.js';
+import { decode, decodeFile } from '../client/rules/text.js';
+import { type Connection, connectionFor } from '../client/transport/calls.js';
 import { Failure, fileFailure } from './exit.js';
 import { fetchWithProgress } from './progress.js';
 import { askHidden, tell } from './terminal.js';
@@ -55,7 +55,7 @@ async function gather(paths: string[]): Promise<Content> {
       files.push({ name: 'secret.bin', bytes });
     }
   }
-  return (await import('../client/pack.js')).pack(text ?? '', files);
+  return (await import('../client/archive/pack.js')).pack(text ?? '', files);
 }
 
 /** The files, and standard input or a prompt if there are none or one is `-`. Several things become one archive. */

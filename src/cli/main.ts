@@ -3,8 +3,9 @@ import { readFileSync } from 'node:fs';
 import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
 import { EXIT, exitCode, Failure } from './exit.js';
 import { get } from './get.js';
+import { examples } from './help.js';
 import { revoke, status } from './manage.js';
-import { notifyTest, rewrap, serve, takedown } from './operator.js';
+import { addOperatorCommands } from './operator.js';
 import { fill, request } from './request.js';
 import { send } from './send.js';
 import { printable, tell } from './terminal.js';
@@ -39,7 +40,6 @@ function count(text: string): number {
   return Number(text);
 }
 
-const examples = (...lines: string[]): string => `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`;
 const serverOption = (): Option => new Option('--url <url>', 'the server, in place of READONCE_URL');
 
 const fileOption = (): Option =>
@@ -131,31 +131,7 @@ function senderCommand(name: string, description: string): Command {
 senderCommand('status', 'show whether a secret has been read').option('--json', 'print it as JSON').action(status);
 senderCommand('revoke', 'destroy a secret before it is read').action(revoke);
 
-program
-  .command('serve')
-  .description('run the server, with settings from the environment or .env')
-  .addHelpText('after', examples('readonce serve', 'PORT=8080 DATABASE_URL=postgres://db/readonce readonce serve'))
-  .action(serve);
-
-program
-  .command('rewrap')
-  .description("move every stored secret to the first of SERVER_KEYS, with the server's settings")
-  .action(rewrap);
-
-program
-  .command('takedown')
-  .description("revoke a secret without its code or token, with the server's settings, and print its creator")
-  .argument('[id]', "the secret's id or link")
-  .option('--creator <name>', 'revoke all that this creator has pending')
-  .addHelpText('after', examples("readonce takedown 'https://host/s/<id>'", 'readonce takedown --creator ci'))
-  .action(takedown);
-
-program
-  .command('notify-test')
-  .description("send a sample through the webhook and by mail, with the server's settings")
-  .argument('[address]', 'who gets the mail (default: MAIL_FROM)')
-  .addHelpText('after', examples('readonce notify-test', 'readonce notify-test me@example.com'))
-  .action(notifyTest);
+addOperatorCommands(program);
 
 // Commander would keep the last value and drop the others without a word.
 for (const command of program.commands) {

@@ -1,6 +1,6 @@
 // The sender's commands.
 import type { Client, Managed, Status } from '../client/index.js';
-import { parseLink } from '../client/link.js';
+import { parseLink } from '../client/rules/link.js';
 import { Failure } from './exit.js';
 import { askOrRead, connect } from './inputs.js';
 import { print, tell } from './terminal.js';

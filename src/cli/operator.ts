@@ -1,20 +1,22 @@
 // The commands that run with the server's settings. They load the server's code only once they are called.
+import type { Command } from 'commander';
 import { Failure } from './exit.js';
+import { examples } from './help.js';
 import { idIn } from './manage.js';
 import { print } from './terminal.js';
 
-export async function serve(): Promise<void> {
+async function serve(): Promise<void> {
   await (await import('../server/process.js')).serve();
 }
 
-export async function rewrap(): Promise<void> {
+async function rewrap(): Promise<void> {
   const { rewrapped, unreadable } = await (await import('../server/commands.js')).rewrapAll();
   print(`Moved ${rewrapped} secrets to the first key.`);
   if (unreadable > 0)
     throw new Error(`${unreadable} secrets need a key that SERVER_KEYS lacks, and stay as they were.`);
 }
 
-export async function takedown(idOrLink: string | undefined, { creator }: { creator?: string }): Promise<void> {
+async function takedown(idOrLink: string | undefined, { creator }: { creator?: string }): Promise<void> {
   if (!idOrLink === !creator) throw new Failure('usage', "Give either a secret's link or id, or --creator.");
   const { takeDown, takeDownAll } = await import('../server/commands.js');
   if (creator) return print(`Revoked ${await takeDownAll(creator)} pending secrets of ${creator}.`);
@@ -27,11 +29,39 @@ export async function takedown(idOrLink: string | undefined, { creator }: { crea
   print('Revoked.');
 }
 
-export async function notifyTest(address: string | undefined): Promise<void> {
+async function notifyTest(address: string | undefined): Promise<void> {
   const outcomes = await (await import('../server/notify-test.js')).sendSamples(address);
   if (typeof outcomes === 'string') throw new Failure('usage', outcomes);
   for (const [channel, outcome] of outcomes) {
     print(`${channel}: ${outcome.kind}${'cause' in outcome ? `: ${outcome.cause}` : ''}`);
   }
   if (outcomes.some(([, { kind }]) => kind !== 'delivered')) throw new Error("A sample wasn't delivered.");
+}
+
+export function addOperatorCommands(program: Command): void {
+  program
+    .command('serve')
+    .description('run the server, with settings from the environment or .env')
+    .addHelpText('after', examples('readonce serve', 'PORT=8080 DATABASE_URL=postgres://db/readonce readonce serve'))
+    .action(serve);
+
+  program
+    .command('rewrap')
+    .description("move every stored secret to the first of SERVER_KEYS, with the server's settings")
+    .action(rewrap);
+
+  program
+    .command('takedown')
+    .description("revoke a secret without its code or token, with the server's settings, and print its creator")
+    .argument('[id]', "the secret's id or link")
+    .option('--creator <name>', 'revoke all that this creator has pending')
+    .addHelpText('after', examples("readonce takedown 'https://host/s/<id>'", 'readonce takedown --creator ci'))
+    .action(takedown);
+
+  program
+    .command('notify-test')
+    .description("send a sample through the webhook and by mail, with the server's settings")
+    .argument('[address]', 'who gets the mail (default: MAIL_FROM)')
+    .addHelpText('after', examples('readonce notify-test', 'readonce notify-test me@example.com'))
+    .action(notifyTest);
 }

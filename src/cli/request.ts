@@ -1,10 +1,10 @@
 // Asking for a secret, and answering.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { newIdempotencyKey } from '../client/calls.js';
 import { isError, ReadonceError } from '../client/errors.js';
 import type { Client, Requested } from '../client/index.js';
-import { linkFor } from '../client/read.js';
-import { openRequest } from '../client/requests.js';
+import { linkFor } from '../client/operations/read.js';
+import { openRequest } from '../client/operations/requests.js';
+import { newIdempotencyKey } from '../client/transport/calls.js';
 import { Failure } from './exit.js';
 import { deliver } from './get.js';
 import { askOrRead, connect, connection, readContent } from './inputs.js';

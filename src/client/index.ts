@@ -1,9 +1,10 @@
 // The package's export. It runs on fetch, in browsers too, and imports none of the server's code.
-import { connectionFor } from './calls.js';
-import { create } from './create.js';
-import { linkFor, read } from './read.js';
-import { revoke, status, watch } from './receipts.js';
-import { openRequest, request } from './requests.js';
+
+import { create } from './operations/create.js';
+import { linkFor, read } from './operations/read.js';
+import { revoke, status, watch } from './operations/receipts.js';
+import { openRequest, request } from './operations/requests.js';
+import { connectionFor } from './transport/calls.js';
 import type { Client, ClientOptions } from './types.js';
 
 export { ReadonceError } from './errors.js';

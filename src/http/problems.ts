@@ -1,7 +1,7 @@
 import { EnvelopeError } from '../crypto/primitives.js';
 import { DatabaseError } from '../db/database.js';
 import { Busy } from '../secrets/caller.js';
-import { StorageFull } from '../secrets/space.js';
+import { StorageFull } from '../storage/space.js';
 
 /** Every error that a client can get. Clients depend on these: add, but never change. */
 export const PROBLEMS = {

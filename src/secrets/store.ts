@@ -2,9 +2,9 @@ import type { Cost } from '../crypto/argon2.js';
 import type { Keying } from '../crypto/envelope.js';
 import type { ServerKeys } from '../crypto/server-keys.js';
 import type { Database } from '../db/database.js';
+import type { Space } from '../storage/space.js';
 import type { Caller } from './caller.js';
 import type { HashQueue } from './hash-queue.js';
-import type { Space } from './space.js';
 
 /** What the rules work with. */
 export interface Store {

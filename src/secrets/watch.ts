@@ -1,5 +1,5 @@
 // Live receipts. A node asks about all the secrets that it watches in one query, so it sees changes made on any node.
-import { progress } from '../client/progress.js';
+import { progress } from '../client/rules/progress.js';
 import type { Database } from '../db/database.js';
 import { findReceipts, type Receipt } from './receipts.js';
 

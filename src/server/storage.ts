@@ -2,8 +2,8 @@ import type { Logger } from 'pino';
 import { connect } from '../db/connect.js';
 import type { Database } from '../db/database.js';
 import { attachEmbedded, startEmbedded } from '../db/embedded/index.js';
-import { diskBound } from '../secrets/disk-bound.js';
-import { type Space, storedBytesBound, watchSpace } from '../secrets/space.js';
+import { diskBound } from '../storage/disk-bound.js';
+import { type Space, storedBytesBound, watchSpace } from '../storage/space.js';
 import type { Limits } from './limits.js';
 import type { Settings } from './settings/index.js';
 

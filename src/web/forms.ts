@@ -1,5 +1,5 @@
 // What the handlers of forms share. A form reaches them only where the script doesn't run.
-import { type Link, parseLink } from '../client/link.js';
+import { type Link, parseLink } from '../client/rules/link.js';
 import type { Exchange } from '../http/exchange.js';
 import { FIELDS_BYTES } from '../http/input/body.js';
 import { readFields, type Upload } from '../http/input/fields.js';

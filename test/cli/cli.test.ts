@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { parseLink } from '../../src/client/link.ts';
+import { parseLink } from '../../src/client/rules/link.ts';
 import { MAIN, run } from '../support/process.ts';
 import { proxyToServer } from '../support/proxy.ts';
 import { newDatabase, newFolder, newServer } from '../support/setup.ts';

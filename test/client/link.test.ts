@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { parseLink } from '../../src/client/link.ts';
+import { parseLink } from '../../src/client/rules/link.ts';
 
 const [url, id, code] = [
   'https://example.com/my%20app',

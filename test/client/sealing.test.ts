@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { parseKey } from '../../src/client/sealing.ts';
+import { parseKey } from '../../src/client/sealing/sealing.ts';
 import { openInnerVector } from '../support/reference-inner.ts';
 import { tool } from '../support/tools.ts';
 import { vectorsIn } from '../support/vectors.ts';

@@ -1,7 +1,7 @@
 // The life of one secret, with racing givers and racing readers, and what each of them may be told.
 import { createHmac } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
-import { age } from '../../src/client/age.ts';
+import { age } from '../../src/client/sealing/age.ts';
 import { bearer, newKey, repeat } from '../support/api.ts';
 import { newLedger } from './ledger.ts';
 

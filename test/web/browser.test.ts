@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
-import { parseLink } from '../../src/client/link.ts';
+import { parseLink } from '../../src/client/rules/link.ts';
 import { browser, press, saved, shows, submitForm, visit } from '../support/browser.ts';
 import { forward, newHttpServer, proxyToServer, underPath } from '../support/proxy.ts';
 import { newDatabase, newServer } from '../support/setup.ts';

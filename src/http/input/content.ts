@@ -1,7 +1,7 @@
 // From the fields of a create or a fill to the content that may be stored.
 import type { z } from 'zod';
-import { safeFilename } from '../../client/filename.js';
-import { MOST_FIRST_LINE } from '../../client/limits.js';
+import { safeFilename } from '../../client/rules/filename.js';
+import { MOST_FIRST_LINE } from '../../client/rules/limits.js';
 import type { Content } from '../../crypto/content.js';
 import type { Policy } from '../exchange.js';
 import { invalid, Problem } from '../problems.js';

@@ -1,6 +1,6 @@
 // A body's named values, whether it is JSON or multipart.
 import type { z } from 'zod';
-import { byteOrderMark } from '../../client/text.js';
+import { byteOrderMark } from '../../client/rules/text.js';
 import type { Exchange } from '../exchange.js';
 import { invalid, quoteName } from '../problems.js';
 import { readBody } from './body.js';

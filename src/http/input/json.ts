@@ -1,4 +1,4 @@
-import { byteOrderMark } from '../../client/text.js';
+import { byteOrderMark } from '../../client/rules/text.js';
 import { invalid, quoteName } from '../problems.js';
 import { decodeText } from './charset.js';
 

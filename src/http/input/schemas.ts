@@ -1,7 +1,7 @@
 // The fields that the API and the pages' forms share.
 import { z } from 'zod';
-import { mayMeanMonths, parseDuration } from '../../client/duration.js';
-import { MOST_MESSAGE } from '../../client/limits.js';
+import { mayMeanMonths, parseDuration } from '../../client/rules/duration.js';
+import { MOST_MESSAGE } from '../../client/rules/limits.js';
 
 const MOST_PASSPHRASE = 1024;
 

@@ -1,6 +1,6 @@
 // From the fields of a create or a request to what may be stored. The API and the forms both come through here.
 import type { z } from 'zod';
-import { spellDuration } from '../../client/duration.js';
+import { spellDuration } from '../../client/rules/duration.js';
 import type { NewSecret, Terms } from '../../secrets/create.js';
 import type { Policy } from '../exchange.js';
 import { invalid } from '../problems.js';

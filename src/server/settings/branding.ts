@@ -1,5 +1,5 @@
 import { readFileSync, statSync } from 'node:fs';
-import { decodeFile } from '../../client/text.js';
+import { decodeFile } from '../../client/rules/text.js';
 import type { Colour } from '../../web/accent.js';
 import type { Branding } from '../../web/site.js';
 import { setting } from './kinds.js';

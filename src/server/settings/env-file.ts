@@ -1,6 +1,6 @@
 // Reads files of settings as editors save them. Node's own parser would cut an unquoted password short at a #.
 import { readFileSync } from 'node:fs';
-import { decodeFile } from '../../client/text.js';
+import { decodeFile } from '../../client/rules/text.js';
 
 const LINE = /^(?:export\s+)?([A-Za-z_][\w.-]*)\s*=(.*)$/;
 

@@ -1,7 +1,7 @@
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { z } from 'zod';
-import { parseDuration } from '../../client/duration.js';
+import { parseDuration } from '../../client/rules/duration.js';
 import { parseRange } from '../../http/proxies.js';
 import type { Rate } from '../../http/rate-limit.js';
 import type { ApiKey } from '../../sign-in/api-keys.js';

@@ -1,6 +1,6 @@
 // The kinds of value that settings have. No message holds the value, which may be a credential.
 import { z } from 'zod';
-import { mayMeanMonths, parseDuration } from '../../client/duration.js';
+import { mayMeanMonths, parseDuration } from '../../client/rules/duration.js';
 
 export const DAY = 86_400;
 

@@ -1,6 +1,6 @@
 // Text and files: chosen, dropped or pasted, and packed into one secret.
-import { pack } from '../../client/pack.js';
-import { encode } from '../../client/text.js';
+import { pack } from '../../client/archive/pack.js';
+import { encode } from '../../client/rules/text.js';
 import type { Content } from '../../client/types.js';
 import { chosenFiles } from '../views/compose.js';
 import { Refusal } from '../views/refusals.js';

@@ -1,5 +1,5 @@
 // What the forms that share and that ask have in common.
-import type { Connection } from '../../client/calls.js';
+import type { Connection } from '../../client/transport/calls.js';
 import type { Created, NewRequest, RequestOptions } from '../../client/types.js';
 import { loadAge } from './load-age.js';
 import { enhance, find, on, onSubmit, typed } from './page.js';

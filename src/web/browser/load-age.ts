@@ -1,4 +1,4 @@
-import type { Age } from '../../client/age.js';
+import type { Age } from '../../client/sealing/age.js';
 import { facts } from './page.js';
 
 let loading: Promise<Age> | undefined;

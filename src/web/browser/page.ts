@@ -1,8 +1,8 @@
 // What every page's script needs: its facts and texts, and a way to show a screen or a refusal.
 import { html } from 'hono/html';
-import type { Connection } from '../../client/calls.js';
 import { ReadonceError } from '../../client/errors.js';
-import { type Link, parseLink } from '../../client/link.js';
+import { type Link, parseLink } from '../../client/rules/link.js';
+import type { Connection } from '../../client/transport/calls.js';
 import { explain, Refusal } from '../views/refusals.js';
 import { createView, type Facts, type Html, type Screen, type View } from '../views/view.js';
 

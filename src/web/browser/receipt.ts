@@ -1,8 +1,8 @@
 // The receipt, live. Its address is its private link, so a reload comes back to it.
 import { isError } from '../../client/errors.js';
-import { parseLink } from '../../client/link.js';
-import { progress } from '../../client/progress.js';
-import { status as fetchStatus, revoke } from '../../client/receipts.js';
+import { status as fetchStatus, revoke } from '../../client/operations/receipts.js';
+import { parseLink } from '../../client/rules/link.js';
+import { progress } from '../../client/rules/progress.js';
 import type { Status } from '../../client/types.js';
 import { revealScreen } from '../views/reader.js';
 import { type Links, receiptScreen, stateClass, stateOf, termsOf } from '../views/receipt.js';

@@ -1,9 +1,10 @@
 // Reads a secret, so that a reload or a lost answer can repeat the read.
-import { newIdempotencyKey } from '../../client/calls.js';
+
 import { isError } from '../../client/errors.js';
-import type { Fragment } from '../../client/link.js';
-import { read } from '../../client/read.js';
-import { parseKey } from '../../client/sealing.js';
+import { read } from '../../client/operations/read.js';
+import type { Fragment } from '../../client/rules/link.js';
+import { parseKey } from '../../client/sealing/sealing.js';
+import { newIdempotencyKey } from '../../client/transport/calls.js';
 import type { Secret } from '../../client/types.js';
 import { notice } from '../views/parts.js';
 import { parsePasted } from '../views/pasted.js';

@@ -1,4 +1,4 @@
-import type { Connection } from '../../client/calls.js';
+import type { Connection } from '../../client/transport/calls.js';
 import type { RequestOptions } from '../../client/types.js';
 import { Refusal } from '../views/refusals.js';
 import { connection, find } from './page.js';

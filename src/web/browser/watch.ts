@@ -1,5 +1,5 @@
 import { isError } from '../../client/errors.js';
-import { status } from '../../client/receipts.js';
+import { status } from '../../client/operations/receipts.js';
 import type { Managed, Status } from '../../client/types.js';
 import { connection } from './page.js';
 

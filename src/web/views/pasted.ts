@@ -1,4 +1,4 @@
-import { type Fragment, type Link, parseFragment, parseLink } from '../../client/link.js';
+import { type Fragment, type Link, parseFragment, parseLink } from '../../client/rules/link.js';
 import { Refusal } from './refusals.js';
 
 /** The code in a link or a bare code that was pasted into the page of this id. */

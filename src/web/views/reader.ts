@@ -1,5 +1,5 @@
 import { html } from 'hono/html';
-import { spellDuration } from '../../client/duration.js';
+import { spellDuration } from '../../client/rules/duration.js';
 import {
   alert,
   copyButton,

@@ -1,6 +1,6 @@
 // The two forms that create: one shares a secret, and the other asks for one.
 import { html } from 'hono/html';
-import { spellDuration } from '../../client/duration.js';
+import { spellDuration } from '../../client/rules/duration.js';
 import type { TextKey } from '../texts/texts.js';
 import { composeBox, sendingBar } from './compose.js';
 import { alert, FORM, label, PRIVATE, passphraseField, WITH_SCRIPT, WITHOUT_SCRIPT } from './parts.js';

@@ -1,4 +1,4 @@
-import { request } from '../../../client/requests.js';
+import { request } from '../../../client/operations/requests.js';
 import { takeOverForm } from '../create.js';
 import { typed } from '../page.js';
 

@@ -1,5 +1,5 @@
 import { isError } from '../../../client/errors.js';
-import { type Asked, openRequest } from '../../../client/requests.js';
+import { type Asked, openRequest } from '../../../client/operations/requests.js';
 import type { Content } from '../../../client/types.js';
 import { giveScreen, openScreen } from '../../views/giver.js';
 import { notice } from '../../views/parts.js';

@@ -1,5 +1,5 @@
 import { isError } from '../../../client/errors.js';
-import { status } from '../../../client/receipts.js';
+import { status } from '../../../client/operations/receipts.js';
 import { parsePasted } from '../../views/pasted.js';
 import { addressed, askForLink, connection, enhance, find, onSubmit, submit, typed } from '../page.js';
 import { showReceipt } from '../receipt.js';

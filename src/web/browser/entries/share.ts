@@ -1,4 +1,4 @@
-import { create } from '../../../client/create.js';
+import { create } from '../../../client/operations/create.js';
 import { compose } from '../compose.js';
 import { takeOverForm } from '../create.js';
 import { typed } from '../page.js';

@@ -1,9 +1,9 @@
 // Several things in one secret: an uncompressed ZIP, made on the sender's device.
 import { zipSync } from 'fflate';
-import { ARCHIVE, type Entry, MESSAGE } from './archive.js';
-import { distinctNames } from './filename.js';
-import { encode } from './text.js';
-import type { Content } from './types.js';
+import { distinctNames } from '../rules/filename.js';
+import { encode } from '../rules/text.js';
+import type { Content } from '../types.js';
+import { ARCHIVE, type Entry, MESSAGE } from './unpack.js';
 
 /** Made on Unix, as a file that only its owner can read. */
 const PRIVATE = { level: 0, os: 3, attrs: 0o100600 << 16 } as const;

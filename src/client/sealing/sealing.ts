@@ -1,11 +1,12 @@
 // End to end, for the pages, the command and the typed client alike. docs/format.md fixes every byte.
+
+import { ReadonceError } from '../errors.js';
+import { fromBase64, toBase64 } from '../rules/base64.js';
+import { decode, encode } from '../rules/text.js';
+import type { Secret } from '../types.js';
 import type { Age } from './age.js';
-import { fromBase64, toBase64 } from './base64.js';
-import { ReadonceError } from './errors.js';
 import { decodeInner, encodeInner } from './inner.js';
 import { loadAge } from './load-age.js';
-import { decode, encode } from './text.js';
-import type { Secret } from './types.js';
 
 const [IDENTITY, RECIPIENT] = ['AGE-SECRET-KEY-1', 'age1'];
 const NONCE_BYTES = 12;

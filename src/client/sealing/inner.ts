@@ -1,8 +1,8 @@
 // What is inside an age file: one line of JSON, then the content. The sender may have put anything there.
-import { safeFilename } from './filename.js';
-import { MOST_FIRST_LINE } from './limits.js';
-import { decode, encode } from './text.js';
-import type { Secret } from './types.js';
+import { safeFilename } from '../rules/filename.js';
+import { MOST_FIRST_LINE } from '../rules/limits.js';
+import { decode, encode } from '../rules/text.js';
+import type { Secret } from '../types.js';
 
 export function encodeInner({ bytes, filename }: Secret): Uint8Array[] {
   return [encode(`${JSON.stringify({ filename: filename && safeFilename(filename) })}\n`), bytes];

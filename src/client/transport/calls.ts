@@ -1,7 +1,7 @@
 // One call of the API: its address, its JSON, and asking again.
-import { invalid, ReadonceError, unexpected } from './errors.js';
-import { exchange, patience } from './transport.js';
-import type { ClientOptions } from './types.js';
+import { invalid, ReadonceError, unexpected } from '../errors.js';
+import type { ClientOptions } from '../types.js';
+import { exchange, patience } from './exchange.js';
 
 export interface Connection {
   url: string;

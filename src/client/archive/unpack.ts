@@ -1,6 +1,6 @@
 // Reads the archive of pack.ts. A stranger may have made it, so it takes only what is plainly stored, and copies nothing.
-import { distinctNames } from './filename.js';
-import { decode } from './text.js';
+import { distinctNames } from '../rules/filename.js';
+import { decode } from '../rules/text.js';
 
 export const ARCHIVE = 'readonce.zip';
 export const MESSAGE = 'message.txt';

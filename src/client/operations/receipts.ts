@@ -1,9 +1,10 @@
 // What the holder of a manage token can do.
-import { bearer, type Connection, call, empty, locate, withField } from './calls.js';
-import { ReadonceError } from './errors.js';
-import { progress } from './progress.js';
-import { exchange, patience } from './transport.js';
-import type { Managed, RequestOptions, Status } from './types.js';
+
+import { ReadonceError } from '../errors.js';
+import { progress } from '../rules/progress.js';
+import { bearer, type Connection, call, empty, locate, withField } from '../transport/calls.js';
+import { exchange, patience } from '../transport/exchange.js';
+import type { Managed, RequestOptions, Status } from '../types.js';
 
 export async function status(
   connection: Connection,

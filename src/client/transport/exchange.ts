@@ -1,6 +1,6 @@
 // Sends requests, turns refusals into errors, and asks again where that can help.
-import { isError, ReadonceError } from './errors.js';
-import type { ErrorCode } from './types.js';
+import { isError, ReadonceError } from '../errors.js';
+import type { ErrorCode } from '../types.js';
 
 /** A connection that is silent this long has died, perhaps without a word. The server pings more often. */
 const SILENCE_MS = 20_000;

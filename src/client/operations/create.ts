@@ -1,9 +1,9 @@
-import { toBase64 } from './base64.js';
-import { bearer, type Connection, call, locate, toJson, withField } from './calls.js';
-import { invalid } from './errors.js';
-import { newKey, type Recipient } from './sealing.js';
-import { encode } from './text.js';
-import type { Content, Created, NewSecret, RequestOptions } from './types.js';
+import { invalid } from '../errors.js';
+import { toBase64 } from '../rules/base64.js';
+import { encode } from '../rules/text.js';
+import { newKey, type Recipient } from '../sealing/sealing.js';
+import { bearer, type Connection, call, locate, toJson, withField } from '../transport/calls.js';
+import type { Content, Created, NewSecret, RequestOptions } from '../types.js';
 
 /** The server checks what it can see. This checks what is about to be encoded or hidden from it. */
 export function exactText(name: string, text: unknown): string {

@@ -1,10 +1,10 @@
-import { type Connection, call, empty, locate, newIdempotencyKey, toJson, withField } from './calls.js';
+import { invalid, ReadonceError } from '../errors.js';
+import { MOST_MESSAGE } from '../rules/limits.js';
+import type { Link } from '../rules/link.js';
+import { newKey, parseRecipient } from '../sealing/sealing.js';
+import { type Connection, call, empty, locate, newIdempotencyKey, toJson, withField } from '../transport/calls.js';
+import type { Content, NewRequest, Requested, RequestOptions } from '../types.js';
 import { contentFields, exactText, store } from './create.js';
-import { invalid, ReadonceError } from './errors.js';
-import { MOST_MESSAGE } from './limits.js';
-import type { Link } from './link.js';
-import { newKey, parseRecipient } from './sealing.js';
-import type { Content, NewRequest, Requested, RequestOptions } from './types.js';
 
 interface Answer {
   message: string | null;

@@ -1,10 +1,10 @@
-import { fromBase64 } from './base64.js';
-import { type Connection, call, locate, newIdempotencyKey, withField } from './calls.js';
-import { invalid, isError, ReadonceError, unexpected } from './errors.js';
-import { type Link, parseFragment, parseLink } from './link.js';
-import { parseKey } from './sealing.js';
-import { encode } from './text.js';
-import type { Readable, ReadOptions, Secret } from './types.js';
+import { invalid, isError, ReadonceError, unexpected } from '../errors.js';
+import { fromBase64 } from '../rules/base64.js';
+import { type Link, parseFragment, parseLink } from '../rules/link.js';
+import { encode } from '../rules/text.js';
+import { parseKey } from '../sealing/sealing.js';
+import { type Connection, call, locate, newIdempotencyKey, withField } from '../transport/calls.js';
+import type { Readable, ReadOptions, Secret } from '../types.js';
 
 interface Answer {
   secret: string;
