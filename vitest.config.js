@@ -12,6 +12,7 @@ class SlowFirst extends BaseSequencer {
 export default defineConfig({
   test: {
     include: ['test/**/*.test.ts'],
+    exclude: ['test/container/**'],
     globalSetup: 'test/support/global-setup.ts',
     // Generous, because no test measures speed.
     testTimeout: 120_000,

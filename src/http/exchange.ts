@@ -29,6 +29,10 @@ export interface Creators {
   session?(exchange: Exchange): { address: string; formToken: string } | undefined;
   /** Returns the creator's name, if there is one. Throws a `Problem` for someone who may not create. */
   admit(exchange: Exchange, apiKey: string | undefined): string | null;
+  /** Whoever is signed in, even if they may not create: they may be a secret's named reader. */
+  visitor?(exchange: Exchange): { address: string; formToken: string } | undefined;
+  /** The visitor's address, if the request comes from one of our own pages. */
+  signedIn?(exchange: Exchange, formToken: string | undefined): string | undefined;
 }
 
 export interface Services {

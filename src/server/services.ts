@@ -10,7 +10,7 @@ import { limitInMemory, limitInPostgres, type RateLimit } from '../http/rate-lim
 import { createHashQueue } from '../secrets/hash-queue.js';
 import { createWatchers } from '../secrets/watch.js';
 import { admitByKey } from '../sign-in/api-keys.js';
-import { openSignIn, type SignIn } from '../sign-in/flow.js';
+import type { SignIn } from '../sign-in/flow.js';
 import type { Space } from '../storage/space.js';
 import type { Limits } from './limits.js';
 import type { Metrics } from './metrics.js';
@@ -24,13 +24,6 @@ interface Parts {
   metrics: Metrics | undefined;
   signIn: SignIn | undefined;
   draining(): boolean;
-}
-
-export function signInFor(settings: Settings): Promise<SignIn> | undefined {
-  const { OIDC_ISSUER: issuer, OIDC_CLIENT_ID: clientId, OIDC_CLIENT_SECRET: clientSecret } = settings;
-  const { OIDC_ALLOW: rules, PUBLIC_URL: publicUrl } = settings;
-  if (!issuer || !clientId || !clientSecret || !rules || !publicUrl) return undefined;
-  return openSignIn({ issuer, clientId, clientSecret, publicUrl }, rules);
 }
 
 function rateLimitFor({ RATE_LIMIT, RATE_LIMIT_STORE, SERVER_KEYS }: Settings, db: Database): RateLimit | undefined {

@@ -19,8 +19,9 @@ import { openChannels } from './channels.js';
 import { createHttpServer } from './http-server.js';
 import type { Limits } from './limits.js';
 import { listenOnPort, listenOnSocket } from './listen.js';
-import { createServices, signInFor } from './services.js';
+import { createServices } from './services.js';
 import type { Settings } from './settings/index.js';
+import { signInFor } from './sign-in.js';
 import { openStorage } from './storage.js';
 import { followPair, readPair } from './tls.js';
 

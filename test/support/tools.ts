@@ -8,9 +8,11 @@ const NAMES = {
   age: ['age'],
   curl: ['curl'],
   jq: ['jq'],
+  nginx: ['nginx'],
   openssl: ['openssl'],
   pgbouncer: ['pgbouncer'],
   unzip: ['unzip'],
+  weed: ['weed'],
   zbarimg: ['zbarimg'],
 };
 const FOLDERS = [

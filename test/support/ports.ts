@@ -1,0 +1,14 @@
+import { randomInt } from 'node:crypto';
+import { once } from 'node:events';
+import net from 'node:net';
+
+/** For a program that can't pick its own. It is below the range that the system hands out, so it stays free. */
+export async function freePort() {
+  for (;;) {
+    const port = randomInt(12_000, 30_000);
+    const server = net.createServer().listen(port, '127.0.0.1');
+    const free = await once(server, 'listening').catch(() => false);
+    await new Promise((resolve) => server.close(resolve));
+    if (free) return port;
+  }
+}
