@@ -3,7 +3,7 @@ import { unpack } from '../dist/client/archive/unpack.js';
 import { parseDuration } from '../dist/client/rules/duration.js';
 import { safeFilename } from '../dist/client/rules/filename.js';
 import { parseLink } from '../dist/client/rules/link.js';
-import { decodeInner } from '../dist/client/sealing/inner.js';
+import { decodeFirstLine } from '../dist/client/sealing/inner.js';
 import { parseJson } from '../dist/http/input/json.js';
 import { parseMultipart } from '../dist/http/input/multipart.js';
 import { parseExpiry } from '../dist/http/input/time.js';
@@ -30,7 +30,7 @@ const PARSERS = {
     ['http://', 'https%25', '25', '#', '%23', '\n', ' ', '/s/', 'a\n', LINK],
   ],
   '.env': [parseEnvFile, ['', 'A=', 'A="', 'export'], [' ', '" ', '"#\u2028', 'a', '\n', ' #']],
-  'first line': [(text) => decodeInner(Buffer.from(text)), ['', '{}\n'], ['[', 'é']],
+  'first line': [(text) => decodeFirstLine(Buffer.from(text)), ['', '{}\n'], ['[', 'é']],
   'file names': [safeFilename, [''], ['.', '/', ' ', '/ ', '.a']],
   archive: [(text) => unpack('readonce.zip', Buffer.from(text)), [''], ['PK\x01\x02', 'PK\x05\x06']],
 };

@@ -15,6 +15,19 @@ const loadAge = {
   name: 'load-age',
   setup: ({ onResolve }) => onResolve({ filter: /\/load-age\.js$/ }, () => ({ path: resolve(BROWSER, 'load-age.ts') })),
 };
+// age-encryption also knows passphrases, hardware keys and post-quantum keys. A link key is always X25519, and the
+// libraries for the rest would be over half of what a reader has to fetch.
+const onlyX25519 = {
+  name: 'only-x25519',
+  setup({ onResolve, onLoad }) {
+    const unused = /^@noble\/(post-quantum\/hybrid|curves\/nist|hashes\/scrypt)\.js$/;
+    onResolve({ filter: unused }, ({ path }) => ({ path, namespace: 'unused' }));
+    onLoad({ filter: /./, namespace: 'unused' }, () => ({
+      contents: 'export let MLKEM768P256, MLKEM768X25519, p256, scrypt;',
+    }));
+  },
+};
+
 await build({
   entryPoints: readdirSync(`${BROWSER}/entries`).map((name) => `${BROWSER}/entries/${name}`),
   outdir: 'dist/web/browser',
@@ -22,7 +35,7 @@ await build({
   minify: true,
   target: 'es2022',
   loader: { '.svg': 'copy', '.ico': 'copy' },
-  plugins: [loadAge],
+  plugins: [loadAge, onlyX25519],
 });
 
 chmodSync('dist/cli/main.js', 0o755);

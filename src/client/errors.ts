@@ -1,9 +1,14 @@
-import type { ErrorCode } from './types.js';
+import type { ErrorCode, Way } from './types.js';
 
 interface Details {
   status?: number | undefined;
   attemptsLeft?: number | undefined;
   retryAfter?: number | undefined;
+  ways?: Way[] | undefined;
+  size?: number | undefined;
+  limit?: number | undefined;
+  filename?: string | undefined;
+  fromProxy?: boolean | undefined;
   cause?: unknown;
 }
 
@@ -16,13 +21,28 @@ export class ReadonceError extends Error {
   readonly attemptsLeft: number | undefined;
   /** In seconds, with `rate_limited` and `unavailable`. */
   readonly retryAfter: number | undefined;
+  /** With `reader_required`: how the reader can show who they are. */
+  readonly ways: Way[] | undefined;
+  /** In bytes, with `download_required`. */
+  readonly size: number | undefined;
+  /** In bytes, with `too_large`, if the client knows it. */
+  readonly limit: number | undefined;
+  /** With `unreadable`. */
+  readonly filename: string | undefined;
+  /** Whether the refusal is not Readonce's, but that of a proxy or whatever else answered in its place. */
+  readonly fromProxy: boolean;
 
-  constructor(code: ErrorCode, message: string, { status, attemptsLeft, retryAfter, cause }: Details = {}) {
-    super(message, cause ? { cause } : {});
+  constructor(code: ErrorCode, message: string, details: Details = {}) {
+    super(message, details.cause ? { cause: details.cause } : {});
     this.code = code;
-    this.status = status;
-    this.attemptsLeft = attemptsLeft;
-    this.retryAfter = retryAfter;
+    this.status = details.status;
+    this.attemptsLeft = details.attemptsLeft;
+    this.retryAfter = details.retryAfter;
+    this.ways = details.ways;
+    this.size = details.size;
+    this.limit = details.limit;
+    this.filename = details.filename;
+    this.fromProxy = details.fromProxy ?? false;
   }
 }
 
@@ -32,6 +52,10 @@ export function invalid(message: string): ReadonceError {
 
 export function unexpected(): ReadonceError {
   return new ReadonceError('unexpected_answer', "The answer isn't a Readonce server's. Check the URL.");
+}
+
+export function cutOff(): ReadonceError {
+  return new ReadonceError('network', 'The answer was cut off.');
 }
 
 export function isError(error: unknown, ...codes: ErrorCode[]): error is ReadonceError {

@@ -1,7 +1,8 @@
 // The package's export. It runs on fetch, in browsers too, and imports none of the server's code.
 
 import { create } from './operations/create.js';
-import { linkFor, read } from './operations/read.js';
+import { sendPin } from './operations/pin.js';
+import { download, linkFor, read } from './operations/read.js';
 import { revoke, status, watch } from './operations/receipts.js';
 import { openRequest, request } from './operations/requests.js';
 import { connectionFor } from './transport/calls.js';
@@ -15,13 +16,16 @@ export function createClient(options: ClientOptions | string = {}): Client {
   return {
     create: (secret, options) => create(connection, secret, options),
     read: (link, options) => read(connection, link, options),
+    download: (link, options) => download(connection, link, options),
+    sendPin: (link, options) => sendPin(connection, link, options),
     status: (secret, options) => status(connection, secret, options),
     revoke: (secret, options) => revoke(connection, secret, options),
     watch: (secret, options) => watch(connection, secret, options),
     request: (asked, options) => request(connection, asked, options),
     async fill(link, content, options) {
       const asked = await openRequest(connection, linkFor('r', link), options);
-      await (await asked.prepare(content))(connection, options);
+      const send = await asked.prepare(content, options);
+      await send(connection, options);
     },
   };
 }

@@ -3,7 +3,10 @@ export interface ClientOptions {
   url?: string | undefined;
   /** Sent only when creating or requesting, and only to `url`. */
   apiKey?: string | undefined;
-  /** How long to keep asking after a lost answer or a busy server. The default is 30 seconds; 0 asks once. */
+  /**
+   * How long to keep asking after a lost answer or a busy server, counted from the last byte that got through.
+   * The default is 30 seconds; 0 asks once.
+   */
   retryForMs?: number | undefined;
   fetch?: typeof fetch | undefined;
 }
@@ -12,11 +15,34 @@ export interface RequestOptions {
   signal?: AbortSignal | undefined;
 }
 
+export interface Progress {
+  /** How many have crossed the line. Encryption adds a few to the file's own. */
+  bytes: number;
+  /** Absent for a stream of unknown length. */
+  total: number | undefined;
+  /** Whether the connection has broken, and the client is trying to go on. */
+  reconnecting: boolean;
+}
+
+export interface TransferOptions extends RequestOptions {
+  onProgress?: ((progress: Progress) => void) | undefined;
+}
+
 export interface Content {
   /** Text, or the bytes of a file. */
   secret: string | Uint8Array;
   /** Makes it a file. Bytes without a name are called `secret.bin`. */
   filename?: string | undefined;
+}
+
+/** Content that need not fit into memory. */
+export interface Sendable {
+  /** Text, or the bytes of a file. */
+  secret: Content['secret'] | Blob | ReadableStream<Uint8Array>;
+  /** Makes it a file. The default for bytes is a `File`'s own name, or `secret.bin`. */
+  filename?: string | undefined;
+  /** A stream's length, if you know it. Too large a one is then refused at once, and one of another length fails. */
+  size?: number | undefined;
 }
 
 interface Terms {
@@ -29,9 +55,11 @@ interface Terms {
   notify_email?: string | undefined;
 }
 
-export interface NewSecret extends Content, Terms {
+export interface NewSecret extends Sendable, Terms {
   expires_at?: Date | string | undefined;
   passphrase?: string | undefined;
+  /** Lets the link open only for someone who shows that this address is theirs. */
+  reader_email?: string | undefined;
   /** Encrypts it here, so that the server never sees it. The default is false. */
   end_to_end?: boolean | undefined;
 }
@@ -65,8 +93,10 @@ export interface Requested extends Created {
 /** What `create` or `request` returned will do. */
 export type Readable = Pick<Created, 'id' | 'code' | 'key'>;
 
-export interface ReadOptions extends RequestOptions {
+export interface ReadOptions extends TransferOptions {
   passphrase?: string | undefined;
+  /** The one that `sendPin` mailed to the named reader. */
+  pin?: string | undefined;
   /** The default is a new random one. Give your own to repeat a read from another call or process. */
   idempotencyKey?: string | undefined;
 }
@@ -78,6 +108,24 @@ export interface Secret {
   text?: string;
   /** Present for a file. */
   filename?: string;
+}
+
+export interface Download {
+  /** Absent for text. */
+  filename: string | undefined;
+  size: number;
+  /** It goes on by itself after a broken connection. If it fails, what it has given so far is not the whole. */
+  stream: ReadableStream<Uint8Array>;
+  /** Call it once all of the stream is safely written. It tells the sender, and never fails. */
+  confirm(): Promise<void>;
+}
+
+/** How a named reader can show that the address is theirs. A later server may add ways. */
+export type Way = 'pin' | 'sign_in' | (string & {});
+
+export interface PinSent {
+  /** The reader's address, with most of its name left out. */
+  sent_to: string;
 }
 
 export interface Status {
@@ -95,22 +143,30 @@ export interface Status {
   reference?: string | null;
   /** The name of the API key, or the signed-in address. */
   creator?: string | null;
+  /** How many readers have confirmed that it arrived. A server of release 1.1 sends none of the rest. */
+  received?: number;
+  reader_email?: string | null;
+  revoked_by?: 'sender' | 'reader' | 'operator' | (string & {}) | null;
 }
 
 /** What `create` returned will do. */
 export type Managed = Pick<Created, 'id' | 'manage_token'>;
 
 export interface Client {
-  create(secret: NewSecret, options?: RequestOptions): Promise<Created>;
+  create(secret: NewSecret, options?: TransferOptions): Promise<Created>;
   /** Spends one view, however often it has to ask within the server's retry window. */
   read(link: string | Readable, options?: ReadOptions): Promise<Secret>;
+  /** Spends one view as `read` does, for a secret of any size. */
+  download(link: string | Readable, options?: ReadOptions): Promise<Download>;
+  /** Mails a PIN to the secret's named reader. It spends nothing. */
+  sendPin(link: string | Readable, options?: RequestOptions): Promise<PinSent>;
   status(secret: Managed, options?: RequestOptions): Promise<Status>;
   revoke(secret: Managed, options?: RequestOptions): Promise<void>;
   /** Yields the status now and after each change, until the secret ends. It reconnects by itself. */
   watch(secret: Managed, options?: RequestOptions): AsyncIterable<Status>;
   request(request?: NewRequest, options?: RequestOptions): Promise<Requested>;
   /** Answers a request, through its `fill_url`. */
-  fill(link: string, content: Content, options?: RequestOptions): Promise<void>;
+  fill(link: string, content: Sendable, options?: TransferOptions): Promise<void>;
 }
 
 /** The server's errors, to which a later one may add, and the client's own. */
@@ -131,6 +187,13 @@ export type ErrorCode =
   | 'internal'
   | 'unavailable'
   | 'storage_full'
+  | 'download_required'
+  | 'reader_required'
+  | 'wrong_pin'
+  | 'wrong_offset'
+  | 'uploads_off'
+  /** What was to be sent failed or changed while it was read. */
+  | 'unreadable'
   /** No whole answer arrived. */
   | 'network'
   /** What answered isn't a Readonce server. */
@@ -139,6 +202,6 @@ export type ErrorCode =
   | 'damaged'
   /** The code for end-to-end encryption didn't load. */
   | 'no_cryptography'
-  /** It is of release 1.0, as one node may be during an upgrade. */
+  /** It is of a release that lacks what was asked, as one node may be during an upgrade. */
   | 'outdated_server'
   | (string & {});

@@ -2,7 +2,7 @@
 import { html, raw } from 'hono/html';
 import { answer, answerInPieces } from '../http/answer.js';
 import { textPieces } from '../http/pieces.js';
-import type { Script, Site } from './site.js';
+import { LIBRARIES, type PageScript, type Site } from './site.js';
 import { SLOT } from './views/parts.js';
 import type { Html, Screen } from './views/view.js';
 import type { Visit } from './visit.js';
@@ -11,7 +11,7 @@ export interface Page extends Screen {
   status?: number;
   headers?: Record<string, string>;
   /** The page works without it too. */
-  script?: Exclude<Script, 'age'>;
+  script?: PageScript;
   /** Above and below the card. */
   before?: Html;
   after?: Html;
@@ -34,7 +34,7 @@ const LOCK = raw(
 );
 
 function policy({ scripts }: Site, script: Page['script']): string {
-  const allowed = script ? `'${scripts[script].integrity}' '${scripts.age.integrity}'` : "'none'";
+  const allowed = script ? [script, ...LIBRARIES].map((name) => `'${scripts[name].integrity}'`).join(' ') : "'none'";
   const own = ['style-src', 'img-src', 'connect-src', 'form-action'].map((name) => `${name} 'self'`);
   return ["default-src 'none'", `script-src ${allowed}`, ...own, "base-uri 'none'", "frame-ancestors 'none'"].join(
     '; ',
@@ -42,12 +42,25 @@ function policy({ scripts }: Site, script: Page['script']): string {
 }
 
 /** For the script: only its own language, and for a reader only the reader's texts. */
-function data({ site, facts, language }: Visit, script: Script): Html {
+function data({ site, facts, language }: Visit, script: PageScript): Html {
   const texts = { ...language.common, ...language.reader, ...(script !== 'read' && language.sender) };
-  const { path, integrity } = site.scripts.age;
-  return raw(
-    JSON.stringify({ ...facts, texts, age: { src: facts.base + path, integrity } }).replaceAll('<', '\\u003c'),
-  );
+  const libraries = LIBRARIES.map((name) => {
+    const { path, integrity } = site.scripts[name];
+    return [name, { src: facts.base + path, integrity }];
+  });
+  const json = JSON.stringify({ ...facts, texts, libraries: Object.fromEntries(libraries) });
+  return raw(json.replaceAll('<', '\\u003c'));
+}
+
+/** Cloudflare's Rocket Loader would rewrite a script tag without `data-cfasync`, and the CSP would then stop it. */
+function scriptTags({ site, view }: Visit, script: PageScript): Html {
+  const tag = (name: keyof Site['scripts'], attributes: Html): Html => {
+    const { path, integrity } = site.scripts[name];
+    return html`<script data-cfasync="false" src="${view.base + path}" integrity="${integrity}" ${attributes}></script>`;
+  };
+  // The server can't see whether a link has a key, so every reader's page asks for this at once.
+  const library = script === 'read' && tag('age-reader', html`id="age-reader" async`);
+  return html`${tag(script, html`defer blocking="render"`)}${library}`;
 }
 
 function footer({ exchange, site, language, view }: Visit): Html {
@@ -78,7 +91,6 @@ export async function answerPage(visit: Visit, page: Page): Promise<Response> {
   const { exchange, site, view } = visit;
   const { status = 200, title, main, script, payload } = page;
   const { base } = view;
-  const code = script && site.scripts[script];
   // The script of release 1.0 takes an answer for whole only if a script element follows <main>.
   const text = String(
     await html`<!doctype html>
@@ -91,7 +103,7 @@ export async function answerPage(visit: Visit, page: Page): Promise<Response> {
 <title>${title} · ${site.name}</title>
 <link rel="icon" href="${base + site.icon.path}" type="image/svg+xml">
 <link rel="stylesheet" href="${base + site.style.path}" integrity="${site.style.integrity}">
-${code && html`<script src="${base + code.path}" integrity="${code.integrity}" defer blocking="render"></script>`}
+${script && scriptTags(visit, script)}
 </head>
 <body>
 <header><a href="${view.href('/')}">${site.logo ? html`<img src="${base + site.logo.path}" alt="">` : LOCK}<bdi>${site.name}</bdi></a>${page.before}</header>
@@ -99,7 +111,7 @@ ${code && html`<script src="${base + code.path}" integrity="${code.integrity}" d
 <h1 tabindex="-1">${title}</h1>
 ${main}
 </main>
-<script type="application/json" id="facts">${script && data(visit, script)}</script>
+<script type="application/json" id="facts" data-cfasync="false">${script && data(visit, script)}</script>
 ${page.after}${footer(visit)}
 </body>
 </html>

@@ -10,8 +10,12 @@ export interface Branding {
   contact: string | undefined;
 }
 
-/** One for each page, and the cryptography that they load when they need it. */
-const SCRIPTS = ['share', 'ask', 'manage', 'give', 'read', 'age'] as const;
+const PAGE_SCRIPTS = ['share', 'ask', 'manage', 'give', 'read'] as const;
+/** The cryptography, for a sender and for a reader. A page runs without waiting for them. */
+export const LIBRARIES = ['age', 'age-reader'] as const;
+const SCRIPTS = [...PAGE_SCRIPTS, ...LIBRARIES];
+
+export type PageScript = (typeof PAGE_SCRIPTS)[number];
 export type Script = (typeof SCRIPTS)[number];
 
 export interface Site extends Pick<Branding, 'name' | 'contact'> {

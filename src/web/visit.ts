@@ -13,10 +13,9 @@ export interface Visit {
   view: View;
 }
 
-export function openVisit(site: Site, exchange: Exchange): Visit {
+/** The switch of language is a link and no cookie, so that reading sets none. */
+export function openVisit(site: Site, exchange: Exchange, chosen = exchange.request.query('lang') ?? ''): Visit {
   const { proxies, store, policy, creators } = exchange.services;
-  // The switch is a link and no cookie, so that reading sets none.
-  const chosen = exchange.request.query('lang') ?? '';
   const code = site.languages.has(chosen)
     ? chosen
     : preferredLanguage(site.languages, exchange.incoming.headers['accept-language']);

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { createClient, ReadonceError } from '../../src/client/index.ts';
 import { newHttpServer, proxyToServer } from '../support/proxy.ts';
@@ -124,12 +125,14 @@ test("a redirect isn't followed, and another site's page isn't taken for success
 });
 
 test('the client imports nothing but its own files and libraries that run in browsers', () => {
-  const files = readdirSync('dist/client').filter((name) => name.endsWith('.js'));
-  const imports = files.flatMap(
-    (name) => readFileSync(`dist/client/${name}`, 'utf8').match(/(?<=(from|import)[ (]')[^']+/g) ?? [],
+  const files = readdirSync('dist/client', { recursive: true }).filter((name) => name.endsWith('.js'));
+  const imports = files.flatMap((name) =>
+    (readFileSync(`dist/client/${name}`, 'utf8').match(/(?<=(from|import)[ (]')[^']+/g) ?? []).map((path) =>
+      path.startsWith('.') ? join(dirname(name), path) : path,
+    ),
   );
-  expect(imports.length).toBeGreaterThan(0);
-  expect(
-    imports.filter((path) => !files.includes(path.replace('./', '')) && !/^(@noble|age-enc|fflate)/.test(path)),
-  ).toEqual([]);
+  expect(imports.length).toBeGreaterThan(files.length);
+  expect(imports.filter((path) => !files.includes(path) && !/^(@noble|age-enc|client-zip|fflate)/.test(path))).toEqual(
+    [],
+  );
 });

@@ -1,15 +1,10 @@
-import { spawnSync } from 'node:child_process';
-import { writeFileSync } from 'node:fs';
 import fc from 'fast-check';
-import { describe, expect, test } from 'vitest';
-import { pack } from '../../src/client/archive/pack.ts';
-import { unpack } from '../../src/client/archive/unpack.ts';
+import { expect } from 'vitest';
 import { parseDuration } from '../../src/client/rules/duration.ts';
 import { parseLink } from '../../src/client/rules/link.ts';
-import { decodeInner } from '../../src/client/sealing/inner.ts';
+import { decodeFirstLine } from '../../src/client/sealing/inner.ts';
+import { filenameIn } from '../../src/client/transport/download.ts';
 import { damaged, fuzz, orRefusal, soup } from '../support/fuzz.ts';
-import { newFolder } from '../support/setup.ts';
-import { tool } from '../support/tools.ts';
 
 const UNITS = [
   [86_400, 'd', ' Days'],
@@ -114,7 +109,8 @@ fuzz(
   ),
   (given) => {
     const bytes = Buffer.from(given);
-    const [secret, end] = [decodeInner(new Uint8Array(bytes)), bytes.indexOf('\n')];
+    const secret = decodeFirstLine(new Uint8Array(bytes));
+    const end = bytes.indexOf('\n');
     const line =
       end < 0 || end > 4096
         ? undefined
@@ -127,8 +123,8 @@ fuzz(
       Object.prototype.toString.call(line) === '[object Object]' && ['string', 'undefined'].includes(typeof filename),
     );
     if (!secret) return false;
-    expect([Buffer.from(secret.bytes), secret.filename]).toEqual([
-      bytes.subarray(end + 1),
+    expect([secret.length, secret.filename]).toEqual([
+      end + 1,
       filename === undefined ? undefined : expect.stringMatching(SAFE),
     ]);
     expect(Buffer.byteLength(secret.filename ?? '')).toBeLessThanOrEqual(255);
@@ -136,55 +132,17 @@ fuzz(
   },
 );
 
-test.each([
-  ['needs a later reader', 6],
-  ['starts on another disk', 34],
-])('an archive whose entry %s is not unpacked', (_, offset) => {
-  const { secret: zip, filename } = pack('a note', [{ name: 'a', bytes: Uint8Array.of(1) }]);
-  expect(unpack(filename, zip)).toHaveLength(2);
-  zip[Buffer.from(zip).indexOf('PK\x01\x02') + offset] = 99;
-  expect(unpack(filename, zip)).toBeUndefined();
-});
+const dispositions = names.map(
+  (name) => `attachment; filename="_"; filename*=UTF-8''${encodeURIComponent(name.toWellFormed())}`,
+);
 
-test('an archive whose entries share their bytes is not unpacked, since they could add up to any size', () => {
-  const zip = Buffer.from(
-    pack(
-      '',
-      ['a', 'b'].map((name) => ({ name, bytes: Uint8Array.of(1) })),
-    ).secret,
-  );
-  const [first, second] = [zip.indexOf('PK\x01\x02'), zip.lastIndexOf('PK\x01\x02')];
-  expect(unpack('readonce.zip', zip)).toHaveLength(2);
-  zip.copy(zip, second, first, second);
-  expect(unpack('readonce.zip', zip)).toBeUndefined();
-});
-
-describe.skipIf(!tool('unzip'))('the archive', () => {
-  const path = `${newFolder()}/readonce.zip`;
-  const files = fc.array(fc.record({ name: names, bytes: fc.uint8Array({ maxLength: 20 }) }), {
-    minLength: 2,
-    maxLength: 4,
-  });
-  const changes = fc.array(fc.noBias(fc.tuple(fc.nat(), fc.nat(255))), { maxLength: 2 });
-
-  fuzz(
-    'unpacks to what was packed, and when damaged to what unzip gives, or not at all',
-    fc.tuple(files, changes),
-    ([given, edits]) => {
-      const { secret: zip, filename } = pack('', given);
-      const whole = unpack(filename, zip);
-      expect(whole.map(({ bytes }) => bytes.join()).sort()).toEqual(given.map(({ bytes }) => bytes.join()).sort());
-      for (const [at, byte] of edits) zip[at % zip.length] = byte;
-      const entries = unpack(filename, zip);
-      if (!entries) return false;
-      for (const { name } of entries) expect(name).toMatch(SAFE);
-      expect(new Set(entries.map(({ name }) => name.toLowerCase())).size).toBe(entries.length);
-      writeFileSync(path, zip);
-      const { status, stdout, stderr } = spawnSync(tool('unzip'), ['-p', path]);
-      // Status 1 is a warning, such as for a name in another character set.
-      expect([status <= 1, stdout], `${stderr}`).toEqual([true, Buffer.concat(entries.map(({ bytes }) => bytes))]);
-      return true;
-    },
-    { numRuns: 300 },
-  );
-});
+fuzz(
+  "a download's name is safe, whatever its header says",
+  damaged(dispositions, '%', '"', ';', '%2F', '%00', '%ED%A0%80'),
+  (disposition) => {
+    const name = filenameIn(disposition);
+    expect(name).toMatch(SAFE);
+    expect(Buffer.byteLength(name)).toBeLessThanOrEqual(255);
+    return name !== '_';
+  },
+);

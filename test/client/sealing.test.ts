@@ -1,5 +1,7 @@
 import { expect, test } from 'vitest';
-import { parseKey } from '../../src/client/sealing/sealing.ts';
+import { asSecret } from '../../src/client/sealing/inner.ts';
+import { parseKey } from '../../src/client/sealing/opening.ts';
+import { collect, joined } from '../../src/client/streams/chunks.ts';
 import { openInnerVector } from '../support/reference-inner.ts';
 import { tool } from '../support/tools.ts';
 import { vectorsIn } from '../support/vectors.ts';
@@ -7,7 +9,10 @@ import { vectorsIn } from '../support/vectors.ts';
 async function openWithSource(vector) {
   const key = await parseKey(vector.key);
   if (!key) return { expect: 'no_key' };
-  const { bytes, filename } = await key.open(Buffer.from(vector.file, 'hex').toString('base64'));
+  const file = Buffer.from(vector.file, 'hex');
+  const opened = await key.open(joined(file), file.length);
+  const { bytes, filename } = asSecret(opened.filename, await collect(opened.chunks));
+  expect(opened.size).toBe(bytes.length);
   return { expect: 'opens', content: Buffer.from(bytes).toString('hex'), filename, key_proof: key.proof };
 }
 

@@ -3,7 +3,8 @@ import { zipSync } from 'fflate';
 import { distinctNames } from '../rules/filename.js';
 import { encode } from '../rules/text.js';
 import type { Content } from '../types.js';
-import { ARCHIVE, type Entry, MESSAGE } from './unpack.js';
+import { ARCHIVE, MESSAGE } from './layout.js';
+import type { Entry } from './unpack.js';
 
 /** Made on Unix, as a file that only its owner can read. */
 const PRIVATE = { level: 0, os: 3, attrs: 0o100600 << 16 } as const;

@@ -1,20 +1,29 @@
-// Reads the archive of pack.ts. A stranger may have made it, so it takes only what is plainly stored, and copies nothing.
+// Reads a small archive of ours. A stranger may have made it, so it takes only what is plainly stored, and copies nothing.
 import { distinctNames } from '../rules/filename.js';
 import { decode } from '../rules/text.js';
+import { ARCHIVE, BASIC_VERSION, CENTRAL_HEADER, END_RECORD, LOCAL_HEADER, lengthOf, readRecord } from './layout.js';
 
-export const ARCHIVE = 'readonce.zip';
-export const MESSAGE = 'message.txt';
 const MOST_ENTRIES = 100;
-const [LOCAL, CENTRAL, END] = [0x04034b50, 0x02014b50, 0x06054b50];
+const SIGNATURES = { local: 0x04034b50, central: 0x02014b50, end: 0x06054b50 };
+const FLAGS = { encrypted: 0x01, sizesAfterData: 0x08, stronglyEncrypted: 0x40 };
+const STORED = 0;
+const CRC_POLYNOMIAL = 0xedb88320;
 
 export interface Entry {
   name: string;
   bytes: Uint8Array;
 }
 
+type CentralHeader = Record<keyof typeof CENTRAL_HEADER, number>;
+
+/** Throws a RangeError, as reading a record past the end does. */
+function must(holds: unknown): asserts holds {
+  if (!holds) throw new RangeError();
+}
+
 function crc32(bytes: Uint8Array): number {
   const table = Int32Array.from({ length: 256 }, (_, value) => {
-    for (let bit = 0; bit < 8; bit++) value = (value >>> 1) ^ (value & 1 ? 0xedb88320 : 0);
+    for (let bit = 0; bit < 8; bit++) value = (value >>> 1) ^ (value & 1 ? CRC_POLYNOMIAL : 0);
     return value;
   });
   let crc = -1;
@@ -22,42 +31,65 @@ function crc32(bytes: Uint8Array): number {
   return ~crc >>> 0;
 }
 
-/** Throws a RangeError for whatever isn't as it should be, as DataView does for an offset past the end. */
+function textAt(zip: Uint8Array, start: number, length: number): string | undefined {
+  return decode(zip.subarray(start, start + length));
+}
+
+/** Where the list of entries lies, in an archive of one disk and without a comment. */
+function findDirectory(zip: Uint8Array): { start: number; end: number; count: number } {
+  const end = zip.length - lengthOf(END_RECORD);
+  const record = readRecord(END_RECORD, zip, end);
+  must(record.signature === SIGNATURES.end && record.commentLength === 0);
+  must(record.disk === 0 && record.directoryDisk === 0 && record.entriesOnDisk === record.entries);
+  must(record.entries > 0 && record.entries <= MOST_ENTRIES);
+  must(record.directoryOffset + record.directorySize === end);
+  return { start: record.directoryOffset, end, count: record.entries };
+}
+
+function checkPlainlyStored(central: CentralHeader): void {
+  must(central.signature === SIGNATURES.central);
+  must((central.flags & (FLAGS.encrypted | FLAGS.stronglyEncrypted)) === 0);
+  must(central.method === STORED && central.compressedSize === central.size);
+  must(central.versionNeeded <= BASIC_VERSION && central.disk === 0);
+}
+
+/** Where an entry's bytes start. Its two headers have to agree, or another reader could see different files. */
+function findData(zip: Uint8Array, central: CentralHeader, name: string): number {
+  const local = readRecord(LOCAL_HEADER, zip, central.localHeaderOffset);
+  const nameStart = central.localHeaderOffset + lengthOf(LOCAL_HEADER);
+  must(local.signature === SIGNATURES.local && local.flags === central.flags && local.method === STORED);
+  must(textAt(zip, nameStart, local.nameLength) === name);
+  if (!(central.flags & FLAGS.sizesAfterData)) {
+    must(local.crc === central.crc && local.compressedSize === central.size && local.size === central.size);
+  }
+  return nameStart + local.nameLength + local.extraLength;
+}
+
 function entriesOf(zip: Uint8Array): Entry[] {
-  const view = new DataView(zip.buffer, zip.byteOffset, zip.length);
-  const [short, long] = [(at: number) => view.getUint16(at, true), (at: number) => view.getUint32(at, true)];
-  const text = (at: number, length: number) => decode(zip.subarray(at, at + length));
-  function must(holds: unknown): asserts holds {
-    if (!holds) throw new RangeError();
-  }
+  const directory = findDirectory(zip);
+  const distinct = distinctNames();
+  const entries: Entry[] = [];
+  let at = directory.start;
+  let previousEnd = 0;
+  while (entries.length < directory.count) {
+    const central = readRecord(CENTRAL_HEADER, zip, at);
+    checkPlainlyStored(central);
+    const nameStart = at + lengthOf(CENTRAL_HEADER);
+    const name = textAt(zip, nameStart, central.nameLength);
+    must(name && !name.endsWith('/'));
 
-  const end = zip.length - 22;
-  const [count, directory] = [short(end + 10), long(end + 16)];
-  must(long(end) === END && long(end + 4) === 0 && short(end + 8) === count && short(end + 20) === 0);
-  must(count > 0 && count <= MOST_ENTRIES && directory + long(end + 12) === end);
-
-  const [entries, distinct] = [[] as Entry[], distinctNames()];
-  let [at, free] = [directory, 0];
-  while (entries.length < count) {
-    const [flags, crc, size, local] = [short(at + 8), long(at + 16), long(at + 24), long(at + 42)];
-    const name = text(at + 46, short(at + 28));
-    // Neither encrypted nor compressed, no folder, and nothing that needs a later reader or another disk.
-    must(long(at) === CENTRAL && (flags & 0x41) === 0 && short(at + 10) === 0 && long(at + 20) === size);
-    must(name && !name.endsWith('/') && short(at + 6) <= 20 && short(at + 34) === 0);
-    // Both headers tell one story, so that no other reader sees different files. Bit 3 leaves the sizes to the second.
-    must(long(local) === LOCAL && short(local + 6) === flags && short(local + 8) === 0);
-    must(text(local + 30, short(local + 26)) === name);
-    must(flags & 8 || (long(local + 14) === crc && long(local + 18) === size && long(local + 22) === size));
-    const start = local + 30 + short(local + 26) + short(local + 28);
+    const start = findData(zip, central, name);
+    const end = start + central.size;
     // No byte belongs to two entries, so they can't add up to more than the archive.
-    must(local >= free && start + size <= directory);
-    free = start + size;
-    const bytes = zip.subarray(start, free);
-    must(crc32(bytes) === crc);
+    must(central.localHeaderOffset >= previousEnd && end <= directory.start);
+    const bytes = zip.subarray(start, end);
+    must(crc32(bytes) === central.crc);
+
     entries.push({ name: distinct(name), bytes });
-    at += 46 + short(at + 28) + short(at + 30) + short(at + 32);
+    previousEnd = end;
+    at = nameStart + central.nameLength + central.extraLength + central.commentLength;
   }
-  must(at === end);
+  must(at === directory.end);
   return entries;
 }
 

@@ -1,47 +1,129 @@
 import { invalid, isError, ReadonceError, unexpected } from '../errors.js';
-import { fromBase64 } from '../rules/base64.js';
-import { type Link, parseFragment, parseLink } from '../rules/link.js';
-import { encode } from '../rules/text.js';
-import { parseKey } from '../sealing/sealing.js';
-import { type Connection, call, locate, newIdempotencyKey, withField } from '../transport/calls.js';
-import type { Readable, ReadOptions, Secret } from '../types.js';
+import type { Link } from '../rules/link.js';
+import { asSecret } from '../sealing/inner.js';
+import { type Opened, type OpeningKey, parseKey } from '../sealing/opening.js';
+import { collect, streamOf } from '../streams/chunks.js';
+import { type Connection, locate, newIdempotencyKey, toJson } from '../transport/calls.js';
+import { type Incoming, receive } from '../transport/download.js';
+import { type Answer, exchange } from '../transport/exchange.js';
+import type { Download, Readable, ReadOptions, Secret } from '../types.js';
+import { confirm, type Reading } from './arrival.js';
+import { explainKey, targetOf } from './target.js';
 
-interface Answer {
-  secret: string;
-  encoding?: string;
-  filename?: string;
+export { linkFor } from './target.js';
+
+export interface RevealOptions extends ReadOptions {
+  /** Spends nothing on an upload that is larger than a secret may be, and fails with `download_required`. */
+  inMemory?: boolean | undefined;
+  /** More headers for the reveal. */
+  headers?: Record<string, string> | undefined;
 }
 
-const PURPOSES = { s: 'reads a secret', r: 'answers a request', m: 'shows a receipt' };
-
-/** A link of this kind that has its code. */
-export function linkFor(page: 's' | 'r', text: string): Link {
-  const link = parseLink(text);
-  if (!link) throw invalid(`That isn't a Readonce link. One looks like https://host/${page}/<id>#<code>.`);
-  if (link.page !== page) throw invalid(`That link ${PURPOSES[link.page]}. This takes one that ${PURPOSES[page]}.`);
-  if (!link.code) throw invalid('The link lacks its code, the 24 characters after the #, or is cut short within it.');
-  return link;
+/** A secret whose view is spent, and whose bytes are on their way. */
+export interface Revealed extends Opened {
+  /** For `confirm` and `discard`. */
+  reading: Reading;
+  /** Those of the first answer. */
+  headers: Headers;
+  /** Ends the transfer, at any point. */
+  cancel(): void;
 }
 
-function target({ url }: Connection, given: string | Readable): Link {
-  if (typeof given === 'string') return linkFor('s', given);
-  // What follows a dot stays here.
-  const code = given.code?.replace(/\..*/s, '');
-  if (!code) throw invalid('The link lacks its code, the 24 characters after the #.');
-  const key = given.key ?? parseFragment(`#${given.code}`).key;
-  return { url, page: 's', id: given.id, code, key, dotted: key !== undefined };
+function asker(
+  connection: Connection,
+  link: Link,
+  key: OpeningKey | undefined,
+  readerKey: string,
+  options: RevealOptions,
+) {
+  const { passphrase, pin, signal, inMemory } = options;
+  const url = `${locate(link.url, 'secrets', link.id, 'reveal')}?confirm=true${inMemory ? '&in_memory=true' : ''}`;
+  const headers = {
+    ...options.headers,
+    accept: 'application/octet-stream, application/json',
+    'content-type': 'application/json',
+    'idempotency-key': readerKey,
+  };
+  // Without a key, the passphrase goes only once it is asked for: if the link has lost its key, the server must not see it.
+  let sentPassphrase = key && passphrase && key.hide(passphrase);
+
+  return async function ask(offset: number): Promise<Answer> {
+    // Going on is a replay, which needs no PIN.
+    const fields = {
+      code: link.code,
+      key_proof: key?.proof,
+      passphrase: sentPassphrase,
+      pin: offset > 0 ? undefined : pin,
+    };
+    const outgoing = { method: 'POST', headers, body: toJson(fields), signal };
+    try {
+      return await exchange(connection.fetch, offset > 0 ? `${url}&offset=${offset}` : url, outgoing);
+    } catch (error) {
+      if (!passphrase || sentPassphrase || !isError(error, 'passphrase_required')) return explainKey(error, link);
+      sentPassphrase = passphrase;
+      return ask(offset);
+    }
+  };
 }
 
-/** The server's refusal speaks of a proof. Whoever has a link needs to hear what is wrong with that. */
-function explain(error: unknown, { dotted }: Link): never {
-  if (!isError(error, 'key_required', 'wrong_key')) throw error;
-  const missing = dotted ? "the link's key is cut short or has a wrong character" : 'the link has lost its key';
-  const cause =
-    error.code === 'wrong_key'
-      ? "The link's key belongs to another secret"
-      : `This secret is encrypted end to end, and ${missing}`;
-  const message = `${cause}. Nothing was spent. Get the whole link: the key is the 58 characters after the dot.`;
-  throw new ReadonceError(error.code, message, { status: error.status });
+async function open(incoming: Incoming, key: OpeningKey | undefined): Promise<Opened> {
+  if (key && incoming.kind === 'age') return key.open(incoming.chunks, incoming.size);
+  // With a key, anything else would be the server's word in place of the sender's.
+  if (key) {
+    throw new ReadonceError(
+      'unexpected_answer',
+      "The server's answer isn't encrypted to the link's key, so it is refused.",
+    );
+  }
+  if (incoming.kind === 'age') throw unexpected();
+  return { filename: incoming.filename, size: incoming.size, chunks: incoming.chunks };
+}
+
+/** Spends the view. `read`, `download`, the command and the pages all go through here. */
+export async function reveal(
+  connection: Connection,
+  given: string | Readable,
+  options: RevealOptions = {},
+): Promise<Revealed> {
+  const { idempotencyKey: readerKey = newIdempotencyKey() } = options;
+  const link = targetOf(connection, given);
+  if (!/^[!-~]+$/.test(readerKey)) throw invalid('The idempotency key must be visible ASCII characters.');
+  const key = await parseKey(link.key);
+
+  const stopper = new AbortController();
+  function cancel(): void {
+    options.signal?.removeEventListener('abort', cancel);
+    stopper.abort(options.signal?.reason);
+  }
+  async function* thenCancel(chunks: Opened['chunks']): AsyncGenerator<Uint8Array> {
+    try {
+      yield* chunks;
+    } finally {
+      cancel();
+    }
+  }
+
+  options.signal?.throwIfAborted();
+  options.signal?.addEventListener('abort', cancel);
+  try {
+    const stoppable = { ...options, signal: stopper.signal };
+    const incoming = await receive(connection, asker(connection, link, key, readerKey, stoppable), stoppable);
+    const { filename, size, chunks } = await open(incoming, key);
+    const reading = { url: link.url, id: link.id, readerKey };
+    return { filename, size, chunks: thenCancel(chunks), reading, headers: incoming.headers, cancel };
+  } catch (error) {
+    cancel();
+    throw error;
+  }
+}
+
+export async function download(
+  connection: Connection,
+  given: string | Readable,
+  options: ReadOptions = {},
+): Promise<Download> {
+  const { filename, size, chunks, reading, cancel } = await reveal(connection, given, options);
+  return { filename, size, stream: streamOf(chunks, cancel), confirm: () => confirm(connection, reading) };
 }
 
 export async function read(
@@ -49,34 +131,8 @@ export async function read(
   given: string | Readable,
   options: ReadOptions = {},
 ): Promise<Secret> {
-  const { passphrase, idempotencyKey = newIdempotencyKey(), signal } = options;
-  const link = target(connection, given);
-  if (!/^[!-~]+$/.test(idempotencyKey)) throw invalid('The idempotency key must be visible ASCII characters.');
-  const key = await parseKey(link.key);
-
-  function ask(fields: object): Promise<Answer> {
-    const body = JSON.stringify({ code: link.code, ...fields });
-    const init = { method: 'POST', headers: { 'idempotency-key': idempotencyKey }, body, signal };
-    const answer = call(connection, locate(link.url, 'secrets', link.id, 'reveal'), init, withField<Answer>('secret'));
-    return answer.catch((error) => explain(error, link));
-  }
-
-  if (key) {
-    const { secret, encoding } = await ask({ key_proof: key.proof, passphrase: passphrase && key.hide(passphrase) });
-    // Anything else would be the server's word in place of the sender's.
-    if (encoding === 'age') return key.open(secret);
-    throw new ReadonceError(
-      'unexpected_answer',
-      "The server's answer isn't encrypted to the link's key, so it is refused.",
-    );
-  }
-
-  // The passphrase goes only once it is asked for: if the link has lost its key, the server must not see it.
-  const { secret, encoding, filename } = await ask({}).catch((error) => {
-    if (passphrase && isError(error, 'passphrase_required')) return ask({ passphrase });
-    throw error;
-  });
-  if (encoding === 'base64') return { bytes: fromBase64(secret), filename };
-  if (encoding) throw unexpected();
-  return { bytes: encode(secret), text: secret };
+  const { filename, chunks, reading } = await reveal(connection, given, { ...options, inMemory: true });
+  const bytes = await collect(chunks);
+  await confirm(connection, reading);
+  return asSecret(filename, bytes);
 }

@@ -3,7 +3,8 @@
 import { ReadonceError } from '../errors.js';
 import { progress } from '../rules/progress.js';
 import { bearer, type Connection, call, empty, locate, withField } from '../transport/calls.js';
-import { exchange, patience } from '../transport/exchange.js';
+import { exchange } from '../transport/exchange.js';
+import { patience } from '../transport/patience.js';
 import type { Managed, RequestOptions, Status } from '../types.js';
 
 export async function status(
@@ -34,9 +35,11 @@ async function* events(
   signal?: AbortSignal,
 ): AsyncGenerator<Status> {
   const headers = { accept: 'text/event-stream', ...bearer(manage_token) };
+  const { body } = await exchange(send, locate(url, 'secrets', id, 'events'), { headers, signal });
+  const decoder = new TextDecoder();
   let pending = '';
-  for await (const piece of exchange(send, locate(url, 'secrets', id, 'events'), { headers, signal })) {
-    const blocks = (pending + piece).split('\n\n');
+  for await (const chunk of body) {
+    const blocks = (pending + decoder.decode(chunk, { stream: true })).split('\n\n');
     pending = blocks.pop() ?? '';
     for (const block of blocks) {
       if (/^event: ?status$/m.test(block)) yield withField<Status>('state')(/^data:([^\n]*)/m.exec(block)?.[1] ?? '');
@@ -50,19 +53,19 @@ export async function* watch(
   secret: Managed,
   { signal }: RequestOptions = {},
 ): AsyncGenerator<Status> {
-  let wait = patience(connection.retryForMs, signal);
+  const patient = patience(connection.retryForMs, signal);
   let seen = -1;
   for (;;) {
     try {
       for await (const status of events(connection, secret, signal)) {
-        wait = patience(connection.retryForMs, signal, true);
+        patient.renew();
         // Each new connection starts with a status that may have been yielded already.
         if (status.state !== 'pending' || progress(status) > seen) yield status;
         if (status.state !== 'pending') return;
         seen = progress(status);
       }
     } catch (error) {
-      await wait(error);
+      await patient.wait(error);
     }
   }
 }

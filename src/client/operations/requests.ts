@@ -1,10 +1,12 @@
 import { invalid, ReadonceError } from '../errors.js';
 import { MOST_MESSAGE } from '../rules/limits.js';
 import type { Link } from '../rules/link.js';
+import { exactText } from '../rules/text.js';
 import { newKey, parseRecipient } from '../sealing/sealing.js';
 import { type Connection, call, empty, locate, newIdempotencyKey, toJson, withField } from '../transport/calls.js';
-import type { Content, NewRequest, Requested, RequestOptions } from '../types.js';
-import { contentFields, exactText, store } from './create.js';
+import type { NewRequest, Requested, RequestOptions, Sendable, TransferOptions } from '../types.js';
+import { store } from './create.js';
+import { post, stage } from './stage.js';
 
 interface Answer {
   message: string | null;
@@ -13,13 +15,15 @@ interface Answer {
   end_to_end: boolean;
 }
 
+export type Fill = (connection: Connection, options?: TransferOptions) => Promise<void>;
+
 /** A request that waits for its answer. */
 export interface Asked {
   message: string;
   expires_at: string;
   endToEnd: boolean;
-  /** Seals the content once. However often the result is called, it is the same fill. */
-  prepare(content: Content): Promise<(connection: Connection, options?: RequestOptions) => Promise<void>>;
+  /** Seals the content once, and uploads it if it is large. However often the result is called, it is the same fill. */
+  prepare(content: Sendable, options?: TransferOptions): Promise<Fill>;
 }
 
 export async function request(
@@ -28,14 +32,14 @@ export async function request(
   options: RequestOptions = {},
 ): Promise<Requested> {
   const { end_to_end, message, ...terms } = given;
-  if (end_to_end === false) return store(connection, 'requests', { message, ...terms }, options);
+  if (end_to_end === false) return store(connection, 'requests', { fields: { message, ...terms } }, options);
 
   const text = exactText('message', message ?? '');
   if ([...text].length > MOST_MESSAGE) throw invalid(`message must be at most ${MOST_MESSAGE} characters.`);
   const { text: key, proof, recipient } = await newKey();
   // Even an empty message, since opening it is how a giver knows that the link's recipient is this request's.
   const fields = { ...terms, sealed_message: recipient.sealMessage(text), key_proof: proof };
-  const made = await store<Requested>(connection, 'requests', fields, options);
+  const made = await store<Requested>(connection, 'requests', { fields }, options);
   return { ...made, url: `${made.url}.${key}`, fill_url: `${made.fill_url}.${recipient.text}`, key };
 }
 
@@ -63,11 +67,12 @@ export async function openRequest(connection: Connection, link: Link, { signal }
     message,
     expires_at: answer.expires_at,
     endToEnd: recipient !== undefined,
-    async prepare(content) {
+    async prepare(content, options = {}) {
       // With a recipient it is sealed, whatever the server says.
-      const body = toJson({ code, ...(await contentFields(content, recipient)) });
-      const fill = { method: 'POST', headers: { 'idempotency-key': newIdempotencyKey() }, body };
-      return (over, { signal } = {}) => call(over, locate(url, 'requests', id, 'fill'), { ...fill, signal }, empty);
+      const destination = { recipient, fields: { code }, permit: { 'upload-fill': `${id}.${code}` } };
+      const staged = await stage({ ...connection, url }, content, destination, options);
+      const headers = { 'idempotency-key': newIdempotencyKey() };
+      return (over, options = {}) => post(over, locate(url, 'requests', id, 'fill'), headers, staged, empty, options);
     },
   };
 }

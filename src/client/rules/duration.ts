@@ -25,14 +25,19 @@ export function parseDuration(given: string): number {
   if (/^\d+$/.test(text)) return Number(text);
   if (text.length > 100 || mayMeanMonths(text)) return Number.NaN;
   const terms = ISO.exec(text)?.slice(1).join('') ?? text;
-  let [hundredths, read, last] = [0, 0, Number.POSITIVE_INFINITY];
+  let hundredths = 0;
+  let charactersRead = 0;
+  let lastUnit = Number.POSITIVE_INFINITY;
   for (const [term, count, name = ''] of terms.matchAll(TERM)) {
     const unit = UNITS.find(([names]) => names.test(name))?.[1];
     // Largest first and each once, so that the m of `1m2d` isn't taken for minutes.
-    if (!unit || unit >= last) return Number.NaN;
-    [hundredths, read, last] = [hundredths + Math.round(Number(count) * 100) * unit, read + term.length, unit];
+    if (!unit || unit >= lastUnit) return Number.NaN;
+    hundredths += Math.round(Number(count) * 100) * unit;
+    charactersRead += term.length;
+    lastUnit = unit;
   }
-  return read > 0 && read === terms.length && hundredths % 100 === 0 ? hundredths / 100 : Number.NaN;
+  const readAll = charactersRead > 0 && charactersRead === terms.length;
+  return readAll && hundredths % 100 === 0 ? hundredths / 100 : Number.NaN;
 }
 
 /** In the largest unit that divides it: "90 seconds", "1 day". */

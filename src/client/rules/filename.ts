@@ -26,7 +26,33 @@ export function distinctNames(reserved: string[] = []): (given: string) => strin
     for (let count = 1; ; count++) {
       const name = safeFilename(given, count > 1 ? ` (${count})` : '');
       const folded = name.normalize('NFC').toLowerCase();
-      if (taken.size < taken.add(folded).size) return name;
+      if (taken.has(folded)) continue;
+      taken.add(folded);
+      return name;
     }
+  };
+}
+
+/** The same for paths with `/` between their parts. None leads out of its folder, or through another's file. */
+export function distinctPaths(): (given: string, isFolder: boolean) => string {
+  interface Folder {
+    path: string;
+    distinct: (given: string) => string;
+    folders: Map<string, Folder>;
+  }
+  const newFolder = (path: string): Folder => ({ path, distinct: distinctNames(), folders: new Map() });
+  const root = newFolder('');
+
+  function enter(parent: Folder, name: string): Folder {
+    const folder = parent.folders.get(name) ?? newFolder(`${parent.path}${parent.distinct(name)}/`);
+    parent.folders.set(name, folder);
+    return folder;
+  }
+
+  return (given, isFolder) => {
+    const parts = given.split('/').filter((part) => part !== '' && part !== '.');
+    const name = parts.pop() ?? '';
+    const parent = parts.reduce(enter, root);
+    return isFolder ? enter(parent, name).path : parent.path + parent.distinct(name);
   };
 }

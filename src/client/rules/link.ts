@@ -20,7 +20,10 @@ export interface Link extends Fragment {
 /** Where a URL starts. Each 25 is one more round of percent-encoding. */
 const START = /(?=https?(?::|%(?:25)*3A)(?:\/|%(?:25)*2F))/i;
 const HEAD = /^(https?):\/\/?([^\s<>|]+?)\/(s|secrets|r|m)\/([0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})/i;
-/** Only by its own start: a redirector's URL holds encoded parts too, and decoding it would make it look like a link. */
+/**
+ * A URL that is percent-encoded as a whole. Only its start is tested: a redirector's URL holds encoded parts further on,
+ * and once decoded it would look like a link to the redirector.
+ */
 const ENCODED = /^https?(%|:\/{0,2}[^/?#]*%(25)*2F)/i;
 
 /** A line break may stand before any character. */
@@ -30,7 +33,8 @@ const token = (length: number): RegExp =>
       '(\\n?(?:\\.|%2E)(?=\\n?[a-z0-9])((?:\\n?[02-9ac-hj-np-z]){58})?)?',
     'i',
   );
-const [CODE, MANAGE_TOKEN] = [token(24), token(32)];
+const CODE = token(24);
+const MANAGE_TOKEN = token(32);
 
 /** Drops invisible characters, and makes each line break one LF, without a reply's quoting or a soft break's `=`. */
 function tidy(text: string): string {

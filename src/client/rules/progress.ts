@@ -1,4 +1,10 @@
-/** Grows with each change that leaves a secret pending: a fill or a view. */
-export function progress({ views, filled_at }: { views: number; filled_at?: unknown }): number {
-  return views + (filled_at ? 1 : 0);
+interface Counts {
+  views: number;
+  received?: number;
+  filled_at?: unknown;
+}
+
+/** Grows with each change that leaves a secret pending: a fill, a view or a confirmation. */
+export function progress({ views, received = 0, filled_at }: Counts): number {
+  return views + received + (filled_at ? 1 : 0);
 }

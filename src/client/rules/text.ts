@@ -1,4 +1,5 @@
 // Bytes to text, exactly or not at all: a decoder's U+FFFD would be a changed secret.
+import { invalid } from '../errors.js';
 
 const BYTE_ORDER_MARKS: [string, number[]][] = [
   ['utf-32', [0xff, 0xfe, 0, 0]],
@@ -30,4 +31,10 @@ export function decodeFile(bytes: Uint8Array): string | undefined {
   const text = decode(bytes, byteOrderMark(bytes));
   // NULs are UTF-16 without its mark.
   return text?.includes('\0') ? undefined : text?.replace(/^\ufeff/, '');
+}
+
+/** For text that is about to be encoded, or hidden from the server, which could then no longer refuse it. */
+export function exactText(name: string, text: unknown): string {
+  if (typeof text === 'string' && !/\p{Cs}/u.test(text)) return text;
+  throw invalid(`${name} must be text without lone surrogates.`);
 }

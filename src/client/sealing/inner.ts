@@ -4,11 +4,18 @@ import { MOST_FIRST_LINE } from '../rules/limits.js';
 import { decode, encode } from '../rules/text.js';
 import type { Secret } from '../types.js';
 
-export function encodeInner({ bytes, filename }: Secret): Uint8Array[] {
-  return [encode(`${JSON.stringify({ filename: filename && safeFilename(filename) })}\n`), bytes];
+export interface FirstLine {
+  /** Absent for text. */
+  filename: string | undefined;
+  /** In bytes, with its LF. */
+  length: number;
 }
 
-function parseFirstLine(line: Uint8Array): { filename?: unknown } | undefined {
+export function encodeFirstLine(filename: string | undefined): Uint8Array {
+  return encode(`${JSON.stringify({ filename: filename && safeFilename(filename) })}\n`);
+}
+
+function parseObject(line: Uint8Array): { filename?: unknown } | undefined {
   try {
     const value: unknown = JSON.parse(decode(line) ?? '');
     return value && typeof value === 'object' && !Array.isArray(value) ? value : undefined;
@@ -17,13 +24,18 @@ function parseFirstLine(line: Uint8Array): { filename?: unknown } | undefined {
   }
 }
 
-/** Returns nothing if the first line isn't what it should be. */
-export function decodeInner(plaintext: Uint8Array): Secret | undefined {
-  const end = plaintext.subarray(0, MOST_FIRST_LINE + 1).indexOf(0x0a);
-  const fields = end < 0 ? undefined : parseFirstLine(plaintext.subarray(0, end));
+/** Takes the start of the plaintext. Returns nothing if the line isn't what it should be. */
+export function decodeFirstLine(head: Uint8Array): FirstLine | undefined {
+  const end = head.subarray(0, MOST_FIRST_LINE + 1).indexOf(0x0a);
+  const fields = end < 0 ? undefined : parseObject(head.subarray(0, end));
   if (!fields) return undefined;
-  const [{ filename = null }, bytes] = [fields, plaintext.slice(end + 1)];
-  if (filename !== null) return typeof filename === 'string' ? { bytes, filename: safeFilename(filename) } : undefined;
+  const { filename = null } = fields;
+  if (filename === null) return { filename: undefined, length: end + 1 };
+  return typeof filename === 'string' ? { filename: safeFilename(filename), length: end + 1 } : undefined;
+}
+
+export function asSecret(filename: string | undefined, bytes: Uint8Array): Secret {
+  if (filename !== undefined) return { bytes, filename };
   const text = decode(bytes);
   // The view is spent, so what isn't text is handed over as a file and not thrown away.
   return text === undefined ? { bytes, filename: 'secret.bin' } : { bytes, text };

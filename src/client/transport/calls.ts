@@ -1,12 +1,23 @@
 // One call of the API: its address, its JSON, and asking again.
-import { invalid, ReadonceError, unexpected } from '../errors.js';
+import { cutOff, invalid, unexpected } from '../errors.js';
 import type { ClientOptions } from '../types.js';
-import { exchange, patience } from './exchange.js';
+import { exchange, type Outgoing, textOf } from './exchange.js';
+import { patience } from './patience.js';
+
+export interface Limits {
+  max_secret_bytes: number;
+  /** `null` if the server takes no uploads. */
+  max_file_bytes: number | null;
+}
 
 export interface Connection {
   url: string;
   apiKey?: string | undefined;
   retryForMs: number;
+  /** Takes the place of `retryForMs` once a transfer is under way. */
+  resumeForMs?: number | undefined;
+  /** Saves asking for them. */
+  limits?: Limits | undefined;
   fetch: typeof fetch;
 }
 
@@ -44,18 +55,20 @@ export function toJson(fields: object): string {
   return JSON.stringify(fields);
 }
 
+export function parseAnswer<T>(text: string, isRight: (value: T) => boolean): T {
+  try {
+    const value = JSON.parse(text);
+    if (isRight(value)) return value;
+  } catch {
+    // Behind some proxies, an answer that was cut off ends like a whole one.
+    if (/^\s*(\{|$)/.test(text)) throw cutOff();
+  }
+  throw unexpected();
+}
+
 /** Parses an answer that has text in this field. */
 export function withField<T>(field: keyof T & string): (text: string) => T {
-  return (text) => {
-    try {
-      const value = JSON.parse(text);
-      if (typeof value[field] === 'string') return value;
-    } catch {
-      // Behind some proxies, an answer that was cut off ends like a whole one.
-      if (/^\s*(\{|$)/.test(text)) throw new ReadonceError('network', 'The answer was cut off.');
-    }
-    throw unexpected();
-  };
+  return (text) => parseAnswer<T>(text, (value) => typeof value[field] === 'string');
 }
 
 export function empty(text: string): void {
@@ -65,10 +78,10 @@ export function empty(text: string): void {
 export async function call<T>(
   { retryForMs, fetch: send }: Connection,
   target: string,
-  init: RequestInit,
+  init: Outgoing,
   parse: (text: string) => T,
 ): Promise<T> {
-  const wait = patience(retryForMs, init.signal ?? undefined);
+  const patient = patience(retryForMs, init.signal);
   const headers = {
     accept: 'application/json',
     ...(init.body && { 'content-type': 'application/json' }),
@@ -76,11 +89,9 @@ export async function call<T>(
   };
   for (;;) {
     try {
-      let text = '';
-      for await (const piece of exchange(send, target, { ...init, headers })) text += piece;
-      return parse(text);
+      return parse(await textOf(await exchange(send, target, { ...init, headers })));
     } catch (error) {
-      await wait(error);
+      await patient.wait(error);
     }
   }
 }

@@ -1,97 +1,109 @@
-// Sends requests, turns refusals into errors, and asks again where that can help.
-import { isError, ReadonceError } from '../errors.js';
-import type { ErrorCode } from '../types.js';
+// One request and its answer. Whatever goes wrong on the way becomes a ReadonceError.
+import { ReadonceError } from '../errors.js';
+import { type Chunks, chunksOf } from '../streams/chunks.js';
+import { refusal } from './refusal.js';
 
 /** A connection that is silent this long has died, perhaps without a word. The server pings more often. */
 const SILENCE_MS = 20_000;
-/** Failures that prove that a request never left. */
-const NEVER_SENT = /^(ECONNREFUSED|ENOTFOUND|ERR_INVALID|ERR_TLS|ERR_SSL)|CERT|SIGNATURE/;
+/** fetch doesn't tell how a body is getting on, so it gets the time that it would take on a very slow line. */
+const SLOWEST_BYTES_PER_MS = 10;
 
-function causeOf(error: unknown): string {
+export interface Outgoing {
+  method?: string;
+  headers?: Record<string, string>;
+  body?: string | Uint8Array<ArrayBuffer>;
+  signal?: AbortSignal | undefined;
+  /** The most time that the body may take, if that is less than its size would allow. */
+  mostSendingMs?: number;
+  /** fetch ignores this. A stand-in for it that knows how much of the body has left calls it. */
+  onSent?: ((bytes: number) => void) | undefined;
+}
+
+export interface Answer {
+  status: number;
+  headers: Headers;
+  /** Reading it to its end, or leaving it early, frees the connection. */
+  body: Chunks;
+  /** For an answer whose body may not be read at all. */
+  close(): void;
+}
+
+export function causeOf(error: unknown): string {
   const { cause, message } = error as { cause?: { code?: string; message?: string }; message: string };
   return cause?.code ?? cause?.message ?? message;
 }
 
-/** How a node of release 1.0 turns down what came later. */
-function isOutdated(detail: string, url: string): boolean {
-  if (detail.startsWith('There is no such route')) return /\/requests(\/[^/]+\/\w+)?$/.test(url);
-  return /^The field "(key_proof|reference|notify_email)" is unknown/.test(detail);
-}
-
-async function refusal(response: Response, url: string): Promise<ReadonceError> {
-  const [{ status, headers }, { origin }] = [response, new URL(url)];
-  const problem = (await response.json().catch(() => null)) as Record<string, unknown> | null;
-  const details = { status, retryAfter: Number(headers.get('retry-after')) || undefined };
-  if (typeof problem?.error === 'string' && typeof problem.detail === 'string') {
-    if (isOutdated(problem.detail, url)) {
-      const message = `${origin} is too old for this, or the URL is wrong. Nothing was stored or spent. It says: ${problem.detail}`;
-      return new ReadonceError('outdated_server', message, details);
-    }
-    return new ReadonceError(problem.error, problem.detail, {
-      ...details,
-      attemptsLeft: problem.attempts_left as number,
-    });
-  }
-  // A proxy's own page.
-  const codes: Record<number, ErrorCode> = { 413: 'too_large', 429: 'rate_limited', 507: 'storage_full' };
-  const code = codes[status] ?? (status >= 502 ? 'unavailable' : 'unexpected_answer');
-  const moved = headers.has('location') ? `, a redirect to ${headers.get('location')}` : '';
-  return new ReadonceError(code, `${origin} answered ${status}${moved}, and not as a Readonce server does.`, details);
-}
-
-/** Yields the text of a successful answer as it arrives. */
-export async function* exchange(send: typeof fetch, url: string, init: RequestInit): AsyncGenerator<string> {
-  const { origin } = new URL(url);
+/** Throws unless the answer is a success. */
+export async function exchange(send: typeof fetch, url: string, outgoing: Outgoing): Promise<Answer> {
+  const { signal, mostSendingMs = Number.POSITIVE_INFINITY, onSent, ...init } = outgoing;
   const stopper = new AbortController();
-  const stop = (): void => stopper.abort(new Error('no answer in time'));
-  // fetch doesn't tell how an upload is going, so a large one gets time by its size.
-  let silence = setTimeout(stop, SILENCE_MS + (typeof init.body === 'string' ? init.body.length / 10 : 0));
-  init.signal?.addEventListener('abort', stop);
-  try {
-    init.signal?.throwIfAborted();
-    // A redirect would carry the secret or the code to wherever it points.
-    const response = await send(url, { ...init, redirect: 'manual', signal: stopper.signal });
-    if (!response.ok) throw await refusal(response, url);
-    const reader = response.body?.getReader();
-    const decoder = new TextDecoder();
-    for (let chunk = await reader?.read(); chunk && !chunk.done; chunk = await reader?.read()) {
-      clearTimeout(silence);
-      yield decoder.decode(chunk.value, { stream: true });
-      silence = setTimeout(stop, SILENCE_MS);
-    }
-  } catch (error) {
-    init.signal?.throwIfAborted();
-    if (error instanceof ReadonceError) throw error;
-    throw new ReadonceError('network', `No answer from ${origin} (${causeOf(error)}).`, { cause: error });
-  } finally {
+  let silence: ReturnType<typeof setTimeout> | undefined;
+
+  function close(): void {
     clearTimeout(silence);
-    init.signal?.removeEventListener('abort', stop);
-    stop();
+    signal?.removeEventListener('abort', close);
+    stopper.abort(new Error('no answer in time'));
+  }
+
+  function expectWithin(ms: number): void {
+    clearTimeout(silence);
+    if (!stopper.signal.aborted) silence = setTimeout(close, ms);
+  }
+
+  function fail(error: unknown): never {
+    close();
+    signal?.throwIfAborted();
+    if (error instanceof ReadonceError) throw error;
+    throw new ReadonceError('network', `No answer from ${new URL(url).origin} (${causeOf(error)}).`, { cause: error });
+  }
+
+  async function* bodyOf({ body }: Response): AsyncGenerator<Uint8Array> {
+    try {
+      expectWithin(SILENCE_MS);
+      for await (const chunk of body ? chunksOf(body, stopper.signal) : []) {
+        // The time that the caller takes over a chunk isn't the server's silence.
+        clearTimeout(silence);
+        yield chunk;
+        expectWithin(SILENCE_MS);
+      }
+    } catch (error) {
+      fail(error);
+    } finally {
+      close();
+    }
+  }
+
+  const allowedMs = SILENCE_MS + Math.min((init.body?.length ?? 0) / SLOWEST_BYTES_PER_MS, mostSendingMs);
+  function sent(bytes: number): void {
+    expectWithin(allowedMs);
+    onSent?.(bytes);
+  }
+
+  try {
+    signal?.throwIfAborted();
+    signal?.addEventListener('abort', close);
+    expectWithin(allowedMs);
+    // A redirect would carry the secret or the code to wherever it points.
+    const response = await send(url, {
+      ...init,
+      redirect: 'manual',
+      signal: stopper.signal,
+      ...(onSent && { onSent: sent }),
+    });
+    if (!response.ok) throw await refusal(response, url);
+    clearTimeout(silence);
+    return { status: response.status, headers: response.headers, body: bodyOf(response), close };
+  } catch (error) {
+    return fail(error);
   }
 }
 
-/** Waits and returns if the error is worth another try, and otherwise throws it. */
-export type Patience = (error: unknown) => Promise<void>;
-
-export function patience(forMs: number, signal: AbortSignal | undefined, reached = false): Patience {
-  let giveUpAt: number | undefined;
-  let delay = 100;
-  return async (error) => {
-    if (!isError(error, 'network', 'unavailable', 'rate_limited')) throw error;
-    // A wrong address fails at once. But once a request may have arrived, the server is probably just restarting.
-    reached ||= !(error.cause && NEVER_SENT.test(causeOf(error.cause)));
-    giveUpAt ??= Date.now() + forMs;
-    delay = Math.min(delay * 2, 2000);
-    const wait = error.retryAfter ? error.retryAfter * 1000 : delay;
-    if (!reached || Date.now() + wait > giveUpAt) throw error;
-    await new Promise<void>((resolve) => {
-      const timer = setTimeout(wake, wait);
-      function wake(): void {
-        clearTimeout(timer);
-        signal?.removeEventListener('abort', wake);
-        resolve();
-      }
-      signal?.addEventListener('abort', wake);
-    });
-  };
+export async function textOf({ body }: Answer, onChunk?: (bytes: number) => void): Promise<string> {
+  const decoder = new TextDecoder();
+  let text = '';
+  for await (const chunk of body) {
+    text += decoder.decode(chunk, { stream: true });
+    onChunk?.(chunk.length);
+  }
+  return text;
 }

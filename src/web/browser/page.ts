@@ -11,7 +11,11 @@ export const all = (selector: string): HTMLElement[] => [...document.querySelect
 /** A field's value, or nothing if it is empty or absent. */
 export const typed = (id: string): string | undefined => find<HTMLInputElement>(`#${id}`)?.value || undefined;
 
-export const facts: Facts & { age: { src: string; integrity: string } } = JSON.parse(find('#facts')?.textContent ?? '');
+export type Library = 'age' | 'age-reader';
+
+export const facts: Facts & { libraries: Record<Library, { src: string; integrity: string }> } = JSON.parse(
+  find('#facts')?.textContent ?? '',
+);
 
 /** Dates as the visitor writes them, so long as that is in the page's language. */
 const locale = navigator.languages.find((tag) => tag.split('-')[0] === facts.language && /^[\w-]+$/.test(tag));

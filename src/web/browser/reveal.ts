@@ -3,7 +3,7 @@
 import { isError } from '../../client/errors.js';
 import { read } from '../../client/operations/read.js';
 import type { Fragment } from '../../client/rules/link.js';
-import { parseKey } from '../../client/sealing/sealing.js';
+import { parseKey } from '../../client/sealing/opening.js';
 import { newIdempotencyKey } from '../../client/transport/calls.js';
 import type { Secret } from '../../client/types.js';
 import { notice } from '../views/parts.js';
@@ -44,7 +44,7 @@ async function fetchSecret(id: string, memory: Memory): Promise<[Secret, number 
           controller.enqueue(chunk);
         },
       });
-      return new Response(response.body?.pipeThrough(counter));
+      return new Response(response.body?.pipeThrough(counter), response);
     };
     const link = { id, code: memory.code ?? '', key: memory.linkKey };
     return read({ ...connection, fetch: counting }, link, {

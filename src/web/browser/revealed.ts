@@ -1,6 +1,7 @@
 // Shows a secret that has arrived.
 import { html } from 'hono/html';
-import { type Entry, MESSAGE, unpack } from '../../client/archive/unpack.js';
+import { MESSAGE } from '../../client/archive/layout.js';
+import { type Entry, unpack } from '../../client/archive/unpack.js';
 import { decode } from '../../client/rules/text.js';
 import type { Secret } from '../../client/types.js';
 import { type Download, fileList, MOST_SHOWN_BYTES, revealedFrame, textBox } from '../views/reader.js';

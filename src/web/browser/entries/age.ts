@@ -1,3 +1,3 @@
 import { age } from '../../../client/sealing/age.js';
 
-Object.assign(document.currentScript ?? {}, { age });
+Object.assign(document.currentScript ?? {}, { library: age });

@@ -1,0 +1,53 @@
+// Refuses what is too large before it is sent, and names the limit that the sender can act on.
+import { isError, ReadonceError } from '../errors.js';
+import { spellSize } from '../rules/size.js';
+import type { Source } from '../streams/source.js';
+import { type Connection, call, type Limits, locate, parseAnswer } from '../transport/calls.js';
+
+/** The highest limit that a server without `GET /limits` can have. */
+const MOST_UNTOLD_BYTES = 64 * 1024 * 1024;
+
+/** Nothing if the server doesn't tell: it is of an earlier release, or a proxy passes only the routes that it knows. */
+export async function limitsOf(connection: Connection, signal: AbortSignal | undefined): Promise<Limits | undefined> {
+  if (connection.limits) return connection.limits;
+  const parse = (text: string) => parseAnswer<Limits>(text, (limits) => typeof limits.max_secret_bytes === 'number');
+  try {
+    return await call(connection, locate(connection.url, 'limits'), { signal }, parse);
+  } catch (error) {
+    if (isError(error, 'not_found', 'unexpected_answer')) return undefined;
+    throw error;
+  }
+}
+
+function tooLarge(size: number | undefined, limit: number, words = "This server's limit is"): ReadonceError {
+  const exactly = (bytes: number): string => `${spellSize(bytes)} (${bytes} bytes)`;
+  const what = size === undefined ? 'The secret is too large' : `The secret is ${exactly(size)}`;
+  return new ReadonceError('too_large', `${what}. ${words} ${exactly(limit)}. Nothing was stored.`, {
+    limit,
+    status: 413,
+  });
+}
+
+/** Throws at once if the size is known, and otherwise at the first byte too many. */
+export function limitedTo(told: number | undefined, source: Source): Source {
+  const limit = told ?? MOST_UNTOLD_BYTES;
+  const words =
+    told === undefined ? "This server doesn't tell its limit, which is 10 MiB by default and at most" : undefined;
+  if (source.size !== undefined && source.size > limit) throw tooLarge(source.size, limit, words);
+  async function* chunks(): AsyncGenerator<Uint8Array> {
+    let seen = 0;
+    for await (const chunk of source.chunks) {
+      seen += chunk.length;
+      if (seen > limit) throw tooLarge(undefined, limit, words);
+      yield chunk;
+    }
+  }
+  return { ...source, chunks: chunks() };
+}
+
+/** A server's limit on a whole body is six times that on a secret, and 64 KiB. The sender can act only on the latter. */
+export function inUsersTerms(error: unknown): never {
+  const body = isError(error, 'too_large') && /^The body is over the limit of (\d+) bytes/.exec(error.message)?.[1];
+  const limit = (Number(body) - 64 * 1024) / 6;
+  throw limit > 0 && Number.isInteger(limit) ? tooLarge(undefined, limit) : error;
+}

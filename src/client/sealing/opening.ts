@@ -1,0 +1,131 @@
+// The reader's half of end to end. docs/format.md fixes every byte.
+import { ReadonceError } from '../errors.js';
+import { fromBase64 } from '../rules/base64.js';
+import { MOST_FIRST_LINE } from '../rules/limits.js';
+import { encode } from '../rules/text.js';
+import { type Chunks, chunksOf, collect, joined, splitHead, streamOf } from '../streams/chunks.js';
+import { paced } from '../streams/paced.js';
+import type { AgeReader } from './age-reader.js';
+import { decodeFirstLine } from './inner.js';
+import { loadAgeReader } from './load-age.js';
+
+export const IDENTITY_PREFIX = 'AGE-SECRET-KEY-1';
+/** Each stanza of a header costs a key exchange, so a long one could keep a reader busy for minutes. */
+const MOST_HEADER_BYTES = 16 * 1024;
+/** An empty age file and its key, to try the cryptography on. */
+const SAMPLE = {
+  key: 'QWARWCCMTFW8PYR0DMSKA8RUXFYQKH6ZF9FFJ7VMKTYUGRTT8XNS5YK45Z',
+  file: 'YWdlLWVuY3J5cHRpb24ub3JnL3YxCi0+IFgyNTUxOSA0Zmt1M2pUMmE1a0VFQTQ5aWhNbFZCek5JNjNYeDdtV1FwT3JDZU9HREdFCnI0ZG5INDFLNHJpUVBOdHpzUHh4aVdzU2dzQ29kQ0lncURQSGxvV1ZsdTQKLS0tIDFLVkFvbE5qZVVxL3hWRXhZVkJQMkluU256YVA0WWZZOVg3ZUFnWDEzUU0KvHkikUxMg0jYMu1TCKS5dDqPH0y4p173xEXrqFya5aE=',
+};
+
+export interface Opened {
+  /** Absent for text. */
+  filename: string | undefined;
+  size: number;
+  /** Each is authentic, but only their end shows that none is missing. */
+  chunks: Chunks;
+}
+
+export interface OpeningKey {
+  proof: string;
+  /** What the server gets in place of a passphrase. */
+  hide(passphrase: string): string;
+  open(file: Chunks, size: number): Promise<Opened>;
+}
+
+export function noCryptography(): ReadonceError {
+  const message = "The code for end-to-end encryption didn't load or doesn't run here. Nothing was sent.";
+  return new ReadonceError('no_cryptography', message);
+}
+
+function damaged(why: string): ReadonceError {
+  return new ReadonceError('damaged', `The secret can't be opened: ${why}. Ask the sender for a new one.`);
+}
+
+let proven: AgeReader | undefined;
+
+/** Loaded and tried out, so that nothing is spent that then can't be opened. */
+async function ready(): Promise<AgeReader> {
+  if (proven) return proven;
+  try {
+    const age = await loadAgeReader();
+    const sample = streamOf(joined(fromBase64(SAMPLE.file)));
+    await collect(chunksOf(await age.decryptStream(IDENTITY_PREFIX + SAMPLE.key, sample)));
+    proven = age;
+    return age;
+  } catch {
+    throw noCryptography();
+  }
+}
+
+async function decrypt(
+  age: AgeReader,
+  identity: string,
+  file: Chunks,
+  fileSize: number,
+): Promise<Omit<Opened, 'filename'>> {
+  // What fails beneath age is the transfer's failure, and says nothing about the file.
+  let transferFailure: { error: unknown } | undefined;
+  async function* watched(): AsyncGenerator<Uint8Array> {
+    try {
+      yield* file;
+    } catch (error) {
+      transferFailure = { error };
+      throw error;
+    }
+  }
+  const failure = (): unknown =>
+    transferFailure ? transferFailure.error : damaged("it isn't a whole age file for this link's key");
+
+  async function* explained(plaintext: ReadableStream<Uint8Array>): AsyncGenerator<Uint8Array> {
+    try {
+      yield* chunksOf(plaintext);
+    } catch {
+      throw failure();
+    }
+  }
+
+  try {
+    const { head, rest } = await splitHead(watched(), MOST_HEADER_BYTES);
+    if (!/\n--- \S{43}\n/.test(String.fromCharCode(...head.subarray(0, MOST_HEADER_BYTES)))) throw new RangeError();
+    const plaintext = await age.decryptStream(identity, streamOf(paced(joined(head, rest))));
+    return { size: plaintext.size(fileSize), chunks: explained(plaintext) };
+  } catch {
+    throw failure();
+  }
+}
+
+async function open(age: AgeReader, identity: string, file: Chunks, fileSize: number): Promise<Opened> {
+  const plaintext = await decrypt(age, identity, file, fileSize);
+  const { head, rest } = await splitHead(plaintext.chunks, MOST_FIRST_LINE + 1);
+  const line = decodeFirstLine(head);
+  if (!line) throw damaged("its first line isn't a JSON object of at most 4 KiB, with text as any filename");
+  return {
+    filename: line.filename,
+    size: plaintext.size - line.length,
+    chunks: joined(head.subarray(line.length), rest),
+  };
+}
+
+export function openingKey(age: AgeReader, text: string): OpeningKey {
+  const mac = (message: string): string =>
+    Array.from(age.hmac(encode(text), encode(message)), (byte) => byte.toString(16).padStart(2, '0')).join('');
+  return {
+    proof: mac('proof'),
+    hide: (passphrase) => mac(`passphrase:${passphrase.normalize('NFC')}`),
+    open: (file, size) => open(age, IDENTITY_PREFIX + text, file, size),
+  };
+}
+
+/** Returns nothing unless its checksum holds. */
+export async function parseKey(given: string | undefined): Promise<OpeningKey | undefined> {
+  if (!given) return undefined;
+  const age = await ready();
+  const text = given.toUpperCase();
+  try {
+    await age.recipientOf(IDENTITY_PREFIX + text);
+    return openingKey(age, text);
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,77 @@
+// Bytes on the move. Inside the client they are async iterables, and at its edges web streams.
+
+export type Chunks = AsyncIterable<Uint8Array>;
+
+/** Leaving early cancels the stream. So does the signal, even while the stream has nothing to give. */
+export async function* chunksOf(stream: ReadableStream<Uint8Array>, signal?: AbortSignal): AsyncGenerator<Uint8Array> {
+  const reader = stream.getReader();
+  const cancel = (): void => void reader.cancel().catch(() => {});
+  signal?.addEventListener('abort', cancel);
+  try {
+    signal?.throwIfAborted();
+    for (let next = await reader.read(); !next.done; next = await reader.read()) yield next.value;
+    // A cancelled stream ends like a whole one.
+    signal?.throwIfAborted();
+  } finally {
+    signal?.removeEventListener('abort', cancel);
+    cancel();
+  }
+}
+
+/** It reads only on demand. `onCancel` is for ending a read that is under way, which the iterator can't. */
+export function streamOf(chunks: Chunks, onCancel?: () => void): ReadableStream<Uint8Array> {
+  const iterator = chunks[Symbol.asyncIterator]();
+  return new ReadableStream(
+    {
+      async pull(controller) {
+        const next = await iterator.next();
+        if (next.done) controller.close();
+        else controller.enqueue(next.value);
+      },
+      cancel() {
+        onCancel?.();
+        iterator.return?.().catch(() => {});
+      },
+    },
+    { highWaterMark: 0 },
+  );
+}
+
+export async function* joined(...parts: (Uint8Array | Chunks)[]): AsyncGenerator<Uint8Array> {
+  for (const part of parts) {
+    if (!(part instanceof Uint8Array)) yield* part;
+    else if (part.length > 0) yield part;
+  }
+}
+
+export function concat(parts: Uint8Array[]): Uint8Array<ArrayBuffer> {
+  const bytes = new Uint8Array(parts.reduce((size, { length }) => size + length, 0));
+  let at = 0;
+  for (const part of parts) {
+    bytes.set(part, at);
+    at += part.length;
+  }
+  return bytes;
+}
+
+/** All of it or an error, never a part. */
+export async function collect(chunks: Chunks): Promise<Uint8Array<ArrayBuffer>> {
+  const parts: Uint8Array[] = [];
+  for await (const chunk of chunks) parts.push(chunk);
+  return concat(parts);
+}
+
+/** Reads until the head has at least so many bytes, or is all there is. */
+export async function splitHead(chunks: Chunks, least: number): Promise<{ head: Uint8Array; rest: Chunks }> {
+  const iterator = chunks[Symbol.asyncIterator]();
+  const parts: Uint8Array[] = [];
+  for (let size = 0; size < least; ) {
+    const next = await iterator.next();
+    if (next.done) break;
+    parts.push(next.value);
+    size += next.value.length;
+  }
+  const [first] = parts;
+  const head = first && parts.length === 1 ? first : concat(parts);
+  return { head, rest: { [Symbol.asyncIterator]: () => iterator } };
+}

@@ -1,0 +1,64 @@
+// What is to be sent, in one form, whichever form it was given in.
+import { invalid, ReadonceError } from '../errors.js';
+import { encode, exactText } from '../rules/text.js';
+import type { Sendable } from '../types.js';
+import { type Chunks, chunksOf, joined } from './chunks.js';
+
+export interface Source {
+  /** Absent for text. */
+  filename: string | undefined;
+  /** Absent for a stream that doesn't tell. */
+  size: number | undefined;
+  chunks: Chunks;
+}
+
+/** Fails, with the file's name, unless the stream gives exactly `size` bytes. */
+export async function* checked(
+  open: () => ReadableStream<Uint8Array>,
+  filename: string,
+  size: number | undefined,
+  signal?: AbortSignal,
+): AsyncGenerator<Uint8Array> {
+  let seen = 0;
+  try {
+    for await (const chunk of chunksOf(open(), signal)) {
+      if (!(chunk instanceof Uint8Array)) throw invalid('A stream must give Uint8Arrays.');
+      seen += chunk.length;
+      if (size !== undefined && seen > size) break;
+      if (chunk.length > 0) yield chunk;
+    }
+    if (size !== undefined && seen !== size) throw new Error('it changed while it was read');
+  } catch (cause) {
+    signal?.throwIfAborted();
+    if (cause instanceof ReadonceError) throw cause;
+    const why = (cause instanceof Error ? cause.message : String(cause)).replace(/\.$/, '');
+    throw new ReadonceError('unreadable', `Can't read ${filename}: ${why}. Nothing was stored.`, { filename, cause });
+  }
+}
+
+function nameOf({ secret, filename }: Sendable): string {
+  const ownName = secret instanceof Blob && 'name' in secret ? secret.name : undefined;
+  const name = exactText('filename', filename ?? (ownName || 'secret.bin'));
+  if (name === '') throw invalid('filename must not be empty.');
+  return name;
+}
+
+export function sourceOf(content: Sendable, signal: AbortSignal): Source {
+  const { secret, size } = content;
+  if (typeof secret === 'string') {
+    const bytes = encode(exactText('secret', secret));
+    const filename = content.filename == null ? undefined : nameOf(content);
+    return { filename, size: bytes.length, chunks: joined(bytes) };
+  }
+
+  const filename = nameOf(content);
+  if (secret instanceof Uint8Array) return { filename, size: secret.length, chunks: joined(secret) };
+  if (secret instanceof Blob) {
+    return { filename, size: secret.size, chunks: checked(() => secret.stream(), filename, secret.size, signal) };
+  }
+  if (!(secret instanceof ReadableStream))
+    throw invalid('secret must be text, a Uint8Array, a Blob or a ReadableStream.');
+  if (size !== undefined && !(Number.isSafeInteger(size) && size >= 0))
+    throw invalid('size must be a number of bytes.');
+  return { filename, size, chunks: checked(() => secret, filename, size, signal) };
+}

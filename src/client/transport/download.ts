@@ -1,0 +1,149 @@
+// The bytes of one read, across as many connections as it takes.
+import { cutOff, isError, ReadonceError, unexpected } from '../errors.js';
+import { fromBase64 } from '../rules/base64.js';
+import { safeFilename } from '../rules/filename.js';
+import { encode } from '../rules/text.js';
+import { type Chunks, collect, joined } from '../streams/chunks.js';
+import type { TransferOptions } from '../types.js';
+import { type Connection, withField } from './calls.js';
+import { type Answer, textOf } from './exchange.js';
+import { patience } from './patience.js';
+
+/** A secret as the server holds it. */
+export interface Incoming {
+  kind: 'text' | 'file' | 'age';
+  filename: string | undefined;
+  size: number;
+  chunks: Chunks;
+  /** Those of the first answer. */
+  headers: Headers;
+}
+
+/** What one answer brings: the bytes from `start` on. */
+type Stretch = Incoming & { start: number };
+
+/** RFC 6266, as far as the server uses it. */
+export function filenameIn(disposition: string): string {
+  const plain = /filename="([^"]*)"/.exec(disposition);
+  const encoded = /filename\*=UTF-8''([^;\s]+)/i.exec(disposition.replace(plain?.[0] ?? '', ''))?.[1];
+  try {
+    if (encoded) return safeFilename(decodeURIComponent(encoded));
+  } catch {}
+  return safeFilename(plain?.[1] ?? 'secret.bin');
+}
+
+async function fromRaw({ status, headers, body }: Answer): Promise<Stretch> {
+  const kind = headers.get('readonce-content');
+  if (kind !== 'text' && kind !== 'file' && kind !== 'age') throw unexpected();
+  const filename = kind === 'file' ? filenameIn(headers.get('content-disposition') ?? '') : undefined;
+  if (status === 206) {
+    const [, start, size] = /^bytes (\d+)-\d+\/(\d+)$/.exec(headers.get('content-range') ?? '') ?? [];
+    if (!size) throw unexpected();
+    return { kind, filename, headers, start: Number(start), size: Number(size), chunks: body };
+  }
+
+  // A proxy that compresses drops Content-Length, or gives its own.
+  const length = headers.has('content-encoding') ? null : headers.get('content-length');
+  const size = headers.get('readonce-size') ?? length ?? '';
+  if (/^\d+$/.test(size)) return { kind, filename, headers, start: 0, size: Number(size), chunks: body };
+  const bytes = await collect(body);
+  return { kind, filename, headers, start: 0, size: bytes.length, chunks: joined(bytes) };
+}
+
+/** What a node of an earlier release answers. It always starts at the first byte. */
+function fromJson(text: string, headers: Headers): Stretch {
+  const answer = withField<{ secret: string; encoding?: string; filename?: string }>('secret')(text);
+  const stretch = (kind: Incoming['kind'], bytes: Uint8Array, filename?: string): Stretch => {
+    return { kind, filename, headers, start: 0, size: bytes.length, chunks: joined(bytes) };
+  };
+  if (!answer.encoding) return stretch('text', encode(answer.secret));
+  try {
+    if (answer.encoding === 'age') return stretch('age', fromBase64(answer.secret));
+    if (answer.encoding === 'base64')
+      return stretch('file', fromBase64(answer.secret), safeFilename(answer.filename ?? 'secret.bin'));
+  } catch {}
+  throw unexpected();
+}
+
+function cannotGoOn({ status }: ReadonceError): ReadonceError {
+  const message =
+    "The download broke off, and can't go on: the secret has expired or was revoked, or the time to repeat the read is over.";
+  return new ReadonceError('not_found', message, { status });
+}
+
+/** `ask` makes the same read each time, from the byte that it is given. */
+export async function receive(
+  connection: Connection,
+  ask: (offset: number) => Promise<Answer>,
+  { signal, onProgress }: TransferOptions,
+): Promise<Incoming> {
+  let received = 0;
+  let total: number | undefined;
+  let longestJson = 0;
+  const report = (reconnecting: boolean): void => onProgress?.({ bytes: received, total, reconnecting });
+  const patient = patience(connection.retryForMs, signal, () => report(true));
+
+  async function readJson(answer: Answer): Promise<Stretch> {
+    let length = 0;
+    const text = await textOf(answer, (bytes) => {
+      length += bytes;
+      // Each try starts again, so only one that gets further than the last is progress.
+      if (length > longestJson) patient.renew(connection.resumeForMs);
+      longestJson = Math.max(length, longestJson);
+      if (total === undefined) onProgress?.({ bytes: Math.floor((length * 3) / 4), total, reconnecting: false });
+    });
+    return fromJson(text, answer.headers);
+  }
+
+  async function nextStretch(): Promise<Stretch & { close(): void }> {
+    for (;;) {
+      let answer: Answer | undefined;
+      try {
+        answer = await ask(received);
+        const stretch = await (answer.headers.has('readonce-content') ? fromRaw(answer) : readJson(answer));
+        return { ...stretch, close: answer.close };
+      } catch (error) {
+        answer?.close();
+        if (received > 0 && isError(error, 'not_found')) throw cannotGoOn(error);
+        await patient.wait(error);
+      }
+    }
+  }
+
+  const first = await nextStretch();
+  total = first.size;
+  patient.renew(connection.resumeForMs);
+  report(false);
+
+  async function* unseenPartOf({ kind, size, start, chunks }: Stretch): AsyncGenerator<Uint8Array> {
+    if (kind !== first.kind || size !== first.size || start > received) throw unexpected();
+    let position = start;
+    for await (const chunk of chunks) {
+      const unseen = chunk.subarray(received - position);
+      position += chunk.length;
+      if (position > size) throw unexpected();
+      if (unseen.length === 0) continue;
+      received = position;
+      patient.renew();
+      report(false);
+      yield unseen;
+    }
+    if (received < size) throw cutOff();
+  }
+
+  async function* whole(): AsyncGenerator<Uint8Array> {
+    for (let stretch = first; ; stretch = await nextStretch()) {
+      try {
+        yield* unseenPartOf(stretch);
+        return;
+      } catch (error) {
+        if (received === first.size && isError(error, 'network')) return;
+        await patient.wait(error);
+      } finally {
+        stretch.close();
+      }
+    }
+  }
+
+  return { kind: first.kind, filename: first.filename, size: first.size, headers: first.headers, chunks: whole() };
+}

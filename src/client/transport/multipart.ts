@@ -1,0 +1,25 @@
+// Bytes as they are, where base64 would add a third. Not FormData, which changes the line breaks of a passphrase.
+import { encode, exactText } from '../rules/text.js';
+import { concat } from '../streams/chunks.js';
+import { newIdempotencyKey, toJson } from './calls.js';
+
+export interface SecretPart {
+  bytes: Uint8Array;
+  /** Absent for text. */
+  filename: string | undefined;
+}
+
+export function multipart(fields: object, secret: SecretPart): { type: string; body: Uint8Array<ArrayBuffer> } {
+  const boundary = newIdempotencyKey();
+  const head = (name: string, more = ''): string =>
+    `--${boundary}\r\nContent-Disposition: form-data; name="${encodeURIComponent(name)}"${more}\r\n\r\n`;
+
+  // By way of JSON, so that dates and absent values are what they would be there.
+  const others = Object.entries(JSON.parse(toJson(fields)))
+    .filter(([, value]) => value !== null)
+    .map(([name, value]) => `${head(name)}${exactText(name, String(value))}\r\n`);
+  const filename = secret.filename === undefined ? '' : `; filename*=UTF-8''${encodeURIComponent(secret.filename)}`;
+  const before = encode(others.join('') + head('secret', filename));
+  const after = encode(`\r\n--${boundary}--\r\n`);
+  return { type: `multipart/form-data; boundary=${boundary}`, body: concat([before, secret.bytes, after]) };
+}

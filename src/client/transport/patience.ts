@@ -1,0 +1,57 @@
+// Asking again, where that can help.
+import { isError, type ReadonceError } from '../errors.js';
+import { causeOf } from './exchange.js';
+
+/** Failures that prove that a request never left. */
+const NEVER_SENT = /^(ECONNREFUSED|ENOTFOUND|ERR_INVALID|ERR_TLS|ERR_SSL)|CERT|SIGNATURE/;
+const FIRST_DELAY_MS = 200;
+const MOST_DELAY_MS = 2000;
+
+export interface Patience {
+  /** Waits and returns if the error is worth another try, and otherwise throws it. */
+  wait(error: unknown): Promise<void>;
+  /** Something got through, so the time starts again with the next failure. */
+  renew(forMs?: number): void;
+}
+
+function sleep(ms: number, signal: AbortSignal | undefined): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(wake, ms);
+    function wake(): void {
+      clearTimeout(timer);
+      signal?.removeEventListener('abort', wake);
+      resolve();
+    }
+    signal?.addEventListener('abort', wake);
+  });
+}
+
+export function mayPass(error: unknown): error is ReadonceError {
+  return isError(error, 'network', 'unavailable', 'rate_limited');
+}
+
+export function patience(firstMs: number, signal: AbortSignal | undefined, onWait?: () => void): Patience {
+  let allowedMs = firstMs;
+  let reached = false;
+  let giveUpAt: number | undefined;
+  let delay = FIRST_DELAY_MS;
+  return {
+    async wait(error) {
+      if (!mayPass(error)) throw error;
+      // A wrong address fails at once. But once a request may have arrived, the server is probably just restarting.
+      reached ||= !(error.cause && NEVER_SENT.test(causeOf(error.cause)));
+      giveUpAt ??= Date.now() + allowedMs;
+      const ms = error.retryAfter ? error.retryAfter * 1000 : delay;
+      delay = Math.min(delay * 2, MOST_DELAY_MS);
+      if (!reached || Date.now() + ms > giveUpAt) throw error;
+      onWait?.();
+      await sleep(ms, signal);
+    },
+    renew(forMs = allowedMs) {
+      allowedMs = forMs;
+      reached = true;
+      giveUpAt = undefined;
+      delay = FIRST_DELAY_MS;
+    },
+  };
+}

@@ -1,0 +1,46 @@
+// How much of an upload goes into one request. A proxy that buffers loses a whole piece with its connection, and
+// progress shows only between pieces. So a piece should take a second or two, whatever the line.
+
+const KIB = 1024;
+const LEAST_BYTES = 128 * KIB;
+const FIRST_BYTES = 512 * KIB;
+const MOST_BYTES = 8192 * KIB;
+const QUICK_MS = 1000;
+const SLOW_MS = 4000;
+/** Some proxies refuse a size by hanging up. Growing at once would run into that with every second piece. */
+const PIECES_AFTER_BREAK = 8;
+
+export interface PieceSize {
+  bytes(): number;
+  arrived(afterMs: number): void;
+  broke(): void;
+  /** A proxy refused a piece of this size. Returns whether there is a smaller one to try. */
+  refused(size: number): boolean;
+}
+
+export function pieceSize(): PieceSize {
+  let bytes = FIRST_BYTES;
+  let ceiling = MOST_BYTES;
+  let piecesUntilGrowth = 0;
+  function halve(): void {
+    bytes = Math.max(bytes / 2, LEAST_BYTES);
+  }
+  return {
+    bytes: () => bytes,
+    arrived(afterMs) {
+      piecesUntilGrowth--;
+      if (afterMs > SLOW_MS) halve();
+      else if (afterMs < QUICK_MS && piecesUntilGrowth < 0) bytes = Math.min(bytes * 2, ceiling);
+    },
+    broke() {
+      halve();
+      piecesUntilGrowth = PIECES_AFTER_BREAK;
+    },
+    refused(size) {
+      if (size <= LEAST_BYTES) return false;
+      while (bytes >= size) halve();
+      ceiling = bytes;
+      return true;
+    },
+  };
+}

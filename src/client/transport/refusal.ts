@@ -1,0 +1,51 @@
+// From an answer that isn't a success to the error that says why.
+import { ReadonceError } from '../errors.js';
+import type { ErrorCode } from '../types.js';
+
+interface Problem {
+  error: string;
+  detail: string;
+  attempts_left?: number;
+  ways?: string[];
+  size?: number;
+}
+
+const LATER_ROUTES = /\/(requests(\/[^/]+\/\w+)?|uploads(\/[^/]+)?|secrets\/[^/]+\/(pin|received))$/;
+const LATER_FIELDS = /^The field "(key_proof|reference|notify_email|reader_email|pin|upload|upload_key)" is unknown/;
+const PROXY_CODES: Record<number, ErrorCode> = { 413: 'too_large', 429: 'rate_limited', 507: 'storage_full' };
+
+/** How a node of an earlier release turns down what came later. */
+function isOutdated(detail: string, url: string): boolean {
+  return detail.startsWith('There is no such route') ? LATER_ROUTES.test(url) : LATER_FIELDS.test(detail);
+}
+
+async function problemIn(response: Response): Promise<Problem | undefined> {
+  const problem = (await response.json().catch(() => null)) as Partial<Problem> | null;
+  return typeof problem?.error === 'string' && typeof problem.detail === 'string' ? (problem as Problem) : undefined;
+}
+
+function describeProxy({ status, headers }: Response, origin: string): string {
+  if (status === 413) {
+    return `A proxy in front of ${origin} refused the size (413). Its operator can raise that limit: in nginx, client_max_body_size.`;
+  }
+  const moved = headers.has('location') ? `, a redirect to ${headers.get('location')}` : '';
+  return `A proxy in front of ${origin}, or another site at that address, answered ${status}${moved}. Readonce didn't.`;
+}
+
+export async function refusal(response: Response, url: string): Promise<ReadonceError> {
+  const { status } = response;
+  const { origin } = new URL(url);
+  const details = { status, retryAfter: Number(response.headers.get('retry-after')) || undefined };
+  const problem = await problemIn(response);
+  if (!problem) {
+    const code = PROXY_CODES[status] ?? (status >= 502 ? 'unavailable' : 'unexpected_answer');
+    return new ReadonceError(code, describeProxy(response, origin), { ...details, fromProxy: true });
+  }
+
+  const { error, detail, attempts_left: attemptsLeft, ways, size } = problem;
+  if (isOutdated(detail, url)) {
+    const message = `${origin} is too old for this, or the URL is wrong. Nothing was stored or spent. It says: ${detail}`;
+    return new ReadonceError('outdated_server', message, details);
+  }
+  return new ReadonceError(error, detail, { ...details, attemptsLeft, ways, size });
+}

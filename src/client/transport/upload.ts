@@ -1,0 +1,147 @@
+// A resumable upload, in tus 1.0.
+import { isError, ReadonceError, unexpected } from '../errors.js';
+import type { Chunks } from '../streams/chunks.js';
+import { spool } from '../streams/spool.js';
+import type { TransferOptions } from '../types.js';
+import { type Connection, locate, newIdempotencyKey } from './calls.js';
+import { exchange, type Outgoing, textOf } from './exchange.js';
+import { patience } from './patience.js';
+import { pieceSize } from './piece-size.js';
+
+/** Far more than a piece is sized to take. */
+const MOST_PIECE_MS = 40_000;
+const TERMINATE_MS = 3000;
+const UUID_AT_END = /[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
+
+export interface Upload {
+  id: string;
+  key: string;
+  /** Absent if it will be known only at the end. */
+  size: number | undefined;
+}
+
+/** Returns the answer's headers. */
+async function tus(connection: Connection, url: string, key: string, outgoing: Outgoing): Promise<Headers> {
+  const headers = { 'tus-resumable': '1.0.0', 'upload-key': key, ...outgoing.headers };
+  try {
+    const answer = await exchange(connection.fetch, url, { ...outgoing, headers });
+    await textOf(answer);
+    return answer.headers;
+  } catch (error) {
+    // The server has said that it takes uploads, so this is one node that is behind, and the next may not be.
+    if (isError(error, 'outdated_server'))
+      throw new ReadonceError('unavailable', error.message, { status: error.status });
+    throw error;
+  }
+}
+
+/** `permit` holds the headers that allow it: an API key, or a request's fill code. */
+export async function beginUpload(
+  connection: Connection,
+  size: number | undefined,
+  permit: Record<string, string>,
+  signal: AbortSignal | undefined,
+): Promise<Upload> {
+  const key = newIdempotencyKey();
+  const length: Record<string, string> =
+    size === undefined ? { 'upload-defer-length': '1' } : { 'upload-length': String(size) };
+  const outgoing = { method: 'POST', headers: { ...permit, ...length }, signal };
+  const patient = patience(connection.retryForMs, signal);
+  for (;;) {
+    try {
+      const headers = await tus(connection, locate(connection.url, 'uploads'), key, outgoing);
+      // Only the id: the rest is the server's idea of its own address, and the bytes must go nowhere else than here.
+      const id = UUID_AT_END.exec(headers.get('location') ?? '')?.[0];
+      if (!id) throw unexpected();
+      return { id, key, size };
+    } catch (error) {
+      await patient.wait(error);
+    }
+  }
+}
+
+/** Frees its room now. If that fails, the server does so later. */
+export async function terminateUpload(connection: Connection, { id, key }: Upload): Promise<void> {
+  const outgoing = { method: 'DELETE', signal: AbortSignal.timeout(TERMINATE_MS) };
+  await tus(connection, locate(connection.url, 'uploads', id), key, outgoing).catch(() => {});
+}
+
+export async function sendUpload(
+  connection: Connection,
+  upload: Upload,
+  chunks: Chunks,
+  { signal, onProgress }: TransferOptions,
+): Promise<void> {
+  const url = locate(connection.url, 'uploads', upload.id);
+  const unsent = spool(chunks);
+  const size = pieceSize();
+  let offset = 0;
+  /** Whether the server may have taken bytes without its answer getting here. */
+  let unsure = false;
+  let lengthTold = upload.size !== undefined;
+
+  const report = (bytes: number, reconnecting = false): void =>
+    onProgress?.({ bytes, total: upload.size, reconnecting });
+  const patient = patience(connection.retryForMs, signal, () => report(offset, true));
+  patient.renew(connection.resumeForMs);
+
+  function acknowledge(headers: Headers): number {
+    const taken = Number(headers.get('upload-offset') ?? Number.NaN) - offset;
+    if (!Number.isInteger(taken) || taken < 0 || taken > unsent.held()) throw unexpected();
+    lengthTold ||= headers.has('upload-length');
+    unsent.drop(taken);
+    offset += taken;
+    if (taken > 0) patient.renew();
+    report(offset);
+    return taken;
+  }
+
+  async function askOffset(): Promise<Headers> {
+    try {
+      return await tus(connection, url, upload.key, { method: 'HEAD', signal });
+    } catch (error) {
+      // A HEAD's answer has no body to say whose refusal it is, or why. The next PATCH gets one that does.
+      if (error instanceof ReadonceError && error.fromProxy) return new Headers({ 'upload-offset': String(offset) });
+      throw error;
+    }
+  }
+
+  /** Returns whether the upload is whole. */
+  async function sendPiece(): Promise<boolean> {
+    const { bytes, last } = await unsent.piece(size.bytes());
+    if (bytes.length === 0 && lengthTold) return true;
+    const headers: Record<string, string> = {
+      'content-type': 'application/offset+octet-stream',
+      'upload-offset': String(offset),
+    };
+    if (last && !lengthTold) headers['upload-length'] = String(offset + bytes.length);
+    const started = Date.now();
+    try {
+      const onSent = (sent: number): void => report(offset + sent);
+      const patch = { method: 'PATCH', headers, body: bytes, signal, onSent, mostSendingMs: MOST_PIECE_MS };
+      const taken = acknowledge(await tus(connection, url, upload.key, patch));
+      if (taken === 0 && bytes.length > 0) throw new ReadonceError('unavailable', 'The server takes no more bytes.');
+      size.arrived(Date.now() - started);
+      return last && taken === bytes.length;
+    } catch (error) {
+      if (isError(error, 'too_large') && error.fromProxy && size.refused(bytes.length)) return false;
+      if (isError(error, 'network')) size.broke();
+      // A piece that seemed lost was still on its way.
+      if (isError(error, 'wrong_offset'))
+        throw new ReadonceError('unavailable', error.message, { status: error.status });
+      throw error;
+    }
+  }
+
+  report(0);
+  for (;;) {
+    try {
+      if (unsure) acknowledge(await askOffset());
+      unsure = false;
+      if (await sendPiece()) return;
+    } catch (error) {
+      unsure = true;
+      await patient.wait(error);
+    }
+  }
+}

@@ -1,0 +1,3 @@
+import { ageReader } from '../../../client/sealing/age-reader.js';
+
+Object.assign(document.currentScript ?? {}, { library: ageReader });
