@@ -13,27 +13,46 @@ export interface Event {
   address: string | null;
 }
 
-/** `failed` is tried again, and the others never are. A cause is safe to log. */
-export type Outcome = { kind: 'delivered' | 'over_limit' } | { kind: 'failed' | 'refused'; cause: string };
+/** It is tried again. */
+export interface Failed {
+  kind: 'failed';
+  cause: string;
+  /** The receiver wants no event for this many seconds, which may be `Infinity`. */
+  pause?: number;
+}
+
+/** A cause is safe to log. */
+export type Outcome = { kind: 'delivered' | 'over_limit' } | { kind: 'refused'; cause: string } | Failed;
 
 export interface Channel {
   name: ChannelName;
   /** How many attempts a receiver is asked to work on at once. */
   window: number;
   timeoutMs: number;
+  /** An event that it doesn't take is dropped without an attempt. By default it takes all. */
+  takes?(event: Event): boolean;
   /** Ends soon after `signal`, whose reason is then the cause. */
   send(event: Event, signal: AbortSignal): Promise<Outcome>;
 }
 
-/** One attempt, within the channel's time. It never throws. */
-export async function attempt(channel: Channel, event: Event, stopper = new AbortController()): Promise<Outcome> {
-  const deadline = setTimeout(() => stopper.abort(`no answer within ${channel.timeoutMs / 1000} s`), channel.timeoutMs);
+/** Never throws. */
+export async function withDeadline(
+  timeoutMs: number,
+  send: (signal: AbortSignal) => Promise<Outcome>,
+  stopper = new AbortController(),
+): Promise<Outcome> {
+  const deadline = setTimeout(() => stopper.abort(`no answer within ${timeoutMs / 1000} s`), timeoutMs);
   try {
-    return await channel.send(event, stopper.signal);
+    return await send(stopper.signal);
   } catch (error) {
     // Not its message, which may quote a URL.
     return { kind: 'failed', cause: (error as NodeJS.ErrnoException).code ?? (error as Error).name };
   } finally {
     clearTimeout(deadline);
   }
+}
+
+/** One attempt, within the channel's time. */
+export function attempt(channel: Channel, event: Event, stopper?: AbortController): Promise<Outcome> {
+  return withDeadline(channel.timeoutMs, (signal) => channel.send(event, signal), stopper);
 }

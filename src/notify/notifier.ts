@@ -19,12 +19,12 @@ export interface Notifier {
 }
 
 /** An outage fails every attempt, and gets one line a minute. */
-function seldom(log: Logger, message: string): (fields: object) => void {
+function seldom(log: Logger, message: string, level: 'warn' | 'error' = 'warn'): (fields: object) => void {
   let next = 0;
   return (fields) => {
     if (performance.now() < next) return;
     next = performance.now() + 60_000;
-    log.warn(fields, message);
+    log[level](fields, message);
   };
 }
 
@@ -32,11 +32,12 @@ function hooks(channel: ChannelName, log: Logger, count: Count | undefined): Wor
   const failed = seldom(log, "can't deliver an event; it will be tried again");
   const overLimit = seldom(log, 'dropped a mail: its address has had the most for this hour');
   const broken = seldom(log, "can't use the outbox");
+  const gone = seldom(log, 'stopped sending until the next start; mend or remove WEBHOOK_URL', 'error');
   return {
     onOutcome({ id, type, attempts }, outcome) {
       count?.(channel, outcome.kind, 1);
       const fields = { channel, event_id: id, type, attempts };
-      if (outcome.kind === 'failed') failed({ ...fields, cause: outcome.cause });
+      if (outcome.kind === 'failed') (outcome.pause === Infinity ? gone : failed)({ ...fields, cause: outcome.cause });
       if (outcome.kind === 'refused') log.error({ ...fields, cause: outcome.cause }, 'gave up on a refused event');
       if (outcome.kind === 'over_limit') overLimit(fields);
     },

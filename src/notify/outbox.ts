@@ -56,13 +56,19 @@ export async function claim(
   });
 }
 
-/** Deletes the events that are done, and puts off those that failed: by two seconds, doubling up to an hour. */
-export async function settle({ sql, run }: Database, done: string[], failed: string[]): Promise<void> {
+/** Deletes the events that are done. Puts off those that failed by two seconds, doubling up to an hour, or the least. */
+export async function settle(
+  { sql, run }: Database,
+  done: string[],
+  failed: string[],
+  leastSeconds = 0,
+): Promise<void> {
   await run(
     sql`
       with done as (delete from notify_outbox where id = any(${done}::uuid[]))
       update notify_outbox
-      set due_at = now() + make_interval(secs => least(2 ^ least(attempts, 12), 3600) * (1 - random() / 4))
+      set due_at = now() + make_interval(
+        secs => greatest(least(2 ^ least(attempts, 12), 3600) * (1 - random() / 4), ${leastSeconds}))
       where id = any(${failed}::uuid[])`,
   );
 }

@@ -9,17 +9,25 @@ export interface Pace {
   room(): number | 'newest';
   /** Returns the function to call with the attempt's end. */
   begin(): (answered: boolean) => void;
+  /** Starts nothing for this long, then one attempt at a time, and one more for each that is answered. */
+  pause(seconds: number): void;
 }
 
-export function createPace(window: number): Pace {
+export function createPace(fullWindow: number): Pace {
   /** When each open attempt began. */
   const open = new Set<{ at: number }>();
-  let [failures, lastBegun, lastAnswered] = [0, 0, 0];
+  let window = fullWindow;
+  let pausedUntil = 0;
+  let failures = 0;
   let probes = 0;
+  let lastBegun = 0;
+  /** When the latest of the answered attempts began. */
+  let lastAnswered = 0;
 
   return {
     room() {
-      const spare = 4 * window - open.size;
+      if (performance.now() < pausedUntil) return 0;
+      const spare = 4 * fullWindow - open.size;
       // An attempt that a later one has overtaken is stuck by itself, and no sign of a busy receiver.
       const waiting = [...open].filter(({ at }) => at >= lastAnswered).length;
       if (failures < DOWN_AFTER && waiting < window) return Math.min(window - waiting, spare);
@@ -34,8 +42,14 @@ export function createPace(window: number): Pace {
       return (answered) => {
         open.delete(attempt);
         failures = answered ? 0 : failures + 1;
-        if (answered) lastAnswered = Math.max(lastAnswered, attempt.at);
+        if (!answered) return;
+        lastAnswered = Math.max(lastAnswered, attempt.at);
+        if (attempt.at >= pausedUntil) window = Math.min(window + 1, fullWindow);
       };
+    },
+    pause(seconds) {
+      pausedUntil = Math.max(pausedUntil, performance.now() + seconds * 1000);
+      window = 1;
     },
   };
 }

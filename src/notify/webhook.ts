@@ -5,9 +5,17 @@ import * as http from 'node:http';
 import * as https from 'node:https';
 import type { LookupFunction } from 'node:net';
 import type { Channel, Event, Outcome } from './channel.js';
+import { chatMessage, isForChat } from './chat.js';
+
+export type WebhookFormat = 'standard' | 'chat';
 
 /** An answer's body is read only so that its connection can be used again. */
 const MOST_ANSWER_BYTES = 64 * 1024;
+const GONE = 410;
+/** The statuses that ask for fewer requests, with or without `Retry-After`. */
+const OVERLOADED = [429, 502, 504];
+/** As long as the longest wait between two attempts, so that a mistaken header can't use up an event's three days. */
+const LONGEST_PAUSE_SECONDS = 3600;
 
 function headersFor(id: string, body: string, keys: Buffer[]): http.OutgoingHttpHeaders {
   const now = Math.floor(Date.now() / 1000);
@@ -17,14 +25,25 @@ function headersFor(id: string, body: string, keys: Buffer[]): http.OutgoingHttp
     'user-agent': 'readonce',
     'webhook-id': id,
     'webhook-timestamp': now,
-    'webhook-signature': keys.map((key) => `v1,${sign(key)}`).join(' '),
+    ...(keys.length > 0 && { 'webhook-signature': keys.map((key) => `v1,${sign(key)}`).join(' ') }),
   };
 }
 
-function judge(status: number): Outcome {
+/** `Retry-After` is a number of seconds or a date. */
+function secondsAsked(retryAfter = ''): number | undefined {
+  const seconds = /^\d+$/.test(retryAfter) ? Number(retryAfter) : (Date.parse(retryAfter) - Date.now()) / 1000;
+  return seconds > 0 ? Math.min(Math.ceil(seconds), LONGEST_PAUSE_SECONDS) : undefined;
+}
+
+function judge({ statusCode: status = 0, headers }: http.IncomingMessage): Outcome {
   if (status >= 200 && status < 300) return { kind: 'delivered' };
-  const redirect = status >= 300 && status < 400 ? ", and a redirect isn't followed" : '';
-  return { kind: 'failed', cause: `the receiver answered ${status}${redirect}` };
+  const cause = `the receiver answered ${status}`;
+  if (status >= 300 && status < 400) return { kind: 'failed', cause: `${cause}, and a redirect isn't followed` };
+  if (status === GONE) return { kind: 'failed', cause: `${cause}: it wants no more events`, pause: Infinity };
+  const pause = secondsAsked(headers['retry-after']) ?? (OVERLOADED.includes(status) ? 1 : undefined);
+  return pause
+    ? { kind: 'failed', cause: `${cause}, and is left alone for ${pause} s`, pause }
+    : { kind: 'failed', cause };
 }
 
 /** A look-up can't be cancelled, and the process has few threads for them. The database's must not wait behind ours. */
@@ -41,17 +60,18 @@ function oneAtATime(): LookupFunction {
 }
 
 /** A user and password in `url` are sent as Basic authentication. */
-export function webhookChannel(url: URL, keys: Buffer[]): Channel {
+export function webhookChannel(url: URL, keys: Buffer[], format: WebhookFormat = 'standard'): Channel {
   const { Agent, request } = url.protocol === 'https:' ? https : http;
   // Idle connections are closed before the five seconds after which many servers close them.
   const agent = new Agent({ keepAlive: true, timeout: 4000, lookup: oneAtATime() });
 
-  function send({ id, type, timestamp, data }: Event, signal: AbortSignal): Promise<Outcome> {
-    const body = JSON.stringify({ type, timestamp, data });
+  function send(event: Event, signal: AbortSignal): Promise<Outcome> {
+    const { id, type, timestamp, data } = event;
+    const body = JSON.stringify(format === 'chat' ? chatMessage(event) : { type, timestamp, data });
     return new Promise((resolve) => {
       let outcome: Outcome | undefined;
       const sent = request(url, { method: 'POST', headers: headersFor(id, body, keys), agent }, (answer) => {
-        outcome = judge(answer.statusCode ?? 0);
+        outcome = judge(answer);
         let bytes = 0;
         answer.on('data', ({ length }: Buffer) => {
           bytes += length;
@@ -67,5 +87,5 @@ export function webhookChannel(url: URL, keys: Buffer[]): Channel {
     });
   }
 
-  return { name: 'webhook', window: 64, timeoutMs: 10_000, send };
+  return { name: 'webhook', window: 64, timeoutMs: 10_000, send, ...(format === 'chat' && { takes: isForChat }) };
 }

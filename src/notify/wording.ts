@@ -1,49 +1,93 @@
-// What a mail says. The sender's words stand only in the body, quoted and on one line.
+// What a mail or a chat message says. A sender's words are quoted, stay on one line, and are never in a subject.
 import type { Event } from './channel.js';
 import { MAILS_AN_HOUR } from './mailboxes.js';
 
+interface Wording {
+  subject: string;
+  text: string;
+}
+
+/** A mail goes to whoever made the secret, and a chat message to a whole team. */
+const NAMES = {
+  mail: { secret: 'Your secret', request: 'Your request', answer: 'The answer to your request' },
+  chat: { secret: 'A secret', request: 'A request', answer: 'The answer to a request' },
+};
+type Medium = keyof typeof NAMES;
+
 const time = (date: Date): string => `${date.toISOString().slice(0, 19).replace('T', ' ')} UTC`;
 
-function quoted(text: string): string {
+export function quoted(text: string): string {
   const spell = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
   return JSON.stringify(text).replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu, spell);
 }
 
-/** The subject, and the advice that goes with it. */
-function news({ type, data: { kind, filled_at } }: Event): [string, string] {
-  const [what, whose] = kind === 'request' ? ['The answer to your request', 'you'] : ['Your secret', 'its recipient'];
+/** Nothing for an event that only the webhook reports. */
+function news({ type, data }: Event, medium: Medium): { subject: string; advice: string } | undefined {
+  const names = NAMES[medium];
+  const isRequest = data.kind === 'request';
+  const what = isRequest ? names.answer : names.secret;
   switch (type) {
     case 'secret.viewed':
-      return [`${what} was opened`, `If that wasn't ${whose}, treat the secret as stolen.`];
+      return {
+        subject: `${what} was opened`,
+        advice: `If that wasn't ${isRequest ? 'you' : 'its recipient'}, treat the secret as stolen.`,
+      };
     case 'request.filled':
-      return ['Your request was answered', 'Open the answer with the link that you kept.'];
+      return { subject: `${names.request} was answered`, advice: 'Open the answer with the link that you kept.' };
     case 'secret.destroyed':
-      return [`${what} was destroyed`, 'Someone with its link gave a wrong passphrase five times.'];
+      return { subject: `${what} was destroyed`, advice: 'Someone with its link gave a wrong passphrase five times.' };
     case 'secret.expired':
-      return kind === 'request' && !filled_at
-        ? ['Your request has expired', 'Nobody answered it.']
-        : [`${what} has expired`, "It can't be opened any more."];
+      return isRequest && !data.filled_at
+        ? { subject: `${names.request} has expired`, advice: 'Nobody answered it.' }
+        : { subject: `${what} has expired`, advice: "It can't be opened any more." };
+    case 'test':
+      return { subject: 'A test from Readonce', advice: 'Mail works.' };
     default:
-      return ['A test from Readonce', 'Mail works.'];
+      return undefined;
   }
 }
 
-export function wording(event: Event, quietUntil?: Date): { subject: string; text: string } {
-  const [subject, advice] = news(event);
-  const { id, views, max_views, created_at, reference, creator } = event.data;
-  const facts = [
-    reference && `Reference: ${quoted(reference)}`,
+export function headline(event: Event, medium: Medium): string | undefined {
+  const subject = news(event, medium)?.subject;
+  return subject && `${subject}: ${time(event.timestamp)}.`;
+}
+
+/** One line for each. `quote` makes a sender's words harmless. */
+export function facts({ data }: Event, quote: (text: string) => string): string[] {
+  const { id, views, max_views, created_at, reference, creator, reader_email } = data as Event['data'] & {
+    reader_email?: string;
+  };
+  return [
+    ...(reference ? [`Reference: ${quote(reference)}`] : []),
+    ...(reader_email ? [`For: ${quote(reader_email)}`] : []),
     `Views: ${views} of ${max_views}`,
-    `Created: ${time(created_at)}${creator ? ` by ${quoted(creator)}` : ''}`,
+    `Created: ${time(created_at)}${creator ? ` by ${quote(creator)}` : ''}`,
     `Id: ${id}`,
   ];
+}
+
+/** For an event of a later release, with which this node may share the outbox. */
+const UNKNOWN_NEWS = { subject: 'Your secret has changed', advice: 'Its receipt says how.' };
+
+export function wording(event: Event, quietUntil?: Date): Wording {
+  const { subject, advice } = news(event, 'mail') ?? UNKNOWN_NEWS;
   const paragraphs = [
     `${subject}: ${time(event.timestamp)}.\n${advice}`,
-    facts.filter(Boolean).join('\n'),
+    facts(event, quoted).join('\n'),
     quietUntil &&
       `This address has now had ${MAILS_AN_HOUR} mails in an hour, which is the limit.\n` +
         `You won't be told of what happens until ${time(quietUntil)}.`,
     'Whoever created it gave this address to Readonce.',
   ];
   return { subject, text: `${paragraphs.filter(Boolean).join('\n\n')}\n` };
+}
+
+/** The PIN stays out of the subject, which mail servers log and locked phones show. */
+export function pinWording(pin: string): Wording {
+  const paragraphs = [
+    `Your PIN is ${pin}`,
+    'Enter it where you opened the link to your secret.\nIt works for 15 minutes, or until you ask for another.',
+    "Don't pass it on. If you didn't ask for it, someone else has the link:\ntell whoever sent you that.",
+  ];
+  return { subject: 'Your PIN to open a secret', text: `${paragraphs.join('\n\n')}\n` };
 }

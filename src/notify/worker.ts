@@ -5,7 +5,8 @@ import { attempt, type Channel, type Outcome } from './channel.js';
 import { announce, type Claimed, claim, settle } from './outbox.js';
 import { createPace } from './pace.js';
 
-const [BUSY_MS, IDLE_MS] = [5, 250];
+const BUSY_MS = 5;
+const IDLE_MS = 250;
 const ANNOUNCE_MS = 60_000;
 /** A lease outlasts its attempt by the time that the statements before and after it may take. */
 const LEASE_MARGIN_SECONDS = 10;
@@ -24,27 +25,40 @@ const atMost = (ms: number, work: Promise<unknown>): Promise<unknown> =>
 export function startWorker(db: Database, channel: Channel, { onOutcome, onError }: WorkerHooks): () => Promise<void> {
   const pace = createPace(channel.window);
   const open = new Map<AbortController, Promise<void>>();
-  /** The attempts that have ended since the database last heard, and whether each is to be repeated. */
-  const ended = new Map<string, boolean>();
+  /** The attempts that have ended since the database last heard, by their events' ids. */
+  const ended = new Map<string, Outcome>();
   const stopping = new AbortController();
   let announcedAt = performance.now();
 
   function begin(event: Claimed): void {
-    const [stopper, end] = [new AbortController(), pace.begin()];
+    if (channel.takes?.(event) === false) {
+      ended.set(event.id, { kind: 'delivered' });
+      return;
+    }
+    const stopper = new AbortController();
+    const end = pace.begin();
     const sent = attempt(channel, event, stopper).then((outcome) => {
       open.delete(stopper);
-      ended.set(event.id, outcome.kind === 'failed');
+      ended.set(event.id, outcome);
       end(outcome.kind !== 'failed');
+      if (outcome.kind === 'failed' && outcome.pause) pace.pause(outcome.pause);
       onOutcome(event, outcome);
     });
     open.set(stopper, sent);
   }
 
   async function record(): Promise<void> {
-    const batch = [...ended];
-    const ids = (failed: boolean): string[] => batch.filter(([, again]) => again === failed).map(([id]) => id);
-    if (batch.length > 0) await settle(db, ids(false), ids(true));
-    for (const [id] of batch) ended.delete(id);
+    if (ended.size === 0) return;
+    const done: string[] = [];
+    const failed: string[] = [];
+    // So that no other node repeats them sooner than the receiver has asked. An endless pause is this node's alone.
+    let pause = 0;
+    for (const [id, outcome] of ended) {
+      (outcome.kind === 'failed' ? failed : done).push(id);
+      if (outcome.kind === 'failed' && outcome.pause !== Infinity) pause = Math.max(pause, outcome.pause ?? 0);
+    }
+    await settle(db, done, failed, pause);
+    for (const id of [...done, ...failed]) ended.delete(id);
   }
 
   /** Returns whether more may be due. Nothing is taken while outcomes can't be recorded, which bounds `ended`. */

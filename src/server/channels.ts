@@ -1,12 +1,37 @@
+import { isIP } from 'node:net';
+import { hostname } from 'node:os';
 import type { Channel } from '../notify/channel.js';
+import { mailChannel, type PinMailer, pinMailer } from '../notify/mail.js';
 import type { MailLimit } from '../notify/mailboxes.js';
+import type { SendMail } from '../notify/smtp.js';
 import { webhookChannel } from '../notify/webhook.js';
 import type { NotifySettings } from './settings/notify.js';
 
+type Settings = NotifySettings & { PUBLIC_URL?: string | undefined };
+
+/** Relays refuse a greeting that is an address or has no dot, as a container's own name is. */
+export function greetingName(machine: string, publicUrl: string | undefined, from: string): string {
+  const names = [machine, publicUrl ? new URL(publicUrl).hostname : ''];
+  return names.find((name) => name.includes('.') && !isIP(name)) ?? from.slice(from.indexOf('@') + 1);
+}
+
+async function openSmtp({ SMTP_URL: smtp, MAIL_FROM: from, PUBLIC_URL }: Settings): Promise<SendMail | undefined> {
+  if (!smtp || !from) return undefined;
+  const { smtpSender } = await import('../notify/smtp.js');
+  return smtpSender({ smtp, from, greeting: greetingName(hostname(), PUBLIC_URL, from.address) });
+}
+
 /** The channels that the settings switch on. */
-export async function openChannels(settings: NotifySettings, limit: MailLimit): Promise<Channel[]> {
-  const { WEBHOOK_URL, WEBHOOK_SECRET, SMTP_URL, MAIL_FROM } = settings;
-  const channels = WEBHOOK_URL && WEBHOOK_SECRET ? [webhookChannel(WEBHOOK_URL, WEBHOOK_SECRET)] : [];
-  if (SMTP_URL && MAIL_FROM) channels.push((await import('../notify/mail.js')).mailChannel(SMTP_URL, MAIL_FROM, limit));
+export async function openChannels(settings: Settings, limit: MailLimit): Promise<Channel[]> {
+  const { WEBHOOK_URL, WEBHOOK_SECRET = [], WEBHOOK_FORMAT } = settings;
+  const channels = WEBHOOK_URL ? [webhookChannel(WEBHOOK_URL, WEBHOOK_SECRET, WEBHOOK_FORMAT)] : [];
+  const sendMail = await openSmtp(settings);
+  if (sendMail) channels.push(mailChannel(sendMail, limit));
   return channels;
+}
+
+/** Nothing while mail is off. */
+export async function openPinMailer(settings: Settings): Promise<PinMailer | undefined> {
+  const sendMail = await openSmtp(settings);
+  return sendMail && pinMailer(sendMail);
 }

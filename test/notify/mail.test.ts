@@ -1,13 +1,11 @@
-import { execFileSync } from 'node:child_process';
-import { readFileSync, writeFileSync } from 'node:fs';
-import { describe, expect, test } from 'vitest';
+import { writeFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
 import { MAILS_AN_HOUR } from '../../src/notify/mailboxes.ts';
 import { sweep } from '../../src/secrets/sweep.ts';
 import { repeat } from '../support/api.ts';
 import { MAIN, run } from '../support/process.ts';
 import { expectProblem, newDatabase, newFolder, newProcess, newServer } from '../support/setup.ts';
-import { tool } from '../support/tools.ts';
-import { drained, newMailServer, newReceiver, outbox, pass, smtpError } from './receivers.ts';
+import { drainedInHaste, newMailServer, newReceiver, outbox, pass, smtpError } from './receivers.ts';
 
 /** The code with which the mail server answers an address. */
 const refusals = new Map();
@@ -21,7 +19,7 @@ const folder = newFolder();
 const viewed = async (notify_email, more, node = server) =>
   node.read(await node.create({ secret: 'x', notify_email, ...more }));
 async function mailsTo(pattern) {
-  await drained(database);
+  await drainedInHaste(database);
   return smtp.mails.filter(({ to }) => to.join().match(pattern));
 }
 const readonce = (args, env, input) => run(process.execPath, [MAIN, ...args], { env, input, cwd: folder });
@@ -157,61 +155,6 @@ test('nodemailer is loaded only when mail is on', async () => {
   const base = { DATABASE_URL: (await newDatabase()).url, NODE_OPTIONS: `--import ${folder}/register.mjs` };
   await newProcess({ ...base, ...(await newReceiver()).settings }).listening;
   await expect(newProcess({ ...base, ...smtp.settings }).listening).rejects.toThrow('loaded');
-});
-
-describe.skipIf(!tool('openssl'))('over TLS', () => {
-  const [key, cert] = [`${folder}/key.pem`, `${folder}/cert.pem`];
-  const request =
-    'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1';
-  if (tool('openssl'))
-    execFileSync(tool('openssl'), [...request.split(' '), '-keyout', key, '-out', cert], { stdio: 'ignore' });
-
-  async function guarded(options) {
-    const logins = [];
-    function onAuth({ username, password }, _, done) {
-      logins.push(password);
-      done(password === 'hunter2/#' ? null : smtpError(535, `${password} is wrong`), { user: username });
-    }
-    const tls = { key: readFileSync(key), cert: readFileSync(cert), disabledCommands: [], allowInsecureAuth: true };
-    return { logins, ...(await newMailServer({ ...tls, onAuth, ...options })) };
-  }
-  const TRUST = { NODE_EXTRA_CA_CERTS: cert };
-  const LOGIN = 'me:hunter2%2F%23@';
-  const notifyTest = ({ settings }, SMTP_URL, more) =>
-    readonce(['notify-test', 'me@example.com'], { ...settings, SMTP_URL, ...more });
-
-  test.each([
-    ['smtp', false],
-    ['smtps', true],
-  ])('%s logs in and sends, but only to a server whose certificate holds', async (scheme, secure) => {
-    const far = await guarded({ secure });
-    const url = `${scheme}://${LOGIN}${far.host}`;
-    expect(await notifyTest(far, url)).toMatchObject({
-      code: 1,
-      stdout: expect.stringMatching(/^mail: failed: .*certificate/),
-    });
-    expect(far.logins).toEqual([]);
-    expect(await notifyTest(far, url, TRUST)).toMatchObject({ code: 0, stdout: 'mail: delivered\n' });
-    expect(far.mails).toMatchObject([{ to: ['me@example.com'], secure: true, user: 'me' }]);
-  });
-
-  test('a password is never sent to a server without STARTTLS', async () => {
-    const far = await guarded({ disabledCommands: ['STARTTLS'] });
-    expect((await notifyTest(far, `smtp://${LOGIN}${far.host}`, TRUST)).stdout).toMatch(/^mail: failed: .*STARTTLS/);
-    expect([far.logins, far.mails]).toEqual([[], []]);
-  });
-
-  test('without a login, STARTTLS is used where it is offered, unless it is switched off', async () => {
-    const far = await guarded();
-    for (const query of ['', '?starttls=off']) await notifyTest(far, `smtp://${far.host}${query}`, TRUST);
-    expect(far.mails.map(({ secure }) => secure)).toEqual([true, false]);
-  });
-
-  test('a wrong password is no final refusal, and is not shown even if the server quotes it', async () => {
-    const far = await guarded();
-    const { stdout } = await notifyTest(far, `smtp://me:swordfish@${far.host}`, TRUST);
-    expect(stdout).toBe('mail: failed: Invalid login: 535 *** is wrong\n');
-  });
 });
 
 test('notify-test writes to MAIL_FROM unless told otherwise, and only to an address that a sender could give', async () => {

@@ -47,8 +47,9 @@ export async function newMailServer(options = {}) {
     disabledCommands: ['STARTTLS'],
     disableReverseLookup: true,
     closeTimeout: 50,
-    async onData(stream, { envelope, secure, user }, done) {
-      mails.push({ to: envelope.rcptTo.map(({ address }) => address), secure, user, ...parseMail(await text(stream)) });
+    async onData(stream, { envelope, secure, user, hostNameAppearsAs: greeting }, done) {
+      const to = envelope.rcptTo.map(({ address }) => address);
+      mails.push({ to, secure, user, greeting, ...parseMail(await text(stream)) });
       done();
     },
     ...options,
@@ -66,6 +67,16 @@ export async function newMailServer(options = {}) {
 
 export const outbox = ({ sql }) => sql`select * from notify_outbox order by queued_at`;
 export const drained = (database) => expect.poll(async () => (await outbox(database)).length).toBe(0);
+
+/** Without waiting for the time between attempts. */
+export async function drainedInHaste(database) {
+  async function left() {
+    // Those that fall due later than this are leased, and a node is sending them.
+    await database.sql`update notify_outbox set due_at = now() where due_at < now() + interval '9 seconds'`;
+    return (await outbox(database)).length;
+  }
+  await expect.poll(left).toBe(0);
+}
 
 /** Makes it as if this many seconds had passed for the outbox. */
 export function pass({ sql }, seconds) {

@@ -26,6 +26,12 @@ test.each([
   ['SMTP_URL', 'smtp://hunter2@example.com'],
   ['SMTP_URL', 'smtp://me:hunter2@example.com?starttls=off'],
   ['SMTP_URL', 'smtp://example.com?tls.rejectUnauthorized=false'],
+  ['SMTP_URL', 'smtp://me:hunter2@example.com?certificate=/no/such/file'],
+  ['SMTP_URL', 'smtp://example.com?certificate=package.json'],
+  ['SMTP_URL', 'smtp://example.com?certificate='],
+  ['SMTP_URL', 'smtp://example.com?starttls=off&starttls=required'],
+  ['WEBHOOK_FORMAT', 'slack'],
+  ['READER_DOMAINS', '*.example.com'],
   ['MAIL_FROM', 'Readonce'],
   ['MAIL_FROM', 'a@example.com, b@example.com'],
   ['MAIL_DOMAINS', '*'],
@@ -44,6 +50,8 @@ test.each([
     { host: 'mail', port: 587, tls: 'required', login: { user: 'me@example.com', pass: 'a/b' } },
   ],
   ['MAIL_FROM', '"Secrets, Inc." <a@example.com>', { name: 'Secrets, Inc.', address: 'a@example.com' }],
+  ['READER_DOMAINS', '*', ['*']],
+  ['READER_DOMAINS', 'Example.org, example.com', ['example.org', 'example.com']],
   ['MAIL_DOMAINS', 'Example.COM, @bücher.example', ['example.com', 'xn--bcher-kva.example']],
 ])('%s=%s is read', (name, value, expected) => {
   expect(parseSettings({ ...ALL, [name]: value })[name]).toEqual(expected);
@@ -53,4 +61,11 @@ test.each(['WEBHOOK_URL', 'WEBHOOK_SECRET', 'SMTP_URL'])('%s can come from a fil
   const path = `${newFolder()}/value`;
   writeFileSync(path, `${ALL[name]}\n`);
   expect(parseSettings({ ...ALL, [name]: '', [`${name}_FILE`]: path })).toEqual(parseSettings(ALL));
+});
+
+test.each([
+  [{ READER_DOMAINS: 'example.com' }, /^READER_DOMAINS needs mail/],
+  [{ WEBHOOK_FORMAT: 'chat' }, /needs WEBHOOK_URL/],
+])('%j alone is refused', (settings, message) => {
+  expect(() => parseSettings(settings)).toThrow(message);
 });

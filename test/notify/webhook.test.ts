@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Webhook } from 'standardwebhooks';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { attempt } from '../../src/notify/channel.ts';
 import { startNotifier } from '../../src/notify/notifier.ts';
 import { claim } from '../../src/notify/outbox.ts';
@@ -12,7 +12,17 @@ import { repeat } from '../support/api.ts';
 import { launch, MAIN, run } from '../support/process.ts';
 import { newHttpServer, proxyToDatabase } from '../support/proxy.ts';
 import { afterFile, newDatabase, newFolder, newProcess, newServer } from '../support/setup.ts';
-import { drained, insertSecrets, metricsOf, newReceiver, newSigningSecret, outbox, pass } from './receivers.ts';
+import {
+  drained,
+  drainedInHaste,
+  insertSecrets,
+  metricsOf,
+  newMailServer,
+  newReceiver,
+  newSigningSecret,
+  outbox,
+  pass,
+} from './receivers.ts';
 
 async function stage(answer, more = () => ({})) {
   const [database, receiver] = [await newDatabase(), await newReceiver(answer)];
@@ -48,11 +58,10 @@ test("each secret signs, and a URL's login is sent as Basic authentication and n
 
 test('a failure is tried again with the same id and body, and a redirect is a failure that leads nowhere', async () => {
   const { database, receiver, server } = await stage(hang, () => ({ METRICS_PORT: '0' }));
-  const answers = [307, 410, 200];
+  const answers = [307, 404, 200];
   receiver.answer = (_, response) => response.setHeader('location', '/elsewhere') && answers.shift();
   await server.create();
-  await expect.poll(() => receiver.events.length).toBe(1);
-  await drained(database);
+  await drainedInHaste(database);
   const [{ id, body }] = receiver.attempts;
   expect(receiver.attempts).toMatchObject(repeat(3, () => ({ id, body, url: '/hook-path' })));
   expect(await metricsOf(server)).toMatch(/outcome="failed"} 2\n.*outcome="delivered"} 1\n.*outbox_events\S+ 0\n/s);
@@ -71,6 +80,71 @@ test.each([
   const [{ due_at, queued_at }] = await outbox(database);
   expect(due_at - queued_at).toBeGreaterThan(least * 1000);
   expect(due_at - Date.now()).toBeLessThan(most * 1000);
+});
+
+test.each([
+  [429, {}, 1],
+  [502, {}, 1],
+  [504, { 'retry-after': 'soon' }, 1],
+  [429, { 'retry-after': '120' }, 120],
+  [503, { 'retry-after': '7' }, 7],
+  [429, { 'retry-after': '99999999999' }, 3600],
+  [429, { 'retry-after': 'Fri, 31 Dec 9999 23:59:59 GMT' }, 3600],
+  [503, { 'retry-after': 'Fri, 31 Dec 1999 23:59:59 GMT' }, undefined],
+  [500, {}, undefined],
+])('an answer of %i with %j asks for a pause of %s seconds', async (status, headers, pause) => {
+  const url = new URL(await newHttpServer((_, response) => response.writeHead(status, headers).end()));
+  const outcome = await attempt(webhookChannel(url, []), { id: 'id' });
+  expect([outcome.kind, outcome.pause]).toEqual(['failed', pause]);
+});
+
+test('after a pause, attempts start one at a time, and grow back as they are answered', () => {
+  vi.useFakeTimers({ toFake: ['performance'] });
+  onTestFinished(() => vi.useRealTimers());
+  const pace = createPace(4);
+  pace.pause(30);
+  vi.advanceTimersByTime(29_999);
+  expect(pace.room()).toBe(0);
+  vi.advanceTimersByTime(1);
+  const rooms = repeat(5, () => {
+    const room = pace.room();
+    pace.begin()(true);
+    return room;
+  });
+  expect(rooms).toEqual([1, 2, 3, 4, 4]);
+});
+
+/** A node whose first event gets this answer, and that then has the time to send a second. */
+async function refusedOnce(answer) {
+  const mail = await newMailServer();
+  const staged = await stage(answer, () => mail.settings);
+  const { server, database } = staged;
+  const made = await server.create({ secret: 'x', notify_email: 'a@example.com' });
+  await expect.poll(() => server.lines.at(-1).channel).toBe('webhook');
+  await server.read(made);
+  await expect.poll(() => mail.mails).toHaveLength(1);
+  await sleep(500);
+  await server.stop();
+  return { ...staged, waiting: await outbox(database) };
+}
+
+test('Retry-After holds back every event on this node, and the refused one on all', async () => {
+  const { receiver, waiting } = await refusedOnce((_, response) => response.setHeader('retry-after', '600') && 429);
+  expect(receiver.attempts).toHaveLength(1);
+  expect(waiting.map(({ attempts }) => attempts)).toEqual([1, 0]);
+  expect(waiting[0].due_at - waiting[0].queued_at).toBeGreaterThanOrEqual(600_000);
+});
+
+test('after a 410 a node sends no more and says so, and its next start delivers what waited', async () => {
+  const { database, receiver, server } = await refusedOnce(() => 410);
+  expect(receiver.attempts).toHaveLength(1);
+  expect(server.lines.filter(({ level }) => level === 'error')).toMatchObject([
+    { msg: expect.stringContaining('WEBHOOK_URL'), cause: expect.stringContaining('410') },
+  ]);
+  receiver.answer = () => 204;
+  await newServer(database, receiver.settings);
+  await drainedInHaste(database);
+  expect(receiver.events).toHaveLength(2);
 });
 
 test('an attempt ends at its deadline, and a 2xx counts even if its body never ends', async () => {

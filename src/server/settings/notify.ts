@@ -1,14 +1,17 @@
+import { X509Certificate } from 'node:crypto';
+import { readFileSync } from 'node:fs';
 import { domainToASCII } from 'node:url';
 import { z } from 'zod';
 import { domainOf } from '../../http/input/terms.js';
-import type { From, Smtp } from '../../notify/mail.js';
-import { list, setting } from './kinds.js';
+import type { From, Smtp } from '../../notify/smtp.js';
+import { list, oneOf, setting } from './kinds.js';
 
 /** Refuses a URL that would be misread: one whose password holds a bare # or %, or that has white space. */
 function parseUrl(text: string): { url: URL; user: string; pass: string } | undefined {
   try {
     const url = new URL(text);
-    const [user, pass] = [decodeURIComponent(url.username), decodeURIComponent(url.password)];
+    const user = decodeURIComponent(url.username);
+    const pass = decodeURIComponent(url.password);
     return /[#\s]/.test(text) ? undefined : { url, user, pass };
   } catch {
     return undefined;
@@ -21,18 +24,55 @@ function parseSigningKey(text: string): Buffer | undefined {
   return whole && key.length >= 24 ? key : undefined;
 }
 
+const SMTP_URL_FORM = /^smtp(?<secure>s)?:\/\/[^/?]+\/?(?:\?(?<query>.+))?$/i;
+
+/** Nothing if the query holds anything but these two, once each. */
+function parseSmtpQuery(query: string | undefined): { starttls?: string; certificate?: string } | undefined {
+  const options: { starttls?: string; certificate?: string } = {};
+  for (const pair of query?.split('&') ?? []) {
+    const starttls = /^starttls=(required|off)$/i.exec(pair)?.[1];
+    const certificate = /^certificate=(.+)$/i.exec(pair)?.[1];
+    if (starttls && !options.starttls) options.starttls = starttls.toLowerCase();
+    else if (certificate && !options.certificate) options.certificate = certificate;
+    else return undefined;
+  }
+  return options;
+}
+
+function readCertificate(encodedPath: string): X509Certificate {
+  try {
+    return new X509Certificate(readFileSync(decodeURIComponent(encodedPath)));
+  } catch (error) {
+    const { code, syscall } = error as NodeJS.ErrnoException;
+    throw new Error(
+      `SMTP_URL names a certificate that can't be read (${syscall ? code : 'it is neither PEM nor DER'})`,
+    );
+  }
+}
+
 function parseSmtp(text: string): Smtp | undefined {
-  const [sound, secure, starttls] = /^smtp(s)?:\/\/[^/?]+\/?(?:\?starttls=(required|off))?$/i.exec(text) ?? [];
-  const parsed = sound ? parseUrl(text) : undefined;
-  if (!parsed?.url.hostname || !parsed.user !== !parsed.pass) return undefined;
+  const form = SMTP_URL_FORM.exec(text)?.groups;
+  const parsed = form && parseUrl(text);
+  const options = parseSmtpQuery(form?.query);
+  if (!parsed?.url.hostname || !options || !parsed.user !== !parsed.pass) return undefined;
   const { url, user, pass } = parsed;
-  const off = starttls?.toLowerCase() === 'off';
-  // A password never travels in the clear.
-  if ((user && off) || (secure && starttls)) return undefined;
-  const port = Number(url.port) || (secure ? 465 : 587);
-  const upgrade = off ? 'off' : user || starttls ? 'required' : 'offered';
-  const tls = secure || port === 465 ? 'implicit' : upgrade;
-  return { host: url.hostname.replace(/^\[|\]$/g, ''), port, tls, login: user ? { user, pass } : undefined };
+  const { starttls, certificate } = options;
+  // A password never travels in the clear, and a certificate is worth nothing if it can be left out.
+  const needsTls = Boolean(user || certificate);
+  if ((needsTls && starttls === 'off') || (form?.secure && starttls)) return undefined;
+
+  const port = Number(url.port) || (form?.secure ? 465 : 587);
+  let tls: Smtp['tls'] = 'offered';
+  if (form?.secure || port === 465) tls = 'implicit';
+  else if (starttls === 'off') tls = 'off';
+  else if (needsTls || starttls) tls = 'required';
+  return {
+    host: url.hostname.replace(/^\[|\]$/g, ''),
+    port,
+    tls,
+    login: user ? { user, pass } : undefined,
+    certificate: certificate ? readCertificate(certificate) : undefined,
+  };
 }
 
 function parseFrom(text: string): From | undefined {
@@ -53,9 +93,10 @@ export const notifySchema = z.object({
     'whsec_ and the base64 of at least 24 bytes; make one with: echo whsec_$(openssl rand -base64 32)',
     parseSigningKey,
   ).optional(),
+  WEBHOOK_FORMAT: oneOf('standard', 'chat').default('standard'),
   SMTP_URL: setting(
     'a URL such as smtp://user:password@host:587 or smtps://host, with any # / ? % in the password percent-encoded; ' +
-      'smtp: may end in ?starttls=required or, without a login, ?starttls=off',
+      'it may end in ?certificate=<file>, and smtp: in ?starttls=required or, with neither login nor certificate, ?starttls=off',
     parseSmtp,
   ).optional(),
   MAIL_FROM: setting(
@@ -63,13 +104,22 @@ export const notifySchema = z.object({
     parseFrom,
   ).optional(),
   MAIL_DOMAINS: list('domains such as example.com, without wildcards', parseDomain).optional(),
+  READER_DOMAINS: list('domains such as example.com, or * for all', (text) =>
+    text === '*' ? text : parseDomain(text),
+  ).optional(),
 });
 
 export type NotifySettings = z.output<typeof notifySchema>;
 
-export function checkNotify({ WEBHOOK_URL, WEBHOOK_SECRET, SMTP_URL, MAIL_FROM, MAIL_DOMAINS }: NotifySettings): void {
-  if (!WEBHOOK_URL !== !WEBHOOK_SECRET) throw new Error('WEBHOOK_URL and WEBHOOK_SECRET must be set together');
+export function checkNotify(settings: NotifySettings): void {
+  const { WEBHOOK_URL, WEBHOOK_SECRET, WEBHOOK_FORMAT, SMTP_URL, MAIL_FROM, MAIL_DOMAINS, READER_DOMAINS } = settings;
+  if (WEBHOOK_FORMAT === 'chat' && !WEBHOOK_URL) throw new Error('WEBHOOK_FORMAT=chat needs WEBHOOK_URL');
+  // A chat checks no signature. Its URL is the credential.
+  if (WEBHOOK_FORMAT !== 'chat' && !WEBHOOK_URL !== !WEBHOOK_SECRET) {
+    throw new Error('WEBHOOK_URL and WEBHOOK_SECRET must be set together, unless WEBHOOK_FORMAT is chat');
+  }
   if (!SMTP_URL !== !MAIL_FROM || !SMTP_URL !== !MAIL_DOMAINS) {
     throw new Error('SMTP_URL, MAIL_FROM and MAIL_DOMAINS must be set together');
   }
+  if (READER_DOMAINS && !SMTP_URL) throw new Error('READER_DOMAINS needs mail: SMTP_URL, MAIL_FROM and MAIL_DOMAINS');
 }

@@ -1,0 +1,146 @@
+// Hands a mail to an SMTP server, and judges its refusal. Loaded, with nodemailer, only when mail is on.
+import type { X509Certificate } from 'node:crypto';
+import type { ConnectionOptions } from 'node:tls';
+import { createTransport } from 'nodemailer';
+import type { SMTPConnectionCustomAuthContext } from 'nodemailer/lib/smtp-connection';
+import type { Outcome } from './channel.js';
+
+export interface Smtp {
+  host: string;
+  port: number;
+  /** `offered` uses STARTTLS if the server has it. */
+  tls: 'implicit' | 'required' | 'offered' | 'off';
+  login?: { user: string; pass: string };
+  /** The only certificate to trust, in place of the authorities. */
+  certificate?: X509Certificate;
+}
+
+export interface From {
+  name: string;
+  address: string;
+}
+
+export interface MailSettings {
+  smtp: Smtp;
+  from: From;
+  /** The name that we give in EHLO. */
+  greeting: string;
+}
+
+export interface Mail {
+  /** A mail that is sent again has the same id, by which a mailbox can drop the repeat. */
+  id: string;
+  to: string;
+  subject: string;
+  text: string;
+  /** Words of the text that no cause may quote. */
+  hidden?: string[];
+}
+
+export type SendMail = (mail: Mail, signal: AbortSignal) => Promise<Outcome>;
+
+type SmtpError = Error & { code?: string; command?: string; response?: string; responseCode?: number };
+
+const NO_LOGIN = 'the server offers no login by password';
+const NOT_PINNED = "the server's certificate is another one";
+const LOGIN_ACCEPTED = 235;
+
+/** What the operator can change, by the words of the failure. The first match counts. */
+const MENDS: [RegExp, string][] = [
+  [new RegExp(NO_LOGIN), 'take the login out of SMTP_URL, or use the port that takes one'],
+  [/wrong version number|packet length too long/i, "this port doesn't start with TLS: use smtp:// in SMTP_URL"],
+  [/upgrading connection with STARTTLS/, "SMTP_URL asks for STARTTLS, which this port doesn't offer"],
+  [/\b(helo|ehlo)\b/i, 'let the server accept the name that we greet with'],
+  [/\brelay|authenticat|client host|\b530\b/i, 'let this machine send through the server, or put a login in SMTP_URL'],
+  [/\bsender\b|Mail command failed/i, 'let the server accept MAIL_FROM'],
+];
+
+/** Enhanced status codes (RFC 3463): a mailbox that doesn't exist or is closed, and a rule of the server's. */
+const ABOUT_MAILBOX = /^5\d\d[ -]5\.(1\.[1-36]|1\.10|2\.\d+)\b/;
+const ABOUT_POLICY = /^5\d\d[ -]5\.7\.\d+\b/;
+
+const base64 = (text: string): string => Buffer.from(text).toString('base64');
+
+/**
+ * Left alone, nodemailer sends without a login if the server offers none. Forced, it falls back on PLAIN, which ends
+ * here: a server that doesn't expect the password might log it as a bad command.
+ */
+async function logInPlain({ auth, authMethods, sendCommand }: SMTPConnectionCustomAuthContext): Promise<void> {
+  if (!authMethods.includes('PLAIN')) throw new Error(NO_LOGIN);
+  const { user, pass } = auth.credentials;
+  const { status } = await sendCommand(`AUTH PLAIN ${base64(`\0${user}\0${pass}`)}`);
+  if (status !== LOGIN_ACCEPTED) throw new Error('Invalid login');
+}
+
+function trustOnly(certificate: X509Certificate): ConnectionOptions {
+  return {
+    ca: certificate.toString(),
+    // It needn't be self-signed.
+    allowPartialTrustChain: true,
+    // As an authority it would also vouch for all that it has signed.
+    checkServerIdentity: (_, { raw }) => (raw.equals(certificate.raw) ? undefined : new Error(NOT_PINNED)),
+  };
+}
+
+function mendFor({ message, responseCode }: SmtpError, smtp: Smtp): string | undefined {
+  if (!responseCode && /certificate/i.test(message)) {
+    return smtp.certificate
+      ? "the file that SMTP_URL names must hold the server's certificate, and that must not have expired"
+      : 'to trust it, end SMTP_URL in ?certificate=<file>, or name its authority in NODE_EXTRA_CA_CERTS';
+  }
+  // A server quotes the address, which may hold any of these words.
+  const words = message.replace(/\S+@\S+/g, '');
+  return MENDS.find(([pattern]) => pattern.test(words))?.[1];
+}
+
+/** A server may quote what it was sent. */
+function withoutCredentials(text: string, { login }: Smtp, hidden: string[]): string {
+  const passwords = login ? [base64(`\0${login.user}\0${login.pass}`), base64(login.pass), login.pass] : [];
+  return [...passwords, ...hidden].reduce((rest, word) => rest.replaceAll(word, '***'), text);
+}
+
+/** Only a refusal of this very mail is final. Any other ends once the operator has mended it. */
+function judge(error: SmtpError, smtp: Smtp, { hidden = [] }: Mail): Outcome {
+  const { code, message, response = '', responseCode = 0 } = error;
+  const said = withoutCredentials(message, smtp, hidden).replace(/\s+/g, ' ').trim().slice(0, 300);
+  const permanent = (code === 'EENVELOPE' || code === 'EMESSAGE') && responseCode >= 500;
+  if (permanent && error.command !== 'MAIL FROM' && ABOUT_MAILBOX.test(response)) {
+    return { kind: 'refused', cause: said };
+  }
+  const mend = mendFor(error, smtp);
+  if (mend) return { kind: 'failed', cause: `${said} (${mend})` };
+  return { kind: permanent && !ABOUT_POLICY.test(response) ? 'refused' : 'failed', cause: said };
+}
+
+export function smtpSender({ smtp, from, greeting }: MailSettings): SendMail {
+  const transport = createTransport({
+    host: smtp.host,
+    port: smtp.port,
+    name: greeting,
+    secure: smtp.tls === 'implicit',
+    requireTLS: smtp.tls === 'required',
+    ignoreTLS: smtp.tls === 'off',
+    tls: smtp.certificate && trustOnly(smtp.certificate),
+    auth: smtp.login,
+    forceAuth: true,
+    customAuth: { PLAIN: logInPlain },
+  });
+
+  return async (mail, signal) => {
+    try {
+      await transport.sendMail({
+        from,
+        // As an object, it isn't parsed as a list of addresses.
+        to: { name: '', address: mail.to },
+        messageId: `<${mail.id}@${from.address.split('@')[1]}>`,
+        headers: { 'Auto-Submitted': 'auto-generated' },
+        subject: mail.subject,
+        text: mail.text,
+        signal,
+      });
+      return { kind: 'delivered' };
+    } catch (error) {
+      return signal.aborted ? { kind: 'failed', cause: signal.reason } : judge(error as SmtpError, smtp, mail);
+    }
+  };
+}
