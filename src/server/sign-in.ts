@@ -4,7 +4,7 @@ import type { Settings } from './settings/index.js';
 /** Nothing while sign-in is off. */
 export function signInFor(settings: Settings): Promise<SignIn> | undefined {
   const { OIDC_ISSUER: issuer, OIDC_CLIENT_ID: clientId, OIDC_CLIENT_SECRET: clientSecret } = settings;
-  const { OIDC_ALLOW: rules, PUBLIC_URL: publicUrl } = settings;
+  const { OIDC_ALLOW: rules, OIDC_EMAIL_CLAIM: addressClaim = 'email', PUBLIC_URL: publicUrl } = settings;
   if (!issuer || !clientId || !clientSecret || !rules || !publicUrl) return undefined;
-  return openSignIn({ issuer, clientId, clientSecret, publicUrl }, rules);
+  return openSignIn({ issuer, clientId, clientSecret, publicUrl, addressClaim }, rules);
 }

@@ -33,14 +33,20 @@ export function allows(rules: Rule[], address: string, inGroup: (name: string) =
   });
 }
 
-/** Nobody, unless there is an address that neither source marks unverified. Some providers never mark one. */
-export function personIn(idToken: Claims, userInfo: Claims = {}): Person | undefined {
-  const email = idToken.email ?? userInfo.email;
-  if (typeof email !== 'string' || !ADDRESS.test(email)) return undefined;
-  const address = lower(email);
+/** Some providers never mark an address, so only a mark against it counts. */
+function markedUnverified(idToken: Claims, userInfo: Claims): boolean {
   // The last is Microsoft Entra's.
   const marks = [idToken.email_verified, userInfo.email_verified, idToken.xms_edov];
-  if (marks.some((mark) => mark !== undefined && !/^(true|1)$/i.test(String(mark)))) return undefined;
+  return marks.some((mark) => mark !== undefined && !/^(true|1)$/i.test(String(mark)));
+}
+
+/** Nobody, unless `addressClaim` holds an address that can be trusted. */
+export function personIn(idToken: Claims, userInfo: Claims = {}, addressClaim = 'email'): Person | undefined {
+  const claimed = idToken[addressClaim] ?? userInfo[addressClaim];
+  if (typeof claimed !== 'string' || !ADDRESS.test(claimed)) return undefined;
+  const address = lower(claimed);
+  // The marks are about `email` alone. For another claim, the operator vouches by choosing it.
+  if (addressClaim === 'email' && markedUnverified(idToken, userInfo)) return undefined;
   // Anyone can open a private Google account under a work address, and keep it after leaving.
   if (idToken.iss === GOOGLE && !idToken.hd && !/@(gmail|googlemail)\.com$/.test(address)) return undefined;
   const groups = [idToken.groups ?? userInfo.groups].flat().filter((name) => typeof name === 'string');

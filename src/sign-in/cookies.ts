@@ -10,10 +10,14 @@ export interface SignInSettings {
   clientId: string;
   clientSecret: string;
   publicUrl: string;
+  /** The claim that holds a person's address. */
+  addressClaim: string;
 }
 
 export interface Cookie<T> {
   read(exchange: Exchange): T | undefined;
+  /** Also after it has lapsed, so it must admit nobody. */
+  recall(exchange: Exchange): T | undefined;
   write(exchange: Exchange, value: T): void;
   clear(exchange: Exchange): void;
 }
@@ -26,7 +30,13 @@ export function sign(settings: SignInSettings, purpose: string, text: string): s
 
 export const same = (one: string, other: string): boolean => timingSafeEqual(sha256(one), sha256(other));
 
-export function signedCookie<T>(settings: SignInSettings, purpose: string, seconds: number): Cookie<T> {
+/** It lapses after `seconds`, and the browser drops it after `keptSeconds`. */
+export function signedCookie<T>(
+  settings: SignInSettings,
+  purpose: string,
+  seconds: number,
+  keptSeconds = seconds,
+): Cookie<T> {
   const { protocol, pathname } = new URL(settings.publicUrl);
   const secure = protocol === 'https:';
   // No sibling subdomain can set a __Host- cookie. Its path has to be /, so the name keeps one host's sites apart.
@@ -41,17 +51,22 @@ export function signedCookie<T>(settings: SignInSettings, purpose: string, secon
     );
   }
 
+  function verified({ incoming }: Exchange): { until: number; value: T } | undefined {
+    const text = parse(incoming.headers.cookie ?? '', name)[name] ?? '';
+    const [, body, signature] = /^([\w-]+)\.([\w-]+)$/.exec(text) ?? [];
+    if (!body || !signature || !same(signature, sign(settings, purpose, body))) return undefined;
+    return JSON.parse(Buffer.from(body, 'base64url').toString());
+  }
+
   return {
-    read({ incoming }) {
-      const [, body, signature] =
-        /^([\w-]+)\.([\w-]+)$/.exec(parse(incoming.headers.cookie ?? '', name)[name] ?? '') ?? [];
-      if (!body || !signature || !same(signature, sign(settings, purpose, body))) return undefined;
-      const { until, value } = JSON.parse(Buffer.from(body, 'base64url').toString());
-      return Date.now() < until ? value : undefined;
+    read(exchange) {
+      const held = verified(exchange);
+      return held && Date.now() < held.until ? held.value : undefined;
     },
+    recall: (exchange) => verified(exchange)?.value,
     write(exchange, value) {
       const body = Buffer.from(JSON.stringify({ until: Date.now() + seconds * 1000, value })).toString('base64url');
-      set(exchange, `${body}.${sign(settings, purpose, body)}`, seconds);
+      set(exchange, `${body}.${sign(settings, purpose, body)}`, keptSeconds);
     },
     clear: (exchange) => set(exchange, '', 0),
   };

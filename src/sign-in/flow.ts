@@ -7,12 +7,22 @@ import type { Checks, Failure } from './provider.js';
 import { createSessions, type Sessions } from './sessions.js';
 
 const ATTEMPT_SECONDS = 15 * 60;
+/** So that someone who took too long can start again towards the same page. */
+const REMEMBERED_SECONDS = 12 * 3600;
 /** For someone who starts in several tabs. */
 const MOST_ATTEMPTS = 4;
 
+/** Where a sign-in leads in the end. Neither part is ever a visitor's unchecked text. */
+export interface Goal {
+  /** `/`, `/request` or `/s/<id>`. */
+  path: string;
+  /** The language that the visitor chose, if any. */
+  language: string | undefined;
+}
+
 interface Attempt {
   state: string;
-  /** Where it leads in the end. */
+  /** The goal's path and query. */
   back: string;
 }
 
@@ -21,10 +31,13 @@ export type Step =
 
 export interface SignIn {
   sessions: Sessions;
-  /** `back` is a path of this site, and never a visitor's text. */
-  begin(exchange: Exchange, back: string, otherAccount: boolean): Promise<Step>;
+  begin(exchange: Exchange, goal: Goal, otherAccount: boolean): Promise<Step>;
   finish(exchange: Exchange): Promise<Step>;
+  /** Of the sign-in that a callback belongs to, as far as it is known. Its language is unchecked. */
+  goalOf(exchange: Exchange): Goal;
 }
+
+export const leadsToSecret = (path: string): boolean => path.startsWith('/s/');
 
 export async function openSignIn(settings: SignInSettings, rules: Rule[]): Promise<SignIn> {
   const { createProvider } = await import('./provider.js');
@@ -33,7 +46,7 @@ export async function openSignIn(settings: SignInSettings, rules: Rule[]): Promi
     rules.some(({ kind }) => kind === 'group'),
   );
   const sessions = createSessions(settings, rules);
-  const attempts = signedCookie<Attempt[]>(settings, 'attempts', ATTEMPT_SECONDS);
+  const attempts = signedCookie<Attempt[]>(settings, 'attempts', ATTEMPT_SECONDS, REMEMBERED_SECONDS);
   /** Derived with the key, so that neither a URL nor the cookie gives the verifier away. */
   const checksFor = (state: string): Checks => ({
     state,
@@ -44,8 +57,10 @@ export async function openSignIn(settings: SignInSettings, rules: Rule[]): Promi
   return {
     sessions,
 
-    async begin(exchange, back, otherAccount) {
-      const state = randomBytes(24).toString('base64url');
+    async begin(exchange, { path, language }, otherAccount) {
+      // The language rides in the state, for a refusal when there is no cookie. A secret's id stays in the cookie.
+      const state = randomBytes(24).toString('base64url') + (language ? `.${language}` : '');
+      const back = language ? `${path}?lang=${language}` : path;
       const asked = await provider.ask(checksFor(state), otherAccount);
       if (asked.outcome !== 'asked') return asked;
       attempts.write(exchange, [{ state, back }, ...(attempts.read(exchange) ?? [])].slice(0, MOST_ATTEMPTS));
@@ -66,8 +81,15 @@ export async function openSignIn(settings: SignInSettings, rules: Rule[]): Promi
 
       if (answer.outcome !== 'answered') return answer;
       if (!answer.person) return { outcome: 'not_verified' };
-      if (!sessions.open(exchange, answer.person)) return { outcome: 'not_admitted', address: answer.person.address };
+      const opened = sessions.open(exchange, answer.person, leadsToSecret(attempt.back));
+      if (!opened) return { outcome: 'not_admitted', address: answer.person.address };
       return { outcome: 'go', url: settings.publicUrl + attempt.back };
+    },
+
+    goalOf(exchange) {
+      const state = exchange.request.query('state') ?? '';
+      const attempt = attempts.recall(exchange)?.find((one) => one.state === state);
+      return { path: attempt?.back.split('?')[0] ?? '/', language: state.split('.')[1] };
     },
   };
 }

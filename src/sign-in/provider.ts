@@ -4,6 +4,8 @@ import { type Claims, GOOGLE, type Person, personIn } from './allow.js';
 import type { SignInSettings } from './cookies.js';
 
 const TIMEOUT_SECONDS = 5;
+/** The errors of RFC 6749 that stand for a 503 and a 500, which a redirect can't carry. */
+const OUTAGES = ['temporarily_unavailable', 'server_error'];
 
 /** What binds the provider's answer to the browser that asked. */
 export interface Checks {
@@ -45,12 +47,21 @@ function failure(error: unknown): Failure {
   const said = error instanceof oidc.WWWAuthenticateChallengeError ? error.cause[0]?.parameters.error : thrown.error;
   const word = /^[a-z_]{1,40}$/.exec(said ?? '')?.[0];
   const cause = [...described, word, status].filter(Boolean).join(': ');
-  const unreachable = thrown.message === 'fetch failed' || thrown.code === 'OAUTH_TIMEOUT' || (status ?? 0) >= 500;
-  return { outcome: unreachable ? 'away' : word === 'invalid_grant' ? 'stale' : 'refused', cause };
+  const unreachable = thrown.message === 'fetch failed' || thrown.code === 'OAUTH_TIMEOUT';
+  const unable = status === 429 || (status ?? 0) >= 500 || OUTAGES.includes(word ?? '');
+  if (unreachable || unable) return { outcome: 'away', cause };
+  return { outcome: word === 'invalid_grant' ? 'stale' : 'refused', cause };
+}
+
+/** Providers refuse a scope that they don't know. A claim without a scope of its own tends to be in the profile. */
+function scopeFor(claims: string[], supported: string[] = []): string {
+  const scopes = claims.map((claim) => (claim === 'email' || supported.includes(claim) ? claim : 'profile'));
+  return [...new Set(['openid', 'email', ...scopes])].join(' ');
 }
 
 export function createProvider(settings: SignInSettings, needsGroups: boolean): Provider {
-  const { issuer, clientId, publicUrl } = settings;
+  const { issuer, clientId, publicUrl, addressClaim } = settings;
+  const wanted = needsGroups ? [addressClaim, 'groups'] : [addressClaim];
   // Not from the request, which behind a proxy has another scheme and lacks the path.
   const callback = `${publicUrl}/sign-in/callback`;
   // The settings allow http: on loopback alone.
@@ -74,11 +85,9 @@ export function createProvider(settings: SignInSettings, needsGroups: boolean): 
     async ask({ state, nonce, verifier }, otherAccount) {
       try {
         const config = await discover();
-        // Providers refuse a scope that they don't know. Those without one for groups tend to put them in the profile.
-        const forGroups = config.serverMetadata().scopes_supported?.includes('groups') ? 'groups' : 'profile';
         const url = oidc.buildAuthorizationUrl(config, {
           redirect_uri: callback,
-          scope: needsGroups ? `openid email ${forGroups}` : 'openid email',
+          scope: scopeFor(wanted, config.serverMetadata().scopes_supported),
           code_challenge: await oidc.calculatePKCECodeChallenge(verifier),
           code_challenge_method: 'S256',
           state,
@@ -98,16 +107,13 @@ export function createProvider(settings: SignInSettings, needsGroups: boolean): 
         const tokens = await oidc.authorizationCodeGrant(config, new URL(callback + query), expected);
         // Expecting a nonce makes the ID token obligatory.
         const claims = tokens.claims() as oidc.IDToken;
-        const lacking = [
-          'email',
-          'xms_edov' in claims ? 'xms_edov' : 'email_verified',
-          ...(needsGroups ? ['groups'] : []),
-        ].some((name) => !(name in claims));
+        const lacksMark = addressClaim === 'email' && !('email_verified' in claims || 'xms_edov' in claims);
+        const lacking = lacksMark || wanted.some((name) => !(name in claims));
         const userInfo: Claims | undefined =
           lacking && config.serverMetadata().userinfo_endpoint
             ? await oidc.fetchUserInfo(config, tokens.access_token, claims.sub)
             : undefined;
-        return { outcome: 'answered', person: personIn(claims, userInfo) };
+        return { outcome: 'answered', person: personIn(claims, userInfo, addressClaim) };
       } catch (error) {
         return failure(error);
       }

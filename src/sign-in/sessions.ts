@@ -3,15 +3,15 @@ import { sha256 } from '../crypto/codes.js';
 import type { Creators, Exchange } from '../http/exchange.js';
 import { Problem } from '../http/problems.js';
 import { allows, type Person, type Rule } from './allow.js';
-import { type SignInSettings, same, sign, signedCookie } from './cookies.js';
+import { type Cookie, type SignInSettings, same, sign, signedCookie } from './cookies.js';
 
 const SESSION_SECONDS = 12 * 3600;
 /** One is enough to be admitted. The others spare a new sign-in when that one leaves OIDC_ALLOW. */
 const MOST_GROUPS = 16;
 
 export interface Sessions {
-  /** Returns whether the person is admitted. */
-  open(exchange: Exchange, person: Person): boolean;
+  /** Returns whether there is a session now. Someone whom OIDC_ALLOW doesn't admit gets one only `toRead`. */
+  open(exchange: Exchange, person: Person, toRead: boolean): boolean;
   /** Does nothing unless the request comes from a page of the one who is signed in. */
   close(exchange: Exchange, formToken: string | undefined): void;
   /** Those who are signed in, beside the holders of `keys`. */
@@ -22,6 +22,8 @@ const digest = (group: string): string => sha256(group).toString('base64url', 0,
 
 export function createSessions(settings: SignInSettings, rules: Rule[]): Sessions {
   const cookie = signedCookie<Person>(settings, 'session', SESSION_SECONDS);
+  // Signed for a purpose of its own, so that no node takes it for a creator's, whatever its release or OIDC_ALLOW.
+  const readerCookie = signedCookie<Person>(settings, 'reader', SESSION_SECONDS);
   const named = new Set(rules.flatMap((rule) => (rule.kind === 'group' ? rule.value : [])));
   const ownOrigin = new URL(settings.publicUrl).origin;
   /** Of the address and not the session, so that a page which is still open works again after a new sign-in. */
@@ -41,23 +43,41 @@ export function createSessions(settings: SignInSettings, rules: Rule[]): Session
     return person && admitted(person) ? { address: person.address, formToken: tokenOf(person.address) } : undefined;
   }
 
+  function visitor(exchange: Exchange): { address: string; formToken: string } | undefined {
+    const person = cookie.read(exchange) ?? readerCookie.read(exchange);
+    return person && { address: person.address, formToken: tokenOf(person.address) };
+  }
+
+  function signedIn(exchange: Exchange, formToken: string | undefined): string | undefined {
+    const address = visitor(exchange)?.address;
+    return address && fromOwnPage(exchange, address, formToken) ? address : undefined;
+  }
+
+  function clear(exchange: Exchange, cookies: Cookie<Person>[]): void {
+    for (const one of cookies) if (one.recall(exchange)) one.clear(exchange);
+  }
+
   return {
-    open(exchange, { address, groups }) {
+    open(exchange, { address, groups }, toRead) {
       const kept = [...new Set(groups)].filter((name) => named.has(name)).slice(0, MOST_GROUPS);
       const person = { address, groups: kept.map(digest) };
-      if (!admitted(person)) return false;
-      cookie.write(exchange, person);
+      const mayCreate = admitted(person);
+      if (!mayCreate && !toRead) return false;
+      // A browser holds one session, or the account before this one would go on counting.
+      clear(exchange, [mayCreate ? readerCookie : cookie]);
+      (mayCreate ? cookie : readerCookie).write(exchange, person);
       return true;
     },
 
     close(exchange, formToken) {
-      const person = cookie.read(exchange);
-      if (person && fromOwnPage(exchange, person.address, formToken)) cookie.clear(exchange);
+      if (signedIn(exchange, formToken)) clear(exchange, [cookie, readerCookie]);
     },
 
     creators: (keys) => ({
       takesKeys: keys.takesKeys,
       session,
+      visitor,
+      signedIn,
       admit(exchange, token) {
         const address = session(exchange)?.address;
         if (address && fromOwnPage(exchange, address, token)) return address;

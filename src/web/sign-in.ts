@@ -1,13 +1,14 @@
 // The way to the identity provider and back, and the way out.
 import { html } from 'hono/html';
 import { answer } from '../http/answer.js';
-import type { Exchange, Route } from '../http/exchange.js';
-import type { SignIn, Step } from '../sign-in/flow.js';
+import type { Exchange, Handler, Route } from '../http/exchange.js';
+import { canonicalId } from '../secrets/store.js';
+import { leadsToSecret, type SignIn, type Step } from '../sign-in/flow.js';
 import { answerPage, type Page } from './layout.js';
 import { pageRoute } from './routes.js';
 import type { Site } from './site.js';
 import { alert } from './views/parts.js';
-import type { View } from './views/view.js';
+import type { Html, View } from './views/view.js';
 import { openVisit, type Visit } from './visit.js';
 
 const FAILURES = {
@@ -16,45 +17,71 @@ const FAILURES = {
   away: { status: 503, text: 'providerAway' },
 } as const;
 
-function refusalPage({ t, rich, href, query }: View, step: Exclude<Step, { outcome: 'go' }>): Page {
-  const again = (to: string) => html`<div class="actions"><a class="button" href="${to}">${t('signIn')}</a></div>`;
+/** `to` names one of our pages, so that a link can't lead a visitor elsewhere. */
+function pathFor(to = ''): string {
+  const id = to.startsWith('s/') ? canonicalId(to.slice('s/'.length)) : undefined;
+  if (id) return `/s/${id}`;
+  return to === 'request' ? '/request' : '/';
+}
+
+/** A new sign-in towards the same page. A reader may also go back without one, and ask for a PIN. */
+function waysOn({ t, href, base, query }: View, path: string, otherAccount: boolean): Html {
+  const parameters = [
+    path !== '/' && `to=${path.slice(1)}`,
+    query.slice(1),
+    // Or the provider would send the same account straight back.
+    otherAccount && 'account=other',
+  ].filter(Boolean);
+  const again = `${base}/sign-in${parameters.length > 0 ? '?' : ''}${parameters.join('&')}`;
+  const back = leadsToSecret(path) && html`<p><a href="${href(path)}">${t('goBack')}</a></p>`;
+  return html`<div class="actions"><a class="button" href="${again}">${t('signIn')}</a></div>${back}`;
+}
+
+function refusalPage(view: View, path: string, step: Exclude<Step, { outcome: 'go' }>): Page {
+  const { t, rich } = view;
   if ('cause' in step) {
     const { status, text } = FAILURES[step.outcome];
-    return { status, title: t('signInFailedTitle'), main: html`${alert(t(text))}${again(href('/sign-in'))}` };
+    return { status, title: t('signInFailedTitle'), main: html`${alert(t(text))}${waysOn(view, path, false)}` };
   }
   const why = 'address' in step ? rich('notAdmitted', { address: html`<bdi>${step.address}</bdi>` }) : t('notVerified');
-  // Or the provider would send the same account straight back.
-  const other = `${href('/sign-in')}${query ? '&' : '?'}account=other`;
-  return { status: 403, title: t('notAdmittedTitle'), main: html`<p>${why}</p>${again(other)}` };
+  const title = t(leadsToSecret(path) ? 'signInFailedTitle' : 'notAdmittedTitle');
+  return { status: 403, title, main: html`<p>${why}</p>${waysOn(view, path, true)}` };
 }
 
-function answerStep(visit: Visit, step: Step): Response | Promise<Response> {
+function goTo(exchange: Exchange, url: string): Response {
+  return answer(exchange, 303, { location: url, 'referrer-policy': 'no-referrer' });
+}
+
+function answerStep(visit: Visit, path: string, step: Step): Response | Promise<Response> {
   const { exchange, view } = visit;
-  if (step.outcome === 'go') return answer(exchange, 303, { location: step.url, 'referrer-policy': 'no-referrer' });
+  if (step.outcome === 'go') return goTo(exchange, step.url);
   exchange.reason = `sign-in: ${'cause' in step ? step.cause : step.outcome.replace('_', ' ')}`;
-  return answerPage(visit, refusalPage(view, step));
+  return answerPage(visit, refusalPage(view, path, step));
 }
 
-export function signInRoutes(site: Site, { sessions, begin, finish }: SignIn): Route[] {
+export function signInRoutes(site: Site, { sessions, begin, finish, goalOf }: SignIn): Route[] {
   /** Unlike other pages these ask the provider, so they count against the rate limit and take no HEAD. */
-  function route(path: string, method: string, take: (visit: Visit) => Step | Promise<Step>): Route {
-    async function handler(exchange: Exchange): Promise<Response> {
-      const visit = openVisit(site, exchange);
-      return answerStep(visit, await take(visit));
-    }
+  function route(path: string, method: string, handler: Handler): Route {
     const { static: _, ...page } = pageRoute(site, path, {});
     return { ...page, methods: { [method]: handler } };
   }
 
   return [
-    route('/sign-in', 'GET', ({ exchange, view }) => {
+    route('/sign-in', 'GET', async (exchange) => {
+      const visit = openVisit(site, exchange);
       const { to, account } = exchange.request.query();
-      return begin(exchange, (to === 'request' ? '/request' : '/') + view.query, account === 'other');
+      const goal = { path: pathFor(to), language: visit.view.query ? visit.view.language : undefined };
+      return answerStep(visit, goal.path, await begin(exchange, goal, account === 'other'));
     }),
-    route('/sign-in/callback', 'GET', ({ exchange }) => finish(exchange)),
-    route('/sign-out', 'POST', ({ exchange, view }) => {
+    route('/sign-in/callback', 'GET', async (exchange) => {
+      const { path, language = '' } = goalOf(exchange);
+      const visit = openVisit(site, exchange, exchange.request.query('lang') ?? language);
+      return answerStep(visit, path, await finish(exchange));
+    }),
+    route('/sign-out', 'POST', (exchange) => {
       sessions.close(exchange, exchange.request.query('form'));
-      return { outcome: 'go', url: `${exchange.services.proxies.baseUrl(exchange.incoming)}/${view.query}` };
+      const { view } = openVisit(site, exchange);
+      return goTo(exchange, `${exchange.services.proxies.baseUrl(exchange.incoming)}/${view.query}`);
     }),
   ];
 }

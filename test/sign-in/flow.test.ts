@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { afterEach, expect, test, vi } from 'vitest';
 import { bearer, multipart } from '../support/api.ts';
@@ -18,7 +19,7 @@ const server = await start();
 const keyed = await start({ NAMED_API_KEYS: 'ci:the-key', CORS_ORIGINS: '*' });
 
 afterEach(() => {
-  Object.assign(provider, { forge: undefined, outage: undefined });
+  Object.assign(provider, { forge: undefined, outage: undefined, outageAt: undefined });
   vi.useRealTimers();
   const log = JSON.stringify(server.lines);
   expect([SECRET, ...provider.issued].filter((text) => log.includes(text))).toEqual([]);
@@ -293,6 +294,7 @@ test('sign-ins in several tabs each lead back to their own page, and never off t
   const ways = {
     '?to=request&lang=de': '/request?lang=de',
     '?to=//example.org&lang=@example.org': '/',
+    '?to=s/../../evil': '/',
     '?to=.evil.org': '/',
   };
   const callbacks = [];
@@ -305,6 +307,7 @@ test('sign-ins in several tabs each lead back to their own page, and never off t
 test.each([
   ['hangs up', (response) => response.destroy()],
   ['answers 502', (response) => response.writeHead(502).end()],
+  ['answers 429', (response) => response.writeHead(429).end()],
 ])('a provider that %s stops neither the start, a read nor a session, and sign-in resumes', async (_, outage) => {
   const [ann, halfway] = [await signedIn(), newVisitor()];
   const callback = await halfway.authorize(server, ANN);
@@ -319,6 +322,123 @@ test.each([
   expect((await fresh.reveal((await ann.create(fresh, ann.formToken)).json)).status).toBe(200);
   provider.outage = undefined;
   expect((await halfway.get(fresh, callback)).status).toBe(303);
+});
+
+test.each([
+  ['/token', 429, 'slow_down'],
+  ['/token', 400, 'temporarily_unavailable'],
+  ['/token', 400, 'server_error'],
+  ['/jwks', 429, 'slow_down'],
+  ['/me', 429, 'slow_down'],
+])('a provider whose %s answers %i and %s counts as away', async (outageAt, status, error) => {
+  const outage = (response) =>
+    response.writeHead(status, { 'content-type': 'application/json' }).end(JSON.stringify({ error }));
+  Object.assign(provider, { outage, outageAt });
+  const visitor = newVisitor();
+  await expectRefusal(visitor, await visitor.signIn(server, ANN), 503, "can't be reached", new RegExp(`${status}`));
+});
+
+test.each(['temporarily_unavailable', 'server_error'])('a callback that says %s counts as an outage', async (error) => {
+  const visitor = newVisitor();
+  const callback = (await visitor.authorize(server, '')).replace('access_denied', error);
+  await expectRefusal(visitor, await visitor.get(server, callback), 503, "can't be reached", new RegExp(error));
+});
+
+test('a refusal is in the language that was chosen, even without a cookie, and leads on in it', async () => {
+  const visitor = newVisitor();
+  const callback = await visitor.authorize(server, 'eve@other.org', '?to=request&lang=de');
+  const withoutCookie = await newVisitor().get(server, callback);
+  const notAdmitted = await visitor.get(server, callback);
+  expect([withoutCookie, notAdmitted].map(({ status, headers }) => [status, headers['content-language']])).toEqual([
+    [400, 'de'],
+    [403, 'de'],
+  ]);
+  expect(notAdmitted.text).toContain('href="/a/sign-in?to=request&amp;lang=de&amp;account=other"');
+});
+
+test('OIDC_EMAIL_CLAIM takes the address from another claim, of which email_verified says nothing', async () => {
+  const at = await start({ OIDC_EMAIL_CLAIM: 'preferred_username' });
+  Object.assign(provider.accounts, {
+    kim: { email: undefined, email_verified: false, preferred_username: 'Kim@example.com' },
+    'lee@example.com': { preferred_username: 'lee' },
+  });
+  expect((await at.get('/sign-in')).headers.location).toContain('scope=openid+email+profile+groups');
+  const kim = await signedIn('kim', at);
+  expect(await at.status((await kim.create(at, kim.formToken)).json)).toMatchObject({ creator: 'kim@example.com' });
+  expect((await newVisitor().signIn(at, 'lee@example.com')).status).toBe(403);
+  expect((await newVisitor().signIn(server, 'kim')).status).toBe(403);
+});
+
+const ID = randomUUID();
+const OUTSIDER = 'reader@elsewhere.org';
+
+/** What the routes of a read are told of this visitor. */
+function asSeen({ jar }, headers = {}) {
+  const { creators } = server.services;
+  const cookie = [...jar].map((pair) => pair.join('=')).join('; ');
+  const exchange = { incoming: { headers: { cookie, ...headers } } };
+  return { ...creators.visitor(exchange), signedIn: (formToken) => creators.signedIn(exchange, formToken) };
+}
+
+test('a reader whom OIDC_ALLOW does not admit comes back to the secret, signed in, and can never create', async () => {
+  const reader = newVisitor();
+  const asked = await reader.get(server, `/sign-in?to=s/${ID}&lang=fr&account=other`);
+  expect(asked.headers.location).toContain('prompt=login');
+  expect(asked.headers.location).not.toContain(ID);
+  const answer = await reader.signIn(server, OUTSIDER, `?to=s/${ID}&lang=fr`);
+  expect(answer.headers.location).toBe(`${SITE}/s/${ID}?lang=fr`);
+
+  const { address, formToken, signedIn } = asSeen(reader);
+  expect([address, signedIn(formToken), signedIn('a guess'), signedIn()]).toEqual([
+    OUTSIDER,
+    OUTSIDER,
+    undefined,
+    undefined,
+  ]);
+  expect(asSeen(reader, { 'sec-fetch-site': 'cross-site' }).signedIn(formToken)).toBeUndefined();
+
+  const open = await start({ OIDC_ALLOW: '*' });
+  const renamed = newVisitor(
+    new Map([...reader.jar].map(([name, value]) => [name.replace('reader', 'session'), value])),
+  );
+  for (const visitor of [reader, renamed]) {
+    for (const at of [server, open]) expectProblem(await visitor.create(at, formToken), 401, 'unauthorized');
+  }
+  await reader.call(server, 'POST', `/sign-out?form=${formToken}`);
+  expect(asSeen(reader).address).toBeUndefined();
+});
+
+test('a sign-in under another account takes the place of the one before', async () => {
+  const visitor = await signedIn();
+  await visitor.signIn(server, OUTSIDER, `?to=s/${ID}`);
+  expect(asSeen(visitor).address).toBe(OUTSIDER);
+  expectProblem(await visitor.create(server, visitor.formToken), 401, 'unauthorized');
+  await visitor.signIn(server, ANN, `?to=s/${ID}`);
+  expect([asSeen(visitor).address, visitor.jar.size]).toEqual([ANN, 1]);
+  expect((await visitor.create(server, visitor.formToken)).status).toBe(201);
+});
+
+test("a reader's refusals open no session, and lead back to the secret", async () => {
+  provider.accounts['unproven@elsewhere.org'] = { email_verified: false };
+  const reader = newVisitor();
+  const query = `?to=s/${ID}`;
+  const answers = [
+    await reader.signIn(server, 'unproven@elsewhere.org', query),
+    await reader.signIn(server, '', query),
+  ];
+  const slow = await reader.authorize(server, OUTSIDER, query);
+  later(15);
+  answers.push(await reader.get(server, slow));
+  provider.outage = (response) => response.destroy();
+  answers.push(await reader.get(server, `/sign-in${query}`));
+
+  expect(answers.map(({ status }) => status)).toEqual([403, 400, 400, 503]);
+  expect(asSeen(reader).address).toBeUndefined();
+  for (const { text } of answers) {
+    expect(text).toContain(`href="/a/sign-in${query}`);
+    expect(text).toContain(`href="/a/s/${ID}"`);
+    expect(text).not.toContain("can't create");
+  }
 });
 
 test('a provider that never answers is asked once for many, and given up on', async () => {

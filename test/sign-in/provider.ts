@@ -35,7 +35,7 @@ export async function newProvider(sites, { method = 'client_secret_basic', ...op
     clientAuthMethods: [method],
     jwks: { keys: [key.export({ format: 'jwk' })] },
     cookies: { keys: ['for the tests'] },
-    claims: { email: ['email', 'email_verified'], groups: ['groups'] },
+    claims: { email: ['email', 'email_verified'], groups: ['groups'], profile: ['preferred_username'] },
     features: { devInteractions: { enabled: false } },
     pkce: { required: () => true },
     ttl: { AccessToken: 600, Grant: 86_400, IdToken: 600, Interaction: 3600, Session: 86_400 },
@@ -66,7 +66,7 @@ export async function newProvider(sites, { method = 'client_secret_basic', ...op
   const serve = provider.callback();
   server.on('request', async (request, response) => {
     const { pathname, searchParams } = new URL(request.url, issuer);
-    if (self.outage) return self.outage(response);
+    if (self.outage && pathname.startsWith(self.outageAt ?? '/')) return self.outage(response);
     if (!pathname.startsWith('/interaction/')) return serve(request, response);
     const accountId = searchParams.get('account');
     if (accountId === null) {
@@ -74,7 +74,7 @@ export async function newProvider(sites, { method = 'client_secret_basic', ...op
     }
     if (!accountId) return provider.interactionFinished(request, response, { error: 'access_denied' });
     const grant = new provider.Grant({ accountId, clientId: 'readonce' });
-    grant.addOIDCScope('openid email groups');
+    grant.addOIDCScope('openid email groups profile');
     const result = { login: { accountId }, consent: { grantId: await grant.save() } };
     return provider.interactionFinished(request, response, result);
   });

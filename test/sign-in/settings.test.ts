@@ -20,6 +20,7 @@ test.each([
   ['OIDC_ISSUER', 'https://me:hunter2@id.example.com'],
   ['OIDC_ISSUER', 'https://id.example.com/.well-known/openid-configuration'],
   ['OIDC_CLIENT_SECRET', 'hunter2'],
+  ['OIDC_EMAIL_CLAIM', 'email,upn'],
   ['OIDC_ISSUER', 'https://login.microsoftonline.com/common/v2.0'],
   ...['example.com', '*@example.com', '@*.example.com', '@', 'group:', ',', 'a@example.com b@example.com'].map(
     (rule) => ['OIDC_ALLOW', rule],

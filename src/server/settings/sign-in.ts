@@ -18,12 +18,16 @@ export const signInSchema = z.object({
   OIDC_CLIENT_ID: z.string().optional(),
   OIDC_CLIENT_SECRET: z.string().optional(),
   OIDC_ALLOW: list('addresses, @domain, group:name or *, with no other wildcard', parseRule).optional(),
+  OIDC_EMAIL_CLAIM: setting("one claim's name, such as preferred_username", (text) =>
+    /^[!-~]+$/.test(text) && !text.includes(',') ? text : undefined,
+  ).optional(),
 });
 
 export function checkSignIn(settings: z.output<typeof signInSchema> & { PUBLIC_URL?: string | undefined }): void {
   const names = signInSchema.keyof().options;
   const given = names.find((name) => settings[name]);
-  const missing = [...names, 'PUBLIC_URL' as const].filter((name) => !settings[name]);
+  const required = [...names.filter((name) => name !== 'OIDC_EMAIL_CLAIM'), 'PUBLIC_URL' as const];
+  const missing = required.filter((name) => !settings[name]);
   if (given && missing.length > 0) throw new Error(`${given} is set, so sign-in needs ${missing.join(', ')} too`);
   const { OIDC_ISSUER: issuer, OIDC_CLIENT_SECRET: secret = '' } = settings;
   // Plain HTTP is loopback, where a provider is only for trying things out.
