@@ -2,11 +2,15 @@ import { z } from 'zod';
 import { answerJson } from '../http/answer.js';
 import { bearer } from '../http/credentials.js';
 import type { Exchange } from '../http/exchange.js';
+import { parseAttachment, parseTicket } from '../http/input/content.js';
 import { createFields } from '../http/input/schemas.js';
-import { parseNewSecret } from '../http/input/terms.js';
+import { parseNewSecret, parseSecretTerms } from '../http/input/terms.js';
 import { linkTo } from '../http/links.js';
+import { type Attached, createFromUpload, earlierAnswer } from '../secrets/attach.js';
 import { type Created, create, type Terms } from '../secrets/create.js';
+import type { UploadTicket } from '../storage/uploads/uploads.js';
 import { EXAMPLE, type Operation, operation, shape } from './operation.js';
+import { refuseAttachment, uploadsOf } from './uploads/refusals.js';
 
 export const CREATED = shape(
   'Created',
@@ -31,7 +35,7 @@ export const CREATED = shape(
 export function describeCreated(
   exchange: Exchange,
   { id, code, ...made }: Created,
-  terms: Terms,
+  { maxViews }: Pick<Terms, 'maxViews'>,
 ): typeof CREATED.example {
   return {
     id,
@@ -39,8 +43,26 @@ export function describeCreated(
     url: linkTo(exchange, 's', id, code),
     manage_token: made.manageToken,
     expires_at: made.expiresAt.toISOString(),
-    max_views: terms.maxViews,
+    max_views: maxViews,
   };
+}
+
+async function attach(
+  exchange: Exchange,
+  ticket: UploadTicket,
+  fields: z.output<typeof createFields>,
+  creator: string | null,
+): Promise<Attached> {
+  const { store, policy } = exchange.services;
+  const { files, limit } = uploadsOf(exchange);
+  // Before the fields are judged: by the time that a create is repeated, its expires_at may have passed.
+  const earlier = await earlierAnswer(files, ticket);
+  if (earlier) return earlier;
+  const { terms, passphrase } = parseSecretTerms(fields, creator, policy);
+  const attachment = parseAttachment(ticket, fields, terms.proof !== undefined, limit);
+  const outcome = await createFromUpload(store, exchange, files, { terms, passphrase, attachment });
+  if ('kind' in outcome) throw refuseAttachment(outcome, limit);
+  return outcome;
 }
 
 export const createSecret: Operation = operation(
@@ -53,12 +75,17 @@ export const createSecret: Operation = operation(
     body: shape('NewSecret', createFields, { secret: 'test message', expires_in: '1h' }),
     carriesSecret: true,
     answers: { 201: { description: 'Stored.', json: CREATED } },
-    errors: ['unauthorized', 'storage_full'],
+    errors: ['unauthorized', 'storage_full', 'uploads_off'],
   },
   async (exchange, body) => {
     const { store, policy, creators } = exchange.services;
     const creator = creators.admit(exchange, bearer(exchange));
     const { fields, upload } = await body();
+    const ticket = parseTicket(fields);
+    if (ticket) {
+      const attached = await attach(exchange, ticket, fields, creator);
+      return answerJson(exchange, 201, describeCreated(exchange, attached, attached));
+    }
     const secret = parseNewSecret(fields, upload, creator, policy);
     return answerJson(exchange, 201, describeCreated(exchange, await create(store, exchange, secret), secret.terms));
   },

@@ -1,10 +1,11 @@
 // Turns the routes' declarations into OpenAPI 3.1.
 import { z } from 'zod';
-import { type ErrorCode, PROBLEMS } from '../http/problems.js';
+import { type ErrorCode, PRESCRIBED, PROBLEMS } from '../http/problems.js';
 import { type Answer, EXAMPLE, type Json, type Operation, type Shape } from './operation.js';
 
 const ALWAYS: ErrorCode[] = ['invalid_request', 'rate_limited', 'internal', 'unavailable'];
 const ID = { name: 'id', in: 'path', required: true, schema: { type: 'string', format: 'uuid' }, example: EXAMPLE.id };
+const FILENAME = { name: 'filename', in: 'path', required: true, schema: { type: 'string' }, example: 'backup.tar' };
 const RETRY_AFTER = { 'Retry-After': { description: 'Seconds to wait.', schema: { type: 'integer' } } };
 
 const problemAnswer = z.object({
@@ -14,6 +15,11 @@ const problemAnswer = z.object({
   detail: z.string().describe('The cause and the mend, for people. Its wording may change.'),
   error: z.enum(Object.keys(PROBLEMS)),
   attempts_left: z.int().optional().describe('Present with wrong_passphrase.'),
+  size: z.int().optional().describe("Present with download_required: the secret's bytes."),
+  ways: z
+    .array(z.enum(['pin', 'sign_in']))
+    .optional()
+    .describe('Present with reader_required.'),
 });
 
 const bearer = (description: string): Json => ({ type: 'http', scheme: 'bearer', description });
@@ -43,7 +49,13 @@ export function openApiDocument(operations: Operation[]): Json {
     return [status, { description, headers: status === 429 || status === 503 ? RETRY_AFTER : undefined, content }];
   }
 
-  function requestBody(body: Shape, carriesSecret: boolean | undefined): Json {
+  function prescribedProblem(status: keyof typeof PRESCRIBED): [number, Json] {
+    const [, { content }] = problem('invalid_request', 0, []);
+    return [status, { description: `invalid_request: ${PRESCRIBED[status]}`, content }];
+  }
+
+  function requestBody({ body, carriesSecret, rawBody }: Operation): Json | undefined {
+    if (!body) return rawBody ? { required: true, content: { [rawBody]: {} } } : undefined;
     const content = { 'application/json': media(body) };
     if (!carriesSecret) return { required: true, content };
     const multipart = { schema: media(body).schema, encoding: { secret: { contentType: '*/*' } } };
@@ -51,19 +63,20 @@ export function openApiDocument(operations: Operation[]): Json {
     return { required: true, description, content: { ...content, 'multipart/form-data': multipart } };
   }
 
-  for (const { method, path, operationId, summary, security, parameters, body, ...declared } of operations) {
+  for (const declared of operations) {
+    const { method, path, operationId, summary, security, parameters, body, prescribed = [] } = declared;
     const errors = [...(declared.errors ?? []), ...(declared.healthCheck ? [] : ALWAYS)];
     if (body) errors.push('too_large');
     const answers = Object.entries(declared.answers).map(([status, given]) => [status, answer(given)]);
-    const template = path.replace(':id', '{id}');
-    paths[template] ??= template === path ? {} : { parameters: [ID] };
+    const template = path.replace(/:(\w+)/, '{$1}');
+    paths[template] ??= template === path ? {} : { parameters: [path.includes(':id') ? ID : FILENAME] };
     paths[template][method.toLowerCase()] = {
       operationId,
       summary,
       security,
       parameters,
-      requestBody: body && requestBody(body, declared.carriesSecret),
-      responses: Object.fromEntries([...answers, ...errors.map(problem)]),
+      requestBody: requestBody(declared),
+      responses: Object.fromEntries([...answers, ...errors.map(problem), ...prescribed.map(prescribedProblem)]),
     };
   }
 

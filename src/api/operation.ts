@@ -3,7 +3,7 @@ import type { z } from 'zod';
 import type { Exchange, Handler, Route } from '../http/exchange.js';
 import { bodyLimit, FIELDS_BYTES } from '../http/input/body.js';
 import { readFields, type Upload, validate } from '../http/input/fields.js';
-import type { ErrorCode } from '../http/problems.js';
+import type { ErrorCode, PRESCRIBED } from '../http/problems.js';
 
 export type Json = Record<string, unknown>;
 
@@ -21,8 +21,9 @@ export interface Answer {
   content?: Json;
 }
 
-interface Declaration<Schema extends z.ZodObject = z.ZodObject> extends Pick<Route, 'healthCheck' | 'webSocket'> {
-  method: 'GET' | 'POST' | 'DELETE';
+interface Declaration<Schema extends z.ZodObject = z.ZodObject>
+  extends Pick<Route, 'healthCheck' | 'webSocket' | 'static' | 'headers' | 'methodOverride'> {
+  method: 'GET' | 'HEAD' | 'POST' | 'PUT' | 'PATCH' | 'DELETE' | 'OPTIONS';
   path: string;
   operationId: string;
   summary: string;
@@ -33,9 +34,15 @@ interface Declaration<Schema extends z.ZodObject = z.ZodObject> extends Pick<Rou
   body?: Shape<Schema>;
   /** Whether the body carries a `secret`, and so may be large or an upload. */
   carriesSecret?: true;
+  /** The media type of a body that is a file's bytes, which the handler reads itself. */
+  rawBody?: string;
+  /** Whether the handler decides if a request counts against the rate limit. */
+  countsItself?: true;
   answers: Record<number, Answer>;
   /** Besides those that any route may answer. */
   errors?: ErrorCode[];
+  /** The statuses besides 400 that `invalid_request` may have. */
+  prescribed?: (keyof typeof PRESCRIBED)[];
 }
 
 export interface Operation extends Declaration {
@@ -72,11 +79,26 @@ export function operation<Schema extends z.ZodObject>(
 
 export function toRoutes(operations: Operation[]): Route[] {
   const routes = new Map<string, Route>();
-  for (const { path, method, head, handler, healthCheck, webSocket } of operations) {
-    const methods = { ...routes.get(path)?.methods, [method]: handler, ...(head && { HEAD: handler }) };
-    routes.set(path, { path, methods, cors: true, healthCheck, webSocket });
+  for (const declared of operations) {
+    const { path, method, head, handler, healthCheck, webSocket, headers, methodOverride } = declared;
+    const earlier = routes.get(path);
+    routes.set(path, {
+      path,
+      methods: { ...earlier?.methods, [method]: handler, ...(head && { HEAD: handler }) },
+      countsItself: declared.countsItself ? method : earlier?.countsItself,
+      static: declared.static,
+      cors: true,
+      healthCheck,
+      webSocket,
+      headers,
+      methodOverride,
+    });
   }
   return [...routes.values()];
+}
+
+export function parameter(place: 'header' | 'query', name: string, description: string, type = 'string'): Json {
+  return { name, in: place, description, schema: { type } };
 }
 
 export function idempotencyKey(description: string): Json {

@@ -1,19 +1,21 @@
 // The routes that read, and the one place where the outcome of a read becomes JSON.
 import { z } from 'zod';
-import type { Lock } from '../crypto/envelope.js';
 import { answer } from '../http/answer.js';
-import { readerKey } from '../http/credentials.js';
+import { bearer } from '../http/credentials.js';
+import { answerDownload } from '../http/download.js';
 import type { Exchange } from '../http/exchange.js';
 import { revealFields } from '../http/input/schemas.js';
 import { linkTo } from '../http/links.js';
+import { waysFor } from '../http/named-reader.js';
 import { invalid, Problem } from '../http/problems.js';
-import { read } from '../secrets/read.js';
+import { type ReadOutcome, type ReadRequest, read } from '../secrets/read.js';
 import { cleanCode } from '../secrets/store.js';
 import { opensLinks } from './link-openers.js';
-import { type Answer, EXAMPLE, idempotencyKey, type Operation, operation, shape } from './operation.js';
-import { answerSecret } from './secret-answer.js';
+import { type Answer, EXAMPLE, idempotencyKey, type Operation, operation, parameter, shape } from './operation.js';
+import { mannerOf } from './read-manner.js';
+import { answerSecretAsJson } from './secret-answer.js';
 
-const REFUSALS = {
+export const REFUSALS = {
   not_found: 'There is no such secret. It was read, expired or was revoked, or the id or code is wrong.',
   key_required:
     'This secret is encrypted end to end, and opens only with the key at the end of its link. Nothing was spent. ' +
@@ -22,6 +24,14 @@ const REFUSALS = {
   not_filled: 'Nobody has answered this request yet. Nothing was spent.',
   passphrase_required: 'This secret has a passphrase. POST {"code","passphrase"} to /secrets/:id/reveal.',
 };
+
+const WAYS = {
+  pin: 'POST {"code"} to /secrets/:id/pin to have a PIN mailed, and add "pin" to the reveal.',
+  sign_in: 'Open the link in a browser, and sign in.',
+};
+
+const CONFIRM = parameter('query', 'confirm', 'true: the reader will confirm, and gets RESUME_WINDOW.', 'boolean');
+const IN_MEMORY = parameter('query', 'in_memory', 'true: a file over MAX_SECRET_BYTES gets 406 even so.', 'boolean');
 
 const READER_KEY = idempotencyKey(
   'A random value. For the retry window, the same request gets the secret again and spends no view.',
@@ -39,36 +49,85 @@ const REVEALED: Answer = {
   content: { 'application/octet-stream': {} },
 };
 
+const REST: Answer = {
+  description: 'The raw bytes from the start that was asked for. A start above 0 spends no view.',
+  content: { 'application/octet-stream': {} },
+};
+
 const errors: Operation['errors'] = [
   'passphrase_required',
   'wrong_passphrase',
   'key_required',
   'wrong_key',
+  'reader_required',
+  'wrong_pin',
   'not_found',
+  'download_required',
   'not_filled',
 ];
 
-async function readSecret(exchange: Exchange, { code, passphrase, proof }: Lock): Promise<Response> {
-  const { services, secretId: id, incoming } = exchange;
-  const request = { id, code, passphrase, proof, readerKey: readerKey(incoming.headers['idempotency-key']) };
-  const outcome = await read(services.store, exchange, request);
-  if (outcome.kind === 'revealed') {
-    // The reader's page asks for this. It is no part of the API.
-    if (incoming.headers.prefer === 'page') {
-      const { viewsLeft, content } = outcome;
-      const size = content.bytes.length * (content.filename || content.endToEnd ? 4 / 3 : 1);
-      exchange.headers = { ...exchange.headers, 'page-views-left': `${viewsLeft}`, 'page-size': `${Math.ceil(size)}` };
+function howToDownload({ services, incoming }: Exchange, size: number): string {
+  const url = `${services.proxies.baseUrl(incoming)}/secrets/$id?code=$code`;
+  return (
+    `This file has ${size} bytes, so it is given only to a reader who can go on after a break. Nothing was spent. ` +
+    'Use a current readonce command or a browser. Or set key=$(openssl rand -hex 16), and repeat until it succeeds: ' +
+    `curl -f -C - -o "$key.part" -H 'Accept: application/octet-stream' -H "Idempotency-Key: $key" "${url}"`
+  );
+}
+
+function refusal(exchange: Exchange, outcome: Exclude<ReadOutcome, { kind: 'revealed' }>): Problem {
+  switch (outcome.kind) {
+    case 'wrong_passphrase': {
+      const left = outcome.attemptsLeft;
+      const fate = left > 0 ? `Attempts left: ${left}.` : 'That was the last attempt, and the secret is destroyed.';
+      return new Problem(outcome.kind, `The passphrase is wrong. ${fate}`, { fields: { attempts_left: left } });
     }
-    return answerSecret(exchange, outcome.content);
+    case 'reader_required': {
+      const ways = waysFor(exchange, outcome.address);
+      const mends =
+        ways.map((way) => WAYS[way]).join(' Or: ') || "This server can't check that now; tell its operator.";
+      const detail = `Only the person whom the sender named can open this secret. Nothing was spent. ${mends}`;
+      return new Problem(outcome.kind, detail, { fields: { ways } });
+    }
+    case 'wrong_pin':
+      return new Problem(
+        outcome.kind,
+        'The PIN is wrong or no longer works. Only the newest one does, for 15 minutes and until five wrong tries. ' +
+          'Nothing was spent. Check it, or ask for a new one.',
+      );
+    case 'download_required':
+      return new Problem(outcome.kind, howToDownload(exchange, outcome.size), { fields: { size: outcome.size } });
+    case 'past_the_end':
+      return new Problem('invalid_request', `The start is past the end: the secret has ${outcome.size} bytes.`, {
+        status: 416,
+        headers: { 'content-range': `bytes */${outcome.size}` },
+      });
+    case 'read_since':
+      return new Problem('not_found', REFUSALS.not_found);
+    default:
+      return new Problem(outcome.kind, REFUSALS[outcome.kind]);
   }
-  if (outcome.kind === 'wrong_passphrase') {
-    const left = outcome.attemptsLeft;
-    const consequence =
-      left > 0 ? `Attempts left: ${left}.` : 'That was the last attempt, and the secret is destroyed.';
-    throw new Problem(outcome.kind, `The passphrase is wrong. ${consequence}`, { fields: { attempts_left: left } });
+}
+
+async function readSecret(
+  exchange: Exchange,
+  given: Pick<ReadRequest, 'code' | 'passphrase' | 'proof' | 'pin'>,
+): Promise<Response> {
+  const { services, secretId: id, incoming } = exchange;
+  const { raw, ...manner } = mannerOf(exchange);
+  const signedIn = incoming.headers.cookie && services.creators.signedIn?.(exchange, bearer(exchange));
+  const outcome = await read(services.store, exchange, { id, ...given, ...manner, signedIn });
+  if (outcome.kind !== 'revealed') throw refusal(exchange, outcome);
+
+  const { viewsLeft, content } = outcome;
+  // The reader's page asks for this. It is no part of the API.
+  if (incoming.headers.prefer === 'page') {
+    const inBase64 = !raw && (content.filename || content.endToEnd);
+    const size = Math.ceil(content.size * (inBase64 ? 4 / 3 : 1));
+    exchange.headers = { ...exchange.headers, 'page-views-left': `${viewsLeft}`, 'page-size': `${size}` };
   }
-  const error = outcome.kind === 'read_since' ? 'not_found' : outcome.kind;
-  throw new Problem(error, REFUSALS[error]);
+  if (!raw && 'bytes' in content) return answerSecretAsJson(exchange, content);
+  return answerDownload(exchange, content, manner.range);
 }
 
 export const readByUrl: Operation = operation(
@@ -80,8 +139,16 @@ export const readByUrl: Operation = operation(
     parameters: [
       { name: 'code', in: 'query', required: true, schema: { type: 'string' }, example: EXAMPLE.code },
       READER_KEY,
+      CONFIRM,
+      IN_MEMORY,
+      parameter('header', 'Range', 'bytes=N-, to go on with a read that has a key and gets the raw bytes.'),
     ],
-    answers: { 200: REVEALED, 303: { description: 'To the page, for a browser or link preview. Nothing is spent.' } },
+    prescribed: [416],
+    answers: {
+      200: REVEALED,
+      206: REST,
+      303: { description: 'To the page, for a browser or link preview. Nothing is spent.' },
+    },
     errors,
   },
   (exchange) => {
@@ -102,13 +169,19 @@ export const readByBody: Operation = operation(
     path: '/secrets/:id/reveal',
     operationId: 'reveal',
     summary: 'Read a secret, with the code and any passphrase in the body',
-    parameters: [READER_KEY],
+    parameters: [READER_KEY, CONFIRM, IN_MEMORY, parameter('query', 'offset', 'As Range is for the GET.', 'integer')],
+    prescribed: [416],
     body: shape('Reveal', revealFields, { code: EXAMPLE.code }),
-    answers: { 200: REVEALED },
+    answers: { 200: REVEALED, 206: REST },
     errors,
   },
   async (exchange, body) => {
-    const { code, passphrase, key_proof } = (await body()).fields;
-    return readSecret(exchange, { code, passphrase: passphrase ?? undefined, proof: key_proof ?? undefined });
+    const { code, passphrase, key_proof, pin } = (await body()).fields;
+    return readSecret(exchange, {
+      code,
+      passphrase: passphrase ?? undefined,
+      proof: key_proof ?? undefined,
+      pin: pin ?? undefined,
+    });
   },
 );

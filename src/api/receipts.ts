@@ -4,7 +4,7 @@ import { answer, answerJson } from '../http/answer.js';
 import { sender } from '../http/credentials.js';
 import type { Exchange } from '../http/exchange.js';
 import { Problem } from '../http/problems.js';
-import { type Receipt, revoke, type Sender, STATES, status } from '../secrets/receipts.js';
+import { REVOKERS, type Receipt, revoke, type Sender, STATES, status } from '../secrets/receipts.js';
 import { offeredToken, streamReceipts } from './events.js';
 import { EXAMPLE, type Operation, operation, shape } from './operation.js';
 
@@ -25,6 +25,9 @@ const STATUS = shape(
     filled_at: time.nullable().describe('When a request was answered.'),
     reference: z.string().nullable(),
     creator: z.string().nullable().describe('The name of the API key, or the signed-in address.'),
+    received: z.int().describe('How many views their readers have confirmed.'),
+    reader_email: z.string().nullable().describe('The named reader.'),
+    revoked_by: z.enum(REVOKERS).nullable(),
   }),
   {
     id: EXAMPLE.id,
@@ -38,6 +41,9 @@ const STATUS = shape(
     filled_at: null,
     reference: null,
     creator: null,
+    received: 0,
+    reader_email: null,
+    revoked_by: null,
   },
 );
 

@@ -1,15 +1,19 @@
 import { z } from 'zod';
 import { answer, answerJson } from '../http/answer.js';
 import { bearer, readerKey } from '../http/credentials.js';
+import type { Exchange } from '../http/exchange.js';
 import { worthReading } from '../http/giver.js';
-import { parseContent } from '../http/input/content.js';
+import { parseAttachment, parseContent, parseTicket } from '../http/input/content.js';
+import type { Upload } from '../http/input/fields.js';
 import { fillFields, openFields, requestFields } from '../http/input/schemas.js';
 import { parseTerms } from '../http/input/terms.js';
 import { linkTo } from '../http/links.js';
 import { invalid, Problem } from '../http/problems.js';
-import { createRequest, fill, openRequest } from '../secrets/requests.js';
+import { fillFromUpload } from '../secrets/attach.js';
+import { type Asking, createRequest, type FillOutcome, fill, openRequest } from '../secrets/requests.js';
 import { CREATED, describeCreated } from './create.js';
 import { EXAMPLE, idempotencyKey, type Operation, operation, shape } from './operation.js';
+import { refuseAttachment, uploadsOf } from './uploads/refusals.js';
 
 const FILL_CODE = 'Hq3Wn8ZbT5kMv2XcR7gPy4Ld';
 const MESSAGE = 'The staging password, please';
@@ -38,7 +42,7 @@ const REFUSALS = {
   not_found: 'There is no such request. It expired or was revoked, or the id or fill code is wrong.',
   already_filled: 'Someone has already answered this request.',
 };
-const refusal = (error: keyof typeof REFUSALS): Problem => new Problem(error, REFUSALS[error]);
+export const refusal = (error: keyof typeof REFUSALS): Problem => new Problem(error, REFUSALS[error]);
 
 export const makeRequest: Operation = operation(
   {
@@ -84,6 +88,22 @@ export const showRequest: Operation = operation(
   },
 );
 
+async function fillWith(
+  exchange: Exchange,
+  asking: Asking,
+  { fields, upload }: { fields: z.output<typeof fillFields>; upload: Upload | undefined },
+  giverKey: string | undefined,
+): Promise<FillOutcome> {
+  const { store, policy } = exchange.services;
+  const ticket = parseTicket(fields);
+  if (!ticket) return fill(store, exchange, asking, parseContent(fields, upload, asking.endToEnd, policy), giverKey);
+  const { files, limit } = uploadsOf(exchange);
+  const attachment = parseAttachment(ticket, fields, asking.endToEnd, limit);
+  const outcome = await fillFromUpload(store, exchange, files, { asking, attachment, giverKey });
+  if (typeof outcome !== 'string') throw refuseAttachment(outcome, limit);
+  return outcome;
+}
+
 export const fillRequest: Operation = operation(
   {
     method: 'POST',
@@ -96,23 +116,16 @@ export const fillRequest: Operation = operation(
     body: shape('Fill', fillFields, { code: FILL_CODE, secret: 'test message' }),
     carriesSecret: true,
     answers: { 204: { description: 'Stored.' } },
-    errors: ['not_found', 'already_filled', 'storage_full'],
+    errors: ['not_found', 'already_filled', 'storage_full', 'uploads_off'],
   },
   async (exchange, body) => {
-    const { store, policy } = exchange.services;
     const giverKey = readerKey(exchange.incoming.headers['idempotency-key']);
     if (!(await worthReading(exchange))) throw refusal('not_found');
-    const { fields, upload } = await body();
-    const asking = await openRequest(store, exchange, exchange.secretId, fields.code);
+    const given = await body();
+    const asking = await openRequest(exchange.services.store, exchange, exchange.secretId, given.fields.code);
     if (!asking) throw refusal('not_found');
     if (!asking.open && !giverKey) throw refusal('already_filled');
-    const outcome = await fill(
-      store,
-      exchange,
-      asking,
-      parseContent(fields, upload, asking.endToEnd, policy),
-      giverKey,
-    );
+    const outcome = await fillWith(exchange, asking, given, giverKey);
     if (outcome !== 'filled') throw refusal(outcome);
     return answer(exchange, 204, {});
   },

@@ -1,23 +1,33 @@
 import { answerJson } from '../http/answer.js';
 import type { Exchange, Route } from '../http/exchange.js';
+import { confirmArrival } from './arrival.js';
 import { createSecret } from './create.js';
 import { alive, ready } from './health.js';
+import { showLimits } from './limits.js';
 import { openApiDocument } from './openapi.js';
 import { type Json, type Operation, toRoutes } from './operation.js';
+import { mailPin } from './pin.js';
 import { readByBody, readByUrl } from './read.js';
 import { revokeSecret, showStatus, watchStatus } from './receipts.js';
 import { fillRequest, makeRequest, showRequest } from './requests.js';
+import { putFile } from './uploads/put.js';
+import { tusOperations } from './uploads/tus.js';
 
 export const operations: Operation[] = [
   createSecret,
   readByUrl,
   revokeSecret,
   readByBody,
+  confirmArrival,
+  mailPin,
   showStatus,
   watchStatus,
   makeRequest,
   showRequest,
   fillRequest,
+  putFile,
+  ...tusOperations,
+  showLimits,
   alive,
   ready,
 ];

@@ -1,8 +1,9 @@
-// A revealed secret on the wire. The view is spent by now, so nothing in here may refuse.
+// A revealed secret as JSON. The view is spent by now, so nothing in here may refuse.
 import type { Content } from '../crypto/content.js';
 import { answer, answerInPieces, JSON_TYPE } from '../http/answer.js';
+import { UNTOUCHED } from '../http/download.js';
 import type { Exchange } from '../http/exchange.js';
-import { base64Pieces, SLICE_BYTES, slices, textPieces } from '../http/pieces.js';
+import { base64Pieces, SLICE_BYTES, textPieces } from '../http/pieces.js';
 
 function* jsonPieces({ bytes, filename, endToEnd }: Content): Iterable<string> {
   yield '{"secret":"';
@@ -12,24 +13,10 @@ function* jsonPieces({ bytes, filename, endToEnd }: Content): Iterable<string> {
   else yield filename ? `","encoding":"base64","filename":${JSON.stringify(filename)}}` : '"}';
 }
 
-/** RFC 6266: a name that every client can read, and the true one if that differs. */
-function attachment(filename: string): string {
-  const plain = filename.replace(/[^ -~]|["\\%]/gu, '_');
-  const encoded = encodeURIComponent(filename).replace(/['()*]/g, (mark) => `%${mark.charCodeAt(0).toString(16)}`);
-  return `attachment; filename="${plain}"${plain === filename ? '' : `; filename*=UTF-8''${encoded}`}`;
-}
-
-export function answerSecret(exchange: Exchange, content: Content): Response | Promise<Response> {
-  const { bytes, filename = content.endToEnd ? 'secret.age' : 'secret.txt' } = content;
-  const small = bytes.length <= SLICE_BYTES / 6;
-  if (/^application\/octet-stream\s*(;[^,]*)?$/i.test(exchange.incoming.headers.accept ?? '')) {
-    const headers = {
-      'content-type': 'application/octet-stream',
-      'content-length': String(bytes.length),
-      'content-disposition': attachment(filename),
-    };
-    return small ? answer(exchange, 200, headers, bytes) : answerInPieces(exchange, 200, headers, slices(bytes));
-  }
-  const [headers, pieces] = [{ 'content-type': JSON_TYPE }, jsonPieces(content)];
+export function answerSecretAsJson(exchange: Exchange, content: Content): Response | Promise<Response> {
+  const headers = { 'content-type': JSON_TYPE, ...UNTOUCHED };
+  const pieces = jsonPieces(content);
+  // JSON may spend six bytes on one.
+  const small = content.bytes.length <= SLICE_BYTES / 6;
   return small ? answer(exchange, 200, headers, [...pieces].join('')) : answerInPieces(exchange, 200, headers, pieces);
 }

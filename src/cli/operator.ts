@@ -1,9 +1,10 @@
 // The commands that run with the server's settings. They load the server's code only once they are called.
+import { createInterface } from 'node:readline/promises';
 import type { Command } from 'commander';
 import { Failure } from './exit.js';
 import { examples } from './help.js';
 import { idIn } from './manage.js';
-import { print } from './terminal.js';
+import { print, tell } from './terminal.js';
 
 async function serve(): Promise<void> {
   await (await import('../server/process.js')).serve();
@@ -27,6 +28,26 @@ async function takedown(idOrLink: string | undefined, { creator }: { creator?: s
   if (erased.state !== 'revoked')
     throw new Failure('ended', `It is too late to revoke: the secret is already ${erased.state}.`);
   print('Revoked.');
+}
+
+async function restored({ revoke, keep }: { revoke?: true; keep?: true }): Promise<void> {
+  if (revoke === keep) throw new Failure('usage', 'Give either --revoke or --keep.');
+  const revoked = await (await import('../server/commands.js')).settleRestore(revoke ?? false);
+  print(revoke ? `Revoked ${revoked} secrets that the copy could still open.` : 'Kept every secret of the copy.');
+  print('The nodes serve again.');
+}
+
+async function agreed(): Promise<boolean> {
+  const terminal = createInterface({ input: process.stdin, output: process.stderr });
+  const reply = await terminal.question('Go on? [y/N] ').finally(() => terminal.close());
+  return /^y(es)?$/i.test(reply.trim());
+}
+
+async function distribute(): Promise<void> {
+  tell("Nodes of releases 1.0 and 1.1 can't serve a distributed database. Every node must be of 1.2 or later.");
+  if (process.stdin.isTTY && !(await agreed())) throw new Failure('usage', 'Nothing has changed.');
+  const { workers, already } = await (await import('../server/commands.js')).distributeTables();
+  print(`The tables ${already ? 'were already' : 'are now'} distributed by the secret's id. Workers: ${workers}.`);
 }
 
 async function notifyTest(address: string | undefined): Promise<void> {
@@ -57,6 +78,20 @@ export function addOperatorCommands(program: Command): void {
     .option('--creator <name>', 'revoke all that this creator has pending')
     .addHelpText('after', examples("readonce takedown 'https://host/s/<id>'", 'readonce takedown --creator ci'))
     .action(takedown);
+
+  program
+    .command('restored')
+    .description("settle a database that was restored from a copy, with the server's settings")
+    .option('--revoke', 'revoke all that the copy could still open')
+    .option('--keep', 'serve it all, though some of it may have been read since the copy was made')
+    .addHelpText('after', examples('readonce restored --revoke'))
+    .action(restored);
+
+  program
+    .command('distribute')
+    .description("spread the tables over a Citus cluster, with the server's settings")
+    .addHelpText('after', examples('DATABASE_URL=postgres://coordinator/readonce readonce distribute'))
+    .action(distribute);
 
   program
     .command('notify-test')

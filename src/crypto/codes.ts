@@ -10,12 +10,15 @@ export const newCode: () => string = customAlphabet(ALPHABET, 24);
 /** 186 random bits. */
 export const newManageToken: () => string = customAlphabet(ALPHABET, 32);
 
+/** 8 random digits. */
+export const newPin: () => string = customAlphabet('0123456789', 8);
+
 /** For random values such as tokens, which need no stretching. */
 export function sha256(text: string): Buffer {
   return hash('sha256', text, 'buffer');
 }
 
-/** Names a retry copy. The id is mixed in so that a reader who reuses a key can't be followed across secrets. */
-export function hashReaderKey(id: string, readerKey: string): Buffer {
-  return sha256(`${id}:${readerKey}`);
+/** Stands for a reader's key or an upload key. The id is mixed in so that whoever reuses a key can't be followed. */
+export function hashKey(id: string, key: string): Buffer {
+  return sha256(`${id}:${key}`);
 }

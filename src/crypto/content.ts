@@ -1,26 +1,58 @@
+// The plaintext of a body: a name, and then the content or the manifest of an upload.
 import { isUtf8 } from 'node:buffer';
+import { KIND } from './header.js';
+import { decodeManifest, encodeManifest, type Manifest } from './manifest.js';
 import { EnvelopeError } from './primitives.js';
 
-/** What a sender stores: a file if it has a name, otherwise text in UTF-8. */
-export interface Content {
-  bytes: Buffer;
+const NAME_LENGTH_BYTES = 2;
+
+/** A file if it has a name, otherwise text in UTF-8. */
+export interface Label {
   filename?: string | undefined;
   /** An age file, which only the reader can open. It has no name. */
   endToEnd?: true;
 }
 
-/** The plaintext of a body, in pieces so that a large secret isn't copied. */
-export function encodeContent({ bytes, filename = '' }: Content): Buffer[] {
-  const named = Buffer.from(`\0\0${filename}`);
-  named.writeUInt16BE(named.length - 2);
-  return [named, bytes];
+/** What a sender stores in the database itself. */
+export interface Content extends Label {
+  bytes: Buffer;
 }
 
-export function decodeContent(plaintext: Buffer, endToEnd: boolean): Content {
-  const start = plaintext.length < 2 ? Number.POSITIVE_INFINITY : 2 + plaintext.readUInt16BE(0);
-  const [name, bytes] = [plaintext.subarray(2, start), plaintext.subarray(start)];
-  const sound = endToEnd ? name.length === 0 : isUtf8(name.length > 0 ? name : bytes);
-  if (bytes.length === 0 || !sound) throw new EnvelopeError('damaged', 'the content is malformed');
-  if (endToEnd) return { bytes, endToEnd };
-  return name.length > 0 ? { bytes, filename: name.toString() } : { bytes };
+/** What a sender has put in the file store. It is never text. */
+export interface Uploaded extends Label {
+  manifest: Manifest;
+}
+
+/** In pieces, so that a large secret isn't copied. */
+export function encodeContent(content: Content | Uploaded): Buffer[] {
+  const name = Buffer.from(content.filename ?? '');
+  const nameLength = Buffer.allocUnsafe(NAME_LENGTH_BYTES);
+  nameLength.writeUInt16BE(name.length);
+  return [Buffer.concat([nameLength, name]), 'manifest' in content ? encodeManifest(content.manifest) : content.bytes];
+}
+
+const malformed = (): EnvelopeError => new EnvelopeError('damaged', 'the content is malformed');
+
+function decodeLabel(name: Buffer, kind: number): Label {
+  if (kind & KIND.endToEnd) {
+    if (name.length > 0) throw malformed();
+    return { endToEnd: true };
+  }
+  if (!isUtf8(name)) throw malformed();
+  return name.length > 0 ? { filename: name.toString() } : {};
+}
+
+export function decodeContent(plaintext: Buffer, kind: number): Content | Uploaded {
+  if (plaintext.length < NAME_LENGTH_BYTES) throw malformed();
+  const contentAt = NAME_LENGTH_BYTES + plaintext.readUInt16BE();
+  const label = decodeLabel(plaintext.subarray(NAME_LENGTH_BYTES, contentAt), kind);
+  const bytes = plaintext.subarray(contentAt);
+  const isText = !label.filename && !label.endToEnd;
+  if (bytes.length === 0) throw malformed();
+  if (kind & KIND.upload) {
+    if (isText) throw malformed();
+    return { manifest: decodeManifest(bytes), ...label };
+  }
+  if (isText && !isUtf8(bytes)) throw malformed();
+  return { bytes, ...label };
 }

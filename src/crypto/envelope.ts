@@ -1,7 +1,8 @@
-// Formats 1 and 2. docs/format.md fixes every byte, and test/vectors holds it still.
+// Formats 1 to 3. docs/format.md fixes every byte, and test/vectors holds it still.
 import { timingSafeEqual } from 'node:crypto';
 import { type Cost, type Hash, PASSPHRASE_COST, type Stretch } from './argon2.js';
-import { type Content, decodeContent, encodeContent } from './content.js';
+import { sha256 } from './codes.js';
+import { type Content, decodeContent, encodeContent, type Uploaded } from './content.js';
 import { decodeHeader, encodeParameters, type Header, KIND, salted } from './header.js';
 import { decrypt, derive, EnvelopeError, encrypt, randomBytes } from './primitives.js';
 import type { ServerKeys } from './server-keys.js';
@@ -30,71 +31,96 @@ export interface Verified {
 }
 
 export interface Opened {
-  content: Content;
+  content: Content | Uploaded;
   /** The data key, wrapped so that it takes all that this read took and the reader's key too. */
   retryCopy(readerKey: string): Buffer;
 }
 
-function verifier(id: string, codeHash: Buffer, parameters: Buffer, proof?: string): Buffer {
-  return proof
-    ? derive('proof', [codeHash, proof], [id, parameters])
-    : derive('verifier', [codeHash], [id, parameters]);
+function verifier(id: string, codeHash: Buffer, parameters: Buffer): Buffer {
+  return derive('verifier', [codeHash], [id, parameters]);
 }
 
-function wrappingKey(
-  id: string,
-  codeHash: Buffer,
-  passphraseHash: Buffer | '',
-  proof?: string,
-  readerKey = '',
-): Buffer {
-  return derive('wrap', [codeHash, passphraseHash, readerKey, ...(proof ? [proof] : [])], [id]);
+function proofVerifier(id: string, codeHash: Buffer, parameters: Buffer, proof: string): Buffer {
+  return derive('proof', [codeHash, proof], [id, parameters]);
+}
+
+interface Factors {
+  codeHash: Buffer;
+  passphraseHash: Buffer | '';
+  proof: string | undefined;
+  /** Whoever has the code can forge a header that names nobody. This keeps the wrapped key from opening under it. */
+  readerHash: Buffer | undefined;
+}
+
+function wrappingKey(id: string, { codeHash, passphraseHash, proof, readerHash }: Factors, readerKey = ''): Buffer {
+  const inputs = [codeHash, passphraseHash, readerKey, ...(proof ? [proof] : [])];
+  return derive('wrap', inputs, readerHash ? [id, readerHash] : [id]);
+}
+
+/** A manifest has a key of its own, so that neither kind of body can pass for the other. */
+function bodyKey(id: string, dataKey: Buffer, isUpload: boolean): Buffer {
+  return isUpload ? derive('manifest', [dataKey], [id]) : dataKey;
 }
 
 async function hashPassphrase(hash: Hash, stretch: Stretch | undefined, passphrase = ''): Promise<Buffer | ''> {
   return stretch ? hash(passphrase.normalize('NFC'), stretch) : '';
 }
 
-/** Makes a data key, and the two parts of the envelope that lead to it. */
+/** Makes a data key, and the two parts of the envelope that lead to it. `kind` tells of a request or an upload. */
 export async function lock(
   { id, hash, serverKeys }: Keying,
-  { code, passphrase, proof }: Lock,
+  { code, passphrase, proof, readerEmail }: Lock & { readerEmail?: string | null | undefined },
   cost: Cost,
   kind = 0,
 ): Promise<{ header: Buffer; wrappedKey: Buffer; dataKey: Buffer }> {
-  const [codeStretch, passphraseStretch] = [
-    salted(cost),
-    passphrase === undefined ? undefined : salted(PASSPHRASE_COST),
-  ];
+  const codeStretch = salted(cost);
+  const passphraseStretch = passphrase === undefined ? undefined : salted(PASSPHRASE_COST);
   const codeHash = await hash(code, codeStretch);
   const passphraseHash = await hashPassphrase(hash, passphraseStretch, passphrase);
-  const parameters = encodeParameters(proof ? kind | KIND.endToEnd : kind, codeStretch, passphraseStretch);
+  const readerHash = readerEmail ? sha256(readerEmail) : undefined;
+
+  const parameters = encodeParameters({
+    kind: kind | (proof ? KIND.endToEnd : 0) | (readerHash ? KIND.namedReader : 0),
+    readerHash,
+    code: codeStretch,
+    passphrase: passphraseStretch,
+  });
   const header = [parameters, verifier(id, codeHash, parameters)];
-  if (proof) header.push(verifier(id, codeHash, parameters, proof));
+  if (proof) header.push(proofVerifier(id, codeHash, parameters, proof));
+
   const dataKey = randomBytes(32);
-  const keyBox = encrypt(wrappingKey(id, codeHash, passphraseHash, proof), id, dataKey);
+  const keyBox = encrypt(wrappingKey(id, { codeHash, passphraseHash, proof, readerHash }), id, dataKey);
   return { header: Buffer.concat(header), wrappedKey: serverKeys.wrap(id, keyBox), dataKey };
 }
 
-export function sealBody(id: string, dataKey: Buffer, content: Content): Buffer {
-  return encrypt(dataKey, id, ...encodeContent(content));
+export function sealBody(id: string, dataKey: Buffer, content: Content | Uploaded): Buffer {
+  return encrypt(bodyKey(id, dataKey, 'manifest' in content), id, ...encodeContent(content));
 }
 
-/** Returns nothing for a wrong code. */
-export async function verifyCode({ id, hash }: Keying, stored: Buffer, code: string): Promise<Verified | undefined> {
+/** Returns nothing for a wrong code. `readerEmail` is the address that is stored beside the header. */
+export async function verifyCode(
+  { id, hash }: Keying,
+  stored: Buffer,
+  code: string,
+  readerEmail: string | null = null,
+): Promise<Verified | undefined> {
   const header = decodeHeader(stored);
   const codeHash = await hash(code, header.code);
-  return timingSafeEqual(verifier(id, codeHash, header.parameters), header.verifier) ? { codeHash, header } : undefined;
+  if (!timingSafeEqual(verifier(id, codeHash, header.parameters), header.verifier)) return undefined;
+  const sameReader = readerEmail === null ? !header.readerHash : header.readerHash?.equals(sha256(readerEmail));
+  if (!sameReader) throw new EnvelopeError('damaged', "the reader's address isn't the one that was sealed");
+  return { codeHash, header };
 }
 
 /** Returns what is wrong with the proof, or with its absence. */
 export function checkProof(
   id: string,
-  { codeHash, header: { parameters, proofVerifier } }: Verified,
+  { codeHash, header }: Verified,
   proof: string | undefined,
 ): 'key_required' | 'wrong_key' | undefined {
-  if (!proof) return proofVerifier && 'key_required';
-  const right = proofVerifier && timingSafeEqual(verifier(id, codeHash, parameters, proof), proofVerifier);
+  if (!header.proofVerifier) return proof ? 'wrong_key' : undefined;
+  if (!proof) return 'key_required';
+  const right = timingSafeEqual(proofVerifier(id, codeHash, header.parameters, proof), header.proofVerifier);
   return right ? undefined : 'wrong_key';
 }
 
@@ -107,14 +133,15 @@ export async function open(
   const keyBox = serverKeys.unwrap(id, given.wrappedKey);
   if (keyBox.length !== KEY_BOX_BYTES) throw new EnvelopeError('damaged', 'the wrapped key has the wrong length');
   const passphraseHash = await hashPassphrase(hash, header.passphrase, given.passphrase);
-  const keyFor = (readerKey?: string): Buffer => wrappingKey(id, codeHash, passphraseHash, given.proof, readerKey);
-  const dataKey = decrypt(keyFor(given.readerKey), id, keyBox);
+  const factors: Factors = { codeHash, passphraseHash, proof: given.proof, readerHash: header.readerHash };
+
+  const dataKey = decrypt(wrappingKey(id, factors, given.readerKey), id, keyBox);
   if (!dataKey && header.passphrase) return undefined;
   if (!dataKey) throw new EnvelopeError('damaged', 'the wrapped key fails authentication');
-  const plaintext = decrypt(dataKey, id, given.body);
+  const plaintext = decrypt(bodyKey(id, dataKey, (header.kind & KIND.upload) !== 0), id, given.body);
   if (!plaintext) throw new EnvelopeError('damaged', 'the body fails authentication');
   return {
-    content: decodeContent(plaintext, header.proofVerifier !== undefined),
-    retryCopy: (readerKey) => serverKeys.wrap(id, encrypt(keyFor(readerKey), id, dataKey)),
+    content: decodeContent(plaintext, header.kind),
+    retryCopy: (readerKey) => serverKeys.wrap(id, encrypt(wrappingKey(id, factors, readerKey), id, dataKey)),
   };
 }

@@ -6,6 +6,9 @@ import type { Keying } from './envelope.js';
 import { decodeStretch, encodeStretch, KIND, STRETCH_BYTES, salted, VERIFIER_BYTES } from './header.js';
 import { decrypt, derive, EnvelopeError, encrypt } from './primitives.js';
 
+/** After the format and the kind. */
+const STRETCH_AT = 2;
+
 /** What is asked for. */
 export interface Message {
   message: string | null;
@@ -41,14 +44,16 @@ export async function lockForGiver(
 
 /** Returns nothing for a wrong fill code. */
 export async function verifyFillCode({ id, hash }: Keying, header: Buffer, code: string): Promise<Giver | undefined> {
-  const [format = 2, kind = KIND.request] = header.subarray(0, 2);
+  // A header that is too short to have these fails the check of its length.
+  const [format = 2, kind = KIND.request] = header;
   if (format !== 2 || (kind & ~KIND.endToEnd) !== KIND.request) {
     throw new EnvelopeError('unsupported', "the fill header's format is unknown");
   }
   const parameters = header.subarray(0, -VERIFIER_BYTES);
-  if (parameters.length !== 2 + STRETCH_BYTES)
+  if (parameters.length !== STRETCH_AT + STRETCH_BYTES) {
     throw new EnvelopeError('damaged', 'the fill header has the wrong length');
-  const fillHash = await hash(code, decodeStretch(parameters.subarray(2)));
+  }
+  const fillHash = await hash(code, decodeStretch(parameters.subarray(STRETCH_AT)));
   const right = timingSafeEqual(verifier(id, fillHash, parameters), header.subarray(-VERIFIER_BYTES));
   return right ? { fillHash, endToEnd: kind !== KIND.request } : undefined;
 }

@@ -1,16 +1,31 @@
+// The first part of an envelope: how to hash the code and the passphrase, and how to tell the right code.
 import type { Cost, Stretch } from './argon2.js';
 import { EnvelopeError, randomBytes } from './primitives.js';
 
 const SALT_BYTES = 16;
-export const STRETCH_BYTES = 6 + SALT_BYTES;
+/** Where each field of a stretch starts. */
+const STRETCH = { memory: 0, passes: 4, lanes: 5, salt: 6 };
+export const STRETCH_BYTES = STRETCH.salt + SALT_BYTES;
 export const VERIFIER_BYTES = 32;
+const READER_HASH_BYTES = 32;
 
-/** The bits of format 2's second byte. A secret with neither is written in format 1. */
-export const KIND = { endToEnd: 1, request: 2 };
+/** The bits of the second byte in formats 2 and 3. A secret with none is written in format 1. */
+export const KIND = { endToEnd: 1, request: 2, upload: 4, namedReader: 8 };
 
-export interface Header {
+/** A giver can't seal a header anew. So a fill with an upload puts this before the request's header of format 2. */
+export const FILLED_BY_UPLOAD: Buffer = Buffer.of(3);
+
+const KNOWN_KINDS: Record<number, number[]> = { 2: [1, 2, 3], 3: [4, 5, 8, 9, 12, 13] };
+
+export interface Parameters {
+  kind: number;
+  /** The SHA-256 of a named reader's address. */
+  readerHash: Buffer | undefined;
   code: Stretch;
   passphrase: Stretch | undefined;
+}
+
+export interface Header extends Parameters {
   /** The header up to the verifier, which is derived from these bytes and so vouches for them. */
   parameters: Buffer;
   verifier: Buffer;
@@ -24,40 +39,72 @@ export function salted(cost: Cost): Stretch {
 
 export function encodeStretch({ memory, passes, lanes, salt }: Stretch): Buffer {
   const bytes = Buffer.allocUnsafe(STRETCH_BYTES);
-  bytes.writeUInt32BE(memory, 0);
-  bytes.writeUInt8(passes, 4);
-  bytes.writeUInt8(lanes, 5);
-  salt.copy(bytes, 6);
+  bytes.writeUInt32BE(memory, STRETCH.memory);
+  bytes.writeUInt8(passes, STRETCH.passes);
+  bytes.writeUInt8(lanes, STRETCH.lanes);
+  salt.copy(bytes, STRETCH.salt);
   return bytes;
 }
 
 export function decodeStretch(bytes: Buffer): Stretch {
-  const [memory, passes, lanes] = [bytes.readUInt32BE(0), bytes.readUInt8(4), bytes.readUInt8(5)];
+  const memory = bytes.readUInt32BE(STRETCH.memory);
+  const passes = bytes.readUInt8(STRETCH.passes);
+  const lanes = bytes.readUInt8(STRETCH.lanes);
   // These are used before anything has authenticated them, so a tampered row must not be able to ask for much.
   if (memory < 64 || memory > 128 * 1024 || passes < 1 || passes > 8 || lanes < 1 || lanes > 4) {
     throw new EnvelopeError('damaged', 'the Argon2 parameters are out of bounds');
   }
-  return { memory, passes, lanes, salt: bytes.subarray(6, STRETCH_BYTES) };
+  return { memory, passes, lanes, salt: bytes.subarray(STRETCH.salt, STRETCH_BYTES) };
 }
 
-export function encodeParameters(kind: number, code: Stretch, passphrase: Stretch | undefined): Buffer {
-  const start = kind === 0 ? Buffer.of(1) : Buffer.of(2, kind);
-  return Buffer.concat([start, encodeStretch(code), ...(passphrase ? [encodeStretch(passphrase)] : [])]);
+/** The oldest format that can hold this kind, so that nodes of earlier releases serve all that they can. */
+function formatAndKind(kind: number): Buffer {
+  if (kind === 0) return Buffer.of(1);
+  return Buffer.of(kind & (KIND.upload | KIND.namedReader) ? 3 : 2, kind);
+}
+
+export function encodeParameters({ kind, readerHash, code, passphrase }: Parameters): Buffer {
+  const pieces = [formatAndKind(kind), readerHash, encodeStretch(code), passphrase && encodeStretch(passphrase)];
+  return Buffer.concat(pieces.filter((piece) => piece !== undefined));
+}
+
+const wrongLength = (): EnvelopeError => new EnvelopeError('damaged', 'the header has the wrong length');
+
+function decodeKind([format, kind]: Buffer): number {
+  if (format === undefined) throw wrongLength();
+  if (format === 1) return 0;
+  const known = KNOWN_KINDS[format];
+  if (!known) throw new EnvelopeError('unsupported', `format ${format} is unknown`);
+  if (kind === undefined) throw wrongLength();
+  if (!known.includes(kind)) throw new EnvelopeError('unsupported', `kind ${kind} is unknown`);
+  return kind;
+}
+
+function decodeSealedHeader(bytes: Buffer): Header {
+  const kind = decodeKind(bytes);
+  const endToEnd = (kind & KIND.endToEnd) !== 0;
+  const named = (kind & KIND.namedReader) !== 0;
+  const readerAt = formatAndKind(kind).length;
+  const stretchesAt = readerAt + (named ? READER_HASH_BYTES : 0);
+  const verifierAt = bytes.length - (endToEnd ? 2 : 1) * VERIFIER_BYTES;
+  const stretches = (verifierAt - stretchesAt) / STRETCH_BYTES;
+  if (stretches !== 1 && stretches !== 2) throw wrongLength();
+  return {
+    kind,
+    readerHash: named ? bytes.subarray(readerAt, stretchesAt) : undefined,
+    code: decodeStretch(bytes.subarray(stretchesAt)),
+    passphrase: stretches === 2 ? decodeStretch(bytes.subarray(stretchesAt + STRETCH_BYTES)) : undefined,
+    parameters: bytes.subarray(0, verifierAt),
+    verifier: bytes.subarray(verifierAt, verifierAt + VERIFIER_BYTES),
+    proofVerifier: endToEnd ? bytes.subarray(-VERIFIER_BYTES) : undefined,
+  };
 }
 
 export function decodeHeader(bytes: Buffer): Header {
-  const [format = 1, second = KIND.endToEnd] = bytes.subarray(0, 2);
-  if (format !== 1 && format !== 2) throw new EnvelopeError('unsupported', `format ${format} is unknown`);
-  if (format === 2 && (second < 1 || second > 3)) throw new EnvelopeError('unsupported', `kind ${second} is unknown`);
-  const [start, endToEnd] = format === 1 ? [1, false] : [2, (second & KIND.endToEnd) !== 0];
-  const end = bytes.length - (endToEnd ? 2 : 1) * VERIFIER_BYTES;
-  const stretches = (end - start) / STRETCH_BYTES;
-  if (stretches !== 1 && stretches !== 2) throw new EnvelopeError('damaged', 'the header has the wrong length');
-  return {
-    code: decodeStretch(bytes.subarray(start)),
-    passphrase: stretches === 2 ? decodeStretch(bytes.subarray(start + STRETCH_BYTES)) : undefined,
-    parameters: bytes.subarray(0, end),
-    verifier: bytes.subarray(end, end + VERIFIER_BYTES),
-    proofVerifier: endToEnd ? bytes.subarray(-VERIFIER_BYTES) : undefined,
-  };
+  const [format, innerFormat] = bytes;
+  if (format !== 3 || innerFormat !== 2) return decodeSealedHeader(bytes);
+  // No verifier covers the first byte. But an upload's body has a key of its own, so adding or removing it opens nothing.
+  const request = decodeSealedHeader(bytes.subarray(FILLED_BY_UPLOAD.length));
+  if (!(request.kind & KIND.request)) throw new EnvelopeError('unsupported', 'only a request is filled by an upload');
+  return { ...request, kind: request.kind | KIND.upload };
 }

@@ -1,11 +1,12 @@
 import { type CipherGCM, createCipheriv, createDecipheriv, createHmac, type DecipherGCM } from 'node:crypto';
 import { random } from 'nanoid';
 
-/** In every label and box. Format 2 keeps format 1's building blocks, so any release can rewrap either. */
+/** In every label and box. Later formats keep format 1's building blocks, so any release can rewrap them all. */
 const VERSION = 1;
 const NONCE_BYTES = 12;
 const TAG_BYTES = 16;
 const SLICE_BYTES = 64 * 1024;
+const SMALL_PIECE_BYTES = 4096;
 const NO_SALT = Buffer.alloc(32);
 const FIRST_BLOCK = Buffer.of(1);
 
@@ -57,16 +58,46 @@ function transform(cipher: CipherGCM | DecipherGCM, input: Buffer, output: Buffe
   return start + input.length;
 }
 
-/** Returns a box: nonce, ciphertext, tag. */
-export function encrypt(key: Buffer, id: string, ...plaintext: Buffer[]): Buffer {
+function newCipher(key: Buffer, id: string): { nonce: Buffer; cipher: CipherGCM } {
   const nonce = randomBytes(NONCE_BYTES);
   const cipher = createCipheriv('aes-256-gcm', key, nonce, { authTagLength: TAG_BYTES }).setAAD(associatedData(id));
+  return { nonce, cipher };
+}
+
+/** Returns a box: nonce, ciphertext, tag. */
+export function encrypt(key: Buffer, id: string, ...plaintext: Buffer[]): Buffer {
+  const { nonce, cipher } = newCipher(key, id);
   const box = Buffer.allocUnsafe(plaintext.reduce((size, part) => size + part.length, NONCE_BYTES + TAG_BYTES));
   let at = nonce.copy(box);
   for (const part of plaintext) at = transform(cipher, part, box, at);
   cipher.final();
   cipher.getAuthTag().copy(box, at);
   return box;
+}
+
+/** A box whose plaintext is still arriving. */
+export interface BoxWriter {
+  add(plaintext: Buffer): void;
+  /** Returns the box, in pieces. */
+  end(): Buffer[];
+}
+
+export function beginBox(key: Buffer, id: string): BoxWriter {
+  const { nonce, cipher } = newCipher(key, id);
+  const pieces = [nonce];
+  return {
+    add(plaintext) {
+      const piece = cipher.update(plaintext);
+      const last = pieces.at(-1) as Buffer;
+      // A list of one-byte pieces would take a hundred times what it holds.
+      if (last.length + piece.length <= SMALL_PIECE_BYTES) pieces[pieces.length - 1] = Buffer.concat([last, piece]);
+      else pieces.push(piece);
+    },
+    end() {
+      cipher.final();
+      return [...pieces, cipher.getAuthTag()];
+    },
+  };
 }
 
 /** Returns nothing unless the box authenticates. */

@@ -10,6 +10,8 @@ export interface ServerKeys {
   prefix: Buffer;
   wrap(id: string, box: Buffer): Buffer;
   unwrap(id: string, wrappedKey: Buffer): Buffer;
+  /** Keyed hashes of `inputs`: one for each server key, in their order, or a single one where there are none. */
+  macs(label: string, id: string, inputs: (string | Buffer)[]): Buffer[];
 }
 
 export function createServerKeys(secrets: string[]): ServerKeys {
@@ -24,6 +26,7 @@ export function createServerKeys(secrets: string[]): ServerKeys {
   return {
     prefix,
     wrap: (id, box) => Buffer.concat([prefix, first ? encrypt(first.forSecret(id), id, box) : box]),
+    macs: (label, id, inputs) => (first ? secrets : ['']).map((secret) => derive(label, [...inputs, secret], [id])),
     unwrap(id, wrappedKey) {
       if (wrappedKey[0] === BARE) return wrappedKey.subarray(1);
       if (wrappedKey[0] !== UNDER_SERVER_KEY) throw new EnvelopeError('damaged', 'the wrapped key is malformed');

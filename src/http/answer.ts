@@ -3,7 +3,7 @@ import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
 import type { Exchange } from './exchange.js';
 import { bodyLimit, takeTurns } from './input/body.js';
 import { SLICE_BYTES } from './pieces.js';
-import type { Problem } from './problems.js';
+import { type Problem, toProblem } from './problems.js';
 
 type Headers = Record<string, string>;
 
@@ -68,20 +68,17 @@ export async function answerInPieces(
   exchange: Exchange,
   status: number,
   headers: Headers,
-  pieces: Iterable<string | Buffer>,
+  pieces: Iterable<string | Buffer> | AsyncIterable<Buffer>,
 ): Promise<Response> {
-  const { outgoing, share, incoming } = exchange;
-  const { socket } = incoming;
-  const transfer = share.transfer('download', (why) => {
-    exchange.reason = `the download was cut off (${why})`;
-    socket.destroy();
-  });
+  const { outgoing } = exchange;
+  const { socket } = exchange.incoming;
+  const transfer = (exchange.place ?? exchange.share).transfer('download', (why) => breakOff(exchange, why));
   let wake = (): void => {};
   const onClose = (): void => wake();
   socket.once('close', onClose);
   try {
     outgoing.writeHead(status, head(exchange, status, headers));
-    for (const piece of pieces) {
+    for await (const piece of pieces) {
       if (exchange.gone()) break;
       await new Promise<void>((resolve) => {
         wake = resolve;
@@ -91,9 +88,17 @@ export async function answerInPieces(
       transfer.moved(piece.length);
     }
     outgoing.end();
+  } catch (error) {
+    breakOff(exchange, toProblem(error).extras.reason);
   } finally {
     socket.off('close', onClose);
     transfer.end();
   }
   return RESPONSE_ALREADY_SENT;
+}
+
+/** It is too late for an error. A connection that breaks short of the promised length can't pass for a whole answer. */
+export function breakOff(exchange: Exchange, why: string | undefined): void {
+  exchange.reason = `the download was cut off (${why})`;
+  exchange.incoming.socket.destroy();
 }

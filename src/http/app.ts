@@ -7,6 +7,7 @@ import { answerProblem } from './answer.js';
 import { allowOrigin } from './cors.js';
 import { type Exchange, openExchange, type Route, type Services } from './exchange.js';
 import { invalid, Problem, toProblem } from './problems.js';
+import { countRequest } from './rate-limit.js';
 
 export type App = Hono<{ Bindings: HttpBindings }>;
 
@@ -16,24 +17,30 @@ export function asksForWebSocket({ method, headers }: Exchange['incoming']): boo
   return method === 'GET' && /\bwebsocket\b/i.test(headers.upgrade ?? '');
 }
 
-async function admit(exchange: Exchange, route: Route): Promise<void> {
-  const { draining, proxies, rateLimit } = exchange.services;
-  if (draining()) throw new Problem('unavailable', 'This server is shutting down. Nothing has changed; try again.');
-  if (route.static && ['GET', 'HEAD'].includes(exchange.incoming.method ?? '')) return;
-  const wait = rateLimit && (await rateLimit(proxies.client(exchange.incoming), exchange.timings));
-  if (wait) {
-    throw new Problem('rate_limited', `Too many requests. Wait ${wait} s.`, { headers: { 'retry-after': `${wait}` } });
+function methodOf({ method = '', headers }: Exchange['incoming'], route: Route): string {
+  const override = route.methodOverride && headers['x-http-method-override'];
+  // The socket's own method, because Hono presents HEAD as GET.
+  return override ? String(override).toUpperCase() : method;
+}
+
+async function admit(exchange: Exchange, route: Route, method: string): Promise<void> {
+  if (exchange.services.draining()) {
+    throw new Problem('unavailable', 'This server is shutting down. Nothing has changed; try again.');
   }
+  if (route.static && (method === 'GET' || method === 'HEAD')) return;
+  if (method === route.countsItself) return;
+  await countRequest(exchange);
 }
 
 async function dispatch(exchange: Exchange, route: Route): Promise<Response> {
   const { incoming } = exchange;
+  if (route.headers) exchange.headers = { ...route.headers };
   const preflight = route.cors && exchange.services.policy.corsOrigins.length > 0 && allowOrigin(exchange, route);
   if (preflight) return preflight;
-  if (!route.healthCheck) await admit(exchange, route);
+  const method = methodOf(incoming, route);
+  if (!route.healthCheck) await admit(exchange, route, method);
   if (route === UNKNOWN) throw new Problem('not_found', 'There is no such route. /openapi.json lists them.');
-  // The socket's own method, because Hono presents HEAD as GET.
-  const handler = route.methods[incoming.method ?? ''];
+  const handler = route.methods[method];
   if (!handler) {
     const allow = Object.keys(route.methods).join(', ');
     throw new Problem('method_not_allowed', `This route takes ${allow}.`, { headers: { allow } });
@@ -73,6 +80,7 @@ async function serve(exchange: Exchange, route: Route): Promise<Response> {
     return await (route.explain ?? answerProblem)(exchange, problem);
   } finally {
     exchange.share.release();
+    exchange.place?.release();
     record(exchange, route, performance.now() - started);
   }
 }

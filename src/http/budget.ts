@@ -98,7 +98,10 @@ export function createBudget(limits: BudgetLimits): Budget {
         since.lag += bytes;
         since.stall += bytes;
         // The more a client holds, the faster it has to move.
-        if (since.lag >= Math.max(STALL_BYTES, held / 32)) [since.lag, keptUpAt] = [0, performance.now()];
+        if (since.lag >= Math.max(STALL_BYTES, held / 32)) {
+          since.lag = 0;
+          keptUpAt = performance.now();
+        }
         if (since.stall < STALL_BYTES) return;
         since.stall = 0;
         stall.refresh();

@@ -2,19 +2,27 @@
 import { answer } from './answer.js';
 import type { Exchange, Route } from './exchange.js';
 
+const REQUEST_HEADERS =
+  'Accept, Authorization, Content-Type, Idempotency-Key, Range, Tus-Resumable, Upload-Defer-Length, Upload-Fill, ' +
+  'Upload-Key, Upload-Length, Upload-Metadata, Upload-Offset, X-HTTP-Method-Override';
+const ANSWER_HEADERS =
+  'Content-Disposition, Content-Range, Location, Readonce-Content, Readonce-Size, Retry-After, Tus-Extension, ' +
+  'Tus-Max-Size, Tus-Resumable, Tus-Version, Upload-Defer-Length, Upload-Expires, Upload-Length, Upload-Offset, ' +
+  'X-Request-Id';
+
 /** Adds the headers for an origin that is allowed. Returns the answer if the request is its preflight. */
 export function allowOrigin(exchange: Exchange, route: Route): Response | undefined {
   const { corsOrigins } = exchange.services.policy;
   const { method, headers } = exchange.incoming;
   const allowed = corsOrigins.find((origin) => origin === '*' || origin === headers.origin);
-  exchange.headers = { vary: 'Origin' };
+  exchange.headers = { ...exchange.headers, vary: 'Origin' };
   if (!allowed) return undefined;
   exchange.headers['access-control-allow-origin'] = allowed;
-  exchange.headers['access-control-expose-headers'] = 'Content-Disposition, Retry-After, X-Request-Id';
+  exchange.headers['access-control-expose-headers'] = ANSWER_HEADERS;
   if (method !== 'OPTIONS' || !headers['access-control-request-method']) return undefined;
   return answer(exchange, 204, {
     'access-control-allow-methods': Object.keys(route.methods).join(', '),
-    'access-control-allow-headers': 'Accept, Authorization, Content-Type, Idempotency-Key',
+    'access-control-allow-headers': REQUEST_HEADERS,
     'access-control-max-age': '7200',
   });
 }

@@ -11,11 +11,13 @@ export function sender(exchange: Exchange, manageToken = bearer(exchange)): Send
   return { id: exchange.secretId, manageToken };
 }
 
-export function readerKey(given: string | string[] | undefined): string | undefined {
-  if (given === undefined) return undefined;
+/** A random value that a client makes. `name` is the header or field to blame. */
+export function clientKey(name: string, given: string | string[]): string {
   const key = String(given).replace(/^"(.*)"$/, '$1');
-  if (!/^[!-~]{22,128}$/.test(key)) {
-    throw invalid('Idempotency-Key must be 22 to 128 visible ASCII characters. Use a random UUID.');
-  }
-  return key;
+  if (/^[!-~]{22,128}$/.test(key)) return key;
+  throw invalid(`${name} must be 22 to 128 visible ASCII characters. Use a random UUID.`);
+}
+
+export function readerKey(given: string | string[] | undefined): string | undefined {
+  return given === undefined ? undefined : clientKey('Idempotency-Key', given);
 }

@@ -6,6 +6,7 @@ import type { Logger } from 'pino';
 import type { Caller } from '../secrets/caller.js';
 import type { Store } from '../secrets/store.js';
 import type { Watchers } from '../secrets/watch.js';
+import { PART_BYTES } from '../storage/uploads/files.js';
 import type { Budget, Share } from './budget.js';
 import type { Problem } from './problems.js';
 import type { Proxies } from './proxies.js';
@@ -14,12 +15,19 @@ import type { RateLimit } from './rate-limit.js';
 /** What the operator allows. Times are in seconds. */
 export interface Policy {
   maxSecretBytes: number;
+  /** For one upload. Nothing while FILE_STORE is off. */
+  maxFileBytes: number | undefined;
   defaultExpiresIn: number;
   maxExpiresIn: number | undefined;
   corsOrigins: string[];
   endToEnd: 'preferred' | 'optional' | 'required';
   /** In lower case. There are none while mail is off. */
   mailDomains: string[];
+  /** Where a PIN may be mailed: the same, or `*`. */
+  readerDomains: string[];
+  /** Whether a named reader can sign in instead. */
+  signIn: boolean;
+  requirePassphrase: boolean;
 }
 
 /** Who may create. */
@@ -39,6 +47,10 @@ export interface Services {
   store: Store;
   watchers: Watchers;
   budget: Budget;
+  /** The parts of large files have their own, so that neither direction crowds out the other or any small secret. */
+  transfers: Record<'upload' | 'download', Budget>;
+  /** Resolves to a cause for the log if the mail couldn't be handed over. There is none while mail is off. */
+  mailPin: ((address: string, pin: string) => Promise<string | undefined>) | undefined;
   proxies: Proxies;
   rateLimit: RateLimit | undefined;
   policy: Policy;
@@ -59,6 +71,8 @@ export interface Exchange extends Caller {
   incoming: IncomingMessage;
   outgoing: ServerResponse;
   share: Share;
+  /** Its place among the transfers of large files, once it has asked for one. */
+  place?: Share;
   /** Added to whatever the answer turns out to be. */
   headers?: Record<string, string>;
   /** For the log, which gets 499 unless there is an answer. */
@@ -76,6 +90,12 @@ export interface Route {
   healthCheck?: true;
   /** GET and HEAD look nothing up, and so don't count against the rate limit. */
   static?: true;
+  /** A method whose handler decides whether a request counts against the rate limit. */
+  countsItself?: string | undefined;
+  /** Added to every answer. */
+  headers?: Record<string, string> | undefined;
+  /** Whether X-HTTP-Method-Override counts. */
+  methodOverride?: true | undefined;
   /** Open to the pages of `CORS_ORIGINS`. */
   cors?: true;
   webSocket?: true;
@@ -83,11 +103,18 @@ export interface Route {
   explain?(exchange: Exchange, problem: Problem): Response | Promise<Response>;
 }
 
+/** Throws `Busy` if all are taken by transfers that keep up. It is given back when the request ends. */
+export function takePlace(exchange: Exchange, direction: keyof Services['transfers']): Share {
+  exchange.place = exchange.services.transfers[direction].open();
+  exchange.place.hold(PART_BYTES);
+  return exchange.place;
+}
+
 export function openExchange(services: Services, { req, env }: Context<{ Bindings: HttpBindings }>): Exchange {
   const { incoming, outgoing } = env;
   const { socket } = incoming;
   const share = services.budget.open();
-  return {
+  const exchange: Exchange = {
     services,
     id: randomUUID(),
     request: req,
@@ -98,6 +125,8 @@ export function openExchange(services: Services, { req, env }: Context<{ Binding
     status: 499,
     timings: { queue: 0, hash: 0, database: 0 },
     hold: share.hold,
+    holdDownload: () => void takePlace(exchange, 'download'),
     gone: () => !socket.writable,
   };
+  return exchange;
 }

@@ -4,8 +4,8 @@ import { StringDecoder } from 'node:string_decoder';
 /** A multiple of three, so that the base64 of the slices is the base64 of the whole. */
 export const SLICE_BYTES = 96 * 1024;
 
-export function* slices(bytes: Buffer): Iterable<Buffer> {
-  for (let at = 0; at < bytes.length; at += SLICE_BYTES) yield bytes.subarray(at, at + SLICE_BYTES);
+export function* slices(bytes: Buffer, size = SLICE_BYTES): Iterable<Buffer> {
+  for (let at = 0; at < bytes.length; at += size) yield bytes.subarray(at, at + size);
 }
 
 /** Text in pieces that never split a character. */

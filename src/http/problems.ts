@@ -1,7 +1,9 @@
 import { EnvelopeError } from '../crypto/primitives.js';
 import { DatabaseError } from '../db/database.js';
 import { Busy } from '../secrets/caller.js';
-import { StorageFull } from '../storage/space.js';
+import { WentBack } from '../secrets/timeline.js';
+import { StorageFull } from '../storage/space/space.js';
+import { StoreError } from '../storage/stores/file-store.js';
 
 /** Every error that a client can get. Clients depend on these: add, but never change. */
 export const PROBLEMS = {
@@ -11,23 +13,36 @@ export const PROBLEMS = {
   wrong_passphrase: { status: 403, title: 'Forbidden' },
   key_required: { status: 403, title: 'Forbidden' },
   wrong_key: { status: 403, title: 'Forbidden' },
+  reader_required: { status: 403, title: 'Forbidden' },
+  wrong_pin: { status: 403, title: 'Forbidden' },
   not_found: { status: 404, title: 'Not Found' },
   method_not_allowed: { status: 405, title: 'Method Not Allowed' },
+  download_required: { status: 406, title: 'Not Acceptable' },
   already_ended: { status: 409, title: 'Conflict' },
   not_filled: { status: 409, title: 'Conflict' },
   already_filled: { status: 409, title: 'Conflict' },
+  wrong_offset: { status: 409, title: 'Conflict' },
   too_large: { status: 413, title: 'Content Too Large' },
   rate_limited: { status: 429, title: 'Too Many Requests' },
   internal: { status: 500, title: 'Internal Server Error' },
+  uploads_off: { status: 501, title: 'Not Implemented' },
   unavailable: { status: 503, title: 'Service Unavailable' },
   storage_full: { status: 507, title: 'Insufficient Storage' },
 } as const;
 
 export type ErrorCode = keyof typeof PROBLEMS;
 
+/** The statuses that HTTP and tus prescribe for some bad requests. Their error is `invalid_request` all the same. */
+export const PRESCRIBED = {
+  412: 'Precondition Failed',
+  415: 'Unsupported Media Type',
+  416: 'Range Not Satisfiable',
+} as const;
+
 interface Extras {
+  status?: keyof typeof PRESCRIBED;
   headers?: Record<string, string>;
-  fields?: { attempts_left: number };
+  fields?: { attempts_left?: number; size?: number; ways?: string[] };
   /** For the log alone. */
   reason?: string;
 }
@@ -43,7 +58,7 @@ export class Problem extends Error {
   }
 
   get status(): number {
-    return PROBLEMS[this.error].status;
+    return this.extras.status ?? PROBLEMS[this.error].status;
   }
 
   get headers(): Record<string, string> {
@@ -56,8 +71,8 @@ export class Problem extends Error {
 
   /** RFC 9457. Its media type has no charset, so it is kept to ASCII. */
   document(): string {
-    const { status, title } = PROBLEMS[this.error];
-    const { message: detail, error, extras } = this;
+    const { message: detail, error, status, extras } = this;
+    const title = extras.status ? PRESCRIBED[extras.status] : PROBLEMS[error].title;
     const text = JSON.stringify({ type: 'about:blank', title, status, detail, error, ...extras.fields });
     return text.replace(/[^ -~]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
   }
@@ -80,6 +95,16 @@ export function toProblem(error: unknown): Problem {
   if (error instanceof StorageFull) {
     const detail = 'The server has no room for a secret of this size now. Nothing was stored.';
     return new Problem('storage_full', detail, { reason: error.message });
+  }
+  if (error instanceof StoreError) {
+    const reason = `file store: ${error.message}`;
+    return new Problem('unavailable', 'The file store is unavailable. Nothing was spent; try again shortly.', {
+      reason,
+    });
+  }
+  if (error instanceof WentBack) {
+    const detail = "The server's database was restored from a copy, and waits for its operator. Nothing was spent.";
+    return new Problem('unavailable', detail, { reason: error.message });
   }
   if (error instanceof DatabaseError) {
     const reason = `database: ${error.message} (${error.code})`;

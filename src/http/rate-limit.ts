@@ -1,7 +1,9 @@
 // Each client's window opens with its first request and lasts a fixed time.
 import { createHmac } from 'node:crypto';
 import type { Database } from '../db/database.js';
-import type { Job } from '../secrets/sweep.js';
+import type { Job } from '../db/fragments.js';
+import type { Exchange } from './exchange.js';
+import { Problem } from './problems.js';
 
 export interface Rate {
   requests: number;
@@ -13,16 +15,31 @@ export type RateLimit = (client: string, timings: { database: number }) => numbe
 
 const MOST_CLIENTS = 100_000;
 
+interface Window {
+  count: number;
+  closesAt: number;
+}
+
+/** Throws a `Problem` if the client is over the limit. */
+export async function countRequest({ services: { rateLimit, proxies }, incoming, timings }: Exchange): Promise<void> {
+  const wait = rateLimit && (await rateLimit(proxies.client(incoming), timings));
+  if (!wait) return;
+  throw new Problem('rate_limited', `Too many requests. Wait ${wait} s.`, { headers: { 'retry-after': `${wait}` } });
+}
+
 export function limitInMemory({ requests, seconds }: Rate): RateLimit {
   // Every window in `older` has closed by the next turnover, so forgetting takes no search.
-  let [current, older] = [new Map<string, { count: number; closesAt: number }>(), new Map()];
+  let current = new Map<string, Window>();
+  let older = new Map<string, Window>();
   let turnoverAt = 0;
   return (client) => {
     const now = performance.now();
     if (now >= turnoverAt || current.size >= MOST_CLIENTS) {
-      [current, older, turnoverAt] = [new Map(), current, now + seconds * 1000];
+      older = current;
+      current = new Map();
+      turnoverAt = now + seconds * 1000;
     }
-    let window: { count: number; closesAt: number } | undefined = current.get(client) ?? older.get(client);
+    let window = current.get(client) ?? older.get(client);
     if (!window || window.closesAt <= now) {
       window = { count: 0, closesAt: now + seconds * 1000 };
       current.set(client, window);
@@ -49,6 +66,6 @@ export function limitInPostgres({ requests, seconds }: Rate, { sql, run }: Datab
 }
 
 export const sweepRateLimits: Job = (sql, limit) => sql`
-    delete from rate_limits where client = any(array(
+    delete from rate_limits where resets_at <= now() and client = any(array(
       select client from rate_limits where resets_at <= now()
-      order by resets_at limit ${limit} for update skip locked))`;
+      order by resets_at limit ${limit}))`;

@@ -1,6 +1,6 @@
 // Bounds the mails that one mailbox gets in an hour, across nodes.
 import type { Database } from '../db/database.js';
-import type { Job } from '../secrets/sweep.js';
+import type { Job } from '../db/fragments.js';
 import type { Event, Outcome } from './channel.js';
 
 export const MAILS_AN_HOUR = 30;

@@ -1,7 +1,7 @@
 // A node's part in notifications: it switches its channels on, delivers them, and reports what went wrong.
 import type { Logger } from 'pino';
 import type { Database } from '../db/database.js';
-import type { Job } from '../secrets/sweep.js';
+import type { Job } from '../db/fragments.js';
 import { CHANNELS, type Channel, type ChannelName, type Outcome } from './channel.js';
 import { sweepMailboxes } from './mailboxes.js';
 import { announce, channelsOn, giveUp, switchOff } from './outbox.js';

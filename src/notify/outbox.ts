@@ -1,7 +1,7 @@
 // The SQL of the outbox. Its rows come from the triggers of sql/005_notifications.sql.
 import type { Database } from '../db/database.js';
+import type { Job } from '../db/fragments.js';
 import type { Receipt } from '../secrets/receipts.js';
-import type { Job } from '../secrets/sweep.js';
 import type { ChannelName, Event } from './channel.js';
 
 /** How long an event is tried, and how long a channel stays on without a node that delivers it. */
@@ -40,14 +40,14 @@ export async function claim(
   leaseSeconds: number,
 ): Promise<Claimed[]> {
   const order = which === 'newest' ? sql`queued_at desc limit 1` : sql`due_at, queued_at limit ${which}`;
+  // Of two nodes that pick the same event, the second finds that it is no longer due.
   const rows = await run(
     sql<Row[]>`
       update notify_outbox set attempts = attempts + 1, due_at = now() + make_interval(secs => ${leaseSeconds})
-      where id = any(array(
-        select id from notify_outbox where channel = ${channel} and due_at <= now()
-        order by ${order} for update skip locked))
+      where due_at <= now() and id = any(array(
+        select id from notify_outbox where channel = ${channel} and due_at <= now() order by ${order}))
       returning id as event_id, type, address, attempts, queued_at, secret_id as id, state, views, max_views,
-        created_at, expires_at, last_read_at, kind, filled_at, reference, creator`,
+        created_at, expires_at, last_read_at, kind, filled_at, reference, creator, received, reader_email, revoked_by`,
   );
   return rows.map(({ event_id: id, type, address, attempts, queued_at, ...data }) => {
     // An expiry is written down some time after it has happened.
@@ -63,22 +63,25 @@ export async function settle(
   failed: string[],
   leastSeconds = 0,
 ): Promise<void> {
-  await run(
-    sql`
-      with done as (delete from notify_outbox where id = any(${done}::uuid[]))
-      update notify_outbox
-      set due_at = now() + make_interval(
-        secs => greatest(least(2 ^ least(attempts, 12), 3600) * (1 - random() / 4), ${leastSeconds}))
-      where id = any(${failed}::uuid[])`,
-  );
+  if (done.length > 0) await run(sql`delete from notify_outbox where id = any(${done}::uuid[])`);
+  if (failed.length === 0) return;
+  // Up to a quarter less, by the id's first byte, so that retries spread out. Citus refuses `random()` here, and adds
+  // a column's value only to a time without a zone.
+  await run(sql`
+    update notify_outbox
+    set due_at = timezone('UTC', timezone('UTC', now()) + make_interval(secs => greatest(
+      least(2 ^ least(attempts, 12), 3600) * (1 - get_byte(uuid_send(id), 0) / 1024.0), ${leastSeconds})))
+    where id = any(${failed}::uuid[])`);
 }
 
 export function backlogs({ sql, run }: Database): Promise<Backlog[]> {
   return run(
     sql<Backlog[]>`
-      select name as channel, events, seconds from notify_channels, lateral (
-        select count(*)::int as events, coalesce(extract(epoch from now() - min(queued_at)), 0)::float8 as seconds
-        from notify_outbox where channel = name) as backlog
+      select name as channel, coalesce(events, 0)::int as events,
+        coalesce(extract(epoch from now() - oldest), 0)::float8 as seconds
+      from notify_channels left join (
+        select channel, count(*) as events, min(queued_at) as oldest from notify_outbox group by channel
+      ) as backlog on channel = name
       order by name`,
   );
 }
@@ -90,7 +93,7 @@ export const giveUp =
     delete from notify_outbox where id = any(array(
       select id from notify_outbox
       where channel = ${channel} and queued_at <= now() - make_interval(secs => ${PATIENCE_SECONDS})
-      order by queued_at limit ${limit} for update skip locked))`;
+      order by queued_at limit ${limit}))`;
 
 export const switchOff =
   (channel: ChannelName): Job =>

@@ -54,9 +54,7 @@ export function headline(event: Event, medium: Medium): string | undefined {
 
 /** One line for each. `quote` makes a sender's words harmless. */
 export function facts({ data }: Event, quote: (text: string) => string): string[] {
-  const { id, views, max_views, created_at, reference, creator, reader_email } = data as Event['data'] & {
-    reader_email?: string;
-  };
+  const { id, views, max_views, created_at, reference, creator, reader_email } = data;
   return [
     ...(reference ? [`Reference: ${quote(reference)}`] : []),
     ...(reader_email ? [`For: ${quote(reader_email)}`] : []),

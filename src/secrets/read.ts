@@ -1,35 +1,41 @@
 // The one path that spends a view. Nothing is spent before the plaintext is in hand, and nothing is returned before
 // the database has committed it. No lock or connection is held while hashing.
-import { hashReaderKey } from '../crypto/codes.js';
-import type { Content } from '../crypto/content.js';
+import { hashKey } from '../crypto/codes.js';
 import { checkProof, type Lock, type Opened, open, verifyCode } from '../crypto/envelope.js';
-import type { Caller } from './caller.js';
-import { Abandoned } from './caller.js';
-import { type ReadStatements, readStatements } from './read-statements.js';
+import { Abandoned, type Caller } from './caller.js';
+import { type Delivery, prepare, type Undeliverable, type Wanted } from './delivery.js';
+import { checkReader, type ReaderProof, type Unproven } from './named-reader.js';
+import { type Claim, type ReadStatements, readStatements } from './read-statements.js';
 import { eraseRetryCopies } from './receipts.js';
+import { allowance } from './sizes.js';
 import { canonicalId, cleanCode, keying, type Store } from './store.js';
 
-export interface ReadRequest extends Lock {
+export interface ReadRequest extends Lock, Wanted, ReaderProof {
   id: string;
   /** The `Idempotency-Key`. */
   readerKey?: string | undefined;
+  /** The reader will say when the secret has arrived, and so gets the longer window. */
+  confirms?: boolean | undefined;
   /** Turns down a new view, though not a replay, if anyone has read the secret since this time. */
   unlessReadSince?: Date | undefined;
 }
 
 export type ReadOutcome =
-  | { kind: 'revealed'; content: Content; viewsLeft: number }
+  | { kind: 'revealed'; content: Delivery; viewsLeft: number }
   | { kind: 'not_found' | 'read_since' | 'key_required' | 'wrong_key' | 'not_filled' | 'passphrase_required' }
-  | { kind: 'wrong_passphrase'; attemptsLeft: number };
+  | { kind: 'wrong_passphrase'; attemptsLeft: number }
+  | Unproven
+  | Undeliverable;
 
 const NOT_FOUND = { kind: 'not_found' } as const;
 
 export async function read(store: Store, caller: Caller, request: ReadRequest): Promise<ReadOutcome> {
-  const [id, code] = [canonicalId(request.id), cleanCode(request.code)];
+  const id = canonicalId(request.id);
+  const code = cleanCode(request.code);
   try {
-    const outcome = id && code ? await attempt(store, caller, id, code, request) : NOT_FOUND;
-    // A read-only database may be a standby that hasn't heard of the secret yet.
-    if (outcome.kind === 'not_found') await store.db.assertWritable();
+    const outcome = id && code ? await attempt(store, caller, { ...request, id, code }) : NOT_FOUND;
+    // The secret may exist after all if this database is a standby, or an old copy.
+    if (outcome.kind === 'not_found') await store.timeline.verify();
     store.onRead?.(outcome.kind);
     return outcome;
   } catch (error) {
@@ -38,26 +44,27 @@ export async function read(store: Store, caller: Caller, request: ReadRequest): 
   }
 }
 
-async function attempt(
-  store: Store,
-  caller: Caller,
-  id: string,
-  code: string,
-  request: ReadRequest,
-): Promise<ReadOutcome> {
-  const { passphrase, proof, readerKey, unlessReadSince } = request;
-  const statements = readStatements(store.db, caller, id, readerKey ? hashReaderKey(id, readerKey) : null);
+async function attempt(store: Store, caller: Caller, request: ReadRequest): Promise<ReadOutcome> {
+  const { id, code, passphrase, proof, readerKey, unlessReadSince } = request;
+  const statements = readStatements(store, caller, id, readerKey ? hashKey(id, readerKey) : null);
   const keys = keying(store, caller, id);
 
   const found = await statements.find();
-  const verified = found && (await verifyCode(keys, found.header, code));
+  const verified = found && (await verifyCode(keys, found.header, code, found.reader_email));
   if (!found || !verified) return NOT_FOUND;
   const badProof = checkProof(id, verified, proof);
   if (badProof) return { kind: badProof };
-  if (found.body_size === null) return { kind: 'not_filled' };
+
   const replaying = found.copy === 'live';
+  const goingOn = (request.range?.start ?? 0) > 0;
+  if (goingOn && !replaying) return NOT_FOUND;
+  if (found.body_size === null) return { kind: 'not_filled' };
   const readSince = unlessReadSince && found.last_read_at && found.last_read_at >= unlessReadSince;
   if (readSince && !replaying) return { kind: 'read_since' };
+
+  const named = found.reader_email;
+  const unproven = named && !replaying && (await checkReader(store, caller, { id, address: named, verified }, request));
+  if (unproven) return unproven;
   if (verified.header.passphrase && !passphrase) return { kind: 'passphrase_required' };
 
   // Before the passphrase is tried, so that whatever fails here fails alike for a right and a wrong one.
@@ -68,25 +75,52 @@ async function attempt(
   const given = { wrappedKey: found.wrapped_key, body, passphrase, proof, readerKey: replaying ? readerKey : '' };
   const opened = await open(keys, verified, given);
   if (caller.gone()) throw new Abandoned();
+  if (!opened) return refuseWrongPassphrase(store, statements, request);
 
-  if (opened) {
-    const viewsLeft = await spend(store, statements, found.copy !== 'none', opened, readerKey);
-    return viewsLeft === undefined ? NOT_FOUND : { kind: 'revealed', content: opened.content, viewsLeft };
-  }
+  // Only the right passphrase gets this far. So any answer but 404 is a verdict on it, and there are none after the fifth.
+  const content = await prepare(store, caller, opened.content, request).catch(async (error) => {
+    if (await statements.stillOpen()) throw error;
+  });
+  if (!content) return NOT_FOUND;
+  if ('kind' in content) return (await statements.stillOpen()) ? content : NOT_FOUND;
+  if (caller.gone()) throw new Abandoned();
 
+  // These two have skipped what a new view takes: to start at the first byte, and to prove who is reading.
+  const mayOnlyReplay = goingOn || (named && replaying);
+  const viewsLeft = mayOnlyReplay
+    ? await statements.replay()
+    : await spend(statements, claimFor(store, request, opened, content.size), found.copy !== 'none', readerKey);
+  if (viewsLeft !== undefined) return { kind: 'revealed', content, viewsLeft };
+  const mayStartOver = named && replaying && !goingOn && (await statements.stillOpen());
+  return mayStartOver ? { kind: 'reader_required', address: named } : NOT_FOUND;
+}
+
+async function refuseWrongPassphrase(
+  { db }: Store,
+  statements: ReadStatements,
+  { id, readerKey }: ReadRequest,
+): Promise<ReadOutcome> {
   let attemptsLeft = await statements.countWrongPassphrase();
   // As in `spend`: the right passphrase would get a second look for the copy, so a wrong one must too.
   if (readerKey) attemptsLeft ??= await statements.countWrongPassphrase();
-  if (attemptsLeft === 0) await eraseRetryCopies(store.db, id);
+  if (attemptsLeft === 0) await eraseRetryCopies(db, id);
   return attemptsLeft === undefined ? NOT_FOUND : { kind: 'wrong_passphrase', attemptsLeft };
+}
+
+function claimFor(store: Store, { readerKey, confirms }: ReadRequest, opened: Opened, size: number): Claim {
+  const { retryWindow, resumeWindow } = store;
+  const seconds = (confirms ? resumeWindow : retryWindow) + allowance(size);
+  return {
+    copy: readerKey && retryWindow > 0 ? { wrappedKey: opened.retryCopy(readerKey), seconds } : undefined,
+    partsSeconds: 'manifest' in opened.content ? resumeWindow + allowance(size) : undefined,
+  };
 }
 
 /** Returns how many views are left, or nothing if this reader may not have the secret after all. */
 async function spend(
-  store: Store,
   statements: ReadStatements,
+  claim: Claim,
   hasCopy: boolean,
-  opened: Opened,
   readerKey: string | undefined,
 ): Promise<number | undefined> {
   if (hasCopy) {
@@ -95,11 +129,9 @@ async function spend(
     // The window has closed, so the key makes a new read, and its old copy must not stand in the way.
     await statements.dropLapsedCopy();
   }
-  const seconds = store.retryWindow;
-  const copy = readerKey && seconds > 0 ? { wrappedKey: opened.retryCopy(readerKey), seconds } : undefined;
-  const claimed = await statements.claim(copy);
+  const claimed = await statements.claim(claim);
   // A duplicate of this read has spent a view meanwhile, so this can happen at most once for each view.
-  if (claimed === 'has_copy') return spend(store, statements, true, opened, readerKey);
+  if (claimed === 'has_copy') return spend(statements, claim, true, readerKey);
   // The winner may have been this same reader, whose copy only a new statement can see.
   return claimed ?? (readerKey ? statements.replay() : undefined);
 }

@@ -1,6 +1,8 @@
 // What the holder of a manage token can do.
+import type { Sql } from 'postgres';
 import { sha256 } from '../crypto/codes.js';
 import type { Database } from '../db/database.js';
+import type { Fragment } from '../db/fragments.js';
 import type { Caller } from './caller.js';
 import { canonicalId } from './store.js';
 
@@ -9,6 +11,12 @@ export type State = (typeof STATES)[number];
 
 /** How long a receipt lasts after its secret has ended. */
 export const RECEIPT_SECONDS = 7 * 24 * 3600;
+
+export const REVOKERS = ['sender', 'reader', 'operator'] as const;
+
+/** The assignments that erase an envelope. */
+export const erasedEnvelope = (sql: Sql): Fragment =>
+  sql`retry_until = null, header = null, wrapped_key = null, body = null, fill_key = null, message = null`;
 
 export interface Receipt {
   id: string;
@@ -22,6 +30,10 @@ export interface Receipt {
   filled_at: Date | null;
   reference: string | null;
   creator: string | null;
+  /** How many views their readers have confirmed. */
+  received: number;
+  reader_email: string | null;
+  revoked_by: (typeof REVOKERS)[number] | null;
 }
 
 export interface Sender {
@@ -41,6 +53,7 @@ export async function findReceipts(
       sql<(Receipt & { overdue: boolean })[]>`
         select id, state, views, max_views, created_at, expires_at, last_read_at,
           case when fill_header is null then 'secret' else 'request' end as kind, filled_at, reference, creator,
+          received, reader_email, revoked_by,
           state = 'pending' and expires_at <= now() as overdue
         from secrets
         where id = any(${ids}::uuid[]) and token_hash = coalesce(${tokenHash}, token_hash)
@@ -54,11 +67,8 @@ export async function findReceipts(
     // `expired` is final, so it is written before it is told: a claim or fill that began in time may be about to commit.
     await run(
       sql`
-        update secrets set state = 'expired', ended_at = expires_at,
-          retry_until = null, header = null, wrapped_key = null, body = null, fill_key = null, message = null
-        where id in (
-          select id from secrets where id = any(${overdue}::uuid[]) and state = 'pending' and expires_at <= now()
-          order by id for update)`,
+        update secrets set state = 'expired', ended_at = expires_at, ${erasedEnvelope(sql)}
+        where id = any(${overdue}::uuid[]) and state = 'pending' and expires_at <= now()`,
       timings,
     );
     rows = await select();
@@ -93,9 +103,12 @@ export async function erase(
   const [row] = await db.run(
     db.sql<Erased[]>`
       update secrets set
-        state = case when state <> 'pending' then state when expires_at <= now() then 'expired' else 'revoked' end,
-        ended_at = coalesce(ended_at, least(now(), expires_at)),
-        retry_until = null, header = null, wrapped_key = null, body = null, fill_key = null, message = null
+        state = case when state <> 'pending' then state
+          when expires_at <= (select now()) then 'expired' else 'revoked' end,
+        revoked_by = case when state = 'pending' and expires_at > (select now())
+          then ${tokenHash ? 'sender' : 'operator'} else revoked_by end,
+        ended_at = least(ended_at, now(), expires_at),
+        upload_id = null, ${erasedEnvelope(db.sql)}
       where id = ${id} and token_hash = coalesce(${tokenHash}, token_hash)
         and coalesce(ended_at, expires_at) > now() - make_interval(secs => ${RECEIPT_SECONDS})
       returning state, creator`,

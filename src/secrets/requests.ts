@@ -3,10 +3,11 @@ import { randomUUID } from 'node:crypto';
 import { newCode } from '../crypto/codes.js';
 import type { Content } from '../crypto/content.js';
 import { lock, sealBody } from '../crypto/envelope.js';
-import { fillMac, type Giver, lockForGiver, type Message, openForGiver, verifyFillCode } from '../crypto/fill.js';
-import { KIND } from '../crypto/header.js';
+import { fillMac, lockForGiver, type Message, openForGiver, verifyFillCode } from '../crypto/fill.js';
+import { FILLED_BY_UPLOAD, KIND } from '../crypto/header.js';
+import type { Fragment } from '../db/fragments.js';
 import { Abandoned, type Caller } from './caller.js';
-import { type Created, insert, type Terms } from './create.js';
+import { admitAndStore, type Created, type Terms } from './create.js';
 import { RECEIPT_SECONDS } from './receipts.js';
 import { canonicalId, cleanCode, keying, type Store } from './store.js';
 
@@ -33,28 +34,28 @@ interface Row {
 }
 
 export async function createRequest(store: Store, caller: Caller, terms: Terms, asked: Message): Promise<Requested> {
-  const [id, code, fillCode, cost] = [randomUUID(), newCode(), newCode(), store.codeCost];
+  const id = randomUUID();
+  const code = newCode();
+  const fillCode = newCode();
   const keys = keying(store, caller, id);
+  const cost = store.codeCost;
   const { header, wrappedKey, dataKey } = await lock(keys, { code, proof: terms.proof }, cost, KIND.request);
   const forGiver = await lockForGiver(keys, { fillCode, cost, endToEnd: Boolean(terms.proof), dataKey, asked });
-  const [sealed, bytes] = [{ id, code, header, wrappedKey, ...forGiver }, Buffer.byteLength(JSON.stringify(asked))];
-  return { ...(await insert(store, caller, terms, sealed, bytes)), fillCode };
+  const envelope = { header, wrappedKey, ...forGiver };
+  const size = Buffer.byteLength(JSON.stringify(asked));
+  return { ...(await admitAndStore(store, caller, { id, code, terms, envelope, size })), fillCode };
 }
 
 /** A request that waits for its answer, or that has had it and still has its receipt. */
-export async function findRequest({ db }: Store, caller: Caller, id: string): Promise<Row | undefined> {
-  const [row] = !canonicalId(id)
-    ? []
-    : await db.run(
-        db.sql<Row[]>`
-      select fill_header, fill_key, message, expires_at from secrets
-      where id = ${id} and fill_header is not null and case
-        when filled_at is null then state = 'pending' and expires_at > now()
-        else coalesce(ended_at, expires_at) > now() - make_interval(secs => ${RECEIPT_SECONDS}) end`,
-        caller.timings,
-      );
-  // A read-only database may be a standby that hasn't heard of the request yet.
-  if (!row) await db.assertWritable();
+export async function findRequest({ db, timeline }: Store, caller: Caller, id: string): Promise<Row | undefined> {
+  const select = () => db.sql<Row[]>`
+    select fill_header, fill_key, message, expires_at from secrets
+    where id = ${id} and fill_header is not null and case
+      when filled_at is null then state = 'pending' and expires_at > now()
+      else coalesce(ended_at, expires_at) > now() - make_interval(secs => ${RECEIPT_SECONDS}) end`;
+  const [row] = canonicalId(id) ? await db.run(select(), caller.timings) : [];
+  // A standby may not have heard of the request yet. In an old copy, it may have been answered since.
+  if (!row || timeline.inDoubt()) await timeline.verify();
   return row;
 }
 
@@ -65,12 +66,69 @@ export async function openRequest(
   givenId: string,
   givenCode: string,
 ): Promise<Asking | undefined> {
-  const [id, code] = [givenId.toLowerCase(), cleanCode(givenCode)];
-  const [row, keys] = [await findRequest(store, caller, id), keying(store, caller, id)];
-  const giver: Giver | undefined = row && code ? await verifyFillCode(keys, row.fill_header, code) : undefined;
+  const id = givenId.toLowerCase();
+  const code = cleanCode(givenCode);
+  const keys = keying(store, caller, id);
+  const row = await findRequest(store, caller, id);
+  const giver = row && code && (await verifyFillCode(keys, row.fill_header, code));
   if (!row || !giver) return undefined;
   const open = row.fill_key && row.message ? openForGiver(keys, giver, row.fill_key, row.message) : undefined;
   return { id, endToEnd: giver.endToEnd, expiresAt: row.expires_at, open };
+}
+
+interface Answer {
+  body: Buffer;
+  mac: Buffer | null;
+  /** If the body is a manifest: its upload, and the statement that takes that. */
+  upload?: { id: string; take: Fragment };
+}
+
+/**
+ * Exactly one fill wins: they take turns on the row, and the first sets filled_at. The same statement closes the fill
+ * code's way to the data key, and starts the lifetime again. Returns whether this one won.
+ */
+export async function storeAnswer(
+  { db: { sql, run } }: Store,
+  caller: Caller,
+  id: string,
+  { body, mac, upload }: Answer,
+): Promise<boolean> {
+  // The lifetime is added in UTC, where that doesn't depend on a setting. Otherwise Citus refuses it.
+  const { count } = await run(
+    sql`
+      ${upload ? sql`with taken as (${upload.take})` : sql``}
+      update secrets set
+        body = decode(${body.toString('base64')}, 'base64'),
+        header = ${upload ? FILLED_BY_UPLOAD : Buffer.alloc(0)}::bytea || header, upload_id = ${upload?.id ?? null},
+        filled_at = now(), fill_mac = ${mac}, fill_key = null, message = null,
+        expires_at = least('9999-12-31T23:59:59.999Z', timezone('UTC',
+          date_trunc('milliseconds', timezone('UTC', now()))
+          + (timezone('UTC', expires_at) - date_trunc('milliseconds', timezone('UTC', created_at)))))
+      where id = ${id} and state = 'pending' and filled_at is null and expires_at > now()
+        ${upload ? sql`and exists (select from taken)` : sql``}`,
+    caller.timings,
+  );
+  return count > 0;
+}
+
+/** For a fill that stored nothing. It may be the winner's, repeated. */
+export async function judgeLateFill(
+  { db: { sql, run } }: Store,
+  caller: Caller,
+  id: string,
+  mac: Buffer | null,
+): Promise<FillOutcome | 'still_open'> {
+  // A write that changes nothing, as a reader's replay is: its commit waits until the standby has the fill.
+  const [row] = await run(
+    sql<{ filled: boolean; same: boolean | null }[]>`
+      update secrets set views = views
+      where id = ${id} and (filled_at is not null or (state = 'pending' and expires_at > now()))
+      returning filled_at is not null as filled, fill_mac = ${mac} as same`,
+    caller.timings,
+  );
+  if (!row) return 'not_found';
+  if (!row.filled) return 'still_open';
+  return row.same ? 'filled' : 'already_filled';
 }
 
 /** With `giverKey`, the winner can repeat its fill and hear that it won. */
@@ -81,31 +139,12 @@ export async function fill(
   content: Content,
   giverKey: string | undefined,
 ): Promise<FillOutcome> {
-  const { sql, run } = store.db;
   const mac = giverKey ? fillMac(id, giverKey, content) : null;
   if (open) {
     await store.space?.take(content.bytes.length);
     if (caller.gone()) throw new Abandoned();
-    // Exactly one fill wins: they take turns on the row, and the first sets filled_at. The same statement closes the
-    // fill code's way to the data key, and starts the lifetime again.
-    const won = await run(
-      sql`
-        update secrets set
-          body = decode(${sealBody(id, open.dataKey, content).toString('base64')}, 'base64'),
-          filled_at = now(), fill_mac = ${mac}, fill_key = null, message = null,
-          expires_at = least('9999-12-31T23:59:59.999Z', date_trunc('milliseconds', now())
-            + make_interval(secs => extract(epoch from expires_at - date_trunc('milliseconds', created_at))))
-        where id = ${id} and state = 'pending' and filled_at is null and expires_at > now()`,
-      caller.timings,
-    );
-    if (won.count > 0) return 'filled';
+    if (await storeAnswer(store, caller, id, { body: sealBody(id, open.dataKey, content), mac })) return 'filled';
   }
-  // A write that changes nothing, as a reader's replay is: its commit waits until the standby has the fill.
-  const [winner] = await run(
-    sql<{ same: boolean | null }[]>`
-      update secrets set views = views where id = ${id} and filled_at is not null returning fill_mac = ${mac} as same`,
-    caller.timings,
-  );
-  if (!winner) return 'not_found';
-  return winner.same ? 'filled' : 'already_filled';
+  const outcome = await judgeLateFill(store, caller, id, mac);
+  return outcome === 'still_open' ? 'not_found' : outcome;
 }

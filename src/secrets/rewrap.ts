@@ -1,3 +1,4 @@
+// Moves all that is wrapped with a server key to the first one. It is safe while nodes serve, and safe to repeat.
 import { EnvelopeError } from '../crypto/primitives.js';
 import type { ServerKeys } from '../crypto/server-keys.js';
 import type { Database } from '../db/database.js';
@@ -8,39 +9,59 @@ export interface Rewrapped {
   unreadable: number;
 }
 
-const WRAPS = ['wrapped_key', 'fill_key'] as const;
-type Row = { id: string } & Record<(typeof WRAPS)[number], Buffer | null>;
-
-/** Returns whether anything moved. */
-async function rewrapRow({ sql, run }: Database, keys: ServerKeys, row: Row): Promise<boolean> {
-  let moved = 0;
-  for (const name of WRAPS) {
-    const [{ id, [name]: old }, column] = [row, sql(name)];
-    if (!old || old.subarray(0, keys.prefix.length).equals(keys.prefix)) continue;
-    const fresh = keys.wrap(id, keys.unwrap(id, old));
-    // The condition keeps this from restoring a key that the last view, or the fill, has just erased.
-    moved += (await run(sql`update secrets set ${column} = ${fresh} where id = ${id} and ${column} = ${old}`)).count;
-  }
-  return moved > 0;
+/** A column of wrapped keys. Its table's `id` is what the wrapping is bound to, and `owner` names the secret. */
+interface Wraps {
+  table: string;
+  column: string;
+  owner: string;
 }
 
-/** Moves every pending secret to the first server key. It is safe while nodes serve, and safe to repeat. */
-export async function rewrap(db: Database, keys: ServerKeys): Promise<Rewrapped> {
-  const result = { rewrapped: 0, unreadable: 0 };
-  let after: string | undefined = '00000000-0000-0000-0000-000000000000';
-  while (after) {
-    const rows: Row[] = await db.run(
-      db.sql<Row[]>`select id, wrapped_key, fill_key from secrets where id > ${after} order by id limit 1000`,
-    );
-    for (const row of rows) {
-      try {
-        if (await rewrapRow(db, keys, row)) result.rewrapped++;
-      } catch (error) {
-        if (!(error instanceof EnvelopeError)) throw error;
-        result.unreadable++;
-      }
-    }
+const WRAPS: Wraps[] = [
+  { table: 'secrets', column: 'wrapped_key', owner: 'id' },
+  { table: 'secrets', column: 'fill_key', owner: 'id' },
+  { table: 'retry_copies', column: 'wrapped_key', owner: 'id' },
+  { table: 'uploads', column: 'wrapped_key', owner: 'secret_id' },
+  { table: 'uploads', column: 'answer', owner: 'secret_id' },
+];
+const PAGE = 1000;
+
+interface Row {
+  id: string;
+  secret_id: string;
+  wrapped: Buffer | null;
+}
+
+async function* rowsOf({ sql, run }: Database, { table, column, owner }: Wraps): AsyncGenerator<Row> {
+  for (let after: string | undefined = '00000000-0000-0000-0000-000000000000'; after; ) {
+    // A page ends between ids, since a secret may have several copies.
+    const rows: Row[] = await run(sql<Row[]>`
+      select id, ${sql(owner)} as secret_id, ${sql(column)} as wrapped from ${sql(table)}
+      where id = any(array(select id from ${sql(table)} where id > ${after} order by id limit ${PAGE})) order by id`);
+    yield* rows;
     after = rows.at(-1)?.id;
   }
-  return result;
+}
+
+export async function rewrap(db: Database, keys: ServerKeys): Promise<Rewrapped> {
+  const { sql, run } = db;
+  const rewrapped = new Set<string>();
+  const unreadable = new Set<string>();
+  for (const wraps of WRAPS) {
+    const { table, column, owner } = wraps;
+    for await (const { id, secret_id, wrapped } of rowsOf(db, wraps)) {
+      if (!wrapped || wrapped.subarray(0, keys.prefix.length).equals(keys.prefix)) continue;
+      try {
+        const fresh = keys.wrap(id, keys.unwrap(id, wrapped));
+        // The last condition keeps this from restoring a key that a view, a fill or an attachment has just erased.
+        const { count } = await run(sql`
+          update ${sql(table)} set ${sql(column)} = ${fresh}
+          where ${sql(owner)} = ${secret_id} and id = ${id} and ${sql(column)} = ${wrapped}`);
+        if (count > 0) rewrapped.add(secret_id);
+      } catch (error) {
+        if (!(error instanceof EnvelopeError)) throw error;
+        unreadable.add(secret_id);
+      }
+    }
+  }
+  return { rewrapped: rewrapped.size, unreadable: unreadable.size };
 }

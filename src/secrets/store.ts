@@ -2,19 +2,26 @@ import type { Cost } from '../crypto/argon2.js';
 import type { Keying } from '../crypto/envelope.js';
 import type { ServerKeys } from '../crypto/server-keys.js';
 import type { Database } from '../db/database.js';
-import type { Space } from '../storage/space.js';
+import type { Space } from '../storage/space/space.js';
+import type { Files } from '../storage/uploads/files.js';
 import type { Caller } from './caller.js';
 import type { HashQueue } from './hash-queue.js';
+import type { Timeline } from './timeline.js';
 
 /** What the rules work with. */
 export interface Store {
   db: Database;
+  timeline: Timeline;
   hashes: HashQueue;
   serverKeys: ServerKeys;
   codeCost: Cost;
-  /** In seconds. */
+  /** In seconds. The second is never less than the first. */
   retryWindow: number;
+  resumeWindow: number;
+  /** The most that a secret may take in memory. A larger upload is only ever streamed. */
+  maxSecretBytes: number;
   space?: Space | undefined;
+  files?: Files | undefined;
   /** Told how each read ends. */
   onRead?: ((outcome: string) => void) | undefined;
 }

@@ -28,7 +28,8 @@ const MALFORMED: Record<string, string> = {
 
 /** For a request that can't reach the app. */
 function refusal(detail: string, log: Logger): { headers: Record<string, string>; body: string } {
-  const [id, body] = [randomUUID(), invalid(detail).document()];
+  const id = randomUUID();
+  const body = invalid(detail).document();
   log.info({ request_id: id, status: 400, cause: detail }, 'malformed request');
   const content = { 'content-type': 'application/problem+json', 'content-length': String(body.length) };
   return { headers: { ...commonHeaders(id), ...content, connection: 'close' }, body };
@@ -60,8 +61,8 @@ export function createHttpServer(app: App, log: Logger, headersMs: number, tls?:
     headersTimeout: headersMs,
     handshakeTimeout: headersMs,
     connectionsCheckingInterval: Math.ceil(headersMs / 5),
-    // Only a backstop: the budget times bodies by their progress.
-    requestTimeout: 30 * 60_000,
+    // A large file may take hours. The budget times bodies by their progress instead.
+    requestTimeout: 0,
     // Longer than the minute for which proxies keep a connection, so that it is never closed under a request of theirs.
     keepAliveTimeout: 65_000,
   };

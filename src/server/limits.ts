@@ -8,6 +8,10 @@ import type { Settings } from './settings/index.js';
 export interface Limits extends BudgetLimits, PoolLimits, WatchLimits {
   hashesRunning: number;
   hashesWaiting: number;
+  /** How many large files a node moves at once, in each direction. */
+  transfers: number;
+  /** For one request to S3. */
+  storeMs: number;
   headersMs: number;
   pingMs: number;
   databaseWaitMs: number;
@@ -24,6 +28,8 @@ export function defaultLimits({ MAX_SECRET_BYTES, DATABASE_URL }: Settings): Lim
     bodyBytes: Math.max(32 * 1024 * 1024, 3 * MAX_SECRET_BYTES),
     lagMs: 1000,
     stallMs: 20_000,
+    transfers: 64,
+    storeMs: 10_000,
     headersMs: 10_000,
     watchersPerSecret: 32,
     watchersPerNode: 5000,

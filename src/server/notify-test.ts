@@ -22,6 +22,9 @@ function sample(address: string | null): Event {
     filled_at: null,
     reference: 'readonce notify-test',
     creator: null,
+    received: 0,
+    reader_email: null,
+    revoked_by: null,
   } as const;
   // A type of its own, so that an audit trail gets no view that never was.
   return { id: randomUUID(), type: 'test', timestamp: now, data, address };

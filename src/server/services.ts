@@ -8,17 +8,17 @@ import type { Services } from '../http/exchange.js';
 import { createProxies } from '../http/proxies.js';
 import { limitInMemory, limitInPostgres, type RateLimit } from '../http/rate-limit.js';
 import { createHashQueue } from '../secrets/hash-queue.js';
+import { createTimeline } from '../secrets/timeline.js';
 import { createWatchers } from '../secrets/watch.js';
 import { admitByKey } from '../sign-in/api-keys.js';
 import type { SignIn } from '../sign-in/flow.js';
-import type { Space } from '../storage/space.js';
+import { PART_BYTES } from '../storage/uploads/files.js';
 import type { Limits } from './limits.js';
 import type { Metrics } from './metrics.js';
 import type { Settings } from './settings/index.js';
+import type { Storage } from './storage.js';
 
-interface Parts {
-  db: Database;
-  space: Space | undefined;
+interface Parts extends Pick<Storage, 'db' | 'space' | 'files'>, Pick<Services, 'mailPin'> {
   hash: Hash;
   log: Logger;
   metrics: Metrics | undefined;
@@ -32,31 +32,42 @@ function rateLimitFor({ RATE_LIMIT, RATE_LIMIT_STORE, SERVER_KEYS }: Settings, d
 }
 
 export function createServices(settings: Settings, limits: Limits, parts: Parts): Services {
-  const { db, space, hash, log, metrics, signIn, draining } = parts;
+  const { db, space, files, hash, log, metrics, signIn, mailPin, draining } = parts;
+  const forTransfers = { ...limits, bodyBytes: limits.transfers * PART_BYTES };
   const keys = admitByKey([...settings.NAMED_API_KEYS, ...settings.API_KEYS.map((key) => ({ name: null, key }))]);
   return {
     log,
     draining,
+    mailPin,
     store: {
       db,
       space,
+      files,
+      timeline: createTimeline(db, log),
       hashes: createHashQueue(hash, { running: limits.hashesRunning, waiting: limits.hashesWaiting }),
       serverKeys: createServerKeys(settings.SERVER_KEYS),
       codeCost: CODE_COSTS[settings.CODE_COST],
       retryWindow: settings.RETRY_WINDOW,
+      resumeWindow: settings.RESUME_WINDOW,
+      maxSecretBytes: settings.MAX_SECRET_BYTES,
       onRead: metrics?.onRead,
     },
     policy: {
       maxSecretBytes: settings.MAX_SECRET_BYTES,
+      maxFileBytes: files && settings.MAX_FILE_BYTES,
       defaultExpiresIn: settings.DEFAULT_EXPIRES_IN,
       maxExpiresIn: settings.MAX_EXPIRES_IN,
       corsOrigins: settings.CORS_ORIGINS,
       endToEnd: settings.END_TO_END,
       mailDomains: settings.MAIL_DOMAINS ?? [],
+      readerDomains: settings.READER_DOMAINS,
+      signIn: signIn !== undefined,
+      requirePassphrase: settings.REQUIRE_PASSPHRASE,
     },
     creators: signIn ? signIn.sessions.creators(keys) : keys,
     watchers: createWatchers(db, limits, ({ message }) => log.warn({ cause: message }, "can't poll for watchers")),
     budget: createBudget(limits),
+    transfers: { upload: createBudget(forTransfers), download: createBudget(forTransfers) },
     proxies: createProxies(settings.TRUSTED_PROXIES, settings.PUBLIC_URL, log),
     rateLimit: rateLimitFor(settings, db),
     pingMs: limits.pingMs,

@@ -11,11 +11,10 @@ import type { Creators, Services } from '../http/exchange.js';
 import { sweepRateLimits } from '../http/rate-limit.js';
 import { limitMails } from '../notify/mailboxes.js';
 import { startNotifier } from '../notify/notifier.js';
-import { startSweeper } from '../secrets/sweep.js';
 import { pageRoutes } from '../web/routes.js';
 import { signInRoutes } from '../web/sign-in.js';
 import { createSite } from '../web/site.js';
-import { openChannels } from './channels.js';
+import { openChannels, openPinMailer } from './channels.js';
 import { createHttpServer } from './http-server.js';
 import type { Limits } from './limits.js';
 import { listenOnPort, listenOnSocket } from './listen.js';
@@ -23,6 +22,7 @@ import { createServices } from './services.js';
 import type { Settings } from './settings/index.js';
 import { signInFor } from './sign-in.js';
 import { openStorage } from './storage.js';
+import { startSweeper } from './sweeper.js';
 import { followPair, readPair } from './tls.js';
 
 /** How long connections get to send their last bytes once no request is left. */
@@ -33,6 +33,8 @@ export interface Running {
   address: string;
   services: Services;
   reloadTls(): void;
+  /** Sweeps without waiting for the interval. */
+  sweepNow(): Promise<void>;
   stop(): Promise<void>;
 }
 
@@ -75,24 +77,28 @@ export async function startServer(settings: Settings, limits: Limits, log: Logge
     const argon2 = await loadArgon2();
     const metrics = METRICS_PORT === undefined ? undefined : (await import('./metrics.js')).createMetrics();
     const signIn = await signInFor(settings);
-    const { db, space, close } = await openStorage(settings, limits, log);
-    undo.push(close);
+    const mailPin = await openPinMailer(settings);
+    const storage = await openStorage(settings, limits, log);
+    const { db } = storage;
+    undo.push(storage.close);
 
     const draining = (): boolean => stopping !== undefined;
-    const services = createServices(settings, limits, { db, space, hash: argon2.hash, log, metrics, signIn, draining });
+    const parts = { ...storage, hash: argon2.hash, log, metrics, signIn, mailPin, draining };
+    const services = createServices(settings, limits, parts);
     undo.push(services.watchers.close);
     const notifier = await startNotifier(db, await openChannels(settings, limitMails(db)), log, metrics?.onNotified);
     undo.push(notifier.stop);
-    function onSwept(job: string, rows: number): void {
-      metrics?.onSwept(job, rows);
-      notifier.onSwept(job, rows);
-    }
-    function onError({ message }: Error): void {
-      metrics?.onSweepFailed();
-      log.warn({ cause: message }, "can't sweep");
-    }
-    const jobs = { rate_limits: sweepRateLimits, ...notifier.jobs };
-    undo.push(startSweeper(db, settings.SWEEP_INTERVAL, { jobs, onSwept, onError }));
+    const sweeper = await startSweeper(services.store, {
+      interval: settings.SWEEP_INTERVAL,
+      jobs: { rate_limits: sweepRateLimits, ...notifier.jobs },
+      log,
+      onSwept(job, rows) {
+        metrics?.onSwept(job, rows);
+        notifier.onSwept(job, rows);
+      },
+      onFailed: () => metrics?.onSweepFailed(),
+    });
+    undo.push(sweeper.stop);
 
     if (metrics) {
       metrics.observe(services);
@@ -122,7 +128,13 @@ export async function startServer(settings: Settings, limits: Limits, log: Logge
     log.info(`${whoMayCreate(services.creators)} may create secrets`);
     log.info({ argon2: argon2.name, code_cost: settings.CODE_COST }, `listening on ${address}`);
 
-    return { address, services, reloadTls: () => follower?.reload(), stop: () => (stopping ??= unwind()) };
+    return {
+      address,
+      services,
+      sweepNow: sweeper.sweepNow,
+      reloadTls: () => follower?.reload(),
+      stop: () => (stopping ??= unwind()),
+    };
   } catch (error) {
     await unwind();
     throw error;

@@ -1,21 +1,40 @@
 import type { Logger } from 'pino';
+import { createServerKeys } from '../crypto/server-keys.js';
 import { connect } from '../db/connect.js';
 import type { Database } from '../db/database.js';
 import { attachEmbedded, startEmbedded } from '../db/embedded/index.js';
-import { diskBound } from '../storage/disk-bound.js';
-import { type Space, storedBytesBound, watchSpace } from '../storage/space.js';
+import { databaseId } from '../secrets/timeline.js';
+import { diskBound } from '../storage/space/disk-bound.js';
+import { type Bound, type Gauge, watchBound } from '../storage/space/gauge.js';
+import { storedBytesBound } from '../storage/space/held.js';
+import { type Space, spaceWithin } from '../storage/space/space.js';
+import { within } from '../storage/stores/file-store.js';
+import type { Files } from '../storage/uploads/files.js';
+import { openFileStore } from './file-store.js';
 import type { Limits } from './limits.js';
 import type { Settings } from './settings/index.js';
 
 export interface Storage {
   db: Database;
   space?: Space | undefined;
+  files?: Files | undefined;
   close(): Promise<void>;
 }
 
-/** The database in `DATABASE_URL`, or else the embedded one, migrated and ready. */
+function sayWhere(db: Database, { DATABASE_URL, DATA_DIR }: Settings, log: Logger): void {
+  if (DATABASE_URL) {
+    const { host, port, database } = db.sql.options;
+    log.info(`data is in the PostgreSQL database ${database} at ${host.join()}:${port.join()}`);
+    return;
+  }
+  log.info(`data is in ${DATA_DIR} (embedded PostgreSQL)`);
+  // The image sets this.
+  if (process.env.READONCE_IMAGE) log.warn(`${DATA_DIR} needs a volume, or the secrets go with the container`);
+}
+
+/** The database in `DATABASE_URL`, or else the embedded one, migrated and ready; and the file store. */
 export async function openStorage(settings: Settings, limits: Limits, log: Logger): Promise<Storage> {
-  const { DATABASE_URL, DATA_DIR, MAX_STORED_BYTES, MAX_SECRET_BYTES, SWEEP_INTERVAL } = settings;
+  const { DATABASE_URL, DATA_DIR, MAX_STORED_BYTES, MAX_SECRET_BYTES, MAX_FILE_BYTES, SWEEP_INTERVAL } = settings;
   const undo: (() => unknown)[] = [];
   async function close(): Promise<void> {
     for (const step of undo.splice(0).reverse()) await step();
@@ -26,23 +45,32 @@ export async function openStorage(settings: Settings, limits: Limits, log: Logge
     if (embedded) undo.push(embedded.stop);
     const db = await connect(embedded?.url ?? DATABASE_URL ?? '', log, limits);
     undo.push(db.close);
-    const bounds = MAX_STORED_BYTES === undefined ? [] : [storedBytesBound(db, MAX_STORED_BYTES)];
+    const disk = await embedded?.watchDisk();
+    if (disk) undo.push(disk.close);
+    sayWhere(db, settings, log);
 
-    if (embedded) {
-      const disk = await embedded.watchDisk();
-      undo.push(disk.close);
-      bounds.push(diskBound(db, disk, MAX_SECRET_BYTES));
-      log.info(`data is in ${DATA_DIR} (embedded PostgreSQL)`);
-      // The image sets this.
-      if (process.env.READONCE_IMAGE) log.warn(`${DATA_DIR} needs a volume, or the secrets go with the container`);
-    } else {
-      const { host, port, database } = db.sql.options;
-      log.info(`data is in the PostgreSQL database ${database} at ${host.join()}:${port.join()}`);
+    async function watch(bound: Bound): Promise<Gauge> {
+      const gauge = await watchBound(bound, { db, log, sweepInterval: SWEEP_INTERVAL });
+      undo.push(gauge.stop);
+      return gauge;
     }
+    const forEverything = MAX_STORED_BYTES === undefined ? [] : [await watch(storedBytesBound(db, MAX_STORED_BYTES))];
+    const forBodies = disk ? [await watch(diskBound(db, disk, MAX_SECRET_BYTES))] : [];
+    const space = spaceWithin([...forEverything, ...forBodies], log);
 
-    const space = bounds.length > 0 ? await watchSpace(bounds, { db, log, sweepInterval: SWEEP_INTERVAL }) : undefined;
-    if (space) undo.push(space.stop);
-    return { db, space, close };
+    const opened = await openFileStore(settings, limits, disk);
+    if (!opened) return { db, space, close };
+    log.info(`files of up to ${MAX_FILE_BYTES} bytes (MAX_FILE_BYTES) are kept in ${opened.name}`);
+    const files: Files = {
+      db,
+      // A store that another database uses too, or that holds anything else, loses none of it.
+      store: within(opened.store, `readonce-${await databaseId(db)}`),
+      serverKeys: createServerKeys(settings.SERVER_KEYS),
+      space: spaceWithin(forEverything, log),
+      resumeWindow: settings.RESUME_WINDOW,
+      downloads: new Map(),
+    };
+    return { db, space, files, close };
   } catch (error) {
     await close();
     throw error;

@@ -62,9 +62,13 @@ function pageFor(view: View, outcome: ReadOutcome, form: RevealForm): Page {
   });
   switch (outcome.kind) {
     case 'revealed':
-      return secretPage(view, outcome.content, outcome.viewsLeft);
+      return secretPage(view, outcome.content as Content, outcome.viewsLeft);
     case 'not_found':
       return deadPage(view);
+    case 'reader_required':
+    case 'wrong_pin':
+    case 'download_required':
+    case 'past_the_end':
     case 'key_required':
     case 'wrong_key':
       return { title: view.t('sentTitle'), main: alert(view.t('openAgain')), status: 403 };

@@ -3,11 +3,12 @@ import { read } from '../../src/secrets/read.ts';
 import { revoke, status } from '../../src/secrets/receipts.ts';
 import { fill, openRequest } from '../../src/secrets/requests.ts';
 import { sweep } from '../../src/secrets/sweep.ts';
+import { passTime } from '../support/clock.ts';
 
 /** In seconds, and so long that only a clock among the actors moves time on. */
 export const [LIFETIME, RETRY_WINDOW] = [24 * 3600, 3600];
 
-export const caller = { gone: () => false, hold() {}, timings: { queue: 0, hash: 0, database: 0 } };
+export const caller = { gone: () => false, hold() {}, holdDownload() {}, timings: { queue: 0, hash: 0, database: 0 } };
 
 function reading(name, key, passphrase) {
   return {
@@ -60,12 +61,7 @@ function clock(name, seconds) {
     name,
     role: 'clock',
     async act({ db: { sql, run } }) {
-      const by = sql`make_interval(secs => ${seconds})`;
-      await run(sql`
-        with copies as (update retry_copies set expires_at = expires_at - ${by})
-        update secrets set created_at = created_at - ${by}, expires_at = expires_at - ${by},
-          last_read_at = last_read_at - ${by}, ended_at = ended_at - ${by}, retry_until = retry_until - ${by},
-          filled_at = filled_at - ${by}`);
+      await run(passTime(sql, seconds));
       return { kind: 'passed' };
     },
   };

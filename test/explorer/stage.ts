@@ -7,6 +7,7 @@ import { connect } from '../../src/db/connect.ts';
 import { DatabaseError } from '../../src/db/database.ts';
 import { create } from '../../src/secrets/create.ts';
 import { createRequest } from '../../src/secrets/requests.ts';
+import { createTimeline } from '../../src/secrets/timeline.ts';
 import { afterFile, newDatabase } from '../support/setup.ts';
 import { caller, LIFETIME, RETRY_WINDOW } from './actors.ts';
 
@@ -47,6 +48,8 @@ export async function newStage() {
     serverKeys: createServerKeys([]),
     codeCost: CODE_COSTS.light,
     retryWindow: RETRY_WINDOW,
+    resumeWindow: RETRY_WINDOW,
+    timeline: createTimeline(db, pino({ level: 'error' })),
   };
   let restores = 0;
 

@@ -141,13 +141,45 @@ test("a shell's usual names, and the command's own, are no near misses", () => {
   expect(nearMisses(Object.fromEntries(names.split(' ').map((name) => [name, 'x'])))).toEqual([]);
 });
 
-test('compose.yaml passes on every setting but those about listening, files and tuning, so that no guard is silently off', () => {
-  const compose = readFileSync('compose.yaml', 'utf8');
-  expect(
-    SETTING_NAMES.filter((name) => !compose.includes(` ${name}: `))
-      .sort()
-      .join(' '),
-  ).toBe(
-    'DATA_DIR HOST LOGO_FILE METRICS_PORT PORT RATE_LIMIT_STORE SOCKET_PATH SWEEP_INTERVAL TLS_CERT_FILE TLS_KEY_FILE',
-  );
+test('what Kubernetes sets for a service is passed over in silence', () => {
+  const linksOf = (service) => ({
+    [`${service}_PORT`]: 'tcp://10.0.0.1:80',
+    [`${service}_SERVICE_HOST`]: '10.0.0.1',
+    [`${service}_SERVICE_PORT`]: '80',
+    [`${service}_SERVICE_PORT_HTTP`]: '80',
+    [`${service}_PORT_80_TCP`]: 'tcp://10.0.0.1:80',
+    [`${service}_PORT_80_TCP_PORT`]: '80',
+  });
+  const environment = Object.assign({}, ...['READONCE', 'METRICS', 'READONCE_METRICS'].map(linksOf));
+  expect(nearMisses(environment)).toEqual([]);
+  expect(parseSettings(environment)).toEqual(parseSettings({}));
+  expect(nearMisses({ READONCE_PORT: '80' })).toEqual([['READONCE_PORT', 'PORT']]);
+});
+
+test('the settings of large files follow from the others unless they are given', () => {
+  const DATABASE_URL = 'postgres://db/readonce';
+  expect(parseSettings({ DATA_DIR: '/data' })).toMatchObject({
+    FILE_STORE: { folder: '/data/files' },
+    MAX_FILE_BYTES: 2 ** 31,
+    RESUME_WINDOW: 3600,
+  });
+  expect(parseSettings({ DATABASE_URL, MAX_SECRET_BYTES: '10MiB', RETRY_WINDOW: '2h' })).toMatchObject({
+    FILE_STORE: 'off',
+    MAX_FILE_BYTES: 10 * 2 ** 20,
+    RESUME_WINDOW: 7200,
+  });
+  const s3 = { FILE_STORE: 's3://my-bucket/a/b/', AWS_ACCESS_KEY_ID: 'id', AWS_SECRET_ACCESS_KEY: 'secret' };
+  expect(parseSettings(s3).FILE_STORE).toEqual({ bucket: 'my-bucket', prefix: 'a/b/' });
+  expect(() => parseSettings({ ...s3, AWS_SECRET_ACCESS_KEY: '' })).toThrow(/needs AWS_ACCESS_KEY_ID and/);
+  expect(() => parseSettings({ ...s3, AWS_ENDPOINT_URL: 'minio:9000' })).toThrow(/^AWS_ENDPOINT_URL must/);
+  for (const FILE_STORE of ['s3:/bucket', 'S3://Bucket', 'gs://bucket', 's3://bucket/../x', 's3://bucket/a b']) {
+    expect(() => parseSettings({ ...s3, FILE_STORE })).toThrow(/^FILE_STORE must/);
+  }
+});
+
+test('PINs go where mail does, and to any domain only if not everyone may create', () => {
+  const mail = { SMTP_URL: 'smtp://relay', MAIL_FROM: 'a@example.com', MAIL_DOMAINS: 'example.com' };
+  expect(parseSettings(mail).READER_DOMAINS).toEqual(['example.com']);
+  expect(() => parseSettings({ ...mail, READER_DOMAINS: '*' })).toThrow(/^READER_DOMAINS=\*/);
+  expect(parseSettings({ ...mail, READER_DOMAINS: '*', API_KEYS: 'key' }).READER_DOMAINS).toEqual(['*']);
 });

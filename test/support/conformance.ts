@@ -15,8 +15,11 @@ export function violations(schema, value) {
 /** Every answer that a test gets from a documented operation has to be one that the document describes. */
 export function checkAgainstOpenApi(method, path, { status, headers, json }) {
   expect(headers['x-request-id']).toMatch(/^[0-9a-f-]{36}$/);
-  if (!/^\/(assets|favicon)/.test(path)) expect(headers['cache-control']).toBe('no-store');
-  const template = path.split('?')[0].replace(/^\/(secrets|requests)\/[^/]+/, '/$1/{id}');
+  if (!/^\/(assets|favicon)/.test(path)) expect(headers['cache-control']).toMatch(/^no-store(, no-transform)?$/);
+  const template = path
+    .split('?')[0]
+    .replace(/^\/(secrets|requests|uploads)\/[^/]+/, '/$1/{id}')
+    .replace(/^\/files\/[^/]+/, '/files/{filename}');
   const operation = document.paths[template]?.[method.toLowerCase()];
   if (!operation) return;
 

@@ -7,6 +7,8 @@ import { createLog } from '../../src/server/log.ts';
 import { parseSettings } from '../../src/server/settings/index.ts';
 import { startServer } from '../../src/server/start.ts';
 import { api } from './api.ts';
+import { joinCluster } from './citus.ts';
+import { passTime } from './clock.ts';
 import { checkAgainstOpenApi } from './conformance.ts';
 import { scratchFolder } from './folders.ts';
 import { launch } from './process.ts';
@@ -26,21 +28,27 @@ export function newFolder() {
   return folder.path;
 }
 
-export async function newDatabase() {
+export async function newDatabase(options) {
   const admin = pool(inject('databaseUrl'), { max: 1, prepare: false });
   const name = `readonce_test_${randomBytes(6).toString('hex')}`;
   await admin.unsafe(`create database ${name}`);
   const url = inject('databaseUrl').replace(/^([^/]*\/\/[^/?]*)[^?]*/, `$1/${name}`);
   const sql = pool(url, { max: 3, prepare: false });
+  const workers = await joinCluster(url, name, options);
   afterFile(async () => {
     await sql.end();
-    await admin.unsafe(`drop database ${name} with (force)`);
+    for (const server of [admin, ...workers]) await server.unsafe(`drop database ${name} with (force)`);
+    await Promise.all(workers.map((worker) => worker.end()));
     await admin.end();
   });
 
   async function blocked() {
-    const waiting = await admin`select from pg_stat_activity where datname = ${name} and wait_event_type = 'Lock'`;
-    return waiting.length;
+    const waiting = await Promise.all(
+      [admin, ...workers].map(
+        (server) => server`select from pg_stat_activity where datname = ${name} and wait_event_type = 'Lock'`,
+      ),
+    );
+    return waiting.flat().length;
   }
 
   return {
@@ -61,15 +69,7 @@ export async function newDatabase() {
     },
 
     /** Makes it as if this many seconds had passed for one secret. */
-    async age({ id }, seconds) {
-      const by = sql`make_interval(secs => ${seconds})`;
-      await sql`
-        with copies as (update retry_copies set expires_at = expires_at - ${by} where id = ${id})
-        update secrets set created_at = created_at - ${by}, expires_at = expires_at - ${by},
-          last_read_at = last_read_at - ${by}, ended_at = ended_at - ${by}, retry_until = retry_until - ${by},
-          filled_at = filled_at - ${by}
-        where id = ${id}`;
-    },
+    age: ({ id }, seconds) => passTime(sql, seconds, id),
 
     /** Starts the requests in order, holds each at its write to the secret's row, and lets them all go at once. */
     async race({ id }, requests, meanwhile = () => {}) {

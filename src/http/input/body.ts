@@ -18,14 +18,21 @@ export function takeTurns(incoming: Exchange['incoming']): void {
   setImmediate(() => incoming.resume());
 }
 
-/** Stops at the first byte over the limit. Bytes count as they arrive, so announcing a body reserves nothing. */
-export async function readBody({ incoming, outgoing, share, gone }: Exchange, limit: number): Promise<Buffer> {
-  const { 'content-length': declared = limit, 'content-encoding': encoding = 'identity', expect } = incoming.headers;
-  const tooLarge = (): Problem => new Problem('too_large', `The body is over the limit of ${limit} bytes.`);
-  if (Number(declared) > limit) throw tooLarge();
+/** Call it when nothing is left to refuse from the headers. Only now does a client that asked for leave send its body. */
+export function inviteBody({ incoming: { headers }, outgoing, gone }: Exchange): void {
+  const { 'content-encoding': encoding = 'identity', expect } = headers;
   if (encoding.toLowerCase() !== 'identity') throw invalid("Content-Encoding isn't supported. Send the body as it is.");
   if (gone()) throw new Abandoned();
   if (expect?.toLowerCase() === '100-continue') outgoing.writeContinue();
+}
+
+/** Stops at the first byte over the limit. Bytes count as they arrive, so announcing a body reserves nothing. */
+export async function readBody(exchange: Exchange, limit: number): Promise<Buffer> {
+  const { incoming, share } = exchange;
+  const declared = incoming.headers['content-length'] ?? limit;
+  const tooLarge = (): Problem => new Problem('too_large', `The body is over the limit of ${limit} bytes.`);
+  if (Number(declared) > limit) throw tooLarge();
+  inviteBody(exchange);
 
   // One growing buffer, because a list of one-byte chunks would take a hundred times what it holds.
   let buffer: Buffer = NOTHING;

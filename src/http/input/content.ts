@@ -1,22 +1,21 @@
 // From the fields of a create or a fill to the content that may be stored.
 import type { z } from 'zod';
 import { safeFilename } from '../../client/rules/filename.js';
-import { MOST_FIRST_LINE } from '../../client/rules/limits.js';
-import type { Content } from '../../crypto/content.js';
+import type { Content, Label } from '../../crypto/content.js';
+import { AGE_START, type Attachment } from '../../secrets/attach.js';
+import { withinLimit } from '../../secrets/sizes.js';
+import { canonicalId } from '../../secrets/store.js';
+import type { UploadTicket } from '../../storage/uploads/uploads.js';
+import { clientKey } from '../credentials.js';
 import type { Policy } from '../exchange.js';
 import { invalid, Problem } from '../problems.js';
 import type { Upload } from './fields.js';
 import type { fillFields } from './schemas.js';
 
 type Given = Omit<z.output<typeof fillFields>, 'code'>;
+type Inline = Given & { secret: string };
 
-const AGE = 'age-encryption.org/v1\n';
-
-/** With the first line, age's header for a few recipients, and its tag for each 64 KiB. */
-function sealedSize(bytes: number): number {
-  const plaintext = MOST_FIRST_LINE + 1 + bytes;
-  return 512 + plaintext + 16 * Math.ceil(plaintext / 65_536);
-}
+const NO_NAME = 'filename must be left out of an end-to-end secret. It belongs inside the age file.';
 
 /** A loop, because `replace` would take seconds over megabytes of line breaks. */
 function equalButForLineBreaks(text: string, joined: string): boolean {
@@ -38,18 +37,18 @@ function decodeBase64(text: string): Buffer {
   );
 }
 
-function plain({ secret, encoding, filename }: Given, upload: Upload | undefined): Content {
+function plain({ secret, encoding, filename }: Inline, upload: Upload | undefined): Content {
   if (upload) return { bytes: upload.bytes, filename: safeFilename(upload.filename) };
   if (encoding && filename) return { bytes: decodeBase64(secret), filename: safeFilename(filename) };
   if (!encoding && !filename) return { bytes: Buffer.from(secret) };
   throw invalid('encoding and filename go together. Send both for a file, or neither for text.');
 }
 
-function sealed({ secret, encoding, filename }: Given, upload: Upload | undefined): Content {
-  if (filename) throw invalid('filename must be left out of an end-to-end secret. It belongs inside the age file.');
+function sealed({ secret, encoding, filename }: Inline, upload: Upload | undefined): Content {
+  if (filename) throw invalid(NO_NAME);
   const bytes = upload?.bytes ?? (encoding ? decodeBase64(secret) : undefined);
   // So that nobody believes that plaintext was sealed.
-  if (bytes?.toString('latin1', 0, AGE.length) === AGE) return { bytes, endToEnd: true };
+  if (bytes?.toString('latin1', 0, AGE_START.length) === AGE_START) return { bytes, endToEnd: true };
   throw invalid(
     'secret must be a binary age file, as this is end to end. Upload it, or send it with "encoding":"base64".',
   );
@@ -59,9 +58,32 @@ export function parseContent(given: Given, upload: Upload | undefined, endToEnd:
   if (upload && (given.encoding || given.filename)) {
     throw invalid('encoding and filename are for base64. An uploaded file needs neither.');
   }
-  const content = endToEnd ? sealed(given, upload) : plain(given, upload);
-  const [{ length }, most] = [content.bytes, policy.maxSecretBytes];
-  if (length === 0) throw invalid('secret is an empty file. There is nothing to store.');
-  if (length <= (endToEnd ? sealedSize(most) : most)) return content;
-  throw new Problem('too_large', `secret is ${length} bytes, and the limit is ${most}.`);
+  const { secret } = given;
+  if (secret == null) throw invalid('secret is required.');
+  const content = (endToEnd ? sealed : plain)({ ...given, secret }, upload);
+  const size = content.bytes.length;
+  if (size === 0) throw invalid('secret is an empty file. There is nothing to store.');
+  if (withinLimit(size, endToEnd, policy.maxSecretBytes)) return content;
+  throw new Problem('too_large', `secret is ${size} bytes, and the limit is ${policy.maxSecretBytes}.`);
+}
+
+/** Returns nothing unless the fields name an upload in place of a secret. */
+export function parseTicket({ secret, encoding, upload, upload_key }: Given): UploadTicket | undefined {
+  if (upload == null && upload_key == null) return undefined;
+  if (secret != null || encoding) throw invalid('Send upload in place of secret and encoding, and not beside them.');
+  if (upload == null || upload_key == null) throw invalid('upload and upload_key go together. Send both.');
+  const uploadId = canonicalId(upload);
+  if (!uploadId) throw invalid("upload must be the UUID at the end of the upload's URL.");
+  return { uploadId, uploadKey: clientKey('upload_key', upload_key) };
+}
+
+function labelOfUpload(filename: Given['filename'], endToEnd: boolean): Label {
+  if (endToEnd && filename) throw invalid(NO_NAME);
+  if (endToEnd) return { endToEnd };
+  if (!filename) throw invalid('filename is required in place of secret, unless this is end to end.');
+  return { filename: safeFilename(filename) };
+}
+
+export function parseAttachment(ticket: UploadTicket, given: Given, endToEnd: boolean, limit: number): Attachment {
+  return { ...ticket, ...labelOfUpload(given.filename, endToEnd), limit };
 }

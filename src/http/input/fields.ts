@@ -37,7 +37,7 @@ export interface Expected {
   optional?: boolean;
 }
 
-function checkNames(names: string[], known: string[]): void {
+export function checkNames(names: string[], known: string[]): void {
   for (const [index, name] of names.entries()) {
     if (!known.includes(name)) throw invalid(`${theField(name)} is unknown. The fields are ${known.join(', ')}.`);
     if (names.indexOf(name) < index) throw invalid(`${theField(name)} is repeated. Send it once.`);

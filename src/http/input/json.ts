@@ -2,7 +2,8 @@ import { byteOrderMark } from '../../client/rules/text.js';
 import { invalid, quoteName } from '../problems.js';
 import { decodeText } from './charset.js';
 
-const [QUOTE, BACKSLASH] = [0x22, 0x5c];
+const QUOTE = 0x22;
+const BACKSLASH = 0x5c;
 const MOST_TOKENS = 100;
 
 const EXAMPLE = 'Send a JSON object, such as {"secret":"text"} or {"code":"..."}, or multipart/form-data (curl -F).';
@@ -31,7 +32,7 @@ function scanNames(text: string): string[] {
       const named =
         names.length > 0 && /^\s*:\s*$/.test(text.slice(text.lastIndexOf('"', match.index) + 1, match.index));
       const field = named ? `The field ${quoteName(lastString.slice(1, -1))}` : 'The JSON body';
-      throw invalid(`${field} holds a nested object or array. Values must be text, numbers or null.`);
+      throw invalid(`${field} holds a nested object or array. Values must be text, numbers, true, false or null.`);
     }
   }
   return names;

@@ -38,7 +38,13 @@ const upTo = (most: number): z.ZodString =>
     .meta({ maxLength: most });
 
 export const createFields = z.strictObject({
-  secret: z.string(notText).min(1, 'must not be empty').describe('The text, or the base64 of a file or an age file.'),
+  secret: z
+    .string(notText)
+    .min(1, 'must not be empty')
+    .nullish()
+    .describe('The text, or the base64 of a file or an age file. Required unless there is an upload.'),
+  upload: upTo(36).nullish().describe('In place of secret: the UUID of a finished upload.'),
+  upload_key: upTo(130).nullish().describe("That upload's Upload-Key."),
   expires_at: z
     .string('must be an RFC 3339 time in quotes, such as "2099-01-01T00:00:00Z"')
     .nullish()
@@ -71,11 +77,27 @@ export const createFields = z.strictObject({
     .nullish()
     .describe("The sender's own note, stored in the clear. No reader sees it."),
   notify_email: upTo(254).nullish().describe("One address, in one of the server's MAIL_DOMAINS."),
+  reader_email: upTo(254).nullish().describe('One address. Only someone who shows that it is theirs can read.'),
 });
 
-export const revealFields = z.strictObject({ code, passphrase: passphrase.nullish(), key_proof });
+export const pinFields = z.strictObject({ code, key_proof });
 
-const { secret, encoding, filename, expires_in, max_views, reference, notify_email } = createFields.shape;
+export const revealFields = z.strictObject({
+  code,
+  passphrase: passphrase.nullish(),
+  key_proof,
+  pin: upTo(100).nullish().describe('For a named reader: the newest PIN that was mailed. It may have spaces.'),
+});
+
+export const receivedFields = z.strictObject({
+  discard: z
+    .union([z.boolean(), z.stringbool({ truthy: ['true'], falsy: ['false'] })], 'must be true or false')
+    .nullish()
+    .describe("Also ends this reader's window now, and revokes any views that are left."),
+});
+
+const { secret, upload, upload_key, encoding, filename, expires_in, max_views, reference, notify_email } =
+  createFields.shape;
 
 export const requestFields = z.strictObject({
   message: upTo(MOST_MESSAGE).nullish().describe('What is asked for.'),
@@ -92,4 +114,4 @@ export const requestFields = z.strictObject({
 
 export const openFields = z.strictObject({ code: code.describe('The fill code.') });
 
-export const fillFields = openFields.extend({ secret, encoding, filename });
+export const fillFields = openFields.extend({ secret, upload, upload_key, encoding, filename });

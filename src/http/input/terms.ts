@@ -56,13 +56,44 @@ export function parseTerms(given: Partial<Given>, creator: string | null, policy
   return { expires, maxViews: max_views ?? 1, proof: key_proof ?? undefined, creator, reference, notifyEmail };
 }
 
+export function mayGetPin(address: string, { readerDomains }: Policy): boolean {
+  const domain = domainOf(address);
+  return domain !== undefined && (readerDomains.includes('*') || readerDomains.includes(domain));
+}
+
+function checkReader(address: string, policy: Policy): void {
+  const { readerDomains, signIn } = policy;
+  if (readerDomains.length === 0 && !signIn) {
+    throw invalid("reader_email can't be used: this server neither sends mail nor has a sign-in.");
+  }
+  if (!domainOf(address)) throw invalid('reader_email must be one address, such as kim@example.com.');
+  if (!signIn && !mayGetPin(address, policy)) {
+    throw invalid(`reader_email must be an address at ${readerDomains.join(', ')}.`);
+  }
+}
+
+/** All of a create but its content. */
+export function parseSecretTerms(
+  given: Partial<Given>,
+  creator: string | null,
+  policy: Policy,
+): Omit<NewSecret, 'content'> {
+  const terms = parseTerms(given, creator, policy);
+  const passphrase = given.passphrase ?? undefined;
+  const readerEmail = given.reader_email ?? undefined;
+  if (policy.requirePassphrase && passphrase === undefined) {
+    throw invalid('passphrase is required: this server takes only secrets that have one.');
+  }
+  if (readerEmail !== undefined) checkReader(readerEmail, policy);
+  return { terms: { ...terms, readerEmail }, passphrase };
+}
+
 export function parseNewSecret(
   given: Given,
   upload: Upload | undefined,
   creator: string | null,
   policy: Policy,
 ): NewSecret {
-  const terms = parseTerms(given, creator, policy);
-  const content = parseContent(given, upload, terms.proof !== undefined, policy);
-  return { terms, content, passphrase: given.passphrase ?? undefined };
+  const { terms, passphrase } = parseSecretTerms(given, creator, policy);
+  return { terms, passphrase, content: parseContent(given, upload, terms.proof !== undefined, policy) };
 }

@@ -7,12 +7,14 @@ import type { Rate } from '../../http/rate-limit.js';
 import type { ApiKey } from '../../sign-in/api-keys.js';
 import { branding } from './branding.js';
 import { readTextFile } from './env-file.js';
-import { DAY, duration, integer, list, oneOf, setting, size, within } from './kinds.js';
+import { type FileStoreSetting, filesSchema, s3Access } from './files.js';
+import { boolean, DAY, duration, integer, list, oneOf, setting, size, within } from './kinds.js';
 import { checkNotify, notifySchema } from './notify.js';
 import { checkSignIn, signInSchema } from './sign-in.js';
 
 export type Environment = Record<string, string | undefined>;
 
+const DEFAULT_FILE_BYTES = 2 * 1024 ** 3;
 const CENTURY = 36_500 * DAY;
 /** The credentials, which may also come from the file that `NAME_FILE` names. */
 export const FROM_FILES: string[] = [
@@ -24,6 +26,9 @@ export const FROM_FILES: string[] = [
   'WEBHOOK_SECRET',
   'SMTP_URL',
   'OIDC_CLIENT_SECRET',
+  'AWS_ACCESS_KEY_ID',
+  'AWS_SECRET_ACCESS_KEY',
+  'AWS_SESSION_TOKEN',
 ];
 
 function parseRate(text: string): Rate | 'off' | undefined {
@@ -90,9 +95,12 @@ const schema = z.object({
   // Six times as much, for the largest escaped body, still fits in a JavaScript string.
   MAX_SECRET_BYTES: size(64 * 1024 * 1024, '64MiB').default(10 * 1024 * 1024),
   MAX_STORED_BYTES: size(1e15, '1000TB').optional(),
+  ...filesSchema.shape,
+  REQUIRE_PASSPHRASE: boolean.default(false),
   END_TO_END: oneOf('preferred', 'optional', 'required').default('preferred'),
   CODE_COST: oneOf('standard', 'light').default('standard'),
   RETRY_WINDOW: duration(0, 7 * DAY).default(60),
+  RESUME_WINDOW: duration(1, 7 * DAY).default(3600),
   SWEEP_INTERVAL: duration(1, 7 * DAY).default(30),
   SERVER_KEYS: list('keys of at least 32 characters', (key) => (key.length >= 32 ? key : undefined)).default([]),
   API_KEYS: list('keys of visible ASCII characters', (key) => /^[!-~]+$/.exec(key)?.[0]).default([]),
@@ -115,8 +123,16 @@ const schema = z.object({
 
 export const SETTING_NAMES: string[] = Object.keys(schema.shape);
 
-/** Durations are in seconds. */
-export type Settings = z.output<typeof schema> & { DEFAULT_EXPIRES_IN: number; DATA_DIR: string };
+type Given = z.output<typeof schema>;
+
+/** With the defaults that depend on other settings. Durations are in seconds. */
+export type Settings = Given & {
+  DEFAULT_EXPIRES_IN: number;
+  DATA_DIR: string;
+  FILE_STORE: FileStoreSetting;
+  MAX_FILE_BYTES: number;
+  READER_DOMAINS: string[];
+};
 
 function fromFile(name: string, environment: Environment): string | undefined {
   const path = environment[`${name}_FILE`]?.trim();
@@ -134,27 +150,68 @@ function fromFile(name: string, environment: Environment): string | undefined {
   return value;
 }
 
-/** Throws one line that names the bad setting. An empty setting counts as unset. */
-export function parseSettings(environment: Environment): Settings {
-  const given = Object.fromEntries(SETTING_NAMES.map((name) => [name, environment[name]?.trim() || undefined]));
-  for (const name of FROM_FILES) given[name] = fromFile(name, environment) ?? given[name];
-  if (given.METRICS_PORT === 'off') given.METRICS_PORT = undefined;
-  for (const name of ['TRUSTED_PROXIES', 'CORS_ORIGINS']) if (given[name] === 'none') given[name] = undefined;
+/** Kubernetes sets `NAME_PORT` to such a value for each service, whether or not anyone wants it. */
+export function isServiceLink(name: string, value = ''): boolean {
+  return name.endsWith('_PORT') && /^(tcp|udp|sctp):\/\//.test(value);
+}
 
-  const { data, error } = schema.safeParse(given);
-  if (error) throw new Error(`${String(error.issues[0]?.path[0])} ${error.issues[0]?.message}`);
-  if (!data.TLS_CERT_FILE !== !data.TLS_KEY_FILE)
+function givenValue(name: string, environment: Environment): string | undefined {
+  const value = (FROM_FILES.includes(name) && fromFile(name, environment)) || environment[name]?.trim();
+  const meansUnset =
+    isServiceLink(name, value) ||
+    (name === 'METRICS_PORT' && value === 'off') ||
+    ((name === 'TRUSTED_PROXIES' || name === 'CORS_ORIGINS') && value === 'none');
+  return meansUnset ? undefined : value || undefined;
+}
+
+/** Throws for settings that are each sound, but not together. */
+function checkTogether(given: Given): void {
+  if (!given.TLS_CERT_FILE !== !given.TLS_KEY_FILE) {
     throw new Error('TLS_CERT_FILE and TLS_KEY_FILE must be set together');
-  checkNotify(data);
-  checkSignIn(data);
-  const keys = data.NAMED_API_KEYS;
-  if (keys.some(({ name, key }) => keys.some((other) => other.key === key && other.name !== name))) {
+  }
+  checkNotify(given);
+  checkSignIn(given);
+  if (typeof given.FILE_STORE === 'object' && 'bucket' in given.FILE_STORE) s3Access(given);
+  const named = given.NAMED_API_KEYS;
+  if (named.some(({ name, key }) => named.some((other) => other.key === key && other.name !== name))) {
     throw new Error('NAMED_API_KEYS gives one key two names');
   }
-  const longest = data.MAX_EXPIRES_IN ?? CENTURY;
-  const lifetime = data.DEFAULT_EXPIRES_IN ?? Math.min(7 * DAY, longest);
-  if (lifetime > longest) throw new Error('DEFAULT_EXPIRES_IN must not be longer than MAX_EXPIRES_IN');
+  const anyoneCreates = named.length + given.API_KEYS.length === 0 && !given.OIDC_ISSUER;
+  if (anyoneCreates && given.READER_DOMAINS?.includes('*')) {
+    throw new Error(
+      'READER_DOMAINS=* would let anyone send mail to anyone; set API_KEYS or sign-in, or list the domains',
+    );
+  }
+  if ((given.DEFAULT_EXPIRES_IN ?? 0) > (given.MAX_EXPIRES_IN ?? CENTURY)) {
+    throw new Error('DEFAULT_EXPIRES_IN must not be longer than MAX_EXPIRES_IN');
+  }
+}
+
+const absolute = (path: string): string => resolve(path.replace(/^~(?=\/)/, home));
+
+function fileStoreFor({ FILE_STORE: store, DATABASE_URL }: Given, dataDir: string): FileStoreSetting {
+  // Nodes that share a database must share the store too, so only the embedded database has one by default.
+  if (store === undefined) return DATABASE_URL ? 'off' : { folder: join(dataDir, 'files') };
+  return typeof store === 'object' && 'folder' in store ? { folder: absolute(store.folder) } : store;
+}
+
+/** Throws one line that names the bad setting. An empty setting counts as unset. */
+export function parseSettings(environment: Environment): Settings {
+  const values = Object.fromEntries(SETTING_NAMES.map((name) => [name, givenValue(name, environment)]));
+  const { data: given, error } = schema.safeParse(values);
+  if (error) throw new Error(`${String(error.issues[0]?.path[0])} ${error.issues[0]?.message}`);
+  checkTogether(given);
+
   // A user id with no account has no home, which matters only to the embedded database.
-  const folder = data.DATA_DIR ?? (data.DATABASE_URL ? '' : defaultDataDir(environment));
-  return { ...data, DEFAULT_EXPIRES_IN: lifetime, DATA_DIR: resolve(folder.replace(/^~(?=\/)/, home)) };
+  const dataDir = absolute(given.DATA_DIR ?? (given.DATABASE_URL ? '' : defaultDataDir(environment)));
+  return {
+    ...given,
+    DATA_DIR: dataDir,
+    DEFAULT_EXPIRES_IN: given.DEFAULT_EXPIRES_IN ?? Math.min(7 * DAY, given.MAX_EXPIRES_IN ?? CENTURY),
+    RESUME_WINDOW: Math.max(given.RESUME_WINDOW, given.RETRY_WINDOW),
+    FILE_STORE: fileStoreFor(given, dataDir),
+    // An operator who has limited secrets must not find that limit lifted by an upgrade.
+    MAX_FILE_BYTES: given.MAX_FILE_BYTES ?? (values.MAX_SECRET_BYTES ? given.MAX_SECRET_BYTES : DEFAULT_FILE_BYTES),
+    READER_DOMAINS: given.READER_DOMAINS ?? given.MAIL_DOMAINS ?? [],
+  };
 }

@@ -49,6 +49,21 @@ export const size = (most: number, spelled: string): z.ZodType<number, string> =
 export const oneOf = <T extends string>(...choices: T[]): z.ZodType<T, string> =>
   setting(`one of ${choices.join(', ')}`, (text) => choices.find((choice) => choice === text.toLowerCase()));
 
+const TRUTHS: Record<string, boolean> = {
+  true: true,
+  yes: true,
+  on: true,
+  1: true,
+  false: false,
+  no: false,
+  off: false,
+  0: false,
+};
+
+export const boolean: z.ZodType<boolean, string> = setting('true or false', (text) =>
+  Object.hasOwn(TRUTHS, text.toLowerCase()) ? TRUTHS[text.toLowerCase()] : undefined,
+);
+
 export const list = <T>(must: string, parse: (entry: string) => T | undefined): z.ZodType<T[], string> =>
   setting(`a comma-separated list of ${must}`, (text) => {
     const entries = text.split(/[,\n]/).flatMap((entry) => entry.trim() || []);

@@ -1,5 +1,5 @@
 // A misspelt guard is a guard that is off, so a name that is almost a setting's earns a warning.
-import { type Environment, FROM_FILES, SETTING_NAMES } from './index.js';
+import { type Environment, FROM_FILES, isServiceLink, SETTING_NAMES } from './index.js';
 
 /** Whether at most `edits` insertions, deletions, changes and swaps turn one text into the other. */
 function near(a: string, b: string, edits: number): boolean {
@@ -18,13 +18,20 @@ function near(a: string, b: string, edits: number): boolean {
 
 const letters = (name: string): string => name.toUpperCase().replace(/^READONCE_|[^A-Z0-9]/g, '');
 
+/** Whether Kubernetes has set it for a service, as it does `READONCE_PORT` and `READONCE_SERVICE_HOST` for ours. */
+function describesService(name: string, environment: Environment): boolean {
+  const service = /^(.+?)_(SERVICE_(HOST|PORT(_\w+)?)|PORT(_\d+_[A-Z]+(_[A-Z]+)?)?)$/.exec(name)?.[1];
+  return service !== undefined && isServiceLink(`${service}_PORT`, environment[`${service}_PORT`]);
+}
+
 /** Pairs of a name that is set, and the setting that it was probably meant for. */
 export function nearMisses(environment: Environment): [string, string][] {
   const known = [...SETTING_NAMES, ...FROM_FILES.map((name) => `${name}_FILE`)];
-  // The command's own, and OpenSSL's.
+  // The command's own, OpenSSL's, and those of AWS's tools.
   const ours = [...known, 'READONCE_API_KEY', 'SSL_CERT_FILE'];
   return Object.keys(environment).flatMap((name) => {
-    if (ours.includes(name) || !environment[name]) return [];
+    if (ours.includes(name) || name.startsWith('AWS_')) return [];
+    if (!environment[name] || describesService(name, environment)) return [];
     const given = letters(name);
     const within = (edits: number) =>
       known.find((real) => real.length > 5 * edits - 2 && near(given, letters(real), edits));

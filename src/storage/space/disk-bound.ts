@@ -1,12 +1,15 @@
 // The embedded database's disk as a bound of the store.
-import type { Database } from '../db/database.js';
-import type { Disk } from '../db/embedded/disk.js';
-import { type Bound, countBodies } from './space.js';
+import type { Database } from '../../db/database.js';
+import type { Disk } from '../../db/embedded/disk.js';
+import type { Bound } from './gauge.js';
+import { countHeld } from './held.js';
 
 /** What pages and their headers add to a body. */
 const PAGE_FACTOR = 1.05;
-/** A row with its index entries: while it has an envelope, and as a receipt. */
-const [SECRET_BYTES, RECEIPT_BYTES] = [600, 250];
+/** A row with its index entries, while it has an envelope. */
+const SECRET_BYTES = 600;
+/** The same, as a receipt. */
+const RECEIPT_BYTES = 250;
 
 export function diskBound(db: Database, disk: Disk, maxSecretBytes: number): Bound {
   const { sql, run } = db;
@@ -37,10 +40,10 @@ export function diskBound(db: Database, disk: Disk, maxSecretBytes: number): Bou
       }
 
       // Counted first, so that the vacuum frees all that the count takes for free.
-      const { bytes, secrets } = await countBodies(db);
+      const { bodies, secrets } = await countHeld(db);
       // The table doesn't shrink as secrets end, but they need this room no more.
       forEndings = Math.min(heap / 4, secrets * SECRET_BYTES);
-      const live = bytes * PAGE_FACTOR + secrets * SECRET_BYTES + Math.max(0, rows - secrets) * RECEIPT_BYTES;
+      const live = bodies * PAGE_FACTOR + secrets * SECRET_BYTES + Math.max(0, rows - secrets) * RECEIPT_BYTES;
       await disk.reclaim(db);
       const [{ left }] = await run(sql<[{ left: number }]>`select pg_total_relation_size('secrets')::float8 as left`);
       return { used: Math.ceil(Math.min(live, left)), limit: limitFor(left) };

@@ -1,0 +1,58 @@
+// Streams a request's body into an upload.
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Share } from '../../http/budget.js';
+import type { Exchange } from '../../http/exchange.js';
+import { inviteBody } from '../../http/input/body.js';
+import type { Problem } from '../../http/problems.js';
+import type { RunWriter } from '../../storage/uploads/receive.js';
+
+/** Node reads megabytes from each busy socket in one turn of the event loop, and a password would wait for all that. */
+const TURN_BYTES = 256 * 1024;
+
+export interface Poured {
+  bytes: number;
+  /** False if the connection broke, stalled or had to give way. */
+  whole: boolean;
+}
+
+/** It stops with `overflow()` at the first byte past `room`. `place` is the request's among the node's uploads. */
+export async function pourBody(
+  exchange: Exchange,
+  place: Share,
+  run: RunWriter,
+  { room, overflow }: { room: number; overflow(): Problem },
+): Promise<Poured> {
+  const { incoming } = exchange;
+  inviteBody(exchange);
+  const transfer = place.transfer('upload', (why) => {
+    exchange.reason = `the upload was cut off (${why})`;
+    incoming.destroy();
+  });
+  // A refusal halfway needs the connection for its answer.
+  const chunks: AsyncIterator<Buffer> = incoming.iterator({ destroyOnReturn: false });
+  let bytes = 0;
+  let sinceTurn = 0;
+  try {
+    for (;;) {
+      const next = await chunks.next().catch(() => undefined);
+      if (!next || next.done) return { bytes, whole: next !== undefined };
+      const chunk = next.value;
+      bytes += chunk.length;
+      if (bytes > room) throw overflow();
+      await run.write(chunk);
+      transfer.moved(chunk.length);
+      sinceTurn += chunk.length;
+      if (sinceTurn < TURN_BYTES) continue;
+      sinceTurn = 0;
+      await nextTurn();
+    }
+  } finally {
+    transfer.end();
+    await chunks.return?.();
+  }
+}
+
+/** Nothing for a body of unknown length. */
+export function declaredLength({ incoming: { headers } }: Exchange): number | undefined {
+  return 'transfer-encoding' in headers ? undefined : Number(headers['content-length'] ?? 0);
+}

@@ -1,0 +1,113 @@
+// `curl -T`: an upload and its create in one request.
+import { randomUUID } from 'node:crypto';
+import { safeFilename } from '../../client/rules/filename.js';
+import { answerJson } from '../../http/answer.js';
+import { bearer } from '../../http/credentials.js';
+import { type Exchange, takePlace } from '../../http/exchange.js';
+import { checkNames, validate } from '../../http/input/fields.js';
+import { createFields } from '../../http/input/schemas.js';
+import { parseSecretTerms } from '../../http/input/terms.js';
+import { invalid, Problem } from '../../http/problems.js';
+import { createFromUpload } from '../../secrets/attach.js';
+import { Abandoned } from '../../secrets/caller.js';
+import type { Terms } from '../../secrets/create.js';
+import { beginRun, Overtaken } from '../../storage/uploads/receive.js';
+import { beginUpload, declareLength, terminateUpload } from '../../storage/uploads/uploads.js';
+import { CREATED, describeCreated } from '../create.js';
+import { type Operation, operation, parameter } from '../operation.js';
+import { declaredLength, pourBody } from './body.js';
+import { refuseAttachment, tooLarge, uploadsOf } from './refusals.js';
+
+const FIELDS = ['expires_in', 'expires_at', 'max_views', 'reference', 'notify_email', 'reader_email'];
+const INSTEAD = 'Use readonce send, or /uploads and then POST /secrets.';
+
+/** Exactly or not at all: a lenient decoder would store U+FFFD, or the escapes themselves. */
+function decode(text: string, what: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    throw invalid(`${what} isn't percent-encoded UTF-8. Write a % as %25.`);
+  }
+}
+
+/** The name and the fields in a URL such as /files/a.tar?max_views=2. */
+export function parseTarget(url: string): { filename: string; fields: [string, string][] } {
+  const [, name = '', query = ''] = /\/([^/?]*)\/?(?:\?(.*))?$/s.exec(url.slice(url.indexOf('/files/') + 6)) ?? [];
+  const fields = query
+    .split('&')
+    .filter(Boolean)
+    .map((pair): [string, string] => {
+      const [, field = '', value = ''] = /^([^=]*)=?(.*)$/s.exec(pair) ?? [];
+      // A + stands for a space, except in a time's zone and in an address, which have none.
+      const spaced = /^(expires_at|\w+_email)$/.test(field) ? value : value.replaceAll('+', ' ');
+      return [decode(field, 'The query'), decode(spaced, 'The query')];
+    });
+  // Node takes a URL's bytes for Latin-1, and some clients send UTF-8 as it is.
+  const escaped = name.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`);
+  return { filename: safeFilename(decode(escaped, "The file's name")), fields };
+}
+
+function termsIn(exchange: Exchange, fields: [string, string][], creator: string | null): Terms {
+  const { policy } = exchange.services;
+  const names = fields.map(([name]) => name);
+  const unsafe = names.find((name) => name === 'passphrase' || name === 'key_proof');
+  if (unsafe) throw invalid(`${unsafe} can't stand in a URL, which proxies log. ${INSTEAD}`);
+  if (policy.requirePassphrase) throw invalid(`passphrase is required here, and a PUT can't have one. ${INSTEAD}`);
+  checkNames(names, FIELDS);
+  return parseSecretTerms(validate(createFields, new Map(fields)), creator, policy).terms;
+}
+
+async function put(exchange: Exchange): Promise<Response> {
+  const { store, creators } = exchange.services;
+  const { files, limit } = uploadsOf(exchange);
+  const creator = creators.admit(exchange, bearer(exchange));
+  const { filename, fields } = parseTarget(exchange.incoming.url ?? '');
+  const terms = termsIn(exchange, fields, creator);
+  // `curl -T -C` sends only the rest of a file, which must not pass for all of it.
+  if (exchange.incoming.headers['content-range']) throw invalid(`A PUT takes no Content-Range. ${INSTEAD}`);
+  const length = declaredLength(exchange);
+  if (length === 0) throw invalid('The file is empty. There is nothing to store.');
+  if (length !== undefined && length > limit) throw tooLarge(limit, length);
+  if (store.timeline.inDoubt()) await store.timeline.verify();
+
+  const place = takePlace(exchange, 'upload');
+  const uploadKey = randomUUID();
+  const upload = await beginUpload(files, { uploadKey, length });
+  const run = beginRun(files, upload);
+  try {
+    const { bytes, whole } = await pourBody(exchange, place, run, { room: limit, overflow: () => tooLarge(limit) });
+    if (!whole) throw new Abandoned();
+    await run.end();
+    if (length === undefined) await declareLength(files, upload, bytes);
+    if (terms.expires instanceof Date && terms.expires <= new Date()) {
+      throw invalid('expires_at passed while the file was arriving. Nothing was stored.');
+    }
+    const attachment = { uploadId: upload.uploadId, uploadKey, filename, limit };
+    const outcome = await createFromUpload(store, exchange, files, { terms, passphrase: undefined, attachment });
+    if ('kind' in outcome) throw refuseAttachment(outcome, limit);
+    return answerJson(exchange, 201, describeCreated(exchange, outcome, terms));
+  } catch (error) {
+    // Nobody has the upload's key, so it can't be resumed. If this fails too, the upload lapses.
+    void run
+      .abandon()
+      .then(() => terminateUpload(files, upload))
+      .catch(() => {});
+    if (!(error instanceof Overtaken)) throw error;
+    throw new Problem('unavailable', 'The file came too slowly, and its upload lapsed. Nothing was stored.');
+  }
+}
+
+export const putFile: Operation = operation(
+  {
+    method: 'PUT',
+    path: '/files/:filename',
+    operationId: 'putFile',
+    summary: 'Store a large file',
+    security: [{}, { apiKey: [] }],
+    parameters: FIELDS.map((name) => parameter('query', name, 'As in a create.')),
+    rawBody: 'application/octet-stream',
+    answers: { 201: { description: 'Stored.', json: CREATED } },
+    errors: ['unauthorized', 'too_large', 'storage_full', 'uploads_off'],
+  },
+  put,
+);

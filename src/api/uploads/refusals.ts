@@ -1,0 +1,28 @@
+import type { Exchange } from '../../http/exchange.js';
+import { invalid, Problem } from '../../http/problems.js';
+import type { Unattachable } from '../../secrets/attach.js';
+import type { Files } from '../../storage/uploads/files.js';
+
+const DETAILS = {
+  unknown: 'upload is unknown. Its id or upload_key is wrong, or it has lapsed or been used. Upload the file again.',
+  unfinished: 'upload is unfinished. Send the rest of it, and its Upload-Length if that was deferred.',
+  empty: 'upload is an empty file. There is nothing to store.',
+  made_for_another: 'upload was made for something else. One with Upload-Fill answers that request, and no other does.',
+  not_age: 'upload must be a binary age file, as this is end to end.',
+};
+
+/** The file store, and MAX_FILE_BYTES. Throws `uploads_off` if this node has none. */
+export function uploadsOf({ services: { store, policy } }: Exchange): { files: Files; limit: number } {
+  if (store.files && policy.maxFileBytes !== undefined) return { files: store.files, limit: policy.maxFileBytes };
+  const detail = `This server takes no uploads. POST /secrets takes a file of up to ${policy.maxSecretBytes} bytes.`;
+  throw new Problem('uploads_off', detail);
+}
+
+export function tooLarge(limit: number, size?: number): Problem {
+  const what = size === undefined ? 'The file is too large' : `The file is ${size} bytes`;
+  return new Problem('too_large', `${what}, and the limit is ${limit}.`);
+}
+
+export function refuseAttachment(why: Unattachable, limit: number): Problem {
+  return why.kind === 'too_large' ? tooLarge(limit, why.size) : invalid(DETAILS[why.kind]);
+}

@@ -1,0 +1,275 @@
+// Resumable uploads, by tus 1.0 (https://tus.io/protocols/resumable-upload).
+import { answer } from '../../http/answer.js';
+import { bearer, clientKey } from '../../http/credentials.js';
+import { type Exchange, takePlace } from '../../http/exchange.js';
+import { invalid, Problem } from '../../http/problems.js';
+import { countRequest } from '../../http/rate-limit.js';
+import { Abandoned } from '../../secrets/caller.js';
+import { openRequest } from '../../secrets/requests.js';
+import { sealedSize } from '../../secrets/sizes.js';
+import { canonicalId } from '../../secrets/store.js';
+import type { Files } from '../../storage/uploads/files.js';
+import { beginRun, Overtaken } from '../../storage/uploads/receive.js';
+import {
+  assertSameStore,
+  beginUpload,
+  checkRoom,
+  declareLength,
+  findUpload,
+  type OpenUpload,
+  terminateUpload,
+} from '../../storage/uploads/uploads.js';
+import { type Operation, operation, parameter } from '../operation.js';
+import { refusal } from '../requests.js';
+import { declaredLength, pourBody } from './body.js';
+import { tooLarge, uploadsOf } from './refusals.js';
+
+const VERSION = '1.0.0';
+const EXTENSIONS = 'creation,creation-defer-length,termination,expiration';
+const PATCH_TYPE = 'application/offset+octet-stream';
+/** A PATCH that brings this much doesn't count against the rate limit. */
+const FREE_BYTES = 64 * 1024;
+/** Each PATCH adds a run to the secret's manifest, which has to fit in memory. */
+const MOST_RUNS = 2 ** 18;
+
+const unknownUpload = (): Problem =>
+  new Problem('not_found', 'There is no such upload. It has lapsed or been used, or its id or Upload-Key is wrong.');
+
+const wrongOffset = (): Problem =>
+  new Problem('wrong_offset', "Upload-Offset isn't where the upload stands. Ask with HEAD, and go on from there.");
+
+function bytesIn({ incoming }: Exchange, header: 'Upload-Length' | 'Upload-Offset'): number | undefined {
+  const value = incoming.headers[header.toLowerCase()];
+  if (value === undefined) return undefined;
+  if (!/^\d+$/.test(String(value))) throw invalid(`${header} must be a whole number of bytes.`);
+  return Number(value);
+}
+
+/** What every request but OPTIONS needs. */
+function admit(exchange: Exchange): { files: Files; limit: number; uploadKey: string } {
+  const uploads = uploadsOf(exchange);
+  const { 'tus-resumable': version, 'upload-key': key = '' } = exchange.incoming.headers;
+  if (version !== VERSION) {
+    const extras = { status: 412, headers: { 'tus-version': VERSION } } as const;
+    throw new Problem('invalid_request', `Tus-Resumable must be ${VERSION}.`, extras);
+  }
+  return { ...uploads, uploadKey: clientKey('Upload-Key', key) };
+}
+
+async function addressed(exchange: Exchange): Promise<{ files: Files; limit: number; upload: OpenUpload }> {
+  const { files, limit, uploadKey } = admit(exchange);
+  const uploadId = canonicalId(exchange.secretId);
+  const upload = uploadId && (await findUpload(files, { uploadId, uploadKey }));
+  if (!upload) throw unknownUpload();
+  return { files, limit, upload };
+}
+
+function standing({ received, keepUntil }: OpenUpload): Record<string, string> {
+  return { 'upload-offset': String(received), 'upload-expires': keepUntil.toUTCString() };
+}
+
+/** The request that an upload is for. Without Upload-Fill there is none, and the sender is judged as for a create. */
+async function admitSender(exchange: Exchange): Promise<string | undefined> {
+  const { store, creators } = exchange.services;
+  const header = exchange.incoming.headers['upload-fill'];
+  if (header === undefined) return void creators.admit(exchange, bearer(exchange));
+  const [, id, code] = /^([^.]+)\.([^.]+)$/.exec(String(header)) ?? [];
+  if (!id || !code) throw invalid("Upload-Fill must be the request's id, a dot and its fill code.");
+  const asking = await openRequest(store, exchange, id, code);
+  if (!asking?.open) throw refusal(asking ? 'already_filled' : 'not_found');
+  return asking.id;
+}
+
+function describe(exchange: Exchange): Response {
+  const most = String(sealedSize(uploadsOf(exchange).limit));
+  return answer(exchange, 204, { 'tus-version': VERSION, 'tus-extension': EXTENSIONS, 'tus-max-size': most });
+}
+
+async function begin(exchange: Exchange): Promise<Response> {
+  const { files, limit, uploadKey } = admit(exchange);
+  const requestId = await admitSender(exchange);
+  const length = bytesIn(exchange, 'Upload-Length');
+  const deferred = exchange.incoming.headers['upload-defer-length'];
+  if (length === undefined ? deferred !== '1' : deferred !== undefined) {
+    throw invalid('Send either Upload-Length, or "Upload-Defer-Length: 1".');
+  }
+  if (length !== undefined && length > sealedSize(limit)) throw tooLarge(limit, length);
+
+  const { timeline } = exchange.services.store;
+  if (timeline.inDoubt()) await timeline.verify();
+  const upload = await beginUpload(files, { uploadKey, length, requestId });
+  const location = `${exchange.services.proxies.baseUrl(exchange.incoming)}/uploads/${upload.uploadId}`;
+  return answer(exchange, 201, { location, 'content-length': '0', ...standing(upload) });
+}
+
+async function show(exchange: Exchange): Promise<Response> {
+  const { upload } = await addressed(exchange);
+  const length: Record<string, string> =
+    upload.length === undefined ? { 'upload-defer-length': '1' } : { 'upload-length': String(upload.length) };
+  return answer(exchange, 200, { ...standing(upload), ...length });
+}
+
+/** The upload, with any length that this PATCH declares. */
+async function withLength(exchange: Exchange, files: Files, upload: OpenUpload, limit: number): Promise<OpenUpload> {
+  const length = bytesIn(exchange, 'Upload-Length');
+  if (length === undefined || length === upload.length) return upload;
+  if (upload.length === undefined && length >= upload.received) {
+    if (length > sealedSize(limit)) throw tooLarge(limit, length);
+    await checkRoom(files, length - upload.received, length);
+    if (await declareLength(files, upload, length)) return { ...upload, length };
+  }
+  throw invalid("Upload-Length can't change once it is set, nor be less than what has arrived.");
+}
+
+/** All that can be refused from the headers of a PATCH. Returns how much its body may bring. */
+async function admitPatch(
+  exchange: Exchange,
+): Promise<{ files: Files; upload: OpenUpload; room: number; overflow(): Problem }> {
+  const { files, limit, upload: found } = await addressed(exchange);
+  if (exchange.incoming.headers['content-type']?.split(';')[0]?.trim().toLowerCase() !== PATCH_TYPE) {
+    throw new Problem('invalid_request', `Content-Type must be ${PATCH_TYPE}.`, { status: 415 });
+  }
+  const offset = bytesIn(exchange, 'Upload-Offset');
+  if (offset === undefined) throw invalid('Upload-Offset is required.');
+  if (offset !== found.received) throw wrongOffset();
+
+  const upload = await withLength(exchange, files, found, limit);
+  const { length, received } = upload;
+  const room = (length ?? sealedSize(limit)) - received;
+  const overflow = (): Problem =>
+    length === undefined ? tooLarge(limit) : new Problem('too_large', `The body goes past Upload-Length, ${length}.`);
+  const announced = declaredLength(exchange);
+  if ((announced ?? 0) > room) throw overflow();
+  if (announced !== 0 && upload.runs >= MOST_RUNS) {
+    throw invalid(`An upload takes at most ${MOST_RUNS} pieces. Begin again, with larger ones.`);
+  }
+  if (announced) await checkRoom(files, announced, length ?? received + announced);
+  await assertSameStore(files, upload);
+  return { files, upload, room, overflow };
+}
+
+async function append(exchange: Exchange): Promise<Response> {
+  const announcedSmall = (declaredLength(exchange) ?? FREE_BYTES) < FREE_BYTES;
+  if (announcedSmall) await countRequest(exchange);
+  /** For a PATCH that announced enough to be free, and then didn't bring it. */
+  const countLate = (): Promise<void> => (announcedSmall ? Promise.resolve() : countRequest(exchange));
+
+  const { files, upload, ...bounds } = await admitPatch(exchange).catch(async (error) => {
+    await countLate();
+    throw error;
+  });
+  const place = takePlace(exchange, 'upload');
+  const run = beginRun(files, upload);
+  try {
+    const { bytes, whole } = await pourBody(exchange, place, run, bounds);
+    if (bytes < FREE_BYTES) await countLate();
+    // Even if the client has gone, what did arrive is kept.
+    const after = await run.end();
+    if (!whole) throw new Abandoned();
+    return answer(exchange, 204, standing(after));
+  } catch (error) {
+    await run.abandon();
+    if (!(error instanceof Overtaken)) throw error;
+    // This throws in its turn if the upload has ended.
+    await addressed(exchange);
+    throw wrongOffset();
+  }
+}
+
+async function terminate(exchange: Exchange): Promise<Response> {
+  const { files, upload } = await addressed(exchange);
+  if (!(await terminateUpload(files, upload))) throw unknownUpload();
+  return answer(exchange, 204, {});
+}
+
+const TUS = { headers: { 'tus-resumable': VERSION }, methodOverride: true } as const;
+const ALWAYS = [
+  { ...parameter('header', 'Tus-Resumable', VERSION), required: true },
+  { ...parameter('header', 'Upload-Key', 'A random value of the sender, as an Idempotency-Key is.'), required: true },
+];
+const LENGTH = parameter('header', 'Upload-Length', "The whole file's bytes.", 'integer');
+
+export const tusOperations: Operation[] = [
+  ...['/uploads', '/uploads/:id'].map((path) =>
+    operation(
+      {
+        ...TUS,
+        method: 'OPTIONS',
+        path,
+        operationId: path === '/uploads' ? 'describeUploads' : 'describeUpload',
+        summary: 'Ask which version and extensions of tus this server has',
+        answers: { 204: { description: 'See Tus-Version, Tus-Extension and Tus-Max-Size.' } },
+        errors: ['uploads_off'],
+      },
+      describe,
+    ),
+  ),
+  operation(
+    {
+      ...TUS,
+      method: 'POST',
+      path: '/uploads',
+      operationId: 'beginUpload',
+      summary: 'Begin a resumable upload',
+      security: [{}, { apiKey: [] }],
+      parameters: [
+        ...ALWAYS,
+        LENGTH,
+        parameter('header', 'Upload-Defer-Length', '1, in place of Upload-Length.', 'integer'),
+        parameter('header', 'Upload-Fill', 'To answer a request: its id, a dot and its fill code.'),
+      ],
+      answers: { 201: { description: 'Location is its URL, which ends in its id.' } },
+      errors: ['unauthorized', 'not_found', 'already_filled', 'too_large', 'storage_full', 'uploads_off'],
+      prescribed: [412],
+    },
+    begin,
+  ),
+  operation(
+    {
+      ...TUS,
+      method: 'HEAD',
+      path: '/uploads/:id',
+      operationId: 'showUpload',
+      summary: 'Ask where an upload stands',
+      parameters: ALWAYS,
+      answers: { 200: { description: 'See Upload-Offset.' } },
+      errors: ['not_found', 'uploads_off'],
+      prescribed: [412],
+    },
+    show,
+  ),
+  operation(
+    {
+      ...TUS,
+      method: 'PATCH',
+      path: '/uploads/:id',
+      operationId: 'appendToUpload',
+      summary: 'Add bytes to an upload',
+      parameters: [
+        ...ALWAYS,
+        { ...parameter('header', 'Upload-Offset', 'Where the upload stands.', 'integer'), required: true },
+        LENGTH,
+      ],
+      rawBody: PATCH_TYPE,
+      countsItself: true,
+      answers: { 204: { description: 'The bytes up to Upload-Offset are durable.' } },
+      errors: ['not_found', 'wrong_offset', 'too_large', 'storage_full', 'uploads_off'],
+      prescribed: [412, 415],
+    },
+    append,
+  ),
+  operation(
+    {
+      ...TUS,
+      method: 'DELETE',
+      path: '/uploads/:id',
+      operationId: 'terminateUpload',
+      summary: 'Give up an upload',
+      parameters: ALWAYS,
+      answers: { 204: { description: 'Its bytes are deleted.' } },
+      errors: ['not_found', 'uploads_off'],
+      prescribed: [412],
+    },
+    terminate,
+  ),
+];

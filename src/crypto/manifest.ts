@@ -1,0 +1,62 @@
+// What a secret holds in place of a large file: the key to its parts, and which parts they are.
+import { EnvelopeError } from './primitives.js';
+
+export const RUN_ID_BYTES = 16;
+
+/** Where each field starts. */
+const FIELD = { uploadId: 0, fileKey: 36, partBytes: 68, runs: 72 };
+const RUN_BYTES = RUN_ID_BYTES + 8;
+const PART_BYTES = { least: 1, most: 16 * 1024 * 1024 };
+
+/** The bytes that one request brought. They are in parts of equal size, but for the last. */
+export interface Run {
+  /** Random, so bytes that are sent again for one offset get another key and another name. */
+  id: Buffer;
+  size: number;
+}
+
+export interface Manifest {
+  uploadId: string;
+  fileKey: Buffer;
+  partBytes: number;
+  /** In the file's order. */
+  runs: Run[];
+}
+
+export function sizeOf({ runs }: Pick<Manifest, 'runs'>): number {
+  return runs.reduce((total, { size }) => total + size, 0);
+}
+
+export function encodeManifest({ uploadId, fileKey, partBytes, runs }: Manifest): Buffer {
+  const bytes = Buffer.alloc(FIELD.runs + runs.length * RUN_BYTES);
+  bytes.write(uploadId, FIELD.uploadId, 'latin1');
+  fileKey.copy(bytes, FIELD.fileKey);
+  bytes.writeUInt32BE(partBytes, FIELD.partBytes);
+  for (const [index, { id, size }] of runs.entries()) {
+    const at = FIELD.runs + index * RUN_BYTES;
+    id.copy(bytes, at);
+    bytes.writeBigUInt64BE(BigInt(size), at + RUN_ID_BYTES);
+  }
+  return bytes;
+}
+
+const malformed = (): EnvelopeError => new EnvelopeError('damaged', 'the manifest is malformed');
+
+export function decodeManifest(bytes: Buffer): Manifest {
+  const count = (bytes.length - FIELD.runs) / RUN_BYTES;
+  if (!Number.isInteger(count) || count < 1) throw malformed();
+  const manifest = {
+    uploadId: bytes.toString('latin1', FIELD.uploadId, FIELD.fileKey),
+    fileKey: bytes.subarray(FIELD.fileKey, FIELD.partBytes),
+    partBytes: bytes.readUInt32BE(FIELD.partBytes),
+    runs: Array.from({ length: count }, (_, index): Run => {
+      const at = FIELD.runs + index * RUN_BYTES;
+      return { id: bytes.subarray(at, at + RUN_ID_BYTES), size: Number(bytes.readBigUInt64BE(at + RUN_ID_BYTES)) };
+    }),
+  };
+  // Whoever knows the code can seal a manifest, and its id becomes a path in the file store.
+  if (!/^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/.test(manifest.uploadId)) throw malformed();
+  if (manifest.partBytes < PART_BYTES.least || manifest.partBytes > PART_BYTES.most) throw malformed();
+  if (manifest.runs.some(({ size }) => size === 0) || !Number.isSafeInteger(sizeOf(manifest))) throw malformed();
+  return manifest;
+}

@@ -1,0 +1,47 @@
+// The parts of an upload. Each has a key of its own, which binds it to its upload, its run and its offset.
+import type { Manifest } from './manifest.js';
+import { type BoxWriter, beginBox, decrypt, derive, EnvelopeError } from './primitives.js';
+
+type File = Pick<Manifest, 'uploadId' | 'fileKey'>;
+
+/** Where a part belongs. */
+export interface Place {
+  runId: Buffer;
+  /** Of its first byte, in the whole file. */
+  offset: number;
+}
+
+export interface Part extends Place {
+  size: number;
+}
+
+export function partName({ runId, offset }: Place): string {
+  return `${runId.toString('hex')}-${offset}`;
+}
+
+function partKey({ uploadId, fileKey }: File, place: Place): Buffer {
+  return derive('part', [fileKey], [uploadId, partName(place)]);
+}
+
+export function beginPart(file: File, place: Place): BoxWriter {
+  return beginBox(partKey(file, place), file.uploadId);
+}
+
+export function openPart(file: File, part: Part, box: Buffer): Buffer {
+  const bytes = decrypt(partKey(file, part), file.uploadId, box);
+  if (bytes?.length !== part.size) throw new EnvelopeError('damaged', 'a part fails authentication');
+  return bytes;
+}
+
+/** The parts that hold any of the bytes from `start` up to `end`, in order. */
+export function* partsOf({ runs, partBytes }: Manifest, start: number, end: number): Generator<Part, undefined> {
+  let runStart = 0;
+  for (const run of runs) {
+    const runEnd = runStart + run.size;
+    const skipped = Math.floor(Math.max(0, start - runStart) / partBytes) * partBytes;
+    for (let offset = runStart + skipped; start < runEnd && offset < Math.min(runEnd, end); offset += partBytes) {
+      yield { runId: run.id, offset, size: Math.min(partBytes, runEnd - offset) };
+    }
+    runStart = runEnd;
+  }
+}

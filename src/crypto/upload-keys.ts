@@ -1,0 +1,30 @@
+// What the database holds of an upload. Without the sender's upload key, none of it is of use.
+import { decrypt, derive, EnvelopeError, encrypt } from './primitives.js';
+import type { ServerKeys } from './server-keys.js';
+
+export interface UploadKeying {
+  uploadId: string;
+  uploadKey: string;
+  serverKeys: ServerKeys;
+}
+
+/** The key to the parts, until a secret holds it; and the answer to that secret's create. */
+type Purpose = 'upload wrap' | 'upload answer';
+
+export function sealForSender(keying: UploadKeying, purpose: Purpose, plaintext: Buffer): Buffer {
+  const { uploadId, uploadKey, serverKeys } = keying;
+  return serverKeys.wrap(uploadId, encrypt(derive(purpose, [uploadKey], [uploadId]), uploadId, plaintext));
+}
+
+export function openForSender(keying: UploadKeying, purpose: Purpose, sealed: Buffer): Buffer {
+  const { uploadId, uploadKey, serverKeys } = keying;
+  const box = serverKeys.unwrap(uploadId, sealed);
+  const plaintext = decrypt(derive(purpose, [uploadKey], [uploadId]), uploadId, box);
+  if (!plaintext) throw new EnvelopeError('damaged', "the upload's key or answer fails authentication");
+  return plaintext;
+}
+
+/** Vouches for the length that the sender declared, so that the database can't cut a file short before it is attached. */
+export function lengthMac(uploadId: string, fileKey: Buffer, length: number): Buffer {
+  return derive('upload length', [fileKey], [uploadId, String(length)]);
+}

@@ -1,0 +1,73 @@
+// Spreads the tables over a Citus cluster, so that all that concerns one secret is on one shard.
+import type { TransactionSql } from 'postgres';
+import { type Database, DatabaseError } from './database.js';
+import { pathOf } from './schema.js';
+import { setLocally } from './session.js';
+
+/** Each table, with its column that holds the secret's id. The rate limit and the mailboxes stay on the coordinator. */
+const SHARDED = {
+  secrets: 'id',
+  retry_copies: 'id',
+  uploads: 'secret_id',
+  upload_runs: 'secret_id',
+  upload_holds: 'secret_id',
+  notify_outbox: 'secret_id',
+};
+
+/** A few rows that statements on any shard look at, so every worker gets a copy. */
+const COPIED = ['timeline', 'notify_channels'];
+
+async function assertCluster(sql: TransactionSql): Promise<number> {
+  if ((await sql`select from pg_extension where extname = 'citus'`).length === 0) {
+    throw new Error("this database doesn't have the extension citus; create it on the coordinator and on each worker");
+  }
+  const [{ workers }] = await sql<[{ workers: number }]>`
+    select count(*)::integer as workers from pg_dist_node where isactive and noderole = 'primary' and groupid <> 0`;
+  return workers;
+}
+
+async function spread(sql: TransactionSql): Promise<void> {
+  // Citus refuses triggers unless told that they are safe. These are: they write only to their own row's shard.
+  await setLocally(sql, { 'citus.enable_unsafe_triggers': 'on', 'citus.multi_shard_modify_mode': 'sequential' });
+  // A worker can't switch the triggers as channels come and go, so they stay on. But not yet: copying the rows to the
+  // shards would report every secret as new.
+  await sql`drop trigger notify_switch on notify_channels`;
+  await sql`alter table secrets disable trigger notify_of_insert, disable trigger notify_of_update`;
+  // A primary key has to include the column that picks the shard.
+  await sql`alter table notify_outbox drop constraint notify_outbox_pkey, add primary key (id, secret_id)`;
+
+  for (const table of COPIED) await sql`select create_reference_table(${table}::text::regclass)`;
+  for (const [table, column] of Object.entries(SHARDED)) {
+    const beside = table === 'secrets' ? 'none' : 'secrets';
+    await sql`select create_distributed_table(${table}::text::regclass, ${column}, colocate_with => ${beside})`;
+  }
+  await sql`alter table secrets enable trigger notify_of_insert`;
+  await sql`alter table secrets enable trigger notify_of_update`;
+}
+
+/** All or nothing, and safe to repeat. */
+export async function distribute(db: Database): Promise<{ workers: number; already: boolean }> {
+  const [{ schema }] = await db.run(db.sql<[{ schema: string }]>`select current_schema() as schema`);
+  // Copying the rows takes as long as it takes, so this goes without the deadline of `run`.
+  const session = { search_path: pathOf(schema), statement_timeout: '0', lock_timeout: '20s' };
+  try {
+    const result = await db.sql.begin('isolation level read committed', async (sql) => {
+      await setLocally(sql, session);
+      const workers = await assertCluster(sql);
+      await sql`lock table readonce_migrations`;
+      const already = (await sql`select from pg_dist_partition where logicalrelid = 'secrets'::regclass`).length > 0;
+      if (!already) await spread(sql);
+      return { workers, already };
+    });
+    // Citus leaves the coordinator's own copy on its disk, where secrets would outlive their reading.
+    await db.sql.begin(async (sql) => {
+      await setLocally(sql, session);
+      for (const table of [...COPIED, ...Object.keys(SHARDED)]) {
+        await sql`select truncate_local_data_after_distributing_table(${table}::text::regclass)`;
+      }
+    });
+    return result;
+  } catch (error) {
+    throw new Error(`can't distribute the database: ${DatabaseError.from(error).message}`);
+  }
+}

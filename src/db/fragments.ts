@@ -1,0 +1,18 @@
+// Pieces of SQL that keep a statement valid on Citus as well as on plain PostgreSQL.
+import type { PendingQuery, Row, Sql } from 'postgres';
+
+export type Fragment = PendingQuery<Row[]>;
+
+/**
+ * A time by the database's clock, for the `set` of an update. Citus refuses `now()` inside a `case` or a `coalesce`
+ * there, but takes it as a subquery.
+ */
+export function fromNow(sql: Sql, seconds: number): Fragment {
+  return sql`(select now() + make_interval(secs => ${seconds}))`;
+}
+
+/**
+ * A statement of the sweeper, which deals with about `limit` rows that are due. Citus can't lock rows across shards,
+ * so a job picks its rows unlocked. It must repeat its condition outside, where it is judged again once a row is locked.
+ */
+export type Job = (sql: Sql, limit: number) => Fragment;

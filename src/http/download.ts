@@ -1,0 +1,57 @@
+// A revealed secret as raw bytes. The view is spent by now, so nothing in here may refuse.
+import type { Label } from '../crypto/content.js';
+import type { Delivery } from '../secrets/delivery.js';
+import { answer, answerInPieces, breakOff } from './answer.js';
+import type { Exchange } from './exchange.js';
+import { SLICE_BYTES, slices } from './pieces.js';
+
+/** Some proxies rewrite what looks like a mail address or a picture, unless they are told not to. */
+export const UNTOUCHED = { 'cache-control': 'no-store, no-transform' };
+
+/** A slow client is seen to move only when a whole write has left, so a part goes out in several. */
+const WRITE_BYTES = 256 * 1024;
+
+/** RFC 6266: a name that every client can read, and the true one if that differs. */
+function attachment(filename: string): string {
+  const plain = filename.replace(/[^ -~]|["\\%]/gu, '_');
+  const encoded = encodeURIComponent(filename).replace(/['()*]/g, (mark) => `%${mark.charCodeAt(0).toString(16)}`);
+  return `attachment; filename="${plain}"${plain === filename ? '' : `; filename*=UTF-8''${encoded}`}`;
+}
+
+function describe({ filename, endToEnd }: Label): { kind: string; name: string } {
+  if (endToEnd) return { kind: 'age', name: 'secret.age' };
+  return filename ? { kind: 'file', name: filename } : { kind: 'text', name: 'secret.txt' };
+}
+
+async function* sliced(parts: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
+  for await (const part of parts) yield* slices(part, WRITE_BYTES);
+}
+
+/** `range` is the one that the read was given. */
+export function answerDownload(
+  exchange: Exchange,
+  content: Delivery,
+  range?: { start: number; end?: number | undefined },
+): Response | Promise<Response> {
+  const { kind, name } = describe(content);
+  const { size } = content;
+  const start = range?.start ?? 0;
+  const end = Math.min(range?.end ?? size, size);
+  const status = range ? 206 : 200;
+  const headers = {
+    ...UNTOUCHED,
+    'content-type': 'application/octet-stream',
+    'content-length': String(end - start),
+    'content-disposition': attachment(name),
+    'readonce-content': kind,
+    // A proxy that re-chunks the answer drops Content-Length, and then a file that was cut off could pass for whole.
+    'readonce-size': String(size),
+    ...(range && { 'content-range': `bytes ${start}-${end - 1}/${size}` }),
+  };
+  if ('pieces' in content) {
+    const parts = content.pieces(() => breakOff(exchange, 'its secret has ended'));
+    return answerInPieces(exchange, status, headers, sliced(parts));
+  }
+  if (content.bytes.length <= SLICE_BYTES / 6) return answer(exchange, status, headers, content.bytes);
+  return answerInPieces(exchange, status, headers, slices(content.bytes));
+}

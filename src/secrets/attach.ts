@@ -1,0 +1,146 @@
+// Makes a secret of a finished upload. One statement stores the secret and takes the upload, so both happen or neither.
+import type { Sql } from 'postgres';
+import { hashKey, newCode, newManageToken, sha256 } from '../crypto/codes.js';
+import type { Label, Uploaded } from '../crypto/content.js';
+import { lock, sealBody } from '../crypto/envelope.js';
+import { fillMac } from '../crypto/fill.js';
+import { KIND } from '../crypto/header.js';
+import { sizeOf } from '../crypto/manifest.js';
+import { openForSender, sealForSender } from '../crypto/upload-keys.js';
+import type { Fragment } from '../db/fragments.js';
+import { loadSpan } from '../storage/uploads/download.js';
+import type { Files } from '../storage/uploads/files.js';
+import { findUpload, manifestOf, type UploadTicket } from '../storage/uploads/uploads.js';
+import type { Caller } from './caller.js';
+import type { Created, Terms } from './create.js';
+import { insertInto } from './new-row.js';
+import { type Asking, type FillOutcome, judgeLateFill, storeAnswer } from './requests.js';
+import { withinLimit } from './sizes.js';
+import { keying, type Store } from './store.js';
+
+export const AGE_START = 'age-encryption.org/v1\n';
+
+export interface Attachment extends UploadTicket, Label {
+  /** MAX_FILE_BYTES. */
+  limit: number;
+}
+
+/** Why an upload can't be attached. Nothing has changed. */
+export type Unattachable =
+  { kind: 'unknown' | 'unfinished' | 'empty' | 'made_for_another' | 'not_age' } | { kind: 'too_large'; size: number };
+
+export type Attached = Created & { maxViews: number };
+
+const UNKNOWN = { kind: 'unknown' } as const;
+
+async function examine(
+  files: Files,
+  { limit, filename, endToEnd, ...ticket }: Attachment,
+  requestId: string | undefined,
+): Promise<{ secretId: string; content: Uploaded } | Unattachable> {
+  const upload = await findUpload(files, ticket);
+  if (!upload) return UNKNOWN;
+  if (requestId !== (upload.forRequest ? upload.secretId : undefined)) return { kind: 'made_for_another' };
+  if (upload.received !== upload.length) return { kind: 'unfinished' };
+  if (upload.length === 0) return { kind: 'empty' };
+  if (!withinLimit(upload.length, endToEnd, limit)) return { kind: 'too_large', size: upload.length };
+  const manifest = await manifestOf(files, upload);
+  if (!manifest) return UNKNOWN;
+
+  // This also shows that the parts are in this node's store, before the sender is told that all is well.
+  const start = await loadSpan(files, manifest, { start: 0, end: Math.min(AGE_START.length, sizeOf(manifest)) });
+  // So that nobody believes that plaintext was sealed.
+  if (endToEnd && start.toString('latin1') !== AGE_START) return { kind: 'not_age' };
+  return { secretId: upload.secretId, content: { manifest, filename, ...(endToEnd && { endToEnd }) } };
+}
+
+/** Takes turns on the upload's row with its repeat, with termination and with the sweeper. Exactly one of them gets it. */
+function takeUpload(
+  sql: Sql,
+  { resumeWindow }: Files,
+  { secretId, uploadId, answer }: { secretId: string; uploadId: string; answer: Buffer | null },
+): Fragment {
+  return sql`
+    update uploads set state = 'attached', wrapped_key = null, answer = ${answer},
+      keep_until = now() + make_interval(secs => ${resumeWindow})
+    where secret_id = ${secretId} and id = ${uploadId} and state = 'open' and keep_until > now()
+    returning id`;
+}
+
+/** What the create that attached this upload was told, while that is kept. */
+export async function earlierAnswer(files: Files, ticket: UploadTicket): Promise<Attached | undefined> {
+  const { sql, run } = files.db;
+  const { uploadId, uploadKey } = ticket;
+  const [kept] = await run(sql<{ secret_id: string; answer: Buffer }[]>`
+    select secret_id, answer from uploads
+    where id = ${uploadId} and key_hash = ${hashKey(uploadId, uploadKey)} and answer is not null and keep_until > now()`);
+  if (!kept) return undefined;
+  // A write that changes nothing, as a reader's replay is: its commit waits until the standby has the secret.
+  const [secret] = await run(sql<{ expires_at: Date; max_views: number }[]>`
+    update secrets set views = views where id = ${kept.secret_id} returning expires_at, max_views`);
+  if (!secret) return undefined;
+  const answer = openForSender({ uploadId, uploadKey, serverKeys: files.serverKeys }, 'upload answer', kept.answer);
+  const { code, manage_token: manageToken } = JSON.parse(answer.toString());
+  return { id: kept.secret_id, code, manageToken, expiresAt: secret.expires_at, maxViews: secret.max_views };
+}
+
+/** A repeat gets the first one's answer, whatever its other fields say. */
+export async function createFromUpload(
+  store: Store,
+  caller: Caller,
+  files: Files,
+  { terms, passphrase, attachment }: { terms: Terms; passphrase: string | undefined; attachment: Attachment },
+): Promise<Attached | Unattachable> {
+  const { db, serverKeys, timeline } = store;
+  const { uploadId, uploadKey } = attachment;
+  if (timeline.inDoubt()) await timeline.verify();
+  const examined = await examine(files, attachment, undefined);
+  if ('kind' in examined) return (examined === UNKNOWN && (await earlierAnswer(files, attachment))) || examined;
+
+  const id = examined.secretId;
+  const code = newCode();
+  const manageToken = newManageToken();
+  const given = { code, passphrase, proof: terms.proof, readerEmail: terms.readerEmail };
+  const { header, wrappedKey, dataKey } = await lock(keying(store, caller, id), given, store.codeCost, KIND.upload);
+  const envelope = { header, wrappedKey, body: sealBody(id, dataKey, examined.content) };
+  const told = Buffer.from(JSON.stringify({ code, manage_token: manageToken }));
+  const answer = sealForSender({ uploadId, uploadKey, serverKeys }, 'upload answer', told);
+
+  const [stored] = await db.run(
+    db.sql<{ expires_at: Date }[]>`
+      with taken as (${takeUpload(db.sql, files, { secretId: id, uploadId, answer })}),
+      stored as (
+        ${insertInto(db.sql, [{ id, terms, envelope, tokenHash: sha256(manageToken), uploadId }])}
+        where exists (select from taken)
+        returning expires_at)
+      select expires_at from stored`,
+    caller.timings,
+  );
+  if (!stored) return (await earlierAnswer(files, attachment)) ?? UNKNOWN;
+  return { id, code, manageToken, expiresAt: stored.expires_at, maxViews: terms.maxViews };
+}
+
+export async function fillFromUpload(
+  store: Store,
+  caller: Caller,
+  files: Files,
+  { asking, attachment, giverKey }: { asking: Asking; attachment: Attachment; giverKey: string | undefined },
+): Promise<FillOutcome | Unattachable> {
+  const { id, open } = asking;
+  const { uploadId, filename } = attachment;
+  // The upload's id stands for the content, since a repeat comes when the upload's key is gone.
+  const mac = giverKey ? fillMac(id, giverKey, { bytes: Buffer.from(`upload ${uploadId}`), filename }) : null;
+
+  if (open) {
+    const examined = await examine(files, attachment, id);
+    if ('kind' in examined && examined !== UNKNOWN) return examined;
+    if ('content' in examined) {
+      // If the fill loses, the upload is taken all the same. No secret names it, so the sweeper drops it.
+      const upload = { id: uploadId, take: takeUpload(store.db.sql, files, { secretId: id, uploadId, answer: null }) };
+      const body = sealBody(id, open.dataKey, examined.content);
+      if (await storeAnswer(store, caller, id, { body, mac, upload })) return 'filled';
+    }
+  }
+  const outcome = await judgeLateFill(store, caller, id, mac);
+  return outcome === 'still_open' ? UNKNOWN : outcome;
+}

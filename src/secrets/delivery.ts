@@ -1,0 +1,44 @@
+// Gets an opened secret ready to be sent. Whatever can go wrong with that goes wrong here, before the view is spent.
+import type { Content, Label, Uploaded } from '../crypto/content.js';
+import { sizeOf } from '../crypto/manifest.js';
+import { StoreError } from '../storage/stores/file-store.js';
+import { beginDownload, loadSpan, type Pieces } from '../storage/uploads/download.js';
+import type { Caller } from './caller.js';
+import { withinLimit } from './sizes.js';
+import type { Store } from './store.js';
+
+/** What a reader asks for, and can take. */
+export interface Wanted {
+  /** From `start` up to `end`, which isn't included. Without an end, all the rest. */
+  range?: { start: number; end?: number | undefined } | undefined;
+  /** It takes an upload as a stream, and can go on after a break. */
+  streams?: boolean | undefined;
+}
+
+/** The bytes that were asked for, or their pieces. `size` is that of the whole secret. */
+export type Delivery = Label & { size: number } & ({ bytes: Buffer } | { pieces: Pieces });
+
+export type Undeliverable = { kind: 'download_required' | 'past_the_end'; size: number };
+
+export async function prepare(
+  { files, maxSecretBytes }: Store,
+  caller: Caller,
+  content: Content | Uploaded,
+  { range, streams }: Wanted,
+): Promise<Delivery | Undeliverable> {
+  const size = 'manifest' in content ? sizeOf(content.manifest) : content.bytes.length;
+  const span = { start: range?.start ?? 0, end: Math.min(range?.end ?? size, size) };
+  if (span.start >= size) return { kind: 'past_the_end', size };
+  if ('bytes' in content) return { ...content, size, bytes: content.bytes.subarray(span.start, span.end) };
+
+  const { manifest, ...label } = content;
+  if (!streams && !withinLimit(size, label.endToEnd, maxSecretBytes)) return { kind: 'download_required', size };
+  if (!files) throw new StoreError('a secret is an upload, and FILE_STORE is off on this node');
+  if (streams) {
+    caller.holdDownload();
+    return { ...label, size, pieces: await beginDownload(files, manifest, span) };
+  }
+  // This reader may be unable to ask again, so every part has to have opened.
+  caller.hold(span.end - span.start);
+  return { ...label, size, bytes: await loadSpan(files, manifest, span) };
+}

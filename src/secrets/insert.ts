@@ -1,0 +1,24 @@
+// Small secrets that arrive together are stored by one statement.
+import { batched } from '../db/batch.js';
+import type { Database } from '../db/database.js';
+import type { Caller } from './caller.js';
+import { insertInto, type NewRow } from './new-row.js';
+
+/** A larger body goes alone, so that it doesn't hold up the others. */
+const BATCHED_BYTES = 32 * 1024;
+
+/** Returns when each of them expires. */
+async function insertRows({ sql, run }: Database, rows: NewRow[], timings?: Caller['timings']): Promise<Date[]> {
+  const statement = sql<{ id: string; expires_at: Date }[]>`${insertInto(sql, rows)} returning id, expires_at`;
+  const stored = await run(statement, timings);
+  return rows.map((row) => stored.find(({ id }) => id === row.id)?.expires_at as Date);
+}
+
+const insertInBatch = batched(insertRows);
+
+/** Returns when it expires. */
+export async function insertRow(db: Database, row: NewRow, timings: Caller['timings']): Promise<Date> {
+  if ((row.envelope.body?.length ?? 0) <= BATCHED_BYTES) return insertInBatch(db, row, timings);
+  const [expiresAt] = await insertRows(db, [row], timings);
+  return expiresAt as Date;
+}

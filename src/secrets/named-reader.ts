@@ -1,0 +1,129 @@
+// A secret that names its reader opens only for someone who shows that the address is theirs, by a PIN or a sign-in.
+import { newPin } from '../crypto/codes.js';
+import { checkProof, type Verified, verifyCode } from '../crypto/envelope.js';
+import type { Caller } from './caller.js';
+import { readStatements } from './read-statements.js';
+import { canonicalId, cleanCode, keying, type Store } from './store.js';
+
+export const PINS_AN_HOUR = 5;
+const PIN_TRIES = 5;
+const PIN_SECONDS = 15 * 60;
+const HOUR_SECONDS = 3600;
+
+export interface ReaderProof {
+  pin?: string | undefined;
+  /** The address of whoever is signed in, in lower case. */
+  signedIn?: string | undefined;
+}
+
+/** The address is for choosing the ways to offer. Whoever has the link may be a stranger, so it is never shown whole. */
+export type Unproven = { kind: 'reader_required' | 'wrong_pin'; address: string };
+
+/** A secret whose code has proved right. */
+interface Named {
+  id: string;
+  address: string;
+  verified: Verified;
+}
+
+/** Eight digits are quickly tried, so what is stored takes the code and any server key too. */
+function pinMacs({ serverKeys }: Store, { id, verified }: Named, pin: string): Buffer[] {
+  return serverKeys.macs('pin', id, [verified.codeHash, pin]);
+}
+
+/** Returns nothing for the named reader. */
+export async function checkReader(
+  store: Store,
+  { timings }: Caller,
+  secret: Named,
+  { pin = '', signedIn }: ReaderProof,
+): Promise<Unproven | undefined> {
+  const { id, address } = secret;
+  if (signedIn === address.toLowerCase()) return undefined;
+  const digits = pin.normalize('NFKC').replace(/[\s\p{Cf}]/gu, '');
+  if (!digits) return { kind: 'reader_required', address };
+
+  // The database compares and counts in one step, so guesses that arrive together still get only five verdicts.
+  const { sql, run } = store.db;
+  const macs = pinMacs(store, secret, digits).map((mac) => mac.toString('hex'));
+  const [verdict] = await run(
+    sql<{ matches: boolean }[]>`
+      update secrets set pin_tries_left = pin_tries_left - (encode(pin_mac, 'hex') <> all(${macs}::text[]))::integer
+      where id = ${id} and pin_tries_left > 0 and pin_expires_at > now()
+      returning encode(pin_mac, 'hex') = any(${macs}::text[]) as matches`,
+    timings,
+  );
+  return verdict?.matches ? undefined : { kind: 'wrong_pin', address };
+}
+
+export type PinOutcome =
+  | { kind: 'sent'; address: string }
+  | { kind: 'not_found' | 'key_required' | 'wrong_key' | 'no_reader' }
+  | { kind: 'too_many'; waitSeconds: number };
+
+/** Takes one of the hour's mails. Returns the time that stands for it, or nothing. */
+async function reserveMail({ db: { sql, run } }: Store, id: string): Promise<Date | undefined> {
+  const [row] = await run(sql<{ at: Date }[]>`
+    update secrets set
+      pins_sent_at = (array_prepend(date_trunc('milliseconds', now()), pins_sent_at))[1:${PINS_AN_HOUR}]
+    where id = ${id} and state = 'pending' and (
+      pins_sent_at[${PINS_AN_HOUR}] is null
+      or pins_sent_at[${PINS_AN_HOUR}] <= now() - make_interval(secs => ${HOUR_SECONDS}))
+    returning pins_sent_at[1] as at`);
+  return row?.at;
+}
+
+async function giveMailBack({ db: { sql, run } }: Store, id: string, at: Date): Promise<void> {
+  // By its position: another mail may have been reserved in the same millisecond.
+  const position = () => sql`array_position(pins_sent_at, ${at}::timestamptz)`;
+  await run(sql`
+    update secrets set pins_sent_at = pins_sent_at[:${position()} - 1] || pins_sent_at[${position()} + 1:]
+    where id = ${id} and ${position()} is not null`);
+}
+
+async function refuseMail({ db: { sql, run } }: Store, id: string): Promise<PinOutcome> {
+  const [row] = await run(sql<{ waited: number | null }[]>`
+    select extract(epoch from now() - pins_sent_at[${PINS_AN_HOUR}])::float8 as waited
+    from secrets where id = ${id} and state = 'pending'`);
+  if (!row) return { kind: 'not_found' };
+  return { kind: 'too_many', waitSeconds: Math.max(1, Math.ceil(HOUR_SECONDS - (row.waited ?? HOUR_SECONDS))) };
+}
+
+/** `mail` throws if it can't hand the PIN over. Then nothing has changed: the PIN before still works. */
+export async function sendPin(
+  store: Store,
+  caller: Caller,
+  given: { id: string; code: string; proof?: string | undefined },
+  mail: (address: string, pin: string) => Promise<void>,
+): Promise<PinOutcome> {
+  const id = canonicalId(given.id);
+  const code = cleanCode(given.code);
+  const found = id && code && (await readStatements(store, caller, id, null).find());
+  const verified = found && (await verifyCode(keying(store, caller, id), found.header, code, found.reader_email));
+  if (!found || !verified) {
+    await store.timeline.verify();
+    return { kind: 'not_found' };
+  }
+  const badProof = checkProof(id, verified, given.proof);
+  if (badProof) return { kind: badProof };
+  const address = found.reader_email;
+  if (!address) return { kind: 'no_reader' };
+
+  const reserved = await reserveMail(store, id);
+  if (!reserved) return refuseMail(store, id);
+  const pin = newPin();
+  try {
+    await mail(address, pin);
+  } catch (error) {
+    await giveMailBack(store, id, reserved);
+    throw error;
+  }
+
+  const { sql, run } = store.db;
+  const [mac] = pinMacs(store, { id, address, verified }, pin) as [Buffer];
+  await run(sql`
+    update secrets set
+      pin_mac = ${mac}, pin_tries_left = ${PIN_TRIES}, pin_expires_at = now() + make_interval(secs => ${PIN_SECONDS})
+    where id = ${id} and state = 'pending'`);
+  return { kind: 'sent', address };
+}

@@ -1,0 +1,98 @@
+// The node's one timer for housekeeping: the database's counter, what has lapsed, and the file store.
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Logger } from 'pino';
+import type { Job } from '../db/fragments.js';
+import type { Store } from '../secrets/store.js';
+import { sweep } from '../secrets/sweep.js';
+import { UPLOAD_JOBS } from '../secrets/sweep-jobs.js';
+import { WentBack } from '../secrets/timeline.js';
+import { recallCounter, rememberCounter } from '../storage/stores/witness.js';
+import { deleteDropped, deleteOrphans, stopDownloads } from '../storage/uploads/cleanup.js';
+import type { Files } from '../storage/uploads/files.js';
+
+/** Looking for orphans lists the whole store. */
+const ORPHANS_EVERY_MS = 3600_000;
+/** How long a start waits for a file store that doesn't answer. */
+const RECALL_MS = 5000;
+
+export interface SweeperOptions {
+  /** In seconds. */
+  interval: number;
+  jobs: Record<string, Job>;
+  log: Logger;
+  onSwept(job: string, rows: number): void;
+  onFailed(): void;
+}
+
+export interface Sweeper {
+  /** Sweeps once more, and waits for the file store's part too. */
+  sweepNow(): Promise<void>;
+  stop(): void;
+}
+
+/** Resolves once the node knows whether its database went back in time, as far as it can tell yet. */
+export async function startSweeper(store: Store, options: SweeperOptions): Promise<Sweeper> {
+  const { db, files, timeline } = store;
+  const { interval, log, onSwept, onFailed } = options;
+  const jobs = files ? { ...UPLOAD_JOBS, ...options.jobs } : options.jobs;
+  const stopper = new AbortController();
+  const { signal } = stopper;
+  let orphansDueAt = 0;
+  let tidying: Promise<void> | undefined;
+
+  function complain(message: string): (error: Error) => void {
+    return (error) => {
+      if (signal.aborted) return;
+      onFailed();
+      log[error instanceof WentBack ? 'error' : 'warn']({ cause: error.message }, message);
+    };
+  }
+
+  async function tidyStore(files: Files): Promise<void> {
+    // An old copy of the database takes every newer upload for an orphan, so nothing is deleted on its word.
+    timeline.learn(await recallCounter(files.store));
+    await timeline.verify();
+    await rememberCounter(files.store, timeline.known()).catch(complain("can't write to the file store"));
+    onSwept('parts', await deleteDropped(files, signal));
+    if (performance.now() < orphansDueAt) return;
+    onSwept('orphans', await deleteOrphans(files, signal));
+    orphansDueAt = performance.now() + ORPHANS_EVERY_MS;
+  }
+
+  async function sweepOnce(): Promise<void> {
+    await sweep(db, { jobs, signal, onSwept });
+    if (!files) return;
+    await stopDownloads(files);
+    // In the background, so that a store that is slow or down holds nothing else up.
+    tidying ??= tidyStore(files)
+      .catch(complain("can't sweep the file store"))
+      .finally(() => {
+        tidying = undefined;
+      });
+  }
+
+  async function keepSweeping(first: Promise<void>): Promise<void> {
+    for (let advanced = first; ; advanced = timeline.advance()) {
+      await advanced.then(sweepOnce).catch(complain("can't sweep"));
+      await sleep(interval * 1000, undefined, { signal }).catch(() => {});
+      if (signal.aborted) return;
+    }
+  }
+
+  if (files) {
+    const recalled = recallCounter(files.store).then(timeline.learn, complain("can't read the file store"));
+    await Promise.race([recalled, sleep(RECALL_MS, undefined, { ref: false })]);
+  }
+  const first = timeline.advance();
+  void keepSweeping(first);
+  await first.catch(() => {});
+  return {
+    async sweepNow() {
+      await tidying;
+      await timeline.advance();
+      await sweepOnce();
+      await tidying;
+    },
+    stop: () => stopper.abort(),
+  };
+}

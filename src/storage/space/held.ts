@@ -1,0 +1,45 @@
+// What is stored, by any node, and MAX_STORED_BYTES as a bound on it.
+import type { Database } from '../../db/database.js';
+import type { Bound } from './gauge.js';
+
+/** An undelivered event, with its index entries. Events count, so that a dead receiver can't fill a disk with them. */
+export const EVENT_BYTES = 400;
+/** A body's nonce, tag and framing. */
+const BOX_BYTES = 30;
+
+export interface Held {
+  /** The bytes of the bodies and of requests' messages. */
+  bodies: number;
+  secrets: number;
+  events: number;
+  /** The bytes of the uploads whose parts haven't been deleted. */
+  uploads: number;
+}
+
+export async function countHeld({ sql, run }: Database): Promise<Held> {
+  // The conditions are those of the sweeper's indexes, so no receipt is read.
+  const [held] = await run(sql<[Held]>`
+    select coalesce(sum(size), 0)::float8 as bodies, count(*)::float8 as secrets,
+      (select count(*) from notify_outbox)::float8 as events,
+      (select coalesce(sum(received), 0) from uploads where state in ('open', 'attached', 'dropped'))::float8 as uploads
+    from (
+      select octet_length(coalesce(body, message)) as size from secrets where ended_at is null
+      union all
+      select octet_length(body) from secrets where state = 'read' and retry_until is not null
+      union all
+      select octet_length(body) from secrets where state = 'revoked' and retry_until is not null
+    ) as held`);
+  return held;
+}
+
+export function storedBytesBound(db: Database, limit: number): Bound {
+  return {
+    name: 'MAX_STORED_BYTES',
+    overhead: BOX_BYTES,
+    limit,
+    async count() {
+      const { bodies, uploads, events } = await countHeld(db);
+      return { used: bodies + uploads + events * EVENT_BYTES, limit };
+    },
+  };
+}

@@ -1,0 +1,59 @@
+// A full store refuses creates and uploads, and nothing else.
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Logger } from 'pino';
+import type { Gauge, Usage } from './gauge.js';
+
+/** A secret of up to this size is still taken when the store is nearly full. */
+const SMALL_BYTES = 64 * 1024;
+const RECOUNT_WAIT_MS = 250;
+const WARN_EVERY_MS = 60_000;
+
+/** There is no room for a secret of this size. Nothing has changed. */
+export class StorageFull extends Error {}
+
+/** The room for bodies or for parts, where it is limited. */
+export interface Space {
+  /** Throws `StorageFull` unless these bytes would fit now. `whole` is the size of the secret that they belong to. */
+  check(bytes: number, whole?: number): Promise<void>;
+  /** The same, and counts them. Send the statement that stores them next: after a wait, a count could miss them. */
+  take(bytes: number, whole?: number): Promise<void>;
+  used(): number;
+  limit(): number;
+}
+
+/** The room that all of these bounds leave. Without any, there is nothing to ask. */
+export function spaceWithin(gauges: Gauge[], log: Logger): Space | undefined {
+  if (gauges.length === 0) return undefined;
+  let warnedAt = Number.NEGATIVE_INFINITY;
+
+  const room = ({ used, limit }: Usage): number => limit - used;
+  const tightest = (): Usage =>
+    gauges.map((gauge) => gauge.usage()).reduce((one, other) => (room(other) < room(one) ? other : one));
+  const admitted = (bytes: number, whole: number): boolean =>
+    gauges.every((gauge) => gauge.admits(bytes, whole <= SMALL_BYTES));
+
+  async function admit(bytes: number, whole: number, takers: Gauge[]): Promise<void> {
+    if (!admitted(bytes, whole)) {
+      const recounts = gauges.flatMap((gauge) => gauge.recount() ?? []);
+      if (recounts.length > 0) await Promise.race([Promise.all(recounts), sleep(RECOUNT_WAIT_MS)]);
+      if (!admitted(bytes, whole)) refuse(bytes);
+    }
+    // No await since the last look, so two requests can't both be given the same room.
+    for (const gauge of takers) gauge.add(bytes);
+  }
+
+  function refuse(bytes: number): never {
+    if (performance.now() - warnedAt > WARN_EVERY_MS) {
+      warnedAt = performance.now();
+      log.warn({ ...tightest(), bytes }, 'the store is too full for a secret');
+    }
+    throw new StorageFull();
+  }
+
+  return {
+    check: (bytes, whole = bytes) => admit(bytes, whole, []),
+    take: (bytes, whole = bytes) => admit(bytes, whole, gauges),
+    used: () => tightest().used,
+    limit: () => tightest().limit,
+  };
+}

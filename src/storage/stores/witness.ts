@@ -1,0 +1,20 @@
+// The file store remembers the database's counter, so that a restore is noticed even if every node has been restarted.
+import type { FileStore } from './file-store.js';
+
+/** The counter is the name of an empty file. So it is never half written, and a slow node can't lower it. */
+const FOLDER = 'counter';
+
+async function counters(store: FileStore): Promise<number[]> {
+  return (await store.list(FOLDER)).filter((name) => /^\d{1,15}$/.test(name)).map(Number);
+}
+
+export async function recallCounter(store: FileStore): Promise<number> {
+  return Math.max(0, ...(await counters(store)));
+}
+
+export async function rememberCounter(store: FileStore, counter: number): Promise<void> {
+  await store.put(`${FOLDER}/${counter}`, []);
+  // The one before stays too, or a listing that is under way might miss both the new name and the old.
+  const older = (await counters(store)).filter((known) => known < counter).sort((a, b) => b - a);
+  await store.delete(older.slice(1).map((known) => `${FOLDER}/${known}`));
+}

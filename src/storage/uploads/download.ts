@@ -1,0 +1,56 @@
+// An upload's bytes, a part at a time. No byte leaves here before its whole part has been authenticated.
+import type { Manifest } from '../../crypto/manifest.js';
+import { openPart, type Part, partName, partsOf } from '../../crypto/parts.js';
+import { StoreError } from '../stores/file-store.js';
+import type { Files } from './files.js';
+
+/** From `start` up to `end`, which isn't included. */
+export interface Span {
+  start: number;
+  end: number;
+}
+
+/** Call it once. `breakOff` is called if the secret is revoked meanwhile. */
+export type Pieces = (breakOff: () => void) => AsyncIterable<Buffer>;
+
+/** Resolves once the first part has been opened. The span must not be empty. */
+export async function beginDownload(files: Files, manifest: Manifest, { start, end }: Span): Promise<Pieces> {
+  const parts = partsOf(manifest, start, end);
+
+  async function load(part: Part): Promise<Buffer> {
+    const box = await files.store.get(`${manifest.uploadId}/${partName(part)}`);
+    if (!box) throw new StoreError('a part is missing; FILE_STORE must be the same for all nodes');
+    return openPart(manifest, part, box).subarray(Math.max(0, start - part.offset), end - part.offset);
+  }
+
+  function loadNext(): Promise<Buffer> | undefined {
+    const { value: part } = parts.next();
+    const loading = part && load(part);
+    // It may fail while the client is still taking the part before, and is awaited only then.
+    loading?.catch(() => {});
+    return loading;
+  }
+
+  let next = loadNext();
+  await next;
+  return async function* (breakOff) {
+    files.downloads.set(breakOff, manifest.uploadId);
+    try {
+      while (next) {
+        const bytes = await next;
+        next = loadNext();
+        yield bytes;
+      }
+    } finally {
+      files.downloads.delete(breakOff);
+    }
+  };
+}
+
+export async function loadSpan(files: Files, manifest: Manifest, span: Span): Promise<Buffer> {
+  const bytes = Buffer.allocUnsafe(span.end - span.start);
+  const pieces = await beginDownload(files, manifest, span);
+  let filled = 0;
+  for await (const piece of pieces(() => {})) filled += piece.copy(bytes, filled);
+  return bytes;
+}

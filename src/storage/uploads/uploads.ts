@@ -1,0 +1,156 @@
+// An upload until it is attached: its row, its key and its length.
+import { randomUUID } from 'node:crypto';
+import { hashKey } from '../../crypto/codes.js';
+import type { Manifest, Run } from '../../crypto/manifest.js';
+import { sizeOf } from '../../crypto/manifest.js';
+import { EnvelopeError, randomBytes } from '../../crypto/primitives.js';
+import { lengthMac, openForSender, sealForSender } from '../../crypto/upload-keys.js';
+import { StoreError } from '../stores/file-store.js';
+import { BEGUN, deleteParts } from './cleanup.js';
+import { type Files, PART_BYTES } from './files.js';
+
+const MOST_FOR_A_REQUEST = 3;
+
+/** How the sender names an upload, and proves that it is theirs. */
+export interface UploadTicket {
+  uploadId: string;
+  uploadKey: string;
+}
+
+/** An upload that still takes bytes, or waits to be attached. */
+export interface OpenUpload {
+  uploadId: string;
+  /** The secret that it is to become, or the request that it is to fill. */
+  secretId: string;
+  forRequest: boolean;
+  fileKey: Buffer;
+  received: number;
+  length: number | undefined;
+  runs: number;
+  keepUntil: Date;
+}
+
+interface Row {
+  secret_id: string;
+  for_request: boolean;
+  wrapped_key: Buffer;
+  received: number;
+  length: number | null;
+  length_mac: Buffer | null;
+  runs: number;
+  keep_until: Date;
+}
+
+/** Throws `StorageFull` unless so many more bytes of an upload would fit now. */
+export async function checkRoom({ space, store }: Files, bytes: number, whole = bytes): Promise<void> {
+  await space?.check(bytes, whole);
+  store.assertRoom(bytes);
+}
+
+export async function beginUpload(
+  files: Files,
+  { uploadKey, length, requestId }: { uploadKey: string; length: number | undefined; requestId?: string | undefined },
+): Promise<OpenUpload> {
+  const { db, store, serverKeys, resumeWindow } = files;
+  await checkRoom(files, length ?? 1);
+  const uploadId = randomUUID();
+  const secretId = requestId ?? randomUUID();
+  const forRequest = requestId !== undefined;
+  const fileKey = randomBytes(32);
+
+  // The row comes before anything in the store, so a folder without a row is certainly nobody's.
+  const [{ keep_until: keepUntil }] = await db.run(db.sql<[{ keep_until: Date }]>`
+    insert into uploads (secret_id, id, for_request, keep_until, length, length_mac, key_hash, wrapped_key)
+    values (
+      ${secretId}, ${uploadId}, ${forRequest}, now() + make_interval(secs => ${resumeWindow}),
+      ${length ?? null}, ${length === undefined ? null : lengthMac(uploadId, fileKey, length)},
+      ${hashKey(uploadId, uploadKey)}, ${sealForSender({ uploadId, uploadKey, serverKeys }, 'upload wrap', fileKey)})
+    returning keep_until`);
+  const upload = { uploadId, secretId, forRequest, fileKey, received: 0, length, runs: 0, keepUntil };
+  try {
+    await store.put(`${uploadId}/${BEGUN}`, []);
+  } catch (error) {
+    await drop(files, upload);
+    throw error;
+  }
+
+  if (forRequest) {
+    // After its own commit, so that of several at once, the last to get here sees them all.
+    await db.run(db.sql`
+      update uploads set state = 'dropped', wrapped_key = null
+      where secret_id = ${secretId} and state = 'open' and id in (
+        select id from uploads where secret_id = ${secretId} and state = 'open'
+        order by created_at desc, id offset ${MOST_FOR_A_REQUEST})`);
+  }
+  return upload;
+}
+
+/** Returns nothing for an unknown id, a wrong key, and an upload that has lapsed or been attached. */
+export async function findUpload({ db, serverKeys }: Files, ticket: UploadTicket): Promise<OpenUpload | undefined> {
+  const { uploadId, uploadKey } = ticket;
+  const [row] = await db.run(db.sql<Row[]>`
+    select secret_id, for_request, wrapped_key, received::float8, length::float8, length_mac, runs, keep_until
+    from uploads
+    where id = ${uploadId} and key_hash = ${hashKey(uploadId, uploadKey)} and state = 'open' and keep_until > now()`);
+  if (!row) {
+    // A read-only database may be a standby that hasn't heard of the upload yet.
+    await db.assertWritable();
+    return undefined;
+  }
+  const fileKey = openForSender({ ...ticket, serverKeys }, 'upload wrap', row.wrapped_key);
+  if (row.length !== null && !row.length_mac?.equals(lengthMac(uploadId, fileKey, row.length))) {
+    throw new EnvelopeError('damaged', "the upload's length isn't the one that was declared");
+  }
+  return {
+    uploadId,
+    secretId: row.secret_id,
+    forRequest: row.for_request,
+    fileKey,
+    received: row.received,
+    length: row.length ?? undefined,
+    runs: row.runs,
+    keepUntil: row.keep_until,
+  };
+}
+
+/** A node that was given another store than the others must not add parts where they would never be found. */
+export async function assertSameStore({ store }: Files, { uploadId }: OpenUpload): Promise<void> {
+  if (!(await store.get(`${uploadId}/${BEGUN}`))) {
+    throw new StoreError('an upload was begun in another store; FILE_STORE must be the same for all nodes');
+  }
+}
+
+/** Sets a length that was deferred. Returns false if the upload has another, or has more bytes already. */
+export async function declareLength({ db }: Files, upload: OpenUpload, length: number): Promise<boolean> {
+  const { uploadId, secretId, fileKey } = upload;
+  const { count } = await db.run(db.sql`
+    update uploads set length = ${length}, length_mac = ${lengthMac(uploadId, fileKey, length)}
+    where secret_id = ${secretId} and id = ${uploadId} and state = 'open'
+      and (length is null or length = ${length}) and received <= ${length}`);
+  return count > 0;
+}
+
+async function drop({ db }: Files, { uploadId, secretId }: OpenUpload): Promise<boolean> {
+  const { count } = await db.run(db.sql`
+    update uploads set state = 'dropped', wrapped_key = null
+    where secret_id = ${secretId} and id = ${uploadId} and state = 'open'`);
+  return count > 0;
+}
+
+/** Returns false if it had been attached or dropped already. */
+export async function terminateUpload(files: Files, upload: OpenUpload): Promise<boolean> {
+  if (!(await drop(files, upload))) return false;
+  // Its key is gone, so if this fails, the parts can wait for the sweeper.
+  await deleteParts(files, upload).catch(() => {});
+  return true;
+}
+
+/** Of an upload that has all its bytes. Returns nothing if it has been dropped since it was found. */
+export async function manifestOf({ db }: Files, upload: OpenUpload): Promise<Manifest | undefined> {
+  const { uploadId, secretId, fileKey, length } = upload;
+  const runs = await db.run(db.sql<Run[]>`
+    select id, size::float8 from upload_runs where secret_id = ${secretId} and upload_id = ${uploadId} order by start`);
+  if (runs.length === 0) return undefined;
+  if (sizeOf({ runs }) !== length) throw new EnvelopeError('damaged', "the upload's runs don't add up to its length");
+  return { uploadId, fileKey, partBytes: PART_BYTES, runs: [...runs] };
+}
