@@ -4,7 +4,7 @@ import { existsSync } from 'node:fs';
 import { chmod, lchown, mkdir, readdir, rename, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { hasAccount, namelessBinaries } from './nameless.js';
+import { hasAccount, namelessPrograms } from './nameless.js';
 
 const run = promisify(execFile);
 
@@ -39,36 +39,48 @@ export async function claimFolder(dataDir: string): Promise<Owner> {
   return uid === 0 ? UNASSIGNED : { uid, gid };
 }
 
-async function assertReachable(dataDir: string, binaries: string, owner: Owner): Promise<void> {
-  try {
-    await run(join(binaries, 'bin', 'postgres'), ['--version'], { ...owner, cwd: '/', env: {} });
-  } catch (error) {
-    const { code, message } = error as NodeJS.ErrnoException;
-    if (code !== 'EACCES') throw new Error(`the embedded database doesn't run here; set DATABASE_URL (${message})`);
-    throw new Error(
-      `the embedded database, which doesn't run as root, can't reach or execute files in DATA_DIR (${dataDir}); ` +
-        'choose a folder that is neither below a private one nor mounted noexec, such as /var/lib/readonce',
-    );
-  }
+/** Gives the database's user a folder that root has copied or restored. */
+export async function adopt(folder: string, owner: Owner): Promise<void> {
+  if (owner.uid === undefined || !existsSync(folder)) return;
+  if ((await stat(folder)).uid !== owner.uid) await handOverTree(folder, owner);
 }
 
-async function initialise(dataDir: string, binaries: string, owner: Owner): Promise<void> {
-  // initdb, unlike the server, needs a user with a name. So root lends the new files to `nobody` until it is done.
-  const lent = owner.uid !== undefined;
+async function assertUsable(dataDir: string, bin: string, owner: Owner): Promise<void> {
+  const asOwner = { ...owner, cwd: '/', env: {} };
+  const closed = new Error(
+    `the embedded database, which doesn't run as root, can't reach or execute files in DATA_DIR (${dataDir}); ` +
+      'choose a folder that is neither below a private one nor mounted noexec, such as /var/lib/readonce',
+  );
+  await run('/bin/sh', ['-c', 'cd "$0"', dataDir], asOwner).catch(() => {
+    throw closed;
+  });
+  await run(join(bin, 'postgres'), ['--version'], asOwner).catch(({ code, message }: NodeJS.ErrnoException) => {
+    if (code === 'EACCES') throw closed;
+    throw new Error(`the embedded database doesn't run here; install PostgreSQL, or set DATABASE_URL (${message})`);
+  });
+}
+
+async function initialise(dataDir: string, bin: string, owner: Owner): Promise<void> {
   const partial = join(dataDir, 'postgres.partial');
-  await rm(partial, { recursive: true, force: true });
+  const scratch = join(dataDir, 'initdb.partial');
+  for (const leftOver of [partial, scratch]) await rm(leftOver, { recursive: true, force: true });
   await mkdir(partial, { mode: 0o700 });
-  await handOver(partial, lent ? NOBODY : {});
+
+  // initdb, unlike the server, needs a user with a name. So root lends the new files to `nobody` until it is done,
+  // with the owner's group, which opens the data folder.
+  const asRoot = owner.uid !== undefined;
+  const borrower = asRoot ? { uid: NOBODY.uid, gid: owner.gid } : {};
+  if (asRoot) await handOver(partial, NOBODY);
+  const nameless = !asRoot && !hasAccount();
+  const initdb = join(nameless ? await namelessPrograms(bin, scratch) : bin, 'initdb');
+
   const options = ['--username=readonce', '--auth-local=trust', '--auth-host=reject', '--encoding=UTF8', '--no-locale'];
-  // The owner's group gets `nobody` through the data folder.
-  const as = lent ? { uid: NOBODY.uid, gid: owner.gid } : {};
-  const [nameless, scratch] = [!lent && !hasAccount(), join(dataDir, 'initdb.partial')];
-  await rm(scratch, { recursive: true, force: true });
-  const programs = nameless ? await namelessBinaries(binaries, scratch) : binaries;
-  await run(join(programs, 'bin', 'initdb'), [...options, partial], { ...as, cwd: '/', env: {} })
-    .catch(({ stderr }: { stderr: string }) => {
+  await run(initdb, [...options, partial], { ...borrower, cwd: '/', env: {} })
+    .catch(({ stderr, message }: Error & { stderr: string }) => {
       const mend = nameless && /user ID/.test(stderr) ? '; add this user id to /etc/passwd, or set DATABASE_URL' : '';
-      throw new Error(`can't create the embedded database in DATA_DIR (${dataDir}): ${stderr.trim()}${mend}`);
+      throw new Error(
+        `can't create the embedded database in DATA_DIR (${dataDir}): ${stderr.trim() || message}${mend}`,
+      );
     })
     .finally(() => rm(scratch, { recursive: true, force: true }));
   await handOverTree(partial, owner);
@@ -76,13 +88,10 @@ async function initialise(dataDir: string, binaries: string, owner: Owner): Prom
 }
 
 /** Leaves a cluster in `postgres` below the data folder, closed to all but its owner. */
-export async function ensureCluster(dataDir: string, binaries: string, owner: Owner): Promise<void> {
+export async function ensureCluster(dataDir: string, bin: string, owner: Owner): Promise<void> {
   const cluster = join(dataDir, 'postgres');
-  // Root's copy of the binaries has root's modes, and data restored by root is root's.
-  for (const folder of owner.uid === undefined ? [] : [binaries, cluster]) {
-    if (existsSync(folder) && (await stat(folder)).uid !== owner.uid) await handOverTree(folder, owner);
-  }
-  await assertReachable(dataDir, binaries, owner);
-  if (!existsSync(cluster)) await initialise(dataDir, binaries, owner);
+  await adopt(cluster, owner);
+  await assertUsable(dataDir, bin, owner);
+  if (!existsSync(cluster)) await initialise(dataDir, bin, owner);
   await chmod(cluster, 0o700);
 }

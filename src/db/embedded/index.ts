@@ -3,11 +3,16 @@ import { chmod, mkdtemp, stat, symlink } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Logger } from 'pino';
 import { isListening } from '../sockets.js';
-import { findPackage, installBinaries } from './binaries.js';
-import { claimFolder, ensureCluster } from './cluster.js';
+import { type Available, choosePostgres } from './choice.js';
+import { adopt, claimFolder, ensureCluster } from './cluster.js';
 import { type Disk, walSizeFor, watchDisk } from './disk.js';
+import { layLastReserve } from './last-reserve.js';
 import { lockFolder } from './lock.js';
+import { placesToLook } from './machine.js';
+import { findNpmBuild, installNpmBuild } from './npm-build.js';
 import { type Postmaster, runPostmaster } from './postmaster.js';
+
+export { isOnVolume } from './volume.js';
 
 export interface Embedded extends Postmaster {
   url: string;
@@ -29,8 +34,11 @@ async function shortPath(folder: string): Promise<{ path: string; remove(): void
 const urlOf = (cluster: string): string => `postgres://readonce@/postgres?host=${cluster}&port=5432&sslmode=disable`;
 
 /** Runs a private PostgreSQL in `dataDir`, which must be absolute, and creates it the first time. */
-export async function startEmbedded(dataDir: string, log: Logger): Promise<Embedded> {
-  const source = findPackage();
+export async function startEmbedded(
+  dataDir: string,
+  log: Logger,
+  available: Available = { places: placesToLook(), npmBuild: findNpmBuild() },
+): Promise<Embedded> {
   const undo: (() => void)[] = [];
   const tidy = (): void => {
     for (const step of undo.splice(0).reverse()) step();
@@ -38,18 +46,29 @@ export async function startEmbedded(dataDir: string, log: Logger): Promise<Embed
 
   try {
     const owner = await claimFolder(dataDir);
+    const postgres = await choosePostgres(dataDir, owner, available);
     const short = await shortPath(dataDir);
     undo.push(short.remove);
     const unlock = await lockFolder(short.path);
     if (!unlock) throw new FolderInUse(`another Readonce server is already using DATA_DIR (${dataDir}); stop it first`);
     undo.push(unlock);
 
-    const { path: binaries, remove } = await installBinaries(source, dataDir, log);
-    undo.push(remove);
-    await ensureCluster(dataDir, binaries, owner);
+    let bin: string;
+    if ('bin' in postgres) {
+      bin = postgres.bin;
+      await layLastReserve(dataDir);
+    } else {
+      const copy = await installNpmBuild(postgres, dataDir, log);
+      undo.push(copy.remove);
+      await adopt(copy.path, owner);
+      bin = join(copy.path, 'bin');
+    }
+    await ensureCluster(dataDir, bin, owner);
     const cluster = join(short.path, 'postgres');
     const walSize = walSizeFor(dataDir);
-    const postmaster = await runPostmaster({ binaries, cluster, owner, walSize }, log);
+    const postmaster = await runPostmaster({ bin, cluster, owner, walSize }, log);
+    const whose = 'bin' in postgres ? "this machine's" : 'the npm build of';
+    log.info(`the embedded database is ${whose} PostgreSQL ${postgres.version}, in ${bin}`);
     return {
       url: urlOf(cluster),
       watchDisk: () => watchDisk(dataDir, urlOf(cluster), walSize, log),

@@ -6,23 +6,28 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { isListening } from '../sockets.js';
 import type { Owner } from './cluster.js';
-import { MIB, makeRoom } from './disk.js';
+import { MIB } from './disk.js';
+import { makeRoomToStart } from './last-reserve.js';
 
 export interface Postmaster {
   stop(): Promise<void>;
 }
 
 interface Launch {
-  binaries: string;
+  bin: string;
   /** Holds the socket too, so the folder's mode keeps other users out. */
   cluster: string;
   owner: Owner;
   walSize: number;
 }
 
+/** Of postmaster.pid, counted from 0. */
+const STATUS_LINE = 7;
+const DEFAULT_MIN_WAL_MIB = 80;
+
 async function pidFile(cluster: string): Promise<{ pid: number; ready: boolean }> {
   const lines = (await readFile(join(cluster, 'postmaster.pid'), 'utf8').catch(() => '')).split('\n');
-  return { pid: Number(lines[0]), ready: lines[7]?.trim() === 'ready' };
+  return { pid: Number(lines[0]), ready: lines[STATUS_LINE]?.trim() === 'ready' };
 }
 
 /** A server that was killed leaves its PostgreSQL running. The caller holds the folder's lock, so it is no one's. */
@@ -41,24 +46,30 @@ async function clearOrphan(cluster: string): Promise<void> {
   await rm(`${socket}.lock`, { force: true });
 }
 
-export async function runPostmaster({ binaries, cluster, owner, walSize }: Launch, log: Logger): Promise<Postmaster> {
+function argumentsFor(cluster: string, walSize: number): string[] {
+  const settings = {
+    listen_addresses: '',
+    port: 5432,
+    unix_socket_directories: cluster,
+    unix_socket_permissions: '0700',
+    log_line_prefix: '',
+    max_wal_size: walSize / MIB,
+    min_wal_size: Math.min(walSize / MIB, DEFAULT_MIN_WAL_MIB),
+  };
+  return ['-D', cluster, ...Object.entries(settings).flatMap(([name, value]) => ['-c', `${name}=${value}`])];
+}
+
+export async function runPostmaster({ bin, cluster, owner, walSize }: Launch, log: Logger): Promise<Postmaster> {
   let child: ChildProcess | undefined;
   let exited: Promise<unknown> = Promise.resolve();
   let stopping = false;
 
   async function launch(): Promise<void> {
     await clearOrphan(cluster);
+    await makeRoomToStart(dirname(cluster));
     if (stopping) return;
-    makeRoom(dirname(cluster));
-    const wal = [`max_wal_size=${walSize / MIB}`, `min_wal_size=${Math.min(walSize / MIB, 80)}`];
-    const settings = ['listen_addresses=', 'port=5432', `unix_socket_directories=${cluster}`, 'log_line_prefix='];
-    const args = [
-      '-D',
-      cluster,
-      ...[...settings, ...wal, 'unix_socket_permissions=0700'].flatMap((pair) => ['-c', pair]),
-    ];
     // Detached, so that Ctrl-C reaches the server alone and its requests can finish first.
-    const started = spawn(join(binaries, 'bin', 'postgres'), args, {
+    const started = spawn(join(bin, 'postgres'), argumentsFor(cluster, walSize), {
       ...owner,
       cwd: '/',
       env: { LC_ALL: 'C' },
@@ -75,6 +86,7 @@ export async function runPostmaster({ binaries, cluster, owner, walSize }: Launc
       alive = false;
     });
     while (!(await pidFile(cluster)).ready) {
+      // Its complaint may arrive just after its exit, so the error waits one more turn.
       const dead = !alive;
       await sleep(15);
       if (dead) throw new Error(`the embedded database didn't start: ${complaint}`);

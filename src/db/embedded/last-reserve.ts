@@ -1,0 +1,30 @@
+// A running server gives up its ballast when another program fills the disk, and that program may take this room too.
+// So a second file is held back for a start alone. The npm build needs none: its own copy makes way.
+import { randomBytes } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { rename, rm, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { freeBytes, MIB, makeRoom } from './disk.js';
+
+const RESERVE_MIB = 32;
+/** With less, the database has better uses for the room. */
+const ROOM_TO_LAY = 128 * MIB;
+
+const reserveIn = (dataDir: string): string => join(dataDir, 'last-reserve');
+
+/** Random, so that a file system which compresses can't shrink it. */
+function* filling(): Iterable<Buffer> {
+  for (let written = 0; written < RESERVE_MIB; written++) yield randomBytes(MIB);
+}
+
+export async function layLastReserve(dataDir: string): Promise<void> {
+  const reserve = reserveIn(dataDir);
+  if (existsSync(reserve) || freeBytes(dataDir) < ROOM_TO_LAY) return;
+  await writeFile(`${reserve}.partial`, filling());
+  await rename(`${reserve}.partial`, reserve);
+}
+
+export async function makeRoomToStart(dataDir: string): Promise<void> {
+  await rm(`${reserveIn(dataDir)}.partial`, { force: true });
+  if (!makeRoom(dataDir)) await rm(reserveIn(dataDir), { force: true });
+}
