@@ -47,6 +47,6 @@ export async function admitAndStore(
   await space?.take(size);
   if (caller.gone()) throw new Abandoned();
   const manageToken = newManageToken();
-  const expiresAt = await insertRow(db, { id, terms, envelope, tokenHash: sha256(manageToken) }, caller.timings);
+  const expiresAt = await insertRow(db, { id, terms, envelope, tokenHash: sha256(manageToken) }, size, caller.timings);
   return { id, code, manageToken, expiresAt };
 }

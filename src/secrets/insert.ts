@@ -16,9 +16,9 @@ async function insertRows({ sql, run }: Database, rows: NewRow[], timings?: Call
 
 const insertInBatch = batched(insertRows);
 
-/** Returns when it expires. */
-export async function insertRow(db: Database, row: NewRow, timings: Caller['timings']): Promise<Date> {
-  if ((row.envelope.body?.length ?? 0) <= BATCHED_BYTES) return insertInBatch(db, row, timings);
+/** Returns when it expires. `size` is that of its content. */
+export async function insertRow(db: Database, row: NewRow, size: number, timings: Caller['timings']): Promise<Date> {
+  if (size <= BATCHED_BYTES) return insertInBatch(db, row, timings);
   const [expiresAt] = await insertRows(db, [row], timings);
   return expiresAt as Date;
 }

@@ -19,10 +19,10 @@ test('the document is valid OpenAPI 3.1 and names the public URL', async () => {
 
 test('it describes exactly the routes that exist', () => {
   const served = apiRoutes().flatMap(({ path, methods }) =>
-    Object.keys(methods).map((method) => `${method} ${path.replace(':id', '{id}')}`),
+    Object.keys(methods).map((method) => `${method} ${path.replace(/:(\w+)/, '{$1}')}`),
   );
   expect(operations.map(({ name }) => name).sort()).toEqual(
-    served.filter((name) => !/^HEAD|openapi/.test(name)).sort(),
+    served.filter((name) => !/^HEAD (?!\/uploads)|openapi/.test(name)).sort(),
   );
 });
 

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { batched } from '../../src/db/batch.ts';
 import { DatabaseError } from '../../src/db/database.ts';
 import { Abandoned } from '../../src/secrets/caller.ts';
-import { create, insert } from '../../src/secrets/create.ts';
+import { admitAndStore, create } from '../../src/secrets/create.ts';
 import { read } from '../../src/secrets/read.ts';
 import { newDatabase, newServer } from '../support/setup.ts';
 
@@ -58,7 +58,9 @@ test.each([
 test('a create whose caller has left stores nothing', async () => {
   const own = counting();
   const terms = { expires: 100, maxViews: 1 };
-  await expect(insert(own, { ...caller, gone: () => true }, terms, {}, 1)).rejects.toThrow(Abandoned);
+  await expect(admitAndStore(own, { ...caller, gone: () => true }, { terms, envelope: {}, size: 1 })).rejects.toThrow(
+    Abandoned,
+  );
   expect(own.sent).toEqual([]);
 });
 

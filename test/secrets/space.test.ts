@@ -58,7 +58,7 @@ test('what other nodes store counts, and a body does until its retry window has 
   await expect.poll(server.services.store.space.used).toBe(await held(database));
   expectProblem(await post(server, 200_000), 507, 'storage_full');
 
-  await database.age(made, 61);
+  await database.age(made, 60 + 98);
   await expect.poll(async () => (await post(server, 200_000)).status).toBe(201);
   expect(unlimited.services.store.space).toBeUndefined();
 });
@@ -79,4 +79,16 @@ test("a request's message counts", async () => {
   const database = await newDatabase();
   await (await newServer(database)).request({ message: 'x'.repeat(2000) });
   expect((await newServer(database, LIMITED)).services.store.space.used()).toBeGreaterThan(2000);
+});
+
+test('undelivered events count, so that a dead receiver stops creates before it fills the disk', async () => {
+  const database = await newDatabase();
+  const unlimited = await newServer(database);
+  const server = await newServer(database, { ...LIMITED, MAX_STORED_BYTES: '10000' });
+  await database.sql`insert into notify_channels values ('webhook')`;
+  for (let count = 0; count < 13; count++) await unlimited.read(await unlimited.create());
+  await expect.poll(server.services.store.space.used).toBeGreaterThanOrEqual(10_000);
+  expectProblem(await post(server, 1), 507, 'storage_full');
+  await database.sql`delete from notify_outbox`;
+  await expect.poll(async () => (await post(server, 1)).status).toBe(201);
 });

@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
-import { expect } from 'vitest';
+import { vi } from 'vitest';
 import { freePort } from './ports.ts';
 import { afterFile, newFolder } from './setup.ts';
 import { tool } from './tools.ts';
@@ -26,6 +26,6 @@ export async function behindNginx(server, directives = '') {
   const exited = once(nginx, 'exit');
   afterFile(() => nginx.kill() && exited);
   const address = `http://127.0.0.1:${port}`;
-  await expect.poll(() => fetch(`${address}/healthz`).then(({ status }) => status, String)).toBeTypeOf('number');
+  await vi.waitFor(() => fetch(`${address}/healthz`), { interval: 20, timeout: 30_000 });
   return { address, port };
 }
