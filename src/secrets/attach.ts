@@ -48,7 +48,12 @@ async function examine(
   if (!manifest) return UNKNOWN;
 
   // This also shows that the parts are in this node's store, before the sender is told that all is well.
-  const start = await loadSpan(files, manifest, { start: 0, end: Math.min(AGE_START.length, sizeOf(manifest)) });
+  const span = { start: 0, end: Math.min(AGE_START.length, sizeOf(manifest)) };
+  const start = await loadSpan(files, manifest, span).catch(async (error) => {
+    // If the upload has ended meanwhile, its parts may be gone, and the store isn't at fault.
+    if (await findUpload(files, ticket)) throw error;
+  });
+  if (!start) return UNKNOWN;
   // So that nobody believes that plaintext was sealed.
   if (endToEnd && start.toString('latin1') !== AGE_START) return { kind: 'not_age' };
   return { secretId: upload.secretId, content: { manifest, filename, ...(endToEnd && { endToEnd }) } };

@@ -1,29 +1,104 @@
 // Who can act on a secret. `act` calls the real code with a store of its own, and returns what a client would be told.
+import { buffer } from 'node:stream/consumers';
+import { confirm, discard } from '../../src/secrets/arrival.ts';
+import { createFromUpload } from '../../src/secrets/attach.ts';
+import { sendPin } from '../../src/secrets/named-reader.ts';
 import { read } from '../../src/secrets/read.ts';
 import { revoke, status } from '../../src/secrets/receipts.ts';
 import { fill, openRequest } from '../../src/secrets/requests.ts';
 import { sweep } from '../../src/secrets/sweep.ts';
+import { SECRET_JOBS, UPLOAD_JOBS } from '../../src/secrets/sweep-jobs.ts';
+import { deleteDropped } from '../../src/storage/uploads/cleanup.ts';
+import { findUpload, terminateUpload } from '../../src/storage/uploads/uploads.ts';
 import { passTime } from '../support/clock.ts';
 
-/** In seconds, and so long that only a clock among the actors moves time on. */
-export const [LIFETIME, RETRY_WINDOW] = [24 * 3600, 3600];
+// In seconds, and so long that only a clock among the actors moves time on.
+export const LIFETIME = 24 * 3600;
+export const RESUME_WINDOW = 6 * 3600;
+export const RETRY_WINDOW = 3600;
+export const PIN_LIFETIME = 15 * 60;
 
 export const caller = { gone: () => false, hold() {}, holdDownload() {}, timings: { queue: 0, hash: 0, database: 0 } };
 
-function reading(name, key, passphrase) {
+/** An upload is streamed to its end. If that breaks, there are no bytes. */
+async function readWhole(store, { id, code, proof }, request) {
+  const outcome = await read(store, caller, { id, code, proof, streams: true, ...request });
+  if (outcome.kind !== 'revealed') return outcome;
+  const { bytes, pieces } = outcome.content;
+  return { kind: 'revealed', bytes: bytes ?? (await buffer(pieces(() => {})).catch(() => undefined)) };
+}
+
+/** A secret without a passphrase ignores theirs. */
+function reading(name, key, { passphrase = 'right', confirms, start = 0, pinFrom } = {}) {
   return {
     name: key ? `${name} ${key}` : name,
     role: 'reader',
     key,
+    confirms,
+    start,
     wrong: passphrase === 'wrong',
     triesAgain: Boolean(key),
-    act: (store, { id, code, proof }) => read(store, caller, { id, code, proof, passphrase, readerKey: key }),
+    act(store, made) {
+      this.pin ??= pinFrom?.(made);
+      return readWhole(store, made, { passphrase, readerKey: key, confirms, range: { start }, pin: this.pin });
+    },
   };
 }
 
-/** A secret without a passphrase ignores theirs. */
-export const reader = (key) => reading('reader', key, 'right');
-export const guesser = (key) => reading('guesser', key, 'wrong');
+export const reader = (key) => reading('reader', key);
+export const guesser = (key) => reading('guesser', key, { passphrase: 'wrong' });
+export const patientReader = (key) => reading('patient reader', key, { confirms: true });
+export const resumer = (key) => reading('resumer', key, { start: 3 });
+/** It has the newest mail at the time when it starts. */
+export const pinReader = (key) => reading('reader with a PIN', key, { pinFrom: ({ pin }) => pin });
+export const pinGuesser = reading('guesser of PINs', undefined, { pinFrom: () => '0' });
+
+function arriving(role, say) {
+  return (key) => ({
+    name: `${role} ${key}`,
+    role,
+    key,
+    triesAgain: true,
+    act: async (store, { id }) => ({ kind: (await say(store, caller, { id, readerKey: key })) ? 'done' : 'refused' }),
+  });
+}
+
+export const confirmer = arriving('confirmer', confirm);
+export const discarder = arriving('discarder', discard);
+
+export const mailer = {
+  name: 'mailer',
+  role: 'mailer',
+  act(store, made) {
+    return sendPin(store, caller, made, async (_, pin) => {
+      this.pin = pin;
+      made.pin = pin;
+    });
+  },
+};
+
+/** Attaches the upload, and tells the readers what it was told. */
+export const sender = {
+  name: 'sender',
+  role: 'sender',
+  triesAgain: true,
+  async act(store, made) {
+    const attachment = { ...made.ticket, filename: 'a.bin', limit: 1000 };
+    const told = await createFromUpload(store, caller, store.files, { terms: made.terms, attachment });
+    if (told.kind) return told;
+    Object.assign(made, { code: told.code, manageToken: told.manageToken });
+    return { kind: 'attached', told };
+  },
+};
+
+export const terminator = {
+  name: 'terminate',
+  role: 'terminator',
+  async act({ files }, { ticket }) {
+    const upload = await findUpload(files, ticket);
+    return { kind: upload && (await terminateUpload(files, upload)) ? 'done' : 'refused' };
+  },
+};
 
 export const giver = (text, key) => ({
   name: key ? `giver ${key} of ${text}` : `giver of ${text}`,
@@ -56,12 +131,26 @@ export const watcher = {
 
 export const sweeper = { name: 'sweep', role: 'sweeper', act: ({ db }) => sweep(db).then(() => ({ kind: 'swept' })) };
 
+/** Only the jobs that lead to the deletion of parts. */
+export const partSweeper = {
+  name: 'sweep of parts',
+  role: 'sweeper',
+  async act({ db, files }) {
+    for (const job of [SECRET_JOBS.expired, UPLOAD_JOBS.idle_uploads, UPLOAD_JOBS.unneeded_uploads]) {
+      await db.run(job(db.sql, 10));
+    }
+    await deleteDropped(files);
+    return { kind: 'swept' };
+  },
+};
+
 function clock(name, seconds) {
   return {
     name,
     role: 'clock',
-    async act({ db: { sql, run } }) {
-      await run(passTime(sql, seconds));
+    seconds,
+    async act({ db: { sql, run } }, { id }) {
+      await run(passTime(sql, seconds, id));
       return { kind: 'passed' };
     },
   };
@@ -69,3 +158,4 @@ function clock(name, seconds) {
 
 export const expiry = clock('expiry', LIFETIME + 1);
 export const windowEnd = clock('end of window', RETRY_WINDOW + 1);
+export const longWindowEnd = clock('end of long window', RESUME_WINDOW + 1);

@@ -1,6 +1,7 @@
 // Goes through every order of a scene, depth first. Each order is played anew from the scene's start.
-import { reader } from './actors.ts';
-import { brokenPromises, factsOf } from './promises.ts';
+import { partSweeper, pinReader, reader } from './actors.ts';
+import { factsOf } from './facts.ts';
+import { brokenPromises } from './promises.ts';
 
 /** No scene comes near this, so an order that reaches it would never end. */
 const MOST_STEPS = 100;
@@ -14,15 +15,26 @@ async function play(stage, history, actors, { losses = 0, rewrite, choose = ([fi
   for (;;) {
     const moves = players
       .filter((player) => !player.finished())
-      .flatMap(({ actor, step }) =>
-        (losses > 0 && actor.role !== 'clock' ? [false, true] : [false]).map((lose) => ({ actor, step, lose })),
-      );
+      .flatMap(({ actor, step, atStatement }) => {
+        const mayLose = losses > 0 && actor.role !== 'clock' && atStatement();
+        return (mayLose ? [false, true] : [false]).map((lose) => ({ actor, step, lose }));
+      });
     if (moves.length === 0) return;
     if (history.steps.length > MOST_STEPS) throw new Error(`No end to ${history.steps.map(describeMove).join(', ')}`);
     const { step, lose } = choose(moves);
     if (lose) losses--;
     await step(lose);
   }
+}
+
+/** Who comes after an order, one at a time. Those who are owed the secret ask for it, and an upload is swept. */
+function latecomers(history) {
+  const { made } = history;
+  const { holders, pin, pinWorks, row } = factsOf(history).at(-1);
+  const owed = holders.map(reader);
+  if (pinWorks && row.state === 'pending') owed.push({ ...pinReader(), pin: pin.digits });
+  if (made.ticket && made.code && row.state === 'pending') owed.push(reader());
+  return [...owed.map((actor) => ({ ...actor, isOwed: true })), ...(made.ticket ? [partSweeper] : [])];
 }
 
 /** Yields the history of each order. `losses` is how many answers may be lost in one, at whichever statements. */
@@ -44,11 +56,10 @@ export async function* ordersOf(stage, { start, actors, losses }, rewrite) {
     }
 
     await stage.restore();
-    const history = { ...opening, steps: [...opening.steps], answers: [...opening.answers] };
+    const history = { ...opening, made: { ...opening.made }, steps: [...opening.steps], answers: [...opening.answers] };
     await play(stage, history, actors, { losses, rewrite, choose });
     if (depth < path.length) throw new Error('A replay ended early');
-    // Whoever has spent a view under a key asks once more.
-    for (const key of factsOf(history).at(-1).holders) await play(stage, history, [reader(key)], { rewrite });
+    for (const actor of latecomers(history)) await play(stage, history, [actor], { rewrite });
     yield { ...history, events: [...earlierEvents, ...(await stage.events())] };
 
     while (path.length > 0 && ++path.at(-1).taken === path.at(-1).count) path.pop();

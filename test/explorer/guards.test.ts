@@ -1,18 +1,42 @@
 // The explorer is worth only what it catches, so each of these breaks one guard in a statement on its way out.
 import { expect, test } from 'vitest';
-import { expiry, giver, guesser, reader, revoker, sweeper, watcher, windowEnd } from './actors.ts';
+import {
+  confirmer,
+  discarder,
+  expiry,
+  giver,
+  guesser,
+  longWindowEnd,
+  mailer,
+  partSweeper,
+  pinGuesser,
+  pinReader,
+  reader,
+  revoker,
+  sender,
+  sweeper,
+  terminator,
+  watcher,
+  windowEnd,
+} from './actors.ts';
 import { explore, ordersOf } from './explore.ts';
 import { sceneOf } from './scenes.ts';
 import { newStage } from './stage.ts';
 
 const stage = await newStage();
-const [anyone, a] = [reader(), reader('a')];
-const [CLAIM, REPLAY, GUESS, FILL] = [
-  'with claimed as',
-  'set views = views where',
-  'attempts_left - 1',
-  'fill_mac = $,',
-];
+const anyone = reader();
+const a = reader('a');
+
+// Text that only one statement has.
+const CLAIM = 'with claimed as';
+const REPLAY = 'set views = views where';
+const GUESS = 'attempts_left - 1';
+const FILL = 'fill_mac = $,';
+const CONFIRM = 'first_time as';
+const DISCARD = 'any(reader_keys)';
+const PIN = 'as matches';
+const ATTACH = "set state = 'attached'";
+const UNNEEDED = 'upload_id is distinct from';
 
 /** In the statement that has the text `within`, `from` becomes `to`. `$` stands for a parameter. */
 const GUARDS = {
@@ -37,12 +61,12 @@ const GUARDS = {
     breaks: 'no view is spent for nobody',
   },
   "the last view keeps the body for another reader's retry": {
-    edit: { within: CLAIM, from: 'or retry_until > now() then body', to: 'then body' },
+    edit: { within: CLAIM, from: 'or retry_until > (select now()) then body', to: 'then body' },
     scene: ['two views', anyone, a],
     breaks: 'a reader with a key can recover',
   },
   'the last view erases the body': {
-    edit: { within: CLAIM, from: 'or retry_until > now() then body', to: 'or true then body' },
+    edit: { within: CLAIM, from: 'or retry_until > (select now()) then body', to: 'or true then body' },
     scene: ['one view', anyone, anyone],
     breaks: 'what nobody can need is erased',
   },
@@ -98,21 +122,99 @@ const GUARDS = {
     breaks: 'a receipt tells the truth',
   },
   'the sweeper waits for the end of the retry window': {
-    edit: { within: 'order by retry_until', from: 'and retry_until <= now()', to: '' },
+    edit: { within: 'order by retry_until', from: /retry_until <= now\(\)/g, to: 'true' },
     scene: ['one view', a, sweeper],
     breaks: 'a reader with a key can recover',
   },
+  'a confirmation counts once': {
+    edit: { within: CONFIRM, from: 'and not confirmed', to: '' },
+    scene: ['arriving, with a view left', confirmer('a'), confirmer('a')],
+    breaks: 'a view arrives once, and only on the word of its reader',
+  },
+  'a confirmation shortens the window': {
+    edit: {
+      within: CONFIRM,
+      from: 'confirmed = true, expires_at = least(',
+      to: 'confirmed = true, expires_at = greatest(',
+    },
+    scene: ['arriving at two readers', confirmer('a'), windowEnd, a],
+    breaks: 'only an open window is replayed',
+  },
+  'only a key that has read may discard': {
+    edit: { within: DISCARD, from: '$::bytea = any(reader_keys)', to: '$::bytea is not null' },
+    scene: ['arriving, with a view left', discarder('b')],
+    breaks: 'a secret ends only with cause',
+  },
+  "a discard leaves the other readers' windows": {
+    edit: { within: DISCARD, from: 'case when retry_until is not null then body end', to: 'null' },
+    scene: ['arriving at two readers', discarder('a')],
+    breaks: 'a reader with a key can recover',
+  },
+  'a PIN gets only five wrong tries': {
+    edit: { within: PIN, from: 'and pin_tries_left > 0', to: '' },
+    scene: ['a PIN with one try left', pinGuesser, pinReader('a')],
+    breaks: 'a view takes the newest PIN, within its time and its five wrong tries',
+  },
+  'a PIN lapses': {
+    edit: { within: PIN, from: 'and pin_expires_at > now()', to: '' },
+    scene: ['a PIN with one try left', windowEnd, pinReader('a')],
+    breaks: 'a view takes the newest PIN, within its time and its five wrong tries',
+  },
+  'a new PIN has new tries': {
+    edit: { within: 'pin_mac = $', from: 'pin_tries_left = $', to: 'pin_tries_left = least(pin_tries_left, $)' },
+    scene: ['a PIN with one try left', pinGuesser, mailer],
+    breaks: 'a PIN that works is not refused',
+  },
+  'attaching needs an open upload': {
+    edit: { within: ATTACH, from: "and state = 'open'", to: '' },
+    scene: ['a finished upload', sender, terminator],
+    breaks: 'an upload is attached only while it is open',
+  },
+  'attaching looks at the time again': {
+    edit: { within: ATTACH, from: 'and keep_until > now()', to: '' },
+    scene: ['a finished upload', sender, longWindowEnd],
+    breaks: 'an upload is attached only while it is open',
+  },
+  'the answer to a create is kept': {
+    edit: { within: ATTACH, from: 'answer = $', to: 'answer = case when $::bytea is null then answer end' },
+    scene: ['a finished upload', sender],
+    losses: 1,
+    breaks: 'an upload is not lost with the answer to its create',
+  },
+  'a view holds the parts': {
+    edit: { within: UNNEEDED, from: 'h.expires_at > now()', to: 'false' },
+    scene: ['an attached upload', anyone, partSweeper],
+    breaks: 'parts stay while anyone can need them',
+  },
+  'a revocation lets go of the parts': {
+    edit: { within: "else 'revoked'", from: 'upload_id = null,', to: '' },
+    scene: ['an upload that is arriving', revoker],
+    breaks: 'a sweep deletes the parts that nobody can need',
+  },
 };
+
+/** A statement's text, with `$` for each parameter, and the parameters. Its fragments are written out. */
+function flatten({ strings, args }) {
+  let text = strings[0];
+  const values = [];
+  for (const [index, arg] of args.entries()) {
+    const inner = arg?.strings ? flatten(arg) : { text: '$', values: [arg] };
+    text += inner.text + strings[index + 1];
+    values.push(...inner.values);
+  }
+  return { text: text.replace(/\s+/g, ' '), values };
+}
 
 test.each(Object.entries(GUARDS))('it is caught if this no longer holds: %s', async (_, guard) => {
   const { within, from, to } = guard.edit;
   let edits = 0;
-  function rewrite(sql, { strings, args }) {
-    const text = strings.join('$').replace(/\s+/g, ' ');
-    if (!text.includes(within) || !text.includes(from)) return undefined;
+  function rewrite(sql, statement) {
+    const { text, values } = flatten(statement);
+    const edited = text.replace(from, () => to);
+    if (!text.includes(within) || edited === text) return undefined;
     edits++;
-    const parts = text.replace(from, () => to).split('$');
-    return sql(Object.assign(parts, { raw: parts }), ...args);
+    const parts = edited.split('$');
+    return sql(Object.assign(parts, { raw: parts }), ...values);
   }
 
   const scene = sceneOf(guard.scene, guard.losses);

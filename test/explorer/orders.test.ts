@@ -11,7 +11,9 @@ test.each(Object.entries(whole ? WHOLE : QUICK))(
   'every order keeps every promise: %s',
   { timeout: whole ? 3_000_000 : 300_000 },
   async (name, scenes) => {
-    const [started, waiting, faults] = [performance.now(), scenes.values(), []];
+    const started = performance.now();
+    const waiting = scenes.values();
+    const faults = [];
     let total = 0;
     await Promise.all(
       stages.map(async (stage) => {

@@ -1,28 +1,19 @@
-// What must hold after every order. A history has the row after each step, and each answer with its last step, `at`.
+// What must hold after every order. A history has the row after each step, and each answer with two steps: `at`, its
+// last statement, and `end`, its last step of any kind.
 import { isDeepStrictEqual } from 'node:util';
-import { expiry } from './actors.ts';
-
-/** What is so after each step. Time and revocation are taken from who acted, and not from what the row says. */
-export function factsOf({ steps }) {
-  let facts = { row: steps[0].row, window: 0, holders: [], closed: false, winner: undefined };
-  return steps.map(({ actor, row }) => {
-    const before = facts.row;
-    facts = { ...facts, row, before, wasClosed: facts.closed };
-    if (actor.role === 'clock') Object.assign(facts, { window: facts.window + 1, holders: [] });
-    if (actor.name === expiry.name || actor.role === 'revoker' || row.attempts_left <= 0) facts.closed = true;
-    // The keys that have spent a view in this retry window.
-    if (row.views > before.views && actor.key) facts.holders = [...facts.holders, actor.key];
-    if (row.filled && !before.filled) facts.winner = actor;
-    return facts;
-  });
-}
+import { factsOf } from './facts.ts';
 
 /** How many views these answers stand for: one for each key and window, and one for each reader without a key. */
-const viewsFor = (answers) =>
-  new Set(answers.map((answer) => (answer.actor.key ? `${answer.actor.key} ${answer.window}` : answer))).size;
+function viewsFor(answers) {
+  const windowOf = ({ actor, spent, time }) =>
+    spent.filter(({ key, until }) => key === actor.key && until <= time).length;
+  return new Set(answers.map((answer) => (answer.actor.key ? `${answer.actor.key} ${windowOf(answer)}` : answer))).size;
+}
 
 function eventsFor({ before, row }) {
   const types = [
+    ...(row.exists && !before.exists ? ['secret.created'] : []),
+    ...Array(Math.max(0, row.received - before.received)).fill('secret.received'),
     ...Array(Math.max(0, row.views - before.views)).fill('secret.viewed'),
     ...(row.state !== before.state && row.state !== 'read' ? [`secret.${row.state}`] : []),
     ...(row.filled && !before.filled ? ['request.filled'] : []),
@@ -30,7 +21,7 @@ function eventsFor({ before, row }) {
   return types.map((type) => [type, row.state, row.views]);
 }
 
-const PROMISES = {
+const FOR_EVERY_SECRET = {
   'nothing fails': ({ answers }) => answers.every(({ kind }) => kind !== undefined && kind !== 'failed'),
 
   'no more views are handed out than max_views': ({ told, end, maxViews }) =>
@@ -43,16 +34,30 @@ const PROMISES = {
     told('reader', 'revealed').every(({ closed, actor }) => !closed && !actor.wrong),
 
   'what is revealed is what was stored': ({ told, text, end }) =>
-    told('reader', 'revealed').every(({ content }) => content.bytes.toString() === (text ?? end.winner?.text)),
-
-  'a reader with a key can recover': ({ told }) =>
-    told('reader', 'not_found', 'not_filled').every(
-      ({ closed, holders, actor }) => closed || !holders.includes(actor.key),
+    told('reader', 'revealed').every(
+      ({ bytes, actor }) => !bytes || bytes.toString() === (text ?? end.winner?.text)?.slice(actor.start),
     ),
 
+  'a download breaks only once its parts have been let go': ({ told }) =>
+    told('reader', 'revealed').every(({ bytes, final }) => bytes || !final.partsNeeded),
+
+  'only an open window is replayed': ({ told }) =>
+    told('reader', 'revealed').every(
+      ({ row, before, holders, actor }) => row.views > before.views || holders.includes(actor.key),
+    ),
+
+  'a start above the first byte spends no view': ({ facts }) =>
+    facts.every(({ actor, row, before }) => !actor.start || row.views === before.views),
+
+  'a reader with a key can recover': ({ told, answers }) =>
+    told('reader', 'not_found', 'not_filled').every(
+      ({ closed, holders, actor }) => closed || !holders.includes(actor.key),
+    ) && answers.every(({ actor, closed, kind }) => !actor.isOwed || closed || kind === 'revealed'),
+
   'no reader is turned away while a view is left': ({ told, maxViews, text }) =>
-    told('reader', 'not_found').every(({ closed, row }) => closed || row.views === maxViews) &&
-    told('reader', 'not_filled').every(({ closed, row }) => !closed && !text && !row.filled),
+    told('reader', 'not_found').every(
+      ({ closed, discarded, row, actor }) => closed || discarded || row.views === maxViews || actor.start > 0,
+    ) && told('reader', 'not_filled').every(({ closed, row }) => !closed && !text && !row.filled),
 
   'at most five wrong guesses get a verdict': ({ told, end }) => {
     const verdicts = told('reader', 'wrong_passphrase');
@@ -67,6 +72,7 @@ const PROMISES = {
         !wasClosed ||
         (row.attempts_left === before.attempts_left && (row.state === before.state || row.state === 'expired')),
     ),
+
   'one fill wins': ({ told, facts }) =>
     facts.every(({ row, before, closed }) => row.filled === before.filled || (row.filled && !closed)) &&
     told('giver', 'filled', 'already_filled', 'not_found').every(({ actor, kind, winner, closed }) => {
@@ -90,25 +96,66 @@ const PROMISES = {
       ),
 
   'a secret ends only with cause': ({ facts, maxViews }) =>
-    facts.every(({ row, closed }) =>
-      row.views === maxViews ? row.state === 'read' : row.state === 'pending' || (closed && row.state !== 'read'),
-    ),
-
-  'what nobody can need is erased': ({ facts }) =>
-    facts.every(({ row: { state, filled, header, body, wrapped_key, fill_key, retry } }) => {
-      if (state === 'pending') return !(filled && fill_key);
-      return !wrapped_key && !fill_key && ((state === 'read' && retry) || !(header || body));
+    facts.every(({ row, closed, discarded }) => {
+      if (row.views === maxViews) return row.state === 'read';
+      if (discarded) return row.state === 'revoked' && row.revoked_by === 'reader';
+      return row.state === 'pending' || (closed && row.state !== 'read');
     }),
 
-  'events equal changes': ({ facts, events }) =>
-    isDeepStrictEqual(events.toSorted(), [['secret.created', 'pending', 0], ...facts.flatMap(eventsFor)].sort()),
+  'a view arrives once, and only on the word of its reader': ({ facts, told }) =>
+    facts.every(({ row, received }) => row.received === received) &&
+    [...told('confirmer', 'done', 'refused'), ...told('discarder', 'done', 'refused')].every(
+      ({ kind, actor, accepted }) => (kind === 'done') === accepted.includes(actor),
+    ),
+
+  'a discard that leaves no window erases the body': ({ told }) =>
+    told('discarder', 'done').every(({ holders, row }) => holders.length > 0 || !(row.body || row.header)),
+
+  'what nobody can need is erased': ({ facts }) =>
+    facts.every(({ discarded, row: { state, filled, header, body, wrapped_key, fill_key, retry } }) => {
+      if (state === 'pending') return !(filled && fill_key);
+      return !wrapped_key && !fill_key && (((state === 'read' || discarded) && retry) || !(header || body));
+    }),
+
+  'events equal changes': ({ facts, events }) => {
+    const created = facts[0].row.exists ? [['secret.created', 'pending', 0]] : [];
+    return isDeepStrictEqual(events.toSorted(), [...created, ...facts.flatMap(eventsFor)].sort());
+  },
+};
+
+const FOR_A_NAMED_READER = {
+  'a view takes the newest PIN, within its time and its five wrong tries': ({ facts }) =>
+    facts.every(({ row, before, actor, accepted }) => row.views === before.views || accepted.includes(actor)),
+
+  'a PIN that works is not refused': ({ told }) =>
+    told('reader', 'wrong_pin').every(({ actor, accepted }) => !accepted.includes(actor)),
+};
+
+const FOR_AN_UPLOAD = {
+  'an upload makes one secret, and every repeat hears the same': ({ told, end }) => {
+    const answers = told('sender', 'attached').map((answer) => [answer.told.code, answer.told.manageToken].join());
+    return new Set(answers).size <= 1 && (answers.length === 0 || end.row.exists);
+  },
+
+  'an upload is attached only while it is open': ({ facts }) =>
+    facts.every(({ row, before }, at) => row.exists === before.exists || facts[at - 1].partsNeeded),
+
+  'an upload is not lost with the answer to its create': ({ told }) =>
+    told('sender', 'unknown').every(({ uploadUntil, time }) => uploadUntil <= time),
+
+  'parts stay while anyone can need them': ({ facts }) =>
+    facts.every(({ partsNeeded, row }) => !partsNeeded || row.files === facts[0].row.files),
+
+  'a sweep deletes the parts that nobody can need': ({ end }) => end.partsNeeded || end.row.files === 0,
 };
 
 /** The names of the promises that this history breaks. */
 export function brokenPromises(history) {
   const facts = factsOf(history);
-  const answers = history.answers.map((answer) => ({ ...facts[answer.at], ...answer }));
+  const answers = history.answers.map((answer) => ({ ...facts[answer.at], final: facts[answer.end], ...answer }));
   const told = (role, ...kinds) => answers.filter(({ actor, kind }) => actor.role === role && kinds.includes(kind));
   const given = { ...history, facts, answers, told, end: facts.at(-1) };
-  return Object.keys(PROMISES).filter((name) => !PROMISES[name](given));
+  const { terms, ticket } = history.made;
+  const promises = { ...FOR_EVERY_SECRET, ...(terms.readerEmail && FOR_A_NAMED_READER), ...(ticket && FOR_AN_UPLOAD) };
+  return Object.keys(promises).filter((name) => !promises[name](given));
 }

@@ -1,13 +1,46 @@
 // A scene is a start and the actors who then run at once. A start is a new secret and who has acted on it, in turn.
-import { expiry, giver, guesser, reader, revoker, sweeper, watcher, windowEnd } from './actors.ts';
+import {
+  confirmer,
+  discarder,
+  expiry,
+  giver,
+  guesser,
+  longWindowEnd,
+  mailer,
+  partSweeper,
+  patientReader,
+  pinGuesser,
+  pinReader,
+  reader,
+  resumer,
+  revoker,
+  sender,
+  sweeper,
+  terminator,
+  watcher,
+  windowEnd,
+} from './actors.ts';
 
-const [anyone, a, b] = [reader(), reader('a'), reader('b')];
+const anyone = reader();
+const a = reader('a');
+const b = reader('b');
+const patient = patientReader('a');
 const guesses = (count) => Array(count).fill(guesser());
-const [locked, request] = [{ passphrase: 'right' }, { request: true }];
+const pinGuesses = (count) => Array(count).fill(pinGuesser);
+const locked = { passphrase: 'right' };
+const request = { kind: 'request' };
+const upload = { kind: 'upload' };
+const named = { readerEmail: 'kim@example.com' };
 
 const READERS = [anyone, a, b];
 const GUESSERS = [anyone, a, guesser(), guesser('a')];
 const GIVERS = [giver('one', 'g'), giver('two', 'g'), giver('three'), a];
+const ARRIVING = [confirmer('a'), discarder('a'), resumer('a'), patient, b];
+const WITH_PINS = [pinReader('a'), pinGuesser, mailer, a];
+
+/** Who joins a start's own cast, unless it names others. */
+const OTHERS = [revoker, watcher, sweeper, expiry, windowEnd];
+const OTHERS_FOR_PARTS = [revoker, partSweeper, expiry, windowEnd, longWindowEnd];
 
 const STARTS = Object.fromEntries(
   Object.entries({
@@ -23,6 +56,21 @@ const STARTS = Object.fromEntries(
     'read, with one attempt left': { ...locked, after: [...guesses(4), a], cast: GUESSERS },
     'a request': { ...request, cast: GIVERS },
     'a filled request': { ...request, after: [giver('one', 'g')], cast: [giver('one', 'g'), giver('three'), a] },
+    'about to arrive': { maxViews: 2, cast: [confirmer('a'), discarder('a'), resumer('a'), patient] },
+    'arriving, with a view left': { maxViews: 2, after: [patient], cast: ARRIVING },
+    'arriving at two readers': { maxViews: 2, after: [patient, b], cast: [...ARRIVING, discarder('b')] },
+    'arrived long ago, with a view left': { maxViews: 2, after: [a, windowEnd], cast: ARRIVING },
+    'a PIN with two tries left': { ...named, after: [mailer, ...pinGuesses(3)], cast: WITH_PINS },
+    'a PIN with one try left': { ...named, after: [mailer, ...pinGuesses(4)], cast: WITH_PINS },
+    'read with a PIN, with a view left': { ...named, maxViews: 2, after: [mailer, pinReader('a')], cast: WITH_PINS },
+    'a finished upload': { ...upload, cast: [sender, terminator], others: [partSweeper, longWindowEnd] },
+    'an attached upload': { ...upload, after: [sender], cast: [sender, anyone, patient], others: OTHERS_FOR_PARTS },
+    'an upload that is arriving': {
+      ...upload,
+      after: [sender, patient],
+      cast: [sender, resumer('a'), confirmer('a'), discarder('a')],
+      others: OTHERS_FOR_PARTS,
+    },
   }).map(([name, start]) => [name, { name, ...start }]),
 );
 
@@ -37,7 +85,7 @@ function everyGroup(size, losses, wanted, starts = Object.keys(STARTS)) {
   return starts
     .map((name) => STARTS[name])
     .flatMap((start) =>
-      groups([...start.cast, revoker, watcher, sweeper, expiry, windowEnd], size)
+      groups([...start.cast, ...(start.others ?? OTHERS)], size)
         .filter((actors) => wanted((name) => actors.filter(({ role }) => role === name).length))
         .map((actors) => ({ start, actors, losses })),
     );
@@ -56,6 +104,14 @@ const WITH_SWEEP = [
   ['expired, and not yet written down', watcher, revoker, sweeper],
   ['expired, and not yet written down', sweeper, sweeper],
   ['a lapsed retry copy', sweeper, sweeper],
+  ['arriving, with a view left', discarder('a'), b, sweeper],
+  ['arriving at two readers', confirmer('a'), windowEnd, sweeper],
+  ['a finished upload', sender, longWindowEnd, partSweeper],
+  ['a finished upload', sender, sender, partSweeper],
+  ['an attached upload', patient, revoker, partSweeper],
+  ['an attached upload', anyone, longWindowEnd, partSweeper],
+  ['an attached upload', anyone, expiry, partSweeper],
+  ['an upload that is arriving', resumer('a'), discarder('a'), partSweeper],
 ];
 
 const WITH_LOSS = [
@@ -68,7 +124,14 @@ const WITH_LOSS = [
 export const WHOLE = {
   'two actors, with one lost answer or none': everyGroup(2, 1, oneSweepAtMost),
   'three actors, with a clock among them': everyGroup(3, 0, withClock),
-  'three clients': everyGroup(3, 0, onlyClients, ['one view', 'two views', 'one attempt left', 'a request']),
+  'three clients': everyGroup(3, 0, onlyClients, [
+    'one view',
+    'two views',
+    'one attempt left',
+    'a request',
+    'arriving, with a view left',
+    'a PIN with two tries left',
+  ]),
   'a sweep, a clock and a third actor': everyGroup(3, 0, sweepWithClock, ['one view', 'a request']),
   'a sweep with two clients or another sweep': WITH_SWEEP.map((scene) => sceneOf(scene)),
   'two clients and a clock, with one lost answer or none': WITH_LOSS.map((scene) => sceneOf(scene, 1)),
@@ -81,10 +144,15 @@ export const QUICK = {
     ['two views', a, a, windowEnd],
     ['one attempt left', a, guesser(), expiry],
     ['a request', giver('one', 'g'), giver('three'), expiry],
+    ['arriving, with a view left', confirmer('a'), discarder('a'), b],
+    ['a PIN with one try left', pinGuesser, pinReader('a'), mailer],
+    ['a finished upload', sender, longWindowEnd, partSweeper],
   ].map((scene) => sceneOf(scene)),
   'two actors, with one lost answer or none': [
     ['one view', a, b],
     ['one attempt left', a, guesser()],
     ['a request', giver('one', 'g'), giver('two', 'g')],
+    ['arriving, with a view left', confirmer('a'), discarder('a')],
+    ['a finished upload', sender],
   ].map((scene) => sceneOf(scene, 1)),
 };

@@ -1,4 +1,5 @@
-// A database that holds one secret, and actors who stop before each statement until they are let through.
+// A database that holds one secret, and actors who stop before each statement, and before they fetch or delete a part,
+// until they are let through.
 import { hash } from 'node:crypto';
 import { pino } from 'pino';
 import { CODE_COSTS } from '../../src/crypto/argon2.ts';
@@ -8,32 +9,34 @@ import { DatabaseError } from '../../src/db/database.ts';
 import { create } from '../../src/secrets/create.ts';
 import { createRequest } from '../../src/secrets/requests.ts';
 import { createTimeline } from '../../src/secrets/timeline.ts';
+import { beginRun } from '../../src/storage/uploads/receive.ts';
+import { beginUpload } from '../../src/storage/uploads/uploads.ts';
 import { afterFile, newDatabase } from '../support/setup.ts';
-import { caller, LIFETIME, RETRY_WINDOW } from './actors.ts';
+import { caller, LIFETIME, RESUME_WINDOW, RETRY_WINDOW } from './actors.ts';
+import { newMemoryStore } from './memory-store.ts';
 
 const LOST = 'ANSWER_LOST';
 
 /** In place of Argon2, whose cost has no bearing on the order of statements. */
 const cheapHash = async (input, { salt }) => hash('sha256', salt.toString('hex') + input, 'buffer');
 
+const TABLES = ['secrets', 'retry_copies', 'uploads', 'upload_runs', 'upload_holds'];
+const forEachTable = (statement) => TABLES.map(statement).join('\n');
+
 // Functions, so that each costs one round trip.
 const FIXTURES = `
   insert into notify_channels values ('webhook');
-  create table saved_secrets (like secrets);
-  create table saved_copies (like retry_copies);
+  ${forEachTable((table) => `create table saved_${table} (like ${table});`)}
   create function save() returns void language plpgsql as $$ begin
-    delete from saved_secrets;
-    delete from saved_copies;
-    insert into saved_secrets table secrets;
-    insert into saved_copies table retry_copies;
+    ${forEachTable((table) => `delete from saved_${table}; insert into saved_${table} select * from ${table};`)}
   end $$;
   create function restore() returns void language plpgsql as $$ begin
-    delete from secrets;
-    delete from retry_copies;
-    insert into secrets table saved_secrets;
-    insert into retry_copies table saved_copies;
+    ${forEachTable((table) => `delete from ${table}; insert into ${table} select * from saved_${table};`)}
     delete from notify_outbox;
   end $$`;
+
+/** Stands for the secret until its upload is attached. */
+const NO_ROW = { exists: false, state: 'pending', views: 0, received: 0, attempts_left: 5, filled: false };
 
 export async function newStage() {
   const { name, url, admin } = await newDatabase();
@@ -42,52 +45,102 @@ export async function newStage() {
   afterFile(db.close);
   const { sql } = db;
   await sql.unsafe(FIXTURES);
+  const memory = newMemoryStore();
+  const serverKeys = createServerKeys([]);
+  const files = { db, store: memory.store, serverKeys, resumeWindow: RESUME_WINDOW, downloads: new Map() };
   const store = {
     db,
+    files,
+    serverKeys,
     hashes: { for: () => cheapHash },
-    serverKeys: createServerKeys([]),
     codeCost: CODE_COSTS.light,
     retryWindow: RETRY_WINDOW,
-    resumeWindow: RETRY_WINDOW,
+    resumeWindow: RESUME_WINDOW,
     timeline: createTimeline(db, pino({ level: 'error' })),
   };
   let restores = 0;
 
-  async function row() {
-    const [found] = await sql`
-      select state, views, attempts_left, filled_at is not null as filled, body is not null as body,
-        header is not null as header, retry_until is not null as retry, wrapped_key is not null as wrapped_key,
-        fill_key is not null or message is not null as fill_key
-      from secrets`;
-    return found;
+  async function row({ id, ticket }) {
+    const [[found = NO_ROW], [upload]] = await Promise.all([
+      sql`
+        select true as exists, state, views, received, revoked_by, attempts_left, encode(pin_mac, 'hex') as pin_mac,
+          filled_at is not null as filled, body is not null as body, header is not null as header,
+          retry_until is not null as retry, wrapped_key is not null as wrapped_key,
+          fill_key is not null or message is not null as fill_key
+        from secrets where id = ${id}`,
+      ticket ? sql`select state from uploads where secret_id = ${id}` : [],
+    ]);
+    return { ...found, upload: upload?.state, files: memory.count() };
+  }
+
+  /** A finished upload of two parts. */
+  async function upload(text) {
+    const uploadKey = 'an upload key of enough length';
+    let open = await beginUpload(files, { uploadKey, length: text.length });
+    for (const piece of [text.slice(0, 5), text.slice(5)]) {
+      const writer = beginRun(files, open);
+      await writer.write(Buffer.from(piece));
+      open = await writer.end();
+    }
+    return { id: open.secretId, ticket: { uploadId: open.uploadId, uploadKey } };
   }
 
   /** Starts an actor, who adds each step that it takes and each answer that it gets to `history`. */
   async function enter(actor, history, rewrite) {
-    let [stopped, waiting, lastStep] = [];
+    let stopped;
+    let waiting;
+    let lastStatement;
+    let lastStep;
     const untilStopped = () => new Promise((resolve) => (stopped = resolve));
 
-    async function run(statement) {
-      const lose = await new Promise((resolve) => {
-        waiting = resolve;
+    /** Resolves to whether the answer is to be lost. */
+    function turn(isStatement) {
+      return new Promise((go) => {
+        waiting = { go, isStatement };
         stopped();
       });
+    }
+
+    async function record(step) {
+      lastStep = history.steps.push({ actor, ...step, row: await row(history.made) }) - 1;
+    }
+
+    async function run(statement) {
+      const lose = await turn(true);
       try {
         const rows = await db.run(rewrite?.(sql, statement) ?? statement);
         if (!lose) return rows;
       } catch (error) {
         if (!lose) throw error;
       } finally {
-        lastStep = history.steps.push({ actor, lose, row: await row() }) - 1;
+        await record({ lose, first: lastStatement === undefined, statement: statement.strings.join('$') });
+        lastStatement = lastStep;
       }
       throw new DatabaseError(LOST, 'the answer was lost');
     }
 
+    function inTurn(method) {
+      return async (names) => {
+        await turn(false);
+        const result = await memory.store[method](names);
+        await record({});
+        return result;
+      };
+    }
+
+    const gatedDb = { ...db, run };
+    const gatedFiles = {
+      ...files,
+      db: gatedDb,
+      store: { ...memory.store, get: inTurn('get'), delete: inTurn('delete') },
+    };
+
     async function live() {
+      lastStatement = undefined;
       const outcome = await actor
-        .act({ ...store, db: { ...db, run } }, history.made)
+        .act({ ...store, db: gatedDb, files: gatedFiles }, history.made)
         .catch((error) => ({ kind: error.code === LOST ? 'lost' : 'failed', error }));
-      history.answers.push({ actor, at: lastStep, ...outcome });
+      history.answers.push({ actor, at: lastStatement, end: lastStep, ...outcome });
       return outcome.kind === 'lost' && actor.triesAgain ? live() : stopped();
     }
 
@@ -97,9 +150,11 @@ export async function newStage() {
     return {
       actor,
       finished: () => !waiting,
-      /** Lets one statement through, and waits until the actor has reached its next one or its end. */
+      atStatement: () => waiting.isStatement,
+      /** Lets one step through, and waits until the actor has reached its next one or its end. */
       step(lose = false) {
-        const [go, next] = [waiting, untilStopped()];
+        const { go } = waiting;
+        const next = untilStopped();
         waiting = undefined;
         go(lose);
         return next;
@@ -110,23 +165,33 @@ export async function newStage() {
   return {
     enter,
     events: async () => (await sql`select type, state, views from notify_outbox`).map(Object.values),
-    save: () => sql`select save()`,
+
+    async save() {
+      memory.save();
+      await sql`select save()`;
+    },
 
     async restore() {
       // Dead rows would slow every statement down.
-      if (++restores % 200 === 0) await sql`truncate secrets, retry_copies, notify_outbox`;
+      if (++restores % 200 === 0) await sql`truncate ${sql(TABLES)}, notify_outbox`;
+      memory.restore();
       await sql`select restore()`;
     },
 
     /** Stores a new secret in place of the last, and returns its history so far. */
-    async begin({ request, maxViews = 1, passphrase, proof, text = 'the secret' }) {
-      await sql`with copies as (delete from retry_copies), events as (delete from notify_outbox) delete from secrets`;
-      const terms = { expires: LIFETIME, maxViews, proof, creator: null, reference: null, notifyEmail: null };
-      const made = await (request
-        ? createRequest(store, caller, terms, { message: 'The key', sealed_message: null })
-        : create(store, caller, { terms, passphrase, content: { bytes: Buffer.from(text) } }));
-      const steps = [{ actor: { name: 'create' }, row: await row() }];
-      return { made: { ...made, proof }, maxViews, text: request ? undefined : text, steps, answers: [] };
+    async begin({ kind = 'secret', maxViews = 1, passphrase, proof, readerEmail, text = 'the secret' }) {
+      memory.clear();
+      for (const table of [...TABLES, 'notify_outbox']) await sql`delete from ${sql(table)}`;
+      const anonymous = { creator: null, reference: null, notifyEmail: null };
+      const terms = { expires: LIFETIME, maxViews, proof, readerEmail, ...anonymous };
+      const makers = {
+        secret: () => create(store, caller, { terms, passphrase, content: { bytes: Buffer.from(text) } }),
+        request: () => createRequest(store, caller, terms, { message: 'The key', sealed_message: null }),
+        upload: () => upload(text),
+      };
+      const made = { ...(await makers[kind]()), proof, terms };
+      const steps = [{ actor: { name: 'create' }, row: await row(made) }];
+      return { made, maxViews, text: kind === 'request' ? undefined : text, steps, answers: [] };
     },
   };
 }

@@ -1,0 +1,104 @@
+// What ought to be so after each step, worked out from who acted and when. The promises compare the rows and the
+// answers with this, so it takes as little as it can from them: only who won a view, a fill or an upload.
+import { expiry, PIN_LIFETIME, RESUME_WINDOW, RETRY_WINDOW } from './actors.ts';
+
+const PIN_TRIES = 5;
+
+const START = {
+  /** In seconds since the start. */
+  time: 0,
+  /** Expired, revoked by the sender or destroyed: nobody gets anything. */
+  closed: false,
+  /** Revoked by a reader: no new view, but the others' windows stay. */
+  discarded: false,
+  /** One for each view that was spent: `{ key, until, partsUntil, confirmed }`. */
+  spent: [],
+  received: 0,
+  /** The actors whose confirmation, discard, termination or PIN was right when it was judged. */
+  accepted: [],
+  /** The giver whose fill was stored. */
+  winner: undefined,
+  pin: undefined,
+  /** Until when the upload waits to be attached, and then until when its create can be repeated. */
+  uploadUntil: RESUME_WINDOW,
+};
+
+const liveView = ({ spent, time }, key) => spent.find((view) => view.key && view.key === key && view.until > time);
+
+function judge(facts, actor, right) {
+  facts.accepted = [...facts.accepted.filter((other) => other !== actor), ...(right ? [actor] : [])];
+}
+
+/** Counts the view as arrived, and ends its window and its hold on the parts within so many seconds. */
+function arrive(facts, view, seconds) {
+  if (!view.confirmed) facts.received++;
+  const end = facts.time + seconds;
+  const shortened = { until: Math.min(view.until, end), partsUntil: Math.min(view.partsUntil, end), confirmed: true };
+  facts.spent = facts.spent.map((other) => (other === view ? { ...view, ...shortened } : other));
+}
+
+function confirm(facts, actor) {
+  const view = !facts.closed && liveView(facts, actor.key);
+  judge(facts, actor, view);
+  if (view && !view.confirmed) arrive(facts, view, RETRY_WINDOW);
+}
+
+function discard(facts, actor, { state }) {
+  const view = !facts.closed && liveView(facts, actor.key);
+  const mayRevoke = !facts.closed && state === 'pending' && facts.spent.some(({ key }) => key === actor.key);
+  judge(facts, actor, view || mayRevoke);
+  if (view) arrive(facts, view, 0);
+  if (mayRevoke) facts.discarded = true;
+  if (view || mayRevoke) {
+    facts.spent = facts.spent.map((other) => (other.key === actor.key ? { ...other, partsUntil: 0 } : other));
+  }
+}
+
+function tryPin(facts, actor) {
+  const { pin, time } = facts;
+  const getsVerdict = pin && pin.until > time && pin.wrongTries < PIN_TRIES;
+  judge(facts, actor, getsVerdict && actor.pin === pin.digits);
+  if (getsVerdict && actor.pin !== pin.digits) facts.pin = { ...pin, wrongTries: pin.wrongTries + 1 };
+}
+
+function after(earlier, { actor, row, first, statement = '' }) {
+  const before = earlier.row;
+  const facts = { ...earlier, actor, row, before, wasClosed: earlier.closed };
+  const { time } = facts;
+
+  if (actor.role === 'clock') facts.time += actor.seconds;
+  const ends = actor.name === expiry.name || actor.role === 'revoker' || row.attempts_left <= 0;
+  if (ends && row.exists) facts.closed = true;
+  if (row.views > before.views) {
+    const until = time + (actor.confirms ? RESUME_WINDOW : RETRY_WINDOW);
+    facts.spent = [...facts.spent, { key: actor.key, until, partsUntil: time + RESUME_WINDOW }];
+  }
+  if (row.filled && !before.filled) facts.winner = actor;
+  if (actor.role === 'confirmer' && first) confirm(facts, actor);
+  if (actor.role === 'discarder' && first) discard(facts, actor, before);
+
+  if (statement.includes('as matches')) tryPin(facts, actor);
+  if (actor.role === 'mailer' && row.pin_mac !== before.pin_mac) {
+    facts.pin = { digits: actor.pin, until: time + PIN_LIFETIME, wrongTries: 0 };
+  }
+
+  if (row.exists && !before.exists) facts.uploadUntil = time + RESUME_WINDOW;
+  if (actor.role === 'terminator' && before.upload === 'open' && row.upload !== 'open') facts.uploadUntil = 0;
+  return facts;
+}
+
+export function factsOf({ steps }) {
+  let facts = { ...START, row: steps[0].row };
+  return steps.map((step) => {
+    facts = after(facts, step);
+    const { row, closed, spent, time, pin, uploadUntil } = facts;
+    const held = spent.some(({ partsUntil }) => partsUntil > time);
+    return {
+      ...facts,
+      /** The keys whose window is open. */
+      holders: spent.filter(({ key }) => liveView(facts, key)).map(({ key }) => key),
+      pinWorks: Boolean(pin) && pin.until > time && pin.wrongTries < PIN_TRIES,
+      partsNeeded: row.exists ? !closed && (row.state === 'pending' || held) : uploadUntil > time,
+    };
+  });
+}

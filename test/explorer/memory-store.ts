@@ -1,0 +1,25 @@
+/** A file store that can be put back as it was in no time. The real ones have their own tests. */
+export function newMemoryStore() {
+  let files = new Map();
+  let saved;
+  const inside = (folder) => [...files.keys()].filter((name) => name.startsWith(`${folder}/`));
+  return {
+    store: {
+      put: async (name, pieces) => void files.set(name, Buffer.concat(pieces)),
+      get: async (name) => files.get(name),
+      async delete(names) {
+        for (const name of names) files.delete(name);
+      },
+      list: async (folder) => inside(folder).map((name) => name.slice(folder.length + 1)),
+      assertRoom() {},
+    },
+    count: () => files.size,
+    clear: () => files.clear(),
+    save() {
+      saved = new Map(files);
+    },
+    restore() {
+      files = new Map(saved);
+    },
+  };
+}
