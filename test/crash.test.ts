@@ -1,5 +1,6 @@
 // Three nodes under load while they and PostgreSQL are killed at random. For a longer run:
-//   CRASH_SECRETS=200000 CRASH_KILLS=1000 npm test -- crash
+//   CRASH_SECRETS=200000 CRASH_KILLS=1000 npm run test:all -- crash
+import { readdirSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
@@ -8,27 +9,32 @@ import { PAGES } from './crash/ledger.ts';
 import { newLives } from './crash/lives.ts';
 import { newFaultyReceiver } from './crash/receiver.ts';
 import { repeat } from './support/api.ts';
+import { passTime } from './support/clock.ts';
 import { afterFile } from './support/setup.ts';
 
-const [SECRETS, KILLS] = [Number(process.env.CRASH_SECRETS ?? 600), Number(process.env.CRASH_KILLS ?? 8)];
-const TIMEOUT_MS = 120_000 + KILLS * 10_000 + SECRETS * 20;
+const SECRETS = Number(process.env.CRASH_SECRETS ?? 600);
+const KILLS = Number(process.env.CRASH_KILLS ?? 8);
+const TIMEOUT_MS = 120_000 + KILLS * 10_000 + SECRETS * 100;
 const WORKERS = 32;
 /** One kill in so many is the database's, which stops all load while it recovers. */
 const DATABASE_EVERY = 10;
+
+/** The nodes change the same rows in another order. */
+const expectDeadlock = ({ code }) => expect(code).toBe('40P01');
 
 test('no secret reaches too many readers or is lost, one fill wins, and events equal changes', {
   timeout: TIMEOUT_MS,
 }, async () => {
   const receiver = await newFaultyReceiver();
   const cluster = await newCluster(receiver.settings);
-  const [lives, { sql }] = [await newLives(cluster), cluster];
+  const lives = await newLives(cluster);
+  const { sql } = cluster;
   const started = performance.now();
-  let [secrets, kills] = [0, 0];
+  let secrets = 0;
+  let kills = 0;
   function report() {
-    const [seconds, megabytes] = [(performance.now() - started) / 1000, process.memoryUsage.rss() / 1e6].map(
-      Math.round,
-    );
-    const counts = { seconds, megabytes, secrets, ...cluster.counts, ...lives.counts, ...receiver.counts };
+    const seconds = Math.round((performance.now() - started) / 1000);
+    const counts = { seconds, secrets, ...cluster.counts, ...lives.counts(), ...receiver.counts };
     console.log(JSON.stringify(counts));
     return counts;
   }
@@ -60,13 +66,13 @@ test('no secret reaches too many readers or is lost, one fill wins, and events e
   async function waiting() {
     // Minutes pass at once, which ends leases and the pauses between attempts.
     await sql`
-      update notify_outbox set due_at = due_at - interval '10 minutes'
-      where id in (select id from notify_outbox where due_at > now() for update skip locked)`;
+      update notify_outbox set due_at = timezone('UTC', timezone('UTC', due_at) - interval '10 minutes')
+      where due_at > now()`.catch(expectDeadlock);
     return (await sql`select from notify_outbox limit 1`).length;
   }
   await expect.poll(waiting, { timeout: 60_000 + SECRETS * 10, interval: 500 }).toBe(0);
   for (const page of PAGES) {
-    const rows = await sql`select id, state, views, filled_at from secrets where id::text like ${`${page}%`}`;
+    const rows = await sql`select id, state, views, received, filled_at from secrets where id::text like ${`${page}%`}`;
     receiver.check(page, rows);
     await lives.check(page, rows);
   }
@@ -77,4 +83,13 @@ test('no secret reaches too many readers or is lost, one fill wins, and events e
   expect(Math.min(counts.nodeKills, counts.postgresKills, counts.retries)).toBeGreaterThan(0);
   expect(counts.events).toBeGreaterThanOrEqual(2 * secrets);
   expect(counts.attempts).toBeGreaterThan(counts.events + counts.repeats);
+
+  // Once the last window has ended, nothing is left in the store but the database's counter.
+  const leftInStore = () =>
+    readdirSync(cluster.fileStore, { recursive: true }).filter(
+      (path) => !/^readonce-[^/]+(\/counter(\/\d+)?)?$/.test(path),
+    );
+  expect(leftInStore().length).toBeGreaterThan(0);
+  await passTime(sql, 2 * 3600);
+  await expect.poll(leftInStore, { timeout: 60_000 + SECRETS * 10, interval: 500 }).toEqual([]);
 });

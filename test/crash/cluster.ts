@@ -1,41 +1,29 @@
 // Three nodes and a database of their own, any of which can be killed and comes back.
-import { execFileSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
 import { Agent } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { pino } from 'pino';
-import { expect } from 'vitest';
+import { expect, vi } from 'vitest';
 import { pool } from '../../src/db/database.ts';
-import { startEmbedded } from '../../src/db/embedded/index.ts';
 import { api, repeat } from '../support/api.ts';
 import { launch, MAIN } from '../support/process.ts';
 import { afterFile, newFolder } from '../support/setup.ts';
+import { newKillableDatabase } from './database.ts';
 
 export const NODES = 3;
-const SETTINGS = { RATE_LIMIT: 'off', CODE_COST: 'light', RETRY_WINDOW: '1h' };
+const SETTINGS = { RATE_LIMIT: 'off', CODE_COST: 'light', RETRY_WINDOW: '1h', SWEEP_INTERVAL: '2s' };
 /** A node lives for seconds, which is too short for the optimising compiler to pay. */
 const COMMAND = [process.execPath, '--no-opt', '--min-semi-space-size=16', MAIN, 'serve'];
 const PATIENCE_MS = 120_000;
 
-/** The postmaster and all its children, none of which gets to clean up. */
-function killPostgres(folder) {
-  const pid = Number.parseInt(readFileSync(`${folder}/postgres/postmaster.pid`, 'utf8'), 10);
-  process.kill(pid, 'SIGSTOP');
-  const table = execFileSync('ps', ['-A', '-o', 'pid=,ppid='], { encoding: 'utf8' });
-  // While it is stopped it reaps no child, so none of these ids can pass to another process.
-  for (const [, child, parent] of table.matchAll(/(\d+) +(\d+)/g))
-    if (Number(parent) === pid) process.kill(Number(child), 'SIGKILL');
-  process.kill(pid, 'SIGKILL');
-}
-
 export async function newCluster(settings) {
   const folder = newFolder();
-  const postgres = await startEmbedded(folder, pino({ level: 'silent' }));
-  afterFile(postgres.stop);
-  const [sql, agent] = [pool(postgres.url, { max: 1 }), new Agent({ keepAlive: true })];
+  const fileStore = `${folder}/files`;
+  const postgres = await newKillableDatabase();
+  const sql = pool(postgres.url, { max: 1 });
+  const agent = new Agent({ keepAlive: true });
   const counts = { retries: 0, nodeKills: 0, postgresKills: 0 };
   const nodes = repeat(NODES, (slot) => ({ path: `${folder}/node-${slot}`, ...api(`unix:${folder}/node-${slot}`) }));
-  let [turn, closed] = [0, false];
+  let turn = 0;
+  let closed = false;
   afterFile(() => {
     closed = true;
     agent.destroy();
@@ -45,7 +33,7 @@ export async function newCluster(settings) {
   async function start(node) {
     while (!closed && !node.up) {
       node.process = launch(
-        { ...SETTINGS, ...settings, DATABASE_URL: postgres.url, SOCKET_PATH: node.path },
+        { ...SETTINGS, ...settings, FILE_STORE: fileStore, DATABASE_URL: postgres.url, SOCKET_PATH: node.path },
         { cwd: folder, command: COMMAND },
       );
       // A start may fail only because the database was killed under it.
@@ -53,13 +41,22 @@ export async function newCluster(settings) {
     }
   }
 
-  /** Asks one node after another until it gets an answer. */
-  async function call(method, path, body, headers) {
+  /** Asks the next node. Returns nothing for a 503 or a broken connection. `onResponse` sees the answer as it comes. */
+  async function callOnce(method, path, body, headers, onResponse = () => {}) {
+    const up = nodes.filter((node) => node.up);
+    if (up.length === 0) return undefined;
+    const { request, answer } = up[turn++ % up.length].begin(method, path, headers, { agent });
+    request.on('response', onResponse).end(body?.constructor === Object ? JSON.stringify(body) : body);
+    const answered = await answer.catch(() => {});
+    return answered?.status === 503 ? undefined : answered;
+  }
+
+  /** Asks one node after another until it gets an answer. A `path` that is a function is asked anew each time. */
+  async function call(method, path, ...rest) {
     const deadline = Date.now() + PATIENCE_MS;
     for (let failures = 0; !closed && Date.now() < deadline; failures++) {
-      const up = nodes.filter((node) => node.up);
-      const answer = await up[turn++ % up.length]?.call(method, path, body, headers, { agent }).catch(() => {});
-      if (answer && answer.status !== 503) return answer;
+      const answer = await callOnce(method, typeof path === 'function' ? path() : path, ...rest);
+      if (answer) return answer;
       counts.retries++;
       if (failures > 0) await sleep(Math.min(25 * 2 ** failures, 400));
     }
@@ -76,14 +73,14 @@ export async function newCluster(settings) {
       counts.nodeKills++;
       return start(node);
     }
-    killPostgres(folder);
+    await postgres.kill();
     counts.postgresKills++;
     await sleep(100);
     await call('GET', '/readyz');
     // This database never lives long enough for autovacuum.
-    await sql`vacuum notify_outbox`;
+    await vi.waitFor(() => sql`vacuum notify_outbox`, { timeout: PATIENCE_MS });
   }
 
   await Promise.all(nodes.map(start));
-  return { sql, counts, call, kill };
+  return { sql, fileStore, counts, call, callOnce, kill };
 }

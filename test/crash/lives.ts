@@ -3,10 +3,15 @@ import { createHmac } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { age } from '../../src/client/sealing/age.ts';
 import { bearer, newKey, repeat } from '../support/api.ts';
+import { forRequest } from '../support/uploads.ts';
 import { newLedger } from './ledger.ts';
+import { expected, fileFor, newTransfers } from './uploads.ts';
 
 const GIVERS = 2;
-const MIX = ['plain', 'endToEnd', 'request', 'plain', 'endToEnd', 'plain', 'endToEndRequest', 'plain', 'revoked'];
+const PASSPHRASE = 'correct horse';
+const SMALL = ['plain', 'endToEnd', 'request', 'plain', 'endToEnd', 'plain', 'endToEndRequest', 'plain', 'revoked'];
+/** The costly kinds come less often. The length is odd, so that each kind also comes with two views. */
+const MIX = [...SMALL, 'upload', ...SMALL, 'passphrase', ...SMALL, 'upload', ...SMALL, 'uploadRequest', 'plain'];
 
 /** Made beforehand, since the server treats every age file alike. */
 async function sealedFiles() {
@@ -17,17 +22,15 @@ async function sealedFiles() {
   return { key_proof, files: files.map((file) => Buffer.from(file).toString('base64')) };
 }
 
-function expected(answer, ...statuses) {
-  if (statuses.includes(answer.status)) return answer;
-  throw new Error(`an answer was ${answer.status}: ${answer.bytes}`);
-}
-
-export async function newLives({ call }) {
-  const [sealed, ledger] = [await sealedFiles(), newLedger()];
+export async function newLives(cluster) {
+  const { call, callOnce } = cluster;
+  const sealed = await sealedFiles();
+  const ledger = newLedger();
+  const transfers = newTransfers(cluster);
   const kinds = Object.fromEntries(MIX.map((kind) => [kind, 0]));
   const counts = { ...kinds, views: 0, readTooOften: 0, lost: 0, wrongContent: 0, notOneFill: 0 };
-  const reveal = async ({ id, code, key_proof }, headers) =>
-    expected(await call('POST', `/secrets/${id}/reveal`, { code, key_proof }, headers), 200, 404);
+  const reveal = async ({ id, code, key_proof, passphrase }, headers) =>
+    expected(await call('POST', `/secrets/${id}/reveal`, { code, key_proof, passphrase }, headers), 200, 404);
 
   /** Returns the content that won. */
   async function fill({ id, fill_code: code }, contents) {
@@ -39,38 +42,78 @@ export async function newLives({ call }) {
     return winners[0];
   }
 
-  async function live(number) {
-    const kind = MIX[number % MIX.length];
-    const [request, endToEnd] = [/request/i.test(kind), kind.startsWith('endToEnd')];
+  /** Returns what was made, and for each reader who got anything, whether it was right. */
+  async function liveSmall(number, kind, views) {
+    const isRequest = /request/i.test(kind);
+    const endToEnd = kind.startsWith('endToEnd');
     const contents = repeat(GIVERS, (giver) =>
       endToEnd
         ? { secret: sealed.files[(number + giver) % sealed.files.length], encoding: 'base64' }
         : { secret: `secret ${number} of ${giver}` },
     );
-    const terms = { max_views: number % 4 === 0 ? 2 : 1, key_proof: endToEnd ? sealed.key_proof : undefined };
-    const creating = request
+    const locks = {
+      ...(endToEnd && { key_proof: sealed.key_proof }),
+      ...(kind === 'passphrase' && { passphrase: PASSPHRASE }),
+    };
+    const terms = { max_views: Math.max(views, 1), ...locks };
+    const creating = isRequest
       ? call('POST', '/requests', terms)
       : call('POST', '/secrets', { ...terms, ...contents[0] });
-    const made = { ...expected(await creating, 201).json, key_proof: terms.key_proof };
-    const { secret } = (request && (await fill(made, contents))) || contents[0];
-    if (kind === 'revoked')
+    const made = { ...expected(await creating, 201).json, ...locks };
+    const { secret } = (isRequest && (await fill(made, contents))) || contents[0];
+    if (kind === 'revoked') {
       expected(await call('DELETE', `/secrets/${made.id}`, undefined, bearer(made.manage_token)), 204);
+    }
+    if (kind === 'passphrase') {
+      // Not repeated, since five of them would destroy the secret.
+      const typo = await callOnce('POST', `/secrets/${made.id}/reveal`, { code: made.code, passphrase: 'a typo' });
+      if (typo) expected(typo, 403);
+    }
 
-    const views = kind === 'revoked' ? 0 : terms.max_views;
     const answers = await Promise.all(repeat(views + 1, () => reveal(made, newKey())));
-    const winners = answers.filter(({ status }) => status === 200);
     const content = endToEnd ? { secret, encoding: 'age' } : { secret };
-    if (!winners.every(({ json }) => isDeepStrictEqual(json, content))) counts.wrongContent++;
-    if (winners.length > views) counts.readTooOften++;
-    if (winners.length < views) counts.lost++;
-    counts.views += winners.length;
+    const winners = answers.filter(({ status }) => status === 200);
+    return { made, got: winners.map(({ json }) => isDeepStrictEqual(json, content)) };
+  }
+
+  async function requestFile(number, terms) {
+    const made = expected(await call('POST', '/requests', terms), 201).json;
+    // One giver: a request keeps only three uploads, so another's repeated starts could push this one out.
+    const file = fileFor(`${number}`);
+    await fill(made, [await transfers.upload(file, forRequest(made))]);
+    return { made, file };
+  }
+
+  async function sendFile(number, terms) {
+    const file = fileFor(`${number}`);
+    const fields = await transfers.upload(file);
+    return { made: expected(await call('POST', '/secrets', { ...terms, ...fields }), 201).json, file };
+  }
+
+  async function liveLarge(number, kind, views) {
+    const { made, file } = await (kind === 'upload' ? sendFile : requestFile)(number, { max_views: views });
+    const downloads = await Promise.all(repeat(views + 1, () => transfers.download(made)));
+    return { made, got: downloads.filter(Boolean).map((bytes) => bytes.equals(file)) };
+  }
+
+  async function live(number) {
+    const kind = MIX[number % MIX.length];
+    const maxViews = number % 4 === 0 ? 2 : 1;
+    const views = kind === 'revoked' ? 0 : maxViews;
+    const { made, got } = await (kind.startsWith('upload') ? liveLarge : liveSmall)(number, kind, views);
+    if (got.includes(false)) counts.wrongContent++;
+    if (got.length > views) counts.readTooOften++;
+    if (got.length < views) counts.lost++;
+    counts.views += got.length;
     counts[kind]++;
-    ledger.note({ id: made.id, code: made.code, key_proof: made.key_proof, views });
+    const { id, code, key_proof, passphrase } = made;
+    ledger.note({ id, code, key_proof, passphrase, views });
   }
 
   /** A crash after a secret's readers had left must not have brought it back, nor undone its receipt. */
   async function check(page, rows) {
-    const [left, stored] = [ledger.read(page), new Map(rows.map(({ id, views }) => [id, views]))];
+    const left = ledger.read(page);
+    const stored = new Map(rows.map(({ id, views }) => [id, views]));
     async function revisit() {
       for (let made = left.pop(); made; made = left.pop()) {
         if (stored.get(made.id) !== made.views) counts.lost++;
@@ -80,5 +123,5 @@ export async function newLives({ call }) {
     await Promise.all(repeat(32, revisit));
   }
 
-  return { counts, live, check };
+  return { counts: () => ({ ...counts, ...transfers.counts }), live, check };
 }

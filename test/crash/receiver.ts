@@ -5,7 +5,7 @@ import { newSigningSecret } from '../notify/receivers.ts';
 import { newHttpServer } from '../support/proxy.ts';
 import { newLedger } from './ledger.ts';
 
-const changeOf = (id, type, views) => `${id} ${type} ${views}`;
+const changeOf = (id, type, count) => `${id} ${type} ${count}`;
 
 /** Returns whether it took the event. `luck` is from 0 to 99. */
 function answer(response, luck) {
@@ -18,17 +18,19 @@ function answer(response, luck) {
 }
 
 /** The changes that a row shows to have committed. */
-function changesOf({ id, views, filled_at, state }) {
+function changesOf({ id, views, received, filled_at, state }) {
   return [
     changeOf(id, 'secret.created', 0),
     ...(filled_at ? [changeOf(id, 'request.filled', 0)] : []),
     ...Array.from({ length: views }, (_, view) => changeOf(id, 'secret.viewed', view + 1)),
+    ...Array.from({ length: received }, (_, view) => changeOf(id, 'secret.received', view + 1)),
     ...(['pending', 'read'].includes(state) ? [] : [changeOf(id, `secret.${state}`, views)]),
   ];
 }
 
 export async function newFaultyReceiver() {
-  const [WEBHOOK_SECRET, ledger] = [newSigningSecret(), newLedger()];
+  const WEBHOOK_SECRET = newSigningSecret();
+  const ledger = newLedger();
   const webhook = new Webhook(WEBHOOK_SECRET);
   const counts = { attempts: 0, events: 0, repeats: 0, missing: 0, invented: 0, changedRepeats: 0, followed: 0 };
   let mended = false;
@@ -42,14 +44,17 @@ export async function newFaultyReceiver() {
       const { type, data } = webhook.verify(body, request.headers);
       const taken = answer(response, mended ? 0 : (counts.attempts * 37) % 100);
       counts.attempts++;
-      const [webhookId, hash] = [request.headers['webhook-id'], createHash('sha1').update(body).digest('base64')];
-      ledger.note({ id: data.id, change: changeOf(data.id, type, data.views), webhookId, hash, taken });
+      const change = changeOf(data.id, type, type === 'secret.received' ? data.received : data.views);
+      const hash = createHash('sha1').update(body).digest('base64');
+      ledger.note({ id: data.id, change, webhookId: request.headers['webhook-id'], hash, taken });
     });
   });
 
   /** Compares one page of the ledger with the rows of its secrets. */
   function check(page, rows) {
-    const [committed, first, delivered] = [new Set(rows.flatMap(changesOf)), new Map(), new Map()];
+    const committed = new Set(rows.flatMap(changesOf));
+    const first = new Map();
+    const delivered = new Map();
     for (const { change, webhookId, hash, taken } of ledger.read(page)) {
       if (!committed.has(change)) counts.invented++;
       if (!first.has(change)) first.set(change, webhookId + hash);
