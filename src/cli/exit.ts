@@ -12,6 +12,7 @@ export const EXIT = {
   file: 8,
   link_key: 9,
   not_filled: 10,
+  reader: 11,
 } as const;
 
 const BY_ERROR: Record<string, number> = {
@@ -31,6 +32,10 @@ const BY_ERROR: Record<string, number> = {
   not_filled: EXIT.not_filled,
   already_filled: EXIT.ended,
   already_ended: EXIT.ended,
+  uploads_off: EXIT.unavailable,
+  unreadable: EXIT.file,
+  reader_required: EXIT.reader,
+  wrong_pin: EXIT.reader,
 };
 
 export class Failure extends Error {
@@ -47,7 +52,11 @@ export function exitCode(error: unknown): number {
   return (error instanceof ReadonceError && BY_ERROR[error.code]) || EXIT.failed;
 }
 
-/** For a failed call to the file system, in words and without the name of the call. */
+/** Node says "ENOENT: no such file or directory, open 'path'". This is the part between the code and the call. */
+export function reasonOf(error: unknown): string {
+  return (error as Error).message.replace(/^\w+: |, \w+( '.*)?$/gs, '');
+}
+
 export function fileFailure(action: string, error: unknown): Failure {
-  return new Failure('file', `Can't ${action}: ${(error as Error).message.replace(/^\w+: |, \w+( '.*)?$/gs, '')}.`);
+  return new Failure('file', `Can't ${action}: ${reasonOf(error)}.`);
 }

@@ -2,13 +2,14 @@
 import { readFileSync } from 'node:fs';
 import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
 import { EXIT, exitCode, Failure } from './exit.js';
-import { get } from './get.js';
 import { examples } from './help.js';
 import { revoke, status } from './manage.js';
 import { addOperatorCommands } from './operator.js';
-import { fill, request } from './request.js';
-import { send } from './send.js';
-import { printable, tell } from './terminal.js';
+import { get } from './reading/get.js';
+import { request } from './reading/request.js';
+import { fill } from './sending/fill.js';
+import { send } from './sending/send.js';
+import { clearPassing, printable, tell } from './terminal.js';
 
 const { version }: { version: string } = JSON.parse(
   readFileSync(new URL('../../package.json', import.meta.url), 'utf8'),
@@ -30,7 +31,8 @@ Exit codes:
   0 done   1 other failure   2 bad usage or input   3 not found
   4 passphrase missing or wrong   5 API key refused   6 server unavailable
   7 already ended or answered   8 can't read or write a file
-  9 the link's key is missing or wrong   10 not answered yet`;
+  9 the link's key is missing or wrong   10 not answered yet
+  11 the named reader is unproven`;
 
 /** A link that was put in the wrong place gets quoted in the error. */
 const withoutFragments = (message: string): string => message.replace(/(#|%23|code=)[A-Za-z0-9]{24}[\w.%]*/g, '$1…');
@@ -45,7 +47,7 @@ const serverOption = (): Option => new Option('--url <url>', 'the server, in pla
 const fileOption = (): Option =>
   new Option(
     '-f, --file <path>',
-    'send a file, under its name; several go as one ZIP, in which - is the text',
+    'send a file, under its name; a folder or several go as one ZIP, in which - is the text',
   ).argParser((path, earlier: string[] = []) => [...earlier, path]);
 
 const program = new Command('readonce')
@@ -81,6 +83,7 @@ creatorCommand('send', 'store a secret from standard input, files or a hidden pr
   .addOption(new Option('--expires-at <time>', 'its end, such as 2099-01-01T00:00:00Z').conflicts('expiresIn'))
   .option('-p, --passphrase', 'ask for a passphrase that the reader will need')
   .addOption(new Option('--passphrase-file <path>', 'take the passphrase from a file').conflicts('passphrase'))
+  .option('--reader <address>', 'let it open only for someone who shows that this address is theirs')
   .option('-w, --wait', 'stay until the secret has been read')
   .addHelpText(
     'after',
@@ -115,7 +118,10 @@ program
   .option('-o, --output <path>', 'write to a new file that only you can read')
   .option('--force', 'replace that file if it exists')
   .option('--passphrase-file <path>', 'take the passphrase from a file, and not from a prompt')
-  .option('--retry-key <key>', 'repeat a read that failed half-way, with the key that it printed')
+  .option('--send-pin', "mail a PIN to the secret's named reader")
+  .option('--pin-file <path>', 'take that PIN from a file, and not from a prompt')
+  .option('--discard', 'once it is written, destroy it on the server, with any views that are left')
+  .option('--retry-key <key>', 'repeat a read that failed half-way elsewhere, with the key that it printed')
   .addHelpText('after', examples("readonce get 'https://host/s/<id>#<code>'", 'readonce get - --output id_rsa'))
   .action(get);
 
@@ -145,9 +151,10 @@ for (const command of program.commands) {
 }
 
 // A write reports its own failure. Without a listener, a closed pipe would end the process with a stack trace.
-process.stdout.on('error', () => {});
+for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
 try {
   await program.parseAsync();
+  clearPassing();
 } catch (error) {
   if (error instanceof CommanderError) process.exit(error.exitCode && EXIT.usage);
   tell(`readonce: ${withoutFragments((error as Error).message)}`);

@@ -1,8 +1,11 @@
-// The sender's commands.
-import type { Client, Managed, Status } from '../client/index.js';
+// The commands that take a manage token.
+import type { Managed, Status } from '../client/index.js';
+import * as receipts from '../client/operations/receipts.js';
 import { parseLink } from '../client/rules/link.js';
+import type { Connection } from '../client/transport/calls.js';
+import { connect } from './connection.js';
+import { askOrRead } from './credentials.js';
 import { Failure } from './exit.js';
-import { askOrRead, connect } from './inputs.js';
 import { print, tell } from './terminal.js';
 
 export interface ManageOptions {
@@ -10,21 +13,23 @@ export interface ManageOptions {
   json?: true;
 }
 
-export function describe({
-  state,
-  views,
-  max_views,
-  expires_at,
-  last_read_at,
-  kind,
-  filled_at,
-  reference,
-}: Status): string {
+/** A view is spent when a read begins. Only the reader's confirmation says that it reached them. */
+function arrival({ views, received }: Status): string | undefined {
+  if (views === 0 || received === undefined) return undefined;
+  if (views > 1) return `${views} opened, ${received} arrived`;
+  return received > 0 ? 'arrived' : 'opened, arrival not confirmed';
+}
+
+export function describe(status: Status): string {
+  const { state, views, max_views, expires_at, last_read_at, kind, filled_at, reference } = status;
   const parts = [
     `${state}: ${views} of ${max_views} views used${last_read_at ? `, last at ${last_read_at}` : ''}`,
     kind === 'request' && (filled_at ? `answered at ${filled_at}` : 'not answered'),
     state === 'pending' && `expires at ${expires_at}`,
     reference && `reference ${JSON.stringify(reference)}`,
+    status.reader_email && `for ${status.reader_email}`,
+    arrival(status),
+    status.revoked_by && `revoked by the ${status.revoked_by}`,
   ];
   return parts.filter(Boolean).join('; ');
 }
@@ -35,20 +40,26 @@ export function idIn(idOrLink: string): string {
   throw new Failure('usage', "That is neither a secret's id nor a link.");
 }
 
-async function target(idOrLink: string, token: string | undefined, { url }: ManageOptions): Promise<[Client, Managed]> {
-  const [id, link] = [idIn(idOrLink), parseLink(idOrLink)];
-  const given = token ?? (link?.page === 'm' ? link.code : undefined) ?? (await askOrRead('Manage token'));
-  return [connect(url ?? link?.url), { id, manage_token: given.trim() }];
+async function target(
+  idOrLink: string,
+  token: string | undefined,
+  { url }: ManageOptions,
+): Promise<{ connection: Connection; secret: Managed }> {
+  const id = idIn(idOrLink);
+  const link = parseLink(idOrLink);
+  const tokenInLink = link?.page === 'm' ? link.code : undefined;
+  const given = token ?? tokenInLink ?? (await askOrRead('Manage token'));
+  return { connection: connect(url ?? link?.url), secret: { id, manage_token: given.trim() } };
 }
 
 export async function status(idOrLink: string, token: string | undefined, options: ManageOptions): Promise<void> {
-  const [client, secret] = await target(idOrLink, token, options);
-  const receipt = await client.status(secret);
+  const { connection, secret } = await target(idOrLink, token, options);
+  const receipt = await receipts.status(connection, secret);
   print(options.json ? JSON.stringify(receipt) : describe(receipt));
 }
 
 export async function revoke(idOrLink: string, token: string | undefined, options: ManageOptions): Promise<void> {
-  const [client, secret] = await target(idOrLink, token, options);
-  await client.revoke(secret);
+  const { connection, secret } = await target(idOrLink, token, options);
+  await receipts.revoke(connection, secret);
   tell('Revoked.');
 }

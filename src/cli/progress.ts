@@ -1,42 +1,41 @@
-const LARGE_BYTES = 512 * 1024;
-const STEP_BYTES = 64 * 1024;
+// How a transfer is getting on, in one line of the terminal.
+import type { Progress } from '../client/index.js';
+import { LARGE_BYTES } from '../client/rules/limits.js';
+import { type Pace, paceMeter } from '../client/rules/pace.js';
+import { spellSize } from '../client/rules/size.js';
+import { showPassing } from './terminal.js';
 
-function show(line: string): void {
-  process.stderr.write(`\r\x1b[K${line}`);
+const REDRAW_MS = 200;
+
+type Verb = 'Sending' | 'Receiving';
+
+function spellTime(seconds: number): string {
+  if (seconds < 90) return `${Math.ceil(seconds)} s`;
+  const minutes = Math.round(seconds / 60);
+  return minutes < 90 ? `${minutes} min` : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
 }
 
-function mebibytes(bytes: number): string {
-  return `${(bytes / 1024 / 1024).toFixed(1)} MiB`;
+export function progressLine(verb: Verb, { bytes, total, reconnecting }: Progress, pace: Pace | undefined): string {
+  const done = total ? `${Math.floor((100 * bytes) / total)}% of ${spellSize(total)}` : spellSize(bytes);
+  const parts = [`${verb} ${done}`];
+  if (reconnecting) parts.push('reconnecting');
+  if (pace) parts.push(`${spellSize(pace.bytesPerSecond)}/s`);
+  if (pace?.secondsLeft) parts.push(`${spellTime(pace.secondsLeft)} left`);
+  return parts.join(', ');
 }
 
-function upload(text: string): RequestInit {
-  const bytes = Buffer.from(text);
-  let sent = 0;
-  const body = new ReadableStream({
-    pull(controller) {
-      show(`Sending ${Math.round((100 * sent) / bytes.length)}%`);
-      if (sent === bytes.length) return controller.close();
-      const slice = bytes.subarray(sent, sent + STEP_BYTES);
-      sent += slice.length;
-      controller.enqueue(slice);
-    },
-  });
-  return { body, duplex: 'half' };
+/** For the client's `onProgress`. A small secret shows nothing, unless its connection breaks. */
+export function showProgress(verb: Verb): ((progress: Progress) => void) | undefined {
+  if (!process.stderr.isTTY) return undefined;
+  const paceOf = paceMeter();
+  let drawnAt = 0;
+  return (progress) => {
+    const { bytes, total, reconnecting } = progress;
+    const pace = paceOf(progress);
+    const due = Date.now() - drawnAt >= REDRAW_MS || bytes === total;
+    const large = (total ?? bytes) > LARGE_BYTES;
+    if (!reconnecting && !(large && due)) return;
+    drawnAt = Date.now();
+    showPassing(progressLine(verb, progress, pace));
+  };
 }
-
-/** A fetch that shows on the terminal how a large body is getting on. */
-export const fetchWithProgress: typeof fetch = async (url, init) => {
-  const large = typeof init?.body === 'string' && init.body.length > LARGE_BYTES && init.body;
-  const response = await fetch(url, large ? { ...init, ...upload(large) } : init).finally(() => large && show(''));
-  if (response.status !== 200) return response;
-  let received = 0;
-  const counter = new TransformStream<Uint8Array>({
-    transform(chunk, controller) {
-      received += chunk.length;
-      if (received > LARGE_BYTES) show(`Receiving ${mebibytes(received)}`);
-      controller.enqueue(chunk);
-    },
-    flush: () => void (received > LARGE_BYTES && show('')),
-  });
-  return new Response(response.body?.pipeThrough(counter), response);
-};

@@ -4,6 +4,10 @@ import { ReadStream } from 'node:tty';
 import { Failure } from './exit.js';
 
 const ESC = '\x1b';
+const CTRL_C = '\x03';
+const CTRL_D = '\x04';
+const CTRL_U = '\x15';
+const BACKSPACES = ['\x7f', '\b'];
 /** A bracketed paste, the sequence of an arrow or function key, a line break or one character. */
 const KEY = new RegExp(`${ESC}\\[200~(.*?)(?:${ESC}\\[201~|$)|${ESC}[[O][0-9;]*.|\r\n|.`, 'gsu');
 
@@ -13,11 +17,27 @@ export function printable(text: string): string {
   return text.replace(/(?![\n\t]|\r\n)[\p{Cc}\p{Bidi_Control}]/gu, spell);
 }
 
+const ERASE_LINE = '\r\x1b[K';
+let passingShown = false;
+
+/** Shows a line that whatever comes next replaces. It is cut to fit, since a line that wraps can't be erased. */
+export function showPassing(line: string): void {
+  process.stderr.write(ERASE_LINE + line.slice(0, (process.stderr.columns || 80) - 1));
+  passingShown = true;
+}
+
+export function clearPassing(): void {
+  if (passingShown) process.stderr.write(ERASE_LINE);
+  passingShown = false;
+}
+
 export function tell(message: string): void {
+  clearPassing();
   process.stderr.write(`${printable(message)}\n`);
 }
 
 export function print(text: string): void {
+  clearPassing();
   process.stdout.write(`${printable(text)}\n`);
 }
 
@@ -39,11 +59,13 @@ export function canAsk(): boolean {
 function edit(keys: string): string | undefined {
   let line: string[] = [];
   for (const { 0: key, 1: pasted, index } of keys.matchAll(KEY)) {
+    const isEnter = /^[\r\n]/.test(key);
+    const isLast = index + key.length === keys.length;
     if (pasted !== undefined) line = line.concat([...pasted.replace(/\r\n?/g, '\n')]);
-    else if (/^[\r\n]/.test(key) && index + key.length < keys.length) line.push('\n');
-    else if (/^[\r\n]/.test(key) || key === '\x04') return line.join('');
-    else if (key === '\x7f' || key === '\b') line.pop();
-    else if (key === '\x15') line = [];
+    else if (isEnter && !isLast) line.push('\n');
+    else if (isEnter || key === CTRL_D) return line.join('');
+    else if (BACKSPACES.includes(key)) line.pop();
+    else if (key === CTRL_U) line = [];
     else if (!key.startsWith(ESC)) line.push(key);
   }
   return undefined;
@@ -54,15 +76,18 @@ export async function askHidden(question: string): Promise<string> {
   if (!keyboard) throw new Failure('usage', `There is no terminal to ask for the ${question.toLowerCase()} on.`);
   // With bracketed paste, a pasted line break doesn't end the answer and leave the rest of a key to the shell.
   const bracket = (mode: 'h' | 'l'): string => (process.stderr.isTTY ? `\x1b[?2004${mode}` : '');
+  clearPassing();
   keyboard.setRawMode(true).setEncoding('utf8');
   process.stderr.write(`${bracket('h')}${question}: `);
   let keys = '';
   let settle: NodeJS.Timeout | undefined;
+  let hungUp = (): void => {};
   const answer = await new Promise<string | undefined>((resolve) => {
-    keyboard.on('end', () => resolve(undefined)).resume();
+    hungUp = () => resolve(undefined);
+    keyboard.on('end', hungUp).resume();
     keyboard.on('data', (chunk: string) => {
       keys += chunk;
-      if (chunk.includes('\x03')) resolve(undefined);
+      if (chunk.includes(CTRL_C)) resolve(undefined);
       // Where a terminal doesn't bracket, a line break with more right behind it is still part of a paste.
       clearTimeout(settle);
       settle = setTimeout(() => {
@@ -71,7 +96,7 @@ export async function askHidden(question: string): Promise<string> {
       }, 30);
     });
   });
-  keyboard.setRawMode(false).pause().removeAllListeners('data');
+  keyboard.setRawMode(false).pause().removeAllListeners('data').off('end', hungUp);
   if (keyboard !== process.stdin) keyboard.destroy();
   process.stderr.write(`${bracket('l')}\n`);
   if (answer === undefined) process.exit(130);

@@ -3,6 +3,7 @@ import { createServerKeys } from '../crypto/server-keys.js';
 import { connect } from '../db/connect.js';
 import type { Database } from '../db/database.js';
 import { attachEmbedded, startEmbedded } from '../db/embedded/index.js';
+import { isOnVolume } from '../db/embedded/volume.js';
 import { databaseId } from '../secrets/timeline.js';
 import { diskBound } from '../storage/space/disk-bound.js';
 import { type Bound, type Gauge, watchBound } from '../storage/space/gauge.js';
@@ -28,8 +29,10 @@ function sayWhere(db: Database, { DATABASE_URL, DATA_DIR }: Settings, log: Logge
     return;
   }
   log.info(`data is in ${DATA_DIR} (embedded PostgreSQL)`);
-  // The image sets this.
-  if (process.env.READONCE_IMAGE) log.warn(`${DATA_DIR} needs a volume, or the secrets go with the container`);
+  // The image sets this variable.
+  if (process.env.READONCE_IMAGE && !isOnVolume(DATA_DIR)) {
+    log.warn(`${DATA_DIR} needs a volume, or the secrets go with the container`);
+  }
 }
 
 /** The database in `DATABASE_URL`, or else the embedded one, migrated and ready; and the file store. */

@@ -1,19 +1,15 @@
-import { spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { parseLink } from '../../src/client/rules/link.ts';
-import { MAIN, run } from '../support/process.ts';
 import { proxyToServer } from '../support/proxy.ts';
 import { newDatabase, newFolder, newServer } from '../support/setup.ts';
+import { hasTerminal, newUser } from './command.ts';
 
 const database = await newDatabase();
 const server = await newServer(database, {}, { pollMs: 20 });
-const cwd = newFolder();
-const env = { PATH: process.env.PATH, READONCE_URL: server.address };
-const readonce = (args, input, more) =>
-  run(process.execPath, [MAIN, ...args], { input, cwd, env: { ...env, ...more } });
+const { cwd, keys, onTerminal, readonce, start } = newUser(server);
 
 test.each([
   ['text', Buffer.from('\ufeff two\r\nlines \n'), undefined],
@@ -26,7 +22,8 @@ test.each([
 });
 
 test('a file with a passphrase is written with mode 0600, and a failed get leaves nothing behind', async () => {
-  const [bytes, out] = [randomBytes(5000), newFolder()];
+  const bytes = randomBytes(5000);
+  const out = newFolder();
   writeFileSync(`${cwd}/id_rsa`, bytes);
   writeFileSync(`${cwd}/words`, '\ufeff two words \r\n', 'utf16le');
   const made = JSON.parse(
@@ -42,7 +39,8 @@ test('a file with a passphrase is written with mode 0600, and a failed get leave
 });
 
 test("get spends nothing where it can't write, and replaces a file only when told to and only with the secret", async () => {
-  const [made, out] = [await server.create(), newFolder()];
+  const made = await server.create();
+  const out = newFolder();
   writeFileSync(`${out}/mine`, 'mine', { mode: 0o644 });
   for (const path of [`${out}/mine`, out, `${out}/absent/file`])
     expect((await readonce(['get', made.url, '-o', path])).code).toBe(8);
@@ -59,7 +57,8 @@ test("get spends nothing where it can't write, and replaces a file only when tol
 });
 
 test('get recovers a lost answer', async () => {
-  const [made, proxy] = [await server.create(), await proxyToServer(server)];
+  const made = await server.create();
+  const proxy = await proxyToServer(server);
   proxy.mode = 'drop';
   expect([(await readonce(['get', made.url.replace(server.address, proxy.address)])).stdout, proxy.dropped]).toEqual([
     'the secret',
@@ -69,19 +68,17 @@ test('get recovers a lost answer', async () => {
 
 test('after a write that fails, the printed key repeats the read', async () => {
   const made = await server.create();
-  const child = spawn(process.execPath, [MAIN, 'get', made.url], { env });
-  let stderr = '';
-  child.stderr.on('data', (chunk) => {
-    stderr += chunk;
-  });
-  const closed = once(child, 'close');
-  await database.race(made, [() => {}], () => once(child.stdout.destroy(), 'close'));
-  expect((await closed)[0]).toBe(8);
-  expect((await readonce(['get', made.url, ...stderr.trim().split(' ').slice(-2)])).stdout).toBe('the secret');
+  const getting = start(['get', made.url]);
+  await database.race(made, [() => {}], () => once(getting.child.stdout.destroy(), 'close'));
+  expect([await getting.code, (await server.status(made)).received]).toEqual([8, 0]);
+  const retryKey = getting.stderr.trim().split(' ').slice(-2);
+  expect((await readonce(['get', made.url, ...retryKey])).stdout).toBe('the secret');
+  expect(keys()).toEqual([]);
 });
 
 test('status and revoke take an id or a link, and the token as an argument or from standard input', async () => {
-  const [made, read] = [await server.create(), await server.create()];
+  const made = await server.create();
+  const read = await server.create();
   await server.read(read);
   expect((await readonce(['status', made.id, made.manage_token])).stdout).toMatch(/^pending: 0 of 1/);
   expect((await readonce(['revoke', made.url], `${made.manage_token}\n`, { READONCE_URL: '' })).code).toBe(0);
@@ -111,6 +108,7 @@ test('each kind of failure has its own exit code and one line', async () => {
     [2, ['send'], ''],
     [2, ['send', '-e', 'soon']],
     [2, ['send', '-e', '1h', '--expires-in=2h']],
+    [2, ['send', '--passphrase-file', '-']],
     [2, ['get', 'nonsense']],
     [5, ['send', '--url', keyed.address]],
     [6, ['send', '--url', gone.address]],
@@ -132,25 +130,7 @@ test('--help has examples, and --version the version', async () => {
   expect((await readonce(['--version'])).stdout.trim()).toBe(JSON.parse(readFileSync('package.json')).version);
 });
 
-// util-linux's `script` lends the command a terminal.
-describe.runIf(process.platform === 'linux')('on a terminal', () => {
-  async function onTerminal(args, ...dialogue) {
-    const command = [process.execPath, MAIN, ...args].map((word) => `'${word}'`).join(' ');
-    const child = spawn('script', ['-qec', command, '/dev/null'], { env, cwd });
-    const closed = once(child, 'close');
-    let screen = '';
-    child.stdout.on('data', (chunk) => {
-      screen += chunk;
-    });
-    let from = 0;
-    for (const [prompt, keys] of dialogue) {
-      await expect.poll(() => screen.slice(from)).toContain(prompt);
-      from = screen.length;
-      child.stdin.write(keys);
-    }
-    return { code: (await closed)[0], screen };
-  }
-
+describe.runIf(hasTerminal)('on a terminal', () => {
   test('prompts hide what is typed, take a pasted key whole, and ask again after a wrong passphrase', async () => {
     const typing = ['Secret: ', '\x1b[200~hunter2\rsecond line\r\x1b[201~x\x7f\r'];
     const sent = await onTerminal(['send', '-p'], typing, ['Passphrase: ', 'sesame\r'], ['again: ', 'sesame\r']);
@@ -183,7 +163,8 @@ describe.runIf(process.platform === 'linux')('on a terminal', () => {
 });
 
 test('get unwraps a link itself, and tells the redirector nothing', async () => {
-  const [made, redirector] = [await server.create(), await proxyToServer(server)];
+  const made = await server.create();
+  const redirector = await proxyToServer(server);
   expect((await readonce(['get', `${redirector.address}/go/${made.url}`])).stdout).toBe('the secret');
   expect(redirector.sent).toBe('');
 });

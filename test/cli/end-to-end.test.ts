@@ -1,37 +1,29 @@
-import { spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
-import { once } from 'node:events';
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { text } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
-import { MAIN, run } from '../support/process.ts';
+import { run } from '../support/process.ts';
 import { proxyToServer } from '../support/proxy.ts';
 import { spellings } from '../support/sealed.ts';
-import { newDatabase, newFolder, newServer } from '../support/setup.ts';
+import { newDatabase, newServer } from '../support/setup.ts';
 import { tool } from '../support/tools.ts';
+import { newUser } from './command.ts';
 
 const database = await newDatabase();
 const server = await newServer(database, {}, { pollMs: 20 });
 const proxy = await proxyToServer(server);
-const [cwd, env] = [newFolder(), { PATH: process.env.PATH, READONCE_URL: proxy.address }];
-const readonce = (args, input) => run(process.execPath, [MAIN, ...args], { input, cwd, env });
+const { cwd, readonce, start } = newUser(proxy);
 
-function waiting(READONCE_URL) {
-  const child = spawn(process.execPath, [MAIN, 'request', '--wait', '--message', 'The password'], {
-    env: { READONCE_URL },
-  });
-  const asking = { child, stderr: '', stdout: text(child.stdout), code: once(child, 'close').then(([code]) => code) };
-  child.stderr.on('data', (chunk) => {
-    asking.stderr += chunk;
-  });
-  return expect
-    .poll(() => asking.stderr)
-    .toMatch(/status\|revoke/)
-    .then(() => ({ ...asking, links: asking.stderr.match(/http\S+/g) }));
+async function waiting(url) {
+  const asking = start(['request', '--wait', '--url', url, '--message', 'The password']);
+  await expect.poll(() => asking.stderr).toMatch(/status\|revoke/);
+  return Object.assign(asking, { links: asking.stderr.match(/http\S+/g) });
 }
 
 test('nothing that the command sends holds the secret, its name, the passphrase or the link key', async () => {
-  const [secret, name, passphrase, wrong] = [randomUUID(), randomUUID(), randomUUID(), randomUUID()];
+  const secret = randomUUID();
+  const name = randomUUID();
+  const passphrase = randomUUID();
+  const wrong = randomUUID();
   writeFileSync(`${cwd}/${name}`, secret);
   const made = JSON.parse(
     (await readonce(['send', '--end-to-end', '-f', name, '--passphrase-file', '-', '--json'], passphrase)).stdout,
@@ -67,7 +59,7 @@ test.skipIf(!tool('unzip'))(
     );
     expect((await readonce(['get', link, '-o', 'all.zip'])).code).toBe(0);
     expect((await run(tool('unzip'), ['all.zip', '-d', 'out'], { cwd, env: { LC_ALL: 'C.UTF-8' } })).code).toBe(0);
-    const names = ['message.txt', 'clé.pem', 'Clé (2).pem', 'message (2).txt', '__proto__ (2)'];
+    const names = ['message.txt', 'clé.pem', 'Clé (2).pem', 'message (2).txt', '__proto__'];
     expect(names.map((name) => readFileSync(`${cwd}/out/${name}`, 'utf8'))).toEqual([
       'a note',
       'one',
@@ -101,13 +93,13 @@ test('request prints the link to hand over alone, and fill answers it once', asy
 test('request --wait outlasts a restart of the server, and writes the secret alone', async () => {
   const own = await newServer(database, {}, { pollMs: 20 });
   const front = await proxyToServer(own);
-  const { links, stdout, code } = await waiting(front.address);
+  const asking = await waiting(front.address);
   await expect.poll(own.services.watchers.count).toBe(1);
   front.mode = 'refuse';
   front.cut();
-  await readonce(['fill', links[0].replace(front.address, server.address)], 'hunter2');
+  await readonce(['fill', asking.links[0].replace(front.address, server.address)], 'hunter2');
   front.mode = 'pass';
-  expect([await stdout, await code]).toEqual(['hunter2', 0]);
+  expect([await asking.code, asking.stdout]).toEqual([0, 'hunter2']);
 });
 
 test('if the waiting command dies, the link that it printed opens the answer', async () => {

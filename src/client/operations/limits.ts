@@ -5,7 +5,7 @@ import type { Source } from '../streams/source.js';
 import { type Connection, call, type Limits, locate, parseAnswer } from '../transport/calls.js';
 
 /** The highest limit that a server without `GET /limits` can have. */
-const MOST_UNTOLD_BYTES = 64 * 1024 * 1024;
+export const MOST_UNTOLD_BYTES = 64 * 1024 * 1024;
 
 /** Nothing if the server doesn't tell: it is of an earlier release, or a proxy passes only the routes that it knows. */
 export async function limitsOf(connection: Connection, signal: AbortSignal | undefined): Promise<Limits | undefined> {

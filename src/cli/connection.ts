@@ -1,0 +1,37 @@
+// Which server a command talks to, and how.
+import { type Connection, connectionFor } from '../client/transport/calls.js';
+import type { Outgoing } from '../client/transport/exchange.js';
+
+/** A transfer that is under way has more to lose than a first request, so it outlasts a longer outage. */
+const RESUME_FOR_MS = 5 * 60_000;
+const STEP_BYTES = 64 * 1024;
+
+/** fetch doesn't tell how much of a body has left, but it takes a stream only as fast as it sends it. */
+function reportingFetch(url: string | URL | Request, init: RequestInit & Pick<Outgoing, 'onSent'> = {}) {
+  const { body: bytes, onSent } = init;
+  if (!onSent || !(bytes instanceof Uint8Array) || bytes.length <= STEP_BYTES) return fetch(url, init);
+
+  let sent = 0;
+  const body = new ReadableStream({
+    pull(controller) {
+      onSent(sent);
+      if (sent === bytes.length) return controller.close();
+      const slice = bytes.subarray(sent, sent + STEP_BYTES);
+      sent += slice.length;
+      controller.enqueue(slice);
+    },
+  });
+  const headers = new Headers(init.headers);
+  headers.set('content-length', String(bytes.length));
+  return fetch(url, { ...init, headers, body, duplex: 'half' });
+}
+
+/** It never reads `.env`: a folder that one happens to be in must not decide where a secret goes. */
+export function connect(url?: string): Connection {
+  const connection = connectionFor({
+    url: url || process.env.READONCE_URL?.trim() || undefined,
+    apiKey: process.env.READONCE_API_KEY?.trim(),
+    fetch: process.stderr.isTTY ? reportingFetch : fetch,
+  });
+  return { ...connection, resumeForMs: RESUME_FOR_MS };
+}

@@ -1,0 +1,99 @@
+// One read from its key to its confirmation. The order matters: the server hears that the secret has arrived, and the
+// key is given up, only once the secret is safe.
+import { isError } from '../../client/errors.js';
+import { confirm, discard, type Reading } from '../../client/operations/arrival.js';
+import type { Revealed, RevealOptions } from '../../client/operations/read.js';
+import type { Link } from '../../client/rules/link.js';
+import { spellSize } from '../../client/rules/size.js';
+import type { Connection } from '../../client/transport/calls.js';
+import { EXIT, exitCode, Failure } from '../exit.js';
+import { interruptible } from '../interrupt.js';
+import { showProgress } from '../progress.js';
+import { tell } from '../terminal.js';
+import type { Output } from './output.js';
+import { type ReaderKey, readerKeys } from './unfinished.js';
+
+export interface Delivery {
+  connection: Connection;
+  link: Link;
+  output: Output;
+  /** Spends the view. */
+  reveal(options: RevealOptions): Promise<Revealed>;
+  /** What the user does to get the secret after all, such as "repeat this". */
+  again: string;
+  retryKey?: string | undefined;
+  discard?: boolean | undefined;
+}
+
+function hintFor({ value, kept }: ReaderKey, again: string): string {
+  const start = `If the view was spent, ${again} within the server's retry window`;
+  return kept ? `${start}. On another machine, add: --retry-key ${value}` : `${start} and add: --retry-key ${value}`;
+}
+
+function explained(error: unknown, again: string, hint: string): unknown {
+  if (isError(error, 'download_required')) {
+    const size = error.size ? `of ${spellSize(error.size)}, ` : '';
+    const mend = `Nothing was spent: ${again}, and add --output <file>.`;
+    return new Failure('usage', `The secret is a file ${size}too large for a terminal. ${mend}`);
+  }
+  const code = exitCode(error);
+  if (code === EXIT.unavailable || code === EXIT.file) (error as Error).message += `\n${hint}`;
+  return error;
+}
+
+async function receiveWith(key: ReaderKey, { output, reveal, again }: Delivery): Promise<Reading> {
+  const hint = hintFor(key, again);
+  async function receive(): Promise<Reading> {
+    const options = { idempotencyKey: key.value, inMemory: output.inMemory, onProgress: showProgress('Receiving') };
+    const revealed = await reveal(options);
+    await output.write(revealed);
+    return revealed.reading;
+  }
+
+  try {
+    const reading = await interruptible(receive, () => tell(hint));
+    key.forget();
+    return reading;
+  } catch (error) {
+    if (isError(error, 'not_found')) key.forget();
+    throw explained(error, again, hint);
+  }
+}
+
+async function receiveWithAnyKey(delivery: Delivery): Promise<Reading> {
+  let refusal: unknown;
+  let begun = false;
+  const reveal: Delivery['reveal'] = async (options) => {
+    const revealed = await delivery.reveal(options);
+    begun = true;
+    return revealed;
+  };
+  for (const key of readerKeys(delivery.link, delivery.retryKey, delivery.output.draft)) {
+    try {
+      return await receiveWith(key, { ...delivery, reveal });
+    } catch (error) {
+      // Once the output has had bytes, a second read would add its own to them.
+      if (begun || !isError(error, 'not_found')) throw error;
+      refusal = error;
+    }
+  }
+  throw refusal;
+}
+
+async function destroy(connection: Connection, reading: Reading): Promise<void> {
+  try {
+    await discard(connection, reading);
+  } catch (error) {
+    // Nothing is left of it that this reader could end.
+    if (isError(error, 'not_found')) return;
+    const why = isError(error, 'outdated_server') ? 'The server is too old for that.' : (error as Error).message;
+    throw new Failure('unavailable', `You have the secret, but it wasn't destroyed on the server. ${why}`);
+  }
+  tell('It is destroyed on the server.');
+}
+
+export async function deliver(delivery: Delivery): Promise<void> {
+  const reading = await receiveWithAnyKey(delivery);
+  if (delivery.discard) await destroy(delivery.connection, reading);
+  else await confirm(delivery.connection, reading);
+}

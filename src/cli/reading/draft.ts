@@ -1,0 +1,42 @@
+// The hidden file that holds a download until it is whole.
+import { randomBytes } from 'node:crypto';
+import { closeSync, fsyncSync, linkSync, lstatSync, openSync, renameSync, rmSync } from 'node:fs';
+import { basename, dirname, resolve } from 'node:path';
+
+const DRAFT_NAME = /^\.readonce-[0-9a-f]{12}$/;
+
+/** In the same folder, since a rename is atomic only within one file system. */
+export function draftBeside(path: string): string {
+  return resolve(dirname(path), `.readonce-${randomBytes(6).toString('hex')}`);
+}
+
+/** The path may come from a file, so nothing but a draft is removed. */
+export function removeDraft(path: string): void {
+  if (DRAFT_NAME.test(basename(path))) rmSync(path, { force: true });
+}
+
+/** Makes the names in a folder outlast a loss of power, on systems that let a folder be opened and synced. */
+export function syncFolder(path: string): void {
+  let descriptor: number | undefined;
+  try {
+    descriptor = openSync(path, 'r');
+    fsyncSync(descriptor);
+  } catch {
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
+  }
+}
+
+/** Returns false if the name is taken. */
+export function renameUnlessTaken(draft: string, path: string): boolean {
+  try {
+    // Unlike a rename, this can't replace what has appeared there a moment ago.
+    linkSync(draft, path);
+  } catch {
+    if (lstatSync(path, { throwIfNoEntry: false })) return false;
+    // The file system has no hard links.
+    renameSync(draft, path);
+  }
+  removeDraft(draft);
+  return true;
+}

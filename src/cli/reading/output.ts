@@ -1,0 +1,128 @@
+// Where a secret is put. Each place is made ready before the view is spent.
+import { isUtf8 } from 'node:buffer';
+import { randomBytes } from 'node:crypto';
+import { closeSync, fstatSync, lstatSync, openSync, renameSync, statSync, writeSync } from 'node:fs';
+import { dirname, sep } from 'node:path';
+import { ReadonceError } from '../../client/index.js';
+import type { Opened } from '../../client/sealing/opening.js';
+import { collect } from '../../client/streams/chunks.js';
+import { Failure, fileFailure } from '../exit.js';
+import { clearPassing, printable, tell } from '../terminal.js';
+import { draftBeside, removeDraft, renameUnlessTaken, syncFolder } from './draft.js';
+import { writeDurably } from './write.js';
+
+export interface Output {
+  /** Resolves once the secret is safe: synced, or taken by the pipe or the terminal. */
+  write(secret: Opened): Promise<void>;
+  /** Whether it has to hold the whole secret, and so can't take a large file. */
+  inMemory?: boolean;
+  /** The file that a killed process would leave behind. */
+  draft?: string;
+}
+
+/** Gives the system's errors their words, and passes on those that have them. */
+function failureTo(action: string, error: unknown): Error {
+  return error instanceof Failure || error instanceof ReadonceError ? error : fileFailure(action, error);
+}
+
+function flush(data: Uint8Array | string): Promise<void> {
+  return new Promise((resolve, reject) => process.stdout.write(data, (error) => (error ? reject(error) : resolve())));
+}
+
+/** The view is spent, so what can't be shown as it is comes in a form that gives the exact bytes back. */
+function forTerminal(bytes: Buffer): string {
+  const text = bytes.toString();
+  if (isUtf8(bytes) && printable(text) === text) return text.endsWith('\n') ? text : `${text}\n`;
+  if (isUtf8(bytes)) tell(`With its control characters spelled out, the secret is:\n${text}`);
+  tell("It can't be shown on a terminal as it is, so here it is in base64. `base64 -d` restores it.");
+  return `${bytes.toString('base64').replace(/.{76}(?!$)/g, '$&\n')}\n`;
+}
+
+async function writeToStandardOutput({ filename, chunks }: Opened): Promise<void> {
+  if (filename) tell(`The secret is a file named ${filename.replaceAll('\n', ' ')}.`);
+  if (process.stdout.isTTY) {
+    const bytes = await collect(chunks);
+    clearPassing();
+    await flush(forTerminal(Buffer.from(bytes.buffer)));
+  } else if (fstatSync(1).isFile()) {
+    await writeDurably(1, chunks);
+  } else {
+    for await (const chunk of chunks) await flush(chunk);
+  }
+}
+
+export function standardOutput(): Output {
+  const action = 'write to standard output';
+  try {
+    // An empty write already fails on a descriptor that is full or not open for writing.
+    if (!process.stdout.isTTY) writeSync(1, '');
+  } catch (error) {
+    throw failureTo(action, error);
+  }
+  return {
+    inMemory: process.stdout.isTTY,
+    write: (secret) => writeToStandardOutput(secret).catch((error) => Promise.reject(failureTo(action, error))),
+  };
+}
+
+/** A device or a named pipe. */
+function specialOutput(path: string): Output {
+  const descriptor = openSync(path, 'w');
+  writeSync(descriptor, '');
+  return {
+    async write({ chunks }) {
+      await writeDurably(descriptor, chunks);
+      closeSync(descriptor);
+    },
+  };
+}
+
+/** A file that is replaced stays whole until the secret is on disk, and doesn't pass its mode on. */
+function draftOutput(path: string, overwrite: boolean): Output {
+  const draft = draftBeside(path);
+  const descriptor = openSync(draft, 'wx', 0o600);
+  process.once('exit', () => removeDraft(draft));
+
+  function keepAside(): never {
+    const aside = `${path}.${randomBytes(3).toString('hex')}`;
+    renameSync(draft, aside);
+    throw new Failure('file', `${path} has appeared meanwhile, and stays. The secret is in ${aside}.`);
+  }
+
+  return {
+    draft,
+    async write({ chunks }) {
+      await writeDurably(descriptor, chunks);
+      closeSync(descriptor);
+      if (overwrite) renameSync(draft, path);
+      else if (!renameUnlessTaken(draft, path)) keepAside();
+      syncFolder(dirname(draft));
+    },
+  };
+}
+
+function outputAt(path: string, overwrite: boolean): Output {
+  if (path === '' || path.endsWith(sep)) throw new Failure('file', `--output needs a file's name, and got "${path}".`);
+  const existing = statSync(path, { throwIfNoEntry: false });
+  if (existing && !existing.isFile()) return specialOutput(path);
+  if (!overwrite && lstatSync(path, { throwIfNoEntry: false })) {
+    throw new Failure('file', `${path} exists. Add --force to replace it.`);
+  }
+  return draftOutput(path, overwrite);
+}
+
+export function fileOutput(path: string, overwrite: boolean): Output {
+  const action = `write ${path}`;
+  try {
+    const { draft, write } = outputAt(path, overwrite);
+    return {
+      draft,
+      async write(secret) {
+        await write(secret).catch((error) => Promise.reject(failureTo(action, error)));
+        tell(`Wrote ${secret.size} bytes to ${path}.`);
+      },
+    };
+  } catch (error) {
+    throw failureTo(action, error);
+  }
+}

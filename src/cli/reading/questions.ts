@@ -1,0 +1,87 @@
+// What the server may want from a reader before it reveals: a named reader's PIN, and the passphrase.
+import { isError, type ReadonceError } from '../../client/errors.js';
+import { sendPin } from '../../client/operations/pin.js';
+import { type Revealed, type RevealOptions, reveal } from '../../client/operations/read.js';
+import type { Connection } from '../../client/transport/calls.js';
+import { readLine } from '../credentials.js';
+import { Failure } from '../exit.js';
+import { askHidden, canAsk, tell } from '../terminal.js';
+
+export interface Answers {
+  /** From `--passphrase-file`. */
+  passphrase?: string | undefined;
+  pinFile?: string | undefined;
+  sendPin?: boolean | undefined;
+}
+
+const NAMED = 'This secret opens only for a named reader.';
+
+async function mailPin(connection: Connection, link: string): Promise<void> {
+  const { sent_to } = await sendPin(connection, link);
+  tell(`A PIN is on its way to ${sent_to}. It works for 15 minutes.`);
+}
+
+async function askForPin(connection: Connection, link: string): Promise<string> {
+  for (;;) {
+    const pin = (await askHidden('PIN (or Enter, to have one mailed)')).trim();
+    if (pin) return pin;
+    await mailPin(connection, link).catch((error) => {
+      // An earlier PIN still works.
+      if (!isError(error, 'rate_limited', 'unavailable')) throw error;
+      tell(error.message);
+    });
+  }
+}
+
+async function firstPin(connection: Connection, link: string, given: Answers, refusal: ReadonceError): Promise<string> {
+  if (!refusal.ways?.includes('pin')) {
+    const mend = refusal.ways?.includes('sign_in') ? 'Open the link in a browser, and sign in.' : refusal.message;
+    throw new Failure('reader', `${NAMED} ${mend}`);
+  }
+  if (given.sendPin) await mailPin(connection, link);
+  // Only now, since it may be a pipe that waits for that mail.
+  if (given.pinFile !== undefined) return (await readLine(given.pinFile)).trim();
+  if (!canAsk()) {
+    const mend = given.sendPin ? 'Give the PIN' : 'Have a PIN mailed with --send-pin, and then give it';
+    throw new Failure('reader', `${NAMED} ${mend} with --pin-file.`);
+  }
+  tell(NAMED);
+  return askForPin(connection, link);
+}
+
+async function askForPassphrase(refusal: ReadonceError): Promise<string> {
+  if (refusal.code === 'wrong_passphrase') {
+    if (!refusal.attemptsLeft) throw refusal;
+    tell(refusal.message);
+  }
+  if (!canAsk()) throw new Failure('passphrase', 'This secret has a passphrase. Give it with --passphrase-file.');
+  return askHidden('Passphrase');
+}
+
+/** Reveals, and on a terminal asks for whatever is missing or wrong. */
+export function revealAsking(
+  connection: Connection,
+  link: string,
+  given: Answers,
+): (options: RevealOptions) => Promise<Revealed> {
+  let { passphrase } = given;
+  let pin: string | undefined;
+  return async (options) => {
+    for (;;) {
+      try {
+        return await reveal(connection, link, { ...options, passphrase, pin });
+      } catch (error) {
+        if (isError(error, 'reader_required') && pin === undefined) {
+          pin = await firstPin(connection, link, given, error);
+        } else if (isError(error, 'wrong_pin') && given.pinFile === undefined) {
+          tell(error.message);
+          pin = await askForPin(connection, link);
+        } else if (isError(error, 'passphrase_required', 'wrong_passphrase') && given.passphrase === undefined) {
+          passphrase = await askForPassphrase(error);
+        } else {
+          throw error;
+        }
+      }
+    }
+  };
+}

@@ -1,0 +1,81 @@
+// What `send` and `fill` hand over: text, files and folders, as one secret.
+import { createReadStream, statSync } from 'node:fs';
+import { basename, resolve } from 'node:path';
+import { bundle, type FileItem, type Item } from '../../client/archive/bundle.js';
+import type { Sendable } from '../../client/index.js';
+import { distinctPaths } from '../../client/rules/filename.js';
+import { LARGE_BYTES } from '../../client/rules/limits.js';
+import { decode } from '../../client/rules/text.js';
+import { joined, streamOf } from '../../client/streams/chunks.js';
+import type { Connection } from '../../client/transport/calls.js';
+import { Failure } from '../exit.js';
+import { askHidden, tell } from '../terminal.js';
+import { fileItem, folderItems, reading, unsendable } from './files.js';
+import { type Piped, readPipe, sizeOfStandardInput } from './pipes.js';
+
+const NAMELESS = 'secret.bin';
+const MOST_RENAMED_TOLD = 10;
+
+export function takesStandardInput(paths: string[]): boolean {
+  return paths.length === 0 || paths.includes('-');
+}
+
+function pipedItem(name: string, { head, rest }: Piped): FileItem {
+  if (rest) return { path: name, size: undefined, open: () => streamOf(joined(head, rest)) };
+  return { path: name, size: head.length, open: () => streamOf(joined(head)) };
+}
+
+/** A link that is named here is followed: that is how `<(command)` and mounted credentials come. */
+async function itemsAt(connection: Connection, path: string): Promise<Item[]> {
+  const stats = reading(path, () => statSync(path));
+  const name = basename(resolve(path));
+  if (stats.isDirectory()) return folderItems(path, name);
+  if (stats.isSocket()) throw unsendable(path, 'it is a socket');
+  // The files of /proc and /sys take no room, and their stated size says nothing.
+  const madeUp = stats.blocks === 0 && stats.size <= LARGE_BYTES;
+  if (stats.isFile() && !madeUp) return [fileItem(path, name, stats)];
+  return [pipedItem(name, await readPipe(connection, createReadStream(path), path))];
+}
+
+/** Text if it can be, and otherwise a file. */
+async function standardInput(connection: Connection): Promise<string | FileItem> {
+  if (process.stdin.isTTY) return askHidden('Secret');
+  const piped = await readPipe(connection, process.stdin, 'standard input');
+  if (piped.rest) {
+    tell(`The input is too long for text, so it goes as the file ${NAMELESS}.`);
+    return { ...pipedItem(NAMELESS, piped), size: sizeOfStandardInput(piped.head) };
+  }
+  const text = decode(piped.head);
+  if (text !== undefined) return text;
+  tell(`The input isn't UTF-8 text, so it goes as the file ${NAMELESS}.`);
+  return pipedItem(NAMELESS, piped);
+}
+
+/** An archive's names must suit every reader's system, and a renamed file may no longer be found by what needs it. */
+function tellOfRenamed(items: Item[]): void {
+  const distinct = distinctPaths();
+  const renamed = items.flatMap((item) => {
+    const given = 'folder' in item ? `${item.folder}/` : item.path;
+    const name = distinct(given, 'folder' in item);
+    return name === given ? [] : `${JSON.stringify(given)} goes as ${JSON.stringify(name)}.`;
+  });
+  for (const line of renamed.slice(0, MOST_RENAMED_TOLD)) tell(line);
+  if (renamed.length > MOST_RENAMED_TOLD) tell(`${renamed.length - MOST_RENAMED_TOLD} more are renamed likewise.`);
+}
+
+/** The files, and standard input or a prompt if there are none or one is `-`. Several things become one archive. */
+export async function readContent(connection: Connection, paths: string[]): Promise<Sendable> {
+  let items: Item[] = [];
+  for (const path of paths) if (path !== '-') items = items.concat(await itemsAt(connection, path));
+  const input = takesStandardInput(paths) ? await standardInput(connection) : '';
+  if (typeof input !== 'string') items.push(input);
+  const text = typeof input === 'string' ? input : '';
+
+  const content = bundle(text, items);
+  const onlyFolders = items.every((item) => 'folder' in item);
+  if (content.size === 0 || (!text && onlyFolders)) {
+    throw new Failure('usage', 'The secret is empty. There is nothing to send.');
+  }
+  if (items.length > 1) tellOfRenamed(items);
+  return content;
+}

@@ -1,0 +1,100 @@
+// The files and folders that `--file` names. All of them are checked before the first byte is sent.
+import { isUtf8 } from 'node:buffer';
+import { accessSync, constants, fstatSync, lstatSync, readdirSync, type Stats } from 'node:fs';
+import { open } from 'node:fs/promises';
+import { join } from 'node:path';
+import { type FileItem, type Item, MOST_ITEMS } from '../../client/archive/bundle.js';
+import { streamOf } from '../../client/streams/chunks.js';
+import { Failure, fileFailure, reasonOf } from '../exit.js';
+
+const READ_BYTES = 512 * 1024;
+
+/** A file that is written to meanwhile would arrive as a mixture that never existed. */
+function checkUnchanged(before: Stats, now: Stats): void {
+  if (now.nlink === 0 && before.nlink > 0) throw new Error('it was deleted while it was read');
+  const same = now.ino === before.ino && now.size === before.size && now.mtimeMs === before.mtimeMs;
+  if (!same) throw new Error('it changed while it was read');
+}
+
+async function* readUnchanged(path: string, before: Stats): AsyncGenerator<Uint8Array> {
+  // Without O_NONBLOCK, a pipe that has taken the file's place would keep this waiting for ever.
+  const file = await open(path, constants.O_RDONLY | constants.O_NONBLOCK);
+  try {
+    checkUnchanged(before, fstatSync(file.fd));
+    for (let position = 0; position < before.size; ) {
+      const buffer = Buffer.allocUnsafe(Math.min(READ_BYTES, before.size - position));
+      const { bytesRead } = await file.read(buffer, 0, buffer.length, position);
+      checkUnchanged(before, fstatSync(file.fd));
+      if (bytesRead === 0) return;
+      position += bytesRead;
+      yield buffer.subarray(0, bytesRead);
+    }
+  } finally {
+    await file.close();
+  }
+}
+
+export function reading<T>(path: string, call: () => T): T {
+  try {
+    return call();
+  } catch (error) {
+    throw fileFailure(`read ${path}`, error);
+  }
+}
+
+/** `name` is what the reader will see. */
+export function fileItem(path: string, name: string, stats: Stats): FileItem {
+  reading(path, () => accessSync(path, constants.R_OK));
+  async function* chunks(): AsyncGenerator<Uint8Array> {
+    try {
+      yield* readUnchanged(path, stats);
+    } catch (error) {
+      throw new Error(reasonOf(error));
+    }
+  }
+  return {
+    path: name,
+    size: stats.size,
+    open: () => streamOf(chunks()),
+    modified: stats.mtimeMs,
+    executable: (stats.mode & constants.S_IXUSR) !== 0,
+  };
+}
+
+function kindOf(stats: Stats): string {
+  if (stats.isSymbolicLink()) return 'link';
+  if (stats.isSocket()) return 'socket';
+  return stats.isFIFO() ? 'pipe' : 'device';
+}
+
+export function unsendable(path: string, why: string): Failure {
+  return new Failure('file', `Can't send ${path}: ${why}. Nothing was sent.`);
+}
+
+function* walk(path: string, name: string): Generator<Item> {
+  const entries = reading(path, () => readdirSync(path, { encoding: 'buffer' })).sort(Buffer.compare);
+  if (entries.length === 0) yield { folder: name };
+  for (const entry of entries) {
+    const innerPath = join(path, entry.toString());
+    const innerName = `${name}/${entry}`;
+    if (!isUtf8(entry)) throw unsendable(innerPath, "its name isn't UTF-8. Rename it, or pack the folder with tar");
+    // A link isn't followed, since it may lead to what the sender never meant to hand over.
+    const stats = reading(innerPath, () => lstatSync(innerPath));
+    if (stats.isDirectory()) yield* walk(innerPath, innerName);
+    else if (stats.isFile()) yield fileItem(innerPath, innerName, stats);
+    else throw unsendable(innerPath, `it is a ${kindOf(stats)}. Move it away, or pack the folder with tar`);
+  }
+}
+
+export function folderItems(path: string, name: string): Item[] {
+  const items: Item[] = [];
+  for (const item of walk(path, name)) {
+    if (items.push(item) > MOST_ITEMS) {
+      throw new Failure(
+        'usage',
+        `${path} holds over ${MOST_ITEMS} files, which is all that an archive takes. Use tar.`,
+      );
+    }
+  }
+  return items;
+}

@@ -1,0 +1,43 @@
+// Input that tells its length only by ending.
+import { fstatSync, readSync } from 'node:fs';
+import type { Readable } from 'node:stream';
+import { limitsOf, MOST_UNTOLD_BYTES } from '../../client/operations/limits.js';
+import { LARGE_BYTES } from '../../client/rules/limits.js';
+import { type Chunks, joined, splitHead } from '../../client/streams/chunks.js';
+import type { Connection } from '../../client/transport/calls.js';
+import { fileFailure } from '../exit.js';
+
+export interface Piped {
+  /** All of it, unless there is a rest. */
+  head: Uint8Array;
+  /** Present if it is more than the server takes in one body. */
+  rest?: Chunks;
+}
+
+async function* named(stream: Readable, name: string): AsyncGenerator<Uint8Array> {
+  try {
+    yield* stream;
+  } catch (error) {
+    throw fileFailure(`read ${name}`, error);
+  }
+}
+
+/** Reads as much as could go in one body, and leaves the rest to be streamed. */
+export async function readPipe(connection: Connection, stream: Readable, name: string): Promise<Piped> {
+  const start = await splitHead(named(stream, name), LARGE_BYTES + 1);
+  if (start.head.length <= LARGE_BYTES) return { head: start.head };
+
+  const limits = await limitsOf(connection, undefined);
+  const mostInBody = limits?.max_secret_bytes ?? MOST_UNTOLD_BYTES;
+  const { head, rest } = await splitHead(joined(start.head, start.rest), mostInBody + 1);
+  return head.length <= mostInBody ? { head } : { head, rest };
+}
+
+/** With `< file` the length is known after all, unless another program has already read part of that file. */
+export function sizeOfStandardInput(head: Uint8Array): number | undefined {
+  const stats = fstatSync(0);
+  if (!stats.isFile()) return undefined;
+  const start = Buffer.alloc(head.length);
+  readSync(0, start, 0, start.length, 0);
+  return start.equals(head) ? stats.size : undefined;
+}

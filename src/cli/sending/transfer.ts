@@ -1,0 +1,12 @@
+import type { TransferOptions } from '../../client/index.js';
+import { interruptible } from '../interrupt.js';
+import { showProgress } from '../progress.js';
+import { tell } from '../terminal.js';
+
+/** Sends with progress. Ctrl-C gives the client the time to take an unfinished upload off the server. */
+export function transfer<T>(send: (options: TransferOptions) => Promise<T>): Promise<T> {
+  return interruptible(
+    (signal) => send({ signal, onProgress: showProgress('Sending') }),
+    (sending) => sending.catch(() => tell('Cancelled.')),
+  );
+}

@@ -1,0 +1,52 @@
+// The built command, run as a user with a folder and a state folder of their own.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { existsSync, readdirSync } from 'node:fs';
+import { expect } from 'vitest';
+import { MAIN, run } from '../support/process.ts';
+import { afterFile, newFolder } from '../support/setup.ts';
+
+/** `stdout` and `stderr` grow while it runs. */
+function follow(child) {
+  const running = { child, stdout: '', stderr: '', code: once(child, 'close').then(([code]) => code) };
+  for (const name of ['stdout', 'stderr']) {
+    child[name].on('data', (chunk) => {
+      running[name] += chunk;
+    });
+  }
+  child.stdin.on('error', () => {});
+  afterFile(() => child.kill('SIGKILL'));
+  return running;
+}
+
+export function newUser({ address }, environment = {}) {
+  const cwd = newFolder();
+  const env = { PATH: process.env.PATH, READONCE_URL: address, XDG_STATE_HOME: newFolder(), ...environment };
+  const keyFolder = `${env.XDG_STATE_HOME}/readonce/reads`;
+  const commandLine = (args) => [process.execPath, MAIN, ...args].map((word) => `'${word}'`).join(' ');
+  return {
+    cwd,
+    env,
+    files: () => readdirSync(cwd).sort(),
+    /** The paths of the files that hold readers' keys. */
+    keys: () => (existsSync(keyFolder) ? readdirSync(keyFolder).map((name) => `${keyFolder}/${name}`) : []),
+    readonce: (args, input, more) => run(process.execPath, [MAIN, ...args], { input, cwd, env: { ...env, ...more } }),
+    start: (args) => follow(spawn(process.execPath, [MAIN, ...args], { cwd, env })),
+    shell: (script) =>
+      run('bash', ['-eo', 'pipefail', '-c', `readonce() { ${commandLine([])} "$@"; }\n${script}`], { cwd, env }),
+
+    /** util-linux's `script` lends it a terminal. Each step is a prompt, and the keys or a function that gives them. */
+    async onTerminal(args, ...dialogue) {
+      const running = follow(spawn('script', ['-qec', commandLine(args), '/dev/null'], { cwd, env }));
+      let from = 0;
+      for (const [prompt, keys] of dialogue) {
+        await expect.poll(() => running.stdout.slice(from)).toContain(prompt);
+        from = running.stdout.length;
+        running.child.stdin.write(typeof keys === 'function' ? keys() : keys);
+      }
+      return { code: await running.code, screen: running.stdout };
+    },
+  };
+}
+
+export const hasTerminal = process.platform === 'linux';

@@ -1,0 +1,57 @@
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { newMailServer } from '../notify/receivers.ts';
+import { newDatabase, newServer } from '../support/setup.ts';
+import { tool } from '../support/tools.ts';
+import { hasTerminal, newUser } from './command.ts';
+
+const { mails, settings } = await newMailServer();
+const server = await newServer(await newDatabase(), settings);
+const reader_email = 'kim@example.com';
+const newestPin = () => /Your PIN is ([\d ]+)/.exec(mails.at(-1).body)[1];
+
+test('without a terminal, get mails a PIN only when told to, and exits with 11 until it has the right one', async () => {
+  const { readonce } = newUser(server);
+  const sent = await readonce(['send', '--end-to-end', '--reader', reader_email, '--json'], 'for Kim');
+  const made = JSON.parse(sent.stdout);
+  const unproven = (words) => ({ code: 11, stdout: '', stderr: expect.stringContaining(words) });
+  expect(await readonce(['get', made.url])).toMatchObject(unproven('--send-pin'));
+  expect(mails).toEqual([]);
+
+  expect(await readonce(['get', made.url, '--send-pin'])).toMatchObject(unproven('k…@example.com'));
+  const withPin = (pin) => readonce(['get', made.url, '--pin-file', '-'], pin);
+  expect(await withPin('00000000')).toMatchObject(unproven('PIN'));
+  expect(await withPin(`${newestPin()}\r\n`)).toMatchObject({ code: 0, stdout: 'for Kim' });
+  expect((await readonce(['status', made.id, made.manage_token])).stdout).toContain('; for kim@example.com; arrived');
+});
+
+test.runIf(hasTerminal)(
+  'a terminal offers the PIN, asks again after a wrong one, then for the passphrase',
+  async () => {
+    const made = await server.create({ secret: 'for Kim', reader_email, passphrase: 'sesame' });
+    const { code, screen } = await newUser(server).onTerminal(
+      ['get', made.url],
+      ['mailed): ', '\r'],
+      ['mailed): ', '00000000\r'],
+      ['mailed): ', () => `${newestPin()}\r`],
+      ['Passphrase: ', 'sesame\r'],
+    );
+    expect([code, screen]).toEqual([0, expect.stringContaining('for Kim')]);
+  },
+);
+
+test.skipIf(!tool('jq'))('every example of docs/command.md runs', async () => {
+  const examples = readFileSync('docs/command.md', 'utf8').match(/(?<=^```sh\n)[^`]*/gm);
+  const withPin = examples.pop();
+  const { cwd, shell } = newUser(server);
+  mkdirSync(`${cwd}/project`);
+  for (const name of ['project/main.c', 'notes.txt']) writeFileSync(`${cwd}/${name}`, name);
+
+  expect(await shell(`${examples.join('')}printf %s "$link" >link`)).toMatchObject({
+    code: 0,
+    stdout: expect.stringMatching(/^test message.*project\/main\.c\nread: .*; arrived\n$/s),
+  });
+  expect(readFileSync(`${cwd}/copy.txt`, 'utf8')).toBe('notes.txt');
+  writeFileSync(`${cwd}/pin.txt`, newestPin());
+  expect(await shell(`link=$(<link)\n${withPin}`)).toMatchObject({ code: 0, stdout: 'test message' });
+});
