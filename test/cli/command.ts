@@ -33,7 +33,10 @@ export function newUser({ address }, environment = {}) {
     readonce: (args, input, more) => run(process.execPath, [MAIN, ...args], { input, cwd, env: { ...env, ...more } }),
     start: (args) => follow(spawn(process.execPath, [MAIN, ...args], { cwd, env })),
     shell: (script) =>
-      run('bash', ['-eo', 'pipefail', '-c', `readonce() { ${commandLine([])} "$@"; }\n${script}`], { cwd, env }),
+      run('bash', ['--norc', '-eo', 'pipefail', '-c', `readonce() { ${commandLine([])} "$@"; }\n${script}`], {
+        cwd,
+        env,
+      }),
 
     /** util-linux's `script` lends it a terminal. Each step is a prompt, and the keys or a function that gives them. */
     async onTerminal(args, ...dialogue) {

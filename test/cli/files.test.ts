@@ -22,7 +22,7 @@ const database = await newDatabase();
 const settings = { FILE_STORE: newFolder(), MAX_SECRET_BYTES: '1MiB', MAX_FILE_BYTES: '50MiB' };
 const server = await newServer(database, settings, { pollMs: 20 });
 const withoutUploads = await newServer(database);
-const unattached = async () => (await database.sql`select from uploads where secret_id is null`).length;
+const unattached = async () => (await database.sql`select from uploads where state = 'open'`).length;
 
 async function download(link) {
   const { filename, stream } = await createClient().download(link);
@@ -85,7 +85,7 @@ describe('a folder is refused, with the name and the cause, for', () => {
     const line = await newLine(server);
     // Without these two capabilities, root is refused as anyone is.
     const asAnyone = process.getuid() === 0 ? 'setpriv --bounding-set=-dac_override,-dac_read_search' : '';
-    const script = `export -f readonce; ${asAnyone} bash -c 'readonce send --file ${folder}'`;
+    const script = `export -f readonce; ${asAnyone} bash --norc -c 'readonce send --file ${folder}'`;
     expect(await newUser(line).shell(script)).toMatchObject({
       code: 8,
       stderr: `readonce: Can't read ${folder}/odd: permission denied.\n`,

@@ -14,7 +14,8 @@ export async function newLine({ address }, bytesPerSecond = Number.POSITIVE_INFI
 
   async function carry(from, to, direction) {
     for await (const chunk of from) {
-      if (stall?.direction === direction && line[direction] >= stall.bytes) {
+      if (stall?.direction === direction && line[direction] >= stall.bytes && !stall.reached) {
+        stall.reached = true;
         stall.reach();
         await stall.over;
       }
@@ -44,7 +45,7 @@ export async function newLine({ address }, bytesPerSecond = Number.POSITIVE_INFI
   /** The same link, over this line. */
   line.carrying = (link) => link.trim().replace(/^http:\/\/[^/]+/, line.address);
 
-  /** Resolves once so many bytes have passed. Nothing more passes that way until `resume` or `cut`. */
+  /** Resolves once so many bytes have passed. That connection then stands still until `resume` or `cut`. */
   line.stallAfter = (bytes, direction = 'down') =>
     new Promise((reach) => {
       stall = { bytes, direction, reach };
