@@ -18,12 +18,14 @@ export interface Notifier {
   stop(): Promise<void>;
 }
 
+const SELDOM_MS = 60_000;
+
 /** An outage fails every attempt, and gets one line a minute. */
 function seldom(log: Logger, message: string, level: 'warn' | 'error' = 'warn'): (fields: object) => void {
   let next = 0;
   return (fields) => {
     if (performance.now() < next) return;
-    next = performance.now() + 60_000;
+    next = performance.now() + SELDOM_MS;
     log[level](fields, message);
   };
 }
@@ -37,7 +39,10 @@ function hooks(channel: ChannelName, log: Logger, count: Count | undefined): Wor
     onOutcome({ id, type, attempts }, outcome) {
       count?.(channel, outcome.kind, 1);
       const fields = { channel, event_id: id, type, attempts };
-      if (outcome.kind === 'failed') (outcome.pause === Infinity ? gone : failed)({ ...fields, cause: outcome.cause });
+      if (outcome.kind === 'failed') {
+        const report = outcome.pause === Infinity ? gone : failed;
+        report({ ...fields, cause: outcome.cause });
+      }
       if (outcome.kind === 'refused') log.error({ ...fields, cause: outcome.cause }, 'gave up on a refused event');
       if (outcome.kind === 'over_limit') overLimit(fields);
     },
@@ -72,14 +77,18 @@ export async function startNotifier(db: Database, channels: Channel[], log: Logg
     on: already.length + channels.length > 0,
     jobs,
     onSwept(job, rows) {
-      for (const channel of rows > 0 ? CHANNELS : []) {
-        if (job === `${channel}_channel`)
+      if (rows === 0) return;
+      for (const channel of CHANNELS) {
+        if (job === `${channel}_channel`) {
           log.warn(`${channel} notifications are off: no node has had them for three days`);
-        if (job !== `${channel}_events`) continue;
-        log.error({ channel, events: rows }, 'gave up on events after three days');
-        count?.(channel, 'given_up', rows);
+        } else if (job === `${channel}_events`) {
+          log.error({ channel, events: rows }, 'gave up on events after three days');
+          count?.(channel, 'given_up', rows);
+        }
       }
     },
-    stop: async () => void (await Promise.all(stops.map((stop) => stop()))),
+    async stop() {
+      await Promise.all(stops.map((stop) => stop()));
+    },
   };
 }

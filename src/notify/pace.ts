@@ -2,7 +2,10 @@
 
 /** After this many failures in a row, the receiver counts as down. */
 const DOWN_AFTER = 32;
+/** A receiver that is down, or has a whole window unanswered, gets one attempt in this time: a probe. */
 const PROBE_MS = 1000;
+/** Attempts that are stuck don't count against the window, but only so many windows of them may be open. */
+const MOST_OPEN_WINDOWS = 4;
 
 export interface Pace {
   /** How many events to take now. `newest` is a probe: the oldest may be just those that the receiver can't take. */
@@ -13,13 +16,14 @@ export interface Pace {
   pause(seconds: number): void;
 }
 
+/** The window is how many attempts may await their answer at once. */
 export function createPace(fullWindow: number): Pace {
   /** When each open attempt began. */
   const open = new Set<{ at: number }>();
   let window = fullWindow;
   let pausedUntil = 0;
   let failures = 0;
-  let probes = 0;
+  let probeNewest = false;
   let lastBegun = 0;
   /** When the latest of the answered attempts began. */
   let lastAnswered = 0;
@@ -27,13 +31,14 @@ export function createPace(fullWindow: number): Pace {
   return {
     room() {
       if (performance.now() < pausedUntil) return 0;
-      const spare = 4 * fullWindow - open.size;
+      const spare = MOST_OPEN_WINDOWS * fullWindow - open.size;
       // An attempt that a later one has overtaken is stuck by itself, and no sign of a busy receiver.
       const waiting = [...open].filter(({ at }) => at >= lastAnswered).length;
       if (failures < DOWN_AFTER && waiting < window) return Math.min(window - waiting, spare);
       if (spare <= 0 || performance.now() - lastBegun < PROBE_MS) return 0;
       // Every other probe takes the next in line, so that an untried event can't starve behind newer ones that fail.
-      return probes++ % 2 ? 1 : 'newest';
+      probeNewest = !probeNewest;
+      return probeNewest ? 'newest' : 1;
     },
     begin() {
       lastBegun = performance.now();

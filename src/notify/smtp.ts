@@ -44,6 +44,7 @@ type SmtpError = Error & { code?: string; command?: string; response?: string; r
 const NO_LOGIN = 'the server offers no login by password';
 const NOT_PINNED = "the server's certificate is another one";
 const LOGIN_ACCEPTED = 235;
+const MOST_CAUSE_CHARACTERS = 300;
 
 /** What the operator can change, by the words of the failure. The first match counts. */
 const MENDS: [RegExp, string][] = [
@@ -102,7 +103,7 @@ function withoutCredentials(text: string, { login }: Smtp, hidden: string[]): st
 /** Only a refusal of this very mail is final. Any other ends once the operator has mended it. */
 function judge(error: SmtpError, smtp: Smtp, { hidden = [] }: Mail): Outcome {
   const { code, message, response = '', responseCode = 0 } = error;
-  const said = withoutCredentials(message, smtp, hidden).replace(/\s+/g, ' ').trim().slice(0, 300);
+  const said = withoutCredentials(message, smtp, hidden).replace(/\s+/g, ' ').trim().slice(0, MOST_CAUSE_CHARACTERS);
   const permanent = (code === 'EENVELOPE' || code === 'EMESSAGE') && responseCode >= 500;
   if (permanent && error.command !== 'MAIL FROM' && ABOUT_MAILBOX.test(response)) {
     return { kind: 'refused', cause: said };

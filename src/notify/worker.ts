@@ -51,11 +51,15 @@ export function startWorker(db: Database, channel: Channel, { onOutcome, onError
     if (ended.size === 0) return;
     const done: string[] = [];
     const failed: string[] = [];
-    // So that no other node repeats them sooner than the receiver has asked. An endless pause is this node's alone.
     let pause = 0;
     for (const [id, outcome] of ended) {
-      (outcome.kind === 'failed' ? failed : done).push(id);
-      if (outcome.kind === 'failed' && outcome.pause !== Infinity) pause = Math.max(pause, outcome.pause ?? 0);
+      if (outcome.kind !== 'failed') {
+        done.push(id);
+        continue;
+      }
+      failed.push(id);
+      // The receiver's pause is stored, or another node would repeat these sooner. An endless one is this node's alone.
+      if (outcome.pause !== Infinity) pause = Math.max(pause, outcome.pause ?? 0);
     }
     await settle(db, done, failed, pause);
     for (const id of [...done, ...failed]) ended.delete(id);

@@ -41,10 +41,8 @@ export const leadsToSecret = (path: string): boolean => path.startsWith('/s/');
 
 export async function openSignIn(settings: SignInSettings, rules: Rule[]): Promise<SignIn> {
   const { createProvider } = await import('./provider.js');
-  const provider = createProvider(
-    settings,
-    rules.some(({ kind }) => kind === 'group'),
-  );
+  const needsGroups = rules.some(({ kind }) => kind === 'group');
+  const provider = createProvider(settings, needsGroups);
   const sessions = createSessions(settings, rules);
   const attempts = signedCookie<Attempt[]>(settings, 'attempts', ATTEMPT_SECONDS, REMEMBERED_SECONDS);
   /** Derived with the key, so that neither a URL nor the cookie gives the verifier away. */

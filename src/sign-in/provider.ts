@@ -36,14 +36,25 @@ function authenticate({ clientId, clientSecret }: SignInSettings): oidc.ClientAu
   };
 }
 
+interface Thrown {
+  name?: string;
+  message?: string;
+  code?: unknown;
+  /** The provider's word for it. */
+  error?: string;
+  status?: number;
+  cause?: Thrown;
+}
+
 /** Takes only the library's fixed messages and codes: any other text might quote a token. */
+function loggable({ code, message, name }: Thrown): unknown {
+  return String(code).startsWith('OAUTH_') ? message : (code ?? name);
+}
+
 function failure(error: unknown): Failure {
-  type Thrown = Partial<{ name: string; message: string; code: unknown; error: string; status: number; cause: Thrown }>;
   const thrown = error as Thrown;
   const status = thrown.status ?? thrown.cause?.status;
-  const described = [thrown, thrown.cause].map((part) =>
-    String(part?.code).startsWith('OAUTH_') ? part?.message : (part?.code ?? part?.name),
-  );
+  const described = [loggable(thrown), loggable(thrown.cause ?? {})];
   const said = error instanceof oidc.WWWAuthenticateChallengeError ? error.cause[0]?.parameters.error : thrown.error;
   const word = /^[a-z_]{1,40}$/.exec(said ?? '')?.[0];
   const cause = [...described, word, status].filter(Boolean).join(': ');

@@ -18,11 +18,12 @@ export interface Sessions {
   creators(keys: Creators): Creators;
 }
 
+/** Short, so that a cookie holds all of them whatever their names. */
 const digest = (group: string): string => sha256(group).toString('base64url', 0, 12);
 
 export function createSessions(settings: SignInSettings, rules: Rule[]): Sessions {
   const cookie = signedCookie<Person>(settings, 'session', SESSION_SECONDS);
-  // Signed for a purpose of its own, so that no node takes it for a creator's, whatever its release or OIDC_ALLOW.
+  // For someone who may only read. It is signed for another purpose, so that no node can take it for a creator's.
   const readerCookie = signedCookie<Person>(settings, 'reader', SESSION_SECONDS);
   const named = new Set(rules.flatMap((rule) => (rule.kind === 'group' ? rule.value : [])));
   const ownOrigin = new URL(settings.publicUrl).origin;
@@ -32,7 +33,8 @@ export function createSessions(settings: SignInSettings, rules: Rule[]): Session
     allows(rules, address, (name) => groups.includes(digest(name)));
 
   function fromOwnPage({ incoming }: Exchange, address: string, formToken = ''): boolean {
-    // A form's token is in its URL, which a proxy may log, so the browser's word counts too. Our forms name no origin.
+    // A form's token is in its URL, which a proxy may log, so the browser's headers must agree too.
+    // Our own forms come with `Origin: null`, since their pages send no referrer.
     const { origin = 'null', 'sec-fetch-site': from = 'none' } = incoming.headers;
     const foreign = !['null', ownOrigin].includes(origin) || !['none', 'same-origin'].includes(String(from));
     return !foreign && same(formToken, tokenOf(address));
@@ -65,7 +67,8 @@ export function createSessions(settings: SignInSettings, rules: Rule[]): Session
       if (!mayCreate && !toRead) return false;
       // A browser holds one session, or the account before this one would go on counting.
       clear(exchange, [mayCreate ? readerCookie : cookie]);
-      (mayCreate ? cookie : readerCookie).write(exchange, person);
+      const own = mayCreate ? cookie : readerCookie;
+      own.write(exchange, person);
       return true;
     },
 

@@ -14,9 +14,10 @@ import {
 import { pino } from 'pino';
 import { describe, expect, test } from 'vitest';
 import { choosePostgres } from '../../src/db/embedded/choice.ts';
-import { isOnVolume, startEmbedded } from '../../src/db/embedded/index.ts';
+import { startEmbedded } from '../../src/db/embedded/index.ts';
 import { findInstalled, placesToLook } from '../../src/db/embedded/machine.ts';
 import { findNpmBuild } from '../../src/db/embedded/npm-build.ts';
+import { isOnVolume } from '../../src/db/embedded/volume.ts';
 import { api } from '../support/api.ts';
 import { MAIN, run } from '../support/process.ts';
 import { newDatabase, newFolder, newProcess } from '../support/setup.ts';

@@ -1,6 +1,8 @@
 import { existsSync } from 'node:fs';
 import { pino } from 'pino';
+import { defaultOwner } from '../../src/db/embedded/cluster.ts';
 import { startEmbedded } from '../../src/db/embedded/index.ts';
+import { findInstalled, placesToLook } from '../../src/db/embedded/machine.ts';
 import { scratchFolder } from './folders.ts';
 import { checkTools } from './tools.ts';
 
@@ -16,19 +18,27 @@ async function inContainer() {
   return { name: 'a container (testcontainers)', url, stop: () => container.stop() };
 }
 
-async function embedded() {
+async function embedded(name) {
   const folder = scratchFolder();
   const { url, stop } = await startEmbedded(folder.path, pino({ level: 'error' }));
-  return { name: 'the embedded PostgreSQL', url, stop: () => stop().finally(folder.remove) };
+  return { name, url, stop: () => stop().finally(folder.remove) };
+}
+
+/** In the server's order, but for a container, which is better than a third party's build. */
+async function chooseDatabase() {
+  const given = process.env.TEST_DATABASE_URL;
+  if (given) return { name: 'TEST_DATABASE_URL', url: given };
+
+  const installed = await findInstalled(placesToLook(), defaultOwner());
+  if (installed) return embedded(`this machine's PostgreSQL ${installed.version}, in ${installed.bin}`);
+  const container = await inContainer().catch((error) => console.log(`No container: ${error.message}`));
+  return container ?? embedded('the npm build of PostgreSQL');
 }
 
 export default async function setup(project) {
   if (!existsSync('dist/.built')) throw new Error('Run `npm test`, which builds first.');
   checkTools();
-  const given = process.env.TEST_DATABASE_URL;
-  const database = given
-    ? { name: 'TEST_DATABASE_URL', url: given }
-    : ((await inContainer().catch((error) => console.log(`No container: ${error.message}`))) ?? (await embedded()));
+  const database = await chooseDatabase();
   console.log(`Tests use ${database.name}.`);
   project.provide('databaseUrl', database.url);
   return database.stop;

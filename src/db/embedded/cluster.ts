@@ -18,6 +18,11 @@ export interface Owner {
 const UNASSIGNED: Owner = { uid: 60_742, gid: 60_742 };
 const NOBODY: Owner = { uid: 65_534, gid: 65_534 };
 
+/** Who runs the database of a new folder. */
+export function defaultOwner(): Owner {
+  return process.getuid?.() === 0 ? UNASSIGNED : {};
+}
+
 async function handOver(path: string, { uid = -1, gid = -1 }: Owner): Promise<void> {
   await lchown(path, uid, gid);
 }
@@ -31,10 +36,13 @@ async function handOverTree(folder: string, owner: Owner): Promise<void> {
 export async function claimFolder(dataDir: string): Promise<Owner> {
   const asRoot = process.getuid?.() === 0;
   await mkdir(dataDir, { recursive: true, mode: asRoot ? 0o755 : 0o700 });
-  // A folder that holds something already may be someone else's, and is left as it is.
   const empty = (await readdir(dataDir)).length === 0;
   if (!asRoot) return {};
-  if (empty) await handOver(dataDir, UNASSIGNED).then(() => chmod(dataDir, 0o710));
+  // A folder that holds something already may be someone else's, and is left as it is.
+  if (empty) {
+    await handOver(dataDir, UNASSIGNED);
+    await chmod(dataDir, 0o710);
+  }
   const { uid, gid } = await stat(join(dataDir, 'postgres')).catch(() => ({ uid: 0, gid: 0 }));
   return uid === 0 ? UNASSIGNED : { uid, gid };
 }

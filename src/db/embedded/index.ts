@@ -12,8 +12,6 @@ import { placesToLook } from './machine.js';
 import { findNpmBuild, installNpmBuild } from './npm-build.js';
 import { type Postmaster, runPostmaster } from './postmaster.js';
 
-export { isOnVolume } from './volume.js';
-
 export interface Embedded extends Postmaster {
   url: string;
   /** Starts keeping the disk's reserves. Close it before `stop`. */

@@ -7,13 +7,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { isListening } from '../sockets.js';
 
 const LOCK_NAME = /^lock-[0-9a-f]{8}\.sock$/;
+const ATTEMPTS = 4;
 
 /**
  * Locks a folder until the returned function is called or the process dies; returns nothing if it is taken.
  * Each contender listens on a socket of its own and only then looks for others, so two can't both find none.
  */
 export async function lockFolder(folder: string): Promise<(() => void) | undefined> {
-  for (let attempt = 0; attempt < 4; attempt++) {
+  for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
     const mine = `lock-${randomBytes(4).toString('hex')}.sock`;
     const server = createServer((socket) => socket.destroy());
     await once(server.listen(join(folder, mine)).unref(), 'listening');

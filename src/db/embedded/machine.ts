@@ -58,10 +58,11 @@ async function inspect(bin: string, owner: Owner): Promise<Installation | undefi
 /** The first that works and is recent enough. With `major`, the first of that version. */
 export async function findInstalled(places: string[], owner: Owner, major?: number): Promise<Installation | undefined> {
   const programs = places.map((place) => join(place, 'postgres')).filter((program) => existsSync(program));
+  const fits = (found: Installation): boolean => (major ? found.major === major : found.major >= OLDEST_MAJOR);
   // Beside the program itself and not its link, so that `initdb` is of the same version.
   for (const bin of new Set(programs.map((program) => dirname(realpathSync(program))))) {
     const found = existsSync(join(bin, 'initdb')) ? await inspect(bin, owner) : undefined;
-    if (found && (major === undefined ? found.major >= OLDEST_MAJOR : found.major === major)) return found;
+    if (found && fits(found)) return found;
   }
   return undefined;
 }

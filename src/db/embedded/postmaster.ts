@@ -24,6 +24,9 @@ interface Launch {
 /** Of postmaster.pid, counted from 0. */
 const STATUS_LINE = 7;
 const DEFAULT_MIN_WAL_MIB = 80;
+const POLL_MS = 15;
+const ORPHAN_STOP_MS = 30_000;
+const RESTART_MS = 500;
 
 async function pidFile(cluster: string): Promise<{ pid: number; ready: boolean }> {
   const lines = (await readFile(join(cluster, 'postmaster.pid'), 'utf8').catch(() => '')).split('\n');
@@ -37,9 +40,10 @@ async function clearOrphan(cluster: string): Promise<void> {
   // The id alone proves nothing: after a reboot, or in a new container, it may belong to any process.
   if (pid > 0 && (await isListening(socket))) {
     process.kill(pid, 'SIGINT');
-    for (let waited = 0; (await pidFile(cluster)).pid === pid; waited += 25) {
-      if (waited > 30_000) throw new Error(`the PostgreSQL that an earlier server left (process ${pid}) won't stop`);
-      await sleep(25);
+    for (let waited = 0; (await pidFile(cluster)).pid === pid; waited += POLL_MS) {
+      if (waited > ORPHAN_STOP_MS)
+        throw new Error(`the PostgreSQL that an earlier server left (process ${pid}) won't stop`);
+      await sleep(POLL_MS);
     }
   }
   await rm(join(cluster, 'postmaster.pid'), { force: true });
@@ -88,16 +92,18 @@ export async function runPostmaster({ bin, cluster, owner, walSize }: Launch, lo
     while (!(await pidFile(cluster)).ready) {
       // Its complaint may arrive just after its exit, so the error waits one more turn.
       const dead = !alive;
-      await sleep(15);
+      await sleep(POLL_MS);
       if (dead) throw new Error(`the embedded database didn't start: ${complaint}`);
     }
   }
 
   async function supervise(): Promise<void> {
-    for (await exited; !stopping; await exited) {
+    await exited;
+    while (!stopping) {
       log.error('the embedded database has stopped; starting it again');
-      await sleep(500);
+      await sleep(RESTART_MS);
       await launch().catch((error: Error) => stopping || log.error(error.message));
+      await exited;
     }
   }
 
