@@ -1,18 +1,33 @@
 import { defineConfig } from 'vitest/config';
 import { BaseSequencer } from 'vitest/node';
 
+/** Slow by nature: browsers, crashes, whole installations and the explorer's orders. */
+const SLOW = [
+  'test/crash.test.ts',
+  'test/package.test.ts',
+  'test/explorer/orders.test.ts',
+  'test/web/browser/**',
+  'test/sign-in/browser.test.ts',
+];
+const NEED_MORE = ['test/container/**', 'test/citus/**'];
+
+/** By `--mode`. */
+const SUITES = {
+  test: { include: ['test/**/*.test.ts'], exclude: [...NEED_MORE, ...SLOW] },
+  all: { include: ['test/**/*.test.ts'], exclude: NEED_MORE },
+  citus: { include: ['test/{citus,api,explorer}/**/*.test.ts', 'test/crash.test.ts'], fileParallelism: false },
+};
+
 /** Vitest starts the largest files first. These are small but slow, and would run alone at the end. */
-const SLOW = /\/(package|crash|orders|disk|model|firefox)\.test\.ts$/;
+const START_FIRST = /\/(package|crash|orders|disk|model|firefox)\.test\.ts$/;
 class SlowFirst extends BaseSequencer {
   async sort(files) {
-    return (await super.sort(files)).sort((a, b) => SLOW.test(b.moduleId) - SLOW.test(a.moduleId));
+    return (await super.sort(files)).sort((a, b) => START_FIRST.test(b.moduleId) - START_FIRST.test(a.moduleId));
   }
 }
 
-export default defineConfig({
+export default defineConfig(({ mode }) => ({
   test: {
-    include: ['test/**/*.test.ts'],
-    exclude: ['test/container/**'],
     globalSetup: 'test/support/global-setup.ts',
     // Generous, because no test measures speed.
     testTimeout: 120_000,
@@ -21,5 +36,6 @@ export default defineConfig({
     // One more than two cores can run, since much of the time is spent waiting.
     maxWorkers: 3,
     sequence: { sequencer: SlowFirst },
+    ...SUITES[mode],
   },
-});
+}));

@@ -4,7 +4,6 @@ import { type Sent, sendPooled } from './pooled.js';
 import type { Session } from './session.js';
 import type { Target } from './url.js';
 
-export const UNIQUE_VIOLATION = '23505';
 const READ_ONLY = '25006';
 const TIMED_OUT = 'TIMED_OUT';
 

@@ -22,9 +22,9 @@ export interface Backlog {
 
 /** Switches a channel on, or keeps it on. */
 export async function announce({ sql, run }: Database, channel: ChannelName): Promise<void> {
-  await run(
-    sql`insert into notify_channels (name) values (${channel}) on conflict (name) do update set seen_at = now()`,
-  );
+  await run(sql`
+    insert into notify_channels (name, seen_at) values (${channel}, now())
+    on conflict (name) do update set seen_at = excluded.seen_at`);
 }
 
 export async function channelsOn({ sql, run }: Database): Promise<ChannelName[]> {

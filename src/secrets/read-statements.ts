@@ -1,5 +1,5 @@
 // The SQL of a read. Each function is one statement, and each that writes decides by the row as it is once locked.
-import { DatabaseError, UNIQUE_VIOLATION } from '../db/database.js';
+import { DatabaseError } from '../db/database.js';
 import { fromNow } from '../db/fragments.js';
 import type { Caller } from './caller.js';
 import type { Store } from './store.js';
@@ -7,6 +7,9 @@ import { WentBack } from './timeline.js';
 
 /** A larger body is fetched only once the code has proved right. */
 const SMALL_BODY_BYTES = 16 * 1024;
+
+/** Matches no copy. With a null, the planner would drop the join's condition, and Citus could no longer route it. */
+const NO_KEY = Buffer.alloc(0);
 
 export interface Found {
   header: Buffer;
@@ -59,7 +62,7 @@ export function readStatements(
           case when c.expires_at > now() then c.wrapped_key else s.wrapped_key end as wrapped_key,
           case when c.expires_at > now() then 'live' when c.id is not null then 'lapsed' else 'none' end as copy,
           (select counter >= ${timeline.known()} and not went_back from timeline where one) as in_time
-        from secrets s left join retry_copies c on c.id = s.id and c.key_hash = ${keyHash}
+        from secrets s left join retry_copies c on c.id = s.id and c.key_hash = ${keyHash ?? NO_KEY}
         where s.id = ${id} and s.expires_at > now() and s.header is not null
           and (s.state = 'pending' or c.expires_at > now())`,
       timings,
@@ -88,7 +91,14 @@ export function readStatements(
     // the last view ends `pending`. A second claim with the same key breaks the copies' primary key and is undone whole.
     async claim({ copy, partsSeconds }) {
       const seconds = copy?.seconds ?? 0;
-      const hold =
+      const keepCopy = !copy
+        ? sql``
+        : sql`, copied as (
+            insert into retry_copies (id, key_hash, wrapped_key, expires_at)
+            select id, ${keyHash}::bytea, ${copy.wrappedKey}::bytea,
+              least(now() + make_interval(secs => ${seconds}), expires_at)
+            from claimed)`;
+      const holdParts =
         partsSeconds === undefined
           ? sql``
           : sql`, held as (
@@ -110,17 +120,13 @@ export function readStatements(
             body = case when views + 1 < max_views or ${seconds} > 0 or retry_until > (select now()) then body end
           where id = ${id} and state = 'pending' and expires_at > now()
           returning id, expires_at, views, max_views - views as views_left
-        ), copied as (
-          insert into retry_copies (id, key_hash, wrapped_key, expires_at)
-          select id, ${keyHash}::bytea, ${copy?.wrappedKey ?? null}::bytea,
-            least(now() + make_interval(secs => ${seconds}), expires_at)
-          from claimed where ${seconds} > 0
-        ) ${hold}
+        ) ${keepCopy} ${holdParts}
         select views_left from claimed`;
       try {
         return (await run(statement, timings))[0]?.views_left;
       } catch (error) {
-        if (error instanceof DatabaseError && error.code === UNIQUE_VIOLATION) return 'has_copy';
+        // By its name, since Citus doesn't pass a worker's error code on here.
+        if (error instanceof DatabaseError && error.message.includes('retry_copies_pkey')) return 'has_copy';
         throw error;
       }
     },

@@ -48,10 +48,11 @@ async function couldOpenAnything({ sql, run }: Database): Promise<boolean> {
   const [{ whole }] = await run(sql<[{ whole: boolean }]>`
     select to_regclass('secrets_pkey') is not null and to_regclass('retry_copies_pkey') is not null as whole`);
   if (!whole) return true;
-  const [{ found }] = await run(sql<[{ found: boolean }]>`
-    select exists (select from secrets where ended_at is null and expires_at > now())
-      or exists (select from retry_copies where length(wrapped_key) > 0 and expires_at > now()) as found`);
-  return found;
+  const pending = await run(sql`select id from secrets where ended_at is null and expires_at > now() limit 1`);
+  const copies = await run(
+    sql`select id from retry_copies where length(wrapped_key) > 0 and expires_at > now() limit 1`,
+  );
+  return pending.length > 0 || copies.length > 0;
 }
 
 export function createTimeline(db: Database, log: Logger): Timeline {

@@ -22,7 +22,7 @@ function openFolder(folder: string, { DATA_DIR, MAX_SECRET_BYTES }: Settings, di
   }
   // On the embedded database's disk, files leave it its reserves, and room for the secrets that it stores itself.
   const shared = disk && statSync(folder).dev === statSync(DATA_DIR).dev;
-  return folderStore(folder, () => (shared ? disk.spare() - MAX_SECRET_BYTES : freeBytes(folder)) - RESERVE);
+  return folderStore(folder, () => (shared ? disk.spareForFiles() - MAX_SECRET_BYTES : freeBytes(folder)) - RESERVE);
 }
 
 /** Returns nothing while it is off. It asks S3 nothing, so that an outage there can't keep a node from starting. */

@@ -4,13 +4,22 @@ import { expect, test } from 'vitest';
 import { CODE_COSTS, fastArgon2, loadArgon2, PASSPHRASE_COST, portableArgon2 } from '../../src/crypto/argon2.ts';
 import { newCode } from '../../src/crypto/codes.ts';
 import { checkProof, lock, open, sealBody, verifyCode } from '../../src/crypto/envelope.ts';
+import { sizeOf } from '../../src/crypto/manifest.ts';
 import { EnvelopeError } from '../../src/crypto/primitives.ts';
 import { createServerKeys } from '../../src/crypto/server-keys.ts';
+import { StoreError } from '../../src/storage/stores/file-store.ts';
+import { loadSpan } from '../../src/storage/uploads/download.ts';
 import { openVector } from '../support/reference-decryptor.ts';
 import { vectorsIn } from '../support/vectors.ts';
 
 const { hash } = await loadArgon2();
-const vectors = [...vectorsIn('format-1'), ...vectorsIn('format-2')];
+const vectors = [...vectorsIn('format-1'), ...vectorsIn('format-2'), ...vectorsIn('format-3')];
+
+function contentOf({ bytes, manifest }, parts = {}) {
+  if (bytes) return bytes;
+  const store = { get: async (name) => (name in parts ? Buffer.from(parts[name], 'hex') : undefined) };
+  return loadSpan({ store, downloads: new Map() }, manifest, { start: 0, end: sizeOf(manifest) });
+}
 
 async function openWithSource(vector) {
   const keys = { id: vector.id, hash, serverKeys: createServerKeys(vector.server_keys ?? []) };
@@ -18,7 +27,7 @@ async function openWithSource(vector) {
     Buffer.from(hex, 'hex'),
   );
   try {
-    const verified = await verifyCode(keys, header, vector.code);
+    const verified = await verifyCode(keys, header, vector.code, vector.reader_email);
     if (!verified) return { expect: 'wrong_code' };
     const badProof = checkProof(vector.id, verified, vector.key_proof);
     if (badProof) return { expect: badProof };
@@ -30,15 +39,18 @@ async function openWithSource(vector) {
       readerKey: vector.reader_key,
     });
     if (!opened) return { expect: 'wrong_passphrase' };
-    return { expect: 'opens', content: opened.content.bytes.toString('hex'), filename: opened.content.filename };
+    const content = await contentOf(opened.content, vector.parts);
+    return { expect: 'opens', content: content.toString('hex'), filename: opened.content.filename };
   } catch (error) {
     if (error instanceof EnvelopeError) return { expect: error.kind };
+    if (error instanceof StoreError) return { expect: 'missing' };
     throw error;
   }
 }
 
 async function sealAsVector(content, server_keys = [], passphrase = undefined) {
-  const [id, code] = [randomUUID(), newCode()];
+  const id = randomUUID();
+  const code = newCode();
   const keys = { id, hash, serverKeys: createServerKeys(server_keys) };
   const { header, wrappedKey, dataKey } = await lock(keys, { code, passphrase }, CODE_COSTS.light);
   const body = sealBody(id, dataKey, content);

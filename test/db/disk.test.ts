@@ -8,10 +8,11 @@ import { pool } from '../../src/db/database.ts';
 import { freeBytes, MIB } from '../../src/db/embedded/disk.ts';
 import { api, multipart, newKey, repeat, statuses } from '../support/api.ts';
 import { afterFile, expectProblem, newFolder, newProcess } from '../support/setup.ts';
+import { partsIn, streaming } from '../support/uploads.ts';
 
-function newVolume() {
+function newVolume(megabytes = 260) {
   const path = newFolder();
-  if (spawnSync('mount', ['-t', 'tmpfs', '-o', 'size=260m', 'tmpfs', path]).status !== 0) return undefined;
+  if (spawnSync('mount', ['-t', 'tmpfs', '-o', `size=${megabytes}m`, 'tmpfs', path]).status !== 0) return undefined;
   afterFile(() => spawnSync('umount', ['--lazy', path]));
   return path;
 }
@@ -62,6 +63,45 @@ test.runIf(mountable)(
   },
 );
 
+test.runIf(mountable)('all that a disk holds can be revoked at once, however far checkpoints fall behind', async () => {
+  const volume = newVolume(400);
+  const server = await serve(volume);
+  const made = [];
+  for (let answer = await upload(server); answer.status === 201; answer = await upload(server)) made.push(answer.json);
+  expect(made.length).toBeGreaterThan(12);
+
+  // After a checkpoint, the first change to each page writes all of it to the WAL.
+  const sql = pool(`postgres://readonce@/postgres?host=${volume}/data/postgres`, { max: 1 });
+  await sql`checkpoint`;
+  const [{ pid }] = await sql`select pid from pg_stat_activity where backend_type = 'checkpointer'`;
+  await sql.end();
+  process.kill(pid, 'SIGSTOP');
+  const answers = await Promise.all(made.map(server.revoke));
+  spawnSync('kill', ['-CONT', `${pid}`]);
+  expect(statuses(answers)).toEqual(repeat(made.length, () => 204));
+  expect(server.stdout).not.toMatch(/has stopped/);
+  await server.stop();
+});
+
+test.runIf(mountable)('large files leave the database its room, and give theirs back', async () => {
+  const volume = newVolume();
+  const server = await serve(volume);
+  const put = (headers) => server.call('PUT', '/files/f', FILE, headers);
+  const made = [];
+  for (let answer = await put(); answer.status === 201; answer = await put()) made.push(answer.json);
+  expect(made.length).toBeGreaterThan(2);
+  const parts = partsIn(`${volume}/data/files`).length;
+  // Without a length, it is refused only once some of it has been stored.
+  expectProblem(await put({ 'transfer-encoding': 'chunked' }), 507, 'storage_full');
+  await expect.poll(() => partsIn(`${volume}/data/files`).length).toBe(parts);
+
+  expect((await server.read(await server.create())).status).toBe(200);
+  expect((await server.read(made[0], streaming())).bytes.equals(FILE)).toBe(true);
+  expect(statuses(await Promise.all(made.slice(1, 3).map(server.revoke)))).toEqual([204, 204]);
+  await expect.poll(async () => (await put()).status).toBe(201);
+  await server.stop();
+});
+
 test.runIf(mountable)('on a disk that something else fills, secrets are read and creates resume', async () => {
   const volume = newVolume();
   let server = await serve(volume);
@@ -75,7 +115,7 @@ test.runIf(mountable)('on a disk that something else fills, secrets are read and
   await expect.poll(async () => (await server.read(made[0], key)).status).not.toBe(503);
   expect((await download(server, made[0], key)).equals(FILE)).toBe(true);
 
-  // With no ballast and no byte free, as the first release left a volume.
+  // With no ballast and no byte free.
   await server.stop();
   rmSync(`${volume}/data/ballast`, { force: true });
   fillUp(volume, 'more');

@@ -56,7 +56,7 @@ const GUARDS = {
     breaks: 'no more views are handed out than max_views',
   },
   'a second claim with the same key is undone': {
-    edit: { within: CLAIM, from: 'from claimed where $ > 0', to: 'from claimed where $ > 0 on conflict do nothing' },
+    edit: { within: CLAIM, from: 'from claimed)', to: 'from claimed on conflict do nothing)' },
     scene: ['two views', a, a],
     breaks: 'no view is spent for nobody',
   },

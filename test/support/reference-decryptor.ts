@@ -1,6 +1,6 @@
 // Follows docs/format.md and shares no code with src.
 import { Buffer, isUtf8 } from 'node:buffer';
-import { createDecipheriv, hkdfSync, timingSafeEqual } from 'node:crypto';
+import { createDecipheriv, createHash, hkdfSync, timingSafeEqual } from 'node:crypto';
 import argon2 from 'argon2';
 
 function frame(items) {
@@ -60,19 +60,32 @@ function unwrap(wrapped, serverKeys, id) {
   return keyBox?.length === 60 ? { keyBox } : { failure: 'damaged' };
 }
 
+const KINDS = { 2: [1, 2, 3], 3: [4, 5, 8, 9, 12, 13] };
+
 /** Steps 1 and 2: the header's parts, or a failure. */
 function readHeader(header) {
-  const [format, kind] = header;
-  if (![undefined, 1, 2].includes(format)) return { failure: 'unsupported' };
-  if (format === 2 && ![undefined, 1, 2, 3].includes(kind)) return { failure: 'unsupported' };
-  const endToEnd = format === 2 && kind !== 2;
-  const start = format === 2 ? 2 : 1;
+  const [format, second] = header;
+  if (![undefined, 1, 2, 3].includes(format)) return { failure: 'unsupported' };
+  if (format === 3 && second === 2) {
+    const inner = readHeader(header.subarray(1));
+    if (inner.failure) return inner;
+    return inner.kind === 1 ? { failure: 'unsupported' } : { ...inner, upload: true };
+  }
+  const hasKind = format > 1;
+  if (hasKind && ![undefined, ...KINDS[format]].includes(second)) return { failure: 'unsupported' };
+  const kind = hasKind ? second : 0;
+  const endToEnd = Boolean(kind & 1);
+  const readerHash = kind & 8 ? header.subarray(2, 34) : undefined;
+  const start = (hasKind ? 2 : 1) + (readerHash ? 32 : 0);
   const end = header.length - (endToEnd ? 64 : 32);
   if (end - start !== 22 && end - start !== 44) return { failure: 'damaged' };
   const stretches = [start, start + 22].filter((at) => at < end).map((at) => readStretch(header.subarray(at)));
   if (!stretches.every(inBounds)) return { failure: 'damaged' };
   return {
+    kind,
     endToEnd,
+    upload: Boolean(kind & 4),
+    readerHash,
     stretches,
     parameters: header.subarray(0, end),
     verifier: header.subarray(end, end + 32),
@@ -80,30 +93,67 @@ function readHeader(header) {
   };
 }
 
-/** Step 8. */
-function readBody(plaintext, endToEnd) {
-  if (!plaintext || plaintext.length < 2) return { expect: 'damaged' };
+/** Step 8: the name and what follows it, or nothing. */
+function readBody(plaintext, { endToEnd, upload }) {
+  if (!plaintext || plaintext.length < 2) return undefined;
   const nameEnd = 2 + plaintext.readUInt16BE(0);
-  if (nameEnd >= plaintext.length) return { expect: 'damaged' };
+  if (nameEnd >= plaintext.length) return undefined;
   const name = plaintext.subarray(2, nameEnd);
   const content = plaintext.subarray(nameEnd);
-  const isFile = name.length > 0;
-  if (endToEnd ? isFile : !isUtf8(isFile ? name : content)) return { expect: 'damaged' };
-  return { expect: 'opens', content: content.toString('hex'), filename: isFile ? name.toString() : undefined };
+  if (name.length > 0) return !endToEnd && isUtf8(name) ? { content, filename: name.toString() } : undefined;
+  return endToEnd || (!upload && isUtf8(content)) ? { content } : undefined;
 }
 
-/** For the vectors of format-1 and format-2. */
+/** Step 9. */
+function readManifest(bytes) {
+  if (bytes.length <= 72 || (bytes.length - 72) % 24 !== 0) return undefined;
+  const uploadId = bytes.toString('latin1', 0, 36);
+  const partSize = bytes.readUInt32BE(68);
+  const runs = [];
+  for (let at = 72; at < bytes.length; at += 24) {
+    runs.push({ id: bytes.toString('hex', at, at + 16), size: bytes.readBigUInt64BE(at + 16) });
+  }
+  if (!/^[0-9a-f]{8}-([0-9a-f]{4}-){3}[0-9a-f]{12}$/.test(uploadId) || partSize < 1 || partSize > 2 ** 24)
+    return undefined;
+  if (runs.some(({ size }) => size === 0n) || runs.reduce((sum, { size }) => sum + size, 0n) >= 2n ** 53n)
+    return undefined;
+  return { uploadId, fileKey: bytes.subarray(36, 68), partSize, runs };
+}
+
+/** Steps 9 and 10: the content, or a failure. */
+function readUpload(bytes, store = {}) {
+  const manifest = readManifest(bytes);
+  if (!manifest) return { failure: 'damaged' };
+  const { uploadId, fileKey, partSize, runs } = manifest;
+  const pieces = [];
+  let offset = 0;
+  for (const run of runs) {
+    for (const end = offset + Number(run.size); offset < end; offset += pieces.at(-1).length) {
+      const name = `${run.id}-${offset}`;
+      const box = store[`${uploadId}/${name}`];
+      if (box === undefined) return { failure: 'missing' };
+      const piece = unbox(derive('part', [fileKey], [uploadId, name]), Buffer.from(box, 'hex'), uploadId);
+      if (piece?.length !== Math.min(partSize, end - offset)) return { failure: 'damaged' };
+      pieces.push(piece);
+    }
+  }
+  return { content: Buffer.concat(pieces) };
+}
+
+/** For the vectors of the three formats. */
 export async function openVector(vector) {
   const { id, code, key_proof: proof, passphrase = '', reader_key: readerKey = '' } = vector;
   const [header, wrapped, body] = bytesOf(vector.header, vector.wrapped_key, vector.body);
 
   const parts = readHeader(header);
   if (parts.failure) return { expect: parts.failure };
-  const { endToEnd, parameters, verifier, proofVerifier } = parts;
+  const { endToEnd, upload, readerHash, parameters, verifier, proofVerifier } = parts;
   const [codeStretch, passphraseStretch] = parts.stretches;
 
   const codeHash = await hash(code, codeStretch);
   if (!timingSafeEqual(derive('verifier', [codeHash], [id, parameters]), verifier)) return { expect: 'wrong_code' };
+  const storedReader = vector.reader_email && createHash('sha256').update(vector.reader_email).digest('hex');
+  if (storedReader !== readerHash?.toString('hex')) return { expect: 'damaged' };
 
   if (proof === undefined) {
     if (endToEnd) return { expect: 'key_required' };
@@ -116,10 +166,14 @@ export async function openVector(vector) {
 
   const passphraseHash = passphraseStretch ? await hash(passphrase.normalize('NFC'), passphraseStretch) : '';
   const inputs = [codeHash, passphraseHash, readerKey, ...(endToEnd ? [proof] : [])];
-  const dataKey = unbox(derive('wrap', inputs, [id]), keyBox, id);
+  const dataKey = unbox(derive('wrap', inputs, readerHash ? [id, readerHash] : [id]), keyBox, id);
   if (!dataKey) return { expect: passphraseStretch ? 'wrong_passphrase' : 'damaged' };
 
-  return readBody(unbox(dataKey, body, id), endToEnd);
+  const inBody = readBody(unbox(upload ? derive('manifest', [dataKey], [id]) : dataKey, body, id), parts);
+  if (!inBody) return { expect: 'damaged' };
+  const whole = upload ? readUpload(inBody.content, vector.parts) : inBody;
+  if (whole.failure) return { expect: whole.failure };
+  return { expect: 'opens', content: whole.content.toString('hex'), filename: inBody.filename };
 }
 
 /** For the vectors of fill. */

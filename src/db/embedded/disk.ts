@@ -12,10 +12,21 @@ const SEGMENT = 16 * MIB;
 const FLOOR = SEGMENT;
 /** A file that holds room against other programs, and is deleted when the database needs it. */
 const BALLAST = 2 * SEGMENT;
+/** However much is erased at once, checkpoints catch up before the WAL has run this many times its size ahead. */
+const LONGEST_BURST = 8;
 
 export interface Disk {
   /** The bytes that tables may still grow by. It is negative once the reserves are touched. */
   spare(): number;
+  /**
+   * Erasing a body can write each of its pages to the WAL, faster than checkpoints free it. This is how many bytes of
+   * bodies can be erased at once if they and that WAL have to share `room`.
+   */
+  erasableIn(room: number): number;
+  /** Tells it how many bytes of bodies there are now. */
+  noteBodies(bytes: number): void;
+  /** What is spare beyond the WAL that erasing those bodies could take. */
+  spareForFiles(): number;
   /** Gives up the ballast if the disk is full, and lays it again when there is room. */
   keepBallast(): void;
   /** Makes the pages of ended secrets reusable, and shortens a WAL that has outgrown its allowance. */
@@ -59,6 +70,7 @@ export async function watchDisk(dataDir: string, url: string, walSize: number, l
   const sql = pool(url, { max: 1, idle_timeout: 10 });
   let oldest = segments(dataDir)[0];
   let laying: Promise<void> | undefined;
+  let bodies = 0;
 
   async function lay(): Promise<void> {
     const partial = `${ballast}.partial`;
@@ -71,7 +83,8 @@ export async function watchDisk(dataDir: string, url: string, walSize: number, l
 
   function keepBallast(): void {
     if (laying) return;
-    const [free, laid] = [freeBytes(dataDir), existsSync(ballast)];
+    const free = freeBytes(dataDir);
+    const laid = existsSync(ballast);
     if (laid && free < FLOOR / 2) {
       rmSync(ballast);
       log.warn(`the disk of DATA_DIR (${dataDir}) is full; the database now uses the room that was held back for it`);
@@ -80,16 +93,26 @@ export async function watchDisk(dataDir: string, url: string, walSize: number, l
     }
   }
 
+  function spare(): number {
+    const owed = Math.max(0, walAllowance - walBytes(dataDir)) + (existsSync(ballast) ? 0 : BALLAST);
+    return freeBytes(dataDir) - owed - FLOOR;
+  }
+
+  // The first `walSize` bytes of a burst fit into the WAL's allowance.
+  const withinBurst = (bytes: number): number => Math.min(Math.max(0, bytes), LONGEST_BURST * walSize);
+
   keepBallast();
   await laying;
   return {
-    spare() {
-      const owed = Math.max(0, walAllowance - walBytes(dataDir)) + (existsSync(ballast) ? 0 : BALLAST);
-      return freeBytes(dataDir) - owed - FLOOR;
+    spare,
+    erasableIn: (room) => room - withinBurst((room - walSize) / 2),
+    noteBodies(bytes) {
+      bodies = bytes;
     },
+    spareForFiles: () => spare() - withinBurst(bodies - walSize),
     keepBallast,
     async reclaim(db) {
-      await sql`vacuum (index_cleanup on) secrets, retry_copies`.simple();
+      await sql`vacuum (index_cleanup on) secrets, retry_copies, uploads, upload_runs, upload_holds`.simple();
       if (walBytes(dataDir) > walAllowance) await sql`checkpoint`.simple();
       const [first] = segments(dataDir);
       if (first === oldest) return;

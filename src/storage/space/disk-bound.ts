@@ -17,7 +17,7 @@ export function diskBound(db: Database, disk: Disk, maxSecretBytes: number): Bou
   let forEndings = 0;
 
   function limitFor(files: number, endings = forEndings): number {
-    const capacity = Math.max(0, files + disk.spare() - endings);
+    const capacity = disk.erasableIn(Math.max(0, files + disk.spare() - endings));
     // Left free, so that a large secret is admitted to pages that a vacuum couldn't give back to the disk.
     return Math.floor(capacity - Math.min(maxSecretBytes * PAGE_FACTOR, capacity / 4));
   }
@@ -36,6 +36,7 @@ export function diskBound(db: Database, disk: Disk, maxSecretBytes: number): Bou
         from pg_class where oid = 'secrets'::regclass`);
       if (files < limitFor(files, heap / 4) / 2) {
         forEndings = heap / 4;
+        disk.noteBodies(files);
         return { used: files, limit: limitFor(files) };
       }
 
@@ -44,6 +45,7 @@ export function diskBound(db: Database, disk: Disk, maxSecretBytes: number): Bou
       // The table doesn't shrink as secrets end, but they need this room no more.
       forEndings = Math.min(heap / 4, secrets * SECRET_BYTES);
       const live = bodies * PAGE_FACTOR + secrets * SECRET_BYTES + Math.max(0, rows - secrets) * RECEIPT_BYTES;
+      disk.noteBodies(live);
       await disk.reclaim(db);
       const [{ left }] = await run(sql<[{ left: number }]>`select pg_total_relation_size('secrets')::float8 as left`);
       return { used: Math.ceil(Math.min(live, left)), limit: limitFor(left) };
