@@ -14,6 +14,10 @@ const TYPES: Record<string, string> = {
   svg: 'image/svg+xml',
   ico: 'image/x-icon',
 };
+/** An SVG that is opened by itself is a document, and must run no script. */
+const DOCUMENT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; sandbox";
+/** This binds a script only when it runs as a worker, which then can't reach the network. */
+const SCRIPT_POLICY = "default-src 'none'";
 const COMPRESSORS = { br: promisify(brotliCompress), gzip: promisify(gzip) };
 
 export interface Asset {
@@ -36,9 +40,8 @@ export function asset(name: string, bytes: Buffer = built(name)): Asset {
     async answer(exchange, seconds) {
       const headers = {
         'content-type': TYPES[extension] ?? `image/${extension}`,
-        'cache-control': seconds ? `public, max-age=${seconds}` : 'public, max-age=31536000, immutable',
-        // An SVG that is opened by itself is a document, and must run no script.
-        'content-security-policy': "default-src 'none'; style-src 'unsafe-inline'; img-src data:; sandbox",
+        'cache-control': `public, max-age=${seconds ?? '31536000, immutable'}, no-transform`,
+        'content-security-policy': extension === 'js' ? SCRIPT_POLICY : DOCUMENT_POLICY,
         vary: 'Accept-Encoding',
       };
       const accepted = parseAccept(exchange.incoming.headers['accept-encoding'] ?? '').filter(({ q }) => q > 0);

@@ -15,7 +15,8 @@ const route = (path: string, handler: Handler): Route => ({
 });
 
 export function fileRoutes({ scripts, style, icon, logo, contact }: Site): Route[] {
-  const [assets, favicon] = [[...Object.values(scripts), style, icon, logo], asset('favicon.ico')];
+  const assets = [...Object.values(scripts), style, icon, logo];
+  const favicon = asset('favicon.ico');
   return [
     route('/assets/:id', (exchange) => {
       const found = assets.find((known) => known?.path === `/assets/${exchange.secretId}`);

@@ -20,6 +20,8 @@ export interface Page extends Screen {
 }
 
 const HEADERS = {
+  // Without no-transform, Cloudflare replaces whatever looks like a mail address, also within a secret.
+  'cache-control': 'no-store, no-transform',
   'content-type': 'text/html; charset=utf-8',
   'cross-origin-opener-policy': 'same-origin',
   'referrer-policy': 'no-referrer',
@@ -35,7 +37,9 @@ const LOCK = raw(
 
 function policy({ scripts }: Site, script: Page['script']): string {
   const allowed = script ? [script, ...LIBRARIES].map((name) => `'${scripts[name].integrity}'`).join(' ') : "'none'";
-  const own = ['style-src', 'img-src', 'connect-src', 'form-action'].map((name) => `${name} 'self'`);
+  // A large file is saved by a service worker, through a hidden frame.
+  const saving = script ? ['worker-src', 'frame-src'] : [];
+  const own = ['style-src', 'img-src', 'connect-src', 'form-action', ...saving].map((name) => `${name} 'self'`);
   return ["default-src 'none'", `script-src ${allowed}`, ...own, "base-uri 'none'", "frame-ancestors 'none'"].join(
     '; ',
   );
@@ -48,7 +52,12 @@ function data({ site, facts, language }: Visit, script: PageScript): Html {
     const { path, integrity } = site.scripts[name];
     return [name, { src: facts.base + path, integrity }];
   });
-  const json = JSON.stringify({ ...facts, texts, libraries: Object.fromEntries(libraries) });
+  const json = JSON.stringify({
+    ...facts,
+    texts,
+    libraries: Object.fromEntries(libraries),
+    saver: facts.base + site.scripts.saver.path,
+  });
   return raw(json.replaceAll('<', '\\u003c'));
 }
 

@@ -1,107 +1,182 @@
-// The reader's link and form.
+// The reader's link, and its forms where the script doesn't run.
 import { randomUUID } from 'node:crypto';
 import { html } from 'hono/html';
-import type { Content } from '../crypto/content.js';
 import { readerKey } from '../http/credentials.js';
+import { answerDownload } from '../http/download.js';
 import { validate } from '../http/input/fields.js';
 import { revealFields } from '../http/input/schemas.js';
+import { masked, requestPin, waysFor } from '../http/named-reader.js';
 import { base64Pieces } from '../http/pieces.js';
+import { Problem } from '../http/problems.js';
+import type { Delivery } from '../secrets/delivery.js';
 import { type ReadOutcome, read } from '../secrets/read.js';
-import { linkInPath, readForm, refused } from './forms.js';
+import { filledIn, linkInPath, readForm, refused } from './forms.js';
+import { keepCode, takeKeptCode } from './kept-code.js';
 import { escaped, type Page } from './layout.js';
+import { namedReaderScreen, pinRefusal } from './views/named-reader.js';
 import { alert, notice, SLOT } from './views/parts.js';
 import { parsePasted } from './views/pasted.js';
-import {
-  deadScreen,
-  fileList,
-  MOST_SHOWN_BYTES,
-  type RevealForm,
-  revealedFrame,
-  revealScreen,
-  textBox,
-} from './views/reader.js';
-import type { View } from './views/view.js';
+import { deadScreen, largeScreen, passphraseScreen, type RevealForm, revealScreen } from './views/reader.js';
+import { explain } from './views/refusals.js';
+import { arrivalForm, fileList, MOST_SHOWN_BYTES, revealedFrame, textBox } from './views/revealed.js';
+import type { Html, Screen, View } from './views/view.js';
 import type { Visit } from './visit.js';
+
+/** What each form carries to the next, since the server keeps nothing between them. */
+const CARRIED = ['code', 'key', 'since', 'form', 'ways', 'sent_to', 'pin', 'passphrase'] as const;
+type Carried = Partial<Record<(typeof CARRIED)[number], string>>;
 
 /** The reader's key, and when it was issued. A form that is sent again repeats its read. */
 const newKey = (): { key: string; since: string } => ({ key: randomUUID(), since: String(Date.now()) });
 
 const deadPage = (view: View): Page => ({ ...deadScreen(view), status: 404 });
+const needsScript = (view: View): Page => ({
+  title: view.t('sentTitle'),
+  main: alert(view.t('openAgain')),
+  status: 403,
+});
+
+function formOf({ visitor }: View, id: string, carried: Carried, note?: Html | string): RevealForm {
+  const fields = filledIn({ ...carried, form: visitor?.formToken });
+  return { id, fields: Object.fromEntries(fields) as Record<string, string>, note };
+}
 
 export function showReveal({ exchange, view }: Visit): Page {
   const link = linkInPath(exchange, 's');
   if (!link) return deadPage(view);
-  return {
-    ...revealScreen(view, { id: link.id, fields: { ...newKey(), ...(link.code && { code: link.code }) } }),
-    script: 'read',
-  };
+  const code = link.code ?? takeKeptCode(exchange, link.id);
+  return { ...revealScreen(view, formOf(view, link.id, { ...newKey(), code })), script: 'read' };
 }
 
-function secretPage(view: View, { bytes, filename }: Content, viewsLeft: number): Page {
+function secretPage(
+  view: View,
+  id: string,
+  key: string,
+  content: Delivery & { bytes: Buffer },
+  viewsLeft: number,
+): Page {
+  const { bytes, filename } = content;
+  const arriving = { id, fields: { key }, viewsLeft, confirmed: false };
   // HTML can't carry a NUL.
   if (!filename && bytes.length <= MOST_SHOWN_BYTES && !bytes.includes(0)) {
-    return {
-      title: view.t('secretTitle'),
-      main: revealedFrame(view, viewsLeft, textBox(view, SLOT)),
-      payload: escaped(bytes),
-    };
+    const main = revealedFrame(view, { ...arriving, hasFiles: false }, textBox(view, SLOT));
+    return { title: view.t('secretTitle'), main, payload: escaped(bytes) };
   }
   const file = {
     name: filename ?? 'secret.txt',
     size: bytes.length,
     href: html`data:application/octet-stream;base64,${SLOT}`,
   };
-  const main = revealedFrame(view, viewsLeft, fileList(view, [file]));
+  const main = revealedFrame(view, { ...arriving, hasFiles: true }, fileList(view, [file]));
   return { title: view.t(filename ? 'fileTitle' : 'asFileTitle'), main, payload: base64Pieces(bytes) };
 }
 
-function pageFor(view: View, outcome: ReadOutcome, form: RevealForm): Page {
-  const again = (status: number, changes: Partial<RevealForm>): Page => ({
-    ...revealScreen(view, { ...form, ...changes }),
+/** The browser stays on this page while it saves the attachment, so the buttons for afterwards are on it too. */
+function largePage(view: View, id: string, carried: Carried, size: number): Page {
+  const { title, main } = largeScreen(view, formOf(view, id, carried), size);
+  const afterwards = arrivalForm(view, { id, fields: { key: carried.key ?? '' }, confirmed: false });
+  return { title, main: html`${main}<p>${view.t('checkSaved')}</p>${afterwards}` };
+}
+
+function namedReaderPage(view: View, id: string, carried: Carried, note?: Html | string): Screen {
+  const form = formOf(view, id, { ...carried, pin: undefined }, note);
+  return namedReaderScreen(view, { ...form, ways: carried.ways?.split(' ') ?? [], sentTo: carried.sent_to });
+}
+
+function pageFor(
+  { exchange, view }: Visit,
+  id: string,
+  carried: Carried,
+  outcome: ReadOutcome,
+): Page | Promise<Response> | Response {
+  const again = (status: number, note: string, changes?: Carried): Page => ({
+    ...revealScreen(view, formOf(view, id, { ...carried, ...changes }, note)),
     status,
   });
+  const askPassphrase = (note?: string): Page => ({
+    ...passphraseScreen(view, formOf(view, id, { ...carried, passphrase: undefined }, note)),
+    status: 403,
+  });
+
   switch (outcome.kind) {
-    case 'revealed':
-      return secretPage(view, outcome.content as Content, outcome.viewsLeft);
-    case 'not_found':
-      return deadPage(view);
-    case 'reader_required':
-    case 'wrong_pin':
+    case 'revealed': {
+      const { content, viewsLeft } = outcome;
+      return 'bytes' in content
+        ? secretPage(view, id, carried.key ?? '', content, viewsLeft)
+        : answerDownload(exchange, content);
+    }
     case 'download_required':
+      return largePage(view, id, carried, outcome.size);
+    case 'not_found':
     case 'past_the_end':
+      return deadPage(view);
     case 'key_required':
     case 'wrong_key':
-      return { title: view.t('sentTitle'), main: alert(view.t('openAgain')), status: 403 };
+      return needsScript(view);
     case 'not_filled':
-      return again(409, { note: view.t('notFilled') });
+      return again(409, view.t('notFilled'));
     case 'read_since':
-      return again(409, { fields: { ...form.fields, ...newKey() }, note: view.t('readSince') });
+      return again(409, view.t('readSince'), newKey());
+    case 'reader_required':
+    case 'wrong_pin': {
+      const ways = waysFor(exchange, outcome.address);
+      // Someone who has signed in since this form was made needs only one that has the session's token.
+      if (view.visitor && carried.form !== view.visitor.formToken) return again(403, '');
+      if (ways.includes('sign_in')) keepCode(exchange, id, carried.code ?? '');
+      const note = outcome.kind === 'wrong_pin' ? view.t('wrongPin') : undefined;
+      return { ...namedReaderPage(view, id, { ...carried, ways: ways.join(' ') || undefined }, note), status: 403 };
+    }
     case 'passphrase_required':
-      return again(403, { askPassphrase: true });
+      return askPassphrase();
     case 'wrong_passphrase':
-      if (outcome.attemptsLeft > 0)
-        return again(403, { note: view.t('wrongPassphrase', { count: outcome.attemptsLeft }) });
+      if (outcome.attemptsLeft > 0) return askPassphrase(view.t('wrongPassphrase', { count: outcome.attemptsLeft }));
       return { ...notice(view, 'destroyedTitle', 'destroyedLead'), status: 403 };
   }
 }
 
-export async function submitReveal(visit: Visit): Promise<Page> {
+async function mailPin({ exchange, view }: Visit, id: string, carried: Carried): Promise<Page> {
+  try {
+    const outcome = await requestPin(exchange, { id, code: carried.code ?? '' });
+    if (outcome.kind === 'sent') return namedReaderPage(view, id, { ...carried, sent_to: masked(outcome.address) });
+    if (outcome.kind === 'no_reader') return revealScreen(view, formOf(view, id, carried));
+    return outcome.kind === 'not_found' ? deadPage(view) : needsScript(view);
+  } catch (error) {
+    if (!(error instanceof Problem)) throw error;
+    exchange.reason = error.extras.reason;
+    const page = namedReaderPage(view, id, carried, explain(view, pinRefusal(error.error)));
+    return { ...page, status: error.status, headers: error.headers };
+  }
+}
+
+async function reveal(visit: Visit, id: string, carried: Carried, streams: boolean): Promise<Page | Response> {
+  const { exchange, view } = visit;
+  const { store, creators } = exchange.services;
+  const { code = '', passphrase, pin, since } = carried;
+  validate(revealFields, new Map(Object.entries({ code, passphrase, pin })));
+  // A form older than the retry window may be a reload of one that was answered, and mustn't spend another view.
+  const unlessReadSince = Date.now() - Number(since) >= view.retryWindow * 1000 ? new Date(Number(since)) : undefined;
+  const signedIn = creators.signedIn?.(exchange, carried.form);
+  const request = { id, code, passphrase, pin, signedIn, readerKey: readerKey(carried.key), unlessReadSince };
+  return pageFor(visit, id, carried, await read(store, exchange, { ...request, streams, confirms: streams }));
+}
+
+export async function submitReveal(visit: Visit): Promise<Page | Response> {
   const { exchange, view } = visit;
   const id = linkInPath(exchange, 's')?.id;
   if (!id) return deadPage(view);
-  const { typed } = await readForm(exchange, ['code', 'key', 'since', 'passphrase']);
-  const fresh = newKey();
-  const { key = fresh.key, since = fresh.since, passphrase } = typed;
-  const form: RevealForm = { id, fields: { key, since }, askPassphrase: passphrase !== undefined };
+  const { typed } = await readForm(exchange, [...CARRIED, 'send_pin', 'download']);
+  const { send_pin, download, code: pasted, ...others } = typed;
+  const carried: Carried = { ...newKey(), ...others };
   try {
-    const { code } = parsePasted('s', id, typed.code);
-    form.fields.code = code;
-    validate(revealFields, new Map(Object.entries({ code, passphrase })));
-    // A form older than the retry window may be a reload of one that was answered, and mustn't spend another view.
-    const unlessReadSince = Date.now() - Number(since) >= view.retryWindow * 1000 ? new Date(Number(since)) : undefined;
-    const request = { id, code, passphrase, readerKey: readerKey(key), unlessReadSince };
-    return pageFor(view, await read(exchange.services.store, exchange, request), form);
+    carried.code = parsePasted('s', id, pasted).code;
+    return await (send_pin ? mailPin(visit, id, carried) : reveal(visit, id, carried, Boolean(download)));
   } catch (error) {
-    return refused(visit, error, (note) => revealScreen(view, { ...form, note }));
+    return refused(visit, error, (note) => {
+      if (carried.passphrase !== undefined)
+        return passphraseScreen(view, formOf(view, id, { ...carried, passphrase: undefined }, note));
+      return carried.ways
+        ? namedReaderPage(view, id, carried, note)
+        : revealScreen(view, formOf(view, id, carried, note));
+    });
   }
 }

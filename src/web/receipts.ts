@@ -37,6 +37,7 @@ export async function submitReceipt(visit: Visit): Promise<Page> {
   if (typed.revoke) await revoke(db, exchange, who);
   const receipt = await status(db, exchange, who);
   if (!receipt) return noReceipt(view);
-  const [code = '', fill_code = ''] = [typed.code, typed.fill_code].map((given = '') => cleanCode(given));
+  const code = cleanCode(typed.code ?? '') ?? '';
+  const fill_code = cleanCode(typed.fill_code ?? '') ?? '';
   return receiptPage(visit, receipt, { token: who.manageToken, code, fill_code });
 }

@@ -1,6 +1,7 @@
 // The pages call the same rules as the API, and work without their script.
 import { html } from 'hono/html';
 import type { Exchange, Route } from '../http/exchange.js';
+import { submitArrival } from './arrival.js';
 import { fileRoutes } from './files.js';
 import { refused } from './forms.js';
 import { showGive, submitGive } from './giver.js';
@@ -9,21 +10,23 @@ import { showReveal, submitReveal } from './reader.js';
 import { showManage, submitReceipt } from './receipts.js';
 import { formPage, submitForm } from './sender.js';
 import type { Site } from './site.js';
+import type { TextKey } from './texts/texts.js';
 import { alert } from './views/parts.js';
 import { Refusal } from './views/refusals.js';
 import { openVisit, type Visit } from './visit.js';
 
-type PageHandler = (visit: Visit) => Page | Promise<Page>;
+type PageHandler = (visit: Visit) => Page | Response | Promise<Page | Response>;
+
+/** A reload sends a form again, with what was typed. */
+function adviceFor({ view }: Visit, status = 0): TextKey {
+  if (status === 401 && view.creators === 'sign-in') return 'signInAndReload';
+  return [401, 429, 503].includes(status) ? 'waitAndReload' : 'goBack';
+}
 
 function failedPage(visit: Visit, error: unknown): Page {
   const { t } = visit.view;
   const page = refused(visit, error, (refusal) => ({ title: t('failedTitle'), main: alert(refusal) }));
-  // A reload sends a form again, with what was typed.
-  const lapsed = page.status === 401 && visit.view.creators === 'sign-in';
-  const advice = t(
-    lapsed ? 'signInAndReload' : [401, 429, 503].includes(page.status ?? 0) ? 'waitAndReload' : 'goBack',
-  );
-  return { ...page, main: html`${page.main}<p>${advice}</p>` };
+  return { ...page, main: html`${page.main}<p>${t(adviceFor(visit, page.status))}</p>` };
 }
 
 /** Loading a page looks nothing up, so a link scanner changes nothing and learns nothing. */
@@ -31,7 +34,8 @@ export function pageRoute(site: Site, path: string, { GET, POST }: { GET?: PageH
   const serve = (page: PageHandler) => async (exchange: Exchange) => {
     const visit = openVisit(site, exchange);
     try {
-      return await answerPage(visit, await page(visit));
+      const made = await page(visit);
+      return 'main' in made ? await answerPage(visit, made) : made;
     } catch (error) {
       if (error instanceof Refusal) return answerPage(visit, failedPage(visit, error));
       throw error;
@@ -50,6 +54,7 @@ export function pageRoutes(site: Site): Route[] {
     pageRoute(site, '/', { GET: (visit) => formPage(visit, 'share'), POST: (visit) => submitForm(visit, 'share') }),
     pageRoute(site, '/request', { GET: (visit) => formPage(visit, 'ask'), POST: (visit) => submitForm(visit, 'ask') }),
     pageRoute(site, '/s/:id', { GET: showReveal, POST: submitReveal }),
+    pageRoute(site, '/s/:id/received', { POST: submitArrival }),
     pageRoute(site, '/s/:id/receipt', { POST: submitReceipt }),
     pageRoute(site, '/m/:id', { GET: showManage }),
     pageRoute(site, '/r/:id', { GET: showGive, POST: submitGive }),

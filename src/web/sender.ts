@@ -19,13 +19,12 @@ const LIFETIMES = [600, 3600, 86_400, 7 * 86_400, 30 * 86_400];
 const TERMS = ['expires_in', 'max_views', 'reference', 'notify_email'];
 
 export function formPage({ exchange, view }: Visit, kind: Kind, typed: Typed = {}, refusal?: Html): Page {
-  const { policy, creators, proxies } = exchange.services;
+  const { policy, creators } = exchange.services;
   const { t, href } = view;
   const queryWith = (pair: string): string => `${view.query}${view.query ? '&' : '?'}${pair}`;
   const session = creators.session?.(exchange);
   if (creators.session && !session && !refusal) {
-    // Under PUBLIC_URL, whatever name this page was reached by: the provider sends the browser back there.
-    const start = `${proxies.baseUrl(exchange.incoming)}/sign-in${kind === 'ask' ? queryWith('to=request') : view.query}`;
+    const start = `${view.signIn}${kind === 'ask' ? queryWith('to=request') : view.query}`;
     const main = html`<p>${t('signInLead')}</p><div class="actions"><a class="button" href="${start}">${t('signIn')}</a></div>`;
     return { title: t('signInTitle'), main };
   }
@@ -37,6 +36,8 @@ export function formPage({ exchange, view }: Visit, kind: Kind, typed: Typed = {
     defaultLifetime: defaultExpiresIn,
     ownAddress: session && mayNotify(session.address, policy) ? session.address : undefined,
     formToken: session?.formToken,
+    requirePassphrase: policy.requirePassphrase,
+    readers: policy.signIn ? 'anyone' : policy.readerDomains,
     endToEnd,
     mailDomains,
     typed,
@@ -55,7 +56,11 @@ export function formPage({ exchange, view }: Visit, kind: Kind, typed: Typed = {
   };
 }
 
-function madePage(visit: Visit, made: Created & { fillCode?: string }, { maxViews, reference }: Terms): Page {
+function madePage(
+  visit: Visit,
+  made: Created & { fillCode?: string },
+  { maxViews, reference, readerEmail }: Terms,
+): Page {
   const { id, code, manageToken: token, fillCode, expiresAt: expires_at } = made;
   const status = {
     id,
@@ -64,6 +69,7 @@ function madePage(visit: Visit, made: Created & { fillCode?: string }, { maxView
     max_views: maxViews,
     expires_at,
     reference,
+    reader_email: readerEmail,
     kind: fillCode ? 'request' : 'secret',
   };
   return receiptPage(visit, status, { token, code, ...(fillCode && { fill_code: fillCode }) });
@@ -76,7 +82,12 @@ async function share(visit: Visit, posted: Posted, creator: string | null): Prom
   const { typed, upload } = posted;
   const fields = validate(
     createFields,
-    filledIn({ ...termsIn(typed), secret: secretIn(posted), passphrase: typed.passphrase }),
+    filledIn({
+      ...termsIn(typed),
+      secret: secretIn(posted),
+      passphrase: typed.passphrase,
+      reader_email: typed.reader_email,
+    }),
   );
   const secret = parseNewSecret(fields, upload, creator, policy);
   return madePage(visit, await create(store, visit.exchange, secret), secret.terms);
@@ -100,7 +111,7 @@ export async function submitForm(visit: Visit, kind: Kind): Promise<Page> {
   const posted = await readForm(exchange, [
     ...TERMS,
     'api_key',
-    ...(kind === 'share' ? ['secret', 'file', 'passphrase'] : ['message']),
+    ...(kind === 'share' ? ['secret', 'file', 'passphrase', 'reader_email'] : ['message']),
   ]);
   try {
     const creator = creators.session ? (signedIn ?? null) : creators.admit(exchange, posted.typed.api_key?.trim());

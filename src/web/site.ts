@@ -13,7 +13,8 @@ export interface Branding {
 const PAGE_SCRIPTS = ['share', 'ask', 'manage', 'give', 'read'] as const;
 /** The cryptography, for a sender and for a reader. A page runs without waiting for them. */
 export const LIBRARIES = ['age', 'age-reader'] as const;
-const SCRIPTS = [...PAGE_SCRIPTS, ...LIBRARIES];
+/** The last is the service worker that saves a large file. */
+const SCRIPTS = [...PAGE_SCRIPTS, ...LIBRARIES, 'saver'] as const;
 
 export type PageScript = (typeof PAGE_SCRIPTS)[number];
 export type Script = (typeof SCRIPTS)[number];

@@ -1,5 +1,5 @@
 // One request for a page, and the language that it is answered in.
-import type { Exchange } from '../http/exchange.js';
+import type { Creators, Exchange } from '../http/exchange.js';
 import type { Site } from './site.js';
 import { preferredLanguage } from './texts/index.js';
 import type { Language } from './texts/texts.js';
@@ -11,6 +11,11 @@ export interface Visit {
   language: Language;
   facts: Omit<Facts, 'texts'>;
   view: View;
+}
+
+function whoCreates({ session, takesKeys }: Creators): Facts['creators'] {
+  if (session) return 'sign-in';
+  return takesKeys ? 'keys' : 'anyone';
 }
 
 /** The switch of language is a link and no cookie, so that reading sets none. */
@@ -26,8 +31,14 @@ export function openVisit(site: Site, exchange: Exchange, chosen = exchange.requ
     query: code === chosen ? `?lang=${code}` : '',
     siteName: site.name,
     retryWindow: store.retryWindow,
+    // Without a retry window no copy is kept at all.
+    resumeWindow: store.retryWindow > 0 ? store.resumeWindow : 0,
     maxBytes: policy.maxSecretBytes,
-    creators: creators.session ? 'sign-in' : creators.takesKeys ? 'keys' : 'anyone',
+    maxFileBytes: policy.maxFileBytes ?? null,
+    // Under PUBLIC_URL, whatever name this page was reached by: the provider sends the browser back there.
+    signIn: policy.signIn ? `${proxies.baseUrl(exchange.incoming)}/sign-in` : undefined,
+    visitor: creators.visitor?.(exchange),
+    creators: whoCreates(creators),
   };
   const texts = { ...language.frame, ...language.common, ...language.reader, ...language.sender };
   return { exchange, site, language, facts, view: createView({ ...facts, texts }, code, 'UTC') };

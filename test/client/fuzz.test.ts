@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect } from 'vitest';
+import { filenameIn } from '../../src/client/rules/attachment.ts';
 import { parseDuration } from '../../src/client/rules/duration.ts';
 import { parseLink } from '../../src/client/rules/link.ts';
 import { decodeFirstLine } from '../../src/client/sealing/inner.ts';
-import { filenameIn } from '../../src/client/transport/download.ts';
 import { damaged, fuzz, orRefusal, soup } from '../support/fuzz.ts';
 
 const UNITS = [

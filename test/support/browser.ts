@@ -49,8 +49,10 @@ export async function linkFrom(page, fields) {
   return page.textContent('#link');
 }
 
+/** Opens the link and presses the button. */
 export async function revealed(link, options) {
   const page = await visit(link, options);
+  if (options?.javaScriptEnabled === false) await page.getByLabel('Link or code').fill(link);
   await page.click('#seen');
   return page;
 }
@@ -60,5 +62,12 @@ export async function saved(page, action) {
   const [download] = await Promise.all([page.waitForEvent('download'), action()]);
   return [download.suggestedFilename(), readFileSync(await download.path())];
 }
+
+/** All that outlasts the page's tab, as text. */
+export const lasting = (page) =>
+  page.evaluate(async () => JSON.stringify([localStorage, await indexedDB.databases(), document.cookie]));
+
+export const asksBeforeLeaving = (page) =>
+  page.evaluate(() => !dispatchEvent(new Event('beforeunload', { cancelable: true })));
 
 export const file = (name, content) => ({ name, mimeType: 'text/html', buffer: Buffer.from(content) });

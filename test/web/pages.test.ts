@@ -10,7 +10,7 @@ const server = await newServer(await newDatabase(), { MAX_EXPIRES_IN: '2h' });
 const submit = (path, fields) =>
   server.call('POST', path, ...multipart(...Object.entries(fields).map(([name, value]) => [`name="${name}"`, value])));
 
-test('every page is locked down, and loads nothing from elsewhere', async () => {
+test('every page is locked down, tells proxies to leave it alone, and loads nothing from elsewhere', async () => {
   const { id, code } = await server.create();
   const pages = [
     server.get('/'),
@@ -23,11 +23,13 @@ test('every page is locked down, and loads nothing from elsewhere', async () => 
   for (const { headers, bytes } of await Promise.all(pages)) {
     expect(headers).toMatchObject({
       'content-security-policy': expect.stringMatching(/^default-src 'none'(?!.*unsafe).*frame-ancestors 'none'/),
+      'cache-control': 'no-store, no-transform',
       'referrer-policy': 'no-referrer',
       'x-robots-tag': expect.stringContaining('noindex'),
     });
     expect(headers).not.toHaveProperty('set-cookie');
     expect(bytes.toString()).not.toMatch(/(src|href)="(https?:)?\/\//);
+    expect(bytes.toString()).not.toMatch(/<script(?![^>]* data-cfasync="false")/);
     // The script of release 1.0 looks for this in the answers to its forms.
     expect(bytes.toString()).toContain('</main>\n<script');
   }
@@ -67,11 +69,12 @@ test('a passphrase that is too long to be right uses no attempt', async () => {
   expect((await server.reveal(made, 'wrong')).json.attempts_left).toBe(4);
 });
 
-test('the script is compressed, named by its hash, cached for good, and the only one that the CSP allows', async () => {
+test('the script is compressed, named by its hash, cached for good, and with the cryptography all that the CSP allows', async () => {
   const { bytes, headers } = await server.get(`/s/${randomUUID()}`);
-  const [, path, integrity] = /<script src="(.*?)" integrity="(.*?)"/.exec(bytes);
-  const { age } = JSON.parse(/id="facts">(.*?)<\/script>/.exec(bytes)[1]);
-  expect(headers['content-security-policy']).toContain(`; script-src '${integrity}' '${age.integrity}';`);
+  const [, path, integrity] = /<script data-cfasync="false" src="(.*?)" integrity="(.*?)"/.exec(bytes);
+  const { libraries } = JSON.parse(/id="facts".*?>(.*?)<\/script>/.exec(bytes)[1]);
+  const allowed = [integrity, libraries.age.integrity, libraries['age-reader'].integrity];
+  expect(headers['content-security-policy']).toContain(`; script-src '${allowed.join("' '")}';`);
   for (const [encoding, decode] of [
     ['br', brotliDecompressSync],
     ['gzip', gunzipSync],
@@ -81,7 +84,7 @@ test('the script is compressed, named by its hash, cached for good, and the only
     const digest = createHash('sha256').update(decode(script.bytes)).digest();
     expect([script.headers['content-encoding'], script.headers['cache-control']]).toEqual([
       encoding,
-      expect.stringContaining('immutable'),
+      expect.stringContaining('immutable, no-transform'),
     ]);
     expect([integrity, path]).toEqual([
       `sha256-${digest.toString('base64')}`,
@@ -90,7 +93,7 @@ test('the script is compressed, named by its hash, cached for good, and the only
   }
   expect(await server.get('/assets/read-0000000000000000.js')).toMatchObject({
     status: 404,
-    headers: { 'cache-control': 'no-store' },
+    headers: { 'cache-control': expect.stringContaining('no-store') },
   });
 });
 

@@ -22,7 +22,7 @@ async function rehearse(connection: Connection, fields: object, { signal }: Tran
   try {
     await store({ ...connection, retryForMs: 0 }, 'secrets', { fields }, { signal });
   } catch (error) {
-    if (isError(error, 'invalid_request') && !/upload/i.test(error.message)) throw error;
+    if (isError(error, 'invalid_request') && !error.message.startsWith('upload ')) throw error;
   }
 }
 

@@ -1,5 +1,6 @@
 // The bytes of one read, across as many connections as it takes.
 import { cutOff, isError, ReadonceError, unexpected } from '../errors.js';
+import { filenameIn } from '../rules/attachment.js';
 import { fromBase64 } from '../rules/base64.js';
 import { safeFilename } from '../rules/filename.js';
 import { encode } from '../rules/text.js';
@@ -21,16 +22,6 @@ export interface Incoming {
 
 /** What one answer brings: the bytes from `start` on. */
 type Stretch = Incoming & { start: number };
-
-/** RFC 6266, as far as the server uses it. */
-export function filenameIn(disposition: string): string {
-  const plain = /filename="([^"]*)"/.exec(disposition);
-  const encoded = /filename\*=UTF-8''([^;\s]+)/i.exec(disposition.replace(plain?.[0] ?? '', ''))?.[1];
-  try {
-    if (encoded) return safeFilename(decodeURIComponent(encoded));
-  } catch {}
-  return safeFilename(plain?.[1] ?? 'secret.bin');
-}
 
 async function fromRaw({ status, headers, body }: Answer): Promise<Stretch> {
   const kind = headers.get('readonce-content');

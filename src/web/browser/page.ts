@@ -13,18 +13,24 @@ export const typed = (id: string): string | undefined => find<HTMLInputElement>(
 
 export type Library = 'age' | 'age-reader';
 
-export const facts: Facts & { libraries: Record<Library, { src: string; integrity: string }> } = JSON.parse(
-  find('#facts')?.textContent ?? '',
-);
+interface Scripts {
+  libraries: Record<Library, { src: string; integrity: string }>;
+  /** The path of the service worker that saves a large file. */
+  saver: string;
+}
+
+export const facts: Facts & Scripts = JSON.parse(find('#facts')?.textContent ?? '');
 
 /** Dates as the visitor writes them, so long as that is in the page's language. */
 const locale = navigator.languages.find((tag) => tag.split('-')[0] === facts.language && /^[\w-]+$/.test(tag));
 export const view: View = createView(facts, locale ?? facts.language);
 
-/** It asks once: a person decides whether to try again. */
+/** It asks once, and a person decides whether to try again. Only a transfer that is under way goes on by itself. */
 export const connection: Connection = {
   url: location.origin + facts.base,
   retryForMs: 0,
+  resumeForMs: facts.resumeWindow * 1000,
+  limits: { max_secret_bytes: facts.maxBytes, max_file_bytes: facts.maxFileBytes },
   fetch: (...request) => fetch(...request),
 };
 
@@ -65,8 +71,8 @@ export function show({ title, main }: Screen): void {
 
 export function warn(error: unknown): void {
   const known = error instanceof Refusal || error instanceof ReadonceError;
-  fill('.alert', explain(view, known ? error : new Refusal('internal')));
-  find('.alert')?.focus();
+  fill('.alert:not(#uncopied)', explain(view, known ? error : new Refusal('internal')));
+  find('.alert:not(#uncopied)')?.focus();
   if (!known) reportError(error);
 }
 

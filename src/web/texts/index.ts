@@ -14,10 +14,20 @@ export async function loadLanguages(): Promise<Languages> {
   return languages;
 }
 
+/** Our Chinese is in the simplified script, which these readers haven't asked for. */
+const TRADITIONAL_CHINESE = /^zh-(hant|tw|hk|mo)\b/;
+
 /** The best that `Accept-Language` allows, or else English. `de-CH` falls back to `de`. */
 export function preferredLanguage(languages: Languages, header = ''): string {
+  const wanted = parseAccept(header.slice(0, 512))
+    .filter(({ q }) => q > 0)
+    .map(({ type }) => type.toLowerCase());
+  // Browsers add a bare `zh` after `zh-TW` by themselves, so there it doesn't mean the simplified script either.
+  const traditional = wanted.some((tag) => TRADITIONAL_CHINESE.test(tag));
+  const tags = wanted.flatMap((tag) => {
+    if (TRADITIONAL_CHINESE.test(tag)) return [tag, 'zh-hant'];
+    return tag === 'zh' && traditional ? [] : [tag, tag.split('-')[0]];
+  });
   const codes = [...languages.keys()];
-  const wanted = parseAccept(header.slice(0, 512)).filter(({ q }) => q > 0);
-  const tags = wanted.flatMap(({ type }) => [type, type.split('-')[0]]);
-  return tags.map((tag) => codes.find((code) => code.toLowerCase() === tag?.toLowerCase())).find(Boolean) ?? 'en';
+  return tags.map((tag) => codes.find((code) => code.toLowerCase() === tag)).find(Boolean) ?? 'en';
 }

@@ -1,6 +1,6 @@
 import { html } from 'hono/html';
-import { composeBox, sendingBar } from './compose.js';
-import { alert, FORM, hidden, linkField } from './parts.js';
+import { composeBox } from './compose.js';
+import { alert, FORM, hidden, linkField, progressBar } from './parts.js';
 import type { Html, Screen, View } from './view.js';
 
 /** It is the same for every id. What is asked comes only with the fill code. */
@@ -28,7 +28,7 @@ export function giveScreen(view: View, { id, message, expires_at, endToEnd, fiel
 ${message && html`<h2>${t('asked')}</h2><blockquote id="message" dir="auto">${message}</blockquote>`}
 <form id="give" action="${view.href(`/r/${id}`)}" ${FORM}>
 ${alert(note)}${hidden(fields)}${composeBox(view, { refill, named: !endToEnd })}
-<p><small>${t(endToEnd ? 'giveSealed' : 'givePlain')}</small></p>${sendingBar(view)}
+<p><small>${t(endToEnd ? 'giveSealed' : 'givePlain')}</small></p>${progressBar(view, 'sending')}
 <div class="actions"><button>${t('send')}</button></div></form>`;
   return { title: t('giveTitle'), main };
 }

@@ -10,8 +10,10 @@ export const PRIVATE = raw(
   'spellcheck="false" autocapitalize="off" autocorrect="off" data-1p-ignore data-lpignore="true"',
 );
 
-/** The script shows what has the first, and hides what has the second. */
-export const [WITH_SCRIPT, WITHOUT_SCRIPT] = [raw('data-script hidden'), raw('data-no-script')];
+/** Shown by the script. */
+export const WITH_SCRIPT = raw('data-script hidden');
+/** Hidden by the script. */
+export const WITHOUT_SCRIPT = raw('data-no-script');
 
 export const FORM = raw('method="post" enctype="multipart/form-data" autocomplete="off"');
 
@@ -46,8 +48,10 @@ export function passphraseField({ t }: View, attributes: Html): Html {
 <button type="button" class="quiet" data-peek="passphrase" aria-controls="passphrase" ${WITH_SCRIPT}>${t('show')}</button></div>`;
 }
 
-export function progressBar({ t }: View, name: TextKey, extra?: Html): Html {
-  return html`<div id="progress" hidden><label for="bar">${t(name)}</label><progress id="bar"></progress>${extra}</div>`;
+export function progressBar({ t }: View, name: TextKey): Html {
+  return html`<div id="progress" hidden><div><label for="bar">${t(name)}</label><progress id="bar"></progress>
+<button type="button" class="quiet" id="cancel">${t('cancel')}</button></div>
+<small id="pace"></small><small id="reconnecting" role="status"></small></div>`;
 }
 
 export function notice({ t }: View, title: TextKey, lead: TextKey): Screen {

@@ -16,6 +16,9 @@ export interface Shown {
   kind?: string;
   filled_at?: Time | null;
   reference?: string | null;
+  received?: number;
+  reader_email?: string | null;
+  revoked_by?: string | null;
 }
 
 /** The links that this page still knows. */
@@ -26,21 +29,43 @@ export interface Links {
   passphrase?: boolean | undefined;
 }
 
-export function stateOf({ t, rich, time }: View, status: Shown): Html {
-  const { state, views, max_views: most, last_read_at, filled_at } = status;
-  const waits = status.kind === 'request' && !filled_at;
-  const last = last_read_at ?? filled_at;
-  const happened =
-    last && rich(!last_read_at ? 'answered' : most > 1 ? 'openedSome' : 'openedOn', { views, most, time: time(last) });
-  const endings: Record<string, TextKey | undefined> = {
-    pending: last ? undefined : waits ? 'waiting' : 'notOpened',
-    read: 'usedUp',
-    revoked: 'revoked',
-    expired: last_read_at ? 'expiredSince' : waits ? 'expiredUnanswered' : 'expiredUnread',
-    destroyed: 'destroyed',
-  };
-  const ending = endings[state];
-  return html`${happened} ${ending && t(ending)}`;
+/** The last thing that someone did with it. */
+function lastEvent({ rich, time }: View, { views, max_views: most, last_read_at, filled_at }: Shown): Html | undefined {
+  if (last_read_at) return rich(most > 1 ? 'openedSome' : 'openedOn', { views, most, time: time(last_read_at) });
+  return filled_at ? rich('answered', { time: time(filled_at) }) : undefined;
+}
+
+/** Opened isn't arrived: the line may have broken since. A node of an earlier release doesn't count arrivals. */
+function arrivalOf({ t }: View, { views, received }: Shown): string | undefined {
+  if (views === 0 || received === undefined) return undefined;
+  if (views > 1) return t('arrivedSome', { received, views });
+  return t(received > 0 ? 'arrived' : 'notArrived');
+}
+
+function endingOf({ state, kind, filled_at, last_read_at, revoked_by }: Shown): TextKey | undefined {
+  const unanswered = kind === 'request' && !filled_at;
+  switch (state) {
+    case 'pending':
+      if (last_read_at || filled_at) return undefined;
+      return unanswered ? 'waiting' : 'notOpened';
+    case 'read':
+      return 'usedUp';
+    case 'revoked':
+      if (revoked_by === 'reader') return 'revokedByReader';
+      return revoked_by === 'operator' ? 'revokedByOperator' : 'revoked';
+    case 'expired':
+      if (last_read_at) return 'expiredSince';
+      return unanswered ? 'expiredUnanswered' : 'expiredUnread';
+    case 'destroyed':
+      return 'destroyed';
+    default:
+      return undefined;
+  }
+}
+
+export function stateOf(view: View, status: Shown): Html {
+  const ending = endingOf(status);
+  return html`${lastEvent(view, status)} ${arrivalOf(view, status)} ${ending && view.t(ending)}`;
 }
 
 /** For the dot's colour. */
@@ -63,13 +88,14 @@ function linkToHandOver(view: View, link: string, instructions: string): Html {
 
 function secretLinks(
   view: View,
-  { max_views: count, expires_at }: Shown,
+  { max_views: count, expires_at, reader_email }: Shown,
   { url, passphrase }: Links,
 ): Html | undefined {
   const { t } = view;
   const lines = [
     t('instructions', { count, time: view.date(expires_at) }),
     url,
+    reader_email && t('forReader', { address: reader_email }),
     passphrase && t('instructionsPassphrase'),
   ];
   if (!url) return undefined;
@@ -99,24 +125,28 @@ export function receiptScreen(
   fields: Record<string, string> = {},
 ): Screen {
   const { t } = view;
-  const { id, reference } = status;
-  const [pending, request] = [status.state === 'pending', status.kind === 'request'];
+  const { id, reference, reader_email } = status;
+  const pending = status.state === 'pending';
+  const request = status.kind === 'request';
   const shown = pending && (request ? requestLinks : secretLinks)(view, status, links);
-  const buttons = html`<div class="tools" id="pending" data-while="pending">
-<button class="quiet" id="refresh" ${WITHOUT_SCRIPT}>${t('checkAgain')}</button>
-<button class="quiet danger" name="revoke" value="yes">${t('revoke')}</button></div>`;
+  const mayChange = pending || (status.received ?? status.views) < status.views;
+  const buttons = html`<div class="tools" id="pending">
+${mayChange && html`<button class="quiet" id="refresh" ${WITHOUT_SCRIPT}>${t('checkAgain')}</button>`}
+${pending && html`<button class="quiet danger" name="revoke" value="yes" data-while="pending">${t('revoke')}</button>`}</div>`;
   const main = html`${pending && html`<p id="terms" data-while="pending">${termsOf(view, status)}</p>`}
+${reader_email && html`<p id="reader">${view.rich('forReader', { address: html`<bdi>${reader_email}</bdi>` })}</p>`}
 ${reference && html`<p>${t('reference')}: <bdi id="reference">${reference}</bdi></p>`}${shown}
 <form id="receipt" action="${view.href(`/s/${id}/receipt`)}" ${FORM} data-events="${view.base}/secrets/${id}/events">
 ${alert()}${hidden(fields)}
 <p id="state" class="${stateClass(status)}" role="status" tabindex="-1">${stateOf(view, status)}</p>
-${pending && buttons}
+${buttons}
 </form>
 <details><summary>${t('privateLink')}</summary><p>${t('privateLinkHint')}</p>
 <p class="value link" id="manage" dir="ltr" translate="no">${manageLink}</p>
 <div class="tools">${copyButton(view, 'manage', 'copyLink', 'quiet')}</div></details>
 <p><a href="${view.href('/')}">${t('another')}</a></p>`;
-  return { title: t(!shown ? 'receiptTitle' : request ? 'requestTitle' : 'readyTitle'), main };
+  const readyTitle = request ? 'requestTitle' : 'readyTitle';
+  return { title: t(shown ? readyTitle : 'receiptTitle'), main };
 }
 
 /** A browser keeps the token in the fragment to itself, so without the script it has to be pasted. */

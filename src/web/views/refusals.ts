@@ -7,7 +7,7 @@ import type { Html, View } from './view.js';
 export class Refusal extends Error {
   constructor(
     readonly key: TextKey,
-    readonly values?: Record<string, string>,
+    readonly values?: Record<string, string | number>,
   ) {
     super(key);
   }
@@ -29,13 +29,20 @@ const BY_ERROR: Record<string, TextKey> = {
   already_filled: 'alreadyFilled',
   not_found: 'noReceipt',
   damaged: 'damaged',
+  unreadable: 'unreadableFile',
+  uploads_off: 'unavailable',
+  wrong_pin: 'wrongPin',
 };
 
 /** By how the detail of a 400 starts. */
 const BY_DETAIL: Record<string, TextKey> = {
   max_views: 'badViews',
   expires_in: 'badExpiry',
+  'passphrase is required': 'passphraseRequired',
   passphrase: 'passphraseTooLong',
+  pin: 'wrongPin',
+  reader_email: 'badReader',
+  upload: 'uploadLost',
   reference: 'badReference',
   notify_email: 'badAddress',
   message: 'badMessage',
@@ -44,17 +51,34 @@ const BY_DETAIL: Record<string, TextKey> = {
   'key_proof is required': 'scriptRequired',
 };
 
-export function explain(view: View, error: Refusal | { code: string; message: string }): Html {
+/** An error of the client's, or a problem of the server's own. */
+interface Failure {
+  code: string;
+  message: string;
+  status?: number | undefined;
+  fromProxy?: boolean;
+  limit?: number | undefined;
+  filename?: string | undefined;
+}
+
+function keyFor({ code, message, fromProxy }: Failure): TextKey | undefined {
+  if (fromProxy) return code === 'too_large' ? 'proxyTooLarge' : 'proxyRefused';
+  if (code === 'invalid_request') return Object.entries(BY_DETAIL).find(([start]) => message.startsWith(start))?.[1];
+  return BY_ERROR[code] ?? 'internal';
+}
+
+export function explain(view: View, error: Refusal | Failure): Html {
   const { t, rich } = view;
-  if (error instanceof Refusal) return rich(error.key, error.values ?? {});
-  const { code, message } = error;
-  if (code === 'unauthorized' && view.creators === 'sign-in') {
+  if (error instanceof Refusal) {
+    const { command, ...values } = error.values ?? {};
+    return rich(error.key, { ...values, command: html`<code dir="ltr">${command}</code>` });
+  }
+  if (error.code === 'unauthorized' && view.creators === 'sign-in') {
     return html`${t('signInAgain')} <a href="${view.href('/sign-in')}" target="_blank">${t('signInNewTab')}</a>`;
   }
-  const known =
-    code === 'invalid_request'
-      ? Object.entries(BY_DETAIL).find(([start]) => message.startsWith(start))?.[1]
-      : (BY_ERROR[code] ?? 'internal');
-  if (known && view.texts[known]) return rich(known, { size: view.size(view.maxBytes) });
-  return rich('refused', { detail: html`<bdi lang="en">${message}</bdi>` });
+  const key = keyFor(error);
+  // A reader's page has none of the sender's texts.
+  if (!key || !view.texts[key]) return rich('refused', { detail: html`<bdi lang="en">${error.message}</bdi>` });
+  const size = view.size(error.limit ?? view.maxBytes);
+  return rich(key, { size, status: String(error.status), name: html`<bdi>${error.filename}</bdi>` });
 }

@@ -2,8 +2,8 @@
 import { html } from 'hono/html';
 import { spellDuration } from '../../client/rules/duration.js';
 import type { TextKey } from '../texts/texts.js';
-import { composeBox, sendingBar } from './compose.js';
-import { alert, FORM, label, PRIVATE, passphraseField, WITH_SCRIPT, WITHOUT_SCRIPT } from './parts.js';
+import { composeBox } from './compose.js';
+import { alert, FORM, label, PRIVATE, passphraseField, progressBar, WITH_SCRIPT, WITHOUT_SCRIPT } from './parts.js';
 import type { Html, Screen, View } from './view.js';
 
 /** A form's text fields. */
@@ -14,6 +14,9 @@ export interface CreateForm {
   defaultLifetime: number;
   endToEnd: 'preferred' | 'optional' | 'required';
   mailDomains: string[];
+  requirePassphrase: boolean;
+  /** Whom the server can tell for a named reader: anyone who can sign in, or else those in these domains. */
+  readers: 'anyone' | string[];
   /** The signed-in address, if mail can go there. */
   ownAddress: string | undefined;
   /** Proves that a post with the session's cookie comes from this page. */
@@ -61,20 +64,31 @@ function createForm(view: View, form: CreateForm, path: string, fields: Html, bu
 ${alert(form.refusal)}${fields}${view.creators === 'keys' && apiKey}
 <label class="check" ${WITH_SCRIPT}><input id="end_to_end" type="checkbox" ${form.endToEnd !== 'optional' && 'checked'} ${required && 'disabled'}>
 <span>${t('endToEnd')} <small>${t('endToEndHint')}</small></span></label>
-${moreOptions(view, form)}${sendingBar(view)}
+${moreOptions(view, form)}${progressBar(view, 'sending')}
 <div class="actions"><button id="submit" ${required && 'disabled'}>${t(button)}</button></div>
 </form>`;
 }
 
+function readerField(view: View, form: CreateForm): Html | undefined {
+  const { t } = view;
+  const { readers } = form;
+  if (readers.length === 0) return undefined;
+  const anywhere = readers === 'anyone' || readers.includes('*');
+  const hint = anywhere ? t('readerHint') : `${t('readerHint')} (${readers.join(', ')})`;
+  return html`${label(view, 'reader_email', 'readerEmail', hint)}
+<input id="reader_email" name="reader_email" type="email" dir="ltr" autocomplete="off" value="${kept(form, 'reader_email')}">`;
+}
+
 export function shareScreen(view: View, form: CreateForm): Screen {
   const { t } = view;
+  const { requirePassphrase } = form;
   const fields = html`${composeBox(view, { refill: Boolean(form.typed.secret), named: form.endToEnd !== 'required' })}
-${lifetimeAndViews(view, form)}${label(view, 'passphrase', 'passphrase', t('passphraseHint'))}
-${passphraseField(view, html`value="${kept(form, 'passphrase')}" autocomplete="new-password"`)}`;
-  return {
-    title: t('shareTitle'),
-    main: html`<p>${t('shareLead')}</p>${createForm(view, form, '/', fields, 'create')}`,
-  };
+${lifetimeAndViews(view, form)}
+${label(view, 'passphrase', 'passphrase', t(requirePassphrase ? 'passphraseRequiredHint' : 'passphraseHint'))}
+${passphraseField(view, html`value="${kept(form, 'passphrase')}" autocomplete="new-password" ${requirePassphrase && 'required'}`)}
+${readerField(view, form)}`;
+  const lead = html`<p>${t('shareLead')} ${requirePassphrase && t('passphraseRequired')}</p>`;
+  return { title: t('shareTitle'), main: html`${lead}${createForm(view, form, '/', fields, 'create')}` };
 }
 
 export function askScreen(view: View, form: CreateForm): Screen {

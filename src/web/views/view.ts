@@ -17,11 +17,21 @@ export interface Facts {
   /** Keeps a language that was chosen with the switch. */
   query: string;
   siteName: string;
+  /** In seconds: how long a read can be repeated once it has arrived, and until then. */
   retryWindow: number;
+  resumeWindow: number;
   maxBytes: number;
+  /** `null` if the server takes no uploads. */
+  maxFileBytes: number | null;
+  /** Where signing in starts, if people can. */
+  signIn?: string | undefined;
+  /** Whoever is signed in. They may be a secret's named reader. */
+  visitor?: { address: string; formToken: string } | undefined;
   creators: 'anyone' | 'keys' | 'sign-in';
   texts: Partial<Texts>;
 }
+
+const SIZE_UNITS = Object.entries({ GiB: 1024 ** 3, MiB: 1024 ** 2, KiB: 1024 });
 
 type Values<T> = { count?: number } & Record<string, T | number | undefined>;
 
@@ -33,7 +43,7 @@ export interface View extends Facts {
   href(path: string): string;
   date(when: Date | string): string;
   time(when: Date | string): Html;
-  size(bytes: number): string;
+  size(bytes: number, per?: string): string;
 }
 
 /** The server knows no zone but UTC. A browser passes its own locale, and no zone. */
@@ -68,13 +78,10 @@ export function createView(facts: Facts, locale: string, timeZone?: string): Vie
     rich: (key, values) => html`${parts(key, values)}`,
     href: (path) => facts.base + path + facts.query,
     time: (when) => html`<time datetime="${new Date(when).toISOString()}">${date(when)}</time>`,
-    size(bytes) {
-      const [unit, step] = Object.entries({ MiB: 1024 * 1024, KiB: 1024 }).find(([, step]) => bytes >= step) ?? [
-        'B',
-        1,
-      ];
+    size(bytes, per = '') {
+      const [unit, step] = SIZE_UNITS.find(([, least]) => bytes >= least) ?? ['B', 1];
       // Isolated, so that number and unit keep their order in text that runs right to left.
-      return `\u2066${(Math.floor((10 * bytes) / step) / 10).toLocaleString(locale)}\u00a0${unit}\u2069`;
+      return `\u2066${(Math.floor((10 * bytes) / step) / 10).toLocaleString(locale)}\u00a0${unit}${per}\u2069`;
     },
   };
 }

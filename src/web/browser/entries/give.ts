@@ -1,30 +1,33 @@
 import { isError } from '../../../client/errors.js';
-import { type Asked, openRequest } from '../../../client/operations/requests.js';
-import type { Content } from '../../../client/types.js';
+import { type Asked, type Fill, openRequest } from '../../../client/operations/requests.js';
 import { giveScreen, openScreen } from '../../views/giver.js';
 import { notice } from '../../views/parts.js';
 import { parsePasted } from '../../views/pasted.js';
 import { Refusal } from '../../views/refusals.js';
-import { compose } from '../compose.js';
 import { addressed, askForLink, connection, find, onSubmit, show, submit, typed, view, warn } from '../page.js';
-import { uploading } from '../upload.js';
+import { compose, type Draft } from '../sending/compose.js';
+import { sending, whileSending } from '../sending/upload.js';
 
 const link = addressed();
 const { id } = link;
 
 function showForm(asked: Asked): void {
   show(giveScreen(view, { id, ...asked, fields: {} }));
-  const read = compose();
-  let last: { content: Content; send: Awaited<ReturnType<Asked['prepare']>> } | undefined;
+  const readDraft = compose();
+  let last: { draft: Draft; fill: Fill } | undefined;
   onSubmit('#give', async () => {
-    await uploading(async (over, options) => {
-      const content = await read();
-      // The same bytes and key again, so that a giver whose answer was lost hears that it arrived.
-      if (content !== last?.content) last = { content, send: await asked.prepare(content) };
-      await last
-        .send(over, options)
-        .catch((error) => Promise.reject(isError(error, 'not_found') ? new Refusal('deadRequest') : error));
-    });
+    try {
+      await whileSending(async (options) => {
+        const draft = await readDraft();
+        // The same bytes and key again, so that a giver whose answer was lost hears that it arrived.
+        if (draft !== last?.draft) last = { draft, fill: await asked.prepare(draft.content(), options) };
+        await last.fill(sending, options);
+      });
+    } catch (error) {
+      // Its upload may have lapsed.
+      if (isError(error, 'invalid_request')) last = undefined;
+      throw isError(error, 'not_found') ? new Refusal('deadRequest') : error;
+    }
     show(notice(view, 'arrivedTitle', 'arrivedLead'));
   });
 }
@@ -35,7 +38,7 @@ askForLink(!link.code);
 onSubmit('#open', async () => {
   const fragment = find('#ask:not([hidden])') ? parsePasted('r', id, typed('code')) : link;
   try {
-    showForm(await openRequest(connection, { ...link, ...fragment, url: connection.url }));
+    showForm(await openRequest(sending, { ...link, ...fragment, url: connection.url }));
   } catch (error) {
     if (isError(error, 'not_found')) return show(notice(view, 'deadRequestTitle', 'deadRequest'));
     if (isError(error, 'already_filled')) return show(notice(view, 'filledTitle', 'alreadyFilled'));

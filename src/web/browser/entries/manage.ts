@@ -2,8 +2,8 @@ import { isError } from '../../../client/errors.js';
 import { status } from '../../../client/operations/receipts.js';
 import { parsePasted } from '../../views/pasted.js';
 import { addressed, askForLink, connection, enhance, find, onSubmit, submit, typed } from '../page.js';
-import { showReceipt } from '../receipt.js';
-import { entryFor, linksOf } from '../remembered.js';
+import { showReceipt } from '../receipts/receipt.js';
+import { entryFor, linksOf } from '../receipts/remembered.js';
 
 const { id, code = entryFor(id)?.manage_token } = addressed();
 

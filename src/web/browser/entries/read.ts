@@ -1,6 +1,6 @@
 import { Refusal } from '../../views/refusals.js';
 import { addressed, find, warn } from '../page.js';
-import { prepareReveal } from '../reveal.js';
+import { prepareReveal } from '../reading/reveal.js';
 
 const cutShort = location.hash !== '';
 const link = addressed();

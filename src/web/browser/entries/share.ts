@@ -1,9 +1,17 @@
+import { isError } from '../../../client/errors.js';
 import { create } from '../../../client/operations/create.js';
-import { compose } from '../compose.js';
-import { takeOverForm } from '../create.js';
+import { Refusal } from '../../views/refusals.js';
 import { typed } from '../page.js';
+import { compose } from '../sending/compose.js';
+import { takeOverForm } from '../sending/create.js';
 
-const content = compose();
-takeOverForm(async (over, terms, options) =>
-  create(over, { ...(await content()), ...terms, passphrase: typed('passphrase') }, options),
-);
+const readDraft = compose();
+takeOverForm(async (over, terms, options) => {
+  const content = (await readDraft()).content();
+  const secret = { ...content, ...terms, passphrase: typed('passphrase'), reader_email: typed('reader_email') };
+  try {
+    return await create(over, secret, options);
+  } catch (error) {
+    throw isError(error, 'not_found') ? new Refusal('uploadLost') : error;
+  }
+});

@@ -18,8 +18,6 @@ export default {
     goBack: 'Gehen Sie zurück, um es erneut zu versuchen.',
     signInTitle: 'Anmelden, um ein Geheimnis zu teilen',
     signInLead: 'Nur angemeldete Personen können hier Links erstellen. Zum Öffnen ist keine Anmeldung nötig.',
-    signIn: 'Anmelden',
-    signedInAs: 'Angemeldet als {address}',
     signOut: 'Abmelden',
     notAdmittedTitle: 'Ihr Konto kann hier keine Geheimnisse erstellen',
     notAdmitted:
@@ -33,6 +31,9 @@ export default {
       'Der Anbieter hat die Anmeldung abgelehnt, oder seine Antwort hat die Prüfung nicht bestanden. Beginnen Sie von vorn.',
     providerAway:
       'Der Anmeldedienst ist nicht erreichbar. Versuchen Sie es gleich noch einmal. Bestehende Links lassen sich weiterhin öffnen.',
+    confirmedTitle: 'Der Absender sieht, dass es angekommen ist',
+    nothingHeld:
+      'Der Server hält für diese Seite keine Kopie bereit. Entweder haben Sie noch nichts heruntergeladen, oder die Kopie ist schon gelöscht.',
   },
   common: {
     copied: 'Kopiert',
@@ -56,6 +57,14 @@ export default {
     noCryptography:
       'Der Code für die Ende-zu-Ende-Verschlüsselung wurde nicht geladen. Es wurde nichts gesendet oder verbraucht. Prüfen Sie Ihre Verbindung und versuchen Sie es erneut.',
     passphraseTooLong: 'Eine Passphrase hat höchstens 1.024 Zeichen.',
+    cancel: 'Abbrechen',
+    total: '{used} von {size}',
+    signIn: 'Anmelden',
+    signedInAs: 'Angemeldet als {address}',
+    timeLeft: 'noch {duration}',
+    reconnecting: 'Die Verbindung ist abgerissen. Sie wird neu aufgebaut …',
+    proxyRefused:
+      'Ein Proxy vor dem Server hat an dessen Stelle geantwortet, mit Status {status}. Versuchen Sie es erneut, oder sagen Sie dem Betreiber Bescheid.',
   },
   reader: {
     sentTitle: 'Sie haben ein Geheimnis erhalten',
@@ -111,6 +120,49 @@ export default {
     destroyedTitle: 'Das Geheimnis wurde vernichtet',
     destroyedLead:
       'Das war die fünfte falsche Passphrase; es sind keine Versuche übrig. Bitten Sie den Absender um einen neuen Link.',
+
+    stopped: 'Der Empfang wurde angehalten. Mit der Schaltfläche beginnen Sie von vorn.',
+    checkSaved: 'Prüfen Sie, ob es auf diesem Gerät gespeichert ist, und klicken Sie dann auf „Ich habe es“.',
+    canFetchAgain:
+      'Bis dahin öffnet sich der Link in diesem Browser eine Zeit lang ({duration}) erneut, sofern er nicht vorher abläuft.',
+    haveIt: 'Ich habe es',
+    goneSaved: 'Das Geheimnis ist jetzt gelöscht: Der Link öffnet sich nicht noch einmal.',
+    destroy: 'Jetzt vernichten',
+    destroyHint: 'auf dem Server, samt übrigen Abrufen',
+    discarded: 'Es ist auf dem Server vernichtet, und der Link öffnet sich nicht noch einmal.',
+    notDiscarded:
+      'Der Server kennt diesen Abruf nicht mehr, daher lässt es sich von hier nicht vernichten. Bitten Sie den Absender, es zu widerrufen.',
+
+    largeTitle: 'Es ist eine große Datei',
+    largeLead:
+      'Sie belegt {size}. Sorgen Sie für Platz auf diesem Gerät, und lassen Sie diesen Tab offen, bis sie gespeichert ist.',
+    mayNotFit:
+      'Dieser Browser kann hier nicht direkt auf den Datenträger schreiben und muss erst die ganze Datei halten. Über {size} kann das scheitern, nachdem der Abruf verbraucht ist. Der Befehl readonce hat diese Grenze nicht.',
+    notSaved:
+      'Der Browser hat die Datei nicht gespeichert. Schaffen Sie Platz und klicken Sie erneut, oder geben Sie den Link diesem Befehl: {command}',
+    downloadAgain: 'Erneut herunterladen',
+    otherTab:
+      'Ein anderer Tab dieses Browsers hat diesen Link geöffnet. Machen Sie dort weiter, oder schließen Sie ihn und klicken Sie erneut.',
+
+    namedTitle: 'Dieses Geheimnis ist für eine bestimmte Person',
+    namedLead:
+      'Der Absender hat den Empfänger per E-Mail-Adresse bestimmt. Weisen Sie nach, dass sie Ihnen gehört. Es wurde nichts verbraucht.',
+    sendPin: 'PIN per E-Mail senden',
+    sendNewPin: 'Neue PIN senden',
+    havePin: 'Ich habe schon eine PIN',
+    pin: 'PIN',
+    pinHint: '8 Ziffern, aus der neuesten E-Mail',
+    pinSent:
+      'Eine PIN ging an {address} und gilt 15 Minuten. Verspätet sie sich, warten Sie und sehen Sie im Spam nach: Eine neue PIN macht diese ungültig.',
+    wrongPin:
+      'Diese PIN ist falsch oder zu alt; es wurde nichts verbraucht. Nehmen Sie die aus der neuesten E-Mail. Nach 15 Minuten oder fünf Fehlversuchen senden Sie eine neue.',
+    tooManyPins:
+      'Vorerst lassen sich keine PINs mehr senden. Nehmen Sie die aus der neuesten E-Mail, oder versuchen Sie es in spätestens einer Stunde erneut.',
+    mailDown:
+      'Die E-Mail ließ sich nicht senden; es wurde nichts verbraucht. Versuchen Sie es in einigen Minuten erneut, oder sagen Sie dem Absender Bescheid.',
+    wrongAccount: 'Sie sind als {address} angemeldet, der Absender hat aber eine andere Adresse bestimmt.',
+    otherAccount: 'Anderes Konto verwenden',
+    noWay: 'Diese Website kann die Adresse derzeit nicht prüfen. Sagen Sie dem Absender oder dem Betreiber Bescheid.',
   },
   sender: {
     shareTitle: 'Geheimnis teilen',
@@ -119,7 +171,6 @@ export default {
     orFile: 'Oder eine Datei',
     addFiles: 'Dateien hinzufügen',
     upTo: 'bis zu {size}',
-    total: '{used} von {size}',
     remove: 'Entfernen',
     generate: 'Passwort erzeugen',
     expiresAfter: 'Gültigkeit',
@@ -139,13 +190,10 @@ export default {
       'Diese Website nimmt nur Ende-zu-Ende-verschlüsselte Geheimnisse an. Das braucht JavaScript, das ausgeschaltet ist oder nicht geladen wurde.',
     create: 'Link erstellen',
     sending: 'Wird gesendet',
-    cancel: 'Abbrechen',
     cancelled: 'Das Senden wurde abgebrochen.',
     nothingGiven: 'Geben Sie ein Geheimnis ein oder wählen Sie eine Datei.',
     notBoth: 'Ohne JavaScript geht nur eines: ein Text oder eine Datei.',
     emptyFile: 'Die Datei ist leer; es gibt nichts zu senden.',
-    unreadableFile:
-      '{name} lässt sich nicht lesen. Vielleicht ist es ein Ordner, oder die Datei wurde seit der Auswahl geändert.',
     tooLarge: 'Das ist zu groß. Insgesamt sind {size} erlaubt.',
     storageFull:
       'Der Server hat gerade keinen Platz für ein Geheimnis dieser Größe. Versuchen Sie es später oder senden Sie weniger.',
@@ -237,5 +285,27 @@ export default {
       'Die Anfrage ist abgelaufen oder wurde widerrufen, oder der Link ist abgeschnitten oder vertippt. Bitten Sie um einen neuen Link.',
     badRecipient:
       'Diese Anfrage ist Ende-zu-Ende-verschlüsselt, und das Ende des Links fehlt oder ist falsch. Es wurde nichts gesendet. Fügen Sie den ganzen Link ein: Er endet mit einem Punkt und 58 Zeichen.',
+
+    addFolder: 'Ordner hinzufügen',
+    fileCount: 'Dateien: {count}',
+    tooManyFiles: 'Das sind mehr als {count} Dateien. Packen Sie sie zuerst in eine.',
+    unreadableFile:
+      '{name} lässt sich nicht lesen, daher wurde nichts gespeichert. Vielleicht wurde es seit der Auswahl geändert oder verschoben. Entfernen Sie es und fügen Sie es neu hinzu.',
+    proxyTooLarge:
+      'Ein Proxy vor dem Server hat diese Größe abgelehnt, obwohl der Server sie annähme. Senden Sie weniger, oder bitten Sie den Betreiber, die Grenze des Proxys anzuheben.',
+    uploadLost: 'Der Server hat den gesendeten Teil nicht mehr. Senden Sie es noch einmal.',
+
+    passphraseRequired: 'Diese Website nimmt nur Geheimnisse mit Passphrase an.',
+    passphraseRequiredHint: 'erforderlich; auf anderem Weg mitteilen',
+    readerEmail: 'Nur für diese Person',
+    readerHint: 'optional; eine E-Mail-Adresse, die sie als ihre nachweisen muss',
+    badReader: 'Geben Sie genau eine E-Mail-Adresse der Person an, in einer Domain, die diese Website prüfen kann.',
+    forReader: 'Es öffnet sich nur für {address}.',
+
+    arrived: 'Es ist angekommen.',
+    arrivedSome: 'Als angekommen bestätigt: {received} von {views}.',
+    notArrived: 'Die Ankunft ist nicht bestätigt.',
+    revokedByReader: 'Der Empfänger hat es vernichtet. Der Link funktioniert nicht mehr.',
+    revokedByOperator: 'Der Betreiber hat es entfernt. Der Link funktioniert nicht mehr.',
   },
 } satisfies Language;

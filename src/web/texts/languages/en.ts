@@ -15,8 +15,6 @@ export default {
     goBack: 'Go back to try again.',
     signInTitle: 'Sign in to share a secret',
     signInLead: 'Only people who have signed in can create links here. Opening one needs no sign-in.',
-    signIn: 'Sign in',
-    signedInAs: 'Signed in as {address}',
     signOut: 'Sign out',
     notAdmittedTitle: "Your account can't create secrets here",
     notAdmitted:
@@ -27,6 +25,9 @@ export default {
       'This sign-in has expired, was already used, or began in another browser. Allow cookies, and start again.',
     signInRefused: "The provider refused the sign-in, or its answer didn't pass the checks. Start again.",
     providerAway: "The sign-in provider can't be reached. Try again shortly. Links that exist still open.",
+    confirmedTitle: 'The sender can see that it arrived',
+    nothingHeld:
+      "The server holds no copy for this page. Either you haven't downloaded it yet, or the copy is already gone.",
   },
 
   common: {
@@ -49,6 +50,14 @@ export default {
     noCryptography:
       "The code for end-to-end encryption didn't load, so nothing was sent or used up. Check your connection and try again.",
     passphraseTooLong: 'A passphrase has at most 1,024 characters.',
+    cancel: 'Cancel',
+    total: '{used} of {size}',
+    signIn: 'Sign in',
+    signedInAs: 'Signed in as {address}',
+    timeLeft: '{duration} left',
+    reconnecting: 'The connection broke. Reconnecting…',
+    proxyRefused:
+      'A proxy in front of the server answered in its place, with status {status}. Try again, or tell whoever runs this site.',
   },
 
   reader: {
@@ -98,6 +107,46 @@ export default {
     deadTell: 'If you never opened it, tell them so. They can see whether someone else did, and change what it held.',
     destroyedTitle: 'The secret has been destroyed',
     destroyedLead: 'That was the fifth wrong passphrase, so no attempts are left. Ask the sender for a new link.',
+
+    stopped: 'Receiving was stopped. Press the button to start again.',
+    checkSaved: 'Make sure that it is saved on this device, then press “I have it”.',
+    canFetchAgain:
+      'Until then, the link opens again in this browser for a while ({duration}), unless it expires first.',
+    haveIt: 'I have it',
+    goneSaved: 'The secret is now gone: the link will not open again.',
+    destroy: 'Destroy it now',
+    destroyHint: 'on the server, with any views that are left',
+    discarded: 'It is destroyed on the server, and the link will not open again.',
+    notDiscarded:
+      "The server no longer knows this read, so it can't be destroyed from here. Ask the sender to revoke it.",
+
+    largeTitle: 'It is a large file',
+    largeLead: 'It takes {size}. Make sure that this device has room, and keep this tab open until it is saved.',
+    mayNotFit:
+      "Here this browser can't write straight to the disk, and has to hold the whole file first. Over {size}, that may fail after the view is used. The readonce command has no such limit.",
+    notSaved:
+      "The browser didn't save the file. Make room and press the button again, or give the link to this command: {command}",
+    downloadAgain: 'Download again',
+    otherTab:
+      'Another tab of this browser has opened this link. Go on there, or close that tab and press the button again.',
+
+    namedTitle: 'This secret is for one person',
+    namedLead:
+      'The sender named its reader by email address. Show that the address is yours. Nothing has been used up.',
+    sendPin: 'Email me a PIN',
+    sendNewPin: 'Send a new PIN',
+    havePin: 'I already have a PIN',
+    pin: 'PIN',
+    pinHint: '8 digits, from the newest mail',
+    pinSent:
+      'A PIN was sent to {address}, and works for 15 minutes. If it is late, wait and look among your spam: a new PIN cancels this one.',
+    wrongPin:
+      'That PIN is wrong or too old, and nothing was used up. Take the one in the newest mail. After 15 minutes or five wrong tries, send a new one.',
+    tooManyPins: 'No more PINs can be sent for now. Use the one in the newest mail, or try again within the hour.',
+    mailDown: "The mail couldn't be sent, and nothing was used up. Try again in a few minutes, or tell the sender.",
+    wrongAccount: 'You are signed in as {address}, and the sender named another address.',
+    otherAccount: 'Use another account',
+    noWay: "This site can't check that address now. Tell the sender, or whoever runs it.",
   },
 
   sender: {
@@ -107,7 +156,6 @@ export default {
     orFile: 'Or a file',
     addFiles: 'Add files',
     upTo: 'up to {size}',
-    total: '{used} of {size}',
     remove: 'Remove',
     generate: 'Generate password',
     expiresAfter: 'Expires after',
@@ -127,12 +175,10 @@ export default {
       "This site takes only secrets that are encrypted end to end. That needs JavaScript, which is off or didn't load.",
     create: 'Create link',
     sending: 'Sending',
-    cancel: 'Cancel',
     cancelled: 'Sending was cancelled.',
     nothingGiven: 'Type a secret or choose a file.',
     notBoth: 'Without JavaScript, type a secret or choose a file, not both.',
     emptyFile: 'That file is empty, so there is nothing to send.',
-    unreadableFile: "{name} can't be read. It may be a folder, or have changed since it was chosen.",
     tooLarge: 'That is too large. The limit is {size} in all.',
     storageFull: 'The server has no room for a secret of this size now. Try later, or send something smaller.',
     badApiKey: "That API key isn't valid here.",
@@ -217,5 +263,27 @@ export default {
     deadRequest: 'The request has expired or was withdrawn, or the link is cut short or mistyped. Ask for a new link.',
     badRecipient:
       'This request is encrypted end to end, and the end of the link is missing or wrong. Nothing was sent. Paste the whole link: it ends in a dot and 58 characters.',
+
+    addFolder: 'Add a folder',
+    fileCount: 'files: {count}',
+    tooManyFiles: 'That is more than {count} files. Pack them into one first.',
+    unreadableFile:
+      "{name} can't be read, so nothing was stored. It may have changed or moved since it was chosen. Remove it and add it again.",
+    proxyTooLarge:
+      "A proxy in front of the server refused this size, though the server would take it. Send something smaller, or ask whoever runs this site to raise the proxy's limit.",
+    uploadLost: 'The server no longer has the part that was sent. Send it again.',
+
+    passphraseRequired: 'This site takes only secrets that have a passphrase.',
+    passphraseRequiredHint: 'required; send it another way',
+    readerEmail: 'Only for this reader',
+    readerHint: 'optional; an email address that they must show to be theirs',
+    badReader: "Give the reader's one email address, in a domain that this site can check.",
+    forReader: 'It opens only for {address}.',
+
+    arrived: 'It has arrived.',
+    arrivedSome: 'Confirmed as arrived: {received} of {views}.',
+    notArrived: "Its arrival isn't confirmed.",
+    revokedByReader: 'The reader destroyed it. The link no longer works.',
+    revokedByOperator: 'Whoever runs this site took it down. The link no longer works.',
   },
 };

@@ -18,8 +18,6 @@ export default {
     goBack: 'Vuelve atrás para intentarlo de nuevo.',
     signInTitle: 'Inicia sesión para compartir un secreto',
     signInLead: 'Aquí solo puede crear enlaces quien haya iniciado sesión. Para abrirlos no hace falta.',
-    signIn: 'Iniciar sesión',
-    signedInAs: 'Sesión iniciada como {address}',
     signOut: 'Cerrar sesión',
     notAdmittedTitle: 'Tu cuenta no puede crear secretos aquí',
     notAdmitted:
@@ -33,6 +31,9 @@ export default {
       'El proveedor ha rechazado el inicio de sesión o su respuesta no ha superado las comprobaciones. Empieza de nuevo.',
     providerAway:
       'No se puede contactar con el proveedor de identidad. Inténtalo en un momento. Los enlaces existentes siguen funcionando.',
+    confirmedTitle: 'El remitente puede ver que ha llegado',
+    nothingHeld:
+      'El servidor no guarda ninguna copia para esta página. O aún no lo has descargado, o la copia ya se ha borrado.',
   },
   common: {
     copied: 'Copiado',
@@ -54,6 +55,14 @@ export default {
     noCryptography:
       'No se ha cargado el código del cifrado de extremo a extremo, así que no se ha enviado ni gastado nada. Comprueba tu conexión e inténtalo de nuevo.',
     passphraseTooLong: 'Una frase de contraseña tiene como máximo 1024 caracteres.',
+    cancel: 'Cancelar',
+    total: '{used} de {size}',
+    signIn: 'Iniciar sesión',
+    signedInAs: 'Sesión iniciada como {address}',
+    timeLeft: 'falta: {duration}',
+    reconnecting: 'Se ha cortado la conexión. Reconectando…',
+    proxyRefused:
+      'Un proxy situado ante el servidor ha respondido en su lugar, con el estado {status}. Inténtalo de nuevo o avisa a quien administra este sitio.',
   },
   reader: {
     sentTitle: 'Te han enviado un secreto',
@@ -104,6 +113,49 @@ export default {
     deadTell: 'Si nunca lo abriste, díselo. Puede ver si lo hizo otra persona y cambiar lo que contenía.',
     destroyedTitle: 'El secreto se ha destruido',
     destroyedLead: 'Era la quinta frase incorrecta, así que no quedan intentos. Pide un enlace nuevo al remitente.',
+
+    stopped: 'Se ha detenido la recepción. Pulsa el botón para empezar de nuevo.',
+    checkSaved: 'Comprueba que se ha guardado en este dispositivo y pulsa «Ya lo tengo».',
+    canFetchAgain:
+      'Hasta entonces, el enlace vuelve a abrirse en este navegador durante un tiempo ({duration}), salvo que caduque antes.',
+    haveIt: 'Ya lo tengo',
+    goneSaved: 'El secreto ya se ha borrado: el enlace no volverá a abrirse.',
+    destroy: 'Destruirlo ahora',
+    destroyHint: 'en el servidor, con las lecturas que queden',
+    discarded: 'Se ha destruido en el servidor y el enlace no volverá a abrirse.',
+    notDiscarded:
+      'El servidor ya no conoce esta lectura, así que no se puede destruir desde aquí. Pide al remitente que lo revoque.',
+
+    largeTitle: 'Es un archivo grande',
+    largeLead:
+      'Ocupa {size}. Asegúrate de que hay espacio en este dispositivo y deja esta pestaña abierta hasta que se guarde.',
+    mayNotFit:
+      'Aquí este navegador no puede escribir directamente en el disco y debe retener antes el archivo entero. Por encima de {size} puede fallar con la lectura ya gastada. El comando readonce no tiene ese límite.',
+    notSaved:
+      'El navegador no ha guardado el archivo. Libera espacio y vuelve a pulsar el botón, o pasa el enlace a este comando: {command}',
+    downloadAgain: 'Descargar de nuevo',
+    otherTab:
+      'Otra pestaña de este navegador ha abierto este enlace. Sigue allí, o ciérrala y vuelve a pulsar el botón.',
+
+    namedTitle: 'Este secreto es para una sola persona',
+    namedLead:
+      'El remitente indicó al lector por su dirección de correo. Demuestra que es tuya. No se ha gastado nada.',
+    sendPin: 'Enviarme un PIN por correo',
+    sendNewPin: 'Enviar un PIN nuevo',
+    havePin: 'Ya tengo un PIN',
+    pin: 'PIN',
+    pinHint: '8 dígitos, del correo más reciente',
+    pinSent:
+      'Se ha enviado un PIN a {address}; vale 15 minutos. Si tarda, espera y mira en el correo no deseado: un PIN nuevo anula este.',
+    wrongPin:
+      'Ese PIN es incorrecto o demasiado antiguo; no se ha gastado nada. Usa el del correo más reciente. Tras 15 minutos o cinco fallos, envía uno nuevo.',
+    tooManyPins:
+      'Por ahora no se pueden enviar más PIN. Usa el del correo más reciente o inténtalo de nuevo en una hora como mucho.',
+    mailDown:
+      'No se ha podido enviar el correo; no se ha gastado nada. Inténtalo en unos minutos o avisa al remitente.',
+    wrongAccount: 'Has iniciado sesión como {address}, pero el remitente indicó otra dirección.',
+    otherAccount: 'Usar otra cuenta',
+    noWay: 'Este sitio no puede comprobar ahora esa dirección. Avisa al remitente o a quien lo administra.',
   },
   sender: {
     shareTitle: 'Compartir un secreto',
@@ -112,7 +164,6 @@ export default {
     orFile: 'O un archivo',
     addFiles: 'Añadir archivos',
     upTo: 'hasta {size}',
-    total: '{used} de {size}',
     remove: 'Quitar',
     generate: 'Generar contraseña',
     expiresAfter: 'Caduca en',
@@ -132,12 +183,10 @@ export default {
       'Este sitio solo acepta secretos cifrados de extremo a extremo. Eso requiere JavaScript, que está desactivado o no se ha cargado.',
     create: 'Crear enlace',
     sending: 'Enviando',
-    cancel: 'Cancelar',
     cancelled: 'Se ha cancelado el envío.',
     nothingGiven: 'Escribe un secreto o elige un archivo.',
     notBoth: 'Sin JavaScript, escribe un secreto o elige un archivo, pero no ambos.',
     emptyFile: 'Ese archivo está vacío; no hay nada que enviar.',
-    unreadableFile: 'No se puede leer {name}. Puede ser una carpeta o haber cambiado desde que se eligió.',
     tooLarge: 'Es demasiado grande. El límite es de {size} en total.',
     storageFull:
       'Ahora el servidor no tiene espacio para un secreto de este tamaño. Prueba más tarde o envía algo más pequeño.',
@@ -224,5 +273,27 @@ export default {
       'La solicitud ha caducado o fue revocada, o el enlace está cortado o mal escrito. Pide un enlace nuevo.',
     badRecipient:
       'Esta solicitud está cifrada de extremo a extremo y el final del enlace falta o es incorrecto. No se ha enviado nada. Pega el enlace completo: termina en un punto y 58 caracteres.',
+
+    addFolder: 'Añadir una carpeta',
+    fileCount: 'archivos: {count}',
+    tooManyFiles: 'Son más de {count} archivos. Empaquétalos antes en uno.',
+    unreadableFile:
+      'No se puede leer {name}, así que no se ha guardado nada. Puede haber cambiado o haberse movido desde que se eligió. Quítalo y vuelve a añadirlo.',
+    proxyTooLarge:
+      'Un proxy situado ante el servidor ha rechazado este tamaño, aunque el servidor lo aceptaría. Envía algo más pequeño o pide a quien administra el sitio que suba el límite del proxy.',
+    uploadLost: 'El servidor ya no tiene la parte enviada. Envíalo de nuevo.',
+
+    passphraseRequired: 'Este sitio solo admite secretos con frase de contraseña.',
+    passphraseRequiredHint: 'obligatoria; envíala por otro medio',
+    readerEmail: 'Solo para este lector',
+    readerHint: 'opcional; una dirección de correo que deberá demostrar que es suya',
+    badReader: 'Indica una sola dirección de correo del lector, de un dominio que este sitio pueda comprobar.',
+    forReader: 'Solo se abre para {address}.',
+
+    arrived: 'Ha llegado.',
+    arrivedSome: 'Llegadas confirmadas: {received} de {views}.',
+    notArrived: 'Su llegada no está confirmada.',
+    revokedByReader: 'El lector lo ha destruido. El enlace ya no funciona.',
+    revokedByOperator: 'Quien administra este sitio lo ha retirado. El enlace ya no funciona.',
   },
 } satisfies Language;

@@ -19,8 +19,6 @@ export default {
     signInTitle: 'Connectez-vous pour partager un secret',
     signInLead:
       'Seules les personnes connectées peuvent créer des liens ici. Aucune connexion n’est requise pour en ouvrir un.',
-    signIn: 'Se connecter',
-    signedInAs: 'Session ouverte pour {address}',
     signOut: 'Se déconnecter',
     notAdmittedTitle: 'Votre compte ne peut pas créer de secrets ici',
     notAdmitted:
@@ -33,6 +31,9 @@ export default {
     signInRefused: 'Le fournisseur a refusé la connexion, ou sa réponse n’a pas passé les contrôles. Recommencez.',
     providerAway:
       'Le fournisseur d’identité est injoignable. Réessayez dans un instant. Les liens existants s’ouvrent toujours.',
+    confirmedTitle: 'L’expéditeur peut voir qu’il est arrivé',
+    nothingHeld:
+      'Le serveur ne garde aucune copie pour cette page. Soit vous ne l’avez pas encore téléchargé, soit la copie est déjà supprimée.',
   },
   common: {
     copied: 'Copié',
@@ -54,6 +55,14 @@ export default {
     noCryptography:
       'Le code de chiffrement de bout en bout ne s’est pas chargé ; rien n’a été envoyé ni consommé. Vérifiez votre connexion et réessayez.',
     passphraseTooLong: 'Une phrase secrète compte au plus 1 024 caractères.',
+    cancel: 'Annuler',
+    total: '{used} sur {size}',
+    signIn: 'Se connecter',
+    signedInAs: 'Session ouverte pour {address}',
+    timeLeft: 'encore {duration}',
+    reconnecting: 'La connexion a été coupée. Reconnexion…',
+    proxyRefused:
+      'Un proxy placé devant le serveur a répondu à sa place, avec le statut {status}. Réessayez, ou prévenez le responsable de ce site.',
   },
   reader: {
     sentTitle: 'Vous avez reçu un secret',
@@ -107,6 +116,50 @@ export default {
     destroyedTitle: 'Le secret a été détruit',
     destroyedLead:
       'C’était la cinquième phrase secrète incorrecte : il ne reste aucun essai. Demandez un nouveau lien à l’expéditeur.',
+
+    stopped: 'La réception a été arrêtée. Appuyez sur le bouton pour recommencer.',
+    checkSaved: 'Vérifiez qu’il est enregistré sur cet appareil, puis appuyez sur « Je l’ai ».',
+    canFetchAgain:
+      'D’ici là, le lien se rouvre dans ce navigateur pendant un certain temps ({duration}), sauf s’il expire avant.',
+    haveIt: 'Je l’ai',
+    goneSaved: 'Le secret est maintenant supprimé : le lien ne s’ouvrira plus.',
+    destroy: 'Le détruire maintenant',
+    destroyHint: 'sur le serveur, avec les lectures restantes',
+    discarded: 'Il est détruit sur le serveur, et le lien ne s’ouvrira plus.',
+    notDiscarded:
+      'Le serveur ne connaît plus cette lecture : impossible de le détruire d’ici. Demandez à l’expéditeur de le révoquer.',
+
+    largeTitle: 'C’est un gros fichier',
+    largeLead:
+      'Il occupe {size}. Vérifiez qu’il y a de la place sur cet appareil, et gardez cet onglet ouvert jusqu’à son enregistrement.',
+    mayNotFit:
+      'Ici, ce navigateur ne peut pas écrire directement sur le disque et doit d’abord garder tout le fichier. Au-delà de {size}, cela peut échouer une fois la lecture consommée. La commande readonce n’a pas cette limite.',
+    notSaved:
+      'Le navigateur n’a pas enregistré le fichier. Faites de la place et appuyez de nouveau, ou donnez le lien à cette commande : {command}',
+    downloadAgain: 'Télécharger de nouveau',
+    otherTab:
+      'Un autre onglet de ce navigateur a ouvert ce lien. Continuez-y, ou fermez-le et appuyez de nouveau sur le bouton.',
+
+    namedTitle: 'Ce secret est destiné à une seule personne',
+    namedLead:
+      'L’expéditeur a désigné son lecteur par une adresse e-mail. Montrez qu’elle est à vous. Rien n’a été consommé.',
+    sendPin: 'M’envoyer un PIN par e-mail',
+    sendNewPin: 'Envoyer un nouveau PIN',
+    havePin: 'J’ai déjà un PIN',
+    pin: 'PIN',
+    pinHint: '8 chiffres, du dernier e-mail',
+    pinSent:
+      'Un PIN a été envoyé à {address} ; il est valable 15 minutes. S’il tarde, patientez et regardez vos indésirables : un nouveau PIN annule celui-ci.',
+    wrongPin:
+      'Ce PIN est faux ou trop ancien ; rien n’a été consommé. Prenez celui du dernier e-mail. Après 15 minutes ou cinq erreurs, envoyez-en un nouveau.',
+    tooManyPins:
+      'Aucun autre PIN ne peut être envoyé pour l’instant. Prenez celui du dernier e-mail, ou réessayez d’ici une heure.',
+    mailDown:
+      'L’e-mail n’a pas pu être envoyé ; rien n’a été consommé. Réessayez dans quelques minutes, ou prévenez l’expéditeur.',
+    wrongAccount: 'Votre session est celle de {address}, mais l’expéditeur a désigné une autre adresse.',
+    otherAccount: 'Utiliser un autre compte',
+    noWay:
+      'Ce site ne peut pas vérifier cette adresse pour l’instant. Prévenez l’expéditeur ou le responsable du site.',
   },
   sender: {
     shareTitle: 'Partager un secret',
@@ -115,7 +168,6 @@ export default {
     orFile: 'Ou un fichier',
     addFiles: 'Ajouter des fichiers',
     upTo: 'jusqu’à {size}',
-    total: '{used} sur {size}',
     remove: 'Retirer',
     generate: 'Générer un mot de passe',
     expiresAfter: 'Expire après',
@@ -135,12 +187,10 @@ export default {
       'Ce site n’accepte que des secrets chiffrés de bout en bout. Cela nécessite JavaScript, qui est désactivé ou ne s’est pas chargé.',
     create: 'Créer le lien',
     sending: 'Envoi',
-    cancel: 'Annuler',
     cancelled: 'L’envoi a été annulé.',
     nothingGiven: 'Saisissez un secret ou choisissez un fichier.',
     notBoth: 'Sans JavaScript, saisissez un secret ou choisissez un fichier, mais pas les deux.',
     emptyFile: 'Ce fichier est vide : il n’y a rien à envoyer.',
-    unreadableFile: 'Impossible de lire {name}. C’est peut-être un dossier, ou il a changé depuis sa sélection.',
     tooLarge: 'C’est trop volumineux. La limite est de {size} au total.',
     storageFull:
       'Le serveur n’a pas de place pour un secret de cette taille en ce moment. Réessayez plus tard ou envoyez moins.',
@@ -232,5 +282,27 @@ export default {
       'La demande a expiré ou a été révoquée, ou bien le lien est tronqué ou mal saisi. Demandez un nouveau lien.',
     badRecipient:
       'Cette demande est chiffrée de bout en bout, et la fin du lien est absente ou incorrecte. Rien n’a été envoyé. Collez le lien entier : il se termine par un point et 58 caractères.',
+
+    addFolder: 'Ajouter un dossier',
+    fileCount: 'fichiers : {count}',
+    tooManyFiles: 'Cela fait plus de {count} fichiers. Regroupez-les d’abord en un seul.',
+    unreadableFile:
+      'Impossible de lire {name} : rien n’a été enregistré. Il a peut-être changé ou été déplacé depuis sa sélection. Retirez-le, puis ajoutez-le de nouveau.',
+    proxyTooLarge:
+      'Un proxy placé devant le serveur a refusé cette taille, que le serveur accepterait. Envoyez moins, ou demandez au responsable du site de relever la limite du proxy.',
+    uploadLost: 'Le serveur n’a plus la partie envoyée. Envoyez-le de nouveau.',
+
+    passphraseRequired: 'Ce site n’accepte que les secrets dotés d’une phrase secrète.',
+    passphraseRequiredHint: 'obligatoire ; à transmettre autrement',
+    readerEmail: 'Seulement pour ce lecteur',
+    readerHint: 'facultatif ; une adresse e-mail dont il devra prouver qu’elle est la sienne',
+    badReader: 'Indiquez une seule adresse e-mail du lecteur, dans un domaine que ce site peut vérifier.',
+    forReader: 'Il ne s’ouvre que pour {address}.',
+
+    arrived: 'Il est arrivé.',
+    arrivedSome: 'Arrivées confirmées : {received} sur {views}.',
+    notArrived: 'Son arrivée n’est pas confirmée.',
+    revokedByReader: 'Le lecteur l’a détruit. Le lien ne fonctionne plus.',
+    revokedByOperator: 'Le responsable de ce site l’a retiré. Le lien ne fonctionne plus.',
   },
 } satisfies Language;

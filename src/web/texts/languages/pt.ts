@@ -18,8 +18,6 @@ export default {
     goBack: 'Volte para tentar de novo.',
     signInTitle: 'Entre para compartilhar um segredo',
     signInLead: 'Só quem entrou pode criar links aqui. Para abrir um link, não é preciso entrar.',
-    signIn: 'Entrar',
-    signedInAs: 'Sessão iniciada como {address}',
     signOut: 'Sair',
     notAdmittedTitle: 'Sua conta não pode criar segredos aqui',
     notAdmitted: 'Você entrou como {address}, que este site não admite. Fale com quem o administra ou use outra conta.',
@@ -31,6 +29,9 @@ export default {
     signInRefused: 'O provedor recusou o acesso, ou a resposta dele não passou nas verificações. Comece de novo.',
     providerAway:
       'O provedor de identidade está inacessível. Tente de novo em instantes. Os links existentes continuam abrindo.',
+    confirmedTitle: 'O remetente pode ver que chegou',
+    nothingHeld:
+      'O servidor não guarda nenhuma cópia para esta página. Ou você ainda não baixou, ou a cópia já foi apagada.',
   },
   common: {
     copied: 'Copiado',
@@ -52,6 +53,14 @@ export default {
     noCryptography:
       'O código da criptografia de ponta a ponta não carregou, por isso nada foi enviado nem gasto. Verifique sua conexão e tente de novo.',
     passphraseTooLong: 'Uma frase secreta tem no máximo 1.024 caracteres.',
+    cancel: 'Cancelar',
+    total: '{used} de {size}',
+    signIn: 'Entrar',
+    signedInAs: 'Sessão iniciada como {address}',
+    timeLeft: 'falta: {duration}',
+    reconnecting: 'A conexão caiu. Reconectando…',
+    proxyRefused:
+      'Um proxy à frente do servidor respondeu no lugar dele, com o status {status}. Tente de novo ou avise quem administra este site.',
   },
   reader: {
     sentTitle: 'Você recebeu um segredo',
@@ -101,6 +110,44 @@ export default {
     deadTell: 'Se você nunca o abriu, avise-o. Ele pode ver se outra pessoa abriu e trocar o que havia nele.',
     destroyedTitle: 'O segredo foi destruído',
     destroyedLead: 'Essa foi a quinta frase secreta errada, e não restam tentativas. Peça um novo link ao remetente.',
+
+    stopped: 'O recebimento foi interrompido. Pressione o botão para recomeçar.',
+    checkSaved: 'Confira se foi salvo neste dispositivo e pressione “Já tenho”.',
+    canFetchAgain: 'Até lá, o link abre de novo neste navegador por um tempo ({duration}), a menos que expire antes.',
+    haveIt: 'Já tenho',
+    goneSaved: 'O segredo foi apagado: o link não abrirá de novo.',
+    destroy: 'Destruir agora',
+    destroyHint: 'no servidor, com as leituras que restarem',
+    discarded: 'Foi destruído no servidor, e o link não abrirá de novo.',
+    notDiscarded:
+      'O servidor não conhece mais esta leitura, então não é possível destruí-lo daqui. Peça ao remetente que o revogue.',
+
+    largeTitle: 'É um arquivo grande',
+    largeLead: 'Ele ocupa {size}. Confira se há espaço neste dispositivo e mantenha esta aba aberta até ele ser salvo.',
+    mayNotFit:
+      'Aqui este navegador não pode gravar direto no disco e precisa reter o arquivo inteiro antes. Acima de {size}, isso pode falhar com a leitura já gasta. O comando readonce não tem esse limite.',
+    notSaved:
+      'O navegador não salvou o arquivo. Libere espaço e pressione o botão de novo, ou passe o link a este comando: {command}',
+    downloadAgain: 'Baixar de novo',
+    otherTab: 'Outra aba deste navegador abriu este link. Continue nela, ou feche-a e pressione o botão de novo.',
+
+    namedTitle: 'Este segredo é para uma só pessoa',
+    namedLead: 'O remetente indicou o leitor pelo endereço de e-mail. Mostre que ele é seu. Nada foi gasto.',
+    sendPin: 'Enviar um PIN por e-mail',
+    sendNewPin: 'Enviar um novo PIN',
+    havePin: 'Já tenho um PIN',
+    pin: 'PIN',
+    pinHint: '8 dígitos, do e-mail mais recente',
+    pinSent:
+      'Um PIN foi enviado para {address} e vale por 15 minutos. Se demorar, aguarde e olhe o spam: um novo PIN cancela este.',
+    wrongPin:
+      'Esse PIN está errado ou é antigo demais; nada foi gasto. Use o do e-mail mais recente. Após 15 minutos ou cinco erros, envie um novo.',
+    tooManyPins:
+      'Por enquanto não é possível enviar mais PINs. Use o do e-mail mais recente ou tente de novo em até uma hora.',
+    mailDown: 'Não foi possível enviar o e-mail; nada foi gasto. Tente em alguns minutos ou avise o remetente.',
+    wrongAccount: 'Você entrou como {address}, mas o remetente indicou outro endereço.',
+    otherAccount: 'Usar outra conta',
+    noWay: 'Este site não pode verificar esse endereço agora. Avise o remetente ou quem o administra.',
   },
   sender: {
     shareTitle: 'Compartilhar um segredo',
@@ -109,7 +156,6 @@ export default {
     orFile: 'Ou um arquivo',
     addFiles: 'Adicionar arquivos',
     upTo: 'até {size}',
-    total: '{used} de {size}',
     remove: 'Remover',
     generate: 'Gerar senha',
     expiresAfter: 'Expira em',
@@ -129,12 +175,10 @@ export default {
       'Este site só aceita segredos criptografados de ponta a ponta. Isso exige JavaScript, que está desativado ou não carregou.',
     create: 'Criar link',
     sending: 'Enviando',
-    cancel: 'Cancelar',
     cancelled: 'O envio foi cancelado.',
     nothingGiven: 'Digite um segredo ou escolha um arquivo.',
     notBoth: 'Sem JavaScript, digite um segredo ou escolha um arquivo, não os dois.',
     emptyFile: 'Esse arquivo está vazio; não há nada para enviar.',
-    unreadableFile: 'Não é possível ler {name}. Pode ser uma pasta, ou ter mudado desde que foi escolhido.',
     tooLarge: 'É grande demais. O limite é de {size} no total.',
     storageFull: 'O servidor não tem espaço agora para um segredo deste tamanho. Tente mais tarde ou envie algo menor.',
     badApiKey: 'Essa chave de API não é válida aqui.',
@@ -218,5 +262,27 @@ export default {
     deadRequest: 'O pedido expirou ou foi revogado, ou o link está cortado ou digitado errado. Peça um novo link.',
     badRecipient:
       'Este pedido é criptografado de ponta a ponta, e o fim do link está ausente ou errado. Nada foi enviado. Cole o link inteiro: ele termina com um ponto e 58 caracteres.',
+
+    addFolder: 'Adicionar uma pasta',
+    fileCount: 'arquivos: {count}',
+    tooManyFiles: 'São mais de {count} arquivos. Junte-os antes em um só.',
+    unreadableFile:
+      'Não é possível ler {name}, então nada foi guardado. Pode ter mudado ou sido movido desde que foi escolhido. Remova-o e adicione-o de novo.',
+    proxyTooLarge:
+      'Um proxy à frente do servidor recusou este tamanho, embora o servidor o aceitasse. Envie algo menor ou peça a quem administra o site que aumente o limite do proxy.',
+    uploadLost: 'O servidor não tem mais a parte enviada. Envie de novo.',
+
+    passphraseRequired: 'Este site só aceita segredos com frase secreta.',
+    passphraseRequiredHint: 'obrigatória; envie por outro meio',
+    readerEmail: 'Só para este leitor',
+    readerHint: 'opcional; um endereço de e-mail que ele terá de mostrar que é dele',
+    badReader: 'Informe um só endereço de e-mail do leitor, de um domínio que este site possa verificar.',
+    forReader: 'Só abre para {address}.',
+
+    arrived: 'Chegou.',
+    arrivedSome: 'Chegadas confirmadas: {received} de {views}.',
+    notArrived: 'A chegada não foi confirmada.',
+    revokedByReader: 'O leitor o destruiu. O link não funciona mais.',
+    revokedByOperator: 'Quem administra este site o removeu. O link não funciona mais.',
   },
 } satisfies Language;

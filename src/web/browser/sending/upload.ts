@@ -1,9 +1,9 @@
-import type { Connection } from '../../client/transport/calls.js';
-import type { Outgoing } from '../../client/transport/exchange.js';
-import type { TransferOptions } from '../../client/types.js';
-import { Refusal } from '../views/refusals.js';
-import { connection, find } from './page.js';
-import { withProgress } from './progress.js';
+import type { Connection } from '../../../client/transport/calls.js';
+import type { Outgoing } from '../../../client/transport/exchange.js';
+import type { TransferOptions } from '../../../client/types.js';
+import { Refusal } from '../../views/refusals.js';
+import { connection } from '../page.js';
+import { withProgress } from '../progress.js';
 
 function headersOf(request: XMLHttpRequest): [string, string][] {
   const lines = request.getAllResponseHeaders().matchAll(/^([^:\r\n]+): (.*)$/gm);
@@ -30,17 +30,17 @@ function sendCounting(
   });
 }
 
-const counting: typeof fetch = (url, init) =>
-  init && 'onSent' in init ? sendCounting(String(url), init as Outgoing) : fetch(url, init);
+/** How long the server keeps an upload that gets no byte, unless its operator has changed that. */
+const RESUME_MS = 3_600_000;
 
-/** Runs `work` over a connection that moves the progress bar, and that its button cancels. */
-export function uploading<T>(work: (over: Connection, options: TransferOptions) => Promise<T>): Promise<T> {
-  const stopper = new AbortController();
-  (find('#cancel') as HTMLElement).onclick = () => stopper.abort(new Refusal('cancelled'));
-  return withProgress((moved) =>
-    work(
-      { ...connection, fetch: counting },
-      { signal: stopper.signal, onProgress: ({ bytes, total }) => moved(bytes, total ?? 0) },
-    ),
-  );
+/** Over this connection the bar moves within a request too. */
+export const sending: Connection = {
+  ...connection,
+  resumeForMs: RESUME_MS,
+  fetch: (url, init) => (init && 'onSent' in init ? sendCounting(String(url), init as Outgoing) : fetch(url, init)),
+};
+
+/** Runs `work` under the progress bar and its button. */
+export function whileSending<T>(work: (options: TransferOptions) => Promise<T>): Promise<T> {
+  return withProgress(new Refusal('cancelled'), work);
 }

@@ -1,19 +1,19 @@
 // The receipt, live. Its address is its private link, so a reload comes back to it.
-import { isError } from '../../client/errors.js';
-import { status as fetchStatus, revoke } from '../../client/operations/receipts.js';
-import { parseLink } from '../../client/rules/link.js';
-import { progress } from '../../client/rules/progress.js';
-import type { Status } from '../../client/types.js';
-import { revealScreen } from '../views/reader.js';
-import { type Links, receiptScreen, stateClass, stateOf, termsOf } from '../views/receipt.js';
-import './buttons.js';
-import { connection, fill, find, on, onSubmit, setHidden, show, submit, view } from './page.js';
+import { isError } from '../../../client/errors.js';
+import { status as fetchStatus, revoke } from '../../../client/operations/receipts.js';
+import { parseLink } from '../../../client/rules/link.js';
+import { progress } from '../../../client/rules/progress.js';
+import type { Status } from '../../../client/types.js';
+import { revealScreen } from '../../views/reader.js';
+import { type Links, receiptScreen, stateClass, stateOf, termsOf } from '../../views/receipt.js';
+import '../buttons.js';
+import { connection, fill, find, on, onSubmit, setHidden, show, submit, view } from '../page.js';
+import { prepareReveal } from '../reading/reveal.js';
 import { qrCode } from './qr.js';
 import { entryFor, forget, update } from './remembered.js';
-import { prepareReveal } from './reveal.js';
 import { watch } from './watch.js';
 
-const POLL_MS = 3000;
+const POLL_MS = 2000;
 
 function toggleQr({ target }: Event): void {
   const opening = Boolean(find('#qr')?.hidden);
@@ -28,6 +28,12 @@ function sayIfRemembered(id: string): void {
   setHidden('#forget', !remembered);
 }
 
+/** An answer that was overtaken must not undo a later one. Once a secret has ended, only confirmations still come. */
+function isNews(shown: Status, told: Status): boolean {
+  if (shown.state === 'pending') return told.state !== 'pending' || progress(told) >= progress(shown);
+  return told.state === shown.state && progress(told) > progress(shown);
+}
+
 export function showReceipt(manage_token: string, given: Status, links: Links): void {
   // A node of release 1.0 doesn't tell the kind, and the maker's link must never pass for one to hand over.
   const first = links.fill_url ? { ...given, kind: 'request' } : given;
@@ -37,20 +43,19 @@ export function showReceipt(manage_token: string, given: Status, links: Links): 
 
   function report(told: Status | undefined): void {
     const status = told && { ...shown, ...told };
-    // An answer that was overtaken must not undo a later one.
-    if (!status || shown.state !== 'pending' || (status.state === 'pending' && progress(status) < progress(shown)))
-      return;
+    if (!status || !isNews(shown, status)) return;
     shown = status;
     update(status);
-    const [pending, filled] = [status.state === 'pending', Boolean(status.filled_at)];
+    const pending = status.state === 'pending';
+    const filled = Boolean(status.filled_at);
     fill('#state', stateOf(view, status));
     fill('#terms', termsOf(view, status));
     find('#state')?.setAttribute('class', stateClass(status));
     setHidden('[data-while=pending]', !pending);
     setHidden('[data-while=unfilled]', !pending || filled);
     setHidden('[data-while=filled]', !pending || !filled);
-    const heading = !pending ? 'receiptTitle' : filled ? 'filledTitle' : undefined;
-    if (!heading || !find('#receipt')) return;
+    if ((pending && !filled) || !find('#receipt')) return;
+    const heading = pending ? 'filledTitle' : 'receiptTitle';
     find('h1')?.replaceChildren(view.t(heading));
     document.title = `${view.t(heading)} · ${view.siteName}`;
   }
@@ -78,5 +83,5 @@ export function showReceipt(manage_token: string, given: Status, links: Links): 
     report(await fetchStatus(connection, secret));
     find('#state')?.focus();
   });
-  if (first.state === 'pending') watch(secret, POLL_MS, report);
+  watch(secret, first, POLL_MS, report);
 }

@@ -1,8 +1,8 @@
 // The list "Recent", below the forms.
 import { html } from 'hono/html';
-import { stateClass, stateOf } from '../views/receipt.js';
-import type { Html } from '../views/view.js';
-import { fill, find, on, setHidden, view } from './page.js';
+import { stateClass, stateOf } from '../../views/receipt.js';
+import type { Html } from '../../views/view.js';
+import { fill, find, on, setHidden, view } from '../page.js';
 import { type Entry, entries, forget, update } from './remembered.js';
 import { watch } from './watch.js';
 
@@ -41,12 +41,9 @@ export function showRecent(): void {
     status.state !== 'pending' && Date.parse(status.last_read_at ?? status.expires_at) < Date.now() - 7 * 86_400_000;
   for (const { status } of entries().filter(gone)) forget(status.id);
   render();
-  for (const {
-    manage_token,
-    status: { id, state },
-  } of entries()) {
-    if (state !== 'pending') continue;
-    watch({ id, manage_token }, POLL_MS, (status) => {
+  for (const { manage_token, status: known } of entries()) {
+    const { id } = known;
+    watch({ id, manage_token }, known, POLL_MS, (status) => {
       if (!status) {
         forget(id);
         return render();

@@ -1,19 +1,21 @@
 // What the forms that share and that ask have in common.
-import type { Connection } from '../../client/transport/calls.js';
-import type { Created, NewRequest, RequestOptions } from '../../client/types.js';
-import { loadAge } from './load-age.js';
-import { enhance, find, on, onSubmit, typed } from './page.js';
-import { showReceipt } from './receipt.js';
-import { showRecent } from './recent.js';
-import { add } from './remembered.js';
-import { uploading } from './upload.js';
+import type { Connection } from '../../../client/transport/calls.js';
+import type { Created, NewRequest, TransferOptions } from '../../../client/types.js';
+import { loadAge } from '../load-age.js';
+import { enhance, find, on, onSubmit, typed } from '../page.js';
+import { showReceipt } from '../receipts/receipt.js';
+import { showRecent } from '../receipts/recent.js';
+import { add } from '../receipts/remembered.js';
+import { sending, whileSending } from './upload.js';
 
-type Make = (over: Connection, terms: NewRequest, options: RequestOptions) => Promise<Created & { fill_url?: string }>;
+type Make = (over: Connection, terms: NewRequest, options: TransferOptions) => Promise<Created & { fill_url?: string }>;
 
 export function takeOverForm(make: Make): void {
   const endToEnd = find('#end_to_end') as HTMLInputElement;
   onSubmit('#create', async () => {
-    const [reference, passphrase] = [typed('reference'), Boolean(typed('passphrase'))];
+    const reference = typed('reference');
+    const passphrase = Boolean(typed('passphrase'));
+    const reader_email = typed('reader_email');
     const terms = {
       expires_in: typed('expires_in'),
       max_views: Number(typed('max_views')),
@@ -22,11 +24,19 @@ export function takeOverForm(make: Make): void {
       reference,
     };
     const apiKey = typed('api_key')?.trim() ?? find('#create')?.dataset.token;
-    const made = await uploading((over, options) => make({ ...over, apiKey }, terms, options));
+    const made = await whileSending((options) => make({ ...sending, apiKey }, terms, options));
 
     const { id, url, fill_url, manage_token, max_views, expires_at } = made;
     const fresh = { state: 'pending', views: 0, last_read_at: null, created_at: new Date().toISOString() };
-    const status = { ...fresh, id, max_views, expires_at, reference, kind: fill_url ? 'request' : 'secret' };
+    const status = {
+      ...fresh,
+      id,
+      max_views,
+      expires_at,
+      reference,
+      reader_email,
+      kind: fill_url ? 'request' : 'secret',
+    };
     add(manage_token, status, { url, fill_url, passphrase });
     showReceipt(manage_token, status, { url, fill_url, passphrase });
   });

@@ -1,13 +1,13 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { createClient } from '../../src/client/index.ts';
-import { browser, file, linkFrom, press, revealed, saved, shows, submitForm, visit } from '../support/browser.ts';
-import { run } from '../support/process.ts';
-import { forward, newHttpServer, proxyToServer } from '../support/proxy.ts';
-import { ageFile, fieldsFor, newLinkKey, spellings } from '../support/sealed.ts';
-import { newDatabase, newFolder, newServer } from '../support/setup.ts';
-import { tool } from '../support/tools.ts';
+import { createClient } from '../../../src/client/index.ts';
+import { browser, file, linkFrom, press, revealed, saved, shows, submitForm, visit } from '../../support/browser.ts';
+import { run } from '../../support/process.ts';
+import { forward, newHttpServer, proxyToServer } from '../../support/proxy.ts';
+import { ageFile, fieldsFor, newLinkKey, spellings } from '../../support/sealed.ts';
+import { newDatabase, newFolder, newServer } from '../../support/setup.ts';
+import { tool } from '../../support/tools.ts';
 
 const database = await newDatabase();
 const server = await newServer(database, {}, { pollMs: 50 });

@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
-import { parseLink } from '../../src/client/rules/link.ts';
-import { browser, press, saved, shows, submitForm, visit } from '../support/browser.ts';
-import { forward, newHttpServer, proxyToServer, underPath } from '../support/proxy.ts';
-import { newDatabase, newServer } from '../support/setup.ts';
+import { parseLink } from '../../../src/client/rules/link.ts';
+import { browser, press, revealed, saved, shows, submitForm, visit } from '../../support/browser.ts';
+import { forward, newHttpServer, proxyToServer, underPath } from '../../support/proxy.ts';
+import { newDatabase, newServer } from '../../support/setup.ts';
 
 const database = await newDatabase();
 const server = await newServer(database, {}, { pollMs: 50 });
@@ -14,12 +14,7 @@ const browsersErrorPage = (page) =>
 
 describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptEnabled) => {
   const open = (url, options) => visit(url, { javaScriptEnabled, ...options });
-  async function reveal(link) {
-    const page = await open(link);
-    if (!javaScriptEnabled) await page.getByLabel('Link or code').fill(link);
-    await press(page, 'Reveal secret');
-    return page;
-  }
+  const reveal = (link) => revealed(link, { javaScriptEnabled });
 
   test('typed text reaches the reader exactly, once', async () => {
     const secret = '\n  </pre></textarea><script>alert(1)</script> &amp; <slot>\nשלום  עולם\t🔑 \n';
@@ -100,10 +95,10 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
     };
     await database.race(made, [() => page.locator('#seen').click({ noWaitAfter: true })], loseTheAnswer);
     await expect.poll(async () => (await server.status(made)).state).toBe('read');
-    if (javaScriptEnabled) await shows(page, '[role=alert]', /No answer arrived/);
+    if (javaScriptEnabled) await shows(page, '#reconnecting', /Reconnecting/);
     else await browsersErrorPage(page);
     proxy.mode = 'pass';
-    await (javaScriptEnabled ? press(page, 'Reveal secret') : page.reload());
+    if (!javaScriptEnabled) await page.reload();
     await shows(page, '#secret', /^the secret$/);
   });
 
@@ -205,7 +200,8 @@ describe.skipIf(!browser)('the pages', () => {
   });
 
   test('a refused link can be corrected after a reload, and the reserved part of a pasted one is not sent', async () => {
-    const [made, proxy] = [await server.create(), await proxyToServer(server)];
+    const made = await server.create();
+    const proxy = await proxyToServer(server);
     const page = await visit(`${proxy.address}/s/${made.id}`);
     await page.getByLabel('Link or code').fill((await server.create()).url);
     await press(page, 'Reveal secret');
@@ -218,14 +214,16 @@ describe.skipIf(!browser)('the pages', () => {
   });
 
   test('after a lost answer and the end of the window, a second press is needed before another view is used', async () => {
-    const [made, proxy] = [await server.create({ secret: 'x', max_views: 2 }), await proxyToServer(server)];
+    const made = await server.create({ secret: 'x', max_views: 2 });
+    const proxy = await proxyToServer(server);
     const page = await visit(made.url.replace(server.address, proxy.address));
     proxy.mode = 'refuse';
     proxy.cut();
     await press(page, 'Reveal secret');
+    await shows(page, '#reconnecting', /Reconnecting/);
+    await page.clock.setSystemTime(Date.now() + 3_601_000);
     await shows(page, '[role=alert]', /No answer/);
     proxy.mode = 'pass';
-    await page.clock.setSystemTime(Date.now() + 61_000);
     await press(page, 'Reveal secret');
     await shows(page, '[role=alert]', /uses another view/);
     expect((await server.status(made)).views).toBe(0);
@@ -233,7 +231,7 @@ describe.skipIf(!browser)('the pages', () => {
     await shows(page, '#secret', /^x$/);
   });
 
-  test('an answer that falls silent half-way can be asked for again', async () => {
+  test('an answer that falls silent half-way is asked for again', async () => {
     const page = await visit('about:blank');
     await page.clock.install();
     let stalled = false;
@@ -243,11 +241,8 @@ describe.skipIf(!browser)('the pages', () => {
       response.writeHead(200, { 'content-type': 'application/json' }).write('{"secret":"');
     });
     await page.goto((await server.create()).url.replace(server.address, front));
-    await Promise.all([page.waitForResponse('**/reveal'), press(page, 'Reveal secret')]);
-    await expect
-      .poll(() => page.clock.fastForward(21_000).then(() => page.textContent('[role=alert]')))
-      .toMatch(/No answer/);
-    await press(page, 'Reveal secret');
+    await Promise.all([page.waitForResponse(/reveal/), press(page, 'Reveal secret')]);
+    await expect.poll(() => page.clock.fastForward(21_000).then(() => page.isVisible('#secret'))).toBe(true);
     await shows(page, '#secret', /^the secret$/);
   });
 

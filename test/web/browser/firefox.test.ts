@@ -1,9 +1,9 @@
 import { execFileSync } from 'node:child_process';
 import puppeteer from 'puppeteer-core';
 import { describe, expect, test } from 'vitest';
-import { underPath } from '../support/proxy.ts';
-import { afterFile, newDatabase, newFolder, newServer } from '../support/setup.ts';
-import { tool } from '../support/tools.ts';
+import { underPath } from '../../support/proxy.ts';
+import { afterFile, newDatabase, newFolder, newServer } from '../../support/setup.ts';
+import { tool } from '../../support/tools.ts';
 
 const executablePath = tool('firefox');
 // Every name is loopback, and `plain.test` is no secure context.

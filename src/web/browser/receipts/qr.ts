@@ -1,6 +1,6 @@
 import { html } from 'hono/html';
 import { encode } from 'uqr';
-import type { Html } from '../views/view.js';
+import type { Html } from '../../views/view.js';
 
 /** Black on white in either scheme, with the margin that scanners need. */
 export function qrCode(text: string, name: string): Html {

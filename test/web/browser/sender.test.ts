@@ -1,11 +1,9 @@
-import { randomBytes } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
-import { createClient } from '../../src/client/index.ts';
-import { browser, file, linkFrom, press, revealed, saved, shows, submitForm, visit } from '../support/browser.ts';
-import { run } from '../support/process.ts';
-import { forward, newHttpServer } from '../support/proxy.ts';
-import { newDatabase, newFolder, newServer } from '../support/setup.ts';
-import { tool } from '../support/tools.ts';
+import { createClient } from '../../../src/client/index.ts';
+import { browser, file, linkFrom, press, revealed, saved, shows, submitForm, visit } from '../../support/browser.ts';
+import { run } from '../../support/process.ts';
+import { newDatabase, newFolder, newServer } from '../../support/setup.ts';
+import { tool } from '../../support/tools.ts';
 
 const database = await newDatabase();
 const server = await newServer(database, {}, { pollMs: 50 });
@@ -92,30 +90,14 @@ describe.skipIf(!browser)('the sender', () => {
     expect(small.lines.filter(({ method }) => method === 'POST')).toEqual([]);
   });
 
-  test('a slow upload shows its progress and can be cancelled, and a slow download shows its own', async () => {
-    let finish;
-    const front = await newHttpServer((request, response) => {
-      if (request.method !== 'POST') return forward(request, response, server.address + request.url);
-      if (!request.url.endsWith('/reveal')) return request.resume();
-      response.writeHead(200, { 'page-size': 20 }).write('{"secret":');
-      finish = () => response.end('"slow"}');
-    });
-    const sender = await visit(front);
-    await sender.setInputFiles('#file', file('large', randomBytes(300_000)));
-    await submitForm(sender, { secret: 'kept' });
-    await expect.poll(() => sender.getAttribute('#bar:visible', 'value')).toBe('1');
-    await press(sender, 'Cancel');
-    await shows(sender, '[role=alert]', /cancelled/);
-    expect([
-      await sender.inputValue('#secret'),
-      await sender.locator('#files li').count(),
-      await sender.isVisible('#bar'),
-    ]).toEqual(['kept', 1, false]);
-
-    const reader = await revealed((await server.create()).url.replace(server.address, front));
-    await expect.poll(() => reader.getAttribute('#bar:visible', 'value')).toBe('0.5');
-    finish();
-    await shows(reader, '#secret', /^slow$/);
+  test('the form says first that a passphrase is required, and offers no reader that the server cannot serve', async () => {
+    const { address } = await newServer(database, { REQUIRE_PASSPHRASE: 'true' });
+    const page = await visit(address);
+    await shows(page, 'h1 + p', /takes only secrets that have a passphrase/);
+    expect(await page.locator('#reader_email').count()).toBe(0);
+    await submitForm(page, { secret: 'x' });
+    expect(await page.locator('#passphrase:focus:invalid').count()).toBe(1);
+    expect(await linkFrom(page, { passphrase: 'words' })).toContain(`${address}/s/`);
   });
 
   test('the generator gives each of its characters as often as any other, and keeps what was typed', async () => {
@@ -174,7 +156,7 @@ describe.skipIf(!browser)('the reader', () => {
       'navigator.clipboard.writeText = () => Promise.reject(); document.execCommand = () => false; 0',
     );
     await press(page, 'Copy without showing');
-    await shows(page, '[role=alert]', /Not copied yet/);
+    await shows(page, '#uncopied[role=alert]', /Not copied yet/);
   });
 
   test('is offered to answer with a secret only where anyone may create', async () => {

@@ -3,10 +3,10 @@ import { readFileSync } from 'node:fs';
 import http from 'node:http';
 import https from 'node:https';
 import { describe, expect, test } from 'vitest';
-import { browser, linkFrom, press, shows, submitForm, visit } from '../support/browser.ts';
-import { newDatabase, newFolder, newServer } from '../support/setup.ts';
-import { tool } from '../support/tools.ts';
-import { listen, newProvider } from './provider.ts';
+import { listen, newProvider } from '../../sign-in/provider.ts';
+import { browser, linkFrom, press, shows, submitForm, visit } from '../../support/browser.ts';
+import { newDatabase, newFolder, newServer } from '../../support/setup.ts';
+import { tool } from '../../support/tools.ts';
 
 describe.skipIf(!browser || !tool('openssl'))('behind a proxy that ends TLS, under a sub-path', async () => {
   if (!browser || !tool('openssl')) return test.skip('needs Chromium and openssl');

@@ -1,8 +1,8 @@
 // What this browser has sent or asked for. Lasting storage gets links only for a request, and only until it ends.
-import type { Status } from '../../client/types.js';
-import type { Links } from '../views/receipt.js';
-import { facts } from './page.js';
-import { keep, namesIn, recall } from './storage.js';
+import type { Status } from '../../../client/types.js';
+import type { Links } from '../../views/receipt.js';
+import { facts } from '../page.js';
+import { keep, namesIn, recall } from '../storage.js';
 
 const PREFIX = `readonce ${facts.base} `;
 const MOST_ENTRIES = 20;
@@ -39,7 +39,9 @@ export function linksOf(id: string): Links {
 }
 
 export function update(status: Status): void {
-  const [name, entry, pending] = [PREFIX + status.id, entryFor(status.id), status.state === 'pending'];
+  const name = PREFIX + status.id;
+  const entry = entryFor(status.id);
+  const pending = status.state === 'pending';
   if (!pending) keep('sessionStorage', name);
   if (entry)
     keep('localStorage', name, {

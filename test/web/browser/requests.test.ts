@@ -1,15 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
-import { createClient } from '../../src/client/index.ts';
-import { browser, file, linkFrom, press, saved, shows, visit } from '../support/browser.ts';
-import { proxyToServer } from '../support/proxy.ts';
-import { spellings } from '../support/sealed.ts';
-import { newDatabase, newServer } from '../support/setup.ts';
+import { createClient } from '../../../src/client/index.ts';
+import { browser, file, lasting, linkFrom, press, saved, shows, visit } from '../../support/browser.ts';
+import { proxyToServer } from '../../support/proxy.ts';
+import { spellings } from '../../support/sealed.ts';
+import { newDatabase, newServer } from '../../support/setup.ts';
 
 const database = await newDatabase();
 const server = await newServer(database, {}, { pollMs: 50 });
 const client = createClient(server.address);
-const lasting = (page) => page.evaluate(() => JSON.stringify(localStorage));
 
 describe.skipIf(!browser)('requests in the pages', () => {
   test('the maker asks, comes back days later, hears of the answer live and reveals it; the server sees none of it', async () => {

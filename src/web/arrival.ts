@@ -1,0 +1,20 @@
+// "I have it" and "Destroy it now", where the script doesn't run.
+import { clientKey } from '../http/credentials.js';
+import { confirm, discard } from '../secrets/arrival.js';
+import { readForm } from './forms.js';
+import type { Page } from './layout.js';
+import { alert, notice } from './views/parts.js';
+import { arrivalForm } from './views/revealed.js';
+import type { Visit } from './visit.js';
+
+export async function submitArrival({ exchange, view }: Visit): Promise<Page> {
+  const { t } = view;
+  const { store } = exchange.services;
+  const { typed } = await readForm(exchange, ['key', 'discard']);
+  const reader = { id: exchange.secretId, readerKey: clientKey('key', typed.key ?? '') };
+  const applied = await (typed.discard ? discard : confirm)(store, exchange, reader);
+  if (!applied) return { title: t('failedTitle'), main: alert(t('nothingHeld')), status: 404 };
+  if (typed.discard) return notice(view, 'destroyedTitle', 'discarded');
+  const destroy = arrivalForm(view, { id: reader.id, fields: { key: reader.readerKey }, confirmed: true });
+  return { title: t('confirmedTitle'), main: destroy };
+}

@@ -1,0 +1,89 @@
+// Saves a file of any size through the browser's own downloads. A service worker answers a hidden frame's request with
+// the bytes that this page hands it, so neither holds more than a little. It needs a secure context.
+import { type Chunks, splitHead } from '../../../client/streams/chunks.js';
+import { newIdempotencyKey } from '../../../client/transport/calls.js';
+import { facts } from '../page.js';
+import { FILE, type FromPage, type FromWorker, type Offer, PROBE } from './saver-messages.js';
+
+const START_MS = 10_000;
+/** Firefox stops a worker that has had no event for 30 seconds, even in the middle of an answer. */
+const WAKE_MS = 5000;
+const BATCH_BYTES = 256 * 1024;
+
+export interface Saver {
+  /** Resolves once the browser has taken the last byte. If it gives up before, this throws `failure`. */
+  save(file: Offer, chunks: Chunks, failure: Error, signal: AbortSignal | undefined): Promise<void>;
+}
+
+function hiddenFrame(src: string): HTMLIFrameElement {
+  return document.body.appendChild(Object.assign(document.createElement('iframe'), { src, hidden: true }));
+}
+
+async function save(
+  worker: ServiceWorker,
+  scope: string,
+  ...[file, chunks, failure, signal]: Parameters<Saver['save']>
+): Promise<void> {
+  const { port1: port, port2 } = new MessageChannel();
+  const tell = (message: FromPage): void =>
+    port.postMessage(message, typeof message === 'string' ? [] : [message.buffer]);
+  const fail = (): void => tell('failed');
+  const waking = setInterval(() => worker.postMessage(null), WAKE_MS);
+  addEventListener('pagehide', fail);
+
+  let rest = chunks;
+  /** Returns whether that was the end. */
+  async function handOverMore(): Promise<boolean> {
+    const next = await splitHead(rest, BATCH_BYTES);
+    rest = next.rest;
+    const ended = next.head.length === 0;
+    // A copy, since sending takes the whole buffer away, and a chunk may share it with the next.
+    tell(ended ? 'end' : next.head.slice());
+    return ended;
+  }
+
+  try {
+    await new Promise<void>((resolve, reject) => {
+      const unstarted = setTimeout(reject, START_MS, failure);
+      signal?.addEventListener('abort', () => reject(signal.reason));
+      port.onmessage = ({ data }: MessageEvent<FromWorker>) => {
+        if (data === 'ready') hiddenFrame(scope + FILE);
+        if (data === 'cancelled') reject(failure);
+        if (data !== 'more') return;
+        clearTimeout(unstarted);
+        handOverMore().then((ended) => ended && resolve(), reject);
+      };
+      worker.postMessage(file, [port2]);
+    });
+  } catch (error) {
+    // So that the browser doesn't keep what it has as if that were the file.
+    fail();
+    throw error;
+  } finally {
+    clearInterval(waking);
+    removeEventListener('pagehide', fail);
+  }
+}
+
+async function start(): Promise<Saver | undefined> {
+  // A scope of its own, so that no other tab or release shares the worker, and it sees no other request.
+  const scope = `${facts.base}/assets/saving-${newIdempotencyKey()}/`;
+  const registration = await navigator.serviceWorker.register(facts.saver, { scope });
+  addEventListener('pagehide', () => registration.unregister());
+  const worker = registration.installing ?? registration.waiting ?? registration.active;
+  while (worker && worker.state !== 'activated') {
+    await new Promise((resolve) => worker.addEventListener('statechange', resolve, { once: true }));
+  }
+
+  const probe = hiddenFrame(scope + PROBE);
+  await new Promise((resolve) => probe.addEventListener('load', resolve));
+  const answers = probe.contentDocument?.title === PROBE;
+  probe.remove();
+  return worker && answers ? { save: (...given) => save(worker, scope, ...given) } : undefined;
+}
+
+/** Tried out, so that no view is spent on a way that doesn't work here. */
+export function openSaver(): Promise<Saver | undefined> {
+  const tooLate = new Promise<undefined>((resolve) => setTimeout(resolve, START_MS));
+  return Promise.race([start().catch(() => undefined), tooLate]);
+}

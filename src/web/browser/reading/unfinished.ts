@@ -1,0 +1,54 @@
+// The reader's key of each read that hasn't safely arrived. It is in lasting storage, so that the same link can go on
+// in a new tab. It opens nothing without the link.
+import { facts } from '../page.js';
+import { keep, namesIn, recall } from '../storage.js';
+import { hold, release, takeIfFree } from './tab-lock.js';
+
+const PREFIX = `readonce-read ${facts.base} `;
+const KEPT_MS = 8 * 86_400_000;
+
+export interface Unfinished {
+  readerKey: string;
+  /** When it was first sent. */
+  since: number;
+}
+
+interface Stored extends Unfinished {
+  id: string;
+  checksum: number;
+}
+
+/** Tells a mistyped code from the right one, so that its 404 doesn't remove the right one's key. It gives away 10 of 140 bits. */
+function checksumOf(code: string): number {
+  return [...code].reduce((sum, character) => (sum * 31 + character.charCodeAt(0)) % 1021, 0);
+}
+
+function all(): Stored[] {
+  const names = namesIn('localStorage').filter((name) => name.startsWith(PREFIX));
+  return names.flatMap((name) => recall<Stored>('localStorage', name) ?? []);
+}
+
+export function begin(id: string, code: string, { readerKey, since }: Unfinished): void {
+  // Not waited for: the browser serves requests for one database in order, so no other tab's can come first.
+  void hold(PREFIX + readerKey);
+  keep('localStorage', PREFIX + readerKey, { id, checksum: checksumOf(code), readerKey, since });
+}
+
+export function finish(readerKey: string): void {
+  keep('localStorage', PREFIX + readerKey);
+  void release(PREFIX + readerKey);
+}
+
+export function unfinishedOf(id: string, code: string): Unfinished[] {
+  return all().filter((stored) => stored.id === id && stored.checksum === checksumOf(code));
+}
+
+/** One whose tab has gone, and which is now this tab's. The newest first. */
+export async function takeUp(id: string, code: string): Promise<Unfinished | undefined> {
+  for (const read of unfinishedOf(id, code).sort((a, b) => b.since - a.since)) {
+    if (await takeIfFree(PREFIX + read.readerKey)) return read;
+  }
+  return undefined;
+}
+
+for (const { readerKey, since } of all()) if (Date.now() - since > KEPT_MS) finish(readerKey);

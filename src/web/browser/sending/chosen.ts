@@ -1,0 +1,67 @@
+// Files and folders as a browser hands them over, from a field or a drop.
+import { blobItem, type Item } from '../../../client/archive/bundle.js';
+import { Refusal } from '../../views/refusals.js';
+
+/** One row of the list: a file, or a folder with all that is in it. */
+export interface Chosen {
+  name: string;
+  size: number;
+  /** Present for a folder. */
+  fileCount?: number;
+  items: Item[];
+}
+
+const itemOf = (path: string, file: File): Item => blobItem(path, file, file.lastModified);
+
+function folderOf(name: string, items: Item[]): Chosen {
+  const files = items.filter((item) => 'path' in item);
+  return { name, size: files.reduce((sum, { size = 0 }) => sum + size, 0), fileCount: files.length, items };
+}
+
+/** The field for a folder gives its files, each with its path. */
+export function fromFiles(files: File[]): Chosen[] {
+  const folder = files[0]?.webkitRelativePath.split('/')[0];
+  if (folder)
+    return [
+      folderOf(
+        folder,
+        files.map((file) => itemOf(file.webkitRelativePath, file)),
+      ),
+    ];
+  return files.map((file) => ({ name: file.name, size: file.size, items: [itemOf(file.name, file)] }));
+}
+
+async function childrenOf(folder: FileSystemDirectoryEntry): Promise<FileSystemEntry[]> {
+  const reader = folder.createReader();
+  const children: FileSystemEntry[] = [];
+  // Chromium gives a hundred at a time.
+  for (;;) {
+    const batch = await new Promise<FileSystemEntry[]>((resolve, reject) => reader.readEntries(resolve, reject));
+    if (batch.length === 0) return children.sort((a, b) => (a.name < b.name ? -1 : 1));
+    children.push(...batch);
+  }
+}
+
+async function walk(entry: FileSystemEntry): Promise<Item[]> {
+  const path = entry.fullPath.replace(/^\//, '');
+  const unreadable = (): never => {
+    throw new Refusal('unreadableFile', { name: path });
+  };
+  if (entry.isFile) {
+    const opening = new Promise<File>((resolve, reject) => (entry as FileSystemFileEntry).file(resolve, reject));
+    return [itemOf(path, await opening.catch(unreadable))];
+  }
+  const children = await childrenOf(entry as FileSystemDirectoryEntry).catch(unreadable);
+  return children.length === 0 ? [{ folder: path }] : (await Promise.all(children.map(walk))).flat();
+}
+
+/** Call it within the event: afterwards the browser empties what it gave. */
+export async function fromTransfer({ items }: DataTransfer): Promise<Chosen[]> {
+  const given = [...items].map((item) => ({ entry: item.webkitGetAsEntry(), file: item.getAsFile() }));
+  const chosen: Chosen[] = [];
+  for (const { entry, file } of given) {
+    if (entry?.isDirectory) chosen.push(folderOf(entry.name, await walk(entry)));
+    else if (file) chosen.push(...fromFiles([file]));
+  }
+  return chosen;
+}

@@ -1,0 +1,96 @@
+// Text, files and folders: chosen, dropped or pasted, and bundled into one secret.
+import { bundle, MOST_ITEMS } from '../../../client/archive/bundle.js';
+import { encode } from '../../../client/rules/text.js';
+import type { Sendable } from '../../../client/types.js';
+import { chosenFiles } from '../../views/compose.js';
+import { Refusal } from '../../views/refusals.js';
+import { facts, fill, find, on, view, warn } from '../page.js';
+import { type Chosen, fromFiles, fromTransfer } from './chosen.js';
+
+/** 64 characters without look-alikes. 64 divides 256, so each is as likely as any other. */
+const ALPHABET = '23456789ABCDEFGHJKLMNPQRSTUVWXYZabcdefghijkmnopqrstuvwxyz-_.+=@%';
+
+/** What the box holds at one moment. */
+export interface Draft {
+  /** A stream can be read once, so each try needs its own. */
+  content(): Sendable;
+}
+
+function newPassword(): string {
+  return Array.from(crypto.getRandomValues(new Uint8Array(24)), (byte) => ALPHABET[byte % ALPHABET.length]).join('');
+}
+
+function contentOf(text: string, chosen: Chosen[], mostFileBytes: number): Sendable {
+  const items = chosen.flatMap((each) => each.items);
+  if (items.length >= MOST_ITEMS) throw new Refusal('tooManyFiles', { count: MOST_ITEMS - 1 });
+  const content = bundle(text, items);
+  const size = content.size ?? encode(text).length;
+  if (size === 0) throw new Refusal(chosen.length > 0 ? 'emptyFile' : 'nothingGiven');
+  if (size > mostFileBytes) throw new Refusal('tooLarge', { size: view.size(mostFileBytes) });
+  return content;
+}
+
+/** Brings the box to life. Returns the function that reads it, which gives the same draft until something changes. */
+export function compose(): () => Promise<Draft> {
+  const box = find('#secret') as HTMLTextAreaElement;
+  const fileField = find('#file') as HTMLInputElement;
+  const folderField = find('#folder') as HTMLInputElement;
+  const most = Math.max(facts.maxBytes, facts.maxFileBytes ?? 0);
+  let chosen: Chosen[] = [];
+  /** A dropped folder takes a while to list. */
+  let listing: Promise<void> = Promise.resolve();
+  let last: { text: string; chosen: Chosen[]; draft: Draft } | undefined;
+
+  function setChosen(next: Chosen[]): void {
+    chosen = next;
+    const total = chosen.reduce((sum, { size }) => sum + size, encode(box.value).length);
+    const words = view.t(chosen.length > 0 ? 'total' : 'upTo', { used: view.size(total), size: view.size(most) });
+    fill('#files', chosenFiles(view, chosen));
+    find('#total')?.replaceChildren(words);
+    find('#total')?.classList.toggle('danger', total > most);
+  }
+
+  function takeFrom(field: HTMLInputElement): void {
+    setChosen([...chosen, ...fromFiles([...(field.files ?? [])])]);
+    field.value = '';
+  }
+
+  function takeTransfer(event: Event, transfer: DataTransfer | null): void {
+    if (!transfer?.files.length || !box.isConnected) return;
+    event.preventDefault();
+    const more = Promise.all([fromTransfer(transfer), listing]);
+    listing = more.then(([added]) => setChosen([...chosen, ...added]), warn);
+  }
+
+  fileField.multiple = true;
+  fileField.parentElement?.classList.add('scripted');
+  for (const field of [fileField, folderField]) field.onchange = () => takeFrom(field);
+  // One may have been chosen before this script ran.
+  takeFrom(fileField);
+  addEventListener('dragover', (event) => event.dataTransfer?.types.includes('Files') && event.preventDefault());
+  addEventListener('drop', (event) => takeTransfer(event, event.dataTransfer));
+  addEventListener('paste', (event) => {
+    // Office programs put a picture of the copied text beside the text.
+    const types = event.clipboardData?.types ?? [];
+    if (!(types.includes('text/plain') && types.includes('text/html'))) takeTransfer(event, event.clipboardData);
+  });
+  on('#add-folder', 'click', () => folderField.click());
+  on('#files', 'click', ({ target }) => {
+    const at = (target as HTMLElement).dataset.remove;
+    if (at === undefined) return;
+    setChosen(chosen.filter((_, index) => index !== Number(at)));
+    fileField.focus();
+  });
+  on('#generate', 'click', () => {
+    box.value += (/[^\n]$/.test(box.value) ? '\n' : '') + newPassword();
+  });
+
+  return async () => {
+    await listing;
+    const now = { text: box.value, chosen };
+    if (last?.text !== now.text || last.chosen !== now.chosen) {
+      last = { ...now, draft: { content: () => contentOf(now.text, now.chosen, most) } };
+    }
+    return last.draft;
+  };
+}

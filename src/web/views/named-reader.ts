@@ -1,0 +1,59 @@
+// Where a named reader shows that the address is theirs.
+import { html } from 'hono/html';
+import { alert, FORM, hidden, label, PRIVATE } from './parts.js';
+import { type RevealForm, revealButtons, revealForm } from './reader.js';
+import { Refusal } from './refusals.js';
+import type { Html, Screen, View } from './view.js';
+
+export interface NamedReaderForm extends RevealForm {
+  ways: readonly string[];
+  /** The masked address, once a PIN has been sent. */
+  sentTo?: string | undefined;
+}
+
+/** For the API's error, when a PIN was asked for. */
+export function pinRefusal(error: string): Refusal {
+  if (error === 'rate_limited') return new Refusal('tooManyPins');
+  return new Refusal(error === 'unavailable' ? 'mailDown' : 'noWay');
+}
+
+/** It names the secret's id and nothing else of the link. */
+function signInLink({ t, signIn, query, visitor }: View, id: string, quiet: boolean): Html {
+  const href = `${signIn}${query}${query ? '&' : '?'}to=s/${id}${visitor ? '&account=other' : ''}`;
+  return html`<a class="button ${quiet && 'quiet'}" id="sign-in" href="${href}">${t(visitor ? 'otherAccount' : 'signIn')}</a>`;
+}
+
+function pinForm(view: View, form: NamedReaderForm): Html {
+  const field = html`${label(view, 'pin', 'pin', view.t('pinHint'))}
+<input id="pin" name="pin" dir="ltr" required maxlength="32" inputmode="numeric" autocomplete="one-time-code" ${form.sentTo && 'autofocus'} ${PRIVATE}>`;
+  return revealForm(view, form, field, revealButtons(view));
+}
+
+/** A form of its own, so that Enter in the PIN's field never sends a mail. */
+function waysForm(view: View, { id, fields, ways, sentTo }: NamedReaderForm): Html {
+  const { t } = view;
+  const signsIn = ways.includes('sign_in');
+  const quiet = Boolean(sentTo) || (signsIn && !view.visitor);
+  const mail = html`<button class="${quiet && 'quiet'}" name="send_pin" value="yes">${t(sentTo ? 'sendNewPin' : 'sendPin')}</button>`;
+  const signInIsQuiet = Boolean(sentTo) || (Boolean(view.visitor) && ways.includes('pin'));
+  return html`<form id="send-pin" action="${view.href(`/s/${id}`)}" ${FORM}>${hidden(fields)}
+<div class="actions">${signsIn && signInLink(view, id, signInIsQuiet)}${ways.includes('pin') && mail}</div></form>`;
+}
+
+export function namedReaderScreen(view: View, form: NamedReaderForm): Screen {
+  const { t, rich, visitor } = view;
+  const { ways, sentTo, note } = form;
+  const title = t('namedTitle');
+  if (sentTo) {
+    const lead = html`<p id="lead">${rich('pinSent', { address: html`<bdi>${sentTo}</bdi>` })}</p>`;
+    return { title, main: html`${lead}${alert(note)}${pinForm(view, form)}${waysForm(view, form)}` };
+  }
+
+  const account =
+    visitor &&
+    html`<p class="note" id="wrong-account">${rich('wrongAccount', { address: html`<bdi>${visitor.address}</bdi>` })}</p>`;
+  const havePin = html`<details ${Boolean(note) && 'open'}><summary>${t('havePin')}</summary>${pinForm(view, form)}</details>`;
+  const main = html`<p id="lead">${t('namedLead')}</p>${account}${alert(ways.length > 0 ? note : t('noWay'))}
+${waysForm(view, form)}${ways.includes('pin') && havePin}`;
+  return { title, main };
+}
