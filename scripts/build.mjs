@@ -10,7 +10,7 @@ rmSync('dist', { recursive: true, force: true });
 if (spawnSync(process.execPath, ['node_modules/typescript/bin/tsc'], { stdio: 'inherit' }).status !== 0)
   process.exit(1);
 
-// An import() takes no integrity attribute, so the pages load the cryptography with a script element.
+// The pages load the cryptography in their own way.
 const loadAge = {
   name: 'load-age',
   setup: ({ onResolve }) => onResolve({ filter: /\/load-age\.js$/ }, () => ({ path: resolve(BROWSER, 'load-age.ts') })),

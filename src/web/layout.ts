@@ -30,19 +30,30 @@ const HEADERS = {
   vary: 'Accept-Language',
 };
 
+/** Cloudflare's Rocket Loader would rewrite a script tag without this, and the CSP would then stop it. */
+const UNTOUCHED = raw('data-cfasync="false"');
+
 const LOCK = raw(
   '<svg viewBox="0 0 24 24" aria-hidden="true"><rect x="4" y="10" width="16" height="11" rx="3"/>' +
     '<path d="M8 10V7a4 4 0 0 1 8 0v3M12 14v3"/></svg>',
 );
 
-function policy({ scripts }: Site, script: Page['script']): string {
-  const allowed = script ? [script, ...LIBRARIES].map((name) => `'${scripts[name].integrity}'`).join(' ') : "'none'";
+function policy({ scripts, early }: Site, script: Page['script']): string {
+  const allowed = script ? [script, ...LIBRARIES].map((name) => scripts[name].integrity) : [];
+  if (script === 'read') allowed.push(early.integrity);
+  const directives = [
+    "default-src 'none'",
+    `script-src '${script ? allowed.join("' '") : 'none'}'`,
+    "style-src 'self'",
+    "img-src 'self'",
+    "connect-src 'self'",
+    "form-action 'self'",
+    "base-uri 'none'",
+    "frame-ancestors 'none'",
+  ];
   // A large file is saved by a service worker, through a hidden frame.
-  const saving = script ? ['worker-src', 'frame-src'] : [];
-  const own = ['style-src', 'img-src', 'connect-src', 'form-action', ...saving].map((name) => `${name} 'self'`);
-  return ["default-src 'none'", `script-src ${allowed}`, ...own, "base-uri 'none'", "frame-ancestors 'none'"].join(
-    '; ',
-  );
+  if (script) directives.push("worker-src 'self'", "frame-src 'self'");
+  return directives.join('; ');
 }
 
 /** For the script: only its own language, and for a reader only the reader's texts. */
@@ -61,15 +72,13 @@ function data({ site, facts, language }: Visit, script: PageScript): Html {
   return raw(json.replaceAll('<', '\\u003c'));
 }
 
-/** Cloudflare's Rocket Loader would rewrite a script tag without `data-cfasync`, and the CSP would then stop it. */
 function scriptTags({ site, view }: Visit, script: PageScript): Html {
-  const tag = (name: keyof Site['scripts'], attributes: Html): Html => {
-    const { path, integrity } = site.scripts[name];
-    return html`<script data-cfasync="false" src="${view.base + path}" integrity="${integrity}" ${attributes}></script>`;
-  };
-  // The server can't see whether a link has a key, so every reader's page asks for this at once.
-  const library = script === 'read' && tag('age-reader', html`id="age-reader" async`);
-  return html`${tag(script, html`defer blocking="render"`)}${library}`;
+  const { path, integrity } = site.scripts[script];
+  const own = html`<script ${UNTOUCHED} src="${view.base + path}" integrity="${integrity}" defer blocking="render"></script>`;
+  if (script !== 'read') return own;
+  const library = site.scripts['age-reader'];
+  return html`${own}
+<script ${UNTOUCHED} data-src="${view.base + library.path}" data-integrity="${library.integrity}">${raw(site.early.text)}</script>`;
 }
 
 function footer({ exchange, site, language, view }: Visit): Html {
@@ -100,6 +109,7 @@ export async function answerPage(visit: Visit, page: Page): Promise<Response> {
   const { exchange, site, view } = visit;
   const { status = 200, title, main, script, payload } = page;
   const { base } = view;
+  // Scripts come before the style sheet, since one that stands inside the page would wait for it.
   // The script of release 1.0 takes an answer for whole only if a script element follows <main>.
   const text = String(
     await html`<!doctype html>
@@ -111,8 +121,8 @@ export async function answerPage(visit: Visit, page: Page): Promise<Response> {
 <meta name="robots" content="noindex, nofollow">
 <title>${title} · ${site.name}</title>
 <link rel="icon" href="${base + site.icon.path}" type="image/svg+xml">
-<link rel="stylesheet" href="${base + site.style.path}" integrity="${site.style.integrity}">
 ${script && scriptTags(visit, script)}
+<link rel="stylesheet" href="${base + site.style.path}" integrity="${site.style.integrity}">
 </head>
 <body>
 <header><a href="${view.href('/')}">${site.logo ? html`<img src="${base + site.logo.path}" alt="">` : LOCK}<bdi>${site.name}</bdi></a>${page.before}</header>
@@ -120,7 +130,7 @@ ${script && scriptTags(visit, script)}
 <h1 tabindex="-1">${title}</h1>
 ${main}
 </main>
-<script type="application/json" id="facts" data-cfasync="false">${script && data(visit, script)}</script>
+<script type="application/json" id="facts" ${UNTOUCHED}>${script && data(visit, script)}</script>
 ${page.after}${footer(visit)}
 </body>
 </html>

@@ -5,16 +5,15 @@ import { type Link, parseLink } from '../../client/rules/link.js';
 import type { Connection } from '../../client/transport/calls.js';
 import { explain, Refusal } from '../views/refusals.js';
 import { createView, type Facts, type Html, type Screen, type View } from '../views/view.js';
+import type { Library, LibraryFile } from './library.js';
 
 export const find = <T extends HTMLElement>(selector: string): T | null => document.querySelector<T>(selector);
 export const all = (selector: string): HTMLElement[] => [...document.querySelectorAll<HTMLElement>(selector)];
 /** A field's value, or nothing if it is empty or absent. */
 export const typed = (id: string): string | undefined => find<HTMLInputElement>(`#${id}`)?.value || undefined;
 
-export type Library = 'age' | 'age-reader';
-
 interface Scripts {
-  libraries: Record<Library, { src: string; integrity: string }>;
+  libraries: Record<Library, LibraryFile>;
   /** The path of the service worker that saves a large file. */
   saver: string;
 }

@@ -36,7 +36,7 @@ async function halfWay(line, link, passphrase) {
     await page.fill('#passphrase', passphrase);
     await page.click('#seen');
   }
-  await shows(page, '#pace', /KiB/);
+  await shows(page, '#pace:visible', /KiB/);
   return page;
 }
 

@@ -60,6 +60,7 @@ describe.skipIf(!browser)('a large file', () => {
     const line = await newLine(server);
     const page = await visit(line.address);
     await page.setInputFiles('#file', onDisk('a.bin', bytes));
+    await page.clock.install();
     // The second piece waits, and the third never leaves.
     const pieces = [];
     await page.route('**/uploads/*', (route) =>

@@ -25,7 +25,7 @@ async function enterPin(page, pin) {
 const PORT = await freePort();
 const site = `http://plain.test:${PORT}`;
 const provider = await newProvider([site]);
-const signingIn = await newServer(database, {
+await newServer(database, {
   ...provider.settings,
   ...files,
   PORT: String(PORT),
