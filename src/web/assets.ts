@@ -26,6 +26,10 @@ export interface Asset {
   answer(exchange: Exchange, seconds?: number): Promise<Response>;
 }
 
+export function accepts({ incoming }: Exchange, encoding: string): boolean {
+  return parseAccept(incoming.headers['accept-encoding'] ?? '').some(({ type, q }) => type === encoding && q > 0);
+}
+
 export function built(name: string): Buffer {
   return readFileSync(new URL(`../../dist/web/browser/${name}`, import.meta.url));
 }
@@ -44,8 +48,7 @@ export function asset(name: string, bytes: Buffer = built(name)): Asset {
         'content-security-policy': extension === 'js' ? SCRIPT_POLICY : DOCUMENT_POLICY,
         vary: 'Accept-Encoding',
       };
-      const accepted = parseAccept(exchange.incoming.headers['accept-encoding'] ?? '').filter(({ q }) => q > 0);
-      const encoding = (['br', 'gzip'] as const).find((name) => accepted.some(({ type }) => type === name));
+      const encoding = (['br', 'gzip'] as const).find((name) => accepts(exchange, name));
       if (!encoding || !TYPES[extension]) return answer(exchange, 200, headers, bytes);
       compressed[encoding] ??= COMPRESSORS[encoding](bytes);
       return answer(exchange, 200, { ...headers, 'content-encoding': encoding }, await compressed[encoding]);

@@ -1,7 +1,9 @@
 // The frame of every page. The CSP names our scripts by their hashes, and allows no other.
+import { gzipSync } from 'node:zlib';
 import { html, raw } from 'hono/html';
 import { answer, answerInPieces } from '../http/answer.js';
 import { textPieces } from '../http/pieces.js';
+import { accepts } from './assets.js';
 import { LIBRARIES, type PageScript, type Site } from './site.js';
 import { SLOT } from './views/parts.js';
 import type { Html, Screen } from './views/view.js';
@@ -12,6 +14,8 @@ export interface Page extends Screen {
   headers?: Record<string, string>;
   /** The page works without it too. */
   script?: PageScript;
+  /** Allows compressing it. The length of a compressed page tells of what is in it, so nothing there may be secret. */
+  holdsNoSecret?: boolean;
   /** Above and below the card. */
   before?: Html;
   after?: Html;
@@ -27,7 +31,7 @@ const HEADERS = {
   'referrer-policy': 'no-referrer',
   'x-frame-options': 'DENY',
   'x-robots-tag': 'noindex, nofollow, noarchive',
-  vary: 'Accept-Language',
+  vary: 'Accept-Language, Accept-Encoding',
 };
 
 /** Cloudflare's Rocket Loader would rewrite a script tag without this, and the CSP would then stop it. */
@@ -142,7 +146,7 @@ ${page.after}${footer(visit)}
     'content-language': view.language,
     ...page.headers,
   };
-  return payload
-    ? answerInPieces(exchange, status, headers, around(text, payload))
-    : answer(exchange, status, headers, text);
+  if (payload) return answerInPieces(exchange, status, headers, around(text, payload));
+  if (!page.holdsNoSecret || !accepts(exchange, 'gzip')) return answer(exchange, status, headers, text);
+  return answer(exchange, status, { ...headers, 'content-encoding': 'gzip' }, gzipSync(text));
 }

@@ -45,7 +45,9 @@ export function showReveal({ exchange, view }: Visit): Page {
   const link = linkInPath(exchange, 's');
   if (!link) return deadPage(view);
   const code = link.code ?? takeKeptCode(exchange, link.id);
-  return { ...revealScreen(view, formOf(view, link.id, { ...newKey(), code })), script: 'read' };
+  const screen = revealScreen(view, formOf(view, link.id, { ...newKey(), code }));
+  // The reader's key is in it too, but that is new in each answer.
+  return { ...screen, script: 'read', holdsNoSecret: !code && !view.visitor };
 }
 
 function secretPage(

@@ -42,6 +42,13 @@ test('the page of a live secret is the page of any other id', async () => {
   expect(shape(live)).toEqual(shape(unknown));
 });
 
+test("the reader's page is compressed unless it holds a code", async () => {
+  const { id, code } = await server.create();
+  const get = (path) => server.get(path, { 'accept-encoding': 'gzip' });
+  expect(gunzipSync((await get(`/s/${id}`)).bytes).toString()).toContain('Reveal secret');
+  expect((await get(`/s/${id}%23${code}`)).bytes.toString()).toContain(code);
+});
+
 test('the form offers no lifetime that the server would refuse', async () => {
   expect((await server.get('/')).bytes.toString().match(/(?<=<option value=")\d+/g)).toEqual(['600', '3600', '7200']);
 });

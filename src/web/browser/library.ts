@@ -9,7 +9,7 @@ export interface LibraryFile {
 
 /** The element leaves again if it fails to load, so that a later try adds a new one. */
 export function addLibrary(name: Library, file: LibraryFile): HTMLScriptElement {
-  const script = Object.assign(document.createElement('script'), file, { id: name });
+  const script = Object.assign(document.createElement('script'), file, { id: name, fetchPriority: 'high' });
   script.addEventListener('error', () => script.remove());
   return document.head.appendChild(script);
 }

@@ -95,6 +95,8 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
       ['Sign in', 'eve@example.com'],
       ['Use another account', READER],
     ]) {
+      // The provider's own page for leaving an account needs JavaScript.
+      await page.context().clearCookies({ domain: '127.0.0.1' });
       await page.getByRole('link', { name: link }).click();
       await page.fill('[name=account]', account);
       await page.keyboard.press('Enter');

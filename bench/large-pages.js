@@ -1,0 +1,125 @@
+// A large file through the pages, end to end, in Chromium and Firefox: how fast it goes, and how much memory it takes.
+// It needs three times the file's size on the disk. BROWSERS=firefox picks one, and LARGE_MIB=200 makes it quick.
+import { execFile } from 'node:child_process';
+import { createHash, randomBytes } from 'node:crypto';
+import { createReadStream, mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { promisify } from 'node:util';
+import puppeteer from 'puppeteer-core';
+import { report } from './load.js';
+import { CHROMIUM, HOSTS } from './pages.js';
+import { folder, newDatabase, newServer } from './stage.js';
+
+const MIB = 1024 * 1024;
+/** On plain HTTP the browser has to hold the file, and the page promises no more than this. */
+const SIZES_MIB = { secure: 2048, 'plain HTTP': 512 };
+const PATIENCE_MS = 15 * 60_000;
+
+const BROWSERS = {
+  chromium: {
+    isTab: /--type=renderer/,
+    options: (downloads) => ({
+      ...CHROMIUM,
+      args: [...CHROMIUM.args, '--no-sandbox'],
+      downloadBehavior: { policy: 'allow', downloadPath: downloads },
+    }),
+  },
+  firefox: {
+    isTab: /-contentproc.* tab$/,
+    options: (downloads) => ({
+      browser: 'firefox',
+      executablePath: process.env.FIREFOX_PATH ?? '/usr/bin/firefox-esr',
+      extraPrefsFirefox: {
+        'browser.download.dir': downloads,
+        'browser.download.folderList': 2,
+        'dom.security.https_first': false,
+        'network.dns.forceResolve': '127.0.0.1',
+        'network.proxy.type': 0,
+      },
+    }),
+  },
+};
+
+async function digestOf(path) {
+  const hash = createHash('sha256');
+  for await (const chunk of createReadStream(path)) hash.update(chunk);
+  return hash.digest('hex');
+}
+
+function* randomMib(count) {
+  for (let made = 0; made < count; made++) yield randomBytes(MIB);
+}
+
+/** A process and all that it has started, with their resident memory. */
+async function processesOf(root) {
+  const { stdout } = await promisify(execFile)('ps', ['-Awwo', 'pid=,ppid=,rss=,args=']);
+  const all = [...stdout.matchAll(/^ *(\d+) +(\d+) +(\d+) (.*)/gm)].map(([, pid, parent, kib, command]) => ({
+    pid: Number(pid),
+    parent: Number(parent),
+    megabytes: (kib * 1024) / 1e6,
+    command,
+  }));
+  const family = (one) => [one, ...all.filter(({ parent }) => parent === one.pid).flatMap(family)];
+  return all.filter(({ pid }) => pid === root).flatMap(family);
+}
+
+/** Reports the rate until `isDone`, and the most that a tab's process and any other of the browser's took meanwhile. */
+async function measure(name, { browser, isTab, page, size }, isDone) {
+  const started = performance.now();
+  const most = { tab: 0, other: 0 };
+  while (!(await isDone())) {
+    const refusal = await page.$eval('.alert', ({ textContent }) => textContent).catch(() => '');
+    if (refusal || performance.now() - started > PATIENCE_MS) throw new Error(`${name}: ${refusal || 'no end'}`);
+    for (const { command, megabytes } of await processesOf(browser.process().pid)) {
+      const kind = isTab.test(command) ? 'tab' : 'other';
+      most[kind] = Math.max(most[kind], megabytes);
+    }
+    await sleep(250);
+  }
+  report(`${name}: MB/s`, [size / 1000 / (performance.now() - started)]);
+  report(`${name}: most MB in the tab`, [most.tab]);
+  report(`${name}: most MB in another process`, [most.other]);
+}
+
+async function sendAndSave(name, { options, isTab }, url, path) {
+  const downloads = mkdtempSync(`${folder}/downloads-`);
+  const copy = `${downloads}/large.bin`;
+  const { size } = statSync(path);
+  const browser = await puppeteer.launch({ ...options(downloads), timeout: 120_000 });
+  try {
+    const page = await browser.newPage();
+    const run = { browser, isTab, page, size };
+    await page.goto(url);
+    await (await page.$('#file')).uploadFile(path);
+    await page.click('#submit');
+    await measure(`${name}, sending`, run, () => page.$('#link'));
+
+    await page.goto(await page.$eval('#link', ({ textContent }) => textContent));
+    await page.click('#seen');
+    await (await page.waitForSelector('#save')).click();
+    // Until a download is whole, it has another name.
+    const isSaved = () => readdirSync(downloads).join() === 'large.bin' && statSync(copy).size === size;
+    await measure(`${name}, saving`, run, isSaved);
+    if ((await digestOf(copy)) !== (await digestOf(path))) throw new Error('a file came back changed');
+  } finally {
+    await browser.close();
+    rmSync(downloads, { recursive: true });
+  }
+}
+
+export async function largePages() {
+  const path = `${folder}/large.bin`;
+  for (const [context, host] of Object.entries(HOSTS)) {
+    const mib = Number(process.env.LARGE_MIB ?? SIZES_MIB[context]);
+    await writeFile(path, randomMib(mib));
+    for (const name of process.env.BROWSERS?.split(',') ?? Object.keys(BROWSERS)) {
+      const store = mkdtempSync(`${folder}/files-`);
+      const server = await newServer({ DATABASE_URL: (await newDatabase()).url, FILE_STORE: store });
+      await sendAndSave(`${name}, ${context}, ${mib} MiB`, BROWSERS[name], `http://${host}:${server.port}`, path);
+      await server.stop();
+      rmSync(store, { recursive: true });
+    }
+  }
+  rmSync(path);
+}
