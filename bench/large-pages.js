@@ -3,7 +3,7 @@
 import { execFile } from 'node:child_process';
 import { createHash, randomBytes } from 'node:crypto';
 import { createReadStream, mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs';
-import { writeFile } from 'node:fs/promises';
+import { readFile, writeFile } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import puppeteer from 'puppeteer-core';
@@ -51,17 +51,19 @@ function* randomMib(count) {
   for (let made = 0; made < count; made++) yield randomBytes(MIB);
 }
 
-/** A process and all that it has started, with their resident memory. */
+/** What is resident, without the program's own files, which all of a browser's processes share. Linux only. */
+async function ownMegabytes(pid) {
+  const status = await readFile(`/proc/${pid}/status`, 'utf8').catch(() => '');
+  const kib = [...status.matchAll(/^Rss(?:Anon|Shmem):\s*(\d+)/gm)].reduce((sum, [, each]) => sum + Number(each), 0);
+  return (kib * 1024) / 1e6;
+}
+
+/** A process and all that it has started. */
 async function processesOf(root) {
-  const { stdout } = await promisify(execFile)('ps', ['-Awwo', 'pid=,ppid=,rss=,args=']);
-  const all = [...stdout.matchAll(/^ *(\d+) +(\d+) +(\d+) (.*)/gm)].map(([, pid, parent, kib, command]) => ({
-    pid: Number(pid),
-    parent: Number(parent),
-    megabytes: (kib * 1024) / 1e6,
-    command,
-  }));
+  const { stdout } = await promisify(execFile)('ps', ['-Awwo', 'pid=,ppid=,args=']);
+  const all = [...stdout.matchAll(/^ *(?<pid>\d+) +(?<parent>\d+) (?<command>.*)/gm)].map(({ groups }) => groups);
   const family = (one) => [one, ...all.filter(({ parent }) => parent === one.pid).flatMap(family)];
-  return all.filter(({ pid }) => pid === root).flatMap(family);
+  return all.filter(({ pid }) => pid === String(root)).flatMap(family);
 }
 
 /** Reports the rate until `isDone`, and the most that a tab's process and any other of the browser's took meanwhile. */
@@ -71,9 +73,9 @@ async function measure(name, { browser, isTab, page, size }, isDone) {
   while (!(await isDone())) {
     const refusal = await page.$eval('.alert', ({ textContent }) => textContent).catch(() => '');
     if (refusal || performance.now() - started > PATIENCE_MS) throw new Error(`${name}: ${refusal || 'no end'}`);
-    for (const { command, megabytes } of await processesOf(browser.process().pid)) {
+    for (const { command, pid } of await processesOf(browser.process().pid)) {
       const kind = isTab.test(command) ? 'tab' : 'other';
-      most[kind] = Math.max(most[kind], megabytes);
+      most[kind] = Math.max(most[kind], await ownMegabytes(pid));
     }
     await sleep(250);
   }
@@ -86,7 +88,8 @@ async function sendAndSave(name, { options, isTab }, url, path) {
   const downloads = mkdtempSync(`${folder}/downloads-`);
   const copy = `${downloads}/large.bin`;
   const { size } = statSync(path);
-  const browser = await puppeteer.launch({ ...options(downloads), timeout: 120_000 });
+  // A driver that watches the network copies every piece.
+  const browser = await puppeteer.launch({ ...options(downloads), networkEnabled: false, timeout: 120_000 });
   try {
     const page = await browser.newPage();
     const run = { browser, isTab, page, size };

@@ -18,7 +18,7 @@ const server = await newServer(database, {
 const client = createClient(server.address);
 const bytes = randomBytes(3_000_000);
 const newFile = (more) => client.create({ secret: bytes, filename: "clé 'x'.bin", ...more });
-const unattached = async () => (await database.sql`select from uploads where secret_id is null`).length;
+const unattached = async () => (await database.sql`select from uploads where state = 'open'`).length;
 
 function onDisk(name, content) {
   const path = `${newFolder()}/${name}`;
