@@ -2,9 +2,10 @@
 
 import { create } from './operations/create.js';
 import { sendPin } from './operations/pin.js';
-import { download, linkFor, read } from './operations/read.js';
+import { download, read } from './operations/read.js';
 import { revoke, status, watch } from './operations/receipts.js';
 import { openRequest, request } from './operations/requests.js';
+import { linkFor } from './operations/target.js';
 import { connectionFor } from './transport/calls.js';
 import type { Client, ClientOptions } from './types.js';
 

@@ -2,22 +2,24 @@
 
 export type Colour = [number, number, number];
 
-const [BLACK, WHITE]: [Colour, Colour] = [
-  [0, 0, 0],
-  [255, 255, 255],
-];
+const BLACK: Colour = [0, 0, 0];
+const WHITE: Colour = [255, 255, 255];
 /** The grounds of style.css on which each scheme's text has the least contrast. */
-const [LIGHT_GROUND, DARK_GROUND]: [Colour, Colour] = [
-  [0xf3, 0xf5, 0xf7],
-  [0x18, 0x1f, 0x26],
-];
+const LIGHT_GROUND: Colour = [0xf3, 0xf5, 0xf7];
+const DARK_GROUND: Colour = [0x18, 0x1f, 0x26];
+/** WCAG asks 4.5 of ordinary text. */
+const LEAST_CONTRAST = 4.6;
 
 export const hex = (colour: Colour): string => `#${Buffer.from(colour).toString('hex')}`;
 
+/** From a channel of sRGB to its share of the full light. */
+function linear(channel: number): number {
+  const share = channel / 255;
+  return share <= 0.04045 ? share / 12.92 : ((share + 0.055) / 1.055) ** 2.4;
+}
+
 function luminance(colour: Colour): number {
-  const [red = 0, green = 0, blue = 0] = colour.map((value) =>
-    value <= 10 ? value / 3294.6 : ((value / 255 + 0.055) / 1.055) ** 2.4,
-  );
+  const [red = 0, green = 0, blue = 0] = colour.map(linear);
   return 0.2126 * red + 0.7152 * green + 0.0722 * blue;
 }
 
@@ -30,7 +32,7 @@ function contrast(one: Colour, other: Colour): number {
 function readable(accent: Colour, ground: Colour, towards: number): string {
   for (let share = 0; ; share += 0.02) {
     const colour = accent.map((value) => Math.round(value + (towards - value) * share)) as Colour;
-    if (contrast(colour, ground) >= 4.6) return hex(colour);
+    if (contrast(colour, ground) >= LEAST_CONTRAST) return hex(colour);
   }
 }
 

@@ -11,6 +11,9 @@ import type { Typed } from './views/sender.js';
 import type { Html } from './views/view.js';
 import type { Visit } from './visit.js';
 
+const CR = 0x0d;
+const LF = 0x0a;
+
 export interface Posted {
   typed: Typed;
   upload: Upload | undefined;
@@ -33,14 +36,17 @@ export function filledIn(fields: Typed): Map<string, unknown> {
 export function withLineFeeds(text = ''): string {
   const bytes = Buffer.from(text);
   let size = 0;
-  for (let at = 0; at < bytes.length; at++)
-    if (bytes[at] !== 0x0d || bytes[at + 1] !== 0x0a) bytes[size++] = bytes[at] ?? 0;
+  for (let at = 0; at < bytes.length; at++) {
+    const startsCrLf = bytes[at] === CR && bytes[at + 1] === LF;
+    if (!startsCrLf) bytes[size++] = bytes[at] ?? 0;
+  }
   return bytes.toString('utf8', 0, size);
 }
 
 /** The value of the field `secret`: the text, or the name that stands in for a file. */
 export function secretIn({ typed, upload }: Posted): string {
-  if (!upload === !typed.secret) throw new Refusal(upload ? 'notBoth' : 'nothingGiven');
+  if (upload && typed.secret) throw new Refusal('notBoth');
+  if (!upload && !typed.secret) throw new Refusal('nothingGiven');
   return upload?.filename ?? withLineFeeds(typed.secret);
 }
 

@@ -13,12 +13,12 @@ import type { Html, View } from './views/view.js';
 import type { Visit } from './visit.js';
 
 const ENDINGS = {
-  not_found: ['deadRequestTitle', 'deadRequest', 404],
-  already_filled: ['filledTitle', 'alreadyFilled', 409],
+  not_found: { title: 'deadRequestTitle', lead: 'deadRequest', status: 404 },
+  already_filled: { title: 'filledTitle', lead: 'alreadyFilled', status: 409 },
 } as const;
 
 function ended(view: View, why: keyof typeof ENDINGS): Page {
-  const [title, lead, status] = ENDINGS[why];
+  const { title, lead, status } = ENDINGS[why];
   return { ...notice(view, title, lead), status };
 }
 
@@ -41,7 +41,7 @@ export async function submitGive(visit: Visit): Promise<Page> {
   /** Whatever the refusal, what was typed comes back with it. */
   const again = (note?: Html | string): Page => ({ ...giveScreen(view, { ...form, note }), payload: refill(typed) });
   const end = (why: keyof typeof ENDINGS): Page =>
-    sending ? { ...again(view.t(ENDINGS[why][1])), status: ENDINGS[why][2] } : ended(view, why);
+    sending ? { ...again(view.t(ENDINGS[why].lead)), status: ENDINGS[why].status } : ended(view, why);
 
   try {
     const { code } = parsePasted('r', id, typed.code);

@@ -2,6 +2,7 @@ import { randomBytes, randomUUID } from 'node:crypto';
 import { buffer } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
 import { createClient } from '../../src/client/index.ts';
+import { reveal } from '../../src/client/operations/read.ts';
 import { paceMeter } from '../../src/client/rules/pace.ts';
 import { behindNginx } from '../support/nginx.ts';
 import { forward, newHttpServer } from '../support/proxy.ts';
@@ -71,6 +72,23 @@ test.skipIf(!tool('nginx'))(
     expect([line.cuts, line.passed.down < 1.1 * bytes.length]).toEqual([1, true]);
   },
 );
+
+test('with a fetch that holds all that is unread, a download that is outrun hangs up, and goes on in silence', async () => {
+  const made = await client.create({ secret: bytes, end_to_end: true });
+  const signals = [];
+  function send(url, init) {
+    signals.push(init.signal);
+    return fetch(url, init);
+  }
+  const reports = [];
+  const connection = { url: server.address, retryForMs: 0, fetch: send, mostUnreadBytes: 500_000 };
+  const { chunks } = await reveal(connection, made, { onProgress: (now) => reports.push(now) });
+  await expect.poll(() => signals[0].aborted).toBe(true);
+  expect((await buffer(chunks)).equals(bytes)).toBe(true);
+  expect(signals.length).toBeGreaterThan(1);
+  expect(reports.filter(({ reconnecting }) => reconnecting)).toEqual([]);
+  expect((await client.status(made)).views).toBe(1);
+});
 
 test('patience counts from the last progress', async () => {
   const line = await newLine(server);

@@ -10,8 +10,6 @@ import type { Download, Readable, ReadOptions, Secret } from '../types.js';
 import { confirm, type Reading } from './arrival.js';
 import { explainKey, targetOf } from './target.js';
 
-export { linkFor } from './target.js';
-
 export interface RevealOptions extends ReadOptions {
   /** Spends nothing on an upload that is larger than a secret may be, and fails with `download_required`. */
   inMemory?: boolean | undefined;

@@ -20,8 +20,8 @@ export function safeFilename(given: string, suffix = ''): string {
 }
 
 /** Gives safe names, no two of which are the same to a file system that ignores case. */
-export function distinctNames(reserved: string[] = []): (given: string) => string {
-  const taken = new Set(reserved);
+export function distinctNames(): (given: string) => string {
+  const taken = new Set<string>();
   return (given) => {
     for (let count = 1; ; count++) {
       const name = safeFilename(given, count > 1 ? ` (${count})` : '');

@@ -26,13 +26,18 @@ const HEAD = /^(https?):\/\/?([^\s<>|]+?)\/(s|secrets|r|m)\/([0-9a-f]{8}(?:-[0-9
  */
 const ENCODED = /^https?(%|:\/{0,2}[^/?#]*%(25)*2F)/i;
 
-/** A line break may stand before any character. */
-const token = (length: number): RegExp =>
-  new RegExp(
-    `(?:#|%(?:25)*23|^\\*|[?&;]code=)(?:[^a-z0-9%]|%[0-9a-f]{2}){0,16}((?:\\n?[a-z0-9]){${length}})(?![a-z0-9])` +
-      '(\\n?(?:\\.|%2E)(?=\\n?[a-z0-9])((?:\\n?[02-9ac-hj-np-z]){58})?)?',
-    'i',
-  );
+const BEFORE_CODE = String.raw`(?:#|%(?:25)*23|^\*|[?&;]code=)`;
+/** Quotes, brackets and the like, also percent-encoded. */
+const PUNCTUATION = '(?:[^a-z0-9%]|%[0-9a-f]{2}){0,16}';
+const DOT = String.raw`\n?(?:\.|%2E)(?=\n?[a-z0-9])`;
+/** In Bech32's alphabet. */
+const KEY = String.raw`(?:\n?[02-9ac-hj-np-z]){58}`;
+
+/** Captures a code of this length, any dot, and any key after that. A line break may stand before any character. */
+function token(length: number): RegExp {
+  const code = String.raw`(?:\n?[a-z0-9]){${length}}`;
+  return new RegExp(`${BEFORE_CODE}${PUNCTUATION}(${code})(?![a-z0-9])(${DOT}(${KEY})?)?`, 'i');
+}
 const CODE = token(24);
 const MANAGE_TOKEN = token(32);
 

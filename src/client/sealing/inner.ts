@@ -4,6 +4,8 @@ import { MOST_FIRST_LINE } from '../rules/limits.js';
 import { decode, encode } from '../rules/text.js';
 import type { Secret } from '../types.js';
 
+const LF = 0x0a;
+
 export interface FirstLine {
   /** Absent for text. */
   filename: string | undefined;
@@ -26,7 +28,7 @@ function parseObject(line: Uint8Array): { filename?: unknown } | undefined {
 
 /** Takes the start of the plaintext. Returns nothing if the line isn't what it should be. */
 export function decodeFirstLine(head: Uint8Array): FirstLine | undefined {
-  const end = head.subarray(0, MOST_FIRST_LINE + 1).indexOf(0x0a);
+  const end = head.subarray(0, MOST_FIRST_LINE + 1).indexOf(LF);
   const fields = end < 0 ? undefined : parseObject(head.subarray(0, end));
   if (!fields) return undefined;
   const { filename = null } = fields;

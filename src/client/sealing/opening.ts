@@ -12,6 +12,7 @@ import { loadAgeReader } from './load-age.js';
 export const IDENTITY_PREFIX = 'AGE-SECRET-KEY-1';
 /** Each stanza of a header costs a key exchange, so a long one could keep a reader busy for minutes. */
 const MOST_HEADER_BYTES = 16 * 1024;
+const HEADER_END = /\n--- \S{43}\n/;
 /** An empty age file and its key, to try the cryptography on. */
 const SAMPLE = {
   key: 'QWARWCCMTFW8PYR0DMSKA8RUXFYQKH6ZF9FFJ7VMKTYUGRTT8XNS5YK45Z',
@@ -87,7 +88,7 @@ async function decrypt(
 
   try {
     const { head, rest } = await splitHead(watched(), MOST_HEADER_BYTES);
-    if (!/\n--- \S{43}\n/.test(String.fromCharCode(...head.subarray(0, MOST_HEADER_BYTES)))) throw new RangeError();
+    if (!HEADER_END.test(String.fromCharCode(...head.subarray(0, MOST_HEADER_BYTES)))) throw new RangeError();
     const plaintext = await age.decryptStream(identity, streamOf(paced(joined(head, rest))));
     return { size: plaintext.size(fileSize), chunks: explained(plaintext) };
   } catch {

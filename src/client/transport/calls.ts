@@ -16,6 +16,8 @@ export interface Connection {
   retryForMs: number;
   /** Takes the place of `retryForMs` once a transfer is under way. */
   resumeForMs?: number | undefined;
+  /** For a `fetch` that holds all that isn't read yet: past this much, a download hangs up, and goes on later. */
+  mostUnreadBytes?: number | undefined;
   /** Saves asking for them. */
   limits?: Limits | undefined;
   fetch: typeof fetch;

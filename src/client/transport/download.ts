@@ -5,6 +5,7 @@ import { fromBase64 } from '../rules/base64.js';
 import { safeFilename } from '../rules/filename.js';
 import { encode } from '../rules/text.js';
 import { type Chunks, collect, joined } from '../streams/chunks.js';
+import { Outrun, readAhead } from '../streams/read-ahead.js';
 import type { TransferOptions } from '../types.js';
 import { type Connection, withField } from './calls.js';
 import { type Answer, textOf } from './exchange.js';
@@ -108,8 +109,9 @@ export async function receive(
 
   async function* unseenPartOf({ kind, size, start, chunks }: Stretch): AsyncGenerator<Uint8Array> {
     if (kind !== first.kind || size !== first.size || start > received) throw unexpected();
+    const { mostUnreadBytes } = connection;
     let position = start;
-    for await (const chunk of chunks) {
+    for await (const chunk of mostUnreadBytes ? readAhead(chunks, mostUnreadBytes, signal) : chunks) {
       const unseen = chunk.subarray(received - position);
       position += chunk.length;
       if (position > size) throw unexpected();
@@ -128,8 +130,9 @@ export async function receive(
         yield* unseenPartOf(stretch);
         return;
       } catch (error) {
-        if (received === first.size && isError(error, 'network')) return;
-        await patient.wait(error);
+        const hungUp = error instanceof Outrun;
+        if (received === first.size && (hungUp || isError(error, 'network'))) return;
+        if (!hungUp) await patient.wait(error);
       } finally {
         stretch.close();
       }

@@ -17,7 +17,10 @@ export const WITHOUT_SCRIPT = raw('data-no-script');
 
 export const FORM = raw('method="post" enctype="multipart/form-data" autocomplete="off"');
 
-/** Whatever holds a link key, or enough of one to matter, must not be sent by a form. */
+/**
+ * Whatever holds a link key, or enough of one to matter, must not be sent by a form. This refuses a code with
+ * a dot and the start of a key after it, and half a key by itself.
+ */
 const NO_KEY = String.raw`(?!.*([A-Za-z0-9]{24}(\.|%2[Ee])[A-Za-z0-9]{12}|[02-9AC-HJ-NP-Z]{29})).*`;
 
 export function alert(message?: Html | string): Html {

@@ -15,7 +15,7 @@ export function revealButtons({ t }: View): Html {
 <button id="unseen" class="quiet" ${WITH_SCRIPT}>${t('copyUnseen')}</button>`;
 }
 
-/** Each of these screens has it, with its own inputs and buttons. */
+/** Each of these screens has it, with its own inputs and buttons. Only the script of release 1.0 reads `data-window`. */
 export function revealForm(view: View, { id, fields }: RevealForm, inputs: Html, buttons: Html): Html {
   return html`<form id="reveal" action="${view.href(`/s/${id}`)}" ${FORM} data-window="${view.retryWindow}">
 ${hidden(fields)}${inputs}${progressBar(view, 'receiving')}

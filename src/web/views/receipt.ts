@@ -116,7 +116,7 @@ function requestLinks(view: View, status: Shown, { url, fill_url }: Links): Html
 <p><small id="remembered" role="status">${t('notRemembered')}</small></p></section>`;
 }
 
-/** `fields` are what the form sends back without the script. */
+/** `fields` are what the form sends back without the script. Only the script of release 1.0 reads `data-events`. */
 export function receiptScreen(
   view: View,
   status: Shown,

@@ -55,7 +55,8 @@ export function createView(facts: Facts, locale: string, timeZone?: string): Vie
         ? entry
         : (entry[new Intl.PluralRules(locale).select(values.count ?? 0)] ?? entry.other);
     return text.split(/\{(\w+)\}/).map((part, index) => {
-      const value = index % 2 ? (values[part] ?? '') : part;
+      const isPlaceholder = index % 2 === 1;
+      const value = isPlaceholder ? (values[part] ?? '') : part;
       return typeof value === 'number' ? value.toLocaleString(locale) : value;
     });
   }

@@ -12,6 +12,9 @@ import { begin, finish, takeUp, unfinishedOf } from './unfinished.js';
 /** For an answer that doesn't begin. Never longer than the server repeats it, or asking again would spend another view. */
 const FIRST_ANSWER_MS = Math.min(30_000, facts.retryWindow * 1000);
 
+/** Chromium slows the line down to what the page takes. Elsewhere the page pauses it, if it can go on afterwards. */
+const MOST_UNREAD_BYTES = /Chrome\//.test(navigator.userAgent) || !facts.resumeWindow ? undefined : 32 * 1024 * 1024;
+
 /** What the page can do about a secret that has come. */
 export interface Arrival {
   /** A node of release 1.0 doesn't tell. */
@@ -70,15 +73,19 @@ function arrivalOf({ headers, reading }: Revealed, memory: Memory): Arrival {
   };
 }
 
-export async function attempt(id: string, memory: Memory, options: RevealOptions): Promise<[Revealed, Arrival]> {
+export async function attempt(
+  id: string,
+  memory: Memory,
+  options: RevealOptions,
+): Promise<Revealed & { arrival: Arrival }> {
   const { code = '', linkKey, since: sinceBefore } = memory.get();
   const idempotencyKey = await chooseKey(id, code, memory);
   const headers = { prefer: 'page', ...bearer(facts.visitor?.formToken) };
   try {
-    const over = { ...connection, retryForMs: FIRST_ANSWER_MS };
+    const over = { ...connection, retryForMs: FIRST_ANSWER_MS, mostUnreadBytes: MOST_UNREAD_BYTES };
     const revealed = await reveal(over, { id, code, key: linkKey }, { ...options, idempotencyKey, headers });
     memory.update({ pinSent: undefined });
-    return [revealed, arrivalOf(revealed, memory)];
+    return { ...revealed, arrival: arrivalOf(revealed, memory) };
   } catch (error) {
     const mayHaveSpent =
       error instanceof Refusal || isError(error, 'network', 'unavailable', 'unexpected_answer', 'damaged');

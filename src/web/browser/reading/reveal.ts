@@ -9,6 +9,7 @@ import { notice } from '../../views/parts.js';
 import { parsePasted } from '../../views/pasted.js';
 import { deadScreen, largeScreen, passphraseScreen, revealScreen } from '../../views/reader.js';
 import { Refusal } from '../../views/refusals.js';
+import type { Screen } from '../../views/view.js';
 import { askForLink, enhance, facts, find, onSubmit, show, submit, typed, view } from '../page.js';
 import { withProgress } from '../progress.js';
 import { attempt } from './attempt.js';
@@ -36,15 +37,15 @@ export function prepareReveal(id: string, given: Partial<Fragment>): void {
   let large: Large | undefined;
 
   async function receiveSmall(options: TransferOptions): Promise<void> {
-    const [{ filename, chunks }, arrival] = await attempt(id, memory, { ...options, passphrase, pin, inMemory: true });
+    const { filename, chunks, arrival } = await attempt(id, memory, { ...options, passphrase, pin, inMemory: true });
     showSecret(id, asSecret(filename, await collect(chunks)), arrival, unseen);
   }
 
   async function receiveLarge({ saver }: Large, options: TransferOptions): Promise<void> {
-    const [revealed, arrival] = await attempt(id, memory, { ...options, passphrase, pin });
+    const { arrival, ...revealed } = await attempt(id, memory, { ...options, passphrase, pin });
     const file = { name: revealed.filename ?? 'secret.txt', size: revealed.size };
     const notSaved = new Refusal('notSaved', {
-      command: `readonce get - -o file --retry-key ${revealed.reading.readerKey}`,
+      command: `readonce get - --output file --retry-key ${revealed.reading.readerKey}`,
     });
     try {
       if (!saver) return showHeld(id, file.name, await holdInPieces(revealed.chunks, notSaved), arrival);
@@ -61,11 +62,12 @@ export function prepareReveal(id: string, given: Partial<Fragment>): void {
   function offerLarge(): void {
     if (!large) return;
     const { size, saver } = large;
-    show(largeScreen(view, form, size, !saver && size > SURELY_HELD_BYTES ? SURELY_HELD_BYTES : undefined));
+    const mayNotFit = !saver && size > SURELY_HELD_BYTES;
+    show(largeScreen(view, form, size, mayNotFit ? SURELY_HELD_BYTES : undefined));
     takeOver();
   }
 
-  function end(screen: ReturnType<typeof deadScreen>): void {
+  function end(screen: Screen): void {
     memory.clear();
     show(screen);
   }

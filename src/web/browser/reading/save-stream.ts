@@ -20,9 +20,11 @@ function hiddenFrame(src: string): HTMLIFrameElement {
 }
 
 async function save(
-  worker: ServiceWorker,
-  scope: string,
-  ...[file, chunks, failure, signal]: Parameters<Saver['save']>
+  { worker, scope }: { worker: ServiceWorker; scope: string },
+  file: Offer,
+  chunks: Chunks,
+  failure: Error,
+  signal: AbortSignal | undefined,
 ): Promise<void> {
   const { port1: port, port2 } = new MessageChannel();
   const tell = (message: FromPage): void =>
@@ -79,7 +81,7 @@ async function start(): Promise<Saver | undefined> {
   await new Promise((resolve) => probe.addEventListener('load', resolve));
   const answers = probe.contentDocument?.title === PROBE;
   probe.remove();
-  return worker && answers ? { save: (...given) => save(worker, scope, ...given) } : undefined;
+  return worker && answers ? { save: (...given) => save({ worker, scope }, ...given) } : undefined;
 }
 
 /** Tried out, so that no view is spent on a way that doesn't work here. */

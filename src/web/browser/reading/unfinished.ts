@@ -18,7 +18,10 @@ interface Stored extends Unfinished {
   checksum: number;
 }
 
-/** Tells a mistyped code from the right one, so that its 404 doesn't remove the right one's key. It gives away 10 of 140 bits. */
+/**
+ * Tells a mistyped code from the right one, so that its 404 doesn't remove the right one's key. It gives away 10 of the
+ * code's 140 bits.
+ */
 function checksumOf(code: string): number {
   return [...code].reduce((sum, character) => (sum * 31 + character.charCodeAt(0)) % 1021, 0);
 }

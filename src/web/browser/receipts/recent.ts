@@ -8,6 +8,7 @@ import { watch } from './watch.js';
 
 /** Slow, so that a full list stays well within the rate limit. */
 const POLL_MS = 20_000;
+const RECEIPT_KEPT_MS = 7 * 86_400_000;
 
 function row({ manage_token, status }: Entry): Html {
   const { id, kind, reference, created_at } = status;
@@ -38,7 +39,7 @@ function render(): void {
 export function showRecent(): void {
   // A receipt lasts seven days from its end, which is at the latest when the secret would have expired.
   const gone = ({ status }: Entry): boolean =>
-    status.state !== 'pending' && Date.parse(status.last_read_at ?? status.expires_at) < Date.now() - 7 * 86_400_000;
+    status.state !== 'pending' && Date.parse(status.last_read_at ?? status.expires_at) < Date.now() - RECEIPT_KEPT_MS;
   for (const { status } of entries().filter(gone)) forget(status.id);
   render();
   for (const { manage_token, status: known } of entries()) {

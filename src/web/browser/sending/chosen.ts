@@ -21,14 +21,9 @@ function folderOf(name: string, items: Item[]): Chosen {
 /** The field for a folder gives its files, each with its path. */
 export function fromFiles(files: File[]): Chosen[] {
   const folder = files[0]?.webkitRelativePath.split('/')[0];
-  if (folder)
-    return [
-      folderOf(
-        folder,
-        files.map((file) => itemOf(file.webkitRelativePath, file)),
-      ),
-    ];
-  return files.map((file) => ({ name: file.name, size: file.size, items: [itemOf(file.name, file)] }));
+  if (!folder) return files.map((file) => ({ name: file.name, size: file.size, items: [itemOf(file.name, file)] }));
+  const items = files.map((file) => itemOf(file.webkitRelativePath, file));
+  return [folderOf(folder, items)];
 }
 
 async function childrenOf(folder: FileSystemDirectoryEntry): Promise<FileSystemEntry[]> {
