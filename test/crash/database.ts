@@ -1,30 +1,20 @@
 // The database of a crash run, and the way to kill it: an embedded one, or a Citus cluster that a command can kill.
-import { exec, execFileSync } from 'node:child_process';
+import { exec } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { promisify } from 'node:util';
 import { pino } from 'pino';
 import { startEmbedded } from '../../src/db/embedded/index.ts';
 import { WORKERS } from '../support/citus.ts';
+import { killPostmaster } from '../support/postgres.ts';
 import { afterFile, newDatabase, newFolder } from '../support/setup.ts';
-
-/** The postmaster and all its children, none of which gets to clean up. */
-function killPostgres(folder) {
-  const pid = Number.parseInt(readFileSync(`${folder}/postgres/postmaster.pid`, 'utf8'), 10);
-  process.kill(pid, 'SIGSTOP');
-  const table = execFileSync('ps', ['-A', '-o', 'pid=,ppid='], { encoding: 'utf8' });
-  // While it is stopped it reaps no child, so none of these ids can pass to another process.
-  for (const [, child, parent] of table.matchAll(/(\d+) +(\d+)/g)) {
-    if (Number(parent) === pid) process.kill(Number(child), 'SIGKILL');
-  }
-  process.kill(pid, 'SIGKILL');
-}
 
 /** It comes back by itself. */
 async function embedded() {
   const folder = newFolder();
   const { url, stop } = await startEmbedded(folder, pino({ level: 'silent' }));
   afterFile(stop);
-  return { url, kill: () => killPostgres(folder) };
+  const postmaster = () => Number.parseInt(readFileSync(`${folder}/postgres/postmaster.pid`, 'utf8'), 10);
+  return { url, kill: () => killPostmaster(postmaster()) };
 }
 
 /** The workers and the coordinator take turns. */

@@ -1,4 +1,4 @@
-// Seeded and quick by default. For a long run with a new seed: FUZZ_SECONDS=120 npm test -- fuzz
+// Seeded and quick by default. For a long run with a new seed: FUZZ_SECONDS=120 npm run test:all -- fuzz
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 

@@ -1,5 +1,5 @@
 // Programs from outside npm. A test that needs a missing one is skipped, unless REQUIRE_TOOLS is set.
-import { existsSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 
 const NAMES = {
@@ -7,6 +7,7 @@ const NAMES = {
   firefox: ['firefox-esr', 'firefox'],
   age: ['age'],
   curl: ['curl'],
+  initdb: ['initdb'],
   jq: ['jq'],
   nginx: ['nginx'],
   openssl: ['openssl'],
@@ -15,9 +16,11 @@ const NAMES = {
   weed: ['weed'],
   zbarimg: ['zbarimg'],
 };
+const DEBIAN = '/usr/lib/postgresql';
 const FOLDERS = [
   ...process.env.PATH.split(delimiter),
   '/usr/sbin',
+  ...(existsSync(DEBIAN) ? readdirSync(DEBIAN).map((version) => `${DEBIAN}/${version}/bin`) : []),
   '/Applications/Google Chrome.app/Contents/MacOS',
   '/Applications/Firefox.app/Contents/MacOS',
 ];

@@ -23,8 +23,10 @@ const INSTEAD = 'Use readonce send, or /uploads and then POST /secrets.';
 
 /** Exactly or not at all: a lenient decoder would store U+FFFD, or the escapes themselves. */
 function decode(text: string, what: string): string {
+  // Node takes a URL's bytes for Latin-1, and some clients send UTF-8 as it is.
+  const escaped = text.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`);
   try {
-    return decodeURIComponent(text);
+    return decodeURIComponent(escaped);
   } catch {
     throw invalid(`${what} isn't percent-encoded UTF-8. Write a % as %25.`);
   }
@@ -42,9 +44,7 @@ export function parseTarget(url: string): { filename: string; fields: [string, s
       const spaced = /^(expires_at|\w+_email)$/.test(field) ? value : value.replaceAll('+', ' ');
       return [decode(field, 'The query'), decode(spaced, 'The query')];
     });
-  // Node takes a URL's bytes for Latin-1, and some clients send UTF-8 as it is.
-  const escaped = name.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`);
-  return { filename: safeFilename(decode(escaped, "The file's name")), fields };
+  return { filename: safeFilename(decode(name, "The file's name")), fields };
 }
 
 function termsIn(exchange: Exchange, fields: [string, string][], creator: string | null): Terms {
