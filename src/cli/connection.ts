@@ -6,15 +6,15 @@ import type { Outgoing } from '../client/transport/exchange.js';
 const RESUME_FOR_MS = 5 * 60_000;
 const STEP_BYTES = 64 * 1024;
 
-/** fetch doesn't tell how much of a body has left, but it takes a stream only as fast as it sends it. */
-function reportingFetch(url: string | URL | Request, init: RequestInit & Pick<Outgoing, 'onSent'> = {}) {
+/** Gives fetch a large body as a stream. It would copy bytes twice, and not tell how many of them have left. */
+function streamingFetch(url: string | URL | Request, init: RequestInit & Pick<Outgoing, 'onSent'> = {}) {
   const { body: bytes, onSent } = init;
-  if (!onSent || !(bytes instanceof Uint8Array) || bytes.length <= STEP_BYTES) return fetch(url, init);
+  if (!(bytes instanceof Uint8Array) || bytes.length <= STEP_BYTES) return fetch(url, init);
 
   let sent = 0;
   const body = new ReadableStream({
     pull(controller) {
-      onSent(sent);
+      onSent?.(sent);
       if (sent === bytes.length) return controller.close();
       const slice = bytes.subarray(sent, sent + STEP_BYTES);
       sent += slice.length;
@@ -23,7 +23,8 @@ function reportingFetch(url: string | URL | Request, init: RequestInit & Pick<Ou
   });
   const headers = new Headers(init.headers);
   headers.set('content-length', String(bytes.length));
-  return fetch(url, { ...init, headers, body, duplex: 'half' });
+  // With credentials, the Fetch standard turns a 401 to a streamed body into a network error.
+  return fetch(url, { ...init, headers, body, duplex: 'half', credentials: 'omit' });
 }
 
 /** It never reads `.env`: a folder that one happens to be in must not decide where a secret goes. */
@@ -31,7 +32,7 @@ export function connect(url?: string): Connection {
   const connection = connectionFor({
     url: url || process.env.READONCE_URL?.trim() || undefined,
     apiKey: process.env.READONCE_API_KEY?.trim(),
-    fetch: process.stderr.isTTY ? reportingFetch : fetch,
+    fetch: streamingFetch,
   });
   return { ...connection, resumeForMs: RESUME_FOR_MS };
 }
