@@ -38,6 +38,7 @@ await build({
   plugins: [loadAge, onlyX25519],
 });
 
+await import('./bundle-command.mjs');
 chmodSync('dist/cli/main.js', 0o755);
 // Written last, so that ready.mjs doesn't take an interrupted build for a whole one.
 writeFileSync('dist/.built', '');
