@@ -16,7 +16,7 @@ function streamFrom(port: MessagePort): ReadableStream<Uint8Array> {
         port.onmessage = ({ data }: MessageEvent<FromPage>) => {
           if (data === 'end') controller.close();
           else if (data === 'failed') controller.error(new Error('The page gave up.'));
-          else controller.enqueue(data);
+          else for (const chunk of data) controller.enqueue(chunk);
           answered();
         };
       },
@@ -30,7 +30,7 @@ function streamFrom(port: MessagePort): ReadableStream<Uint8Array> {
         tell('cancelled');
       },
     },
-    { highWaterMark: 4 },
+    { highWaterMark: 16 },
   );
 }
 

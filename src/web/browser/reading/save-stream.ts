@@ -1,6 +1,6 @@
 // Saves a file of any size through the browser's own downloads. A service worker answers a hidden frame's request with
 // the bytes that this page hands it, so neither holds more than a little. It needs a secure context.
-import { type Chunks, splitHead } from '../../../client/streams/chunks.js';
+import type { Chunks } from '../../../client/streams/chunks.js';
 import { newIdempotencyKey } from '../../../client/transport/calls.js';
 import { facts } from '../page.js';
 import { FILE, type FromPage, type FromWorker, type Offer, PROBE } from './saver-messages.js';
@@ -19,6 +19,21 @@ function hiddenFrame(src: string): HTMLIFrameElement {
   return document.body.appendChild(Object.assign(document.createElement('iframe'), { src, hidden: true }));
 }
 
+/**
+ * The next chunks, each with a buffer that is all its own, since sending one takes its buffer away. That also frees it
+ * at once, where Firefox would let hundreds of megabytes wait for its garbage collector.
+ */
+async function nextBatch(chunks: AsyncIterator<Uint8Array>): Promise<Uint8Array[]> {
+  const batch: Uint8Array[] = [];
+  for (let size = 0; size < BATCH_BYTES; ) {
+    const { done, value: chunk } = await chunks.next();
+    if (done) break;
+    batch.push(chunk.length === chunk.buffer.byteLength ? chunk : chunk.slice());
+    size += chunk.length;
+  }
+  return batch;
+}
+
 async function save(
   { worker, scope }: { worker: ServiceWorker; scope: string },
   file: Offer,
@@ -28,19 +43,17 @@ async function save(
 ): Promise<void> {
   const { port1: port, port2 } = new MessageChannel();
   const tell = (message: FromPage): void =>
-    port.postMessage(message, typeof message === 'string' ? [] : [message.buffer]);
+    port.postMessage(message, typeof message === 'string' ? [] : message.map(({ buffer }) => buffer));
   const fail = (): void => tell('failed');
   const waking = setInterval(() => worker.postMessage(null), WAKE_MS);
   addEventListener('pagehide', fail);
 
-  let rest = chunks;
+  const iterator = chunks[Symbol.asyncIterator]();
   /** Returns whether that was the end. */
   async function handOverMore(): Promise<boolean> {
-    const next = await splitHead(rest, BATCH_BYTES);
-    rest = next.rest;
-    const ended = next.head.length === 0;
-    // A copy, since sending takes the whole buffer away, and a chunk may share it with the next.
-    tell(ended ? 'end' : next.head.slice());
+    const batch = await nextBatch(iterator);
+    const ended = batch.length === 0;
+    tell(ended ? 'end' : batch);
     return ended;
   }
 

@@ -9,7 +9,7 @@ export interface Offer {
 export type FromWorker = 'ready' | 'more' | 'cancelled';
 
 /** The answer to `more`. */
-export type FromPage = Uint8Array<ArrayBuffer> | 'end' | 'failed';
+export type FromPage = Uint8Array[] | 'end' | 'failed';
 
 /** The names, within the worker's scope, of the file and of a page that shows that the worker answers. */
 export const FILE = 'file';
