@@ -1,5 +1,6 @@
 // Our parsers on hostile input. One that is linear takes no longer for each byte as its input grows.
 import { unpack } from '../dist/client/archive/unpack.js';
+import { filenameIn } from '../dist/client/rules/attachment.js';
 import { parseDuration } from '../dist/client/rules/duration.js';
 import { safeFilename } from '../dist/client/rules/filename.js';
 import { parseLink } from '../dist/client/rules/link.js';
@@ -32,6 +33,7 @@ const PARSERS = {
   '.env': [parseEnvFile, ['', 'A=', 'A="', 'export'], [' ', '" ', '"#\u2028', 'a', '\n', ' #']],
   'first line': [(text) => decodeFirstLine(Buffer.from(text)), ['', '{}\n'], ['[', 'é']],
   'file names': [safeFilename, [''], ['.', '/', ' ', '/ ', '.a']],
+  dispositions: [filenameIn, ['', 'filename="', "filename*=UTF-8''"], ['filename="', '%', '%2F', ';', 'a']],
   archive: [(text) => unpack('readonce.zip', Buffer.from(text)), [''], ['PK\x01\x02', 'PK\x05\x06']],
 };
 

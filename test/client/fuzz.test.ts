@@ -1,7 +1,9 @@
 import fc from 'fast-check';
 import { expect } from 'vitest';
+import { createClient, ReadonceError } from '../../src/client/index.ts';
 import { filenameIn } from '../../src/client/rules/attachment.ts';
 import { parseDuration } from '../../src/client/rules/duration.ts';
+import { distinctPaths } from '../../src/client/rules/filename.ts';
 import { parseLink } from '../../src/client/rules/link.ts';
 import { decodeFirstLine } from '../../src/client/sealing/inner.ts';
 import { damaged, fuzz, orRefusal, soup } from '../support/fuzz.ts';
@@ -145,4 +147,72 @@ fuzz(
     expect(Buffer.byteLength(name)).toBeLessThanOrEqual(255);
     return name !== '_';
   },
+);
+
+const paths = soup('a', 'A', 'b', '/', '/', '.', '..', '\\', ' (2)', 'CON', '\0');
+
+fuzz(
+  "the paths in an archive are safe and distinct, and none leads through another's file",
+  fc.array(paths, { minLength: 1, maxLength: 6 }),
+  (given) => {
+    const distinct = distinctPaths();
+    const made = given.map((path) => distinct(path, false));
+    for (const part of made.flatMap((path) => path.split('/'))) expect(part).toMatch(SAFE);
+    const folded = made.map((path) => `${path.toLowerCase()}/`);
+    for (const path of folded) expect(folded.filter((other) => other.startsWith(path))).toHaveLength(1);
+    return made.join() === given.join();
+  },
+);
+
+const CONTENT = 'abcdefghijkl';
+const LINK = `http://127.0.0.1/s/3f0c8f0e-5b1a-4c57-9d0b-6f1f4f6f2a77#${'a'.repeat(24)}`;
+const inHeader = (text) => text.replace(/[^ -~]/g, '');
+const firstAnswers = fc.record({
+  end: fc.oneof(fc.constant(CONTENT.length), fc.nat(CONTENT.length)),
+  status: fc.constantFrom(200, 206),
+  range: damaged(fc.constant(`bytes 0-${CONTENT.length - 1}/${CONTENT.length}`), '-', '/', '*', '1', 'e').map(inHeader),
+  size: damaged(fc.constant(String(CONTENT.length)), '-', '.', 'e', '0').map(inHeader),
+});
+
+fuzz(
+  'a download has exactly the size that its headers give, or is refused',
+  firstAnswers,
+  async ({ end, status, range, size }) => {
+    const headers = { 'readonce-content': 'text', 'content-range': range, 'readonce-size': size };
+    const fetch = async () => new Response(CONTENT.slice(0, end), { status, headers });
+    const read = await createClient({ retryForMs: 0, fetch })
+      .read(LINK)
+      .catch((error) => void expect(error).toBeInstanceOf(ReadonceError));
+    if (!read) return false;
+    expect(read.text).toBe(CONTENT.slice(0, end));
+    if (status === 206) expect(range.trim()).toMatch(new RegExp(`^bytes 0+-\\d+/0*${end}$`));
+    else if (/^\d+$/.test(size.trim())) expect(end).toBe(Number(size));
+    return true;
+  },
+  { numRuns: 500 },
+);
+
+fuzz(
+  'an upload is attached only when all of it was sent, whatever offset comes back',
+  damaged(fc.constant('524288'), '-', '.', 'e', '0', '9').map(inHeader),
+  async (firstOffset) => {
+    const secret = new Uint8Array(524_289);
+    let taken = 0;
+    async function fetch(url, { method, headers, body }) {
+      if (url.endsWith('/limits')) return Response.json({ max_secret_bytes: 1e6, max_file_bytes: 1e6 });
+      if (url.endsWith('/secrets')) return Response.json({ code: 'code', taken });
+      if (method !== 'PATCH') return new Response(null, { headers: { location: LINK.split('#')[0] } });
+      const offset = Number(headers['upload-offset']);
+      expect(offset).toBeLessThanOrEqual(taken);
+      const told = taken === 0 ? firstOffset : offset + body.length;
+      taken = offset + body.length;
+      return new Response(null, { headers: { 'upload-offset': told } });
+    }
+    const made = await createClient({ retryForMs: 0, fetch })
+      .create({ secret })
+      .catch((error) => void expect(error.code).toMatch(/^(unexpected_answer|unavailable)$/));
+    if (made) expect(made.taken).toBe(secret.length);
+    return made;
+  },
+  { numRuns: 200 },
 );

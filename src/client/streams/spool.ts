@@ -12,7 +12,6 @@ export interface Spool {
   piece(size: number): Promise<Piece>;
   /** Forgets the first bytes. */
   drop(count: number): void;
-  held(): number;
 }
 
 export function spool(chunks: Chunks): Spool {
@@ -68,6 +67,5 @@ export function spool(chunks: Chunks): Spool {
         left -= part.length;
       }
     },
-    held: () => held,
   };
 }

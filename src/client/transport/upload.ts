@@ -76,6 +76,7 @@ export async function sendUpload(
   const unsent = spool(chunks);
   const size = pieceSize();
   let offset = 0;
+  let furthestSent = 0;
   /** Whether the server may have taken bytes without its answer getting here. */
   let unsure = false;
   let lengthTold = upload.size !== undefined;
@@ -87,7 +88,7 @@ export async function sendUpload(
 
   function acknowledge(headers: Headers): number {
     const taken = Number(headers.get('upload-offset') ?? Number.NaN) - offset;
-    if (!Number.isInteger(taken) || taken < 0 || taken > unsent.held()) throw unexpected();
+    if (!Number.isInteger(taken) || taken < 0 || offset + taken > furthestSent) throw unexpected();
     lengthTold ||= headers.has('upload-length');
     unsent.drop(taken);
     offset += taken;
@@ -115,6 +116,7 @@ export async function sendUpload(
       'upload-offset': String(offset),
     };
     if (last && !lengthTold) headers['upload-length'] = String(offset + bytes.length);
+    furthestSent = Math.max(furthestSent, offset + bytes.length);
     const started = Date.now();
     try {
       const onSent = (sent: number): void => report(offset + sent);

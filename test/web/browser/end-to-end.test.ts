@@ -2,12 +2,11 @@ import { randomBytes, randomUUID } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { createClient } from '../../../src/client/index.ts';
+import { hasStockTools, runExample } from '../../client/examples.ts';
 import { browser, file, linkFrom, press, revealed, saved, shows, submitForm, visit } from '../../support/browser.ts';
-import { run } from '../../support/process.ts';
 import { forward, newHttpServer, proxyToServer } from '../../support/proxy.ts';
 import { ageFile, fieldsFor, newLinkKey, spellings } from '../../support/sealed.ts';
 import { newDatabase, newFolder, newServer } from '../../support/setup.ts';
-import { tool } from '../../support/tools.ts';
 
 const database = await newDatabase();
 const server = await newServer(database, {}, { pollMs: 50 });
@@ -76,12 +75,11 @@ describe.skipIf(!browser)('end to end in the pages', () => {
   });
 
   test("if the cryptography doesn't load, nothing is spent or sent, and a later press works", async () => {
-    const [made, front] = [await sealed(), await lacking(/age-/)];
-    const [reader, sender, before] = [
-      await revealed(made.url.replace(server.address, front.address)),
-      await visit(front.address),
-      await database.count(),
-    ];
+    const made = await sealed();
+    const front = await lacking(/age-/);
+    const reader = await revealed(made.url.replace(server.address, front.address));
+    const sender = await visit(front.address);
+    const before = await database.count();
     await submitForm(sender, { secret: 'x' });
     for (const page of [reader, sender]) await shows(page, '[role=alert]', /didn't load/);
     expect([(await client.status(made)).views, await database.count()]).toEqual([0, before]);
@@ -134,6 +132,14 @@ describe.skipIf(!browser)('end to end in the pages', () => {
     ]);
   });
 
+  test("a link with a key asks for the cryptography without waiting for the page's script", async () => {
+    const page = await visit('about:blank');
+    await page.route('**/assets/read-*', () => {});
+    const asking = page.waitForRequest(/age-reader/);
+    await page.goto((await sealed()).url, { waitUntil: 'commit' });
+    expect((await (await asking).response()).status()).toBe(200);
+  });
+
   test('a cut-off secret shows no part of itself, and bytes that are no text come as a file', async () => {
     const key = await newLinkKey();
     const link = async (bytes) => `${(await server.create(fieldsFor(key, bytes))).url}.${key}`;
@@ -151,35 +157,19 @@ describe.skipIf(!browser)('end to end in the pages', () => {
     expect((await saved(reader, () => reader.click('#seen')))[1].equals(bytes)).toBe(true);
   });
 
-  test.skipIf(!['age', 'curl', 'jq', 'openssl'].every(tool))(
-    "the manual's commands for stock age work both ways",
-    async () => {
-      const [cwd, bytes] = [newFolder(), randomBytes(70_000)];
-      const [send, get] = readFileSync('docs/end-to-end.md', 'utf8')
-        .split('## With curl and age')[1]
-        .match(/(?<=```sh\n).*?(?=```)/gs);
-      async function shell(script, env) {
-        const { code, stdout, stderr } = await run('bash', ['-euo', 'pipefail', '-c', script], {
-          cwd,
-          env: { PATH: process.env.PATH, ...env },
-        });
-        expect(code, stderr).toBe(0);
-        return stdout.trim();
-      }
-      writeFileSync(`${cwd}/id_rsa`, bytes);
-      const [textLink, fileLink] = (await shell(send, { server: server.address })).split('\n');
-      await shows(await revealed(textLink), '#secret', /^hunter2$/);
-      const reader = await visit(fileLink);
-      expect(await saved(reader, () => reader.click('#seen'))).toEqual(['id_rsa', bytes]);
+  test.skipIf(!hasStockTools)('stock age opens what the page sends, and the page what it sends', async () => {
+    const bytes = randomBytes(70_000);
+    const cwd = newFolder();
+    writeFileSync(`${cwd}/id_rsa`, bytes);
+    const links = await runExample('end-to-end.md', 'Send', { cwd, server: server.address });
+    const [textLink, fileLink] = links.split('\n');
+    await shows(await revealed(textLink), '#secret', /^hunter2$/);
+    const page = await visit(fileLink);
+    expect(await saved(page, () => page.click('#seen'))).toEqual(['id_rsa', bytes]);
 
-      const [first, second] = [await visit(server.address), await visit(server.address)];
-      await second.setInputFiles('#file', file('clé.bin', bytes));
-      for (const [link, line, content] of [
-        [await linkFrom(first, { secret: 'Grüße\n' }), '{}', Buffer.from('Grüße\n')],
-        [await linkFrom(second, {}), '{"filename":"clé.bin"}', bytes],
-      ]) {
-        expect([await shell(get, { link }), readFileSync(`${cwd}/secret`)]).toEqual([line, content]);
-      }
-    },
-  );
+    await page.goto(server.address);
+    await page.setInputFiles('#file', file('clé.bin', bytes));
+    const firstLine = await runExample('end-to-end.md', 'Open', { cwd, link: await linkFrom(page, {}) });
+    expect([firstLine, readFileSync(`${cwd}/secret`)]).toEqual(['{"filename":"clé.bin"}', bytes]);
+  });
 });

@@ -1,4 +1,6 @@
 import { execFileSync } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import puppeteer from 'puppeteer-core';
 import { describe, expect, test } from 'vitest';
 import { underPath } from '../../support/proxy.ts';
@@ -6,10 +8,14 @@ import { afterFile, newDatabase, newFolder, newServer } from '../../support/setu
 import { tool } from '../../support/tools.ts';
 
 const executablePath = tool('firefox');
+const downloads = newFolder();
 // Every name is loopback, and `plain.test` is no secure context.
 const extraPrefsFirefox = {
   'network.dns.forceResolve': '127.0.0.1',
   'network.proxy.type': 0,
+  'browser.download.dir': downloads,
+  'browser.download.folderList': 2,
+  'browser.download.alwaysOpenPanel': false,
   'dom.security.https_first': false,
 };
 const browser =
@@ -23,6 +29,7 @@ const browser =
   }));
 afterFile(() => browser?.close());
 const database = await newDatabase();
+const FILES = { FILE_STORE: newFolder(), MAX_SECRET_BYTES: '1MiB', MAX_FILE_BYTES: '16MiB' };
 
 async function overHttps() {
   const cwd = newFolder();
@@ -30,8 +37,8 @@ async function overHttps() {
     cwd,
     stdio: 'ignore',
   });
-  return (await newServer(database, { TLS_CERT_FILE: `${cwd}/crt`, TLS_KEY_FILE: `${cwd}/key` }, { pollMs: 50 }))
-    .address;
+  const tls = { TLS_CERT_FILE: `${cwd}/crt`, TLS_KEY_FILE: `${cwd}/key` };
+  return (await newServer(database, { ...FILES, ...tls }, { pollMs: 50 })).address;
 }
 
 async function visit(url) {
@@ -51,7 +58,7 @@ describe.skipIf(!browser || !tool('openssl')).each([
   [
     'plain HTTP under a path',
     false,
-    () => underPath((PUBLIC_URL) => newServer(database, { PUBLIC_URL }), 'plain.test'),
+    () => underPath((PUBLIC_URL) => newServer(database, { ...FILES, PUBLIC_URL }), 'plain.test'),
   ],
 ])('in Firefox on %s', (_, secure, start) => {
   test('a secret with a passphrase is shared, and a request is answered, both end to end', async () => {
@@ -75,5 +82,29 @@ describe.skipIf(!browser || !tool('openssl')).each([
     await expect.poll(() => giver.text('h1')).toMatch(/has arrived/);
     await maker.send({}, '#answer');
     expect(await maker.text('#secret')).toBe('here');
+  });
+
+  test('a large file is sent and saved, and a second tab takes the read up only once the first has gone', async () => {
+    const name = `large-${secure}.bin`;
+    const bytes = randomBytes(3_000_000);
+    const path = `${newFolder()}/${name}`;
+    writeFileSync(path, bytes);
+    const first = await visit(`${await start()}/`);
+    await (await first.page.$('#file')).uploadFile(path);
+    await first.send({}, '#submit');
+    const link = await first.text('#link');
+    await first.page.goto(link);
+    await first.send({}, '#seen');
+    await first.send({}, '#save');
+    const copy = `${downloads}/${name}`;
+    await expect.poll(() => existsSync(copy) && readFileSync(copy).equals(bytes)).toBe(true);
+    await first.page.waitForSelector(secure ? '#again' : 'a[href^="blob:"]');
+
+    const second = await visit(link);
+    await second.send({}, '#seen');
+    expect(await second.text('.alert:not(:empty)')).toMatch(/Another tab/);
+    await first.page.close();
+    await second.send({}, '#seen');
+    await expect.poll(() => second.text('h1')).toMatch(/large file/);
   });
 });

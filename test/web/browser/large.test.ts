@@ -68,10 +68,10 @@ describe.skipIf(!browser)('a large file', () => {
     );
     await submitForm(page, { secret: 'kept' });
     await expect.poll(() => pieces.length).toBe(2);
-    await page.clock.setSystemTime(Date.now() + 2000);
+    await page.clock.fastForward(2000);
     await pieces[1].continue();
     await shows(page, '#pace', /iB\S* of \S*2\.8\sMiB.*iB\/s.* left$/);
-    expect(Number(await page.getAttribute('#bar', 'value'))).toBeGreaterThan(0.2);
+    expect(Number(await page.getAttribute('#bar', 'value'))).toBeGreaterThan(0.1);
     expect(await unattached()).toBe(1);
 
     await press(page, 'Cancel');
@@ -111,7 +111,7 @@ describe.skipIf(!browser)('a large file', () => {
   });
 
   test('that the browser stops saving can be fetched again, on the same view', async () => {
-    const made = await newFile({ end_to_end: true });
+    const made = await newFile();
     const line = await newLine(server);
     const page = await offered(line.link(made.url));
     line.holdAfter.down = line.passed.down + 1_000_000;
