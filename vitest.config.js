@@ -5,7 +5,7 @@ import { BaseSequencer } from 'vitest/node';
 const SLOW = [
   'test/crash.test.ts',
   'test/package.test.ts',
-  'test/db/{disk,failover}.test.ts',
+  'test/db/{disk,embedded,failover}.test.ts',
   'test/explorer/orders.test.ts',
   'test/web/browser/**',
   'test/sign-in/browser.test.ts',

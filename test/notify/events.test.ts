@@ -8,7 +8,8 @@ import { bearer, newKey, WRONG_CODE } from '../support/api.ts';
 import { expectProblem, newDatabase, newServer } from '../support/setup.ts';
 import { drained, insertSecrets, metricsOf, newReceiver, outbox, pass } from './receivers.ts';
 
-const [database, receiver] = [await newDatabase(), await newReceiver()];
+const database = await newDatabase();
+const receiver = await newReceiver();
 const server = await newServer(database, receiver.settings);
 const { db } = server.services.store;
 
@@ -38,7 +39,8 @@ test('each event holds the status as it was then, just as the API gave it', asyn
 });
 
 test('replays, wrong codes, lost fills and late revokes make no event', async () => {
-  const [{ json: made }, key] = [await server.call('POST', '/requests', {}), newKey()];
+  const { json: made } = await server.call('POST', '/requests', {});
+  const key = newKey();
   for (const headers of [key, key, newKey()]) {
     await server.call('POST', `/requests/${made.id}/fill`, { code: made.fill_code, secret: 'x' }, headers);
   }
@@ -170,7 +172,8 @@ test('a channel that no node has keeps its events for three days, and then ends 
 });
 
 test("a node that can't switch its channel on doesn't start, but one whose channel is on starts read-only", async () => {
-  const [on, off] = [await newDatabase(), await newDatabase()];
+  const on = await newDatabase();
+  const off = await newDatabase();
   await (await newServer(on, receiver.settings)).stop();
   await (await newServer(off)).stop();
   for (const { admin, name } of [on, off])

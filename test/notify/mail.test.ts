@@ -29,7 +29,8 @@ test('an address hears of everything but a create and a revoke, and of nothing t
   const terms = { secret: btoa('hunter2'), encoding: 'base64', filename: 'id_rsa', passphrase: 'sesame', notify_email };
   const [opened, destroyed, revoked, expired] = await Promise.all(repeat(4, () => server.create(terms)));
   const ask = async () => (await server.call('POST', '/requests', { notify_email })).json;
-  const [answered, ignored] = [await ask(), await ask()];
+  const answered = await ask();
+  const ignored = await ask();
   await server.reveal(opened, 'sesame');
   for (const wrong of 'abcde') await server.reveal(destroyed, wrong);
   await server.revoke(revoked);
@@ -136,7 +137,8 @@ test.each([451, 530])("a refusal with %i is tried again, and doesn't use the hou
 
 test('a mail server that never answers holds up neither the webhook nor a stop', async () => {
   let connected = 0;
-  const [own, receiver] = [await newDatabase(), await newReceiver()];
+  const own = await newDatabase();
+  const receiver = await newReceiver();
   const silent = await newMailServer({ onConnect: () => connected++ });
   const node = await newServer(own, { ...silent.settings, ...receiver.settings });
   await viewed('a@example.com', {}, node);

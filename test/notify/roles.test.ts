@@ -3,7 +3,8 @@ import { newDatabase, newRole, newServer } from '../db/support.ts';
 import { newReceiver } from './receivers.ts';
 
 test('a role that has only been granted the tables serves, and switches a channel on', async () => {
-  const [database, receiver] = [await newDatabase(), await newReceiver()];
+  const database = await newDatabase();
+  const receiver = await newReceiver();
   await newServer(database);
   const granted = await newRole(database);
   await database.sql.unsafe(

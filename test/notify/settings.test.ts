@@ -54,7 +54,7 @@ test.each([
   ['READER_DOMAINS', 'Example.org, example.com', ['example.org', 'example.com']],
   ['MAIL_DOMAINS', 'Example.COM, @bücher.example', ['example.com', 'xn--bcher-kva.example']],
 ])('%s=%s is read', (name, value, expected) => {
-  expect(parseSettings({ ...ALL, [name]: value })[name]).toEqual(expected);
+  expect(parseSettings({ ...ALL, API_KEYS: 'key', [name]: value })[name]).toEqual(expected);
 });
 
 test.each(['WEBHOOK_URL', 'WEBHOOK_SECRET', 'SMTP_URL'])('%s can come from a file', (name) => {

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Webhook } from 'standardwebhooks';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { attempt } from '../../src/notify/channel.ts';
 import { startNotifier } from '../../src/notify/notifier.ts';
 import { claim } from '../../src/notify/outbox.ts';
@@ -24,15 +24,27 @@ import {
   pass,
 } from './receivers.ts';
 
+const database = await newDatabase();
+/** It has no channel, so it delivers nothing. */
+const bare = await newServer(database);
+beforeEach(() => database.sql`with channels as (delete from notify_channels) delete from notify_outbox`);
+
+/** It stops with the test, or it would deliver the next one's events. */
+async function newNode(settings, limits, through = database) {
+  const server = await newServer(through, settings, limits);
+  onTestFinished(server.stop);
+  return server;
+}
+
 async function stage(answer, more = () => ({})) {
-  const [database, receiver] = [await newDatabase(), await newReceiver(answer)];
-  return { database, receiver, server: await newServer(database, { ...receiver.settings, ...more(receiver) }) };
+  const receiver = await newReceiver(answer);
+  return { receiver, server: await newNode({ ...receiver.settings, ...more(receiver) }) };
 }
 const hang = () => {};
 
 test('three nodes deliver each event exactly once when nothing fails', async () => {
-  const { database, receiver } = await stage();
-  await Promise.all(repeat(2, () => newServer(database, receiver.settings)));
+  const { receiver } = await stage();
+  await Promise.all(repeat(2, () => newNode(receiver.settings)));
   await insertSecrets(database, 2000);
   await drained(database);
   expect(receiver.attempts).toHaveLength(2000);
@@ -57,7 +69,7 @@ test("each secret signs, and a URL's login is sent as Basic authentication and n
 });
 
 test('a failure is tried again with the same id and body, and a redirect is a failure that leads nowhere', async () => {
-  const { database, receiver, server } = await stage(hang, () => ({ METRICS_PORT: '0' }));
+  const { receiver, server } = await stage(hang, () => ({ METRICS_PORT: '0' }));
   const answers = [307, 404, 200];
   receiver.answer = (_, response) => response.setHeader('location', '/elsewhere') && answers.shift();
   await server.create();
@@ -72,7 +84,7 @@ test.each([
   [5, 40, 64],
   [5000, 2600, 3600],
 ])('after %i earlier attempts, a failure is put off by %i to %i seconds', async (attempts, least, most) => {
-  const { database, server } = await stage(() => 500);
+  const { server } = await stage(() => 500);
   const { sql } = database;
   await sql.begin((sql) => insertSecrets({ sql }, 1).then(() => sql`update notify_outbox set attempts = ${attempts}`));
   await expect.poll(() => server.lines.at(-1).cause).toBe('the receiver answered 500');
@@ -118,7 +130,7 @@ test('after a pause, attempts start one at a time, and grow back as they are ans
 async function refusedOnce(answer) {
   const mail = await newMailServer();
   const staged = await stage(answer, () => mail.settings);
-  const { server, database } = staged;
+  const { server } = staged;
   const made = await server.create({ secret: 'x', notify_email: 'a@example.com' });
   await expect.poll(() => server.lines.at(-1).channel).toBe('webhook');
   await server.read(made);
@@ -136,13 +148,13 @@ test('Retry-After holds back every event on this node, and the refused one on al
 });
 
 test('after a 410 a node sends no more and says so, and its next start delivers what waited', async () => {
-  const { database, receiver, server } = await refusedOnce(() => 410);
+  const { receiver, server } = await refusedOnce(() => 410);
   expect(receiver.attempts).toHaveLength(1);
   expect(server.lines.filter(({ level }) => level === 'error')).toMatchObject([
     { msg: expect.stringContaining('WEBHOOK_URL'), cause: expect.stringContaining('410') },
   ]);
   receiver.answer = () => 204;
-  await newServer(database, receiver.settings);
+  await newNode(receiver.settings);
   await drainedInHaste(database);
   expect(receiver.events).toHaveLength(2);
 });
@@ -159,31 +171,27 @@ test('an attempt ends at its deadline, and a 2xx counts even if its body never e
 });
 
 test('healthy events pass while a hundred others hang, and a stop leaves those for the next node', async () => {
-  const [database, receiver] = [
-    await newDatabase(),
-    await newReceiver(({ data }) => (data.reference ? undefined : 204)),
-  ];
-  const server = await newServer(database);
+  const receiver = await newReceiver(({ data }) => (data.reference ? undefined : 204));
   const { WEBHOOK_URL, WEBHOOK_SECRET } = parseSettings(receiver.settings);
   // No deadline comes to the rescue.
   const patient = { ...webhookChannel(WEBHOOK_URL, WEBHOOK_SECRET), timeoutMs: 3_600_000 };
-  const notifier = await startNotifier(server.services.store.db, [patient], server.services.log);
-  afterFile(notifier.stop);
+  const notifier = await startNotifier(bare.services.store.db, [patient], bare.services.log);
+  onTestFinished(notifier.stop);
   await insertSecrets(database, 100, 'hangs');
   await expect.poll(() => receiver.attempts.length).toBeGreaterThan(0);
   await insertSecrets(database, 300);
   await expect.poll(() => receiver.events.length).toBe(300);
 
   await notifier.stop();
-  expect(server.lines.at(-1).cause).toBe('this node is stopping');
+  expect(bare.lines.at(-1).cause).toBe('this node is stopping');
   receiver.answer = () => 204;
-  await newServer(database, receiver.settings);
+  await newNode(receiver.settings);
   await drained(database);
   expect(receiver.events).toHaveLength(400);
 });
 
 test('a receiver that is down gets a trickle and one log line, and all of the backlog once it is back', async () => {
-  const { database, receiver, server } = await stage(() => 503);
+  const { receiver, server } = await stage(() => 503);
   const started = performance.now();
   await insertSecrets(database, 1000);
   await expect.poll(() => receiver.attempts.length).toBeGreaterThan(32);
@@ -196,7 +204,7 @@ test('a receiver that is down gets a trickle and one log line, and all of the ba
 });
 
 test('a receiver is reached by name, also by many attempts at once', async () => {
-  const { database, receiver } = await stage(undefined, ({ settings }) => ({
+  const { receiver } = await stage(undefined, ({ settings }) => ({
     WEBHOOK_URL: settings.WEBHOOK_URL.replace('127.0.0.1', 'localhost'),
   }));
   await insertSecrets(database, 100);
@@ -212,8 +220,8 @@ test('while the receiver counts as down, probes take the next in line as well as
 });
 
 test("a killed node's event is left alone during its lease, and then delivered by another", async () => {
-  const [database, receiver] = [await newDatabase(), await newReceiver(hang)];
-  const { db } = (await newServer(database)).services.store;
+  const receiver = await newReceiver(hang);
+  const { db } = bare.services.store;
   const doomed = newProcess({ DATABASE_URL: database.url, ...receiver.settings });
   await doomed.listening;
   await insertSecrets(database, 1);
@@ -223,20 +231,19 @@ test("a killed node's event is left alone during its lease, and then delivered b
   await pass(database, 10);
   expect(await claim(db, 'webhook', 1, 0)).toEqual([]);
   await pass(database, 10);
-  await newServer(database, receiver.settings);
+  await newNode(receiver.settings);
   await drained(database);
   expect(receiver.attempts.map(({ id }) => id)).toEqual(repeat(2, () => receiver.events[0].id));
 });
 
 test('what was delivered while the database was away is not repeated, and metrics answer meanwhile', async () => {
-  const database = await newDatabase();
   const proxy = await proxyToDatabase(database);
   const receiver = await newReceiver(() => {
     proxy.mode = 'refuse';
     proxy.cut();
     return 204;
   });
-  const server = await newServer(proxy, { ...receiver.settings, METRICS_PORT: '0' }, { statementMs: 1000 });
+  const server = await newNode({ ...receiver.settings, METRICS_PORT: '0' }, { statementMs: 1000 }, proxy);
   await insertSecrets(database, 1);
   await expect.poll(() => server.lines.at(-1).msg).toBe("can't use the outbox");
   expect(await metricsOf(server)).toContain('outcome="delivered"} 1');

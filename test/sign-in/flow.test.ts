@@ -1,11 +1,14 @@
 import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { afterEach, expect, test, vi } from 'vitest';
 import { bearer, multipart } from '../support/api.ts';
 import { expectProblem, newDatabase, newFolder, newProcess, newServer } from '../support/setup.ts';
 import { newProvider, newSigningKey, newVisitor, SECRET } from './provider.ts';
 
-const [SITE, NEIGHBOUR, PLAIN] = ['https://example.com/a', 'https://example.com/b', 'http://example.com/c'];
+const SITE = 'https://example.com/a';
+const NEIGHBOUR = 'https://example.com/b';
+const PLAIN = 'http://example.com/c';
 const ANN = 'ann@example.com';
 const database = await newDatabase();
 const provider = await newProvider([SITE, NEIGHBOUR, PLAIN]);
@@ -53,7 +56,8 @@ test('a sign-in starts on one node and ends on another, and its address is the c
 
 test('the provider is asked with PKCE, and a new state and nonce each time', async () => {
   const ask = async () => Object.fromEntries(new URL((await server.get('/sign-in')).headers.location).searchParams);
-  const [one, other] = [await ask(), await ask()];
+  const one = await ask();
+  const other = await ask();
   expect(one).toMatchObject({ response_type: 'code', code_challenge_method: 'S256', scope: 'openid email groups' });
   for (const name of ['state', 'nonce', 'code_challenge']) expect(one[name]).not.toBe(other[name]);
 });
@@ -63,7 +67,7 @@ test('without a sign-in or a key, a create is refused before its body is sent', 
     for (const path of ['/secrets', '/requests', '/', '/request']) {
       const { request, answer } = at.begin('POST', path, { 'content-length': 1000, ...bearer('a-guess') });
       request.flushHeaders();
-      const [{ statusCode }] = await new Promise((resolve) => request.once('response', (one) => resolve([one])));
+      const [{ statusCode }] = await once(request, 'response');
       expect(statusCode).toBe(401);
       request.end('x'.repeat(1000));
       await answer;
@@ -73,7 +77,8 @@ test('without a sign-in or a key, a create is refused before its body is sent', 
 });
 
 test('scripts use API keys, and reading, filling, receipts and health checks need nothing and set no cookie', async () => {
-  const [made, asked] = [await keyed.create(undefined, bearer('the-key')), await keyed.request({}, bearer('the-key'))];
+  const made = await keyed.create(undefined, bearer('the-key'));
+  const asked = await keyed.request({}, bearer('the-key'));
   expect(await server.status(made)).toMatchObject({ creator: 'ci' });
   const pages = ['/', '/healthz', '/readyz', `/s/${made.id}`, `/r/${asked.id}`, `/m/${made.id}`];
   const answers = await Promise.all(pages.map((path) => server.get(path)));
@@ -93,7 +98,8 @@ test('the start says who may create', () => {
 });
 
 test('a cookie counts only with the token of the same person, and a token only with the cookie', async () => {
-  const [ann, bob] = [await signedIn(), await signedIn('bob@example.com')];
+  const ann = await signedIn();
+  const bob = await signedIn('bob@example.com');
   expectProblem(await ann.call(server, 'POST', '/secrets', { secret: 's' }), 401, 'unauthorized');
   expectProblem(await ann.create(server, bob.formToken), 401, 'unauthorized');
   expectProblem(await newVisitor().create(server, ann.formToken), 401, 'unauthorized');
@@ -255,7 +261,8 @@ test('a callback that names another issuer, or that the person cancelled, is ref
 });
 
 test("a callback with a wrong state, no cookie or another browser's is refused, and spoils nothing", async () => {
-  const [visitor, stranger] = [newVisitor(), newVisitor()];
+  const visitor = newVisitor();
+  const stranger = newVisitor();
   const callback = await visitor.authorize(server, ANN);
   await expectRefusal(
     visitor,
@@ -309,7 +316,8 @@ test.each([
   ['answers 502', (response) => response.writeHead(502).end()],
   ['answers 429', (response) => response.writeHead(429).end()],
 ])('a provider that %s stops neither the start, a read nor a session, and sign-in resumes', async (_, outage) => {
-  const [ann, halfway] = [await signedIn(), newVisitor()];
+  const ann = await signedIn();
+  const halfway = newVisitor();
   const callback = await halfway.authorize(server, ANN);
   provider.outage = outage;
   const fresh = await start();
@@ -475,7 +483,8 @@ test('openid-client is loaded only when sign-in is on', async () => {
   writeFileSync(`${folder}/hook.mjs`, hook);
   writeFileSync(`${folder}/register.mjs`, "(await import('node:module')).register('./hook.mjs', import.meta.url)");
   const base = { DATABASE_URL: database.url, NODE_OPTIONS: `--import ${folder}/register.mjs` };
-  const [off, on] = [newProcess(base), newProcess({ ...base, ...ON })];
+  const off = newProcess(base);
+  const on = newProcess({ ...base, ...ON });
   expect((await fetch(`${await off.listening}/sign-in`)).status).toBe(404);
   await expect(on.listening).rejects.toThrow('loaded');
 });
