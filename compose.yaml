@@ -1,39 +1,29 @@
-# Needs POSTGRES_PASSWORD in .env: see docs/operations.md. The settings that are listed here come from there too.
+# Needs POSTGRES_PASSWORD in .env, and passes on every setting that is there: see docs/containers.md.
 services:
   readonce:
     build: .
+    env_file: .env
     environment:
+      # These describe the container, so they win over a .env that was written for `npm start`.
+      HOST: 0.0.0.0
+      PORT: 4321
+      SOCKET_PATH: ""
       DATABASE_URL: postgres://readonce@postgres/readonce
       PGPASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD in .env}
-      PUBLIC_URL: ${PUBLIC_URL:-}
-      TRUSTED_PROXIES: ${TRUSTED_PROXIES:-}
-      SERVER_KEYS: ${SERVER_KEYS:-}
+      FILE_STORE: ${FILE_STORE:-/data/files}
+      # A credential may come from the shell instead, and so stay off the disk.
       API_KEYS: ${API_KEYS:-}
-      DEFAULT_EXPIRES_IN: ${DEFAULT_EXPIRES_IN:-}
-      MAX_EXPIRES_IN: ${MAX_EXPIRES_IN:-}
-      MAX_SECRET_BYTES: ${MAX_SECRET_BYTES:-}
-      CODE_COST: ${CODE_COST:-}
-      RETRY_WINDOW: ${RETRY_WINDOW:-}
-      RATE_LIMIT: ${RATE_LIMIT:-}
       NAMED_API_KEYS: ${NAMED_API_KEYS:-}
-      CORS_ORIGINS: ${CORS_ORIGINS:-}
-      MAX_STORED_BYTES: ${MAX_STORED_BYTES:-}
-      END_TO_END: ${END_TO_END:-}
-      OIDC_ISSUER: ${OIDC_ISSUER:-}
-      OIDC_CLIENT_ID: ${OIDC_CLIENT_ID:-}
+      SERVER_KEYS: ${SERVER_KEYS:-}
       OIDC_CLIENT_SECRET: ${OIDC_CLIENT_SECRET:-}
-      OIDC_ALLOW: ${OIDC_ALLOW:-}
       WEBHOOK_URL: ${WEBHOOK_URL:-}
       WEBHOOK_SECRET: ${WEBHOOK_SECRET:-}
       SMTP_URL: ${SMTP_URL:-}
-      MAIL_FROM: ${MAIL_FROM:-}
-      MAIL_DOMAINS: ${MAIL_DOMAINS:-}
-      SITE_NAME: ${SITE_NAME:-}
-      ACCENT_COLOR: ${ACCENT_COLOR:-}
-      CONTACT_URL: ${CONTACT_URL:-}
-      LOG_LEVEL: ${LOG_LEVEL:-}
+      AWS_SECRET_ACCESS_KEY: ${AWS_SECRET_ACCESS_KEY:-}
     ports:
-      - 127.0.0.1:4321:4321
+      - 127.0.0.1:${PORT:-4321}:4321
+    volumes:
+      - files:/data
     read_only: true
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
@@ -56,4 +46,5 @@ services:
       retries: 30
 
 volumes:
+  files:
   postgres:

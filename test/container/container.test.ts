@@ -1,0 +1,98 @@
+// The image and compose.yaml, used as docs/containers.md says.
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { expect, test } from 'vitest';
+import { bearer, newKey } from '../support/api.ts';
+import { docker, dockerExec, dockerRun, dockerStop, newComposeProject, newVolume } from './engine.ts';
+
+const POSTGRES_PASSWORD = randomBytes(16).toString('hex');
+const HEALTH_CHECK = ['node', '/app/dist/server/healthcheck.js'];
+/** Over MAX_SECRET_BYTES, so that it can only be in the file store. */
+const LARGE = randomBytes(11 * 1024 * 1024);
+
+async function putLarge(server, headers) {
+  const { status, json } = await server.call('PUT', '/files/large.bin', LARGE, headers);
+  expect(status).toBe(201);
+  return json;
+}
+
+async function expectLarge(server, made) {
+  const { status, bytes } = await server.read(made, { accept: 'application/octet-stream', ...newKey() });
+  expect([status, bytes.equals(LARGE)]).toEqual([200, true]);
+}
+
+test.each([
+  ["the image's user", {}],
+  ['another user id, read-only', { User: '54321', ReadonlyRootfs: true, CapDrop: ['ALL'] }],
+])('on a volume and as %s, secrets and files outlive the container, and spent ones stay spent', async (_, options) => {
+  const Binds = [`${await newVolume()}:/data`];
+  const first = await dockerRun({ Binds, ...options });
+  const kept = await first.create();
+  const spent = await first.create();
+  const file = await putLarge(first);
+  await first.read(spent);
+  expect(await first.log()).not.toContain('needs a volume');
+  expect(await dockerStop(first.container)).toBe(0);
+
+  const second = await dockerRun({ Binds, ...options });
+  expect((await second.read(kept)).json).toEqual({ secret: 'the secret' });
+  expect((await second.read(spent)).status).toBe(404);
+  await expectLarge(second, file);
+});
+
+test('without a volume it warns, and its health check, its command and SIGTERM work', async () => {
+  const server = await dockerRun();
+  const { container } = server;
+  expect(await server.log()).toContain('/data needs a volume');
+
+  const { Config } = await container.inspect();
+  expect(Config.Healthcheck.Test).toEqual(['CMD', ...HEALTH_CHECK]);
+  await expect.poll(async () => (await container.inspect()).State.Health.Status).toBe('healthy');
+  expect((await dockerExec(container, HEALTH_CHECK, ['PORT=4322'])).code).toBe(1);
+
+  const reported = await server.create();
+  expect((await dockerExec(container, ['readonce', 'takedown', reported.id])).output).toContain('Revoked.');
+
+  // The server asks for the body only once it has taken the request on.
+  const inFlight = server.begin('POST', '/secrets', { expect: '100-continue' });
+  await once(inFlight.request, 'continue');
+  const stopped = dockerStop(container);
+  await expect.poll(async () => (await server.get('/readyz')).status).toBe(503);
+  inFlight.request.end('{"secret":"late"}');
+  expect([(await inFlight.answer).status, await stopped]).toEqual([201, 0]);
+});
+
+test('compose takes all of .env and credentials from the shell, and keeps secrets and files', async () => {
+  const settings = { POSTGRES_PASSWORD, METRICS_PORT: 9464, SITE_NAME: 'Our vault', HOST: '127.0.0.1' };
+  const project = await newComposeProject(settings);
+  const shell = { API_KEYS: 'the-key' };
+  const first = await project.up(shell);
+  expect(String((await first.get('/')).bytes)).toContain('Our vault');
+  expect((await first.post({ secret: 'x' })).status).toBe(401);
+  const kept = await first.create(undefined, bearer('the-key'));
+  const file = await putLarge(first, bearer('the-key'));
+
+  const container = docker.getContainer((await project.compose(['ps', '--quiet', 'readonce'])).trim());
+  const scrape = "fetch('http://127.0.0.1:9464/metrics').then((answer) => answer.text()).then(console.log)";
+  expect((await dockerExec(container, ['node', '-e', scrape])).output).toContain('readonce_requests_total');
+  expect(String(await container.logs({ stdout: true, stderr: true }))).not.toContain('"level":"warn"');
+
+  await project.compose(['down']);
+  const second = await project.up(shell);
+  expect((await second.read(kept)).json).toEqual({ secret: 'the secret' });
+  await expectLarge(second, file);
+});
+
+test('with DATABASE_URL it runs read-only under any user id, and needs no volume', async () => {
+  const project = await newComposeProject({ POSTGRES_PASSWORD });
+  await project.compose(['up', '--detach', 'postgres']);
+  const server = await dockerRun({
+    Env: [`DATABASE_URL=postgres://readonce:${POSTGRES_PASSWORD}@postgres/readonce`],
+    User: '54321:54321',
+    ReadonlyRootfs: true,
+    NetworkMode: project.network,
+  });
+  expect((await server.read(await server.create())).json).toEqual({ secret: 'the secret' });
+  expect(await server.log()).not.toContain('needs a volume');
+  expect(await dockerStop(server.container)).toBe(0);
+});
