@@ -29,9 +29,12 @@ test('a file with a passphrase is written with mode 0600, and a failed get leave
   const made = JSON.parse(
     (await readonce(['send', '-f', 'id_rsa', '--passphrase-file', 'words', '-e', '1h', '--json'])).stdout,
   );
-  const get = (...more) => readonce(['get', made.url, '-o', `${out}/key`, ...more], 'wrong');
+  const get = (...more) => readonce(['get', made.url, '-o', `${out}/key`, ...more], ' two words \n\n');
   expect(await get()).toMatchObject({ code: 4, stderr: expect.stringContaining('--passphrase-file') });
-  expect(await get('--passphrase-file', '-')).toMatchObject({ code: 4, stderr: expect.stringContaining('left: 4') });
+  expect(await get('--passphrase-file', '-')).toMatchObject({
+    code: 4,
+    stderr: expect.stringMatching(/left: 4.*empty lines/),
+  });
   expect(readdirSync(out)).toEqual([]);
   writeFileSync(`${cwd}/words`, ' two words ');
   expect((await get('--passphrase-file', 'words')).code).toBe(0);

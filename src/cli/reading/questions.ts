@@ -15,6 +15,7 @@ export interface Answers {
 }
 
 const NAMED = 'This secret opens only for a named reader.';
+const PADDED = ' The file has spaces or empty lines around its passphrase, and they count.';
 
 async function mailPin(connection: Connection, link: string): Promise<void> {
   const { sent_to } = await sendPin(connection, link);
@@ -79,6 +80,7 @@ export function revealAsking(
         } else if (isError(error, 'passphrase_required', 'wrong_passphrase') && given.passphrase === undefined) {
           passphrase = await askForPassphrase(error);
         } else {
+          if (isError(error, 'wrong_passphrase') && passphrase?.trim() !== passphrase) error.message += PADDED;
           throw error;
         }
       }
