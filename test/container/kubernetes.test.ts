@@ -1,19 +1,21 @@
 // The pod of deploy/kubernetes.yaml under `podman kube play`. This file stands in for the cluster: it does the rollout
 // in the order that Kubernetes documents, and is the Service.
 import { randomBytes } from 'node:crypto';
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { GenericContainer, Wait } from 'testcontainers';
 import { expect, inject, onTestFinished, test } from 'vitest';
-import { api, bearer, newKey } from '../support/api.ts';
+import { api, bearer, newKey, statuses } from '../support/api.ts';
 import { freePort } from '../support/ports.ts';
 import { run } from '../support/process.ts';
 import { forward, newHttpServer } from '../support/proxy.ts';
 import { newS3 } from '../support/s3.ts';
+import { newFolder } from '../support/setup.ts';
 import { tool } from '../support/tools.ts';
 import { docker, newName, whenReady } from './engine.ts';
 
 const MANIFEST = readFileSync('deploy/kubernetes.yaml', 'utf8');
+const PROBE = / +\w+Probe:\n +httpGet: \{ path: (?<path>\S+), port: 4321 \}\n(?: +\w+: \d+\n)+/g;
 const FILE = randomBytes(2 * 1024 * 1024);
 /** How long after a pod is told to leave its Service still sends it requests. */
 const ENDPOINT_LAG_MS = 3000;
@@ -48,6 +50,8 @@ async function newPod(settings, credentials) {
   const manifest = MANIFEST.replace(/image: .*/, `image: ${inject('image')}`)
     .replace(/FILE_STORE: .*\n.*AWS_REGION: .*/, config.join('\n  '))
     .replace('replicas: 2', 'replicas: 1')
+    // Podman would probe with a curl inside the image, which has none, and restart the pod. So they are made below.
+    .replace(PROBE, '')
     .replace(/ +ports:\n(.*containerPort.*\n)+/, '')
     .replace(/(name|secretName): readonce\b/gi, `$1: ${name}`)
     .replaceAll('4321', port)
@@ -60,12 +64,16 @@ async function newPod(settings, credentials) {
     await run('podman', ['volume', 'rm', '--force', name]);
     await run('podman', ['secret', 'rm', name]);
   });
-  await podman(['secret', 'create', name, '-'], secret);
+  const secretFile = `${newFolder()}/secret.yaml`;
+  writeFileSync(secretFile, secret);
+  await podman(['secret', 'create', name, secretFile]);
   await podman(['kube', 'play', '--network', 'host', '-'], manifest);
   const container = await podman(['ps', '--all', '--quiet', '--filter', `name=^${name}-pod.*-${name}$`]);
-  const { address } = await whenReady(port).catch(async (cause) => {
+  const { address, get } = await whenReady(port).catch(async (cause) => {
     throw new Error(`The pod didn't get ready: ${JSON.stringify(await run('podman', ['logs', container]))}`, { cause });
   });
+  const probes = await Promise.all([...MANIFEST.matchAll(PROBE)].map(({ groups }) => get(groups.path)));
+  expect(statuses(probes)).toEqual([200, 200, 200]);
   return { address, container };
 }
 
