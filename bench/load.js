@@ -33,7 +33,8 @@ export function largeText(size) {
 }
 
 export function largeFile(size) {
-  const [expected, boundary] = [randomBytes(size), randomBytes(16).toString('hex')];
+  const expected = randomBytes(size);
+  const boundary = randomBytes(16).toString('hex');
   const head = `--${boundary}\r\nContent-Disposition: form-data; name="secret"; filename="f"\r\n\r\n`;
   const body = Buffer.concat([Buffer.from(head), expected, Buffer.from(`\r\n--${boundary}--\r\n`)]);
   return { body, expected, type: `multipart/form-data; boundary=${boundary}`, accept: 'application/octet-stream' };
@@ -64,7 +65,8 @@ export function quantile(values, share) {
 
 /** Repeats `work` on several lanes at once. Returns how often a second it finished, and what it returned. */
 export async function saturate(lanes, seconds, work) {
-  const [started, results] = [performance.now(), []];
+  const started = performance.now();
+  const results = [];
   const lane = async () => {
     while (performance.now() - started < seconds * 1000) results.push(await work());
   };

@@ -16,14 +16,16 @@ export const admin = pool(postgres.url, { max: 1 });
 const undo = [];
 let serial = 0;
 
-export async function newDatabase() {
+export const MAIN = resolve('dist/cli/main.js');
+
+export async function newDatabase(command) {
   const name = `bench_${serial++}`;
   await admin.unsafe(`create database ${name}`);
   const url = postgres.url.replace('/postgres?', `/${name}?`);
   const sql = pool(url, { max: 1 });
   undo.push(() => sql.end().then(() => admin.unsafe(`drop database ${name} with (force)`)));
   // A start migrates it.
-  await (await newServer({ DATABASE_URL: url })).stop();
+  await (await newServer({ DATABASE_URL: url }, command)).stop();
   return { url, sql };
 }
 
@@ -38,8 +40,9 @@ export async function fill({ sql }, count, expiresAt) {
 }
 
 /** Default settings but for these. The rate limit counts every request and refuses none; the log goes to a file. */
-export async function newServer(settings, args = [resolve('dist/cli/main.js'), 'serve']) {
-  const [log, started] = [`${folder}/${serial++}.log`, performance.now()];
+export async function newServer(settings, args = [MAIN, 'serve']) {
+  const log = `${folder}/${serial++}.log`;
+  const started = performance.now();
   const env = { PORT: '0', RATE_LIMIT: '999999999/1m', ...settings };
   const child = spawn(process.execPath, args, { env, cwd: folder, stdio: ['ignore', openSync(log, 'w'), 'inherit'] });
   const exited = once(child, 'exit');
@@ -60,6 +63,8 @@ export async function newServer(settings, args = [resolve('dist/cli/main.js'), '
   }
   throw new Error("a server didn't start");
 }
+
+export const lightServer = ({ url }, more) => newServer({ DATABASE_URL: url, CODE_COST: 'light', ...more });
 
 export async function clear() {
   for (const step of undo.splice(0).reverse()) await step();

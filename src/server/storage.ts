@@ -72,6 +72,7 @@ export async function openStorage(settings: Settings, limits: Limits, log: Logge
       space: spaceWithin(forEverything, log),
       resumeWindow: settings.RESUME_WINDOW,
       downloads: new Map(),
+      runs: new Set(),
     };
     return { db, space, files, close };
   } catch (error) {

@@ -2,7 +2,7 @@
 import type { Manifest } from '../../crypto/manifest.js';
 import { openPart, type Part, partName, partsOf } from '../../crypto/parts.js';
 import { StoreError } from '../stores/file-store.js';
-import type { Files } from './files.js';
+import { FEW_TRANSFERS, type Files } from './files.js';
 
 /** From `start` up to `end`, which isn't included. */
 export interface Span {
@@ -38,8 +38,10 @@ export async function beginDownload(files: Files, manifest: Manifest, { start, e
     try {
       while (next) {
         const bytes = await next;
-        next = loadNext();
+        const ahead = files.downloads.size <= FEW_TRANSFERS;
+        next = ahead ? loadNext() : undefined;
         yield bytes;
+        if (!ahead) next = loadNext();
       }
     } finally {
       files.downloads.delete(breakOff);

@@ -3,8 +3,13 @@ import type { Database } from '../../db/database.js';
 import type { Space } from '../space/space.js';
 import type { FileStore } from '../stores/file-store.js';
 
-/** A transfer holds one part in memory while it waits for its client, and a few while it waits for the store. */
 export const PART_BYTES = 1024 * 1024;
+
+/**
+ * A transfer is faster if it works on several parts at once. With more transfers than this in its direction, the node
+ * is busy anyway, and each holds one part.
+ */
+export const FEW_TRANSFERS = 4;
 
 /** What uploads and downloads work with. There is none while FILE_STORE is off. */
 export interface Files {
@@ -17,4 +22,6 @@ export interface Files {
   resumeWindow: number;
   /** For each download from this node, the function that breaks it off, and its upload's id. */
   downloads: Map<() => void, string>;
+  /** The ids of the runs that this node is receiving. */
+  runs: Set<Buffer>;
 }

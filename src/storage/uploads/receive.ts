@@ -3,7 +3,7 @@ import { RUN_ID_BYTES } from '../../crypto/manifest.js';
 import { beginPart, partName } from '../../crypto/parts.js';
 import { type BoxWriter, randomBytes } from '../../crypto/primitives.js';
 import { DatabaseError } from '../../db/database.js';
-import { type Files, PART_BYTES } from './files.js';
+import { FEW_TRANSFERS, type Files, PART_BYTES } from './files.js';
 import type { OpenUpload } from './uploads.js';
 
 /** While these are on their way to the store, the next one is filled. */
@@ -98,8 +98,10 @@ export function beginRun(files: Files, upload: OpenUpload): RunWriter {
   async function settle(): Promise<void> {
     await writes.at(-1);
     await counting;
+    files.runs.delete(runId);
   }
 
+  files.runs.add(runId);
   return {
     async write(bytes) {
       for (let rest = bytes; rest.length > 0; ) {
@@ -109,7 +111,8 @@ export function beginRun(files: Files, upload: OpenUpload): RunWriter {
         arrived += piece.length;
         rest = rest.subarray(piece.length);
         if (arrived - sentToStore === PART_BYTES) storePart();
-        if (writes.length > PARTS_IN_FLIGHT) await writes.shift();
+        const inFlight = files.runs.size <= FEW_TRANSFERS ? PARTS_IN_FLIGHT : 0;
+        while (writes.length > inFlight) await writes.shift();
         if (failure) throw failure;
       }
     },

@@ -1,0 +1,183 @@
+// Large files, with curl and with the command. Memory is read from /proc, so this needs Linux.
+import { execFile } from 'node:child_process';
+import { randomBytes, randomUUID } from 'node:crypto';
+import { mkdirSync, readFileSync, rmSync } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
+import { resolve } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { promisify } from 'node:util';
+import { generateIdentity } from 'age-encryption';
+import { quantile, report, roundTrip, smallText } from '../load.js';
+import { interleave, ratios } from '../rounds.js';
+import { folder, MAIN, newDatabase, newServer } from '../stage.js';
+
+const MiB = 1024 * 1024;
+const GiB = 1024 * MiB;
+const ROUNDS = 5;
+const AT_ONCE = 8;
+
+const run = promisify(execFile);
+const curl = async (...args) => (await run('curl', ['-fsS', ...args])).stdout;
+const peakMegabytes = (pid) => (/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1] * 1024) / 1e6;
+
+async function newFile(size) {
+  const path = `${folder}/file-${size}`;
+  await writeFile(path, Array(size / MiB).fill(randomBytes(MiB)), { flush: true });
+  return path;
+}
+
+/** Returns megabytes a second. What earlier work has left in the page cache is written first. */
+async function rate(size, work) {
+  await run('sync');
+  const started = performance.now();
+  await work();
+  return size / 1000 / (performance.now() - started);
+}
+
+async function ourServer() {
+  const store = `${folder}/store`;
+  const server = await newServer({ DATABASE_URL: (await newDatabase()).url, FILE_STORE: store });
+  const url = `http://127.0.0.1:${server.port}`;
+  return {
+    ...server,
+    url,
+    upload: async (file) => JSON.parse(await curl('-T', file, `${url}/files/file`)),
+    async download({ id, code }, size) {
+      const headers = ['-H', 'Accept: application/octet-stream', '-H', `Idempotency-Key: ${randomUUID()}`];
+      const got = await curl(
+        ...headers,
+        '-o',
+        '/dev/null',
+        '-w',
+        '%{size_download}',
+        `${url}/secrets/${id}?code=${code}`,
+      );
+      if (Number(got) !== size) throw new Error('a file came back short');
+    },
+    emptyStore: () => rmSync(store, { recursive: true, force: true }),
+  };
+}
+
+async function peer(name) {
+  const FOLDER = `${folder}/${name}`;
+  mkdirSync(FOLDER);
+  const { port } = await newServer({ FOLDER }, [resolve(`bench/peers/${name}.js`)]);
+  return `http://127.0.0.1:${port}`;
+}
+
+export async function curlFiles() {
+  const file = await newFile(GiB);
+  const ours = await ourServer();
+  const bare = await peer('bare-files');
+  const tus = await peer('tus');
+
+  async function throughTus() {
+    const version = ['-H', 'Tus-Resumable: 1.0.0'];
+    const head = await curl('-i', '-X', 'POST', ...version, '-H', `Upload-Length: ${GiB}`, `${tus}/uploads`);
+    const location = /^location: (\S+)/im.exec(head)[1];
+    const patching = ['-X', 'PATCH', '-H', 'Upload-Offset: 0', '-H', 'Content-Type: application/offset+octet-stream'];
+    const speed = await rate(GiB, () => curl(...version, ...patching, '-T', file, location));
+    await curl('-X', 'DELETE', ...version, location);
+    return speed;
+  }
+
+  let made;
+  const [bareUp, tusUp, up, bareDown, down] = await interleave(
+    [
+      () => rate(GiB, () => curl('-T', file, `${bare}/file`)),
+      throughTus,
+      () => rate(GiB, async () => (made = await ours.upload(file))),
+      () => rate(GiB, () => curl('-o', '/dev/null', bare)),
+      () => rate(GiB, () => ours.download(made, GiB)).finally(ours.emptyStore),
+    ],
+    ROUNDS,
+  );
+  report('curl -T of 1 GiB, bare Node: MB/s', bareUp);
+  report('curl -T of 1 GiB, @tus/server: MB/s', tusUp);
+  report('curl -T of 1 GiB: MB/s', up);
+  report('curl -T of 1 GiB: ratio to bare Node', ratios(up, bareUp), 2);
+  report('its download, bare Node: MB/s', bareDown);
+  report('its download: MB/s', down);
+  report('its download: ratio', ratios(down, bareDown), 2);
+}
+
+export async function commandFiles() {
+  const { url, emptyStore } = await ourServer();
+  const output = `${folder}/output`;
+  const peaks = {};
+
+  async function readonce(...args) {
+    const tellPeak = `data:text/javascript,process.on('exit',()=>console.error('peak',process.resourceUsage().maxRSS))`;
+    const env = { XDG_STATE_HOME: `${folder}/state` };
+    const { stdout, stderr } = await run(process.execPath, ['--import', tellPeak, MAIN, ...args], { env });
+    peaks[args[0]] = (/peak (\d+)/.exec(stderr)[1] * 1024) / 1e6;
+    return stdout.trim();
+  }
+
+  let link;
+  const send = async (file) => (link = await readonce('send', '--url', url, '--end-to-end', '--file', file));
+  const get = () => readonce('get', '--force', '--output', output, link);
+
+  for (const size of [200 * MiB, 2048 * MiB]) {
+    const file = await newFile(size);
+    await send(file);
+    await get();
+    await run('cmp', [file, output]);
+    report(`the command, ${size / MiB} MiB: MB of memory to send`, [peaks.send]);
+    report(`the command, ${size / MiB} MiB: MB of memory to get`, [peaks.get]);
+    rmSync(file);
+    emptyStore();
+  }
+
+  const file = await newFile(GiB);
+  const identity = await generateIdentity();
+  const age = (direction, from, to) => run(process.execPath, ['bench/peers/age.js', direction, identity, from, to]);
+  const [encrypt, sent, decrypt, got] = await interleave(
+    [
+      () => rate(GiB, () => age('encrypt', file, `${folder}/sealed`)),
+      () => rate(GiB, () => send(file)),
+      () => rate(GiB, () => age('decrypt', `${folder}/sealed`, output)),
+      () => rate(GiB, get).finally(emptyStore),
+    ],
+    3,
+  );
+  report('age-encryption alone, encrypting 1 GiB: MB/s', encrypt);
+  report('readonce send --end-to-end: MB/s', sent);
+  report('readonce send --end-to-end: ratio', ratios(sent, encrypt), 2);
+  report('age-encryption alone, decrypting: MB/s', decrypt);
+  report('readonce get: MB/s', got);
+  report('readonce get: ratio', ratios(got, decrypt), 2);
+}
+
+/** Returns the milliseconds of the passwords' round trips, one after the other, until `work` has ended. */
+async function passwordsDuring(server, work) {
+  const times = [];
+  let busy = true;
+  const ended = work.finally(() => (busy = false));
+  while (busy) times.push(await roundTrip(server, smallText()));
+  await ended;
+  return times;
+}
+
+export async function crowdedFiles() {
+  for (const size of [200 * MiB, GiB, 2 * GiB]) {
+    const name = `${AT_ONCE} × ${size / MiB} MiB at once`;
+    const file = await newFile(size);
+    const server = await ourServer();
+    await passwordsDuring(server, sleep(5000));
+    const idle = await passwordsDuring(server, sleep(15_000));
+
+    const uploads = Promise.all(Array.from({ length: AT_ONCE }, () => server.upload(file)));
+    const duringUploads = await passwordsDuring(server, uploads);
+    const downloads = Promise.all((await uploads).map((made) => server.download(made, size)));
+    const duringDownloads = await passwordsDuring(server, downloads);
+
+    report(`${name}: the server's peak memory, MB`, [peakMegabytes(server.pid)]);
+    for (const [when, times] of Object.entries({ idle, uploads: duringUploads, downloads: duringDownloads })) {
+      report(`${name}: a password's p99 in ms, ${when}`, [quantile(times, 0.99)]);
+    }
+    await server.stop();
+    server.emptyStore();
+    rmSync(file);
+  }
+}

@@ -1,0 +1,114 @@
+// A create and then a read, of secrets that the database holds.
+import { randomBytes, randomUUID } from 'node:crypto';
+import { availableParallelism } from 'node:os';
+import { resolve } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { createClient } from '../../dist/client/index.js';
+import { CODE_COSTS, fastArgon2, PASSPHRASE_COST } from '../../dist/crypto/argon2.js';
+import { largeFile, largeText, load, quantile, report, roundTrip, saturate } from '../load.js';
+import { interleave, ROUND_SECONDS, rates, ratios, warmed } from '../rounds.js';
+import { lightServer, newDatabase, newServer } from '../stage.js';
+
+const MiB = 1024 * 1024;
+
+async function reportLatency(name, server, rounds) {
+  const alone = (await load(server, ROUND_SECONDS, 1)).results;
+  for (const [clients, times] of [
+    ['1 client', alone],
+    ['32 clients', rounds.flatMap(({ results }) => results)],
+  ]) {
+    for (const percent of [50, 99])
+      report(`${name}: ms a round trip, ${clients}, p${percent}`, [quantile(times, percent / 100)], 1);
+  }
+}
+
+export async function standard() {
+  const { hash } = await fastArgon2();
+  const hashes = (cost) => (seconds) =>
+    saturate(availableParallelism(), seconds, () => hash('code', { ...cost, salt: randomBytes(16) }));
+  const server = await newServer({ DATABASE_URL: (await newDatabase()).url });
+  const [bare, ours] = await interleave([hashes(CODE_COSTS.standard), await warmed(server)]);
+  const halved = rates(bare).map((rate) => rate / 2);
+  report('Argon2 alone: hashes a second, halved', halved);
+  report('standard: round trips a second', rates(ours));
+  report('standard: ratio', ratios(rates(ours), halved), 2);
+  await reportLatency('standard', server, ours);
+  report('Argon2 alone: passphrase hashes a second', [(await hashes(PASSPHRASE_COST)(ROUND_SECONDS)).rate]);
+}
+
+export async function light() {
+  const baseline = await newServer({ DATABASE_URL: (await newDatabase()).url }, [
+    resolve('bench/peers/bare-secrets.js'),
+  ]);
+  const server = await lightServer(await newDatabase());
+  const withKey = { ...(await lightServer(await newDatabase())), headers: () => ({ 'idempotency-key': randomUUID() }) };
+  const [bare, ours, keyed] = await interleave([await warmed(baseline), await warmed(server), await warmed(withKey)]);
+  report('bare Hono and postgres.js: round trips a second', rates(bare));
+  report('light: round trips a second', rates(ours));
+  report('light: ratio', ratios(rates(ours), rates(bare)), 2);
+  report('light, with Idempotency-Key: round trips a second', rates(keyed));
+  report('light, with Idempotency-Key: ratio', ratios(rates(keyed), rates(bare)), 2);
+  await withKey.stop();
+  await reportLatency('light', server, ours);
+}
+
+/** Against the release that is built in the folder BENCH_RELEASE. */
+export async function release() {
+  if (!process.env.BENCH_RELEASE) return console.log('Set BENCH_RELEASE to compare with another release.');
+  const theirCommand = [resolve(process.env.BENCH_RELEASE, 'dist/cli/main.js'), 'serve'];
+  for (const CODE_COST of ['standard', 'light']) {
+    const theirs = await newServer({ DATABASE_URL: (await newDatabase(theirCommand)).url, CODE_COST }, theirCommand);
+    const ours = await newServer({ DATABASE_URL: (await newDatabase()).url, CODE_COST });
+    const [before, now] = (await interleave([await warmed(theirs), await warmed(ours)], 11)).map(rates);
+    report(`${CODE_COST}, the other release: round trips a second`, before);
+    report(`${CODE_COST}, this one: round trips a second`, now);
+    report(`${CODE_COST}: ratio`, ratios(now, before), 2);
+    await Promise.all([theirs.stop(), ours.stop()]);
+  }
+}
+
+export async function large() {
+  const server = await lightServer(await newDatabase(), { METRICS_PORT: '0' });
+  // Each scrape starts the measurement anew.
+  const longestStall = async () =>
+    1000 * /^nodejs_eventloop_lag_max_seconds (.*)/m.exec(await (await fetch(server.metrics)).text())[1];
+  for (const [name, make] of Object.entries({ text: largeText, file: largeFile })) {
+    const one = make(MiB);
+    const ten = make(10 * MiB);
+    // The mean, since a median would spare the small secrets their share of new WAL files and garbage collections.
+    const mean = (secret) => async () => {
+      const { results } = await saturate(1, 3, () => roundTrip(server, secret));
+      return results.reduce((sum, ms) => sum + ms) / results.length;
+    };
+    await saturate(1, ROUND_SECONDS, () => roundTrip(server, ten));
+    const stall = () =>
+      longestStall()
+        .then(() => sleep(50))
+        .then(() => roundTrip(server, ten))
+        .then(longestStall);
+    const [short, long, stalls] = await interleave([mean(one), mean(ten), stall]);
+    report(`1 MiB ${name}: ms a round trip`, short);
+    report(`10 MiB ${name}: ms a round trip`, long);
+    report(`10 MiB ${name}: ratio`, ratios(long, short), 1);
+    report(`10 MiB ${name}: longest event-loop stall, ms`, stalls);
+  }
+}
+
+export async function client() {
+  const client = createClient(
+    `http://127.0.0.1:${(await newServer({ DATABASE_URL: (await newDatabase()).url })).port}`,
+  );
+  const secret = 'x'.repeat(1024);
+  const oneByOne = (end_to_end) => (seconds) =>
+    saturate(1, seconds / 2, async () => {
+      if ((await client.read(await client.create({ secret, end_to_end }))).text !== secret)
+        throw new Error('a secret came back changed');
+    });
+  await oneByOne(true)(ROUND_SECONDS);
+  const [plain, sealed] = (await interleave([oneByOne(false), oneByOne(true)])).map((rounds) =>
+    rates(rounds).map((rate) => 1000 / rate),
+  );
+  report('client, plain: ms a round trip', plain, 1);
+  report('client, end to end: ms a round trip', sealed, 1);
+  report('client, end to end: ratio', ratios(sealed, plain), 2);
+}
