@@ -20,6 +20,7 @@ const PARTS = {
   command: commandFiles,
   crowded: crowdedFiles,
   pages: async () => (await import('./pages.js')).pages(await newServer({ DATABASE_URL: (await newDatabase()).url })),
+  'large-pages': async () => (await import('./large-pages.js')).largePages(),
   parsers,
   footprint,
 };

@@ -101,6 +101,9 @@ test.each([
   ],
   ['fill', '-f --file'],
   ['takedown', '--creator'],
+  ['send', '--reader'],
+  ['get', '--discard --send-pin --pin-file'],
+  ['restored', '--revoke --keep'],
 ])('readonce %s keeps its options', async (command, options) => {
   const { stdout } = await run(process.execPath, [MAIN, command, '--help']);
   const listed = stdout.match(/^ {2}(-\w, )?--[\w-]+/gm).flatMap((names) => names.trim().split(', '));
@@ -156,4 +159,30 @@ test('what came with format 2 keeps its names, statuses and bytes', async () => 
       digest.update(readFileSync(`test/vectors/${folder}/${name}`));
   }
   expect(digest.digest('hex')).toBe('11cecb67c47eec8b59362ff01b39840a602115ae801140621061b97f06c34f31');
+});
+
+test('what came with format 3 keeps its names, statuses and bytes', async () => {
+  const settings = `RESUME_WINDOW FILE_STORE MAX_FILE_BYTES AWS_ENDPOINT_URL AWS_REGION AWS_ACCESS_KEY_ID AWS_SECRET_ACCESS_KEY
+    AWS_SESSION_TOKEN READER_DOMAINS REQUIRE_PASSPHRASE WEBHOOK_FORMAT OIDC_EMAIL_CLAIM`;
+  expect(SETTING_NAMES).toEqual(expect.arrayContaining(settings.split(/\s+/)));
+  expect(EXIT).toMatchObject({ reader: 11 });
+  const errors = ['download_required', 'reader_required', 'wrong_pin', 'wrong_offset', 'uploads_off'];
+  expect(errors.map((error) => PROBLEMS[error].status)).toEqual([406, 403, 403, 409, 501]);
+  expect((await server.get('/limits')).json).toMatchObject({ max_secret_bytes: 10_485_760, max_file_bytes: null });
+
+  const made = await server.create({ secret: 'x', max_views: 2 });
+  const key = newKey();
+  const { headers } = await server.read(made, { ...key, accept: 'application/octet-stream' });
+  expect(headers).toMatchObject({ 'readonce-content': 'text', 'readonce-size': '1' });
+  await server.call('POST', `/secrets/${made.id}/received`, { discard: true }, key);
+  expect(await server.status(made)).toMatchObject({ received: 1, reader_email: null, revoked_by: 'reader' });
+
+  const digest = createHash('sha256');
+  for (const name of ['006_arrival', '007_uploads', '008_named_readers', '009_timeline']) {
+    digest.update(readFileSync(`sql/${name}.sql`));
+  }
+  for (const name of readdirSync('test/vectors/format-3').sort()) {
+    digest.update(readFileSync(`test/vectors/format-3/${name}`));
+  }
+  expect(digest.digest('hex')).toBe('bd3147c9cbc67ae0d88dbf10e77b01f96a6dd09cecf4555a5079d945e9cc9c74');
 });

@@ -14,7 +14,7 @@ test('every link in the manual leads to a file and a heading', () => {
           .replace(/[^\w -]/g, '')
           .replaceAll(' ', '-'),
       );
-  const broken = ['README.md', 'SECURITY.md', ...readdirSync('docs').map((name) => `docs/${name}`)]
+  const broken = ['README.md', 'SECURITY.md', 'CHANGELOG.md', ...readdirSync('docs').map((name) => `docs/${name}`)]
     .filter((page) => page.endsWith('.md'))
     .flatMap((page) =>
       [...text(page).matchAll(/\]\((?!http)([^)#]*)#?([^)]*)\)/g)].flatMap(([link, file, anchor]) => {

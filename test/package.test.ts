@@ -1,4 +1,5 @@
-import { cpSync, existsSync, symlinkSync, writeFileSync } from 'node:fs';
+import { randomBytes } from 'node:crypto';
+import { cpSync, existsSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { expect, test } from 'vitest';
 import { run } from './support/process.ts';
@@ -8,7 +9,12 @@ import { newFolder, newProcess } from './support/setup.ts';
 const inherited = Object.entries(process.env).filter(
   ([name]) => !/^(npm_(?!config)|npm_config_(local_)?prefix|NODE_ENV$)/.test(name),
 );
-const env = { ...Object.fromEntries(inherited), npm_config_prefer_offline: 'true', npm_config_audit: 'false' };
+const env = {
+  ...Object.fromEntries(inherited),
+  npm_config_prefer_offline: 'true',
+  npm_config_audit: 'false',
+  XDG_STATE_HOME: newFolder(),
+};
 
 async function succeed(cwd, command, ...args) {
   const { code, stdout, stderr } = await run(command, args, { cwd, env });
@@ -25,12 +31,19 @@ function sources() {
   return folder;
 }
 
-/** A folder that holds what `npm pack` puts into its tarball. */
+/** Returns the tarball's path. */
 async function packed() {
   const folder = sources();
   symlinkSync(resolve('node_modules'), `${folder}/node_modules`);
-  await succeed(folder, 'tar', '-xf', (await succeed(folder, 'npm', 'pack', '--silent')).trim());
-  return `${folder}/package`;
+  return `${folder}/${(await succeed(folder, 'npm', 'pack', '--silent')).trim()}`;
+}
+
+/** Returns a new project that has installed it. */
+async function installed(from) {
+  const project = newFolder();
+  writeFileSync(`${project}/package.json`, '{"type":"module"}');
+  await succeed(project, 'npm', 'install', from);
+  return project;
 }
 
 async function committed() {
@@ -51,13 +64,12 @@ const status: Status = await client.status(made);
 export const wrong = () => client.create({});
 console.log(status.state, (await client.read(made.url)).text, ReadonceError.name);`;
 
-test('git and npm pack give the same package, whose server, command and typed client work', {
-  timeout: 240_000,
+test("the tarball's server, command and typed client work outside the checkout, and git gives the same", {
+  timeout: 400_000,
 }, async () => {
-  const cwd = newFolder();
-  writeFileSync(`${cwd}/package.json`, '{"type":"module"}');
-  await succeed(cwd, 'npm', 'install', await committed());
-  await succeed(cwd, 'diff', '-r', '-x', 'node_modules', await packed(), 'node_modules/readonce');
+  const cwd = await installed(await packed());
+  const fromGit = await installed(await committed());
+  await succeed(cwd, 'diff', '-r', '-x', 'node_modules', `${fromGit}/node_modules/readonce`, 'node_modules/readonce');
   expect(existsSync(`${cwd}/node_modules/typescript`)).toBe(false);
 
   const bin = `${cwd}/node_modules/.bin/readonce`;
@@ -65,6 +77,12 @@ test('git and npm pack give the same package, whose server, command and typed cl
   const address = await running.listening;
   const { stdout: link } = await run(bin, ['send', '--url', address], { input: 'installed' });
   expect(await succeed(cwd, bin, 'get', link)).toBe('installed');
+
+  const file = randomBytes(12_000_000);
+  writeFileSync(`${cwd}/large`, file);
+  const toLarge = await succeed(cwd, bin, 'send', '--url', address, '--end-to-end', '--file', 'large');
+  await succeed(cwd, bin, 'get', '--output', 'arrived', toLarge);
+  expect(readFileSync(`${cwd}/arrived`).equals(file)).toBe(true);
 
   writeFileSync(`${cwd}/typed.ts`, TYPED.replace('ADDRESS', address));
   await succeed(

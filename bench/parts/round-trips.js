@@ -52,10 +52,10 @@ export async function light() {
   await reportLatency('light', server, ours);
 }
 
-/** Against the release that is built in the folder BENCH_RELEASE. */
+/** Against the release that is built in the folder COMPARE_WITH. */
 export async function release() {
-  if (!process.env.BENCH_RELEASE) return console.log('Set BENCH_RELEASE to compare with another release.');
-  const theirCommand = [resolve(process.env.BENCH_RELEASE, 'dist/cli/main.js'), 'serve'];
+  if (!process.env.COMPARE_WITH) return console.log('Set COMPARE_WITH to compare with another release.');
+  const theirCommand = [resolve(process.env.COMPARE_WITH, 'dist/cli/main.js'), 'serve'];
   for (const CODE_COST of ['standard', 'light']) {
     const theirs = await newServer({ DATABASE_URL: (await newDatabase(theirCommand)).url, CODE_COST }, theirCommand);
     const ours = await newServer({ DATABASE_URL: (await newDatabase()).url, CODE_COST });

@@ -1,6 +1,6 @@
 // The parts of an upload. Each has a key of its own, which binds it to its upload, its run and its offset.
 import type { Manifest } from './manifest.js';
-import { type BoxWriter, beginBox, decrypt, derive, EnvelopeError } from './primitives.js';
+import { type BoxWriter, beginBox, decryptInPlace, derive, EnvelopeError } from './primitives.js';
 
 type File = Pick<Manifest, 'uploadId' | 'fileKey'>;
 
@@ -27,8 +27,9 @@ export function beginPart(file: File, place: Place): BoxWriter {
   return beginBox(partKey(file, place), file.uploadId);
 }
 
+/** The box is overwritten, so that a part takes its size in memory only once. */
 export function openPart(file: File, part: Part, box: Buffer): Buffer {
-  const bytes = decrypt(partKey(file, part), file.uploadId, box);
+  const bytes = decryptInPlace(partKey(file, part), file.uploadId, box);
   if (bytes?.length !== part.size) throw new EnvelopeError('damaged', 'a part fails authentication');
   return bytes;
 }

@@ -100,17 +100,25 @@ export function beginBox(key: Buffer, id: string): BoxWriter {
   };
 }
 
-/** Returns nothing unless the box authenticates. */
-export function decrypt(key: Buffer, id: string, box: Buffer): Buffer | undefined {
+function decryptInto(output: Buffer, key: Buffer, id: string, box: Buffer): Buffer | undefined {
   if (box.length < NONCE_BYTES + TAG_BYTES) return undefined;
   const decipher = createDecipheriv('aes-256-gcm', key, box.subarray(0, NONCE_BYTES), { authTagLength: TAG_BYTES });
   decipher.setAAD(associatedData(id)).setAuthTag(box.subarray(-TAG_BYTES));
-  const plaintext = Buffer.allocUnsafe(box.length - NONCE_BYTES - TAG_BYTES);
-  transform(decipher, box.subarray(NONCE_BYTES, -TAG_BYTES), plaintext, 0);
+  const end = transform(decipher, box.subarray(NONCE_BYTES, -TAG_BYTES), output, 0);
   try {
     decipher.final();
-    return plaintext;
+    return output.subarray(0, end);
   } catch {
     return undefined;
   }
+}
+
+/** Returns nothing unless the box authenticates. */
+export function decrypt(key: Buffer, id: string, box: Buffer): Buffer | undefined {
+  return decryptInto(Buffer.allocUnsafe(box.length), key, id, box);
+}
+
+/** The same, but the plaintext takes the box's place, whether or not it authenticates. */
+export function decryptInPlace(key: Buffer, id: string, box: Buffer): Buffer | undefined {
+  return decryptInto(box, key, id, box);
 }

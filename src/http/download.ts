@@ -1,4 +1,5 @@
 // A revealed secret as raw bytes. The view is spent by now, so nothing in here may refuse.
+import { attachment } from '../client/rules/attachment.js';
 import type { Label } from '../crypto/content.js';
 import type { Delivery } from '../secrets/delivery.js';
 import { answer, answerInPieces, breakOff } from './answer.js';
@@ -10,13 +11,6 @@ export const UNTOUCHED = { 'cache-control': 'no-store, no-transform' };
 
 /** A slow client is seen to move only when a whole write has left, so a part goes out in several. */
 const WRITE_BYTES = 256 * 1024;
-
-/** RFC 6266: a name that every client can read, and the true one if that differs. */
-function attachment(filename: string): string {
-  const plain = filename.replace(/[^ -~]|["\\%]/gu, '_');
-  const encoded = encodeURIComponent(filename).replace(/['()*]/g, (mark) => `%${mark.charCodeAt(0).toString(16)}`);
-  return `attachment; filename="${plain}"${plain === filename ? '' : `; filename*=UTF-8''${encoded}`}`;
-}
 
 function describe({ filename, endToEnd }: Label): { kind: string; name: string } {
   if (endToEnd) return { kind: 'age', name: 'secret.age' };

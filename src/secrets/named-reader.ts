@@ -1,6 +1,8 @@
 // A secret that names its reader opens only for someone who shows that the address is theirs, by a PIN or a sign-in.
+import type { Sql } from 'postgres';
 import { newPin } from '../crypto/codes.js';
 import { checkProof, type Verified, verifyCode } from '../crypto/envelope.js';
+import type { Fragment } from '../db/fragments.js';
 import type { Caller } from './caller.js';
 import { readStatements } from './read-statements.js';
 import { canonicalId, cleanCode, keying, type Store } from './store.js';
@@ -61,29 +63,28 @@ export type PinOutcome =
   | { kind: 'not_found' | 'key_required' | 'wrong_key' | 'no_reader' }
   | { kind: 'too_many'; waitSeconds: number };
 
-/** Takes one of the hour's mails. Returns the time that stands for it, or nothing. */
-async function reserveMail({ db: { sql, run } }: Store, id: string): Promise<Date | undefined> {
-  const [row] = await run(sql<{ at: Date }[]>`
-    update secrets set
-      pins_sent_at = (array_prepend(date_trunc('milliseconds', now()), pins_sent_at))[1:${PINS_AN_HOUR}]
-    where id = ${id} and state = 'pending' and (
-      pins_sent_at[${PINS_AN_HOUR}] is null
-      or pins_sent_at[${PINS_AN_HOUR}] <= now() - make_interval(secs => ${HOUR_SECONDS}))
-    returning pins_sent_at[1] as at`);
+/** When the mail was sent that has to be an hour old before there is another. Citus 13 crashes on a parameter here. */
+const oldestMail = (sql: Sql): Fragment => sql`pins_sent_at[${sql.unsafe(`${PINS_AN_HOUR}`)}]`;
+
+/** Takes one of the hour's mails. Returns the time that stands for it, in seconds with all six decimals, or nothing. */
+async function reserveMail({ db: { sql, run } }: Store, id: string): Promise<string | undefined> {
+  const [row] = await run(sql<{ at: string }[]>`
+    update secrets set pins_sent_at =
+      array_prepend(now(), trim_array(pins_sent_at, greatest(cardinality(pins_sent_at) + 1 - ${PINS_AN_HOUR}, 0)))
+    where id = ${id} and state = 'pending'
+      and (${oldestMail(sql)} is null or ${oldestMail(sql)} <= now() - make_interval(secs => ${HOUR_SECONDS}))
+    returning extract(epoch from timezone('UTC', pins_sent_at[1])) as at`);
   return row?.at;
 }
 
-async function giveMailBack({ db: { sql, run } }: Store, id: string, at: Date): Promise<void> {
-  // By its position: another mail may have been reserved in the same millisecond.
-  const position = () => sql`array_position(pins_sent_at, ${at}::timestamptz)`;
+async function giveMailBack({ db: { sql, run } }: Store, id: string, at: string): Promise<void> {
   await run(sql`
-    update secrets set pins_sent_at = pins_sent_at[:${position()} - 1] || pins_sent_at[${position()} + 1:]
-    where id = ${id} and ${position()} is not null`);
+    update secrets set pins_sent_at = array_remove(pins_sent_at, to_timestamp(${at}::text::float8)) where id = ${id}`);
 }
 
 async function refuseMail({ db: { sql, run } }: Store, id: string): Promise<PinOutcome> {
   const [row] = await run(sql<{ waited: number | null }[]>`
-    select extract(epoch from now() - pins_sent_at[${PINS_AN_HOUR}])::float8 as waited
+    select extract(epoch from now() - ${oldestMail(sql)})::float8 as waited
     from secrets where id = ${id} and state = 'pending'`);
   if (!row) return { kind: 'not_found' };
   return { kind: 'too_many', waitSeconds: Math.max(1, Math.ceil(HOUR_SECONDS - (row.waited ?? HOUR_SECONDS))) };

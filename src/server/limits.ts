@@ -28,7 +28,7 @@ export function defaultLimits({ MAX_SECRET_BYTES, DATABASE_URL }: Settings): Lim
     bodyBytes: Math.max(32 * 1024 * 1024, 3 * MAX_SECRET_BYTES),
     lagMs: 1000,
     stallMs: 20_000,
-    transfers: 64,
+    transfers: 32,
     storeMs: 10_000,
     headersMs: 10_000,
     watchersPerSecret: 32,

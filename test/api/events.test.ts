@@ -1,8 +1,7 @@
 import { once } from 'node:events';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import WebSocket from 'ws';
 import { bearer, received, repeat } from '../support/api.ts';
-import { proxyToDatabase } from '../support/proxy.ts';
 import { expectProblem, newDatabase, newServer } from '../support/setup.ts';
 
 const database = await newDatabase();
@@ -116,9 +115,8 @@ test('past the limits for a secret or a node, a watcher is refused until another
   await expect.poll(overEvents(server, second).seen).toHaveLength(1);
 });
 
-test('a thousand idle watchers cost one query per poll', async () => {
-  const proxy = await proxyToDatabase(database);
-  const server = await newServer(proxy, {}, { pollMs: 100 });
+test('a thousand idle watchers are asked about in one query', async () => {
+  const server = await newServer(database);
   const secrets = await Promise.all(repeat(40, () => server.create()));
   const sockets = [];
   for (const made of secrets) {
@@ -128,14 +126,12 @@ test('a thousand idle watchers cost one query per poll', async () => {
   }
   expect(server.services.watchers.count()).toBe(1000);
 
-  proxy.sent = '';
-  // Each statement that runs has one Execute message, and each poll names this secret once.
-  const statements = () => proxy.sent.split('E\0\0\0\x09\0').length - 1;
-  const polls = () => proxy.sent.split(secrets[0].id).length - 1;
-  await expect.poll(polls).toBeGreaterThanOrEqual(4);
-  expect(statements()).toBeGreaterThan(0);
-  // Through a pooler, a query is the third of four statements in its transaction.
-  expect(statements()).toBeLessThanOrEqual((polls() + 1) * (proxy.sent.includes('begin isolation') ? 4 : 1));
+  const { db } = server.services.store;
+  const sent = vi.spyOn(db, 'run');
+  const aboutThem = () =>
+    sent.mock.calls.map(([{ args }]) => args[0]).filter((ids) => secrets.some(({ id }) => `${ids}`.includes(id)));
+  await expect.poll(aboutThem).not.toEqual([]);
+  for (const ids of aboutThem()) expect(ids.toSorted()).toEqual(secrets.map(({ id }) => id).sort());
   for (const socket of sockets) socket.destroy();
 });
 

@@ -6,7 +6,7 @@ export function newMemoryStore() {
   return {
     store: {
       put: async (name, pieces) => void files.set(name, Buffer.concat(pieces)),
-      get: async (name) => files.get(name),
+      get: async (name) => files.has(name) && Buffer.from(files.get(name)),
       async delete(names) {
         for (const name of names) files.delete(name);
       },

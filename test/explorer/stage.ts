@@ -47,7 +47,14 @@ export async function newStage() {
   await sql.unsafe(FIXTURES);
   const memory = newMemoryStore();
   const serverKeys = createServerKeys([]);
-  const files = { db, store: memory.store, serverKeys, resumeWindow: RESUME_WINDOW, downloads: new Map(), runs: new Set() };
+  const files = {
+    db,
+    store: memory.store,
+    serverKeys,
+    resumeWindow: RESUME_WINDOW,
+    downloads: new Map(),
+    runs: new Set(),
+  };
   const store = {
     db,
     files,

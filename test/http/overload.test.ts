@@ -62,7 +62,8 @@ test('a slow upload gives way to one that needs the room', async () => {
 
 test('stalled headers and a stalled body time out', async () => {
   const server = await newServer(database, {}, { stallMs: 100, headersMs: 1000 });
-  const [headers, body] = [server.connect('GET /healthz HTTP/1.1\r\n'), stalledUpload(server, 10)];
+  const headers = server.connect('GET /healthz HTTP/1.1\r\n');
+  const body = stalledUpload(server, 10);
   const told = await Promise.all([headers, body.once('data', () => body.end())].map(received));
   expect(told).toEqual([expect.stringMatching(/took too long/), expect.stringMatching(/stopped arriving/)]);
   expect(server.services.budget.bytes()).toBe(0);
@@ -81,7 +82,7 @@ test('a reader who stops reading is cut off, and can ask again with the key', as
 });
 
 test.runIf(process.platform === 'linux')(
-  '120 heavy creates at once stay under 768 MB, with /healthz answering',
+  '120 heavy creates at once stay under 512 MB, with /healthz answering',
   async () => {
     const running = newProcess({ DATABASE_URL: database.url, CODE_COST: 'standard' });
     const server = api(await running.listening);
@@ -104,6 +105,6 @@ test.runIf(process.platform === 'linux')(
     expect(stored).toBeGreaterThanOrEqual(60);
     expect(await database.count()).toBeGreaterThanOrEqual(before + stored);
     const [, peakKiB] = /VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${running.child.pid}/status`, 'utf8'));
-    expect(peakKiB * 1024).toBeLessThan(768e6);
+    expect(peakKiB * 1024).toBeLessThan(512e6);
   },
 );

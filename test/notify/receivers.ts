@@ -79,12 +79,14 @@ export async function drainedInHaste(database) {
 }
 
 /** Makes it as if this many seconds had passed for the outbox. */
-export function pass({ sql }, seconds) {
-  const by = sql`make_interval(secs => ${seconds})`;
-  return sql`
-    with channels as (update notify_channels set seen_at = seen_at - ${by}),
-      mailboxes as (update notify_mailboxes set resets_at = resets_at - ${by})
-    update notify_outbox set due_at = due_at - ${by}, queued_at = queued_at - ${by}`;
+export async function pass({ sql }, seconds) {
+  // In UTC, since Citus takes an interval from a column only there.
+  const earlier = (column) =>
+    sql`${sql(column)} = timezone('UTC', timezone('UTC', ${sql(column)}) - make_interval(secs => ${seconds}))`;
+  await sql`
+    with channels as (update notify_channels set ${earlier('seen_at')}),
+      mailboxes as (update notify_mailboxes set ${earlier('resets_at')})
+    update notify_outbox set ${earlier('due_at')}, ${earlier('queued_at')}`;
 }
 
 /** Secrets that no node has made. */

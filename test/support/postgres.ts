@@ -12,7 +12,8 @@ import { tool } from './tools.ts';
 
 /** PostgreSQL won't run as root. */
 const USER = process.getuid() === 0 ? { uid: 65_534, gid: 65_534 } : {};
-const program = (name) => join(dirname(realpathSync(tool('initdb'))), name);
+export const programFolder = () => dirname(realpathSync(tool('initdb')));
+const program = (name) => join(programFolder(), name);
 
 /** Runs one of PostgreSQL's programs, and returns what it printed. */
 export async function pg(name, args, input) {

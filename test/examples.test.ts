@@ -1,0 +1,110 @@
+// The manual's examples for curl and for operators, run as they are written.
+import { readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { parseEnvFile } from '../src/server/settings/env-file.ts';
+import { parseSettings } from '../src/server/settings/index.ts';
+import { newMailServer } from './notify/receivers.ts';
+import { api, bearer } from './support/api.ts';
+import { startNginx } from './support/nginx.ts';
+import { freePort } from './support/ports.ts';
+import { newPostgres, programFolder } from './support/postgres.ts';
+import { run } from './support/process.ts';
+import { newDatabase, newFolder, newServer } from './support/setup.ts';
+import { tool } from './support/tools.ts';
+
+const database = await newDatabase();
+const smtp = await newMailServer();
+const server = await newServer(database, smtp.settings);
+const hasCurl = tool('curl') && tool('jq') && tool('openssl');
+
+function examplesIn(page, language = 'sh') {
+  return readFileSync(page, 'utf8').match(new RegExp(`(?<=^ *\`\`\`${language}\\n).*?(?=^ *\`\`\`)`, 'gms'));
+}
+
+/** Returns what it printed. Any command that fails, and any status from 400, fails the test. */
+async function bash(script, { cwd = newFolder(), ...variables } = {}) {
+  const strict = `curl() { command curl --silent --show-error --fail-with-body "$@"; echo; }\n${script}\nwait`;
+  const here = strict.replaceAll('localhost:4321', server.address);
+  const { code, stdout, stderr } = await run('bash', ['-ec', here], { cwd, env: { ...process.env, ...variables } });
+  expect(code, stdout + stderr).toBe(0);
+  return stdout;
+}
+
+test.runIf(hasCurl)("the README's two lines store a secret and read it once", async () => {
+  const [store, read] = examplesIn('README.md')
+    .join('')
+    .match(/^curl .*/gm);
+  const { id, code } = JSON.parse(await bash(store));
+  expect(await bash(read.replace('<id>', id).replace('<code>', code))).toBe('{"secret":"test message"}\n');
+  expect((await server.read({ id, code })).status).toBe(404);
+});
+
+test.runIf(hasCurl)('the examples of the API follow on from one another', async () => {
+  const printed = await bash(examplesIn('docs/api.md').join(''));
+  expect(printed.match(/^{"secret":"test message"}$/gm)).toHaveLength(3);
+  expect(printed).toMatch(/^message$/m);
+  expect(printed).toMatch(/"views":3,.*"received":1/);
+  expect(printed).toMatch(/^data: .*"state":"revoked"/m);
+});
+
+test.runIf(hasCurl)('a named reader asks for a PIN and reads with it', async () => {
+  const [store, ask, read] = examplesIn('docs/named-reader.md');
+  const [sent, id, code] = (await bash(`${store}${ask}echo "$id"; echo "$code"`)).split('\n');
+  expect(ask).toContain(sent);
+  const [pin] = /\d{8}/.exec(smtp.mails.at(-1).body);
+  expect(await bash(read, { id, code, pin })).toBe('{"secret":"test message"}\n');
+});
+
+test.runIf(hasCurl && tool('nginx'))("a team's settings and nginx's serve a secret, and log no code", async () => {
+  const cwd = newFolder();
+  await bash(examplesIn('docs/operations.md')[0].replace('npm start', ''), { cwd });
+  const settings = parseEnvFile(readFileSync(`${cwd}/.env`, 'utf8'));
+  const inner = await newServer(database, settings);
+
+  const port = await freePort();
+  const [site] = examplesIn('docs/operations.md', 'nginx');
+  const [logs] = examplesIn('SECURITY.md', 'nginx');
+  await startNginx(
+    port,
+    logs.replaceAll('/var/log/nginx', cwd) +
+      site.replace('127.0.0.1:4321', new URL(inner.address).host).replace(/# listen.*/, `listen 127.0.0.1:${port};`),
+  );
+  const front = api(`http://127.0.0.1:${port}`);
+  const secret = 'x'.repeat(2_000_000);
+  const { json: made } = await front.call('POST', '/once/secrets', { secret }, bearer(settings.API_KEYS));
+  expect(made.url).toBe(`https://example.com/once/s/${made.id}#${made.code}`);
+  expect((await front.get(`/once/secrets/${made.id}?code=${made.code}`)).json.secret).toHaveLength(secret.length);
+  await expect.poll(() => readFileSync(`${cwd}/readonce.log`, 'utf8')).toMatch(/GET 200/);
+  expect(readFileSync(`${cwd}/readonce.log`, 'utf8')).not.toContain(made.code);
+});
+
+test.runIf(tool('initdb'))("a backup holds no secret's row, and a move holds them all", async () => {
+  const postgres = await newPostgres();
+  const before = await newServer(postgres);
+  const made = await before.create();
+  await before.stop();
+  const [backup, move] = examplesIn('docs/recovery.md').filter((example) => example.startsWith('pg_dump'));
+  const cwd = newFolder();
+  const PATH = `${programFolder()}:${process.env.PATH}`;
+
+  await bash(backup, { cwd, PATH, DATABASE_URL: postgres.url });
+  const dump = readFileSync(`${cwd}/readonce.sql`, 'utf8');
+  expect(dump.match(/(?<=^COPY public\.)\w+/gm)).toEqual(expect.arrayContaining(['timeline', 'readonce_migrations']));
+  expect(dump).not.toMatch(/^COPY public\.(secrets|retry_copies|upload|notify_outbox)/m);
+
+  await postgres.query('create database moved');
+  const url = postgres.url.replace(/postgres$/, 'moved');
+  await bash(move, { PATH, OLD_DATABASE_URL: postgres.url, DATABASE_URL: url });
+  expect((await (await newServer({ url })).read(made)).status).toBe(200);
+});
+
+test.each(['database', 'embedded-database', 'settings', 'storage'])(
+  'docs/%s.md opens with valid settings',
+  async (page) => {
+    const [example] = examplesIn(`docs/${page}.md`);
+    const [, assignments] = /^(.*) readonce serve$/m.exec(example);
+    const given = await bash(`env -i ${assignments} "$(command -v env)"`);
+    const settings = parseEnvFile(given);
+    expect(Object.keys(parseSettings(settings))).toEqual(expect.arrayContaining(Object.keys(settings)));
+  },
+);
