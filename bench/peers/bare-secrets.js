@@ -9,7 +9,8 @@ await sql`create table plain (id uuid primary key, secret text not null)`;
 
 const app = new Hono()
   .post('/secrets', async (context) => {
-    const [id, { secret }] = [randomUUID(), await context.req.json()];
+    const id = randomUUID();
+    const { secret } = await context.req.json();
     await sql`insert into plain values (${id}, ${secret})`;
     return context.json({ id, code: 'none' }, 201);
   })

@@ -69,7 +69,8 @@ export function openApiDocument(operations: Operation[]): Json {
     if (body) errors.push('too_large');
     const answers = Object.entries(declared.answers).map(([status, given]) => [status, answer(given)]);
     const template = path.replace(/:(\w+)/, '{$1}');
-    paths[template] ??= template === path ? {} : { parameters: [path.includes(':id') ? ID : FILENAME] };
+    const variable = path.includes(':id') ? ID : FILENAME;
+    paths[template] ??= template === path ? {} : { parameters: [variable] };
     paths[template][method.toLowerCase()] = {
       operationId,
       summary,

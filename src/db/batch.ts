@@ -32,7 +32,10 @@ export function batched<Item, Result>(
       for (const [at, { resolve }] of batch.entries()) resolve(results[at] as Result);
     } catch (error) {
       const separable = batch.length > 1 && error instanceof DatabaseError && ROWS_FAULT.test(error.code);
-      for (const one of batch) separable ? void flush(db, [one]) : one.reject(error);
+      for (const one of batch) {
+        if (separable) void flush(db, [one]);
+        else one.reject(error);
+      }
     }
   }
 

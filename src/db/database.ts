@@ -7,6 +7,14 @@ import type { Target } from './url.js';
 const READ_ONLY = '25006';
 const TIMED_OUT = 'TIMED_OUT';
 
+/** Commits that report success after a warning from one of these routines, though not every server has them yet. */
+const DOUBTFUL_COMMITS: Record<string, string> = {
+  // It was cancelled while it waited for a synchronous standby.
+  SyncRepWaitForLSN: "the standby hasn't confirmed a commit",
+  // Citus lost a worker between the two phases. Until it has recovered, a new secret's reader would get 404.
+  FinishRemoteTransactionCommit: "a worker hasn't confirmed a commit",
+};
+
 /** A statement failed, or its outcome is unknown. It keeps only what is safe to log: a driver's error can hold rows. */
 export class DatabaseError extends Error {
   constructor(
@@ -76,11 +84,10 @@ export function openDatabase(link: Link, { connections, statementMs }: PoolLimit
   let turn: Promise<void> | undefined;
   let reconnectedAt = Number.NEGATIVE_INFINITY;
 
-  // A commit that is cancelled while it waits for a synchronous standby reports success, after this warning. A view
-  // that only the primary knows of must not be answered, and the warning doesn't say whose commit it was.
-  function onnotice({ routine }: Notice): void {
-    if (routine !== 'SyncRepWaitForLSN') return;
-    for (const fail of inFlight) fail(new DatabaseError('UNREPLICATED', "the standby hasn't confirmed a commit"));
+  // The warning doesn't say whose commit it was, so none that is in flight may be answered.
+  function onnotice({ routine = '' }: Notice): void {
+    const doubt = DOUBTFUL_COMMITS[routine];
+    if (doubt) for (const fail of inFlight) fail(new DatabaseError('UNREPLICATED', doubt));
   }
 
   /** A connection to a demoted or vanished primary never recovers; a new one may reach its successor. */

@@ -17,13 +17,13 @@ export function sendPooled<T extends Row[]>(sql: Sql, session: Session, statemen
     const connection = await reserving;
     try {
       if (cancelled) throw new Error('cancelled');
-      const results = await connection.batch([
+      const [_begun, _settings, rows] = await connection.batch([
         connection`begin isolation level read committed`,
         setLocally(connection, session),
         statement,
         connection`commit`,
       ]);
-      return results[2];
+      return rows;
     } catch (error) {
       await connection`rollback`.catch(() => {});
       throw error;

@@ -42,23 +42,32 @@ export async function chooseSchema(sql: TransactionSql, { schema, hasSearchPath 
       or (nspname = 'public' and pg_get_userbyid(relowner) = current_user and not ${hasSearchPath}))
     order by array_position(current_schemas(false), nspname)`;
   for (const { name } of candidates) if ((await firstReleaseVersions(sql, name)).includes(1)) return name;
-  const [first] = await sql<
-    { name: string }[]
-  >`select name from unnest(current_schemas(false)) name where name !~ '^pg_'`;
+  const [first] = await sql<{ name: string }[]>`
+    select name from unnest(current_schemas(false)) name where name !~ '^pg_'`;
   if (!first && hasSearchPath) throw new Error('no schema in the search_path of DATABASE_URL exists; add ?schema=NAME');
   return first?.name ?? 'public';
 }
 
+interface Rights {
+  role: string;
+  database: string;
+  /** Whether the role may make tables in the schema, or null if there is no such schema. */
+  usable: boolean | null;
+  /** Whether it may make a schema. */
+  creatable: boolean;
+}
+
 export async function ensureSchema(sql: TransactionSql, schema: string): Promise<void> {
-  const [{ role, database, usable, creatable }] = await sql<
-    [{ role: string; database: string; usable: boolean | null; creatable: boolean }]
-  >`
+  const [{ role, database, usable, creatable }] = await sql<[Rights]>`
     select current_user as role, current_database() as database,
       has_database_privilege(current_database(), 'create') as creatable,
       (select has_schema_privilege(oid, 'usage') and has_schema_privilege(oid, 'create')
         from pg_namespace where nspname = ${schema}) as usable`;
   if (usable) return;
-  if (usable === null && creatable) return void (await sql.unsafe(`create schema ${quoted(schema)}`));
+  if (usable === null && creatable) {
+    await sql.unsafe(`create schema ${quoted(schema)}`);
+    return;
+  }
   const mend =
     usable === null
       ? `create schema ${quoted(schema)} authorization ${quoted(role)}`

@@ -9,18 +9,25 @@ export type Take = (...names: string[]) => string[];
 /** Nothing means that the URL leaves it open. */
 export type Tls = false | 'prefer' | ConnectionOptions | undefined;
 
-const [OFF, PREFER, REQUIRE, VERIFY_CA, VERIFY_FULL] = [0, 1, 2, 3, 4];
-const MODES: Record<string, number> = {
-  ...{ disable: OFF, disabled: OFF, false: OFF, off: OFF, no: OFF, 0: OFF },
-  ...{ allow: PREFER, prefer: PREFER, preferred: PREFER },
-  ...{ require: REQUIRE, required: REQUIRE, noverify: REQUIRE },
-  ...{ verifyca: VERIFY_CA, verifyfull: VERIFY_FULL, verifyidentity: VERIFY_FULL },
-  ...{ true: VERIFY_FULL, on: VERIFY_FULL, yes: VERIFY_FULL, 1: VERIFY_FULL },
-};
+// From the least strict to the most.
+const OFF = 0;
+const PREFER = 1;
+const REQUIRE = 2;
+const VERIFY_CA = 3;
+const VERIFY_FULL = 4;
+
+/** Each mode, with the words that clients have for it. */
+const MODES: [number, string[]][] = [
+  [OFF, ['disable', 'disabled', 'false', 'off', 'no', '0']],
+  [PREFER, ['allow', 'prefer', 'preferred']],
+  [REQUIRE, ['require', 'required', 'noverify']],
+  [VERIFY_CA, ['verifyca']],
+  [VERIFY_FULL, ['verifyfull', 'verifyidentity', 'true', 'on', 'yes', '1']],
+];
 
 function modeOf(value: string): number {
-  const mode = MODES[value.toLowerCase().replace(/[-_]/g, '')];
-  if (typeof mode === 'number') return mode;
+  const word = value.toLowerCase().replace(/[-_]/g, '');
+  for (const [mode, words] of MODES) if (words.includes(word)) return mode;
   throw new Error(
     'DATABASE_URL has an unknown TLS mode; use sslmode=verify-full, verify-ca, require, prefer or disable',
   );
@@ -34,38 +41,50 @@ function file(name: string, path: string | undefined): Buffer | undefined {
   }
 }
 
-/** `implied` is for parameters that make sense only with TLS. */
-export function readTls(take: Take, implied: boolean): Tls {
-  const last = (...names: string[]): string | undefined => take(...names).at(-1);
+/** Every mode that the URL asks for, or else the environment. */
+function demandedModes(take: Take): number[] {
   if (take('gssencmode').some((mode) => !/^(disable|allow|prefer)$/i.test(mode))) {
     throw new Error("DATABASE_URL demands GSSAPI encryption, which Readonce doesn't have; use sslmode=verify-full");
   }
-
   const modes = take('sslmode').map(modeOf);
-  const switches = take('ssl', 'tls', 'usessl');
-  const factory = last('sslfactory');
+  const factory = take('sslfactory').at(-1);
   const trusting = factory?.endsWith('.NonValidatingFactory');
-  // Beside `ssl=true`, a mode that requires TLS says how much is checked.
-  const ceiling = trusting || modes.some((mode) => mode >= REQUIRE) ? REQUIRE : VERIFY_FULL;
-  modes.push(...switches.map((mode) => Math.min(modeOf(mode), /^verify/i.test(mode) ? VERIFY_FULL : ceiling)));
+
+  // `ssl=true` alone checks everything. Beside it, a mode that requires TLS says how much is checked.
+  const mostForTrue = trusting || modes.some((mode) => mode >= REQUIRE) ? REQUIRE : VERIFY_FULL;
+  for (const value of take('ssl', 'tls', 'usessl')) {
+    modes.push(/^verify/i.test(value) ? modeOf(value) : Math.min(modeOf(value), mostForTrue));
+  }
+
   const inherited = process.env.PGSSLMODE || process.env.PGSSL;
   if (modes.length === 0 && inherited) modes.push(modeOf(inherited));
   if (factory && !trusting && !factory.endsWith('.LibPQFactory')) modes.push(VERIFY_FULL);
   if (take('sslaccept').some((value) => value !== 'accept_invalid_certs')) modes.push(VERIFY_FULL);
-  if (take('requiressl').some((value) => modeOf(value) > OFF) || implied) modes.push(REQUIRE);
+  if (take('requiressl').some((value) => modeOf(value) > OFF)) modes.push(REQUIRE);
+  return modes;
+}
 
-  let [root, cert] = [last('sslrootcert', 'sslca'), last('sslcert')];
-  const [key, identity, crl, passphrase] = [last('sslkey'), last('sslidentity'), last('sslcrl'), last('sslpassword')];
-  // Prisma's `sslcert` is the authority's.
-  if (!root && !key) [root, cert] = [cert, undefined];
-  if (root === 'system') modes.push(VERIFY_FULL);
+/** `implied` is for parameters that make sense only with TLS. */
+export function readTls(take: Take, implied: boolean): Tls {
+  const last = (...names: string[]): string | undefined => take(...names).at(-1);
+  const modes = demandedModes(take);
+  const key = last('sslkey');
+  const cert = last('sslcert');
+  // In Prisma's URLs, an `sslcert` without a key is the authority's.
+  const root = last('sslrootcert', 'sslca') ?? (key ? undefined : cert);
+  const identity = last('sslidentity');
+  const crl = last('sslcrl');
+  const passphrase = last('sslpassword');
   const minVersion = last('sslminprotocolversion') as SecureVersion | undefined;
   const maxVersion = last('sslmaxprotocolversion') as SecureVersion | undefined;
   take('sslsni', 'sslcompression', 'sslresponsetimeout');
+  if (implied) modes.push(REQUIRE);
+  if (root === 'system') modes.push(VERIFY_FULL);
 
-  const mode = modes.length > 0 ? Math.max(...modes) : undefined;
-  if (mode === OFF) return false;
-  if ((mode ?? OFF) < REQUIRE && !(root || cert || identity || crl || minVersion)) return mode ? 'prefer' : undefined;
+  const mode = Math.max(OFF, ...modes);
+  if (modes.length > 0 && mode === OFF) return false;
+  const setsUpTls = root || cert || identity || crl || minVersion;
+  if (mode < REQUIRE && !setsUpTls) return mode === PREFER ? 'prefer' : undefined;
   const ca = root === 'system' ? undefined : file('sslrootcert', root);
   return {
     ...(ca && { ca }),
@@ -75,7 +94,7 @@ export function readTls(take: Take, implied: boolean): Tls {
     ...(passphrase && { passphrase }),
     ...(minVersion && { minVersion }),
     ...(maxVersion && { maxVersion }),
-    rejectUnauthorized: Boolean(ca || crl) || (mode ?? OFF) >= VERIFY_CA,
+    rejectUnauthorized: Boolean(ca || crl) || mode >= VERIFY_CA,
     // A public authority signs for anyone, so only a private one excuses the name.
     ...(ca && mode !== VERIFY_FULL && { checkServerIdentity: () => undefined }),
   };

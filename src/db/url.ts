@@ -18,11 +18,10 @@ export interface Target {
   passwordInQuery: boolean;
 }
 
-/** The driver's parameters, each with its other names. */
-const DRIVER = [
-  ...['user username', 'password', 'dbname database', 'port', 'require_auth', 'channel_binding', 'sslnegotiation'],
-  ...['min', 'idle_timeout', 'max_lifetime', 'queue_timeout', 'query_timeout', 'keep_alive', 'prepare', 'scheduler'],
-].map((names) => names.split(' '));
+/** The parameters that are passed on to the driver. */
+const FOR_DRIVER = `user password dbname port require_auth channel_binding sslnegotiation min idle_timeout max_lifetime
+  queue_timeout query_timeout keep_alive prepare scheduler`.split(/\s+/);
+const OTHER_NAMES: Record<string, string[]> = { user: ['username'], dbname: ['database'] };
 
 /** How other clients pool, wait and encode. Readonce has its own ways, and `max` is read with its other limits. */
 const IGNORED = `max max_pipeline backoff cancel_timeout fetch_types connect_timeout client_encoding encoding charset
@@ -48,13 +47,15 @@ export function settingsIn(options = ''): Session {
 
 function driverParameters(take: Take, base: string): URLSearchParams {
   const kept = new URLSearchParams();
-  for (const [name = '', ...aliases] of DRIVER) {
-    const values = take(name, ...aliases);
+  for (const name of FOR_DRIVER) {
+    const values = take(name, ...(OTHER_NAMES[name] ?? []));
+    // Of two demands, the stricter holds.
     const value = values.find((given) => given === 'require') ?? values.at(-1);
     if (value) kept.set(name, value);
   }
   const hosts = take('host', 'socket', 'unix_sock').map((host) => host.replace(/\/\.s\.PGSQL\.\d+$/, ''));
-  if (hosts.length === 0 && /^[^/]*\/\/([^/]*@)?(:\d+)?(\/|$)/.test(base)) hosts.push(...take('hostaddr'));
+  const baseLacksHost = /^[^/]*\/\/([^/]*@)?(:\d+)?(\/|$)/.test(base);
+  if (hosts.length === 0 && baseLacksHost) hosts.push(...take('hostaddr'));
   if (hosts.length > 0) kept.set('host', hosts.join());
   const wanted = take('target_session_attrs', 'targetServerType').at(-1) ?? 'any';
   if (wanted !== 'any') kept.set('target_session_attrs', wanted.replace(/^(master|preferPrimary)$/, 'primary'));
@@ -88,7 +89,7 @@ export function readUrl(given: string): Target {
   take(...IGNORED);
 
   const others = Object.fromEntries(rest.map(([name, value]) => [name.toLowerCase(), value]));
-  const guard = Object.keys(others).find((name) => GUARDS.test(name) && !/^row_security$/.test(name));
+  const guard = Object.keys(others).find((name) => GUARDS.test(name) && name !== 'row_security');
   if (guard) {
     const which = passwordInQuery ? 'a parameter' : `the parameter ${JSON.stringify(guard)}`;
     throw new Error(`DATABASE_URL has ${which} that Readonce can't honour; remove it, and ask for TLS with sslmode`);

@@ -51,6 +51,11 @@ async function dispatch(exchange: Exchange, route: Route): Promise<Response> {
 
 const tenths = (value: number): number => Math.round(value * 10) / 10;
 
+function levelFor(status: number, reason: string | undefined): 'error' | 'warn' | 'info' {
+  if (status === 500) return 'error';
+  return reason ? 'warn' : 'info';
+}
+
 /** Logs the route's pattern and never the URL, which holds an id and perhaps a code. */
 function record({ services, id, incoming, status, reason, timings }: Exchange, route: Route, ms: number): void {
   const method = incoming.method ?? '';
@@ -65,7 +70,7 @@ function record({ services, id, incoming, status, reason, timings }: Exchange, r
   if (services.log.isLevelEnabled('debug')) {
     for (const [phase, spent] of Object.entries(timings)) line[`${phase}_ms`] = tenths(spent);
   }
-  services.log[status === 500 ? 'error' : reason ? 'warn' : 'info'](line, 'request');
+  services.log[levelFor(status, reason)](line, 'request');
   services.onAnswered?.({ method, route: route.path, status }, ms);
 }
 

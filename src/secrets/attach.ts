@@ -100,7 +100,8 @@ export async function createFromUpload(
   const { uploadId, uploadKey } = attachment;
   if (timeline.inDoubt()) await timeline.verify();
   const examined = await examine(files, attachment, undefined);
-  if ('kind' in examined) return (examined === UNKNOWN && (await earlierAnswer(files, attachment))) || examined;
+  if (examined === UNKNOWN) return (await earlierAnswer(files, attachment)) ?? UNKNOWN;
+  if ('kind' in examined) return examined;
 
   const id = examined.secretId;
   const code = newCode();

@@ -162,7 +162,8 @@ describe('discarding', () => {
   });
 
   test("is told apart from the sender's revocation, which doesn't rewrite it", async () => {
-    const [revoked, discarded] = [await file(), await file({ max_views: 2 })];
+    const revoked = await file();
+    const discarded = await file({ max_views: 2 });
     const key = newKey();
     await server.read(discarded, key);
     await discard(discarded, key);
@@ -226,7 +227,8 @@ describe('going on', () => {
 test('a client that accepts both forms gets the raw bytes only if it confirms, and no proxy may change either', async () => {
   const both = { accept: 'application/octet-stream, application/json;q=0.9', ...newKey() };
   const text = await server.create({ secret: 'kim@example.com' });
-  const [json, raw] = [await server.read(text, both), await readConfirming(text, both)];
+  const json = await server.read(text, both);
+  const raw = await readConfirming(text, both);
   expect([json.json, raw.bytes.toString()]).toEqual([{ secret: 'kim@example.com' }, 'kim@example.com']);
   expect(raw.headers).toMatchObject({ 'readonce-content': 'text', 'readonce-size': '15' });
   for (const { headers } of [json, raw]) expect(headers['cache-control']).toBe('no-store, no-transform');

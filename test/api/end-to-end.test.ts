@@ -25,14 +25,16 @@ test('without the right proof, neither a view nor an attempt is spent, and witho
 });
 
 test("a proof doesn't spend a plain secret, which stays in format 1", async () => {
-  const [plain, other] = [await one.create(), await one.create(sealed)];
+  const plain = await one.create();
+  const other = await one.create(sealed);
   expectProblem(await one.revealWith(plain, { key_proof }), 403, 'wrong_key');
   expect([(await database.row(plain)).header[0], (await database.row(other)).header[0]]).toEqual([1, 2]);
   expect((await one.read(plain)).status).toBe(200);
 });
 
 test('two views reach two of ten readers, and a replay needs the proof too', async () => {
-  const [made, keys] = [await one.create({ ...sealed, max_views: 2 }), repeat(10, newKey)];
+  const made = await one.create({ ...sealed, max_views: 2 });
+  const keys = repeat(10, newKey);
   const answers = await database.race(
     made,
     keys.map((key, at) => () => (at % 2 ? one : two).revealWith(made, { key_proof }, key)),
@@ -44,7 +46,8 @@ test('two views reach two of ten readers, and a replay needs the proof too', asy
 });
 
 test('five wrong passphrases destroy it, and revoking works', async () => {
-  const [locked, revoked] = [await one.create({ ...sealed, passphrase: 'right' }), await one.create(sealed)];
+  const locked = await one.create({ ...sealed, passphrase: 'right' });
+  const revoked = await one.create(sealed);
   for (const left of [4, 3, 2, 1, 0])
     expect((await one.revealWith(locked, { key_proof, passphrase: 'no' })).json.attempts_left).toBe(left);
   await one.revoke(revoked);
@@ -55,8 +58,11 @@ test('five wrong passphrases destroy it, and revoking works', async () => {
 });
 
 test('server keys wrap it, and rewrap moves it', async () => {
-  const [own, OLD, NEW] = [await newDatabase(), 'o'.repeat(32), 'n'.repeat(32)];
-  const [before, after] = [await newServer(own, { SERVER_KEYS: OLD }), await newServer(own, { SERVER_KEYS: NEW })];
+  const own = await newDatabase();
+  const OLD = 'o'.repeat(32);
+  const NEW = 'n'.repeat(32);
+  const before = await newServer(own, { SERVER_KEYS: OLD });
+  const after = await newServer(own, { SERVER_KEYS: NEW });
   const made = await before.create(sealed);
   expectProblem(await after.revealWith(made, { key_proof }), 503, 'unavailable');
   await rewrap(after.services.store.db, createServerKeys([NEW, OLD]));
@@ -84,7 +90,8 @@ test.each([
 });
 
 test.each([1, 200_000])('with a limit of %i, a file of that size and the longest first line fit', async (most) => {
-  const [server, key] = [await newServer(database, { MAX_SECRET_BYTES: `${most}` }), await newLinkKey()];
+  const server = await newServer(database, { MAX_SECRET_BYTES: `${most}` });
+  const key = await newLinkKey();
   const post = async (size) => server.post(fieldsFor(key, await ageFile(key, randomBytes(4097 + size))));
   expect(statuses([await post(most), await post(most + 400)])).toEqual([201, 413]);
 });

@@ -5,7 +5,8 @@ import { bearer, received, repeat } from '../support/api.ts';
 import { expectProblem, newDatabase, newServer } from '../support/setup.ts';
 
 const database = await newDatabase();
-const [one, two] = [await newServer(database, {}, { pollMs: 20 }), await newServer(database)];
+const one = await newServer(database, {}, { pollMs: 20 });
+const two = await newServer(database);
 const request = ({ id, manage_token }, more = '') =>
   `GET /secrets/${id}/events HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer ${manage_token}\r\n${more}\r\n`;
 const UPGRADE = 'Connection: Upgrade\r\nUpgrade: websocket\r\n';

@@ -217,7 +217,8 @@ describe('reading', () => {
   });
 
   test('nothing is spent on a damaged first part, nor on any damage for a reader who gets it in one piece', async () => {
-    const [large, small] = [await stored(), await stored(SMALL)];
+    const large = await stored();
+    const small = await stored(SMALL);
     flip(large.parts()[0]);
     flip(small.parts()[1]);
     expectProblem(await server.read(large, streaming()), 500, 'internal', /damaged/);
@@ -321,7 +322,8 @@ test('the store, the database and the log hold no content, name or key', async (
 
 test('rewrap moves retry copies, open uploads and kept answers, so that the old key can go at once', async () => {
   const own = await newDatabase();
-  const [old, fresh] = ['o'.repeat(32), 'f'.repeat(32)];
+  const old = 'o'.repeat(32);
+  const fresh = 'f'.repeat(32);
   const before = await newServer(own, { ...SETTINGS, SERVER_KEYS: old });
   const [open, attached] = [await uploaded(before, SMALL), await uploaded(before, SMALL)];
   const made = await before.create({ ...attached.fields, max_views: 3 });

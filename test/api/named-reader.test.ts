@@ -78,7 +78,8 @@ describe('a PIN', () => {
   });
 
   test('works only while it is the newest, for 15 minutes, and for its own secret', async () => {
-    const [made, second] = [await named({ max_views: 2 }), await named()];
+    const made = await named({ max_views: 2 });
+    const second = await named();
     const [older, newer] = [await mailedPin(made), await mailedPin(made)];
     await mailedPin(second);
     expectProblem(await server.revealWith(made, { pin: older }), 403, 'wrong_pin');
@@ -128,7 +129,8 @@ describe('a PIN', () => {
   });
 
   test('holds through a rotation of server keys, and is forgotten once the secret has ended', async () => {
-    const [old, fresh] = ['o'.repeat(32), 'f'.repeat(32)];
+    const old = 'o'.repeat(32);
+    const fresh = 'f'.repeat(32);
     const before = await newServer(database, { ...MAIL, SERVER_KEYS: `${old},${fresh}` });
     const after = await newServer(database, { ...MAIL, SERVER_KEYS: `${fresh},${old}` });
     const made = await named();

@@ -62,7 +62,8 @@ test.each([
 );
 
 test('attempts span views and replays, and the fifth ends the retry window too', async () => {
-  const [made, key] = [await locked({ max_views: 2 }), newKey()];
+  const made = await locked({ max_views: 2 });
+  const key = newKey();
   const left = async (headers) => (await one.reveal(made, 'wrong', headers)).json.attempts_left;
   expect([await left(), (await one.reveal(made, 'right')).status, await left()]).toEqual([4, 200, 3]);
   expect((await one.reveal(made, 'right', key)).status).toBe(200);
@@ -72,7 +73,8 @@ test('attempts span views and replays, and the fifth ends the retry window too',
 });
 
 test('a right replay that loses to the fifth wrong guess gets no verdict', async () => {
-  const [made, key] = [await locked(), newKey()];
+  const made = await locked();
+  const key = newKey();
   await one.reveal(made, 'right', key);
   await leaveAttempts(made, 1);
   const answers = await database.race(
@@ -83,8 +85,10 @@ test('a right replay that loses to the fifth wrong guess gets no verdict', async
 });
 
 test("a guess that a busy server turns away doesn't count, and looks the same whether right or wrong", async () => {
-  const [made, busy] = [await locked(), await newServer(database, {}, { hashesRunning: 0, hashesWaiting: 0 })];
-  const [right, wrong] = [await busy.reveal(made, 'right'), await busy.reveal(made, 'wrong')];
+  const made = await locked();
+  const busy = await newServer(database, {}, { hashesRunning: 0, hashesWaiting: 0 });
+  const right = await busy.reveal(made, 'right');
+  const wrong = await busy.reveal(made, 'wrong');
   expectProblem(wrong, 503, 'unavailable');
   expect(right.json).toEqual(wrong.json);
   expect(await database.row(made)).toMatchObject({ attempts_left: 5, views: 0 });

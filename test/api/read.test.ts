@@ -25,7 +25,8 @@ describe('never twice', () => {
   });
 
   test('of twenty readers with a key each, one wins, and only that one can ask again', async () => {
-    const [made, keys] = [await one.create(), repeat(20, newKey)];
+    const made = await one.create();
+    const keys = repeat(20, newKey);
     const first = await database.race(
       made,
       keys.map((key, index) => () => either(index).read(made, key)),
@@ -137,7 +138,8 @@ describe('never by accident', () => {
     ['Teams', { 'user-agent': 'Mozilla/5.0 (Windows NT 6.1; WOW64) SkypeUriPreview Preview/0.5' }],
     ['Word', { 'user-agent': 'Microsoft Office Word 2014' }],
   ])('%s is sent to the page, whether or not the secret exists', async (_, headers) => {
-    const [made, id] = [await one.create(), randomUUID()];
+    const made = await one.create();
+    const id = randomUUID();
     expect(await one.read(made, headers)).toMatchObject({ status: 303, headers: { location: made.url } });
     expect((await one.read({ id, code: made.code }, headers)).headers.location).toBe(made.url.replace(made.id, id));
     await expectUnspent(made);
@@ -195,7 +197,8 @@ describe('real clients', () => {
 
 describe('never lost on the way', () => {
   test('an answer that is dropped after the commit goes to its own reader, on any node, for the window only', async () => {
-    const [made, key] = [await one.create({ secret: 'x', passphrase: 'words' }), newKey()];
+    const made = await one.create({ secret: 'x', passphrase: 'words' });
+    const key = newKey();
     const proxy = await proxyToServer(one);
     proxy.mode = 'drop';
     await expect(api(proxy.address).reveal(made, 'words', key)).rejects.toThrow();
@@ -218,7 +221,8 @@ describe('never lost on the way', () => {
   });
 
   test.each([1, 3])('simultaneous duplicates all succeed, and spend one of %i views', async (max_views) => {
-    const [made, key] = [await one.create({ secret: 'x', max_views }), newKey()];
+    const made = await one.create({ secret: 'x', max_views });
+    const key = newKey();
     const answers = await database.race(
       made,
       repeat(8, (index) => () => either(index).read(made, key)),
@@ -229,13 +233,15 @@ describe('never lost on the way', () => {
 
   test('a reader can still repeat a large read after another, without a key, has taken the last view', async () => {
     const secret = 'x'.repeat(100_000);
-    const [made, key] = [await one.create({ secret, max_views: 2 }), newKey()];
+    const made = await one.create({ secret, max_views: 2 });
+    const key = newKey();
     expect(statuses([await one.read(made, key), await one.read(made), await one.read(made)])).toEqual([200, 200, 404]);
     expect((await two.read(made, key)).json).toEqual({ secret });
   });
 
   test('after its window, a key makes a new read, which can be repeated in turn', async () => {
-    const [made, key] = [await one.create({ secret: 'x', max_views: 3 }), newKey()];
+    const made = await one.create({ secret: 'x', max_views: 3 });
+    const key = newKey();
     await one.read(made, key);
     await database.age(made, 61);
     expect(statuses([await one.read(made, key), await one.read(made, key)])).toEqual([200, 200]);
@@ -243,7 +249,9 @@ describe('never lost on the way', () => {
   });
 
   test('expiry and DELETE end the window', async () => {
-    const [expiring, deleted, key] = [await one.create({ secret: 'x', expires_in: 30 }), await one.create(), newKey()];
+    const expiring = await one.create({ secret: 'x', expires_in: 30 });
+    const deleted = await one.create();
+    const key = newKey();
     expect(statuses([await one.read(expiring, key), await one.read(deleted, key)])).toEqual([200, 200]);
     await database.age(expiring, 31);
     expectProblem(await one.revoke(deleted), 409, 'already_ended');
@@ -253,7 +261,8 @@ describe('never lost on the way', () => {
 
   test('a node with a shorter window does not cut short that of an earlier reader', async () => {
     const hasty = await newServer(database, { RETRY_WINDOW: '10' });
-    const [made, key] = [await one.create({ secret: 'x', max_views: 2 }), newKey()];
+    const made = await one.create({ secret: 'x', max_views: 2 });
+    const key = newKey();
     expect(statuses([await one.read(made, key), await hasty.read(made, newKey())])).toEqual([200, 200]);
     await database.age(made, 11);
     await sweep(hasty.services.store.db);
@@ -269,13 +278,15 @@ describe('never lost on the way', () => {
 
   test('with RETRY_WINDOW=0 no copy is kept', async () => {
     const server = await newServer(database, { RETRY_WINDOW: '0' });
-    const [made, key] = [await server.create(), newKey()];
+    const made = await server.create();
+    const key = newKey();
     expect(statuses([await server.read(made, key), await server.read(made, key)])).toEqual([200, 404]);
     expect([await database.copies(made), (await database.row(made)).body]).toEqual([0, null]);
   });
 
   test('a key is the same with and without quotes, and a bad one spends nothing', async () => {
-    const [made, key] = [await one.create(), 'k'.repeat(22)];
+    const made = await one.create();
+    const key = 'k'.repeat(22);
     for (const bad of ['', 'k'.repeat(21), 'k'.repeat(129), `${key} ${key}`, `${key}é`, [key, key]]) {
       expectProblem(await one.read(made, { 'idempotency-key': bad }), 400, 'invalid_request', /Idempotency-Key/);
     }

@@ -27,7 +27,8 @@ test('the manage token never opens the secret', async () => {
 });
 
 test('revoking erases the envelope and retry copies, and can be repeated', async () => {
-  const [made, key] = [await server.create({ secret: 'x', max_views: 2 }), newKey()];
+  const made = await server.create({ secret: 'x', max_views: 2 });
+  const key = newKey();
   await server.read(made, key);
   expect([(await server.revoke(made)).status, (await server.revoke(made)).status]).toEqual([204, 204]);
   expectProblem(await server.read(made, key), 404, 'not_found');
@@ -45,7 +46,8 @@ test.each([
   [['read', 'revoke'], [200, 409], 'read'],
   [['revoke', 'read'], [204, 404], 'revoked'],
 ])('in a race of %j, exactly one is told that it won', async (order, expected, state) => {
-  const [made, key] = [await server.create(), newKey()];
+  const made = await server.create();
+  const key = newKey();
   const answers = await database.race(
     made,
     order.map((action) => () => server[action](made, key)),
@@ -86,7 +88,9 @@ test('a receipt keeps its first final state for seven days from then, swept or n
 });
 
 test('a sweep clears a backlog of many batches and touches nothing that is live', async () => {
-  const [pending, replayable, key] = [await server.create(), await server.create(), newKey()];
+  const pending = await server.create();
+  const replayable = await server.create();
+  const key = newKey();
   await server.read(replayable, key);
   await database.sql`
     insert into secrets (id, expires_at, max_views, token_hash, body)

@@ -51,12 +51,10 @@ test('of sixteen simultaneous fills on two nodes one wins, and the reader gets t
 });
 
 test('neither code does the work of the other, and an ended request is like none at all', async () => {
-  const [made, revoked, expired, plain] = [
-    await one.request(),
-    await one.request(),
-    await one.request(),
-    await one.create(),
-  ];
+  const made = await one.request();
+  const revoked = await one.request();
+  const expired = await one.request();
+  const plain = await one.create();
   await Promise.all([one.revoke(revoked), database.age(expired, 8 * DAY)]);
   const wrong = [
     { ...made, fill_code: made.code },
@@ -120,7 +118,9 @@ test('a fill starts the lifetime again, and an expiry that was seen before it is
 });
 
 test('a giver whose answer was lost repeats it and hears success, until the receipt goes', async () => {
-  const [made, key, proxy] = [await one.request(), newKey(), await proxyToServer(one)];
+  const made = await one.request();
+  const key = newKey();
+  const proxy = await proxyToServer(one);
   proxy.mode = 'drop';
   await expect(api(proxy.address).fill(made, undefined, key)).rejects.toThrow();
   expect((await two.read(made)).json.secret).toBe('the answer');
@@ -140,7 +140,9 @@ test('a giver whose answer was lost repeats it and hears success, until the rece
 });
 
 test('a dump holds no message, code or content, and after the fill nothing that the fill code opens', async () => {
-  const [message, secret, key] = [randomUUID(), randomUUID(), newKey()];
+  const message = randomUUID();
+  const secret = randomUUID();
+  const key = newKey();
   const made = await one.request({ message });
   let dumps = await database.dump();
   await one.fill(made, { secret }, key);
@@ -191,8 +193,11 @@ test('a large fill for no request is refused before its body is read', async () 
 });
 
 test('server keys and rewrap cover both wraps', async () => {
-  const [own, OLD, NEW] = [await newDatabase(), 'o'.repeat(32), 'n'.repeat(32)];
-  const [before, after] = [await newServer(own, { SERVER_KEYS: OLD }), await newServer(own, { SERVER_KEYS: NEW })];
+  const own = await newDatabase();
+  const OLD = 'o'.repeat(32);
+  const NEW = 'n'.repeat(32);
+  const before = await newServer(own, { SERVER_KEYS: OLD });
+  const after = await newServer(own, { SERVER_KEYS: NEW });
   const made = await before.request();
   expectProblem(await after.open(made), 503, 'unavailable');
   expect(await rewrap(after.services.store.db, createServerKeys([NEW, OLD]))).toEqual({ rewrapped: 1, unreadable: 0 });

@@ -37,7 +37,8 @@ test.each(['refuse', 'silent'])(
   'while the database is away (%s) all answers are 503, and then service returns',
   async (mode) => {
     const database = await newDatabase();
-    const [made, proxy] = [await (await newServer(database)).create(), await proxyToDatabase(database)];
+    const made = await (await newServer(database)).create();
+    const proxy = await proxyToDatabase(database);
     const server = await newServer(proxy, {}, { statementMs: 2000 });
     await expect.poll(ready(server)).toBe(200);
     proxy.mode = mode;
@@ -63,11 +64,9 @@ test.each(['refuse', 'silent'])(
 test('a read-only database gives no secret, no verdict and no 404, and service returns with its writes', async () => {
   const database = await newDatabase();
   const server = await newServer(database);
-  const [made, spent, key] = [
-    await server.create({ secret: 'x', passphrase: 'right' }),
-    await server.create(),
-    newKey(),
-  ];
+  const made = await server.create({ secret: 'x', passphrase: 'right' });
+  const spent = await server.create();
+  const key = newKey();
   await server.read(spent, key);
   await alter(database, 'set default_transaction_read_only = on');
   await expect.poll(async () => (await server.get('/readyz')) && server.lines.at(-1).cause).toMatch(/read-only/);
@@ -88,7 +87,8 @@ test('a claim whose outcome is unknown gets 503 and is not sent again, and the k
   const database = await newDatabase();
   const proxy = await proxyToDatabase(database);
   const server = await newServer(proxy);
-  const [made, key] = [await server.create({ secret: 'x', max_views: 2 }), newKey()];
+  const made = await server.create({ secret: 'x', max_views: 2 });
+  const key = newKey();
   const loseTheResult = () => {
     proxy.mode = 'drop';
   };
@@ -110,7 +110,8 @@ test("a view that the synchronous standby hasn't confirmed is never answered, ev
   const sql = pool(postgres.url, { max: 1 });
   afterFile(() => sql.end().then(postgres.stop));
   const server = await newServer(postgres);
-  const [made, key] = [await server.create(), newKey()];
+  const made = await server.create();
+  const key = newKey();
   async function requireStandby(name) {
     await sql.unsafe(`alter system set synchronous_standby_names = '${name}'`);
     await sql`select pg_reload_conf()`;

@@ -43,7 +43,8 @@ export async function throughPgBouncer({ sql, name }, more = '') {
   const { port } = listener.address();
   await once(listener.close(), 'close');
 
-  const [{ host, port: ports, user, pass }, file] = [sql.options, `${setup.newFolder()}/pgbouncer.ini`];
+  const { host, port: ports, user, pass } = sql.options;
+  const file = `${setup.newFolder()}/pgbouncer.ini`;
   // The embedded database's socket is open to its owner alone, and PgBouncer won't run as root.
   const far = sql.options.path ? ['127.0.0.1', (await proxyToDatabase({ sql, name })).port] : [host[0], ports[0]];
   writeFileSync(

@@ -60,7 +60,8 @@ test.each([
 
 test.runIf(tool('pgbouncer') && tool('openssl'))('a certificate is checked as far as the URL asks', async () => {
   const folder = newFolder();
-  const [cert, key] = [`${folder}/cert.pem`, `${folder}/key.pem`];
+  const cert = `${folder}/cert.pem`;
+  const key = `${folder}/key.pem`;
   const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=elsewhere'.split(' ');
   execFileSync(tool('openssl'), [...request, '-keyout', key, '-out', cert], { stdio: 'ignore' });
   chmodSync(key, 0o644);

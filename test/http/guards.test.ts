@@ -49,7 +49,8 @@ test.each(['memory', 'postgres'])('a window in %s opens again', async (store) =>
 });
 
 test('nodes share a limit through Postgres, exactly', async () => {
-  const [shared, settings] = [await newDatabase(), { RATE_LIMIT: '5/1h', RATE_LIMIT_STORE: 'postgres' }];
+  const shared = await newDatabase();
+  const settings = { RATE_LIMIT: '5/1h', RATE_LIMIT_STORE: 'postgres' };
   const nodes = [await newServer(shared, settings), await newServer(shared, settings)];
   const answers = await Promise.all(Array.from({ length: 20 }, (_, index) => nodes[index % 2].get('/nothing')));
   expect(answers.filter(({ status }) => status === 404)).toHaveLength(5);
@@ -90,7 +91,8 @@ test("links start with PUBLIC_URL, or else with a trusted proxy's origin", async
 
 test('a named key is the creator on the receipt, and no reader hears of it', async () => {
   const server = await newServer(database, { API_KEYS: 'a:b', NAMED_API_KEYS: 'ci:c:d' });
-  const [bare, named] = [await server.create(undefined, bearer('a:b')), await server.create(undefined, bearer('c:d'))];
+  const bare = await server.create(undefined, bearer('a:b'));
+  const named = await server.create(undefined, bearer('c:d'));
   expect([(await server.status(bare)).creator, (await server.status(named)).creator]).toEqual([null, 'ci']);
   expect((await server.read(named)).json).toEqual({ secret: 'the secret' });
   expectProblem(await server.post({ secret: 'x' }, bearer('ci:c:d')), 401, 'unauthorized');

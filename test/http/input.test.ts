@@ -243,7 +243,8 @@ describe('sizes', () => {
   test('a client that waits for 100 Continue is refused without it, or gets it', async () => {
     const head = (length) =>
       `POST /secrets HTTP/1.1\r\nHost: x\r\nConnection: close\r\nExpect: 100-continue\r\nContent-Length: ${length}\r\n\r\n`;
-    const [refused, taken] = [small.connect(head(10 ** 9)), small.connect(head(14))];
+    const refused = small.connect(head(10 ** 9));
+    const taken = small.connect(head(14));
     refused.once('data', () => refused.end());
     taken.once('data', () => taken.write('{"secret":"x"}'));
     const texts = await Promise.all([refused, taken].map(received));

@@ -70,9 +70,11 @@ test('stalled headers and a stalled body time out', async () => {
 });
 
 test('a reader who stops reading is cut off, and can ask again with the key', async () => {
-  const [server, patient] = [await newServer(database, {}, { stallMs: 50 }), await newServer(database)];
+  const server = await newServer(database, {}, { stallMs: 50 });
+  const patient = await newServer(database);
   // Escaped, this is far more than the kernel buffers.
-  const [made, key] = [await patient.create({ secret: '\x01'.repeat(5 * MiB) }), newKey()];
+  const made = await patient.create({ secret: '\x01'.repeat(5 * MiB) });
+  const key = newKey();
   const head = `GET /secrets/${made.id}?code=${made.code} HTTP/1.1\r\nHost: x\r\nIdempotency-Key: ${key['idempotency-key']}`;
   const socket = server.connect(`${head}\r\n\r\n`).pause();
   await expect.poll(() => server.lines.at(-1).cause).toMatch(/cut off/);
@@ -86,7 +88,8 @@ test.runIf(process.platform === 'linux')(
   async () => {
     const running = newProcess({ DATABASE_URL: database.url, CODE_COST: 'standard' });
     const server = api(await running.listening);
-    const [large, before] = [Buffer.from(JSON.stringify(text(10 * MiB))), await database.count()];
+    const large = Buffer.from(JSON.stringify(text(10 * MiB)));
+    const before = await database.count();
     let done = false;
     // A refused client may be cut off while it is still sending.
     const send = (index) =>

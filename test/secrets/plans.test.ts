@@ -14,7 +14,8 @@ const { store } = server.services;
 
 /** How the statements that `work` sends reach their rows, on a connection without the server's own planner setting. */
 async function scansOf(work) {
-  const [{ db }, scans] = [store, []];
+  const { db } = store;
+  const scans = [];
   async function run(statement) {
     const plan = await database.sql`explain ${database.sql(statement.strings, ...statement.args)}`.values();
     scans.push(
@@ -28,10 +29,8 @@ async function scansOf(work) {
 }
 
 async function everyRequest(db) {
-  const [made, key] = [
-    await server.create({ secret: 'x'.repeat(20_000), passphrase: 'right', max_views: 3 }),
-    newKey(),
-  ];
+  const made = await server.create({ secret: 'x'.repeat(20_000), passphrase: 'right', max_views: 3 });
+  const key = newKey();
   for (const passphrase of ['wrong', 'right', 'right']) await server.reveal(made, passphrase, key);
   await database.age(made, 63);
   await server.reveal(made, 'right', key);
@@ -86,7 +85,8 @@ test('sweeps go by their indexes', async () => {
 
 test('deliveries go by their indexes', async () => {
   const scans = await scansOf(async (db) => {
-    const [[next], [newest]] = [await claim(db, 'webhook', 64, 20), await claim(db, 'webhook', 'newest', 20)];
+    const [next] = await claim(db, 'webhook', 64, 20);
+    const [newest] = await claim(db, 'webhook', 'newest', 20);
     await settle(db, [next.id], [newest.id]);
     await limitMails(db)({ ...next, address: 'a@example.com' }, async () => ({ kind: 'failed' }));
   });

@@ -5,7 +5,8 @@ import { rewrap } from '../../src/secrets/rewrap.ts';
 import { newKey, statuses } from '../support/api.ts';
 import { expectProblem, newDatabase, newServer } from '../support/setup.ts';
 
-const [OLD, NEW] = ['old'.repeat(11), 'new'.repeat(11)];
+const OLD = 'old'.repeat(11);
+const NEW = 'new'.repeat(11);
 
 test('a dump, the debug log and the metrics hold no secret, name, code, passphrase, key, token or address', async () => {
   const database = await newDatabase();
@@ -64,7 +65,8 @@ test('a node without the server key gets 503 and leaves the secret whole, for a 
   const [keyed, bare, other] = await Promise.all(
     [OLD, '', NEW].map((SERVER_KEYS) => newServer(database, { SERVER_KEYS })),
   );
-  const [made, key] = [await keyed.create({ secret: 'x', passphrase: 'words' }), newKey()];
+  const made = await keyed.create({ secret: 'x', passphrase: 'words' });
+  const key = newKey();
   for (const views of [0, 1]) {
     for (const server of [bare, other])
       expectProblem(await server.reveal(made, 'wrong', key), 503, 'unavailable', /key/);
@@ -102,7 +104,8 @@ test('a rewrap that races the last view does not bring the key back', async () =
 
 test('secrets stay readable when CODE_COST changes', async () => {
   const database = await newDatabase();
-  const [light, standard] = [await newServer(database), await newServer(database, { CODE_COST: 'standard' })];
+  const light = await newServer(database);
+  const standard = await newServer(database, { CODE_COST: 'standard' });
   const made = await standard.create();
   expect((await database.row(made)).header.toString('hex', 1, 7)).toBe('00004c000201');
   expect(statuses([await light.read(made), await standard.read(await light.create())])).toEqual([200, 200]);

@@ -52,7 +52,8 @@ test('a body whose statement is still waiting stays counted', async () => {
 
 test('what other nodes store counts, and a body does until its retry window has closed', async () => {
   const database = await newDatabase();
-  const [server, unlimited] = [await newServer(database, LIMITED), await newServer(database)];
+  const server = await newServer(database, LIMITED);
+  const unlimited = await newServer(database);
   const made = await unlimited.create({ secret: 'x'.repeat(800_000) });
   await unlimited.read(made, newKey());
   const { space } = (await newServer(database, LIMITED)).services.store;

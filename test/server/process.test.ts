@@ -42,10 +42,8 @@ describe('starting', () => {
   });
 
   test('the start names a misspelt setting, but not its value, and says who may create', async () => {
-    const [open, closed] = [
-      newProcess({ DATABASE_URL, API_KEY: 'hunter2' }),
-      newProcess({ DATABASE_URL, API_KEYS: 'hunter2' }),
-    ];
+    const open = newProcess({ DATABASE_URL, API_KEY: 'hunter2' });
+    const closed = newProcess({ DATABASE_URL, API_KEYS: 'hunter2' });
     await Promise.all([open.listening, closed.listening]);
     expect(open.stdout).toMatch(
       /API_KEY is ignored; did you mean API_KEYS.*anyone who reaches this server may create/s,
@@ -74,7 +72,8 @@ describe('stopping', () => {
     async (signal) => {
       const running = newProcess({ DATABASE_URL });
       const server = api(await running.listening);
-      const [made, finish] = [await server.create(), await inFlight(server)];
+      const made = await server.create();
+      const finish = await inFlight(server);
       running.stop(signal);
       await expect.poll(async () => (await server.get('/readyz')).status).toBe(503);
       expectProblem(await server.read(made), 503, 'unavailable', /shutting down/);
@@ -174,7 +173,8 @@ describe.skipIf(!tool('openssl'))('HTTPS', () => {
 
   test('SIGHUP reloads the pair, and is harmless without one', async () => {
     install('first');
-    const [secure, plain] = [newProcess({ DATABASE_URL, ...files }), newProcess({ DATABASE_URL })];
+    const secure = newProcess({ DATABASE_URL, ...files });
+    const plain = newProcess({ DATABASE_URL });
     await Promise.all([secure.listening, plain.listening]);
     for (const { child } of [secure, plain]) child.kill('SIGHUP');
     await expect.poll(() => secure.stdout).toContain('reloaded the TLS certificate');

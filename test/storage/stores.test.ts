@@ -69,11 +69,9 @@ describe.each([
     const theirs = await putFile(neighbour, BYTES);
     const first = await newServer(database, settings);
     const { store } = first.services.store.files;
-    const [orphan, unfinished, ended] = [
-      await uploaded(first, BYTES),
-      await newUpload(first, 5),
-      await uploaded(first, BYTES),
-    ];
+    const orphan = await uploaded(first, BYTES);
+    const unfinished = await newUpload(first, 5);
+    const ended = await uploaded(first, BYTES);
     const made = await putFile(first, BYTES);
     await first.revoke(await first.create(ended.fields));
     await database.sql`delete from uploads where id = ${orphan.id}`;

@@ -3,6 +3,10 @@ import { isUtf8 } from 'node:buffer';
 import { invalid, type Problem } from '../problems.js';
 import { charsetOf } from './charset.js';
 
+const CRLF = '\r\n';
+const EMPTY_LINE = CRLF + CRLF;
+/** Of the white space that may follow a delimiter, this much is looked at. */
+const MOST_PADDING = 64;
 const MOST_PARTS = 32;
 const MOST_HEADER_BYTES = 16 * 1024;
 const MOST_PARAMETERS = 8;
@@ -42,12 +46,12 @@ function filenameOf(disposition: string): string | undefined {
 }
 
 function parsePart(part: Buffer): Part {
-  const end = part.subarray(0, MOST_HEADER_BYTES).indexOf('\r\n\r\n');
+  const end = part.subarray(0, MOST_HEADER_BYTES).indexOf(EMPTY_LINE);
   if (end < 0) throw broken('has a part without an empty line after its headers');
   if (!isUtf8(part.subarray(0, end))) throw broken("has a field name or file name that isn't valid UTF-8");
   const headers = part.toString('utf8', 0, end);
   // After a lone CR or LF, readers disagree on where the headers end, and content could be dropped as one.
-  if (headers.split('\r\n').some((line) => /[\r\n]/.test(line.replace(/"[^"]*"/g, '')))) {
+  if (headers.split(CRLF).some((line) => /[\r\n]/.test(line.replace(/"[^"]*"/g, '')))) {
     throw broken('has headers whose lines lack CRLF');
   }
   const lines = headers.split(/\r\n(?![ \t])/);
@@ -60,22 +64,24 @@ function parsePart(part: Buffer): Part {
   if (!/^\s*(binary|[78]bit)\s*$/i.test(header('content-transfer-encoding') ?? 'binary')) {
     throw broken('uses a Content-Transfer-Encoding. Send the bytes as they are');
   }
-  const bytes = part.subarray(end + 4);
+  const bytes = part.subarray(end + EMPTY_LINE.length);
   return { name, filename: filenameOf(disposition), charset: charsetOf(header('content-type')), bytes };
 }
 
 export function parseMultipart(body: Buffer, contentType: string): Part[] {
   const boundary = parameter(contentType, 'boundary');
-  if (!boundary || boundary.length > 200)
+  if (!boundary || boundary.length > 200) {
     throw broken('needs a boundary in Content-Type. Let your client set that header');
-  const delimiter = Buffer.from(`\r\n--${boundary}`, 'latin1');
+  }
+  const delimiter = Buffer.from(`${CRLF}--${boundary}`, 'latin1');
   // The first delimiter needs no line break before it.
-  const first = body.indexOf(delimiter.subarray(2));
+  const opening = delimiter.subarray(CRLF.length);
+  const first = body.indexOf(opening);
   if (first < 0) throw broken("doesn't hold the boundary that Content-Type names");
 
   const parts: Part[] = [];
-  for (let at = first + delimiter.length - 2; ; ) {
-    const after = body.toString('latin1', at, at + 64);
+  for (let at = first + opening.length; ; ) {
+    const after = body.toString('latin1', at, at + MOST_PADDING);
     // Anything else after a delimiter means that the content holds the boundary, and would be cut short.
     if (/^--[ \t]*(\r?\n|$)/.test(after) && !body.includes(delimiter, at)) return parts;
     const end = body.indexOf(delimiter, at);

@@ -27,13 +27,14 @@ function describesService(name: string, environment: Environment): boolean {
 /** Pairs of a name that is set, and the setting that it was probably meant for. */
 export function nearMisses(environment: Environment): [string, string][] {
   const known = [...SETTING_NAMES, ...FROM_FILES.map((name) => `${name}_FILE`)];
-  // The command's own, OpenSSL's, and those of AWS's tools.
+  // The last two are the command's and OpenSSL's. AWS's tools have many more names, which are passed over below.
   const ours = [...known, 'READONCE_API_KEY', 'SSL_CERT_FILE'];
   return Object.keys(environment).flatMap((name) => {
     if (ours.includes(name) || name.startsWith('AWS_')) return [];
     if (!environment[name] || describesService(name, environment)) return [];
     const given = letters(name);
-    const within = (edits: number) =>
+    // A short name is near too many others, so each further edit takes five more letters.
+    const within = (edits: number): string | undefined =>
       known.find((real) => real.length > 5 * edits - 2 && near(given, letters(real), edits));
     const meant = within(0) ?? within(1) ?? within(2) ?? within(3) ?? known.find((real) => name === `${real}_FILE`);
     return meant ? [[name, meant]] : [];
