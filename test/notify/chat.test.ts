@@ -1,7 +1,9 @@
+import { readFileSync } from 'node:fs';
 import { json } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
 import { chatMessage } from '../../src/notify/chat.ts';
 import { wording } from '../../src/notify/wording.ts';
+import { newUser } from '../cli/command.ts';
 import { newHttpServer } from '../support/proxy.ts';
 import { newDatabase, newServer } from '../support/setup.ts';
 import { drained, metricsOf } from './receivers.ts';
@@ -35,6 +37,20 @@ test('a chat hears what mail would report, as text alone and without a signing s
   expect(posts[0].headers['content-type']).toBe('application/json');
   expect(posts[0].headers).not.toHaveProperty('webhook-signature');
   expect(await metricsOf(server)).toContain('outcome="delivered"} 1\n');
+});
+
+test("the manual's first command posts a sample to a chat", async () => {
+  const posts = [];
+  const address = await newHttpServer(async (request, response) => {
+    posts.push(await json(request));
+    response.end('ok');
+  });
+  const [example] = readFileSync('docs/notifications.md', 'utf8').match(/(?<=```sh\n)[^`]*/);
+  const { stdout } = await newUser({}).shell(example.replace(/https:\S+/, address));
+  expect([stdout, posts]).toEqual([
+    'webhook: delivered\n',
+    [{ text: expect.stringContaining('A test from Readonce') }],
+  ]);
 });
 
 test.each([

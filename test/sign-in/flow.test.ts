@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { afterEach, expect, test, vi } from 'vitest';
 import { bearer, multipart } from '../support/api.ts';
 import { expectProblem, newDatabase, newFolder, newProcess, newServer } from '../support/setup.ts';
@@ -52,6 +52,17 @@ test('a sign-in starts on one node and ends on another, and its address is the c
   for (const made of [await visitor.create(keyed, formToken), request]) {
     expect(await server.status(made.json)).toMatchObject({ creator: ANN });
   }
+});
+
+test("with the manual's settings, its domain and its group are admitted", async () => {
+  const [example] = readFileSync('docs/sign-in.md', 'utf8').match(/(?<=```sh\n)[^`]*/);
+  const settings = Object.fromEntries([...example.matchAll(/^(\w+)=(\S+)/gm)].map(([, name, value]) => [name, value]));
+  const OIDC_CLIENT_SECRET_FILE = `${newFolder()}/oidc`;
+  writeFileSync(OIDC_CLIENT_SECRET_FILE, `${SECRET}\n`);
+  const ours = { PUBLIC_URL: SITE, OIDC_ISSUER: provider.issuer, OIDC_CLIENT_SECRET_FILE };
+  const at = await newServer(database, { ...settings, ...ours });
+  provider.accounts['agent@other.org'] = { groups: ['support'] };
+  for (const account of [ANN, 'agent@other.org']) expect((await signedIn(account, at)).formToken).toBeDefined();
 });
 
 test('the provider is asked with PKCE, and a new state and nonce each time', async () => {
