@@ -14,7 +14,7 @@ import { folder, newDatabase, newServer } from './stage.js';
 const MIB = 1024 * 1024;
 /** On plain HTTP the browser has to hold the file, and the page promises no more than this. */
 const SIZES_MIB = { secure: 2048, 'plain HTTP': 512 };
-const PATIENCE_MS = 15 * 60_000;
+const PATIENCE_MS = 10 * 60_000;
 
 const BROWSERS = {
   chromium: {

@@ -110,6 +110,22 @@ describe.skipIf(!browser)('a large file', () => {
     await expectSaved(page);
   });
 
+  test('that the browser turns out not to hold is not offered as whole, and can be fetched again', async () => {
+    const made = await newFile();
+    const page = await offered(made.url.replace('127.0.0.1', 'plain.test'));
+    await page.evaluate(() => {
+      const { arrayBuffer } = Blob.prototype;
+      Blob.prototype.arrayBuffer = () => {
+        Blob.prototype.arrayBuffer = arrayBuffer;
+        return Promise.reject(new DOMException('', 'NotReadableError'));
+      };
+    });
+    await page.click('#save');
+    await shows(page, '[role=alert]', /didn't save the file.*--retry-key \w{32}/);
+    await expectSaved(page);
+    expect((await client.status(made)).views).toBe(1);
+  });
+
   test('that the browser stops saving can be fetched again, on the same view', async () => {
     const made = await newFile();
     const line = await newLine(server);
