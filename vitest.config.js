@@ -8,7 +8,6 @@ const SLOW = [
   'test/db/{disk,embedded,failover}.test.ts',
   'test/explorer/orders.test.ts',
   'test/web/browser/**',
-  'test/sign-in/browser.test.ts',
 ];
 const NEED_MORE = ['test/container/**', 'test/citus/**'];
 
