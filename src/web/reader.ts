@@ -29,6 +29,13 @@ type Carried = Partial<Record<(typeof CARRIED)[number], string>>;
 /** The reader's key, and when it was issued. A form that is sent again repeats its read. */
 const newKey = (): { key: string; since: string } => ({ key: randomUUID(), since: String(Date.now()) });
 
+/**
+ * A key that was posted may be a stranger's: another site can have the reader's browser post this form. Whoever knows
+ * the key of a read can repeat it without proving who they are. So a form that adds a proof, by asking for the PIN or
+ * by holding the session's token, always has a new key.
+ */
+const newKeyAndToken = ({ visitor }: View): Carried => ({ ...newKey(), form: visitor?.formToken });
+
 const deadPage = (view: View): Page => ({ ...deadScreen(view), status: 404 });
 const needsScript = (view: View): Page => ({
   title: view.t('sentTitle'),
@@ -36,16 +43,15 @@ const needsScript = (view: View): Page => ({
   status: 403,
 });
 
-function formOf({ visitor }: View, id: string, carried: Carried, note?: Html | string): RevealForm {
-  const fields = filledIn({ ...carried, form: visitor?.formToken });
-  return { id, fields: Object.fromEntries(fields) as Record<string, string>, note };
+function formOf(id: string, carried: Carried, note?: Html | string): RevealForm {
+  return { id, fields: Object.fromEntries(filledIn(carried)) as Record<string, string>, note };
 }
 
 export function showReveal({ exchange, view }: Visit): Page {
   const link = linkInPath(exchange, 's');
   if (!link) return deadPage(view);
   const code = link.code ?? takeKeptCode(exchange, link.id);
-  const screen = revealScreen(view, formOf(view, link.id, { ...newKey(), code }));
+  const screen = revealScreen(view, formOf(link.id, { ...newKeyAndToken(view), code }));
   // The reader's key is in it too, but that is new in each answer.
   return { ...screen, script: 'read', holdsNoSecret: !code && !view.visitor };
 }
@@ -75,13 +81,13 @@ function secretPage(
 
 /** The browser stays on this page while it saves the attachment, so the buttons for afterwards are on it too. */
 function largePage(view: View, id: string, carried: Carried, size: number): Page {
-  const { title, main } = largeScreen(view, formOf(view, id, carried), size);
+  const { title, main } = largeScreen(view, formOf(id, carried), size);
   const afterwards = arrivalForm(view, { id, fields: { key: carried.key ?? '' }, confirmed: false });
   return { title, main: html`${main}<p>${view.t('checkSaved')}</p>${afterwards}` };
 }
 
 function namedReaderPage(view: View, id: string, carried: Carried, note?: Html | string): Screen {
-  const form = formOf(view, id, { ...carried, pin: undefined }, note);
+  const form = formOf(id, { ...carried, ...newKeyAndToken(view), pin: undefined }, note);
   return namedReaderScreen(view, { ...form, ways: carried.ways?.split(' ') ?? [], sentTo: carried.sent_to });
 }
 
@@ -92,11 +98,11 @@ function pageFor(
   outcome: ReadOutcome,
 ): Page | Promise<Response> | Response {
   const again = (status: number, note: string, changes?: Carried): Page => ({
-    ...revealScreen(view, formOf(view, id, { ...carried, ...changes }, note)),
+    ...revealScreen(view, formOf(id, { ...carried, ...changes }, note)),
     status,
   });
   const askPassphrase = (note?: string): Page => ({
-    ...passphraseScreen(view, formOf(view, id, { ...carried, passphrase: undefined }, note)),
+    ...passphraseScreen(view, formOf(id, { ...carried, passphrase: undefined }, note)),
     status: 403,
   });
 
@@ -123,7 +129,7 @@ function pageFor(
     case 'wrong_pin': {
       const ways = waysFor(exchange, outcome.address);
       // Someone who has signed in since this form was made needs only one that has the session's token.
-      if (view.visitor && carried.form !== view.visitor.formToken) return again(403, '');
+      if (view.visitor && carried.form !== view.visitor.formToken) return again(403, '', newKeyAndToken(view));
       if (ways.includes('sign_in')) keepCode(exchange, id, carried.code ?? '');
       const note = outcome.kind === 'wrong_pin' ? view.t('wrongPin') : undefined;
       return { ...namedReaderPage(view, id, { ...carried, ways: ways.join(' ') || undefined }, note), status: 403 };
@@ -140,7 +146,7 @@ async function mailPin({ exchange, view }: Visit, id: string, carried: Carried):
   try {
     const outcome = await requestPin(exchange, { id, code: carried.code ?? '' });
     if (outcome.kind === 'sent') return namedReaderPage(view, id, { ...carried, sent_to: masked(outcome.address) });
-    if (outcome.kind === 'no_reader') return revealScreen(view, formOf(view, id, carried));
+    if (outcome.kind === 'no_reader') return revealScreen(view, formOf(id, carried));
     return outcome.kind === 'not_found' ? deadPage(view) : needsScript(view);
   } catch (error) {
     if (!(error instanceof Problem)) throw error;
@@ -162,6 +168,15 @@ async function reveal(visit: Visit, id: string, carried: Carried, streams: boole
   return pageFor(visit, id, carried, await read(store, exchange, { ...request, streams, confirms: streams }));
 }
 
+function screenToRetry(view: View, id: string, carried: Carried, note: Html): Screen {
+  if (carried.passphrase !== undefined) {
+    return passphraseScreen(view, formOf(id, { ...carried, passphrase: undefined }, note));
+  }
+  // A read with a PIN may have spent the view. It has to keep its key, so it keeps its PIN too.
+  if (carried.ways && !carried.pin) return namedReaderPage(view, id, carried, note);
+  return revealScreen(view, formOf(id, carried, note));
+}
+
 export async function submitReveal(visit: Visit): Promise<Page | Response> {
   const { exchange, view } = visit;
   const id = linkInPath(exchange, 's')?.id;
@@ -173,12 +188,6 @@ export async function submitReveal(visit: Visit): Promise<Page | Response> {
     carried.code = parsePasted('s', id, pasted).code;
     return await (send_pin ? mailPin(visit, id, carried) : reveal(visit, id, carried, Boolean(download)));
   } catch (error) {
-    return refused(visit, error, (note) => {
-      if (carried.passphrase !== undefined)
-        return passphraseScreen(view, formOf(view, id, { ...carried, passphrase: undefined }, note));
-      return carried.ways
-        ? namedReaderPage(view, id, carried, note)
-        : revealScreen(view, formOf(view, id, carried, note));
-    });
+    return refused(visit, error, (note) => screenToRetry(view, id, carried, note));
   }
 }

@@ -6,7 +6,7 @@ import { derive } from '../../src/crypto/primitives.ts';
 import { keying } from '../../src/secrets/store.ts';
 import { newMailServer, smtpError } from '../notify/receivers.ts';
 import { newProvider, newVisitor } from '../sign-in/provider.ts';
-import { bearer, newKey, repeat, statuses, WRONG_CODE } from '../support/api.ts';
+import { bearer, multipart, newKey, repeat, statuses, WRONG_CODE } from '../support/api.ts';
 import { sealedFields } from '../support/sealed.ts';
 import { expectProblem, newDatabase, newFolder, newServer } from '../support/setup.ts';
 import { putFile, streaming } from '../support/uploads.ts';
@@ -27,7 +27,40 @@ async function mailedPin(made, fields, node) {
   return /\d{8}/.exec(smtp.mails.at(-1).body)[0];
 }
 
+/** Posts the reader's form as a browser without JavaScript does. `next` has the hidden fields of the form that answers. */
+async function postForm(node, { id }, fields, headers) {
+  const [body, type] = multipart(...Object.entries(fields).map(([name, value]) => [`name="${name}"`, value]));
+  const { status, bytes } = await node.call('POST', `/s/${id}`, body, { ...type, ...headers });
+  const hidden = [...bytes.toString().matchAll(/type="hidden" name="(\w+)" value="(.*?)"/g)];
+  const next = Object.fromEntries(hidden.map(([, name, value]) => [name, value]));
+  return { status, next, asksForPin: bytes.includes('id="pin"') };
+}
+
+/** Forms that a stranger with the link could have the reader's browser post, each of which gets another answer. */
+const FORGED = [
+  ['nothing else', {}],
+  ['a PIN', { pin: '00000000', ways: 'pin' }],
+  ['a field that is refused', { pin: '0'.repeat(101), ways: 'pin', sent_to: 'K…@example.com' }],
+  ['a passphrase that is refused', { passphrase: 'x'.repeat(1025) }],
+  ['the button that mails a PIN', { send_pin: 'yes', ways: 'pin' }],
+];
+
 describe('a PIN', () => {
+  test.each(FORGED)(
+    "never opens the secret to the reader's key of a form that a stranger sent with %s",
+    async (_, more) => {
+      const made = await named();
+      const key = crypto.randomUUID();
+      let page = await postForm(server, made, { code: made.code, key, ...more });
+      if (!page.asksForPin) page = await postForm(server, made, { ...page.next, pin: '' });
+      const typed = { ...page.next, pin: await mailedPin(made) };
+      expect((await postForm(server, made, typed)).status).toBe(200);
+      expectProblem(await server.revealWith(made, {}, { 'idempotency-key': key }), 404, 'not_found');
+      // The reader's own reload still repeats the read.
+      expect((await postForm(server, made, typed)).status).toBe(200);
+    },
+  );
+
   test('opens the secret, which the link alone does not, and the receipt shows whom it was for', async () => {
     const made = await named({ reference: 'the-reference' });
     const refused = await server.read(made);
@@ -207,6 +240,22 @@ describe('a sign-in', async () => {
     expectProblem(await site.post({ secret: 'x' }, kim), 401, 'unauthorized');
     expect((await site.revealWith(made, {}, kim)).json).toEqual({ secret: 'x' });
   });
+
+  test.each(FORGED)(
+    "never opens the secret to the reader's key of a form that a stranger sent with %s",
+    async (_, more) => {
+      const made = await site.create({ secret: 'x', reader_email: KIM }, bearer('key'));
+      const { cookie } = await signedIn('kim@example.com', made);
+      const key = crypto.randomUUID();
+      let page = await postForm(site, made, { code: made.code, key, ...more }, { cookie });
+      // The reader presses the button of each page, and types nothing.
+      for (let presses = 0; presses < 2 && page.status !== 200; presses++) {
+        page = await postForm(site, made, { ...page.next, pin: '' }, { cookie });
+      }
+      expect([page.status, (await site.status(made)).views]).toEqual([200, 1]);
+      expectProblem(await site.revealWith(made, {}, { 'idempotency-key': key }), 404, 'not_found');
+    },
+  );
 });
 
 test('a create names one address that some way can serve', async () => {
