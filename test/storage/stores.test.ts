@@ -1,12 +1,16 @@
 // One suite for both stores, and what a server makes of a store that fails.
 import { randomBytes, randomUUID } from 'node:crypto';
 import { statSync } from 'node:fs';
-import { describe, expect, test } from 'vitest';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { describe, expect, test, vi } from 'vitest';
+import { DatabaseError } from '../../src/db/database.ts';
 import { openFileStore } from '../../src/server/file-store.ts';
 import { parseSettings } from '../../src/server/settings/index.ts';
 import { StorageFull } from '../../src/storage/space/space.ts';
-import { within } from '../../src/storage/stores/file-store.ts';
+import { StoreError, within } from '../../src/storage/stores/file-store.ts';
 import { folderStore } from '../../src/storage/stores/folder.ts';
+import { beginRun } from '../../src/storage/uploads/receive.ts';
+import { findUpload } from '../../src/storage/uploads/uploads.ts';
 import { repeat } from '../support/api.ts';
 import { forward, newHttpServer } from '../support/proxy.ts';
 import { newS3 } from '../support/s3.ts';
@@ -118,6 +122,41 @@ test('uploads count against MAX_STORED_BYTES as they come, and until their parts
   await server.revoke(made);
   await expect.poll(server.services.store.space.used).toBeLessThan(1000);
   expect((await promised.patch(0, Buffer.alloc(5 * MIB))).status).toBe(204);
+});
+
+test('a part that may have been counted stays, when the store fails just before the database does', async () => {
+  const server = await newServer(await newDatabase(), { FILE_STORE: newFolder() });
+  const { files } = server.services.store;
+  const upload = await newUpload(server, 2 * MIB);
+  let onCommit;
+  const committed = new Promise((resolve) => {
+    onCommit = resolve;
+  });
+  const store = {
+    ...files.store,
+    async put(name, pieces) {
+      if (name.endsWith('-0')) return files.store.put(name, pieces);
+      await committed;
+      throw new StoreError('it is unreachable');
+    },
+    delete: vi.fn(files.store.delete),
+  };
+  async function run(statement) {
+    await files.db.run(statement);
+    onCommit();
+    await nextTurn();
+    throw new DatabaseError('ECONNRESET', 'its answer was lost');
+  }
+  const open = await findUpload(files, { uploadId: upload.id, uploadKey: upload.fields.upload_key });
+  const writer = beginRun({ ...files, store, db: { ...files.db, run } }, open);
+  await writer.write(BYTES.subarray(0, 2 * MIB));
+  await expect(writer.end()).rejects.toThrow(StoreError);
+  await writer.abandon();
+  await store.delete.mock.results[0]?.value;
+
+  expect((await upload.patch(MIB, BYTES.subarray(MIB, 2 * MIB))).status).toBe(204);
+  const { bytes } = await server.read(await server.create(upload.fields), streaming());
+  expect(bytes.equals(BYTES.subarray(0, 2 * MIB))).toBe(true);
 });
 
 describe.runIf(s3)('an S3 that fails', async () => {

@@ -2,7 +2,6 @@
 import { RUN_ID_BYTES } from '../../crypto/manifest.js';
 import { beginPart, partName } from '../../crypto/parts.js';
 import { type BoxWriter, randomBytes } from '../../crypto/primitives.js';
-import { DatabaseError } from '../../db/database.js';
 import { FEW_TRANSFERS, type Files, PART_BYTES } from './files.js';
 import type { OpenUpload } from './uploads.js';
 
@@ -58,6 +57,8 @@ export function beginRun(files: Files, upload: OpenUpload): RunWriter {
   let sentToStore = upload.received;
   let durable = upload.received;
   let counted = upload.received;
+  /** Ahead of `counted` while a statement is on its way, and after one whose outcome is unknown. */
+  let maybeCounted = counted;
 
   let part: BoxWriter | undefined;
   /** Each resolves once its part, and all before it, are durable. */
@@ -70,8 +71,12 @@ export function beginRun(files: Files, upload: OpenUpload): RunWriter {
     const end = durable;
     if (end === counted || failure) return;
     await files.space?.take(end - counted, upload.length ?? end);
+    maybeCounted = end;
     const until = await count(files, upload, runId, { from: counted, end });
-    if (!until) throw new Overtaken();
+    if (!until) {
+      maybeCounted = counted;
+      throw new Overtaken();
+    }
     counted = end;
     keepUntil = until;
   }
@@ -126,10 +131,9 @@ export function beginRun(files: Files, upload: OpenUpload): RunWriter {
 
     async abandon() {
       await settle();
-      // That statement may have committed, and then its parts are needed. If not, they go with the rest of the upload.
-      if (failure instanceof DatabaseError) return;
+      // A statement that failed may have committed, and then its parts are needed. If not, they go with the upload.
       const uncounted: string[] = [];
-      for (let offset = counted; offset < sentToStore; offset += PART_BYTES) uncounted.push(nameAt(offset));
+      for (let offset = maybeCounted; offset < sentToStore; offset += PART_BYTES) uncounted.push(nameAt(offset));
       // Not awaited: the store may be what has failed, and the client should hear of that at once.
       void files.store.delete(uncounted).catch(() => {});
     },
