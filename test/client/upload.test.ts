@@ -107,6 +107,38 @@ test.each([
   expect(await isWhole(await losing.create({ secret: secret() }))).toBe(true);
 });
 
+describe.each([
+  ['a server that is restarting', () => Promise.reject(new TypeError('failed', { cause: { code: 'ECONNREFUSED' } }))],
+  [
+    'a node of an earlier release',
+    () => Response.json({ error: 'invalid_request', detail: 'The field "upload" is unknown.' }, { status: 400 }),
+  ],
+])('a finished upload outlasts %s', (_, fail) => {
+  function failingAfterLastPiece() {
+    let due = false;
+    async function send(url, init) {
+      if (due) {
+        due = false;
+        return fail();
+      }
+      const answer = await fetch(url, init);
+      due = Number(answer.headers.get('upload-offset')) === bytes.length;
+      return answer;
+    }
+    return createClient({ url: server.address, fetch: send });
+  }
+
+  test('in a create', async () => {
+    expect(await isWhole(await failingAfterLastPiece().create({ secret: bytes }))).toBe(true);
+  });
+
+  test('in a fill', async () => {
+    const made = await client.request({ end_to_end: false });
+    await failingAfterLastPiece().fill(made.fill_url, { secret: bytes });
+    expect(await isWhole(made)).toBe(true);
+  });
+});
+
 test("the bytes go to the client's own address, wherever the server says that it is", async () => {
   const misnamed = await newServer(database, { FILE_STORE, MAX_FILE_BYTES: '6MiB', PUBLIC_URL: 'http://127.0.0.1:1' });
   expect(await isWhole(await createClient(misnamed.address).create({ secret: bytes }))).toBe(true);

@@ -7,7 +7,7 @@ import { collect, joined, splitHead } from '../streams/chunks.js';
 import { type Source, sourceOf } from '../streams/source.js';
 import { type Connection, call, toJson } from '../transport/calls.js';
 import { multipart, type SecretPart } from '../transport/multipart.js';
-import { beginUpload, sendUpload, terminateUpload, type Upload } from '../transport/upload.js';
+import { attachUpload, beginUpload, sendUpload, terminateUpload, type Upload } from '../transport/upload.js';
 import type { Sendable, TransferOptions } from '../types.js';
 import { inUsersTerms, limitedTo, limitsOf } from './limits.js';
 
@@ -110,9 +110,7 @@ export async function post<T>(
 ): Promise<T> {
   const { type, body } = secret ? multipart(fields, secret) : { type: 'application/json', body: toJson(fields) };
   const init = { method: 'POST', headers: { ...headers, 'content-type': type }, body, signal };
-  // Gigabytes are worth as much patience in their last step as before it.
-  if (upload)
-    return call({ ...connection, retryForMs: connection.resumeForMs ?? connection.retryForMs }, url, init, parse);
+  if (upload) return attachUpload(connection, url, init, parse);
 
   const onSent = onProgress && ((bytes: number) => onProgress({ bytes, total: body.length, reconnecting: false }));
   onSent?.(0);

@@ -3,7 +3,7 @@ import { isError, ReadonceError, unexpected } from '../errors.js';
 import type { Chunks } from '../streams/chunks.js';
 import { spool } from '../streams/spool.js';
 import type { TransferOptions } from '../types.js';
-import { type Connection, locate, newIdempotencyKey } from './calls.js';
+import { type Connection, call, locate, newIdempotencyKey } from './calls.js';
 import { exchange, type Outgoing, textOf } from './exchange.js';
 import { patience } from './patience.js';
 import { pieceSize } from './piece-size.js';
@@ -20,6 +20,12 @@ export interface Upload {
   size: number | undefined;
 }
 
+/** The server has said that it takes uploads, so a node that doesn't is behind, and the next may not be. */
+function excusingOldNode(error: unknown): unknown {
+  if (!isError(error, 'outdated_server')) return error;
+  return new ReadonceError('unavailable', error.message, { status: error.status });
+}
+
 /** Returns the answer's headers. */
 async function tus(connection: Connection, url: string, key: string, outgoing: Outgoing): Promise<Headers> {
   const headers = { 'tus-resumable': '1.0.0', 'upload-key': key, ...outgoing.headers };
@@ -28,10 +34,7 @@ async function tus(connection: Connection, url: string, key: string, outgoing: O
     await textOf(answer);
     return answer.headers;
   } catch (error) {
-    // The server has said that it takes uploads, so this is one node that is behind, and the next may not be.
-    if (isError(error, 'outdated_server'))
-      throw new ReadonceError('unavailable', error.message, { status: error.status });
-    throw error;
+    throw excusingOldNode(error);
   }
 }
 
@@ -144,6 +147,24 @@ export async function sendUpload(
     } catch (error) {
       unsure = true;
       await patient.wait(error);
+    }
+  }
+}
+
+/** The create or fill that names a finished upload. Gigabytes are worth as much patience here as on their way. */
+export async function attachUpload<T>(
+  connection: Connection,
+  url: string,
+  outgoing: Outgoing,
+  parse: (text: string) => T,
+): Promise<T> {
+  const patient = patience(connection.retryForMs, outgoing.signal);
+  patient.renew(connection.resumeForMs);
+  for (;;) {
+    try {
+      return await call({ ...connection, retryForMs: 0 }, url, outgoing, parse);
+    } catch (error) {
+      await patient.wait(excusingOldNode(error));
     }
   }
 }
