@@ -183,6 +183,20 @@ describe('behind a proxy', () => {
     });
   });
 
+  test.each([404, 408])('its own %i ends no transfer that is under way', async (status) => {
+    let refusals = 0;
+    const front = await inFront(server, (request, response) => {
+      const later =
+        Number(request.headers['upload-offset']) > 0 ? refusals === 0 : /offset=/.test(request.url) && refusals === 1;
+      return later && ++refusals && refuse(request, response, status);
+    });
+    const { id, code } = await front.client.create({ secret: bytes });
+    const line = await newLine(front);
+    line.cutAfter.down = [1_000_000];
+    const { stream } = await createClient(line.address).download({ id, code });
+    expect([(await buffer(stream)).equals(bytes), refusals]).toEqual([true, 2]);
+  });
+
   test('a piece that the server took after all is not sent at a wrong offset for good', async () => {
     let heads = 0;
     let patches = 0;

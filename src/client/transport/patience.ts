@@ -4,6 +4,8 @@ import { causeOf } from './exchange.js';
 
 /** Failures that prove that a request never left. */
 const NEVER_SENT = /^(ECONNREFUSED|ENOTFOUND|ERR_INVALID|ERR_TLS|ERR_SSL)|CERT|SIGNATURE/;
+/** What a proxy answers while it has no route to a server that restarts, and to a body that came too slowly. */
+const PROXY_HICCUPS = [404, 408];
 const FIRST_DELAY_MS = 200;
 const MOST_DELAY_MS = 2000;
 
@@ -30,14 +32,19 @@ export function mayPass(error: unknown): error is ReadonceError {
   return isError(error, 'network', 'unavailable', 'rate_limited');
 }
 
+function isHiccup(error: unknown): error is ReadonceError {
+  return isError(error, 'unexpected_answer') && error.fromProxy && PROXY_HICCUPS.includes(error.status ?? 0);
+}
+
 export function patience(firstMs: number, signal: AbortSignal | undefined, onWait?: () => void): Patience {
   let allowedMs = firstMs;
   let reached = false;
+  let underWay = false;
   let giveUpAt: number | undefined;
   let delay = FIRST_DELAY_MS;
   return {
     async wait(error) {
-      if (!mayPass(error)) throw error;
+      if (!(mayPass(error) || (underWay && isHiccup(error)))) throw error;
       // A wrong address fails at once. But once a request may have arrived, the server is probably just restarting.
       reached ||= !(error.cause && NEVER_SENT.test(causeOf(error.cause)));
       giveUpAt ??= Date.now() + allowedMs;
@@ -50,6 +57,7 @@ export function patience(firstMs: number, signal: AbortSignal | undefined, onWai
     renew(forMs = allowedMs) {
       allowedMs = forMs;
       reached = true;
+      underWay = true;
       giveUpAt = undefined;
       delay = FIRST_DELAY_MS;
     },

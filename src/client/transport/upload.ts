@@ -130,7 +130,7 @@ export async function sendUpload(
       return last && taken === bytes.length;
     } catch (error) {
       if (isError(error, 'too_large') && error.fromProxy && size.refused(bytes.length)) return false;
-      if (isError(error, 'network')) size.broke();
+      if (isError(error, 'network') || (error instanceof ReadonceError && error.status === 408)) size.broke();
       // A piece that seemed lost was still on its way.
       if (isError(error, 'wrong_offset'))
         throw new ReadonceError('unavailable', error.message, { status: error.status });
