@@ -12,6 +12,14 @@ export const UNTOUCHED = { 'cache-control': 'no-store, no-transform' };
 /** A slow client is seen to move only when a whole write has left, so a part goes out in several. */
 const WRITE_BYTES = 256 * 1024;
 
+/**
+ * nginx takes this much of an answer at once, into a file, and then no more until it has passed all that on. To us
+ * that looks like a reader who has stalled, and we would cut the download off.
+ */
+const NGINX_BUFFER_BYTES = 1024 ** 3;
+
+type Range = { start: number; end?: number | undefined };
+
 function describe({ filename, endToEnd }: Label): { kind: string; name: string } {
   if (endToEnd) return { kind: 'age', name: 'secret.age' };
   return filename ? { kind: 'file', name: filename } : { kind: 'text', name: 'secret.txt' };
@@ -21,18 +29,12 @@ async function* sliced(parts: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
   for await (const part of parts) yield* slices(part, WRITE_BYTES);
 }
 
-/** `range` is the one that the read was given. */
-export function answerDownload(
-  exchange: Exchange,
-  content: Delivery,
-  range?: { start: number; end?: number | undefined },
-): Response | Promise<Response> {
+export function downloadHeaders(content: Label & { size: number }, range?: Range): Record<string, string> {
   const { kind, name } = describe(content);
   const { size } = content;
   const start = range?.start ?? 0;
   const end = Math.min(range?.end ?? size, size);
-  const status = range ? 206 : 200;
-  const headers = {
+  return {
     ...UNTOUCHED,
     'content-type': 'application/octet-stream',
     'content-length': String(end - start),
@@ -41,7 +43,14 @@ export function answerDownload(
     // A proxy that re-chunks the answer drops Content-Length, and then a file that was cut off could pass for whole.
     'readonce-size': String(size),
     ...(range && { 'content-range': `bytes ${start}-${end - 1}/${size}` }),
+    ...(end - start >= NGINX_BUFFER_BYTES && { 'x-accel-buffering': 'no' }),
   };
+}
+
+/** `range` is the one that the read was given. */
+export function answerDownload(exchange: Exchange, content: Delivery, range?: Range): Response | Promise<Response> {
+  const status = range ? 206 : 200;
+  const headers = downloadHeaders(content, range);
   if ('pieces' in content) {
     const parts = content.pieces(() => breakOff(exchange, 'its secret has ended'));
     return answerInPieces(exchange, status, headers, sliced(parts));

@@ -5,6 +5,7 @@ import { copyFileSync, readFileSync, rmSync, truncateSync, writeFileSync } from 
 import http from 'node:http';
 import { describe, expect, test } from 'vitest';
 import { createServerKeys } from '../../src/crypto/server-keys.ts';
+import { downloadHeaders } from '../../src/http/download.ts';
 import { erase } from '../../src/secrets/receipts.ts';
 import { rewrap } from '../../src/secrets/rewrap.ts';
 import { newKey, repeat, statuses } from '../support/api.ts';
@@ -159,6 +160,12 @@ describe('reading', () => {
     await database.sql`update secrets set attempts_left = 1 where id = ${made.id}`;
     const answers = await database.race(made, [() => server.reveal(made, 'wrong'), () => server.reveal(made, 'right')]);
     expect(answers.map(({ status }) => status)).toEqual([403, 404]);
+  });
+
+  test("nginx is told not to buffer what its temporary file can't hold", () => {
+    const size = 1500 * MIB;
+    const buffering = (start) => downloadHeaders({ filename: 'a', size }, { start })['x-accel-buffering'];
+    expect([buffering(0), buffering(1000 * MIB)]).toEqual(['no', undefined]);
   });
 
   test('a download goes on from any byte, across runs and parts', async () => {
