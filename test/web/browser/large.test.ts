@@ -99,6 +99,21 @@ describe.skipIf(!browser)('a large file', () => {
     await expect.poll(unattached).toBe(0);
   });
 
+  test.each(['sender', 'giver'])('whose upload has lapsed can be sent again, and its %s is told so', async (who) => {
+    const page = await visit(who === 'giver' ? (await client.request()).fill_url : server.address);
+    const send = () => (who === 'giver' ? press(page, 'Send') : submitForm(page, {}));
+    async function lapse(route) {
+      await database.sql`update uploads set keep_until = now() where state = 'open'`;
+      await route.continue();
+    }
+    await page.route('**/uploads/*', lapse, { times: 1 });
+    await page.setInputFiles('#file', onDisk('a.bin', bytes));
+    await send();
+    await shows(page, '[role=alert]', /Send it again/);
+    await send();
+    await page.waitForSelector('#file', { state: 'detached' });
+  });
+
   test('that the browser may not hold is spent only after a warning', async () => {
     const made = await newFile();
     const page = await visit(made.url.replace('127.0.0.1', 'plain.test'));

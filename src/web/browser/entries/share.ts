@@ -1,6 +1,4 @@
-import { isError } from '../../../client/errors.js';
 import { create } from '../../../client/operations/create.js';
-import { Refusal } from '../../views/refusals.js';
 import { typed } from '../page.js';
 import { compose } from '../sending/compose.js';
 import { takeOverForm } from '../sending/create.js';
@@ -9,9 +7,5 @@ const readDraft = compose();
 takeOverForm(async (over, terms, options) => {
   const content = (await readDraft()).content();
   const secret = { ...content, ...terms, passphrase: typed('passphrase'), reader_email: typed('reader_email') };
-  try {
-    return await create(over, secret, options);
-  } catch (error) {
-    throw isError(error, 'not_found') ? new Refusal('uploadLost') : error;
-  }
+  return create(over, secret, options);
 });

@@ -1,3 +1,4 @@
+import { isError } from '../../../client/errors.js';
 import type { Connection } from '../../../client/transport/calls.js';
 import type { Outgoing } from '../../../client/transport/exchange.js';
 import type { TransferOptions } from '../../../client/types.js';
@@ -41,6 +42,12 @@ export const sending: Connection = {
 };
 
 /** Runs `work` under the progress bar and its button. */
-export function whileSending<T>(work: (options: TransferOptions) => Promise<T>): Promise<T> {
-  return withProgress(new Refusal('cancelled'), work);
+export async function whileSending<T>(work: (options: TransferOptions) => Promise<T>): Promise<T> {
+  try {
+    return await withProgress(new Refusal('cancelled'), work);
+  } catch (error) {
+    // This 404 says nothing about a request or a receipt.
+    const lapsed = isError(error, 'not_found') && error.message.startsWith('There is no such upload');
+    throw lapsed ? new Refusal('uploadLost') : error;
+  }
 }
