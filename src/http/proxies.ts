@@ -14,6 +14,8 @@ export interface Proxies {
   baseUrl(incoming: IncomingMessage): string;
   /** The path of `PUBLIC_URL`, which the proxy strips. */
   basePath: string;
+  /** Without one, `baseUrl` goes by the Host header, which a proxy may have replaced. */
+  hasPublicUrl: boolean;
 }
 
 /** Also reads the forms with a port that some proxies write. */
@@ -70,6 +72,7 @@ export function createProxies(trusted: Range[], publicUrl: string | undefined, l
 
   return {
     basePath: publicUrl ? new URL(publicUrl).pathname.replace(/\/$/, '') : '',
+    hasPublicUrl: Boolean(publicUrl),
 
     client(incoming) {
       let client = peer(incoming);

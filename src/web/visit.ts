@@ -28,6 +28,7 @@ export function openVisit(site: Site, exchange: Exchange, chosen = exchange.requ
   const facts: Visit['facts'] = {
     language: code,
     base: proxies.basePath,
+    hasPublicUrl: proxies.hasPublicUrl,
     query: code === chosen ? `?lang=${code}` : '',
     siteName: site.name,
     retryWindow: store.retryWindow,

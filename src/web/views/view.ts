@@ -14,6 +14,7 @@ export interface Facts {
   language: string;
   /** The path of `PUBLIC_URL`. */
   base: string;
+  hasPublicUrl: boolean;
   /** Keeps a language that was chosen with the switch. */
   query: string;
   siteName: string;

@@ -181,6 +181,19 @@ describe.skipIf(!browser)('behind a proxy', () => {
     await shows(page, '[role=alert]', /A proxy in front of the server refused this size/);
   });
 
+  test.skipIf(!tool('nginx'))("links name nginx, though it tells the server the server's own address", async () => {
+    const { address } = await behindNginx(server);
+    expect(await linkFrom(await visit(address), { secret: 'x' })).toMatch(`${address}/s/`);
+    const maker = await visit(`${address}/request`);
+    expect(await linkFrom(maker, {})).toMatch(`${address}/r/`);
+    expect(await maker.content()).not.toContain(`${server.address}/`);
+  });
+
+  test('links keep to PUBLIC_URL, by whatever address the page was reached', async () => {
+    const named = await newServer(database, { PUBLIC_URL: 'https://secrets.example.com' });
+    expect(await linkFrom(await visit(named.address), { secret: 'x' })).toMatch('https://secrets.example.com/s/');
+  });
+
   test('a status that it answers in HTML is named, to a sender and to a reader', async () => {
     const refuse = (status) => (route) => route.fulfill({ status, contentType: 'text/html', body: '<h1>No</h1>' });
     const page = await visit(server.address);

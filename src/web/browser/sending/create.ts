@@ -2,13 +2,18 @@
 import type { Connection } from '../../../client/transport/calls.js';
 import type { Created, NewRequest, TransferOptions } from '../../../client/types.js';
 import { loadAge } from '../load-age.js';
-import { enhance, find, on, onSubmit, typed } from '../page.js';
+import { enhance, facts, find, on, onSubmit, typed } from '../page.js';
 import { showReceipt } from '../receipts/receipt.js';
 import { showRecent } from '../receipts/recent.js';
 import { add } from '../receipts/remembered.js';
 import { sending, whileSending } from './upload.js';
 
 type Make = (over: Connection, terms: NewRequest, options: TransferOptions) => Promise<Created & { fill_url?: string }>;
+
+/** Without `PUBLIC_URL` the server only guesses its address, and behind a proxy often takes its own for it. */
+function reachable(link: string): string {
+  return facts.hasPublicUrl ? link : link.replace(/^https?:\/\/[^/]+/, location.origin);
+}
 
 export function takeOverForm(make: Make): void {
   const endToEnd = find('#end_to_end') as HTMLInputElement;
@@ -26,7 +31,9 @@ export function takeOverForm(make: Make): void {
     const apiKey = typed('api_key')?.trim() ?? find('#create')?.dataset.token;
     const made = await whileSending((options) => make({ ...sending, apiKey }, terms, options));
 
-    const { id, url, fill_url, manage_token, max_views, expires_at } = made;
+    const { id, manage_token, max_views, expires_at } = made;
+    const url = reachable(made.url);
+    const fill_url = made.fill_url && reachable(made.fill_url);
     const fresh = { state: 'pending', views: 0, last_read_at: null, created_at: new Date().toISOString() };
     const status = {
       ...fresh,
