@@ -25,6 +25,14 @@ test('without a terminal, get mails a PIN only when told to, and exits with 11 u
   expect((await readonce(['status', made.id, made.manage_token])).stdout).toContain('; for kim@example.com; arrived');
 });
 
+test("a PIN that can't be mailed exits with 6, and no word of a spent view", async () => {
+  const made = await server.create({ secret: 'for Kim', reader_email });
+  for (let sent = 0; sent < 5; sent++) await server.call('POST', `/secrets/${made.id}/pin`, { code: made.code });
+  const { code, stderr } = await newUser(server).readonce(['get', made.url, '--send-pin']);
+  expect([code, stderr]).toEqual([6, expect.stringContaining('5 PINs have been mailed')]);
+  expect(stderr).not.toContain('--retry-key');
+});
+
 test.runIf(hasTerminal)(
   'a terminal offers the PIN, asks again after a wrong one, then for the passphrase',
   async () => {

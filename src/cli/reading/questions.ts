@@ -4,7 +4,7 @@ import { sendPin } from '../../client/operations/pin.js';
 import { type Revealed, type RevealOptions, reveal } from '../../client/operations/read.js';
 import type { Connection } from '../../client/transport/calls.js';
 import { readLine } from '../credentials.js';
-import { Failure } from '../exit.js';
+import { EXIT, exitCode, Failure } from '../exit.js';
 import { askHidden, canAsk, tell } from '../terminal.js';
 
 export interface Answers {
@@ -16,6 +16,9 @@ export interface Answers {
 
 const NAMED = 'This secret opens only for a named reader.';
 const PADDED = ' The file has spaces or empty lines around its passphrase, and they count.';
+
+/** It comes before any read that could spend a view. */
+export class PinNotMailed extends Failure {}
 
 async function mailPin(connection: Connection, link: string): Promise<void> {
   const { sent_to } = await sendPin(connection, link);
@@ -39,7 +42,11 @@ async function firstPin(connection: Connection, link: string, given: Answers, re
     const mend = refusal.ways?.includes('sign_in') ? 'Open the link in a browser, and sign in.' : refusal.message;
     throw new Failure('reader', `${NAMED} ${mend}`);
   }
-  if (given.sendPin) await mailPin(connection, link);
+  if (given.sendPin) {
+    await mailPin(connection, link).catch((error: Error) => {
+      throw exitCode(error) === EXIT.unavailable ? new PinNotMailed('unavailable', error.message) : error;
+    });
+  }
   // Only now, since it may be a pipe that waits for that mail.
   if (given.pinFile !== undefined) return (await readLine(given.pinFile)).trim();
   if (!canAsk()) {
