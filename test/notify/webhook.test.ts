@@ -1,5 +1,4 @@
 import { readFileSync } from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { Webhook } from 'standardwebhooks';
 import { beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { attempt } from '../../src/notify/channel.ts';
@@ -126,6 +125,25 @@ test('after a pause, attempts start one at a time, and grow back as they are ans
   expect(rooms).toEqual([1, 2, 3, 4, 4]);
 });
 
+/** For the rest of this file, since that clock never goes back. */
+function skip(ms) {
+  const now = performance.now.bind(performance);
+  performance.now = () => now() + ms;
+}
+
+/**
+ * Resolves once the webhook's worker has had a whole turn, in which it could have taken events. It announces its channel
+ * at the start of the first turn after each minute, so this moves the clock on by a minute, twice.
+ */
+async function afterWorkersTurn() {
+  const seenAt = async () => (await database.sql`select seen_at::text from notify_channels where name = 'webhook'`)[0];
+  for (let minutes = 0; minutes < 2; minutes++) {
+    const before = await seenAt();
+    skip(61_000);
+    await expect.poll(seenAt).not.toEqual(before);
+  }
+}
+
 /** A node whose first event gets this answer, and that then has the time to send a second. */
 async function refusedOnce(answer) {
   const mail = await newMailServer();
@@ -135,7 +153,7 @@ async function refusedOnce(answer) {
   await expect.poll(() => server.lines.at(-1).channel).toBe('webhook');
   await server.read(made);
   await expect.poll(() => mail.mails).toHaveLength(1);
-  await sleep(500);
+  await afterWorkersTurn();
   await server.stop();
   return { ...staged, waiting: await outbox(database) };
 }
@@ -192,12 +210,19 @@ test('healthy events pass while a hundred others hang, and a stop leaves those f
 
 test('a receiver that is down gets a trickle and one log line, and all of the backlog once it is back', async () => {
   const { receiver, server } = await stage(() => 503);
-  const started = performance.now();
   await insertSecrets(database, 1000);
-  await expect.poll(() => receiver.attempts.length).toBeGreaterThan(32);
-  await sleep(1500);
-  expect(receiver.attempts.length).toBeLessThan(130 + (performance.now() - started) / 1000);
+  // An event that is being sent falls due later than this.
+  const failed = () => database.sql`select from notify_outbox where attempts > 0 and due_at < now() + interval '9s'`;
+  await expect.poll(async () => (await failed()).length).toBeGreaterThan(32);
   expect(server.lines.filter(({ level }) => level === 'warn')).toHaveLength(1);
+
+  const taken = async () => (await outbox(database)).reduce((sum, { attempts }) => sum + attempts, 0);
+  await afterWorkersTurn();
+  const started = Date.now();
+  const before = await taken();
+  await afterWorkersTurn();
+  // One probe for each second, and one for each move of the clock. A healthy receiver would get 64 events in a turn.
+  expect((await taken()) - before).toBeLessThan(4 + (Date.now() - started) / 1000);
   receiver.answer = () => 204;
   await drained(database);
   expect(receiver.events).toHaveLength(1000);
