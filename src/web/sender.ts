@@ -10,7 +10,7 @@ import type { Page } from './layout.js';
 import { receiptPage } from './receipts.js';
 import { FORM } from './views/parts.js';
 import { askScreen, shareScreen, type Typed } from './views/sender.js';
-import type { Html } from './views/view.js';
+import type { Html, View } from './views/view.js';
 import type { Visit } from './visit.js';
 
 type Kind = 'share' | 'ask';
@@ -18,20 +18,39 @@ type Kind = 'share' | 'ask';
 const LIFETIMES = [600, 3600, 86_400, 7 * 86_400, 30 * 86_400];
 const TERMS = ['expires_in', 'max_views', 'reference', 'notify_email'];
 
+/** Each form, with the tab that leads to the other. */
+const FORMS = {
+  share: { screen: shareScreen, otherPath: '/request', otherTab: 'askTab' },
+  ask: { screen: askScreen, otherPath: '/', otherTab: 'shareTab' },
+} as const;
+
+/** Adds a parameter to the query that keeps the chosen language. */
+const queryWith = ({ query }: View, pair: string): string => (query ? `${query}&${pair}` : `?${pair}`);
+
+function signInPage(view: View, kind: Kind): Page {
+  const { t } = view;
+  const query = kind === 'ask' ? queryWith(view, 'to=request') : view.query;
+  const button = html`<a class="button" href="${view.signIn}${query}">${t('signIn')}</a>`;
+  return { title: t('signInTitle'), main: html`<p>${t('signInLead')}</p><div class="actions">${button}</div>` };
+}
+
+function signOutForm(view: View, { address, formToken }: { address: string; formToken: string }): Html {
+  const action = `${view.base}/sign-out${queryWith(view, `form=${formToken}`)}`;
+  const who = view.rich('signedInAs', { address: html`<bdi>${address}</bdi>` });
+  return html`<form class="account" action="${action}" ${FORM}>
+<small>${who}</small><button class="quiet">${view.t('signOut')}</button></form>`;
+}
+
 export function formPage({ exchange, view }: Visit, kind: Kind, typed: Typed = {}, refusal?: Html): Page {
   const { policy, creators } = exchange.services;
-  const { t, href } = view;
-  const queryWith = (pair: string): string => `${view.query}${view.query ? '&' : '?'}${pair}`;
   const session = creators.session?.(exchange);
-  if (creators.session && !session && !refusal) {
-    const start = `${view.signIn}${kind === 'ask' ? queryWith('to=request') : view.query}`;
-    const main = html`<p>${t('signInLead')}</p><div class="actions"><a class="button" href="${start}">${t('signIn')}</a></div>`;
-    return { title: t('signInTitle'), main };
-  }
+  // A refused form is shown even without a session, since it holds what was typed.
+  if (creators.session && !session && !refusal) return signInPage(view, kind);
 
   const { defaultExpiresIn, maxExpiresIn = Number.POSITIVE_INFINITY, endToEnd, mailDomains } = policy;
   const offered = new Set([...LIFETIMES, defaultExpiresIn, policy.maxExpiresIn ?? defaultExpiresIn]);
-  const screen = (kind === 'share' ? shareScreen : askScreen)(view, {
+  const form = FORMS[kind];
+  const screen = form.screen(view, {
     lifetimes: [...offered].filter((seconds) => seconds <= maxExpiresIn).sort((a, b) => a - b),
     defaultLifetime: defaultExpiresIn,
     ownAddress: session && mayNotify(session.address, policy) ? session.address : undefined,
@@ -43,15 +62,12 @@ export function formPage({ exchange, view }: Visit, kind: Kind, typed: Typed = {
     typed,
     refusal,
   });
-  const account =
-    session &&
-    html`<form class="account" action="${view.base}/sign-out${queryWith(`form=${session.formToken}`)}" ${FORM}>
-<small>${view.rich('signedInAs', { address: html`<bdi>${session.address}</bdi>` })}</small><button class="quiet">${t('signOut')}</button></form>`;
+  const tab = html`<a href="${view.href(form.otherPath)}">${view.t(form.otherTab)}</a>`;
   return {
     ...screen,
     script: kind,
     payload: refill(typed),
-    before: html`<nav><a href="${href(kind === 'share' ? '/request' : '/')}">${t(kind === 'share' ? 'askTab' : 'shareTab')}</a></nav>${account}`,
+    before: html`<nav>${tab}</nav>${session && signOutForm(view, session)}`,
     after: html`<aside id="recent" aria-labelledby="recent-title" hidden></aside>`,
   };
 }
@@ -114,8 +130,9 @@ export async function submitForm(visit: Visit, kind: Kind): Promise<Page> {
     ...(kind === 'share' ? ['secret', 'file', 'passphrase', 'reader_email'] : ['message']),
   ]);
   try {
-    const creator = creators.session ? (signedIn ?? null) : creators.admit(exchange, posted.typed.api_key?.trim());
-    return await (kind === 'share' ? share : ask)(visit, posted, creator);
+    const creator = creators.session ? signedIn : creators.admit(exchange, posted.typed.api_key?.trim());
+    const make = kind === 'share' ? share : ask;
+    return await make(visit, posted, creator ?? null);
   } catch (error) {
     return refused(visit, error, (refusal) => formPage(visit, kind, posted.typed, refusal));
   }

@@ -19,8 +19,10 @@ export function pinRefusal(error: string): Refusal {
 
 /** It names the secret's id and nothing else of the link. */
 function signInLink({ t, signIn, query, visitor }: View, id: string, quiet: boolean): Html {
-  const href = `${signIn}${query}${query ? '&' : '?'}to=s/${id}${visitor ? '&account=other' : ''}`;
-  return html`<a class="button ${quiet && 'quiet'}" id="sign-in" href="${href}">${t(visitor ? 'otherAccount' : 'signIn')}</a>`;
+  const parameters = [query.slice(1), `to=s/${id}`, visitor && 'account=other'];
+  const href = `${signIn}?${parameters.filter(Boolean).join('&')}`;
+  const text = t(visitor ? 'otherAccount' : 'signIn');
+  return html`<a class="button ${quiet && 'quiet'}" id="sign-in" href="${href}">${text}</a>`;
 }
 
 function pinForm(view: View, form: NamedReaderForm): Html {
@@ -29,15 +31,27 @@ function pinForm(view: View, form: NamedReaderForm): Html {
   return revealForm(view, form, field, revealButtons(view));
 }
 
+/** The way whose button stands out. None once a PIN is sent, since entering that comes first. */
+function suggestedWay({ visitor }: View, { ways, sentTo }: NamedReaderForm): 'pin' | 'sign_in' | undefined {
+  if (sentTo) return undefined;
+  if (!ways.includes('sign_in')) return 'pin';
+  // Whoever is signed in and sees this screen has another address at the provider.
+  return visitor && ways.includes('pin') ? 'pin' : 'sign_in';
+}
+
+function mailButton({ t }: View, { sentTo }: NamedReaderForm, quiet: boolean): Html {
+  const text = t(sentTo ? 'sendNewPin' : 'sendPin');
+  return html`<button class="${quiet && 'quiet'}" name="send_pin" value="yes">${text}</button>`;
+}
+
 /** A form of its own, so that Enter in the PIN's field never sends a mail. */
-function waysForm(view: View, { id, fields, ways, sentTo }: NamedReaderForm): Html {
-  const { t } = view;
-  const signsIn = ways.includes('sign_in');
-  const quiet = Boolean(sentTo) || (signsIn && !view.visitor);
-  const mail = html`<button class="${quiet && 'quiet'}" name="send_pin" value="yes">${t(sentTo ? 'sendNewPin' : 'sendPin')}</button>`;
-  const signInIsQuiet = Boolean(sentTo) || (Boolean(view.visitor) && ways.includes('pin'));
+function waysForm(view: View, form: NamedReaderForm): Html {
+  const { id, fields, ways } = form;
+  const suggested = suggestedWay(view, form);
+  const signIn = ways.includes('sign_in') && signInLink(view, id, suggested !== 'sign_in');
+  const mail = ways.includes('pin') && mailButton(view, form, suggested !== 'pin');
   return html`<form id="send-pin" action="${view.href(`/s/${id}`)}" ${FORM}>${hidden(fields)}
-<div class="actions">${signsIn && signInLink(view, id, signInIsQuiet)}${ways.includes('pin') && mail}</div></form>`;
+<div class="actions">${signIn}${mail}</div></form>`;
 }
 
 export function namedReaderScreen(view: View, form: NamedReaderForm): Screen {
