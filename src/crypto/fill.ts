@@ -6,6 +6,7 @@ import type { Keying } from './envelope.js';
 import { decodeStretch, encodeStretch, KIND, STRETCH_BYTES, salted, VERIFIER_BYTES } from './header.js';
 import { decrypt, derive, EnvelopeError, encrypt } from './primitives.js';
 
+const FORMAT = 2;
 /** After the format and the kind. */
 const STRETCH_AT = 2;
 
@@ -34,7 +35,7 @@ export async function lockForGiver(
   const stretch = salted(given.cost);
   const fillHash = await hash(given.fillCode, stretch);
   const kind = KIND.request | (given.endToEnd ? KIND.endToEnd : 0);
-  const parameters = Buffer.concat([Buffer.of(2, kind), encodeStretch(stretch)]);
+  const parameters = Buffer.concat([Buffer.of(FORMAT, kind), encodeStretch(stretch)]);
   return {
     fillHeader: Buffer.concat([parameters, verifier(id, fillHash, parameters)]),
     fillKey: serverKeys.wrap(id, encrypt(wrappingKey(id, fillHash), id, given.dataKey)),
@@ -45,8 +46,8 @@ export async function lockForGiver(
 /** Returns nothing for a wrong fill code. */
 export async function verifyFillCode({ id, hash }: Keying, header: Buffer, code: string): Promise<Giver | undefined> {
   // A header that is too short to have these fails the check of its length.
-  const [format = 2, kind = KIND.request] = header;
-  if (format !== 2 || (kind & ~KIND.endToEnd) !== KIND.request) {
+  const [format = FORMAT, kind = KIND.request] = header;
+  if (format !== FORMAT || (kind & ~KIND.endToEnd) !== KIND.request) {
     throw new EnvelopeError('unsupported', "the fill header's format is unknown");
   }
   const parameters = header.subarray(0, -VERIFIER_BYTES);

@@ -15,7 +15,13 @@ export const KIND = { endToEnd: 1, request: 2, upload: 4, namedReader: 8 };
 /** A giver can't seal a header anew. So a fill with an upload puts this before the request's header of format 2. */
 export const FILLED_BY_UPLOAD: Buffer = Buffer.of(3);
 
-const KNOWN_KINDS: Record<number, number[]> = { 2: [1, 2, 3], 3: [4, 5, 8, 9, 12, 13] };
+const plainOrEndToEnd = (kind: number): number[] => [kind, kind | KIND.endToEnd];
+
+/** By format. */
+const KNOWN_KINDS: Record<number, number[]> = {
+  2: [KIND.endToEnd, ...plainOrEndToEnd(KIND.request)],
+  3: [KIND.upload, KIND.namedReader, KIND.upload | KIND.namedReader].flatMap(plainOrEndToEnd),
+};
 
 export interface Parameters {
   kind: number;
@@ -60,7 +66,8 @@ export function decodeStretch(bytes: Buffer): Stretch {
 /** The oldest format that can hold this kind, so that nodes of earlier releases serve all that they can. */
 function formatAndKind(kind: number): Buffer {
   if (kind === 0) return Buffer.of(1);
-  return Buffer.of(kind & (KIND.upload | KIND.namedReader) ? 3 : 2, kind);
+  const format = kind & (KIND.upload | KIND.namedReader) ? 3 : 2;
+  return Buffer.of(format, kind);
 }
 
 export function encodeParameters({ kind, readerHash, code, passphrase }: Parameters): Buffer {

@@ -3,6 +3,7 @@ import { random } from 'nanoid';
 
 /** In every label and box. Later formats keep format 1's building blocks, so any release can rewrap them all. */
 const VERSION = 1;
+const LENGTH_BYTES = 4;
 const NONCE_BYTES = 12;
 const TAG_BYTES = 16;
 const SLICE_BYTES = 64 * 1024;
@@ -24,7 +25,7 @@ type Part = string | Buffer;
 
 /** Puts a length before each part, so that no two lists give the same bytes. */
 function frame(parts: Part[]): Buffer {
-  const framed = Buffer.allocUnsafe(parts.reduce((size, part) => size + 4 + Buffer.byteLength(part), 0));
+  const framed = Buffer.allocUnsafe(parts.reduce((size, part) => size + LENGTH_BYTES + Buffer.byteLength(part), 0));
   let at = 0;
   for (const part of parts) {
     at = framed.writeUInt32BE(Buffer.byteLength(part), at);

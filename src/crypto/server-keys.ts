@@ -28,12 +28,14 @@ export function createServerKeys(secrets: string[]): ServerKeys {
     wrap: (id, box) => Buffer.concat([prefix, first ? encrypt(first.forSecret(id), id, box) : box]),
     macs: (label, id, inputs) => (first ? secrets : ['']).map((secret) => derive(label, [...inputs, secret], [id])),
     unwrap(id, wrappedKey) {
-      if (wrappedKey[0] === BARE) return wrappedKey.subarray(1);
-      if (wrappedKey[0] !== UNDER_SERVER_KEY) throw new EnvelopeError('damaged', 'the wrapped key is malformed');
-      const fingerprint = wrappedKey.subarray(1, 1 + FINGERPRINT_BYTES);
+      const [layer] = wrappedKey;
+      const inside = wrappedKey.subarray(1);
+      if (layer === BARE) return inside;
+      if (layer !== UNDER_SERVER_KEY) throw new EnvelopeError('damaged', 'the wrapped key is malformed');
+      const fingerprint = inside.subarray(0, FINGERPRINT_BYTES);
       const key = keys.find((known) => known.fingerprint.equals(fingerprint));
       if (!key) throw new EnvelopeError('unsupported', `SERVER_KEYS lacks the key ${fingerprint.toString('hex')}`);
-      const box = decrypt(key.forSecret(id), id, wrappedKey.subarray(1 + FINGERPRINT_BYTES));
+      const box = decrypt(key.forSecret(id), id, inside.subarray(FINGERPRINT_BYTES));
       if (!box) throw new EnvelopeError('damaged', 'the server layer of the wrapped key fails authentication');
       return box;
     },

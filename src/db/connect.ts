@@ -16,8 +16,10 @@ async function prepare(link: Link, attempt: number): Promise<Link> {
   const sql = openPool(link, { max: 1, prepare: false });
   try {
     const place = { schema: target.schema, hasSearchPath: 'search_path' in session };
-    // Autovacuum gives way only to one who has waited for a second.
-    const schema = await migrate(sql, { place, session, lockMs: attempt % 4 === 3 ? 1250 : 250 });
+    // Other nodes' statements queue behind a wait for a lock, so it is short. But autovacuum gives its lock up only
+    // to one who has waited for a second, so every fourth try waits longer than that.
+    const lockMs = attempt % 4 === 3 ? 1250 : 250;
+    const schema = await migrate(sql, { place, session, lockMs });
     return { ...link, session: { ...session, search_path: pathOf(schema) } };
   } finally {
     await sql.end({ timeout: 0 });

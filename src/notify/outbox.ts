@@ -56,7 +56,10 @@ export async function claim(
   });
 }
 
-/** Deletes the events that are done. Puts off those that failed by two seconds, doubling up to an hour, or the least. */
+/**
+ * Deletes the events that are done, and puts off those that failed: by two seconds, doubling with each attempt up to an
+ * hour, and by at least `leastSeconds`.
+ */
 export async function settle(
   { sql, run }: Database,
   done: string[],
@@ -65,8 +68,8 @@ export async function settle(
 ): Promise<void> {
   if (done.length > 0) await run(sql`delete from notify_outbox where id = any(${done}::uuid[])`);
   if (failed.length === 0) return;
-  // Up to a quarter less, by the id's first byte, so that retries spread out. Citus refuses `random()` here, and adds
-  // a column's value only to a time without a zone.
+  // The id's first byte shortens the wait by up to a quarter, so that retries spread out: Citus refuses `random()` here.
+  // It also refuses to add an interval from a column to a time with a zone, hence the way through UTC.
   await run(sql`
     update notify_outbox
     set due_at = timezone('UTC', timezone('UTC', now()) + make_interval(secs => greatest(

@@ -43,7 +43,8 @@ export async function admitAndStore(
   { id, code, terms, envelope, size }: { id: string; code: string; terms: Terms; envelope: Envelope; size: number },
 ): Promise<Created> {
   if (timeline.inDoubt()) await timeline.verify();
-  // Not before the hashes, which may wait in a queue: a count that ran meanwhile would forget these bytes.
+  // Just before the insert, and not before the hashes, which may wait in a queue. The store's size is measured anew
+  // from time to time, and a measurement between this and the insert would leave these bytes out.
   await space?.take(size);
   if (caller.gone()) throw new Abandoned();
   const manageToken = newManageToken();

@@ -46,6 +46,7 @@ export async function checkReader(
   if (!digits) return { kind: 'reader_required', address };
 
   // The database compares and counts in one step, so guesses that arrive together still get only five verdicts.
+  // A wrong PIN takes one from the tries, as `true::integer`, and a right one none.
   const { sql, run } = store.db;
   const macs = pinMacs(store, secret, digits).map((mac) => mac.toString('hex'));
   const [verdict] = await run(
@@ -63,10 +64,16 @@ export type PinOutcome =
   | { kind: 'not_found' | 'key_required' | 'wrong_key' | 'no_reader' }
   | { kind: 'too_many'; waitSeconds: number };
 
-/** When the mail was sent that has to be an hour old before there is another. Citus 13 crashes on a parameter here. */
+/**
+ * When the oldest of the last five PINs was mailed, or null if there were fewer. Another may go once that is an hour
+ * ago. The subscript is written out, since Citus 13 crashes on a parameter there.
+ */
 const oldestMail = (sql: Sql): Fragment => sql`pins_sent_at[${sql.unsafe(`${PINS_AN_HOUR}`)}]`;
 
-/** Takes one of the hour's mails. Returns the time that stands for it, in seconds with all six decimals, or nothing. */
+/**
+ * Takes one of the hour's mails, or returns nothing. It returns the time that it noted, by which `giveMailBack` finds
+ * the entry: as seconds in text, because a `Date` would lose the microseconds.
+ */
 async function reserveMail({ db: { sql, run } }: Store, id: string): Promise<string | undefined> {
   const [row] = await run(sql<{ at: string }[]>`
     update secrets set pins_sent_at =

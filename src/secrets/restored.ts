@@ -4,12 +4,14 @@ import { erase } from './receipts.js';
 import { acceptTimeline } from './timeline.js';
 
 const BATCH = 200;
+const BEFORE_ALL_IDS = '00000000-0000-0000-0000-000000000000';
 
 /** Erases every envelope, and so every retry window too. Returns how many secrets could still have been opened. */
 export async function revokeRestored(db: Database): Promise<number> {
   const { sql, run } = db;
   let erased = 0;
-  for (let after: string | undefined = '00000000-0000-0000-0000-000000000000'; after; ) {
+  let after: string | undefined = BEFORE_ALL_IDS;
+  while (after) {
     const rows: { id: string; opens: boolean }[] = await run(sql<{ id: string; opens: boolean }[]>`
       select id, header is not null and expires_at > now() as opens from secrets where id > ${after}
       order by id limit ${BATCH}`);

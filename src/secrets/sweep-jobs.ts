@@ -15,7 +15,7 @@ export const SECRET_JOBS: Record<string, Job> = {
       union all
       (select id from secrets where state = 'revoked' and retry_until <= now() order by retry_until limit ${limit})))`,
 
-  // What is of no use once a secret has ended. Nodes of earlier releases end one without knowing these columns.
+  // Columns that are of no use once a request or a secret has ended, and that not every statement which ends one erases.
   requests: (sql, limit) => sql`
     update secrets set fill_key = null, message = null, reader_keys = null, pin_mac = null
     where id = any(array(
@@ -46,9 +46,11 @@ export const UPLOAD_JOBS: Record<string, Job> = {
         and (u.keep_until <= now() or (u.for_request and (s.state is distinct from 'pending' or s.filled_at is not null)))
       limit ${limit}))`,
 
-  // It goes by the state that is written down, and not by the time. Once a secret is seen to have ended, every claim of
-  // it has committed, so no hold can appear after this has looked. A node of an earlier release revokes without erasing
-  // `upload_id`, and leaves `revoked_by` empty.
+  // Attached uploads that nobody can need, in the order of the conditions:
+  // - the secret is gone, destroyed, or revoked by its sender or the operator, which erases `upload_id`;
+  // - a node of an earlier release revoked it, which doesn't, and leaves `revoked_by` empty;
+  // - it has ended otherwise, and no download holds the parts. This goes by the stored state and not by `expires_at`:
+  //   once that says "ended", every claim has committed, so no hold can appear after this has looked.
   unneeded_uploads: (sql, limit) => sql`
     update uploads set state = 'dropped'
     where state = 'attached' and id = any(array(

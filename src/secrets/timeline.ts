@@ -64,7 +64,10 @@ export function createTimeline(db: Database, log: Logger): Timeline {
     known = Math.max(known, counter);
   }
 
-  /** A write, so that a standby that merely lags fails here and raises no alarm. */
+  /**
+   * For a counter that looked too low. It throws unless the database may be served after all. It writes, so that a
+   * standby which merely lags fails as read-only and raises no alarm.
+   */
   async function judge(expected: number): Promise<void> {
     const [row] = await run(sql<{ went_back: boolean }[]>`
       update timeline set went_back = went_back or counter < ${expected} where one returning went_back`);
@@ -81,13 +84,10 @@ export function createTimeline(db: Database, log: Logger): Timeline {
 
   async function verify(): Promise<void> {
     const expected = known;
-    const [[row]] = await Promise.all([
-      run(
-        sql<{ in_time: boolean }[]>`select counter >= ${expected} and not went_back as in_time from timeline where one`,
-      ),
-      db.assertWritable(),
-    ]);
-    if (!row?.in_time) await judge(expected);
+    const look = sql<{ in_time: boolean }[]>`
+      select counter >= ${expected} and not went_back as in_time from timeline where one`;
+    const [rows] = await Promise.all([run(look), db.assertWritable()]);
+    if (!rows[0]?.in_time) await judge(expected);
     inDoubt = false;
   }
 

@@ -71,11 +71,14 @@ export async function startSweeper(store: Store, options: SweeperOptions): Promi
       });
   }
 
-  async function keepSweeping(first: Promise<void>): Promise<void> {
-    for (let advanced = first; ; advanced = timeline.advance()) {
-      await advanced.then(sweepOnce).catch(complain("can't sweep"));
+  /** Each sweep follows a raise of the counter, so a database that went back in time is left as it is. */
+  async function keepSweeping(firstRaise: Promise<void>): Promise<void> {
+    let raise = firstRaise;
+    for (;;) {
+      await raise.then(sweepOnce).catch(complain("can't sweep"));
       await sleep(interval * 1000, undefined, { signal }).catch(() => {});
       if (signal.aborted) return;
+      raise = timeline.advance();
     }
   }
 
@@ -83,9 +86,9 @@ export async function startSweeper(store: Store, options: SweeperOptions): Promi
     const recalled = recallCounter(files.store).then(timeline.learn, complain("can't read the file store"));
     await Promise.race([recalled, sleep(RECALL_MS, undefined, { ref: false })]);
   }
-  const first = timeline.advance();
-  void keepSweeping(first);
-  await first.catch(() => {});
+  const firstRaise = timeline.advance();
+  void keepSweeping(firstRaise);
+  await firstRaise.catch(() => {});
   return {
     async sweepNow() {
       await tidying;

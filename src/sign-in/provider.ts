@@ -31,7 +31,7 @@ function authenticate({ clientId, clientSecret }: SignInSettings): oidc.ClientAu
     if (server.token_endpoint_auth_methods_supported?.includes('client_secret_basic') === false) {
       return oidc.ClientSecretPost(clientSecret)(server, client, body, headers);
     }
-    // The library's own escapes - . _ and ~ too, which Google doesn't undo.
+    // The library's `ClientSecretBasic` also percent-encodes the characters -._~ and Google doesn't decode those.
     headers.set('authorization', `Basic ${btoa([clientId, clientSecret].map(encodeURIComponent).join(':'))}`);
   };
 }
@@ -119,11 +119,11 @@ export function createProvider(settings: SignInSettings, needsGroups: boolean): 
         // Expecting a nonce makes the ID token obligatory.
         const claims = tokens.claims() as oidc.IDToken;
         const lacksMark = addressClaim === 'email' && !('email_verified' in claims || 'xms_edov' in claims);
-        const lacking = lacksMark || wanted.some((name) => !(name in claims));
-        const userInfo: Claims | undefined =
-          lacking && config.serverMetadata().userinfo_endpoint
-            ? await oidc.fetchUserInfo(config, tokens.access_token, claims.sub)
-            : undefined;
+        const lacksClaim = wanted.some((name) => !(name in claims));
+        let userInfo: Claims | undefined;
+        if ((lacksMark || lacksClaim) && config.serverMetadata().userinfo_endpoint) {
+          userInfo = await oidc.fetchUserInfo(config, tokens.access_token, claims.sub);
+        }
         return { outcome: 'answered', person: personIn(claims, userInfo, addressClaim) };
       } catch (error) {
         return failure(error);

@@ -7,7 +7,9 @@ import type { Logger } from 'pino';
 import { type Database, pool } from '../database.js';
 
 export const MIB = 1024 * 1024;
+/** One file of the WAL. */
 const SEGMENT = 16 * MIB;
+const SEGMENT_NAME_LENGTH = 24;
 /** Never given to secrets. With less than half of it free, the disk counts as full. */
 const FLOOR = SEGMENT;
 /** A file that holds room against other programs, and is deleted when the database needs it. */
@@ -43,7 +45,7 @@ export function freeBytes(folder: string): number {
 
 function segments(dataDir: string): string[] {
   return readdirSync(join(dataDir, 'postgres', 'pg_wal'))
-    .filter((name) => name.length === 24)
+    .filter((name) => name.length === SEGMENT_NAME_LENGTH)
     .sort();
 }
 
@@ -57,9 +59,10 @@ export function makeRoom(dataDir: string): boolean {
   return enough();
 }
 
-/** `max_wal_size`, in bytes. The default of 1 GiB would take all of a small disk. */
+/** `max_wal_size`, in bytes: a 32nd of what is free. The default of 1 GiB would take all of a small disk. */
 export function walSizeFor(dataDir: string): number {
-  return Math.min(Math.max(Math.floor(freeBytes(dataDir) / 32 / SEGMENT), 2), 64) * SEGMENT;
+  const share = Math.floor(freeBytes(dataDir) / 32 / SEGMENT) * SEGMENT;
+  return Math.min(Math.max(share, 32 * MIB), 1024 * MIB);
 }
 
 export async function watchDisk(dataDir: string, url: string, walSize: number, log: Logger): Promise<Disk> {

@@ -37,7 +37,9 @@ function parseSize(text: string): number {
   // Three decimals might be a thousands separator.
   const [, count, prefix = '', binary] =
     /^(\d+(?:\.\d\d?(?= *[kmgt]))?) *(?:([kmgt])(i)?b|(?:b|bytes)?)$/i.exec(text) ?? [];
-  return Math.floor(Number(count) * (binary ? 1024 : 1000) ** ' kmgt'.indexOf(prefix.toLowerCase()));
+  const base = binary ? 1024 : 1000;
+  const power = ['', 'k', 'm', 'g', 't'].indexOf(prefix.toLowerCase());
+  return Math.floor(Number(count) * base ** power);
 }
 
 /** In bytes. */
