@@ -97,7 +97,8 @@ describe('confirming', () => {
 
   test.each(['before', 'after'])('keeps the body for another reader whose claim comes just %s it', async (order) => {
     const made = await file({ max_views: 2 });
-    const [first, second] = [newKey(), newKey()];
+    const first = newKey();
+    const second = newKey();
     await readConfirming(made, first);
     const racers = [() => readConfirming(made, second), () => confirm(made, first)];
     await database.race(made, order === 'before' ? racers : racers.reverse());
@@ -122,7 +123,8 @@ describe('confirming', () => {
 describe('discarding', () => {
   test("revokes the views that are left and ends this reader's window, but no other's", async () => {
     const made = await file({ max_views: 3 });
-    const [mine, other] = [newKey(), newKey()];
+    const mine = newKey();
+    const other = newKey();
     for (const key of [mine, other]) await readConfirming(made, key);
     expectProblem(await discard(made, newKey()), 404, 'not_found');
     expect((await discard(made, mine)).status).toBe(204);

@@ -7,7 +7,8 @@ import { ageFile, fieldsFor, newLinkKey, sealedFields } from '../support/sealed.
 import { expectProblem, newDatabase, newServer } from '../support/setup.ts';
 
 const database = await newDatabase();
-const [one, two] = [await newServer(database), await newServer(database)];
+const one = await newServer(database);
+const two = await newServer(database);
 const sealed = await sealedFields('x');
 const { key_proof } = sealed;
 

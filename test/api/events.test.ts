@@ -105,7 +105,8 @@ test('watchers are pinged, and one that stops answering is dropped', async () =>
 
 test('past the limits for a secret or a node, a watcher is refused until another leaves', async () => {
   const server = await newServer(database, {}, { watchersPerSecret: 2, watchersPerNode: 3 });
-  const [first, second] = [await server.create(), await server.create()];
+  const first = await server.create();
+  const second = await server.create();
   const ask = ({ id, manage_token }) => server.get(`/secrets/${id}/events`, bearer(manage_token));
   const watchers = [first, first, second].map((made) => overEvents(server, made));
   await expect.poll(server.services.watchers.count).toBe(3);

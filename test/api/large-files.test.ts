@@ -251,7 +251,8 @@ describe('the parts', () => {
 
   test("go a RETRY_WINDOW after each reader has confirmed, and one's discard leaves them to another", async () => {
     const made = await stored(LARGE, { max_views: 3 });
-    const [first, second] = [streaming(), streaming()];
+    const first = streaming();
+    const second = streaming();
     for (const headers of [first, second]) await server.read(made, headers);
     await confirm(made, first, { discard: true });
     await database.age(made, 100);
@@ -332,7 +333,8 @@ test('rewrap moves retry copies, open uploads and kept answers, so that the old 
   const old = 'o'.repeat(32);
   const fresh = 'f'.repeat(32);
   const before = await newServer(own, { ...SETTINGS, SERVER_KEYS: old });
-  const [open, attached] = [await uploaded(before, SMALL), await uploaded(before, SMALL)];
+  const open = await uploaded(before, SMALL);
+  const attached = await uploaded(before, SMALL);
   const made = await before.create({ ...attached.fields, max_views: 3 });
   const keys = [streaming(), streaming()];
   for (const headers of keys) await before.read(made, headers);

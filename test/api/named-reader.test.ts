@@ -113,7 +113,8 @@ describe('a PIN', () => {
   test('works only while it is the newest, for 15 minutes, and for its own secret', async () => {
     const made = await named({ max_views: 2 });
     const second = await named();
-    const [older, newer] = [await mailedPin(made), await mailedPin(made)];
+    const older = await mailedPin(made);
+    const newer = await mailedPin(made);
     await mailedPin(second);
     expectProblem(await server.revealWith(made, { pin: older }), 403, 'wrong_pin');
     expectProblem(await server.revealWith(second, { pin: newer }), 403, 'wrong_pin');

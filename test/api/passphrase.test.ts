@@ -3,7 +3,8 @@ import { newKey, repeat, statuses, WRONG_CODE } from '../support/api.ts';
 import { expectProblem, newDatabase, newServer } from '../support/setup.ts';
 
 const database = await newDatabase();
-const [one, two] = [await newServer(database), await newServer(database)];
+const one = await newServer(database);
+const two = await newServer(database);
 const locked = (more) => one.create({ secret: 'x', passphrase: 'right', ...more });
 const leaveAttempts = ({ id }, left) => database.sql`update secrets set attempts_left = ${left} where id = ${id}`;
 

@@ -6,7 +6,8 @@ import { proxyToServer } from '../support/proxy.ts';
 import { expectProblem, newDatabase, newServer } from '../support/setup.ts';
 
 const database = await newDatabase();
-const [one, two] = [await newServer(database), await newServer(database)];
+const one = await newServer(database);
+const two = await newServer(database);
 const either = (index) => (index % 2 ? one : two);
 
 async function expectUnspent(made) {

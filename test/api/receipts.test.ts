@@ -13,7 +13,8 @@ test.each([
   ['GET', '/events'],
   ['DELETE', ''],
 ])('%s /secrets/:id%s needs the manage token of that very secret', async (method, path) => {
-  const [made, other] = [await server.create(), await server.create()];
+  const made = await server.create();
+  const other = await server.create();
   const ask = (headers) => server.call(method, `/secrets/${made.id}${path}`, undefined, headers);
   for (const headers of [{}, { authorization: 'Basic eDp4' }, bearer('')])
     expectProblem(await ask(headers), 401, 'unauthorized');
@@ -69,7 +70,8 @@ test('an expired secret is unreadable before any sweep, loses its envelope to th
 });
 
 test('the status says expired by the clock, and revoking is then too late', async () => {
-  const [asked, revoked] = [await server.create(), await server.create()];
+  const asked = await server.create();
+  const revoked = await server.create();
   await Promise.all([asked, revoked].map((made) => database.age(made, 7 * DAY + 1)));
   expect((await server.status(asked)).state).toBe('expired');
   expectProblem(await server.revoke(revoked), 409, 'already_ended', /expired/);

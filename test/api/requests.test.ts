@@ -10,7 +10,8 @@ import { expectProblem, newDatabase, newServer } from '../support/setup.ts';
 
 const DAY = 86_400;
 const database = await newDatabase();
-const [one, two] = [await newServer(database), await newServer(database)];
+const one = await newServer(database);
+const two = await newServer(database);
 const either = (index) => (index % 2 ? one : two);
 
 test('a request shows its message, waits, and is then read as any secret', async () => {
@@ -206,7 +207,8 @@ test('server keys and rewrap cover both wraps', async () => {
 });
 
 test('the sweeper clears an expired request, and one that a node of release 1.0 has revoked', async () => {
-  const [expired, revoked] = [await one.request(), await one.request()];
+  const expired = await one.request();
+  const revoked = await one.request();
   await database.age(expired, 8 * DAY);
   await database.sql`update secrets set state = 'revoked', ended_at = now(), header = null, wrapped_key = null where id = ${revoked.id}`;
   expectProblem(await one.open(revoked), 404, 'not_found');

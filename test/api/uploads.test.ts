@@ -15,7 +15,8 @@ import { beginUpload, forRequest, MIB, newUpload, partsIn, streaming, uploaded }
 const database = await newDatabase();
 const FILE_STORE = newFolder();
 const SETTINGS = { FILE_STORE, MAX_FILE_BYTES: '8MiB', MAX_SECRET_BYTES: '1MiB' };
-const [server, other] = [await newServer(database, SETTINGS), await newServer(database, SETTINGS)];
+const server = await newServer(database, SETTINGS);
+const other = await newServer(database, SETTINGS);
 const BYTES = randomBytes(3 * MIB + 12_345);
 
 async function expectFile(made, bytes = BYTES) {

@@ -91,7 +91,8 @@ test('watch yields each change once, across a broken connection, and ends with t
 });
 
 test('a watch that is aborted or left closes its connection', async () => {
-  const [made, stopper] = [await client.create({ secret: 'x' }), new AbortController()];
+  const made = await client.create({ secret: 'x' });
+  const stopper = new AbortController();
   for await (const _ of client.watch(made)) break;
   const watching = (async () => {
     for await (const _ of client.watch(made, { signal: stopper.signal })) stopper.abort();

@@ -29,7 +29,10 @@ async function liar(status, answer) {
 
 describe('a secret', () => {
   test('nothing that the client sends holds the secret, its name, the passphrase or the link key', async () => {
-    const [secret, filename, passphrase, wrong] = [randomUUID(), randomUUID(), `${randomUUID()}é`, randomUUID()];
+    const secret = randomUUID();
+    const filename = randomUUID();
+    const passphrase = `${randomUUID()}é`;
+    const wrong = randomUUID();
     const made = await client.create({ secret, filename, passphrase, end_to_end: true });
     expect(made.url).toBe(`${proxy.address}/s/${made.id}#${made.code}.${made.key}`);
     await client.status(made);
@@ -46,7 +49,8 @@ describe('a secret', () => {
   });
 
   test('text and a large file come back exactly, also with a key in lower case', async () => {
-    const [text, bytes] = ['\ufeff a\0\r\n🔑\n', randomBytes(1_200_000)];
+    const text = '\ufeff a\0\r\n🔑\n';
+    const bytes = randomBytes(1_200_000);
     const [first, second] = await Promise.all(
       [text, bytes].map((secret) => client.create({ secret, end_to_end: true })),
     );
@@ -128,7 +132,8 @@ describe('whatever a sender puts inside', async () => {
 
 describe('a request', () => {
   test('is end to end by default, hides its message, and reports its fill once', async () => {
-    const [message, secret] = [randomUUID(), randomUUID()];
+    const message = randomUUID();
+    const secret = randomUUID();
     const made = await client.request({ message });
     const recipient = made.fill_url.split('.').at(-1);
     const sealed = Buffer.from((await server.open(made)).json.sealed_message, 'base64');
@@ -171,7 +176,8 @@ describe('a request', () => {
   });
 
   test("a link without its recipient, or with another's, sends nothing, and each link does only its own work", async () => {
-    const [made, other] = [await client.request(), await client.request()];
+    const made = await client.request();
+    const other = await client.request();
     const bare = made.fill_url.slice(0, -59);
     proxy.sent = '';
     for (const [link, code] of [

@@ -1,11 +1,9 @@
 import { expect, test } from 'vitest';
 import { parseLink } from '../../src/client/rules/link.ts';
 
-const [url, id, code] = [
-  'https://example.com/my%20app',
-  '3f0c8f0e-5b1a-4c57-9d0b-6f1f4f6f2a77',
-  'x7KpQ2mVw9RtB4nZcH6dYs3F',
-];
+const url = 'https://example.com/my%20app';
+const id = '3f0c8f0e-5b1a-4c57-9d0b-6f1f4f6f2a77';
+const code = 'x7KpQ2mVw9RtB4nZcH6dYs3F';
 const key = 'QPZRY9X8GF2TVDW0S3JN54KHCE6MUA7LQPZRY9X8GF2TVDW0S3JN54KHCE';
 const link = `${url}/s/${id}#${code}.${key}`;
 const encoded = encodeURIComponent(link);

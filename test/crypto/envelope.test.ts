@@ -23,9 +23,9 @@ function contentOf({ bytes, manifest }, parts = {}) {
 
 async function openWithSource(vector) {
   const keys = { id: vector.id, hash, serverKeys: createServerKeys(vector.server_keys ?? []) };
-  const [header, wrappedKey, body] = [vector.header, vector.wrapped_key, vector.body].map((hex) =>
-    Buffer.from(hex, 'hex'),
-  );
+  const header = Buffer.from(vector.header, 'hex');
+  const wrappedKey = Buffer.from(vector.wrapped_key, 'hex');
+  const body = Buffer.from(vector.body, 'hex');
   try {
     const verified = await verifyCode(keys, header, vector.code, vector.reader_email);
     if (!verified) return { expect: 'wrong_code' };

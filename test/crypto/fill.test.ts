@@ -9,9 +9,9 @@ const { hash } = await loadArgon2();
 
 async function openWithSource({ id, fill_code, server_keys = [], ...vector }) {
   const keys = { id, hash, serverKeys: createServerKeys(server_keys) };
-  const [header, key, message] = [vector.fill_header, vector.fill_key, vector.message].map((hex) =>
-    Buffer.from(hex, 'hex'),
-  );
+  const header = Buffer.from(vector.fill_header, 'hex');
+  const key = Buffer.from(vector.fill_key, 'hex');
+  const message = Buffer.from(vector.message, 'hex');
   const giver = await verifyFillCode(keys, header, fill_code);
   if (!giver) return { expect: 'wrong_code' };
   return { expect: 'opens', asked: openForGiver(keys, giver, key, message).asked, end_to_end: giver.endToEnd };

@@ -32,7 +32,8 @@ test.each(['memory', 'postgres'])(
       RATE_LIMIT_STORE: store,
       TRUSTED_PROXIES: '127.0.0.1',
     });
-    const [made] = [await server.create(), await server.create()];
+    const made = await server.create();
+    await server.create();
     const refused = await server.read(made);
     expectProblem(refused, 429, 'rate_limited');
     expect(Number(refused.headers['retry-after'])).toBeGreaterThan(3000);

@@ -68,7 +68,8 @@ describe.each([
   });
 
   test.runIf(settings)("carries a secret, and loses only this database's orphans and ended uploads", async () => {
-    const [database, another] = [await newDatabase(), await newDatabase()];
+    const database = await newDatabase();
+    const another = await newDatabase();
     const neighbour = await newServer(another, settings);
     const theirs = await putFile(neighbour, BYTES);
     const first = await newServer(database, settings);

@@ -54,7 +54,8 @@ test('the form offers no lifetime that the server would refuse', async () => {
 });
 
 test("a pasted link for another secret spends neither, and a wrong token doesn't revoke", async () => {
-  const [here, there] = [await server.create(), await server.create()];
+  const here = await server.create();
+  const there = await server.create();
   expect((await submit(`/s/${here.id}`, { code: there.url })).status).toBe(400);
   expect((await submit(`/s/${here.id}/receipt`, { token: there.manage_token, revoke: 'yes' })).status).toBe(404);
   expect([(await server.status(here)).state, (await server.status(there)).state]).toEqual(['pending', 'pending']);

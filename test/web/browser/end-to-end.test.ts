@@ -91,7 +91,8 @@ describe.skipIf(!browser)('end to end in the pages', () => {
   test.each([true, false])(
     'where no script runs (JavaScript: %s), the pages say so, and a link key is never sent',
     async (javaScriptEnabled) => {
-      const [made, proxy] = [await sealed(), await proxyToServer(await lacking(/\.js$/))];
+      const made = await sealed();
+      const proxy = await proxyToServer(await lacking(/\.js$/));
       const sender = await visit(proxy.address, { javaScriptEnabled });
       expect([
         await sender.getByText('the server will see the secret').isVisible(),
@@ -117,7 +118,8 @@ describe.skipIf(!browser)('end to end in the pages', () => {
     const states = [];
     for (const END_TO_END of ['preferred', 'optional', 'required']) {
       const { address } = await newServer(database, { END_TO_END });
-      const [page, bare] = [await visit(address), await visit(address, { javaScriptEnabled: false })];
+      const page = await visit(address);
+      const bare = await visit(address, { javaScriptEnabled: false });
       states.push([
         await page.isChecked('#end_to_end'),
         await page.isEnabled('#end_to_end'),
@@ -151,7 +153,8 @@ describe.skipIf(!browser)('end to end in the pages', () => {
   });
 
   test('a file of exactly the limit goes through the pages', async () => {
-    const [bytes, sender] = [randomBytes(10 * 1024 * 1024), await visit(server.address)];
+    const bytes = randomBytes(10 * 1024 * 1024);
+    const sender = await visit(server.address);
     await sender.setInputFiles('#file', file('large', bytes));
     const reader = await visit(await linkFrom(sender, {}));
     expect((await saved(reader, () => reader.click('#seen')))[1].equals(bytes)).toBe(true);

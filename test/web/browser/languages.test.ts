@@ -33,7 +33,8 @@ describe.skipIf(!browser)('in a browser', () => {
     [false, 30_000],
     [true, 55_000],
   ])('a reader (end to end: %s) loads at most %i bytes', async (end_to_end, most) => {
-    const [proxy, { url }] = [await proxyToServer(server), await client.create({ secret: 'x', end_to_end })];
+    const proxy = await proxyToServer(server);
+    const { url } = await client.create({ secret: 'x', end_to_end });
     const page = await revealed(url.replace(server.address, proxy.address.replace('127.0.0.1', 'plain.test')), {
       locale: 'ar',
     });

@@ -12,7 +12,9 @@ const client = createClient(server.address);
 
 describe.skipIf(!browser)('requests in the pages', () => {
   test('the maker asks, comes back days later, hears of the answer live and reveals it; the server sees none of it', async () => {
-    const [proxy, message, secret] = [await proxyToServer(server), `<b>${randomUUID()}</b>\nplease`, randomUUID()];
+    const proxy = await proxyToServer(server);
+    const message = `<b>${randomUUID()}</b>\nplease`;
+    const secret = randomUUID();
     const first = await visit(proxy.address);
     await first.getByRole('link', { name: 'Ask for a secret' }).click();
     const link = await linkFrom(first, { message });
@@ -72,7 +74,9 @@ describe.skipIf(!browser)('requests in the pages', () => {
   });
 
   test('a giver hears of an answered, dead or damaged link before typing, and loading a link changes nothing', async () => {
-    const [open, answered, revoked] = [await client.request(), await client.request(), await client.request()];
+    const open = await client.request();
+    const answered = await client.request();
+    const revoked = await client.request();
     await Promise.all([client.fill(answered.fill_url, { secret: 'x' }), client.revoke(revoked)]);
     const before = await database.dump();
     for (const [link, message] of [
@@ -90,7 +94,8 @@ describe.skipIf(!browser)('requests in the pages', () => {
   });
 
   test('a giver whose answer was lost presses again, and hears that it arrived', async () => {
-    const [made, proxy] = [await client.request(), await proxyToServer(server)];
+    const made = await client.request();
+    const proxy = await proxyToServer(server);
     const page = await visit(made.fill_url.replace(server.address, proxy.address));
     await page.setInputFiles('#file', file('id_rsa', 'key'));
     await database.race(made, [() => press(page, 'Send')], () => {
@@ -118,7 +123,8 @@ describe.skipIf(!browser)('requests in the pages', () => {
       const maker = await visit(`${server.address}/request`, { javaScriptEnabled });
       if (javaScriptEnabled) await maker.uncheck('#end_to_end');
       const link = await linkFrom(maker, { message: '<i>Key</i>' });
-      const [giver, late] = [await giverAt(link), await giverAt(link)];
+      const giver = await giverAt(link);
+      const late = await giverAt(link);
       await shows(giver, '#message', '<i>Key</i>');
       await late.fill('#secret', '\n</textarea> late');
       await giver.fill('#secret', 'two\nlines');

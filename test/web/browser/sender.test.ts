@@ -130,7 +130,8 @@ describe.skipIf(!browser)('the sender', () => {
   });
 
   test.skipIf(!tool('zbarimg'))('the QR code scans as the link, in the dark too', async () => {
-    const [page, path] = [await visit(server.address, { colorScheme: 'dark' }), `${newFolder()}/qr.png`];
+    const page = await visit(server.address, { colorScheme: 'dark' });
+    const path = `${newFolder()}/qr.png`;
     const link = await linkFrom(page, { secret: 'x' });
     await press(page, 'QR code');
     await page.locator('#qr').screenshot({ path });
