@@ -28,7 +28,7 @@ function sleep(ms: number, signal: AbortSignal | undefined): Promise<void> {
   });
 }
 
-export function mayPass(error: unknown): error is ReadonceError {
+function mayPass(error: unknown): error is ReadonceError {
   return isError(error, 'network', 'unavailable', 'rate_limited');
 }
 

@@ -3,7 +3,7 @@ import type { Database } from '../../db/database.js';
 import type { Bound } from './gauge.js';
 
 /** An undelivered event, with its index entries. Events count, so that a dead receiver can't fill a disk with them. */
-export const EVENT_BYTES = 400;
+const EVENT_BYTES = 400;
 /** A body's nonce, tag and framing. */
 const BOX_BYTES = 30;
 
