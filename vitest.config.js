@@ -1,12 +1,14 @@
 import { defineConfig } from 'vitest/config';
 import { BaseSequencer } from 'vitest/node';
 
-/** Slow by nature: browsers, crashes, whole installations and the explorer's orders. */
+/** Slow by nature: browsers, crashes, servers of other kinds, whole installations, and many orders or lives. */
 const SLOW = [
   'test/crash.test.ts',
   'test/package.test.ts',
-  'test/db/{disk,embedded,failover}.test.ts',
+  'test/db/{disk,embedded,failover,restore}.test.ts',
   'test/explorer/orders.test.ts',
+  'test/secrets/model.test.ts',
+  'test/storage/stores.test.ts',
   'test/web/browser/**',
 ];
 const NEED_MORE = ['test/container/**', 'test/citus/**'];
@@ -19,7 +21,7 @@ const SUITES = {
 };
 
 /** Vitest starts the largest files first. These are small but slow, and would run alone at the end. */
-const START_FIRST = /\/(package|crash|orders|disk|model|firefox)\.test\.ts$/;
+const START_FIRST = /\/(package|crash|orders|disk|model|firefox|languages|embedded)\.test\.ts$/;
 class SlowFirst extends BaseSequencer {
   async sort(files) {
     return (await super.sort(files)).sort((a, b) => START_FIRST.test(b.moduleId) - START_FIRST.test(a.moduleId));
@@ -29,12 +31,14 @@ class SlowFirst extends BaseSequencer {
 export default defineConfig(({ mode }) => ({
   test: {
     globalSetup: 'test/support/global-setup.ts',
+    setupFiles: 'test/support/each-file.ts',
+    isolate: false,
     // Generous, because no test measures speed.
     testTimeout: 120_000,
     hookTimeout: 120_000,
     expect: { poll: { timeout: 30_000, interval: 20 } },
-    // One more than two cores can run, since much of the time is spent waiting.
-    maxWorkers: 3,
+    // Twice what two cores can run, since much of the time is spent waiting.
+    maxWorkers: 4,
     sequence: { sequencer: SlowFirst },
     ...SUITES[mode],
   },

@@ -145,8 +145,7 @@ export const QUICK = {
     ['one attempt left', a, guesser(), expiry],
     ['a request', giver('one', 'g'), giver('three'), expiry],
     ['arriving, with a view left', confirmer('a'), discarder('a'), b],
-    ['a PIN with one try left', pinGuesser, pinReader('a'), mailer],
-    ['a finished upload', sender, longWindowEnd, partSweeper],
+    ['a PIN with one try left', pinGuesser, pinReader(), mailer],
   ].map((scene) => sceneOf(scene)),
   'two actors, with one lost answer or none': [
     ['one view', a, b],

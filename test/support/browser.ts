@@ -1,7 +1,7 @@
 // Chromium for one test file. A script error or a breach of the CSP fails the test that it happens in.
 import { readFileSync } from 'node:fs';
 import { chromium } from 'playwright-core';
-import { afterEach, expect } from 'vitest';
+import { afterEach, expect, vi } from 'vitest';
 import { afterFile } from './setup.ts';
 import { tool } from './tools.ts';
 
@@ -17,7 +17,11 @@ const executablePath = tool('chromium');
 export const browser =
   executablePath &&
   (await chromium.launch({ executablePath, args, ignoreDefaultArgs: ['--disable-back-forward-cache'] }));
-afterFile(() => browser?.close());
+afterFile(async () => {
+  await browser?.close();
+  // So that the worker's next file loads this anew, and gets a browser and the hook below.
+  vi.resetModules();
+});
 
 const complaints = [];
 afterEach(async () => {

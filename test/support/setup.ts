@@ -1,11 +1,12 @@
 // What a test file needs: a database of its own, and servers on it. All of it is removed after the file.
 import { randomBytes } from 'node:crypto';
-import { afterAll, expect, inject } from 'vitest';
+import { expect, inject } from 'vitest';
 import { pool } from '../../src/db/database.ts';
 import { defaultLimits } from '../../src/server/limits.ts';
 import { createLog } from '../../src/server/log.ts';
 import { parseSettings } from '../../src/server/settings/index.ts';
 import { startServer } from '../../src/server/start.ts';
+import { afterFile } from './after-file.ts';
 import { api } from './api.ts';
 import { joinCluster } from './citus.ts';
 import { passTime } from './clock.ts';
@@ -13,14 +14,7 @@ import { checkAgainstOpenApi } from './conformance.ts';
 import { scratchFolder } from './folders.ts';
 import { launch } from './process.ts';
 
-const cleanups = [];
-afterAll(async () => {
-  for (const cleanup of cleanups.reverse()) await cleanup();
-});
-
-export function afterFile(cleanup) {
-  cleanups.push(cleanup);
-}
+export { afterFile };
 
 export function newFolder() {
   const folder = scratchFolder();
