@@ -1,7 +1,7 @@
 // Large files, with curl and with the command. Memory is read from /proc, so this needs Linux.
 import { execFile } from 'node:child_process';
 import { randomBytes, randomUUID } from 'node:crypto';
-import { mkdirSync, readFileSync, rmSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -54,7 +54,9 @@ async function ourServer() {
       );
       if (Number(got) !== size) throw new Error('a file came back short');
     },
-    emptyStore: () => rmSync(store, { recursive: true, force: true }),
+    emptyStore() {
+      for (const name of readdirSync(store)) rmSync(`${store}/${name}`, { recursive: true });
+    },
   };
 }
 

@@ -9,7 +9,7 @@ const server = createServer(async (request, response) => {
     await pipeline(request, createWriteStream(path, { flush: true }));
     response.end();
   } else {
-    await pipeline(createReadStream(path), response.writeHead(200, { 'content-length': statSync(path).size }));
+    createReadStream(path).pipe(response.writeHead(200, { 'content-length': statSync(path).size }));
   }
 });
 server.listen(0, '127.0.0.1', () => console.log(`listening on http://127.0.0.1:${server.address().port}`));
