@@ -119,7 +119,9 @@ test.runIf(mountable)('on a disk that something else fills, secrets are read and
   await server.stop();
   rmSync(`${volume}/data/ballast`, { force: true });
   fillUp(volume, 'more');
+  const earlierLog = server.stdout;
   server = await serve(volume);
+  expect(earlierLog + server.stdout).toMatch(/"warn".*short of room/);
   expect((await download(server, made[1])).equals(FILE)).toBe(true);
   expect((await server.revoke(made[2])).status).toBe(204);
 

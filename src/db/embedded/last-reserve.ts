@@ -4,6 +4,7 @@ import { randomBytes } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { rename, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import type { Logger } from 'pino';
 import { freeBytes, MIB, makeRoom } from './disk.js';
 
 const RESERVE_MIB = 32;
@@ -24,7 +25,10 @@ export async function layLastReserve(dataDir: string): Promise<void> {
   await rename(`${reserve}.partial`, reserve);
 }
 
-export async function makeRoomToStart(dataDir: string): Promise<void> {
-  await rm(`${reserveIn(dataDir)}.partial`, { force: true });
-  if (!makeRoom(dataDir)) await rm(reserveIn(dataDir), { force: true });
+export async function makeRoomToStart(dataDir: string, log: Logger): Promise<void> {
+  const reserve = reserveIn(dataDir);
+  await rm(`${reserve}.partial`, { force: true });
+  if (makeRoom(dataDir) || !existsSync(reserve)) return;
+  await rm(reserve);
+  log.warn(`the disk of DATA_DIR (${dataDir}) is short of room, so the database starts on its last reserve`);
 }

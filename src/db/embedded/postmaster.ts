@@ -70,7 +70,7 @@ export async function runPostmaster({ bin, cluster, owner, walSize }: Launch, lo
 
   async function launch(): Promise<void> {
     await clearOrphan(cluster);
-    await makeRoomToStart(dirname(cluster));
+    await makeRoomToStart(dirname(cluster), log);
     if (stopping) return;
     // Detached, so that Ctrl-C reaches the server alone and its requests can finish first.
     const started = spawn(join(bin, 'postgres'), argumentsFor(cluster, walSize), {
