@@ -10,7 +10,7 @@ const NAME_LENGTH_BYTES = 2;
 export interface Label {
   filename?: string | undefined;
   /** An age file, which only the reader can open. It has no name. */
-  endToEnd?: true;
+  endToEnd?: true | undefined;
 }
 
 /** What a sender stores in the database itself. */

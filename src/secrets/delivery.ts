@@ -29,16 +29,16 @@ export async function prepare(
   const size = 'manifest' in content ? sizeOf(content.manifest) : content.bytes.length;
   const span = { start: range?.start ?? 0, end: Math.min(range?.end ?? size, size) };
   if (span.start >= size) return { kind: 'past_the_end', size };
-  if ('bytes' in content) return { ...content, size, bytes: content.bytes.subarray(span.start, span.end) };
+  const { filename, endToEnd } = content;
+  if ('bytes' in content) return { filename, endToEnd, size, bytes: content.bytes.subarray(span.start, span.end) };
 
-  const { manifest, ...label } = content;
-  if (!streams && !withinLimit(size, label.endToEnd, maxSecretBytes)) return { kind: 'download_required', size };
+  if (!streams && !withinLimit(size, endToEnd, maxSecretBytes)) return { kind: 'download_required', size };
   if (!files) throw new StoreError('a secret is an upload, and FILE_STORE is off on this node');
   if (streams) {
     caller.holdDownload();
-    return { ...label, size, pieces: await beginDownload(files, manifest, span) };
+    return { filename, endToEnd, size, pieces: await beginDownload(files, content.manifest, span) };
   }
   // This reader may be unable to ask again, so every part has to have opened.
   caller.hold(span.end - span.start);
-  return { ...label, size, bytes: await loadSpan(files, manifest, span) };
+  return { filename, endToEnd, size, bytes: await loadSpan(files, content.manifest, span) };
 }

@@ -84,7 +84,8 @@ export function parseSecretTerms(
   if (policy.requirePassphrase && passphrase === undefined) {
     throw invalid('passphrase is required: this server takes only secrets that have one.');
   }
-  if (readerEmail !== undefined) checkReader(readerEmail, policy);
+  if (readerEmail === undefined) return { terms, passphrase };
+  checkReader(readerEmail, policy);
   return { terms: { ...terms, readerEmail }, passphrase };
 }
 
