@@ -182,7 +182,7 @@ const GUARDS = {
     breaks: 'an upload is not lost with the answer to its create',
   },
   'a view holds the parts': {
-    edit: { within: UNNEEDED, from: 'h.expires_at > now()', to: 'false' },
+    edit: { within: UNNEEDED, from: 'h.expires_at > now()', to: 'h.view < 0' },
     scene: ['an attached upload', anyone, partSweeper],
     breaks: 'parts stay while anyone can need them',
   },
