@@ -1,5 +1,5 @@
 // What the API and the pages share in serving a named reader.
-import { PINS_AN_HOUR, type PinOutcome, sendPin } from '../secrets/named-reader.js';
+import { PINS_AN_HOUR, type PinOutcome, type PinRequest, sendPin } from '../secrets/named-reader.js';
 import type { Exchange } from './exchange.js';
 import { mayGetPin } from './input/terms.js';
 import { invalid, Problem } from './problems.js';
@@ -22,7 +22,7 @@ export function masked(address: string): string {
 /** Throws a `Problem` if the mail can't go now, or not to this address. */
 export async function requestPin(
   exchange: Exchange,
-  given: Parameters<typeof sendPin>[2],
+  given: PinRequest,
 ): Promise<Exclude<PinOutcome, { kind: 'too_many' }>> {
   const { store, policy, mailPin } = exchange.services;
   const outcome = await sendPin(store, exchange, given, async (address, pin) => {

@@ -33,6 +33,16 @@ function pinMacs({ serverKeys }: Store, { id, verified }: Named, pin: string): B
   return serverKeys.macs('pin', id, [verified.codeHash, pin]);
 }
 
+/** A PIN as a person may type or paste it: with spaces, or in the digits of a Japanese, Arabic or Persian keyboard. */
+function cleanPin(typed: string): string {
+  // Both of these ranges have their zero at a multiple of 16.
+  const toAscii = (digit: string): string => `${digit.charCodeAt(0) % 16}`;
+  return typed
+    .normalize('NFKC')
+    .replace(/[\u0660-\u0669\u06f0-\u06f9]/g, toAscii)
+    .replace(/[\s\p{Cf}]/gu, '');
+}
+
 /** Returns nothing for the named reader. */
 export async function checkReader(
   store: Store,
@@ -42,7 +52,7 @@ export async function checkReader(
 ): Promise<Unproven | undefined> {
   const { id, address } = secret;
   if (signedIn === address.toLowerCase()) return undefined;
-  const digits = pin.normalize('NFKC').replace(/[\s\p{Cf}]/gu, '');
+  const digits = cleanPin(pin);
   if (!digits) return { kind: 'reader_required', address };
 
   // The database compares and counts in one step, so guesses that arrive together still get only five verdicts.
@@ -97,11 +107,31 @@ async function refuseMail({ db: { sql, run } }: Store, id: string): Promise<PinO
   return { kind: 'too_many', waitSeconds: Math.max(1, Math.ceil(HOUR_SECONDS - (row.waited ?? HOUR_SECONDS))) };
 }
 
+/** Whether a PIN that still works was mailed after this time, which is by the node's clock. */
+async function mailedSince({ db: { sql, run } }: Store, id: string, since: Date): Promise<boolean> {
+  // As an age, so that the database's clock needn't agree with the node's.
+  const seconds = Math.min((Date.now() - since.getTime()) / 1000, PIN_SECONDS);
+  if (!(seconds > 0)) return false;
+  const rows = await run(sql`
+    select id from secrets
+    where id = ${id} and pin_tries_left > 0 and pin_expires_at > now()
+      and pins_sent_at[1] > now() - make_interval(secs => ${seconds})`);
+  return rows.length > 0;
+}
+
+export interface PinRequest {
+  id: string;
+  code: string;
+  proof?: string | undefined;
+  /** A PIN that was mailed since this time, and still works, counts as sent, and no new one replaces it. */
+  unlessMailedSince?: Date | undefined;
+}
+
 /** `mail` throws if it can't hand the PIN over. Then nothing has changed: the PIN before still works. */
 export async function sendPin(
   store: Store,
   caller: Caller,
-  given: { id: string; code: string; proof?: string | undefined },
+  given: PinRequest,
   mail: (address: string, pin: string) => Promise<void>,
 ): Promise<PinOutcome> {
   const id = canonicalId(given.id);
@@ -116,6 +146,8 @@ export async function sendPin(
   if (badProof) return { kind: badProof };
   const address = found.reader_email;
   if (!address) return { kind: 'no_reader' };
+  const { unlessMailedSince } = given;
+  if (unlessMailedSince && (await mailedSince(store, id, unlessMailedSince))) return { kind: 'sent', address };
 
   const reserved = await reserveMail(store, id);
   if (!reserved) return refuseMail(store, id);

@@ -143,8 +143,10 @@ function pageFor(
 }
 
 async function mailPin({ exchange, view }: Visit, id: string, carried: Carried): Promise<Page> {
+  // A reload sends this form again, and mustn't end the PIN that it brought. The page that answers has a newer form.
+  const unlessMailedSince = new Date(Number(carried.since));
   try {
-    const outcome = await requestPin(exchange, { id, code: carried.code ?? '' });
+    const outcome = await requestPin(exchange, { id, code: carried.code ?? '', unlessMailedSince });
     if (outcome.kind === 'sent') return namedReaderPage(view, id, { ...carried, sent_to: masked(outcome.address) });
     if (outcome.kind === 'no_reader') return revealScreen(view, formOf(id, carried));
     return outcome.kind === 'not_found' ? deadPage(view) : needsScript(view);

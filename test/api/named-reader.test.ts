@@ -102,6 +102,42 @@ describe('a PIN', () => {
     expect((await server.revealWith(made, { key_proof, pin, passphrase: 'right' })).json.encoding).toBe('age');
   });
 
+  test.each([
+    ['Japanese', 0xff10],
+    ['Arabic', 0x660],
+    ['Persian', 0x6f0],
+  ])('may be typed in the digits of a keyboard for %s', async (_, zero) => {
+    const made = await named();
+    const pin = (await mailedPin(made)).replace(/\d/g, (digit) => String.fromCharCode(zero + Number(digit)));
+    expect((await server.revealWith(made, { pin })).status).toBe(200);
+  });
+
+  test('is mailed again for a form that is reloaded only once the first no longer works', async () => {
+    const made = await named();
+    const before = smtp.mails.length;
+    const press = async (fields) => {
+      const page = await postForm(server, made, { ...fields, send_pin: 'yes' });
+      return { ...page, mails: smtp.mails.length - before };
+    };
+    const { next } = await postForm(server, made, { code: made.code });
+    // The reader takes a moment to press the button.
+    const first = { ...next, since: `${next.since - 5000}` };
+    refusing = true;
+    expect(await press(first)).toMatchObject({ status: 503, mails: 0 });
+    refusing = false;
+    expect(await press(first)).toMatchObject({ status: 200, mails: 1 });
+    const reloaded = await press(first);
+    expect(reloaded).toMatchObject({ status: 200, asksForPin: true, next: { sent_to: 'K…@example.com' }, mails: 1 });
+
+    // The page that answered has a button for a new one.
+    expect((await press(reloaded.next)).mails).toBe(2);
+    await database.sql`update secrets set pin_tries_left = 0 where id = ${made.id}`;
+    expect((await press(first)).mails).toBe(3);
+    await database.age(made, 15 * 60);
+    expect((await press({ ...first, since: '0' })).mails).toBe(4);
+    expect((await press({ ...first, since: 'no time' })).mails).toBe(5);
+  });
+
   test('opens an upload', async () => {
     const made = await putFile(server, Buffer.from('a file'), `?reader_email=${KIM}`);
     expectProblem(await server.read(made, streaming()), 403, 'reader_required');

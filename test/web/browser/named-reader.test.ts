@@ -51,8 +51,7 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
     await press(page, 'Email me a PIN');
     await shows(page, '#lead', /sent to k…@example.com.*If it is late/);
     const late = newestPin();
-    // Without the script a reload sends the form again, as the button below does.
-    if (javaScriptEnabled) await page.reload();
+    await page.reload();
     await shows(page, '#lead', /sent to k…@example.com/);
     expect(mail.mails.length).toBe(mailsBefore + 1);
 
@@ -79,6 +78,8 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
 
     for (let tries = 0; tries < 5; tries++) await client.sendPin(made.url).catch(() => {});
     await press(page, 'Email me a PIN');
+    // A form that is older than the newest PIN counts as reloaded, and first tells of that one.
+    if (!javaScriptEnabled) await press(page, 'Send a new PIN');
     await shows(page, '[role=alert]', /No more PINs/);
     expect((await client.status(made)).views).toBe(0);
     if (!(await page.isVisible('#pin'))) await page.getByText('I already have a PIN').click();
