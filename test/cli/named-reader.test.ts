@@ -33,6 +33,21 @@ test("a PIN that can't be mailed exits with 6, and no word of a spent view", asy
   expect(stderr).not.toContain('--retry-key');
 });
 
+test('after a PIN is mailed, the advice is to leave --send-pin out, and none is about a spent view', async () => {
+  const { url } = await server.create({ secret: 'for Kim', reader_email });
+  const { readonce } = newUser(server);
+  expect((await readonce(['get', url, '--send-pin'])).stderr).toContain('--pin-file in place of --send-pin');
+  expect(await readonce(['get', url, '--send-pin', '--pin-file', '-'], newestPin())).toMatchObject({
+    code: 11,
+    stderr: expect.stringContaining('give that without --send-pin'),
+  });
+  expect(await readonce(['get', url, '--pin-file', 'missing.txt'])).toMatchObject({
+    code: 8,
+    stderr: expect.not.stringContaining('spent'),
+  });
+  expect((await readonce(['get', url, '--pin-file', '-'], newestPin())).stdout).toBe('for Kim');
+});
+
 test.runIf(hasTerminal)(
   'a terminal offers the PIN, asks again after a wrong one, then for the passphrase',
   async () => {

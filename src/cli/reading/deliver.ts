@@ -11,7 +11,7 @@ import { interruptible } from '../interrupt.js';
 import { showProgress } from '../progress.js';
 import { tell } from '../terminal.js';
 import type { Output } from './output.js';
-import { PinNotMailed } from './questions.js';
+import { NoPin } from './questions.js';
 import { type ReaderKey, readerKeys } from './unfinished.js';
 
 export interface Delivery {
@@ -37,7 +37,7 @@ function explained(error: unknown, again: string, hint: string): unknown {
     const mend = `Nothing was spent: ${again}, and add --output <file>.`;
     return new Failure('usage', `The secret is a file ${size}too large for a terminal. ${mend}`);
   }
-  if (error instanceof PinNotMailed) return error;
+  if (error instanceof NoPin) return error;
   const code = exitCode(error);
   if (code === EXIT.unavailable || code === EXIT.file) (error as Error).message += `\n${hint}`;
   return error;

@@ -16,9 +16,16 @@ export interface Answers {
 
 const NAMED = 'This secret opens only for a named reader.';
 const PADDED = ' The file has spaces or empty lines around its passphrase, and they count.';
+const REPLACED = ' --send-pin has just mailed a new one, so give that without --send-pin.';
 
-/** It comes before any read that could spend a view. */
-export class PinNotMailed extends Failure {}
+/** The PIN couldn't be mailed, or its file read. That comes before any read that could spend a view. */
+export class NoPin extends Failure {}
+
+function failForPin(error: Error): never {
+  if (exitCode(error) === EXIT.unavailable) throw new NoPin('unavailable', error.message);
+  if (exitCode(error) === EXIT.file) throw new NoPin('file', error.message);
+  throw error;
+}
 
 async function mailPin(connection: Connection, link: string): Promise<void> {
   const { sent_to } = await sendPin(connection, link);
@@ -42,16 +49,14 @@ async function firstPin(connection: Connection, link: string, given: Answers, re
     const mend = refusal.ways?.includes('sign_in') ? 'Open the link in a browser, and sign in.' : refusal.message;
     throw new Failure('reader', `${NAMED} ${mend}`);
   }
-  if (given.sendPin) {
-    await mailPin(connection, link).catch((error: Error) => {
-      throw exitCode(error) === EXIT.unavailable ? new PinNotMailed('unavailable', error.message) : error;
-    });
-  }
+  if (given.sendPin) await mailPin(connection, link);
   // Only now, since it may be a pipe that waits for that mail.
   if (given.pinFile !== undefined) return (await readLine(given.pinFile)).trim();
   if (!canAsk()) {
-    const mend = given.sendPin ? 'Give the PIN' : 'Have a PIN mailed with --send-pin, and then give it';
-    throw new Failure('reader', `${NAMED} ${mend} with --pin-file.`);
+    const mend = given.sendPin
+      ? 'When the PIN has come, repeat this with --pin-file in place of --send-pin, which would mail another.'
+      : 'Have a PIN mailed with --send-pin, and then give it with --pin-file.';
+    throw new Failure('reader', `${NAMED} ${mend}`);
   }
   tell(NAMED);
   return askForPin(connection, link);
@@ -80,14 +85,15 @@ export function revealAsking(
         return await reveal(connection, link, { ...options, passphrase, pin });
       } catch (error) {
         if (isError(error, 'reader_required') && pin === undefined) {
-          pin = await firstPin(connection, link, given, error);
+          pin = await firstPin(connection, link, given, error).catch(failForPin);
         } else if (isError(error, 'wrong_pin') && given.pinFile === undefined) {
           tell(error.message);
-          pin = await askForPin(connection, link);
+          pin = await askForPin(connection, link).catch(failForPin);
         } else if (isError(error, 'passphrase_required', 'wrong_passphrase') && given.passphrase === undefined) {
           passphrase = await askForPassphrase(error);
         } else {
           if (isError(error, 'wrong_passphrase') && passphrase?.trim() !== passphrase) error.message += PADDED;
+          if (isError(error, 'wrong_pin') && given.sendPin) error.message += REPLACED;
           throw error;
         }
       }
