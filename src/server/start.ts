@@ -118,9 +118,10 @@ export async function startServer(settings: Settings, limits: Limits, log: Logge
     );
     const follower = files && followPair(server as TlsServer, files, limits.certificatePollMs, log);
     undo.push(() => follower?.stop(), drainer(server, services, limits.drainMs));
+    const scheme = pair ? 'https' : 'http';
     const address = SOCKET_PATH
       ? await listenOnSocket(server, SOCKET_PATH).then(() => `unix:${SOCKET_PATH}`)
-      : `${pair ? 'https' : 'http'}://${await listenOnPort(server, HOST, PORT, 'PORT')}`;
+      : `${scheme}://${await listenOnPort(server, HOST, PORT, 'PORT')}`;
     // Running out of file descriptors fails one accept, and is no reason to end.
     for (const listener of [server, metrics?.server]) {
       listener?.on('error', ({ message }) => log.error({ cause: message }, "can't accept a connection"));

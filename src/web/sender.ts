@@ -9,7 +9,7 @@ import { filledIn, type Posted, readForm, refill, refused, secretIn, withLineFee
 import type { Page } from './layout.js';
 import { receiptPage } from './receipts.js';
 import { FORM } from './views/parts.js';
-import { askScreen, shareScreen, type Typed } from './views/sender.js';
+import { askScreen, queryWith, shareScreen, type Typed } from './views/sender.js';
 import type { Html, View } from './views/view.js';
 import type { Visit } from './visit.js';
 
@@ -23,9 +23,6 @@ const FORMS = {
   share: { screen: shareScreen, otherPath: '/request', otherTab: 'askTab' },
   ask: { screen: askScreen, otherPath: '/', otherTab: 'shareTab' },
 } as const;
-
-/** Adds a parameter to the query that keeps the chosen language. */
-const queryWith = ({ query }: View, pair: string): string => (query ? `${query}&${pair}` : `?${pair}`);
 
 function signInPage(view: View, kind: Kind): Page {
   const { t } = view;

@@ -25,9 +25,9 @@ function readLogo(path: string): Branding['logo'] {
 
 function parseColour(text: string): Colour | undefined {
   const digits = /^#?([0-9a-f]{3}|[0-9a-f]{6})$/i.exec(text)?.[1];
-  return digits
-    ? ([...Buffer.from(digits.length === 3 ? digits.replace(/./g, '$&$&') : digits, 'hex')] as Colour)
-    : undefined;
+  if (!digits) return undefined;
+  const sixDigits = digits.length === 3 ? digits.replace(/./g, '$&$&') : digits;
+  return [...Buffer.from(sixDigits, 'hex')] as Colour;
 }
 
 function parseContact(text: string): string | undefined {

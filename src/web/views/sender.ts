@@ -25,6 +25,9 @@ export interface CreateForm {
   refusal?: Html | undefined;
 }
 
+/** Adds a parameter to the query that keeps the chosen language. */
+export const queryWith = ({ query }: View, pair: string): string => (query ? `${query}&${pair}` : `?${pair}`);
+
 /** Escaping multiplies text, so a field comes back only at a sane length. */
 const kept = ({ typed }: CreateForm, name: string): string | undefined => typed[name]?.slice(0, 8192);
 
@@ -56,7 +59,8 @@ ${form.mailDomains.length > 0 && notify}
 function createForm(view: View, form: CreateForm, path: string, fields: Html, button: TextKey): Html {
   const { t } = view;
   const required = form.endToEnd === 'required';
-  const action = view.href(path) + (form.formToken ? `${view.query ? '&' : '?'}form=${form.formToken}` : '');
+  const query = form.formToken ? queryWith(view, `form=${form.formToken}`) : view.query;
+  const action = `${view.base}${path}${query}`;
   const apiKey = html`${label(view, 'api_key', 'apiKey')}
 <input id="api_key" name="api_key" type="password" required value="${kept(form, 'api_key')}" autocomplete="off" ${PRIVATE}>`;
   return html`<form id="create" action="${action}" ${FORM} data-token="${form.formToken}">
