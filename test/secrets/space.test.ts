@@ -1,4 +1,6 @@
-import { expect, test, vi } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { watchBound } from '../../src/storage/space/gauge.ts';
+import { storedBytesBound } from '../../src/storage/space/held.ts';
 import { newDatabase, newServer } from '../db/support.ts';
 import { newKey, repeat, statuses } from '../support/api.ts';
 import { expectProblem } from '../support/setup.ts';
@@ -39,13 +41,24 @@ test.each([60_000, 200_000])('simultaneous uploads of %i bytes overshoot by less
 test('a body whose statement is still waiting stays counted', async () => {
   const database = await newDatabase();
   const server = await newServer(database, LIMITED);
+  const { log, store } = server.services;
+  // A gauge beside the server's own, since only a gauge tells when its count has begun.
+  const gauge = await watchBound(storedBytesBound(store.db, LIMIT), { db: store.db, log, sweepInterval: 1 });
+  onTestFinished(gauge.stop);
+  const waiting = () => database.sql`
+    select from pg_locks join pg_database d on d.oid = database
+    where datname = current_database() and relation = 'secrets'::regclass and not granted`;
   let first;
   await database.sql.begin(async (transaction) => {
     await transaction`lock secrets in share mode`;
     first = post(server, 800_000);
-    await expect.poll(server.services.store.space.used).toBeGreaterThan(800_000);
-    await new Promise((resolve) => setTimeout(resolve, 1200));
-    expect(server.services.store.space.used()).toBeGreaterThan(800_000);
+    await expect.poll(waiting).not.toHaveLength(0);
+    gauge.add(800_000);
+    await expect.poll(() => gauge.recount() !== undefined).toBe(true);
+    // The count has begun, and in the time of a statement could have ended, if it didn't wait.
+    expect(await held(database)).toBe(0);
+    expect(gauge.usage().used).toBeGreaterThan(800_000);
+    expect(store.space.used()).toBeGreaterThan(800_000);
   });
   expect((await first).status).toBe(201);
 });
