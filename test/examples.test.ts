@@ -1,14 +1,15 @@
 // The manual's examples for curl and for operators, run as they are written.
-import { readFileSync } from 'node:fs';
-import { expect, test } from 'vitest';
+import { spawn } from 'node:child_process';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { expect, onTestFinished, test } from 'vitest';
 import { parseEnvFile } from '../src/server/settings/env-file.ts';
 import { parseSettings } from '../src/server/settings/index.ts';
-import { newMailServer } from './notify/receivers.ts';
+import { newMailServer, newReceiver } from './notify/receivers.ts';
 import { api, bearer } from './support/api.ts';
 import { startNginx } from './support/nginx.ts';
 import { freePort } from './support/ports.ts';
 import { newPostgres, programFolder } from './support/postgres.ts';
-import { run } from './support/process.ts';
+import { MAIN, run } from './support/process.ts';
 import { newDatabase, newFolder, newServer } from './support/setup.ts';
 import { tool } from './support/tools.ts';
 
@@ -96,6 +97,59 @@ test.runIf(tool('initdb'))("a backup holds no secret's row, and a move holds the
   const url = postgres.url.replace(/postgres$/, 'moved');
   await bash(move, { PATH, OLD_DATABASE_URL: postgres.url, DATABASE_URL: url });
   expect((await (await newServer({ url })).read(made)).status).toBe(200);
+});
+
+test("the operator's commands revoke by link, by creator and after a restore", async () => {
+  const own = await newDatabase();
+  const node = await newServer(own, { NAMED_API_KEYS: 'ci:one,ann:two' });
+  const create = (key) => node.create(undefined, bearer(key));
+  const reported = await create('two');
+  const secrets = [reported, await create('one'), await create('two')];
+  const states = () => Promise.all(secrets.map(async (made) => (await node.status(made)).state));
+  const variables = { NODE: process.execPath, MAIN, DATABASE_URL: own.url, link: reported.url };
+  const operate = (example) => bash(`readonce() { "$NODE" "$MAIN" "$@"; }\n${example}`, variables);
+
+  await operate(examplesIn('docs/operations.md').find((example) => example.startsWith('readonce takedown')));
+  expect(await states()).toEqual(['revoked', 'revoked', 'pending']);
+  await operate(examplesIn('docs/recovery.md')[0]);
+  expect(await states()).toEqual(['revoked', 'revoked', 'revoked']);
+});
+
+test.runIf(tool('initdb'))('a channel is switched off at once, with its waiting events', async () => {
+  const postgres = await newPostgres();
+  const receiver = await newReceiver(() => 500);
+  const node = await newServer(postgres, receiver.settings);
+  await node.create();
+  await node.stop();
+  const left = () => postgres.query('select from notify_channels union all select from notify_outbox');
+  expect(await left()).toHaveLength(2);
+
+  const example = examplesIn('docs/notifications.md').find((text) => text.startsWith('psql'));
+  await bash(example, { PATH: `${programFolder()}:${process.env.PATH}`, DATABASE_URL: postgres.url });
+  expect(await left()).toHaveLength(0);
+});
+
+test.runIf(tool('initdb') && tool('pgbouncer'))("PgBouncer's settings serve a secret", async () => {
+  const postgres = await newPostgres();
+  const folder = newFolder();
+  const port = await freePort();
+  const [ini] = examplesIn('docs/database.md', 'ini');
+  const here = ini.replace('5432', postgres.port).replace('6432', port).replace('/etc/pgbouncer', folder);
+  writeFileSync(`${folder}/pgbouncer.ini`, `${here}unix_socket_dir =\n`);
+  writeFileSync(`${folder}/userlist.txt`, '"readonce" "throwaway"\n');
+  // PgBouncer won't run as root.
+  const user = process.getuid() === 0 ? { uid: 65_534, gid: 65_534 } : {};
+  const pooler = spawn(tool('pgbouncer'), [`${folder}/pgbouncer.ini`], { stdio: 'ignore', ...user });
+  onTestFinished(() => pooler.kill('SIGKILL'));
+
+  const node = await newServer({ url: `postgres://readonce:throwaway@127.0.0.1:${port}/postgres` });
+  expect((await node.read(await node.create())).status).toBe(200);
+  await node.stop();
+});
+
+test('the settings for mail are valid', () => {
+  const example = examplesIn('docs/notifications.md').find((text) => text.startsWith('SMTP_URL'));
+  expect(parseSettings(parseEnvFile(example)).READER_DOMAINS).toEqual(['example.com', 'example.org']);
 });
 
 test.each(['database', 'embedded-database', 'settings', 'storage'])(

@@ -127,6 +127,15 @@ test.runIf(asRoot && process.platform === 'linux')('it serves under a user id th
   expect([statSync(`${DATA_DIR}/postgres`).uid, existsSync(`${DATA_DIR}/initdb.partial`)]).toEqual([uid, false]);
 });
 
+test.runIf(own)("the manual's psql reaches the database of a running server", async () => {
+  const DATA_DIR = `${newFolder()}/data`;
+  await api(await newProcess({ DATA_DIR }).listening).create();
+  const [example] = /^psql .*/m.exec(readFileSync('docs/embedded-database.md', 'utf8'));
+  const env = { PATH: `${own.bin}:${process.env.PATH}`, DATA_DIR };
+  const { stdout } = await run('sh', ['-c', example], { env, input: 'select state from secrets' });
+  expect(stdout).toContain('pending');
+});
+
 test('a command joins the database of a running server, starts that of a stopped one, and never makes one', async () => {
   const DATA_DIR = `${newFolder()}/data, with a comma`;
   const env = { PATH: process.env.PATH, DATA_DIR };
