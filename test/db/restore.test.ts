@@ -6,7 +6,7 @@ import { eitherOf, newPostgres, pg } from '../support/postgres.ts';
 import { MAIN, run } from '../support/process.ts';
 import { expectProblem, newFolder } from '../support/setup.ts';
 import { tool } from '../support/tools.ts';
-import { partsIn, putFile, streaming } from '../support/uploads.ts';
+import { partsIn, putFile, streaming, uploaded } from '../support/uploads.ts';
 import { expectToServe, newDatabase, newServer } from './support.ts';
 
 const readonce = ({ url }, ...args) =>
@@ -55,6 +55,16 @@ describe('with a lower counter', () => {
     expect((await newcomer.status(made)).views).toBe(0);
   });
 
+  test("a secret that the copy doesn't have gets 503, since it may be whole elsewhere", async () => {
+    const database = await newDatabase();
+    const node = await newServer(database);
+    await node.create();
+    const later = await node.create();
+    await database.sql`delete from secrets where id = ${later.id}`;
+    await goBack(database);
+    expectProblem(await node.read(later), 503, 'unavailable');
+  });
+
   test('--keep serves the copy, on every node and without a restart', async () => {
     const database = await newDatabase();
     const nodes = [await newServer(database), await newServer(database)];
@@ -82,6 +92,14 @@ describe('with a lower counter', () => {
     expect((await node.fill(asked)).status).toBe(404);
     expect((await node.read(replayable, key)).status).toBe(404);
     await expectToServe(node);
+  });
+
+  test('--revoke ends open uploads, which may have become secrets since', async () => {
+    const database = await newDatabase();
+    const node = await newServer(database, { FILE_STORE: newFolder() });
+    const { fields } = await uploaded(node, randomBytes(1000));
+    await readonce(database, 'restored', '--revoke');
+    expectProblem(await node.post(fields), 400, 'invalid_request', /upload is unknown/);
   });
 
   test('a copy that can open nothing is served', async () => {
