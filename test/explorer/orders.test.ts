@@ -1,15 +1,18 @@
-// Every order of the statements of a few actors. `npm run explore` runs all the scenes, and `npm test` a part.
+// Every order of the statements of a few actors. `npm run explore` runs all the scenes, and `npm run test:all` a part.
 import { expect, test } from 'vitest';
+import { WORKERS } from '../support/citus.ts';
 import { explore } from './explore.ts';
 import { QUICK, WHOLE } from './scenes.ts';
 import { newStage } from './stage.ts';
 
 const whole = process.env.EXPLORE === 'all';
+/** On Citus, each order takes several times as long. */
+const timeout = (whole ? 3_000_000 : 300_000) * (WORKERS.length > 0 ? 10 : 1);
 const stages = [await newStage(), await newStage(), await newStage()];
 
 test.each(Object.entries(whole ? WHOLE : QUICK))(
   'every order keeps every promise: %s',
-  { timeout: whole ? 3_000_000 : 300_000 },
+  { timeout },
   async (name, scenes) => {
     const started = performance.now();
     const waiting = scenes.values();

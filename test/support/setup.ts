@@ -1,6 +1,6 @@
 // What a test file needs: a database of its own, and servers on it. All of it is removed after the file.
 import { randomBytes } from 'node:crypto';
-import { expect, inject } from 'vitest';
+import { expect, inject, vi } from 'vitest';
 import { pool } from '../../src/db/database.ts';
 import { defaultLimits } from '../../src/server/limits.ts';
 import { createLog } from '../../src/server/log.ts';
@@ -31,7 +31,10 @@ export async function newDatabase(options) {
   const workers = await joinCluster(url, name, options);
   afterFile(async () => {
     await sql.end();
-    for (const server of [admin, ...workers]) await server.unsafe(`drop database ${name} with (force)`);
+    for (const server of [admin, ...workers]) {
+      // A drop waits five seconds for others to leave, and Citus's maintenance daemon may take longer.
+      await vi.waitFor(() => server.unsafe(`drop database ${name} with (force)`), { timeout: 60_000 });
+    }
     await Promise.all(workers.map((worker) => worker.end()));
     await admin.end();
   });
