@@ -117,6 +117,18 @@ describe('in the middle of an upload', () => {
     expect([await database.count(), await unattached()]).toEqual([before, 0]);
   });
 
+  test('so is a file on standard input that is written to', async () => {
+    const line = await newLine(server);
+    const user = userWith({ a: 16 * MIB }, line);
+    const stalled = line.stallAfter(100_000, 'up');
+    const sending = user.shell('readonce send < a');
+    await stalled;
+    writeFileSync(`${user.cwd}/a`, 'x', { flag: 'r+' });
+    line.resume();
+    expect(await sending).toMatchObject({ code: 8, stdout: '', stderr: expect.stringContaining('input: it changed') });
+    expect(await unattached()).toBe(0);
+  });
+
   test('Ctrl-C takes it off the server', async () => {
     const { line, sending } = await halfway('--file', 'data/a');
     expect(await unattached()).toBe(1);

@@ -11,7 +11,7 @@ import type { Connection } from '../../client/transport/calls.js';
 import { Failure } from '../exit.js';
 import { askHidden, tell } from '../terminal.js';
 import { fileItem, folderItems, reading, unsendable } from './files.js';
-import { type Piped, readPipe, sizeOfStandardInput } from './pipes.js';
+import { type Piped, readPipe, sizeOfStandardInput, standardInputChunks } from './pipes.js';
 
 const NAMELESS = 'secret.bin';
 const MOST_RENAMED_TOLD = 10;
@@ -40,7 +40,7 @@ async function itemsAt(connection: Connection, path: string): Promise<Item[]> {
 /** Text if it can be, and otherwise a file. */
 async function standardInput(connection: Connection): Promise<string | FileItem> {
   if (process.stdin.isTTY) return askHidden('Secret');
-  const piped = await readPipe(connection, process.stdin, 'standard input');
+  const piped = await readPipe(connection, standardInputChunks(), 'standard input');
   if (piped.rest) {
     tell(`The input is too long for text, so it goes as the file ${NAMELESS}.`);
     return { ...pipedItem(NAMELESS, piped), size: sizeOfStandardInput(piped.head) };

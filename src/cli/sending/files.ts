@@ -10,7 +10,7 @@ import { Failure, fileFailure, reasonOf } from '../exit.js';
 const READ_BYTES = 512 * 1024;
 
 /** A file that is written to meanwhile would arrive as a mixture that never existed. */
-function checkUnchanged(before: Stats, now: Stats): void {
+export function checkUnchanged(before: Stats, now: Stats): void {
   if (now.nlink === 0 && before.nlink > 0) throw new Error('it was deleted while it was read');
   const same = now.ino === before.ino && now.size === before.size && now.mtimeMs === before.mtimeMs;
   if (!same) throw new Error('it changed while it was read');

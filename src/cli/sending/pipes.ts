@@ -1,11 +1,11 @@
 // Input that tells its length only by ending.
 import { fstatSync, readSync } from 'node:fs';
-import type { Readable } from 'node:stream';
 import { limitsOf, MOST_UNTOLD_BYTES } from '../../client/operations/limits.js';
 import { LARGE_BYTES } from '../../client/rules/limits.js';
 import { type Chunks, joined, splitHead } from '../../client/streams/chunks.js';
 import type { Connection } from '../../client/transport/calls.js';
 import { fileFailure } from '../exit.js';
+import { checkUnchanged } from './files.js';
 
 export interface Piped {
   /** All of it, unless there is a rest. */
@@ -14,7 +14,7 @@ export interface Piped {
   rest?: Chunks;
 }
 
-async function* named(stream: Readable, name: string): AsyncGenerator<Uint8Array> {
+async function* named(stream: AsyncIterable<Uint8Array>, name: string): AsyncGenerator<Uint8Array> {
   try {
     yield* stream;
   } catch (error) {
@@ -23,7 +23,11 @@ async function* named(stream: Readable, name: string): AsyncGenerator<Uint8Array
 }
 
 /** Reads as much as could go in one body, and leaves the rest to be streamed. */
-export async function readPipe(connection: Connection, stream: Readable, name: string): Promise<Piped> {
+export async function readPipe(
+  connection: Connection,
+  stream: AsyncIterable<Uint8Array>,
+  name: string,
+): Promise<Piped> {
   const start = await splitHead(named(stream, name), LARGE_BYTES + 1);
   if (start.head.length <= LARGE_BYTES) return { head: start.head };
 
@@ -31,6 +35,16 @@ export async function readPipe(connection: Connection, stream: Readable, name: s
   const mostInBody = limits?.max_secret_bytes ?? MOST_UNTOLD_BYTES;
   const { head, rest } = await splitHead(joined(start.head, start.rest), mostInBody + 1);
   return head.length <= mostInBody ? { head } : { head, rest };
+}
+
+/** With `< file` it is a file, which may be written to meanwhile. */
+export async function* standardInputChunks(): AsyncGenerator<Uint8Array> {
+  const before = fstatSync(0);
+  for await (const chunk of process.stdin) {
+    if (before.isFile()) checkUnchanged(before, fstatSync(0));
+    yield chunk;
+  }
+  if (before.isFile()) checkUnchanged(before, fstatSync(0));
 }
 
 /** With `< file` the length is known after all, unless another program has already read part of that file. */
