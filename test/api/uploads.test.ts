@@ -87,7 +87,7 @@ describe('tus', () => {
     ]);
     const upload = await newUpload(server, 5);
     expect(upload.begun.headers.location).toBe(`${server.address}/uploads/${upload.id}`);
-    for (const answer of [upload.begun, await upload.head(), await upload.patch(0, 'ab')]) {
+    for (const answer of [upload.begun, await upload.head(), await upload.patch(0, 'ab'), await upload.patch(9, 'x')]) {
       expect(answer.headers['tus-resumable']).toBe('1.0.0');
       expect(Date.parse(answer.headers['upload-expires']) - Date.now()).toBeGreaterThan(3500_000);
     }
@@ -96,7 +96,6 @@ describe('tus', () => {
       'upload-length': '5',
       'cache-control': 'no-store',
     });
-    expect((await upload.patch(9, 'x')).headers['tus-resumable']).toBe('1.0.0');
   });
 
   test.each([

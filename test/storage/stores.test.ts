@@ -196,22 +196,25 @@ describe.runIf(s3)('an S3 that fails', async () => {
     expect((await server.read(made, streaming())).bytes.equals(BYTES)).toBe(true);
   });
 
-  test('acknowledges no byte of a part that it has refused, and is asked again after a single 503', async () => {
-    const upload = await newUpload(server, BYTES.length);
-    const refuseOnce = new Set();
-    const failingWhen = (refuses) => (request, response) =>
-      request.method === 'PUT' && refuses(request.url)
-        ? response.writeHead(503).end()
-        : forward(request, response, s3.settings.AWS_ENDPOINT_URL + request.url);
-    fault = failingWhen((url) => url.endsWith(`-${MIB}`));
-    expectProblem(await upload.patch(0, BYTES), 503, 'unavailable');
-    const offset = await upload.offset();
-    expect(offset).toBeLessThanOrEqual(MIB);
-    fault = failingWhen((url) => !refuseOnce.has(url) && refuseOnce.add(url));
-    expect((await upload.patch(offset, BYTES.subarray(offset))).status).toBe(204);
-    fault = undefined;
-    expect((await server.read(await server.create(upload.fields), streaming())).bytes.equals(BYTES)).toBe(true);
-  });
+  test.each([429, 503])(
+    'acknowledges no byte of a part that got %i, and is asked again after just one',
+    async (status) => {
+      const upload = await newUpload(server, BYTES.length);
+      const refuseOnce = new Set();
+      const failingWhen = (refuses) => (request, response) =>
+        request.method === 'PUT' && refuses(request.url)
+          ? response.writeHead(status).end()
+          : forward(request, response, s3.settings.AWS_ENDPOINT_URL + request.url);
+      fault = failingWhen((url) => url.endsWith(`-${MIB}`));
+      expectProblem(await upload.patch(0, BYTES), 503, 'unavailable');
+      const offset = await upload.offset();
+      expect(offset).toBeLessThanOrEqual(MIB);
+      fault = failingWhen((url) => !refuseOnce.has(url) && refuseOnce.add(url));
+      expect((await upload.patch(offset, BYTES.subarray(offset))).status).toBe(204);
+      fault = undefined;
+      expect((await server.read(await server.create(upload.fields), streaming())).bytes.equals(BYTES)).toBe(true);
+    },
+  );
 
   test('with a wrong key, lets the node start, and names the refusal but not the key', async () => {
     const node = await newServer(database, { ...s3.settings, AWS_SECRET_ACCESS_KEY: 'the-wrong-key' });

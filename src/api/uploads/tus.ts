@@ -126,6 +126,8 @@ async function admitPatch(
   exchange: Exchange,
 ): Promise<{ files: Files; upload: OpenUpload; room: number; overflow(): Problem }> {
   const { files, limit, upload: found } = await addressed(exchange);
+  // tus asks for this in every answer to a PATCH, refusals included.
+  exchange.headers = { ...exchange.headers, 'upload-expires': found.keepUntil.toUTCString() };
   if (exchange.incoming.headers['content-type']?.split(';')[0]?.trim().toLowerCase() !== PATCH_TYPE) {
     throw new Problem('invalid_request', `Content-Type must be ${PATCH_TYPE}.`, { status: 415 });
   }

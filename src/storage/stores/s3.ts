@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { AwsV4Signer } from 'aws4fetch';
 import { type FileStore, StoreError } from './file-store.js';
 
-/** S3 answers 500 or 503 now and then, and asks to be tried again. */
+/** A store answers 429, 500 or 503 now and then, and asks to be tried again. */
 const PAUSES_MS = [100, 400];
 const MOST_KEYS = 1000;
 
@@ -103,7 +103,7 @@ export function s3Store(bucket: Bucket): FileStore {
     for (const pause of PAUSES_MS) {
       try {
         const answer = await send(given);
-        if (answer.status < 500) return answer;
+        if (answer.status < 500 && answer.status !== 429) return answer;
       } catch (error) {
         if (!(error as Error).cause) throw error;
       }
