@@ -1,6 +1,6 @@
 // The parts of an upload. Each has a key of its own, which binds it to its upload, its run and its offset.
 import type { Manifest } from './manifest.js';
-import { type BoxWriter, beginBox, decryptInPlace, derive, EnvelopeError } from './primitives.js';
+import { type BoxWriter, beginBox, decrypt, derive, EnvelopeError } from './primitives.js';
 
 type File = Pick<Manifest, 'uploadId' | 'fileKey'>;
 
@@ -23,13 +23,12 @@ function partKey({ uploadId, fileKey }: File, place: Place): Buffer {
   return derive('part', [fileKey], [uploadId, partName(place)]);
 }
 
-export function beginPart(file: File, place: Place): BoxWriter {
-  return beginBox(partKey(file, place), file.uploadId);
+export function beginPart(file: File, place: Place, room: Buffer): BoxWriter {
+  return beginBox(partKey(file, place), file.uploadId, room);
 }
 
-/** The box is overwritten, so that a part takes its size in memory only once. */
-export function openPart(file: File, part: Part, box: Buffer): Buffer {
-  const bytes = decryptInPlace(partKey(file, part), file.uploadId, box);
+export function openPart(file: File, part: Part, box: Buffer, room: Buffer): Buffer {
+  const bytes = decrypt(partKey(file, part), file.uploadId, box, room);
   if (bytes?.length !== part.size) throw new EnvelopeError('damaged', 'a part fails authentication');
   return bytes;
 }

@@ -6,8 +6,8 @@ const VERSION = 1;
 const LENGTH_BYTES = 4;
 const NONCE_BYTES = 12;
 const TAG_BYTES = 16;
+export const BOX_OVERHEAD = NONCE_BYTES + TAG_BYTES;
 const SLICE_BYTES = 64 * 1024;
-const SMALL_PIECE_BYTES = 4096;
 const NO_SALT = Buffer.alloc(32);
 const FIRST_BLOCK = Buffer.of(1);
 
@@ -59,67 +59,52 @@ function transform(cipher: CipherGCM | DecipherGCM, input: Buffer, output: Buffe
   return start + input.length;
 }
 
-function newCipher(key: Buffer, id: string): { nonce: Buffer; cipher: CipherGCM } {
-  const nonce = randomBytes(NONCE_BYTES);
-  const cipher = createCipheriv('aes-256-gcm', key, nonce, { authTagLength: TAG_BYTES }).setAAD(associatedData(id));
-  return { nonce, cipher };
-}
-
-/** Returns a box: nonce, ciphertext, tag. */
-export function encrypt(key: Buffer, id: string, ...plaintext: Buffer[]): Buffer {
-  const { nonce, cipher } = newCipher(key, id);
-  const box = Buffer.allocUnsafe(plaintext.reduce((size, part) => size + part.length, NONCE_BYTES + TAG_BYTES));
-  let at = nonce.copy(box);
-  for (const part of plaintext) at = transform(cipher, part, box, at);
-  cipher.final();
-  cipher.getAuthTag().copy(box, at);
-  return box;
-}
-
 /** A box whose plaintext is still arriving. */
 export interface BoxWriter {
   add(plaintext: Buffer): void;
-  /** Returns the box, in pieces. */
-  end(): Buffer[];
+  /** Returns the box: nonce, ciphertext, tag. */
+  end(): Buffer;
 }
 
-export function beginBox(key: Buffer, id: string): BoxWriter {
-  const { nonce, cipher } = newCipher(key, id);
-  const pieces = [nonce];
+/** The box is written into `room`, which needs `BOX_OVERHEAD` bytes more than the plaintext. */
+export function beginBox(key: Buffer, id: string, room: Buffer): BoxWriter {
+  const nonce = randomBytes(NONCE_BYTES);
+  const cipher = createCipheriv('aes-256-gcm', key, nonce, { authTagLength: TAG_BYTES }).setAAD(associatedData(id));
+  let at = nonce.copy(room);
   return {
     add(plaintext) {
-      const piece = cipher.update(plaintext);
-      const last = pieces.at(-1) as Buffer;
-      // A list of one-byte pieces would take a hundred times what it holds.
-      if (last.length + piece.length <= SMALL_PIECE_BYTES) pieces[pieces.length - 1] = Buffer.concat([last, piece]);
-      else pieces.push(piece);
+      at = transform(cipher, plaintext, room, at);
     },
     end() {
       cipher.final();
-      return [...pieces, cipher.getAuthTag()];
+      room.set(cipher.getAuthTag(), at);
+      return room.subarray(0, at + TAG_BYTES);
     },
   };
 }
 
-function decryptInto(output: Buffer, key: Buffer, id: string, box: Buffer): Buffer | undefined {
-  if (box.length < NONCE_BYTES + TAG_BYTES) return undefined;
+export function encrypt(key: Buffer, id: string, ...plaintext: Buffer[]): Buffer {
+  const size = plaintext.reduce((total, part) => total + part.length, BOX_OVERHEAD);
+  const box = beginBox(key, id, Buffer.allocUnsafe(size));
+  for (const part of plaintext) box.add(part);
+  return box.end();
+}
+
+/** Returns nothing unless the box authenticates, or if its plaintext doesn't fit into `room`. */
+export function decrypt(
+  key: Buffer,
+  id: string,
+  box: Buffer,
+  room: Buffer = Buffer.allocUnsafe(box.length),
+): Buffer | undefined {
+  if (box.length < BOX_OVERHEAD || box.length - BOX_OVERHEAD > room.length) return undefined;
   const decipher = createDecipheriv('aes-256-gcm', key, box.subarray(0, NONCE_BYTES), { authTagLength: TAG_BYTES });
   decipher.setAAD(associatedData(id)).setAuthTag(box.subarray(-TAG_BYTES));
-  const end = transform(decipher, box.subarray(NONCE_BYTES, -TAG_BYTES), output, 0);
+  const end = transform(decipher, box.subarray(NONCE_BYTES, -TAG_BYTES), room, 0);
   try {
     decipher.final();
-    return output.subarray(0, end);
+    return room.subarray(0, end);
   } catch {
     return undefined;
   }
-}
-
-/** Returns nothing unless the box authenticates. */
-export function decrypt(key: Buffer, id: string, box: Buffer): Buffer | undefined {
-  return decryptInto(Buffer.allocUnsafe(box.length), key, id, box);
-}
-
-/** The same, but the plaintext takes the box's place, whether or not it authenticates. */
-export function decryptInPlace(key: Buffer, id: string, box: Buffer): Buffer | undefined {
-  return decryptInto(box, key, id, box);
 }

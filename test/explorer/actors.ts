@@ -1,5 +1,4 @@
 // Who can act on a secret. `act` calls the real code with a store of its own, and returns what a client would be told.
-import { buffer } from 'node:stream/consumers';
 import { confirm, discard } from '../../src/secrets/arrival.ts';
 import { createFromUpload } from '../../src/secrets/attach.ts';
 import { sendPin } from '../../src/secrets/named-reader.ts';
@@ -20,12 +19,18 @@ export const PIN_LIFETIME = 15 * 60;
 
 export const caller = { gone: () => false, hold() {}, holdDownload() {}, timings: { queue: 0, hash: 0, database: 0 } };
 
+async function collect(pieces) {
+  const copies = [];
+  for await (const piece of pieces(() => {})) copies.push(Buffer.from(piece));
+  return Buffer.concat(copies);
+}
+
 /** An upload is streamed to its end. If that breaks, there are no bytes. */
 async function readWhole(store, { id, code, proof }, request) {
   const outcome = await read(store, caller, { id, code, proof, streams: true, ...request });
   if (outcome.kind !== 'revealed') return outcome;
   const { bytes, pieces } = outcome.content;
-  return { kind: 'revealed', bytes: bytes ?? (await buffer(pieces(() => {})).catch(() => undefined)) };
+  return { kind: 'revealed', bytes: bytes ?? (await collect(pieces).catch(() => undefined)) };
 }
 
 /** A secret without a passphrase ignores theirs. */

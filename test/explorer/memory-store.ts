@@ -5,7 +5,7 @@ export function newMemoryStore() {
   const inside = (folder) => [...files.keys()].filter((name) => name.startsWith(`${folder}/`));
   return {
     store: {
-      put: async (name, pieces) => void files.set(name, Buffer.concat(pieces)),
+      put: async (name, bytes) => void files.set(name, Buffer.from(bytes)),
       get: async (name) => files.has(name) && Buffer.from(files.get(name)),
       async delete(names) {
         for (const name of names) files.delete(name);

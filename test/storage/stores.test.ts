@@ -30,8 +30,8 @@ describe.each([
 
   test.runIf(settings)('gives back exactly what was put, and nothing for what was not', async () => {
     const store = await fresh();
-    await store.put('a/whole', [BYTES.subarray(0, 5), Buffer.alloc(0), BYTES.subarray(5)]);
-    await store.put('a/empty', []);
+    await store.put('a/whole', BYTES);
+    await store.put('a/empty', Buffer.alloc(0));
     expect((await store.get('a/whole')).equals(BYTES)).toBe(true);
     expect([await store.get('a/empty'), await store.get('a/none'), await store.get('b/none')]).toEqual([
       Buffer.alloc(0),
@@ -42,7 +42,7 @@ describe.each([
 
   test.runIf(settings)('lists one folder, and deletes just what it is told to', async () => {
     const store = await fresh();
-    for (const name of ['a/1', 'a/2', 'ab/1', 'top']) await store.put(name, [Buffer.from(name)]);
+    for (const name of ['a/1', 'a/2', 'ab/1', 'top']) await store.put(name, Buffer.from(name));
     expect([(await store.list('')).sort(), (await store.list('a')).sort(), await store.list('c')]).toEqual([
       ['a', 'ab', 'top'],
       ['1', '2'],
@@ -59,7 +59,7 @@ describe.each([
     const left = names.values();
     await Promise.all(
       repeat(8, async () => {
-        for (const name of left) await store.put(name, []);
+        for (const name of left) await store.put(name, Buffer.alloc(0));
       }),
     );
     expect(new Set(await store.list('many')).size).toBe(1001);
@@ -81,7 +81,7 @@ describe.each([
     await first.revoke(await first.create(ended.fields));
     await database.sql`delete from uploads where id = ${orphan.id}`;
     const strangers = ['notes/begun', `${orphan.id}/notes`];
-    for (const name of strangers) await store.put(name, [Buffer.from('not ours')]);
+    for (const name of strangers) await store.put(name, Buffer.from('not ours'));
     await first.stop();
 
     const server = await newServer(database, settings);
@@ -100,9 +100,9 @@ describe.each([
 test("a folder's files are private, and it takes none that its disk has no room for", async () => {
   const folder = newFolder();
   const store = folderStore(folder, () => 10);
-  await store.put('a/b', [Buffer.alloc(10)]);
+  await store.put('a/b', Buffer.alloc(10));
   expect([`${folder}/a`, `${folder}/a/b`].map((path) => statSync(path).mode & 0o777)).toEqual([0o700, 0o600]);
-  await expect(store.put('a/c', [Buffer.alloc(11)])).rejects.toThrow(StorageFull);
+  await expect(store.put('a/c', Buffer.alloc(11))).rejects.toThrow(StorageFull);
   await expect(open({ FILE_STORE: `${folder}/a/b` })).rejects.toThrow(/can't use FILE_STORE/);
 });
 
@@ -135,8 +135,8 @@ test('a part that may have been counted stays, when the store fails just before 
   });
   const store = {
     ...files.store,
-    async put(name, pieces) {
-      if (name.endsWith('-0')) return files.store.put(name, pieces);
+    async put(name, bytes) {
+      if (name.endsWith('-0')) return files.store.put(name, bytes);
       await committed;
       throw new StoreError('it is unreachable');
     },

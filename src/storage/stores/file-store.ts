@@ -3,8 +3,8 @@
  * twice under one name. Every method throws `StoreError`, or `StorageFull` if there is no room.
  */
 export interface FileStore {
-  /** Resolves once the bytes are durable. */
-  put(name: string, pieces: Buffer[]): Promise<void>;
+  /** Resolves once the bytes are durable, and the caller may overwrite them. */
+  put(name: string, bytes: Buffer): Promise<void>;
   /** Returns nothing if there is no such name. */
   get(name: string): Promise<Buffer | undefined>;
   /** A name that isn't there is no error. */
@@ -22,7 +22,7 @@ export class StoreError extends Error {}
 export function within(store: FileStore, folder: string): FileStore {
   const inside = (name: string): string => (name ? `${folder}/${name}` : folder);
   return {
-    put: (name, pieces) => store.put(inside(name), pieces),
+    put: (name, bytes) => store.put(inside(name), bytes),
     get: (name) => store.get(inside(name)),
     delete: (names) => store.delete(names.map(inside)),
     list: (name) => store.list(inside(name)),

@@ -53,11 +53,11 @@ async function createFile(path: string): Promise<FileHandle> {
   }
 }
 
-async function write(path: string, pieces: Buffer[], size: number): Promise<void> {
+async function write(path: string, bytes: Buffer): Promise<void> {
   await using(createFile(path), async (file) => {
-    const { bytesWritten } = await file.writev(pieces);
+    const { bytesWritten } = await file.write(bytes);
     // A disk that fills up takes some of the bytes, and reports no error.
-    if (bytesWritten < size) throw Object.assign(new Error(), { code: 'ENOSPC' });
+    if (bytesWritten < bytes.length) throw Object.assign(new Error(), { code: 'ENOSPC' });
     await file.datasync();
   });
   await syncFolder(dirname(path));
@@ -104,11 +104,10 @@ export function folderStore(root: string, room: () => number): FileStore {
 
   return {
     assertRoom,
-    put: (name, pieces) =>
+    put: (name, bytes) =>
       attempt('write to', async () => {
-        const size = pieces.reduce((total, { length }) => total + length, 0);
-        assertRoom(size);
-        await write(join(root, name), pieces, size);
+        assertRoom(bytes.length);
+        await write(join(root, name), bytes);
       }),
     get: (name) => attempt('read from', () => using(open(join(root, name), 'r'), readWhole).catch(unlessMissing)),
     list: (folder) => attempt('list', async () => (await readdir(join(root, folder)).catch(unlessMissing)) ?? []),

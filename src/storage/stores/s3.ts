@@ -1,5 +1,5 @@
 // A file store in a bucket of S3, or of anything that speaks its protocol. It is loaded only when it is used.
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import * as http from 'node:http';
 import * as https from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -28,7 +28,7 @@ interface Call {
   method: 'GET' | 'PUT' | 'POST';
   key?: string;
   query?: Record<string, string>;
-  body?: Buffer[];
+  body?: Buffer;
 }
 
 interface Answer {
@@ -41,12 +41,6 @@ function bucketUrl({ name, endpoint, region }: Bucket): string {
   const host = `s3.${region}.amazonaws.com${region.startsWith('cn-') ? '.cn' : ''}`;
   // AWS's certificate doesn't cover a bucket's own host if its name has a dot.
   return name.includes('.') ? `https://${host}/${name}` : `https://${name}.${host}`;
-}
-
-function digest(algorithm: string, pieces: Buffer[]): Buffer {
-  const hash = createHash(algorithm);
-  for (const piece of pieces) hash.update(piece);
-  return hash.digest();
 }
 
 const ENTITIES: Record<string, string> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" };
@@ -70,17 +64,19 @@ export function s3Store(bucket: Bucket): FileStore {
   const agent = new Agent({ keepAlive: true, timeout: 4000 });
   const signing = { service: 's3', region, accessKeyId, secretAccessKey, sessionToken, cache: new Map() };
 
-  async function send({ method, key = '', query = {}, body = [] }: Call): Promise<Answer> {
+  async function send({ method, key = '', query = {}, body = Buffer.alloc(0) }: Call): Promise<Answer> {
     const pairs = Object.entries(query).map((pair) => pair.map(encodeURIComponent).join('='));
     const url = `${base}/${key}${pairs.length > 0 ? '?' : ''}${pairs.join('&')}`;
     // Signing the body's hash has S3 check that it arrived as it was sent. A delete of several keys demands an MD5 too.
     const hashes = {
-      'x-amz-content-sha256': digest('sha256', body).toString('hex'),
-      ...(method === 'POST' && { 'content-md5': digest('md5', body).toString('base64') }),
+      'x-amz-content-sha256': hash('sha256', body, 'hex'),
+      ...(method === 'POST' && { 'content-md5': hash('md5', body, 'base64') }),
     };
     const signed = await new AwsV4Signer({ ...signing, method, url, headers: hashes }).sign();
-    const length = body.reduce((total, piece) => total + piece.length, 0);
-    const headers = { ...Object.fromEntries(signed.headers), ...(method !== 'GET' && { 'content-length': length }) };
+    const headers = {
+      ...Object.fromEntries(signed.headers),
+      ...(method !== 'GET' && { 'content-length': body.length }),
+    };
 
     const signal = AbortSignal.timeout(timeoutMs);
     return new Promise((resolve, reject) => {
@@ -93,8 +89,7 @@ export function s3Store(bucket: Bucket): FileStore {
         answer.on('data', (chunk) => chunks.push(chunk)).on('error', fail);
         answer.on('end', () => resolve({ status: answer.statusCode ?? 0, body: Buffer.concat(chunks) }));
       });
-      for (const piece of body) sent.write(piece);
-      sent.on('error', fail).end();
+      sent.on('error', fail).end(body);
     });
   }
 
@@ -121,8 +116,8 @@ export function s3Store(bucket: Bucket): FileStore {
   return {
     assertRoom() {},
 
-    async put(name, pieces) {
-      await succeed({ method: 'PUT', key: prefix + name, body: pieces });
+    async put(name, body) {
+      await succeed({ method: 'PUT', key: prefix + name, body });
     },
 
     async get(name) {
@@ -136,7 +131,7 @@ export function s3Store(bucket: Bucket): FileStore {
       for (let at = 0; at < names.length; at += MOST_KEYS) {
         const objects = names.slice(at, at + MOST_KEYS).map((name) => `<Object><Key>${prefix}${name}</Key></Object>`);
         const xml = `<Delete><Quiet>true</Quiet>${objects.join('')}</Delete>`;
-        const body = await succeed({ method: 'POST', query: { delete: '' }, body: [Buffer.from(xml)] });
+        const body = await succeed({ method: 'POST', query: { delete: '' }, body: Buffer.from(xml) });
         // Keys that it couldn't delete are reported inside a 200.
         if (body.includes('<Error>')) throw refusal({ status: 200, body });
       }

@@ -13,7 +13,7 @@ export async function recallCounter(store: FileStore): Promise<number> {
 }
 
 export async function rememberCounter(store: FileStore, counter: number): Promise<void> {
-  await store.put(`${FOLDER}/${counter}`, []);
+  await store.put(`${FOLDER}/${counter}`, Buffer.alloc(0));
   // The one before stays too, or a listing that is under way might miss both the new name and the old.
   const older = (await counters(store)).filter((known) => known < counter).sort((a, b) => b - a);
   await store.delete(older.slice(1).map((known) => `${FOLDER}/${known}`));

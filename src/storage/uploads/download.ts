@@ -1,8 +1,9 @@
 // An upload's bytes, a part at a time. No byte leaves here before its whole part has been authenticated.
-import type { Manifest } from '../../crypto/manifest.js';
+import { type Manifest, sizeOf } from '../../crypto/manifest.js';
 import { openPart, type Part, partName, partsOf } from '../../crypto/parts.js';
 import { StoreError } from '../stores/file-store.js';
 import { FEW_TRANSFERS, type Files } from './files.js';
+import { roomsOf } from './rooms.js';
 
 /** From `start` up to `end`, which isn't included. */
 export interface Span {
@@ -10,20 +11,28 @@ export interface Span {
   end: number;
 }
 
-/** Call it once. `breakOff` is called if the secret is revoked meanwhile. */
+/** Call it once. A piece is overwritten after the next has been asked for. `breakOff` is called if the secret is revoked meanwhile. */
 export type Pieces = (breakOff: () => void) => AsyncIterable<Buffer>;
+
+interface Loaded {
+  bytes: Buffer;
+  room: Buffer;
+}
 
 /** Resolves once the first part has been opened. The span must not be empty. */
 export async function beginDownload(files: Files, manifest: Manifest, { start, end }: Span): Promise<Pieces> {
   const parts = partsOf(manifest, start, end);
+  const rooms = roomsOf(Math.min(manifest.partBytes, sizeOf(manifest)));
 
-  async function load(part: Part): Promise<Buffer> {
+  async function load(part: Part): Promise<Loaded> {
     const box = await files.store.get(`${manifest.uploadId}/${partName(part)}`);
     if (!box) throw new StoreError('a part is missing; FILE_STORE must be the same for all nodes');
-    return openPart(manifest, part, box).subarray(Math.max(0, start - part.offset), end - part.offset);
+    const room = rooms.take();
+    const whole = openPart(manifest, part, box, room);
+    return { bytes: whole.subarray(Math.max(0, start - part.offset), end - part.offset), room };
   }
 
-  function loadNext(): Promise<Buffer> | undefined {
+  function loadNext(): Promise<Loaded> | undefined {
     const { value: part } = parts.next();
     const loading = part && load(part);
     // It may fail while the client is still taking the part before, and is awaited only then.
@@ -37,10 +46,11 @@ export async function beginDownload(files: Files, manifest: Manifest, { start, e
     files.downloads.set(breakOff, manifest.uploadId);
     try {
       while (next) {
-        const bytes = await next;
+        const { bytes, room } = await next;
         const ahead = files.downloads.size <= FEW_TRANSFERS;
         next = ahead ? loadNext() : undefined;
         yield bytes;
+        rooms.giveBack(room);
         if (!ahead) next = loadNext();
       }
     } finally {

@@ -1,8 +1,9 @@
 // Adds the bytes of one request to an upload, as one run. A part is counted only once the store has it for good.
 import { RUN_ID_BYTES } from '../../crypto/manifest.js';
 import { beginPart, partName } from '../../crypto/parts.js';
-import { type BoxWriter, randomBytes } from '../../crypto/primitives.js';
+import { BOX_OVERHEAD, type BoxWriter, randomBytes } from '../../crypto/primitives.js';
 import { FEW_TRANSFERS, type Files, PART_BYTES } from './files.js';
+import { roomsOf } from './rooms.js';
 import type { OpenUpload } from './uploads.js';
 
 /** While these are on their way to the store, the next one is filled. */
@@ -60,7 +61,8 @@ export function beginRun(files: Files, upload: OpenUpload): RunWriter {
   /** Ahead of `counted` while a statement is on its way, and after one whose outcome is unknown. */
   let maybeCounted = counted;
 
-  let part: BoxWriter | undefined;
+  const rooms = roomsOf(PART_BYTES + BOX_OVERHEAD);
+  let part: { box: BoxWriter; room: Buffer } | undefined;
   /** Each resolves once its part, and all before it, are durable. */
   const writes: Promise<void>[] = [];
   let counting: Promise<void> = Promise.resolve();
@@ -85,10 +87,16 @@ export function beginRun(files: Files, upload: OpenUpload): RunWriter {
     failure ??= error;
   }
 
+  function nextPart(): NonNullable<typeof part> {
+    const room = rooms.take();
+    return { box: beginPart(upload, { runId, offset: sentToStore }, room), room };
+  }
+
   function storePart(): void {
     if (!part) return;
     const end = arrived;
-    const put = files.store.put(nameAt(sentToStore), part.end()).catch(noteFailure);
+    const { box, room } = part;
+    const put = files.store.put(nameAt(sentToStore), box.end()).then(() => rooms.giveBack(room), noteFailure);
     part = undefined;
     sentToStore = end;
     writes.push(
@@ -111,8 +119,8 @@ export function beginRun(files: Files, upload: OpenUpload): RunWriter {
     async write(bytes) {
       for (let rest = bytes; rest.length > 0; ) {
         const piece = rest.subarray(0, sentToStore + PART_BYTES - arrived);
-        part ??= beginPart(upload, { runId, offset: sentToStore });
-        part.add(piece);
+        part ??= nextPart();
+        part.box.add(piece);
         arrived += piece.length;
         rest = rest.subarray(piece.length);
         if (arrived - sentToStore === PART_BYTES) storePart();

@@ -68,7 +68,7 @@ export async function beginUpload(
     returning keep_until`);
   const upload = { uploadId, secretId, forRequest, fileKey, received: 0, length, runs: 0, keepUntil };
   try {
-    await store.put(`${uploadId}/${BEGUN}`, []);
+    await store.put(`${uploadId}/${BEGUN}`, Buffer.alloc(0));
   } catch (error) {
     await drop(files, upload);
     throw error;
