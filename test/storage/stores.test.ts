@@ -9,8 +9,9 @@ import { parseSettings } from '../../src/server/settings/index.ts';
 import { StorageFull } from '../../src/storage/space/space.ts';
 import { StoreError, within } from '../../src/storage/stores/file-store.ts';
 import { folderStore } from '../../src/storage/stores/folder.ts';
+import { beginDownload } from '../../src/storage/uploads/download.ts';
 import { beginRun } from '../../src/storage/uploads/receive.ts';
-import { findUpload } from '../../src/storage/uploads/uploads.ts';
+import { findUpload, manifestOf } from '../../src/storage/uploads/uploads.ts';
 import { repeat } from '../support/api.ts';
 import { forward, newHttpServer } from '../support/proxy.ts';
 import { newS3 } from '../support/s3.ts';
@@ -158,6 +159,24 @@ test('a part that may have been counted stays, when the store fails just before 
   expect((await upload.patch(MIB, BYTES.subarray(MIB, 2 * MIB))).status).toBe(204);
   const { bytes } = await server.read(await server.create(upload.fields), streaming());
   expect(bytes.equals(BYTES.subarray(0, 2 * MIB))).toBe(true);
+});
+
+test('a part that a slow reader still holds is left alone while the next is opened', async () => {
+  const server = await newServer(await newDatabase(), { FILE_STORE: newFolder() });
+  const { files } = server.services.store;
+  const { id, fields } = await uploaded(server, BYTES);
+  const manifest = await manifestOf(files, await findUpload(files, { uploadId: id, uploadKey: fields.upload_key }));
+  const get = vi.fn(files.store.get);
+  const span = { start: 0, end: BYTES.length };
+  const pieces = await beginDownload({ ...files, store: { ...files.store, get } }, manifest, span);
+
+  const copies = [];
+  for await (const piece of pieces(() => {})) {
+    await get.mock.results.at(-1).value;
+    await nextTurn();
+    copies.push(Buffer.from(piece));
+  }
+  expect(Buffer.concat(copies).equals(BYTES)).toBe(true);
 });
 
 describe.runIf(s3)('an S3 that fails', async () => {
