@@ -43,20 +43,22 @@ function damaged(why: string): ReadonceError {
   return new ReadonceError('damaged', `The secret can't be opened: ${why}. Ask the sender for a new one.`);
 }
 
-let proven: AgeReader | undefined;
+async function loadAndTry(): Promise<AgeReader> {
+  const age = await loadAgeReader();
+  const sample = streamOf(joined(fromBase64(SAMPLE.file)));
+  await collect(chunksOf(await age.decryptStream(IDENTITY_PREFIX + SAMPLE.key, sample)));
+  return age;
+}
 
-/** Loaded and tried out, so that nothing is spent that then can't be opened. */
-async function ready(): Promise<AgeReader> {
-  if (proven) return proven;
-  try {
-    const age = await loadAgeReader();
-    const sample = streamOf(joined(fromBase64(SAMPLE.file)));
-    await collect(chunksOf(await age.decryptStream(IDENTITY_PREFIX + SAMPLE.key, sample)));
-    proven = age;
-    return age;
-  } catch {
+let proving: Promise<AgeReader> | undefined;
+
+/** Loaded and tried out, so that nothing is spent that then can't be opened. After a failure, the next call tries anew. */
+export function readyToOpen(): Promise<AgeReader> {
+  proving ??= loadAndTry().catch(() => {
+    proving = undefined;
     throw noCryptography();
-  }
+  });
+  return proving;
 }
 
 async function decrypt(
@@ -121,7 +123,7 @@ export function openingKey(age: AgeReader, text: string): OpeningKey {
 /** Returns nothing unless its checksum holds. */
 export async function parseKey(given: string | undefined): Promise<OpeningKey | undefined> {
   if (!given) return undefined;
-  const age = await ready();
+  const age = await readyToOpen();
   const text = given.toUpperCase();
   try {
     await age.recipientOf(IDENTITY_PREFIX + text);

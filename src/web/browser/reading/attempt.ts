@@ -5,7 +5,8 @@ import { confirm, discard } from '../../../client/operations/arrival.js';
 import { type Revealed, type RevealOptions, reveal } from '../../../client/operations/read.js';
 import { bearer, newIdempotencyKey } from '../../../client/transport/calls.js';
 import { Refusal } from '../../views/refusals.js';
-import { connection, facts } from '../page.js';
+import { canRepeat } from '../../views/revealed.js';
+import { connection, facts, view } from '../page.js';
 import type { Memory } from './memory.js';
 import { begin, finish, takeUp, unfinishedOf } from './unfinished.js';
 
@@ -24,6 +25,12 @@ export interface Arrival {
   confirm(): void;
   discard(): Promise<void>;
 }
+
+/** A phone takes some 100 ms to spell its first duration, as the next screen will. It has that time while it waits. */
+const fetchAndPrepare: typeof fetch = (...request) => {
+  setTimeout(canRepeat, 0, view);
+  return fetch(...request);
+};
 
 async function chooseKey(id: string, code: string, memory: Memory): Promise<string> {
   const { key, since, until } = memory.get();
@@ -82,7 +89,12 @@ export async function attempt(
   const idempotencyKey = await chooseKey(id, code, memory);
   const headers = { prefer: 'page', ...bearer(facts.visitor?.formToken) };
   try {
-    const over = { ...connection, retryForMs: FIRST_ANSWER_MS, mostUnreadBytes: MOST_UNREAD_BYTES };
+    const over = {
+      ...connection,
+      fetch: fetchAndPrepare,
+      retryForMs: FIRST_ANSWER_MS,
+      mostUnreadBytes: MOST_UNREAD_BYTES,
+    };
     const revealed = await reveal(over, { id, code, key: linkKey }, { ...options, idempotencyKey, headers });
     memory.update({ pinSent: undefined });
     return { ...revealed, arrival: arrivalOf(revealed, memory) };

@@ -2,7 +2,7 @@
 import { isError } from '../../../client/errors.js';
 import type { Fragment } from '../../../client/rules/link.js';
 import { asSecret } from '../../../client/sealing/inner.js';
-import { parseKey } from '../../../client/sealing/opening.js';
+import { readyToOpen } from '../../../client/sealing/opening.js';
 import { collect } from '../../../client/streams/chunks.js';
 import type { TransferOptions } from '../../../client/types.js';
 import { notice } from '../../views/parts.js';
@@ -128,5 +128,5 @@ export function prepareReveal(id: string, given: Partial<Fragment>): void {
   }
   if (until) find('#lead')?.replaceChildren(view.t(code ? 'justRevealed' : 'revealedEarlier'));
   // So that the button needn't wait for it. A failure shows when that is pressed.
-  parseKey(linkKey).catch(() => {});
+  if (linkKey) readyToOpen().catch(() => {});
 }
