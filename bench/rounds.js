@@ -9,10 +9,10 @@ export const rates = (rounds) => rounds.map(({ rate }) => rate);
 export const ratios = (over, under) => over.map((value, round) => value / under[round]);
 
 /** Returns each contestant's results. */
-export async function interleave(contestants, rounds = ROUNDS) {
+export async function interleave(contestants, rounds = ROUNDS, seconds = ROUND_SECONDS) {
   const results = contestants.map(() => []);
   for (let round = 0; round < rounds; round++) {
-    for (const [index, contestant] of contestants.entries()) results[index].push(await contestant(ROUND_SECONDS));
+    for (const [index, contestant] of contestants.entries()) results[index].push(await contestant(seconds));
   }
   return results;
 }

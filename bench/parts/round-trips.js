@@ -59,7 +59,8 @@ export async function release() {
   for (const CODE_COST of ['standard', 'light']) {
     const theirs = await newServer({ DATABASE_URL: (await newDatabase(theirCommand)).url, CODE_COST }, theirCommand);
     const ours = await newServer({ DATABASE_URL: (await newDatabase()).url, CODE_COST });
-    const [before, now] = (await interleave([await warmed(theirs), await warmed(ours)], 11)).map(rates);
+    // A difference of a few percent is less than the machine drifts in a long round, so these are many and short.
+    const [before, now] = (await interleave([await warmed(theirs), await warmed(ours)], 61, 1)).map(rates);
     report(`${CODE_COST}, the other release: round trips a second`, before);
     report(`${CODE_COST}, this one: round trips a second`, now);
     report(`${CODE_COST}: ratio`, ratios(now, before), 2);
