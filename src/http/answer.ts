@@ -1,5 +1,6 @@
 // Every answer leaves through here.
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
+import { countMoved } from '../storage/garbage.js';
 import type { Exchange } from './exchange.js';
 import { bodyLimit, takeTurns } from './input/body.js';
 import { SLICE_BYTES } from './pieces.js';
@@ -38,6 +39,7 @@ function endWhenQuiet({ incoming, outgoing, services }: Exchange): void {
   }
   incoming.once('close', end).on('data', (discarded: Buffer) => {
     allowance -= discarded.length;
+    countMoved(discarded.length);
     if (allowance < 0) end();
     else takeTurns(incoming);
   });

@@ -1,4 +1,5 @@
 import { Abandoned, Busy } from '../../secrets/caller.js';
+import { countMoved } from '../../storage/garbage.js';
 import type { Exchange, Policy } from '../exchange.js';
 import { invalid, Problem } from '../problems.js';
 
@@ -56,7 +57,9 @@ export async function readBody(exchange: Exchange, limit: number): Promise<Buffe
       try {
         transfer.moved(chunk.length);
         append(chunk);
-        if (size > FIELDS_BYTES) takeTurns(incoming);
+        if (size <= FIELDS_BYTES) return;
+        countMoved(chunk.length);
+        takeTurns(incoming);
       } catch (error) {
         finish(error);
       }
