@@ -30,6 +30,11 @@ export class DatabaseError extends Error {
   }
 }
 
+/** Throws again, for an operator to read: by itself, a driver's "read ECONNRESET" doesn't say what was reset. */
+export function nameDatabase(error: unknown): never {
+  throw error instanceof DatabaseError ? new Error(`can't use the database: ${error.message}`) : error;
+}
+
 export interface Database {
   /** Builds a statement. Send it with `run`. */
   sql: Sql;

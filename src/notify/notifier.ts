@@ -52,9 +52,7 @@ function hooks(channel: ChannelName, log: Logger, count: Count | undefined): Wor
 
 /** Call it before the node serves or sweeps: from its return, every change is reported. */
 export async function startNotifier(db: Database, channels: Channel[], log: Logger, count?: Count): Promise<Notifier> {
-  const already = await channelsOn(db).catch(({ message }: Error) => {
-    throw new Error(`can't use the database: ${message}`);
-  });
+  const already = await channelsOn(db);
   for (const { name } of channels) {
     await announce(db, name).catch(({ message }: Error) => {
       // A node may start on a database that is read-only for now.

@@ -1,6 +1,6 @@
 // What an operator does to the database, with the server's settings and beside running nodes.
 import { createServerKeys } from '../crypto/server-keys.js';
-import type { Database } from '../db/database.js';
+import { type Database, nameDatabase } from '../db/database.js';
 import { distribute } from '../db/distribute.js';
 import { type Erased, erase } from '../secrets/receipts.js';
 import { revokeRestored } from '../secrets/restored.js';
@@ -15,7 +15,7 @@ import { attachStorage } from './storage.js';
 
 async function withDatabase<T>(settings: Settings, work: (db: Database) => Promise<T>): Promise<T> {
   const { db, close } = await attachStorage(settings, defaultLimits(settings), createLog('silent'));
-  return work(db).finally(close);
+  return work(db).catch(nameDatabase).finally(close);
 }
 
 export async function rewrapAll(): Promise<Rewrapped> {

@@ -1,5 +1,6 @@
 // `readonce serve`, and the signals that it obeys.
 import { constants } from 'node:os';
+import { nameDatabase } from '../db/database.js';
 import { defaultLimits } from './limits.js';
 import { createLog } from './log.js';
 import { readEnvironment } from './settings/env-file.js';
@@ -40,5 +41,5 @@ export async function serve(): Promise<void> {
   const hangUpStops = process.stdout.isTTY && !settings.TLS_CERT_FILE;
   process.on('SIGTERM', stop).on('SIGINT', stop);
   process.on('SIGHUP', hangUpStops ? stop : () => running?.reloadTls());
-  running = await startServer(settings, limits, log);
+  running = await startServer(settings, limits, log).catch(nameDatabase);
 }

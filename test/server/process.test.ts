@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { connect } from 'node:tls';
 import { describe, expect, test } from 'vitest';
 import { api, received } from '../support/api.ts';
-import { run } from '../support/process.ts';
+import { MAIN, run } from '../support/process.ts';
 import { expectProblem, newDatabase, newFolder, newProcess, newServer } from '../support/setup.ts';
 import { tool } from '../support/tools.ts';
 
@@ -28,6 +28,19 @@ async function expectOneLine(running, pattern) {
 }
 
 describe('starting', () => {
+  test.each([
+    ['timeline', ['serve']],
+    ['notify_channels', ['serve']],
+    ['timeline', ['restored', '--keep']],
+  ])('a statement on %s that fails after connecting names the database: %s', async (table, args) => {
+    const broken = await newDatabase();
+    await (await newServer(broken)).stop();
+    await broken.sql.unsafe(`alter table ${table} rename to elsewhere`);
+    const settings = { DATABASE_URL: broken.url, FILE_STORE: newFolder() };
+    const running = newProcess(settings, { command: [process.execPath, MAIN, ...args] });
+    await expectOneLine(running, new RegExp(`can't use the database: .*${table}`));
+  });
+
   test('a bad setting, a busy port and a wrong database each get one plain line', async () => {
     const { port } = new URL((await newServer(database)).address);
     await Promise.all([
