@@ -107,7 +107,7 @@ const WITH_SWEEP = [
   ['arriving, with a view left', discarder('a'), b, sweeper],
   ['arriving at two readers', confirmer('a'), windowEnd, sweeper],
   ['a finished upload', sender, longWindowEnd, partSweeper],
-  ['a finished upload', sender, sender, partSweeper],
+  ['an attached upload', sender, anyone, partSweeper],
   ['an attached upload', patient, revoker, partSweeper],
   ['an attached upload', anyone, longWindowEnd, partSweeper],
   ['an attached upload', anyone, expiry, partSweeper],
