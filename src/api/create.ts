@@ -8,7 +8,7 @@ import { parseNewSecret, parseSecretTerms } from '../http/input/terms.js';
 import { linkTo } from '../http/links.js';
 import { type Attached, createFromUpload, earlierAnswer } from '../secrets/attach.js';
 import { type Created, create, type Terms } from '../secrets/create.js';
-import type { UploadTicket } from '../storage/uploads/uploads.js';
+import type { UploadTicket } from '../uploads/uploads.js';
 import { EXAMPLE, type Operation, operation, shape } from './operation.js';
 import { refuseAttachment, uploadsOf } from './uploads/refusals.js';
 

@@ -2,7 +2,7 @@ import { EnvelopeError } from '../crypto/primitives.js';
 import { DatabaseError } from '../db/database.js';
 import { Busy } from '../secrets/caller.js';
 import { WentBack } from '../secrets/timeline.js';
-import { StorageFull } from '../storage/space/space.js';
+import { StorageFull } from '../storage/quota/quota.js';
 import { StoreError } from '../storage/stores/file-store.js';
 
 /** Every error that a client can get. Clients depend on these: add, but never change. */

@@ -2,7 +2,7 @@
 import { hashKey } from '../crypto/codes.js';
 import { fromNow } from '../db/fragments.js';
 import type { Caller } from './caller.js';
-import { canonicalId, type Store } from './store.js';
+import { canonicalId, type Store } from './context.js';
 
 export interface Reader {
   id: string;

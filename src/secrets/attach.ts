@@ -8,15 +8,15 @@ import { KIND } from '../crypto/header.js';
 import { sizeOf } from '../crypto/manifest.js';
 import { openForSender, sealForSender } from '../crypto/upload-keys.js';
 import type { Fragment } from '../db/fragments.js';
-import { loadSpan } from '../storage/uploads/download.js';
-import type { Files } from '../storage/uploads/files.js';
-import { findUpload, manifestOf, type UploadTicket } from '../storage/uploads/uploads.js';
+import type { Files } from '../uploads/context.js';
+import { loadSpan } from '../uploads/download.js';
+import { findUpload, manifestOf, type UploadTicket } from '../uploads/uploads.js';
 import type { Caller } from './caller.js';
+import { keying, type Store } from './context.js';
 import type { Created, Terms } from './create.js';
 import { insertInto } from './new-row.js';
 import { type Asking, type FillOutcome, judgeLateFill, storeAnswer } from './requests.js';
 import { withinLimit } from './sizes.js';
-import { keying, type Store } from './store.js';
 
 export const AGE_START = 'age-encryption.org/v1\n';
 

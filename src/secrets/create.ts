@@ -4,9 +4,9 @@ import { newCode, newManageToken, sha256 } from '../crypto/codes.js';
 import type { Content } from '../crypto/content.js';
 import { lock, sealBody } from '../crypto/envelope.js';
 import { Abandoned, type Caller } from './caller.js';
+import { keying, type Store } from './context.js';
 import { insertRow } from './insert.js';
 import type { Envelope, Terms } from './new-row.js';
-import { keying, type Store } from './store.js';
 
 export type { Terms };
 

@@ -2,10 +2,10 @@
 import type { Content, Label, Uploaded } from '../crypto/content.js';
 import { sizeOf } from '../crypto/manifest.js';
 import { StoreError } from '../storage/stores/file-store.js';
-import { beginDownload, loadSpan, type Pieces } from '../storage/uploads/download.js';
+import { beginDownload, loadSpan, type Pieces } from '../uploads/download.js';
 import type { Caller } from './caller.js';
+import type { Store } from './context.js';
 import { withinLimit } from './sizes.js';
-import type { Store } from './store.js';
 
 /** What a reader asks for, and can take. */
 export interface Wanted {

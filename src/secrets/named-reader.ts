@@ -4,8 +4,8 @@ import { newPin } from '../crypto/codes.js';
 import { checkProof, type Verified, verifyCode } from '../crypto/envelope.js';
 import type { Fragment } from '../db/fragments.js';
 import type { Caller } from './caller.js';
+import { canonicalId, cleanCode, keying, type Store } from './context.js';
 import { readStatements } from './read-statements.js';
-import { canonicalId, cleanCode, keying, type Store } from './store.js';
 
 export const PINS_AN_HOUR = 5;
 const PIN_TRIES = 5;

@@ -3,12 +3,12 @@
 import { hashKey } from '../crypto/codes.js';
 import { checkProof, type Lock, type Opened, open, verifyCode } from '../crypto/envelope.js';
 import { Abandoned, type Caller } from './caller.js';
+import { canonicalId, cleanCode, keying, type Store } from './context.js';
 import { type Delivery, prepare, type Undeliverable, type Wanted } from './delivery.js';
 import { checkReader, type ReaderProof, type Unproven } from './named-reader.js';
 import { type Claim, type ReadStatements, readStatements } from './read-statements.js';
 import { eraseRetryCopies } from './receipts.js';
 import { allowance } from './sizes.js';
-import { canonicalId, cleanCode, keying, type Store } from './store.js';
 
 export interface ReadRequest extends Lock, Wanted, ReaderProof {
   id: string;

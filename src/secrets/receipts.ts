@@ -4,7 +4,7 @@ import { sha256 } from '../crypto/codes.js';
 import type { Database } from '../db/database.js';
 import type { Fragment } from '../db/fragments.js';
 import type { Caller } from './caller.js';
-import { canonicalId } from './store.js';
+import { canonicalId } from './context.js';
 
 export const STATES = ['pending', 'read', 'revoked', 'expired', 'destroyed'] as const;
 export type State = (typeof STATES)[number];

@@ -7,9 +7,9 @@ import { fillMac, lockForGiver, type Message, openForGiver, verifyFillCode } fro
 import { FILLED_BY_UPLOAD, KIND } from '../crypto/header.js';
 import type { Fragment } from '../db/fragments.js';
 import { Abandoned, type Caller } from './caller.js';
+import { canonicalId, cleanCode, keying, type Store } from './context.js';
 import { admitAndStore, type Created, type Terms } from './create.js';
 import { RECEIPT_SECONDS } from './receipts.js';
-import { canonicalId, cleanCode, keying, type Store } from './store.js';
 
 export interface Requested extends Created {
   fillCode: string;

@@ -35,7 +35,7 @@ export const SECRET_JOBS: Record<string, Job> = {
       order by ended_at limit ${limit}))`,
 };
 
-/** These only mark an upload as dropped. Its parts are deleted by storage/uploads/cleanup.ts. */
+/** These only mark an upload as dropped. Its parts are deleted by uploads/cleanup.ts. */
 export const UPLOAD_JOBS: Record<string, Job> = {
   // Open uploads that have had no byte for a while, or whose request has ended or been answered.
   idle_uploads: (sql, limit) => sql`

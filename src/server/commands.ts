@@ -7,11 +7,11 @@ import { revokeRestored } from '../secrets/restored.js';
 import { type Rewrapped, rewrap } from '../secrets/rewrap.js';
 import { takeDownCreator } from '../secrets/takedown.js';
 import { acceptTimeline } from '../secrets/timeline.js';
+import { attachStorage } from './backends.js';
 import { defaultLimits } from './limits.js';
 import { createLog } from './log.js';
 import { readEnvironment } from './settings/env-file.js';
 import { parseSettings, type Settings } from './settings/index.js';
-import { attachStorage } from './storage.js';
 
 async function withDatabase<T>(settings: Settings, work: (db: Database) => Promise<T>): Promise<T> {
   const { db, close } = await attachStorage(settings, defaultLimits(settings), createLog('silent'));

@@ -1,6 +1,6 @@
 // Opens the store that FILE_STORE names.
 import { accessSync, constants, mkdirSync, statSync } from 'node:fs';
-import { type Disk, freeBytes, MIB } from '../db/embedded/disk.js';
+import { type Disk, freeBytes, MIB } from '../embedded-postgres/disk.js';
 import type { FileStore } from '../storage/stores/file-store.js';
 import { folderStore } from '../storage/stores/folder.js';
 import type { Limits } from './limits.js';

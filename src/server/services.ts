@@ -12,11 +12,11 @@ import { createTimeline } from '../secrets/timeline.js';
 import { createWatchers } from '../secrets/watch.js';
 import { admitByKey } from '../sign-in/api-keys.js';
 import type { SignIn } from '../sign-in/flow.js';
-import { PART_BYTES } from '../storage/uploads/files.js';
+import { PART_BYTES } from '../uploads/context.js';
+import type { Storage } from './backends.js';
 import type { Limits } from './limits.js';
 import type { Metrics } from './metrics.js';
 import type { Settings } from './settings/index.js';
-import type { Storage } from './storage.js';
 
 interface Parts extends Pick<Storage, 'db' | 'space' | 'files'>, Pick<Services, 'mailPin'> {
   hash: Hash;

@@ -14,6 +14,7 @@ import { startNotifier } from '../notify/notifier.js';
 import { pageRoutes } from '../web/routes.js';
 import { signInRoutes } from '../web/sign-in.js';
 import { createSite } from '../web/site.js';
+import { openStorage } from './backends.js';
 import { openChannels, openPinMailer } from './channels.js';
 import { createHttpServer } from './http-server.js';
 import type { Limits } from './limits.js';
@@ -21,7 +22,6 @@ import { listenOnPort, listenOnSocket } from './listen.js';
 import { createServices } from './services.js';
 import type { Settings } from './settings/index.js';
 import { signInFor } from './sign-in.js';
-import { openStorage } from './storage.js';
 import { startSweeper } from './sweeper.js';
 import { followPair, readPair } from './tls.js';
 

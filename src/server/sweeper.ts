@@ -2,13 +2,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import type { Job } from '../db/fragments.js';
-import type { Store } from '../secrets/store.js';
+import type { Store } from '../secrets/context.js';
 import { sweep } from '../secrets/sweep.js';
 import { UPLOAD_JOBS } from '../secrets/sweep-jobs.js';
 import { WentBack } from '../secrets/timeline.js';
 import { recallCounter, rememberCounter } from '../storage/stores/witness.js';
-import { deleteDropped, deleteOrphans, stopDownloads } from '../storage/uploads/cleanup.js';
-import type { Files } from '../storage/uploads/files.js';
+import { deleteDropped, deleteOrphans, stopDownloads } from '../uploads/cleanup.js';
+import type { Files } from '../uploads/context.js';
 
 /** Looking for orphans lists the whole store. */
 const ORPHANS_EVERY_MS = 3600_000;

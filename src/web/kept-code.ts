@@ -2,7 +2,7 @@
 // cookie that only this secret's page gets, and only briefly. It is set only for a secret that the code alone doesn't open.
 import { parse, serialize } from 'hono/utils/cookie';
 import type { Exchange } from '../http/exchange.js';
-import { cleanCode } from '../secrets/store.js';
+import { cleanCode } from '../secrets/context.js';
 
 const NAME = 'readonce-code';
 const KEPT_SECONDS = 600;

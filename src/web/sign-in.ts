@@ -2,7 +2,7 @@
 import { html } from 'hono/html';
 import { answer } from '../http/answer.js';
 import type { Exchange, Handler, Route } from '../http/exchange.js';
-import { canonicalId } from '../secrets/store.js';
+import { canonicalId } from '../secrets/context.js';
 import { leadsToSecret, type SignIn, type Step } from '../sign-in/flow.js';
 import { answerPage, type Page } from './layout.js';
 import { pageRoute } from './routes.js';

@@ -3,7 +3,7 @@ import { CODE_COSTS } from '../../src/crypto/argon2.ts';
 import { lock } from '../../src/crypto/envelope.ts';
 import { encodeParameters } from '../../src/crypto/header.ts';
 import { derive } from '../../src/crypto/primitives.ts';
-import { keying } from '../../src/secrets/store.ts';
+import { keying } from '../../src/secrets/context.ts';
 import { newMailServer, smtpError } from '../notify/receivers.ts';
 import { newProvider, newVisitor } from '../sign-in/provider.ts';
 import { bearer, multipart, newKey, repeat, statuses, WRONG_CODE } from '../support/api.ts';

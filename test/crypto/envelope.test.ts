@@ -8,7 +8,7 @@ import { sizeOf } from '../../src/crypto/manifest.ts';
 import { EnvelopeError } from '../../src/crypto/primitives.ts';
 import { createServerKeys } from '../../src/crypto/server-keys.ts';
 import { StoreError } from '../../src/storage/stores/file-store.ts';
-import { loadSpan } from '../../src/storage/uploads/download.ts';
+import { loadSpan } from '../../src/uploads/download.ts';
 import { openVector } from '../support/reference-decryptor.ts';
 import { vectorsIn } from '../support/vectors.ts';
 

@@ -1,7 +1,7 @@
 import { pino } from 'pino';
 import { expect, test } from 'vitest';
 import { pool } from '../../src/db/database.ts';
-import { startEmbedded } from '../../src/db/embedded/index.ts';
+import { startEmbedded } from '../../src/embedded-postgres/index.ts';
 import { api, newKey, repeat } from '../support/api.ts';
 import { proxyToDatabase } from '../support/proxy.ts';
 import { afterFile, expectProblem, newDatabase, newFolder, newProcess, newServer } from '../support/setup.ts';

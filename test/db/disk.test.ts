@@ -5,7 +5,7 @@ import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { pool } from '../../src/db/database.ts';
-import { freeBytes, MIB } from '../../src/db/embedded/disk.ts';
+import { freeBytes, MIB } from '../../src/embedded-postgres/disk.ts';
 import { api, multipart, newKey, repeat, statuses } from '../support/api.ts';
 import { afterFile, expectProblem, newFolder, newProcess } from '../support/setup.ts';
 import { partsIn, streaming } from '../support/uploads.ts';

@@ -7,8 +7,8 @@ import { revoke, status } from '../../src/secrets/receipts.ts';
 import { fill, openRequest } from '../../src/secrets/requests.ts';
 import { sweep } from '../../src/secrets/sweep.ts';
 import { SECRET_JOBS, UPLOAD_JOBS } from '../../src/secrets/sweep-jobs.ts';
-import { deleteDropped } from '../../src/storage/uploads/cleanup.ts';
-import { findUpload, terminateUpload } from '../../src/storage/uploads/uploads.ts';
+import { deleteDropped } from '../../src/uploads/cleanup.ts';
+import { findUpload, terminateUpload } from '../../src/uploads/uploads.ts';
 import { passTime } from '../support/clock.ts';
 
 // In seconds, and so long that only a clock among the actors moves time on.

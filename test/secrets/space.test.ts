@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { watchBound } from '../../src/storage/space/gauge.ts';
-import { storedBytesBound } from '../../src/storage/space/held.ts';
+import { watchBound } from '../../src/storage/quota/gauge.ts';
+import { storedBytesBound } from '../../src/storage/quota/held.ts';
 import { newDatabase, newServer } from '../db/support.ts';
 import { newKey, repeat, statuses } from '../support/api.ts';
 import { expectProblem } from '../support/setup.ts';

@@ -4,7 +4,7 @@ import type { Share } from '../../http/budget.js';
 import type { Exchange } from '../../http/exchange.js';
 import { inviteBody } from '../../http/input/body.js';
 import type { Problem } from '../../http/problems.js';
-import type { RunWriter } from '../../storage/uploads/receive.js';
+import type { RunWriter } from '../../uploads/receive.js';
 
 /** Node reads megabytes from each busy socket in one turn of the event loop, and a password would wait for all that. */
 const TURN_BYTES = 256 * 1024;

@@ -1,7 +1,7 @@
 import type { Exchange } from '../../http/exchange.js';
 import { invalid, Problem } from '../../http/problems.js';
 import type { Unattachable } from '../../secrets/attach.js';
-import type { Files } from '../../storage/uploads/files.js';
+import type { Files } from '../../uploads/context.js';
 
 const DETAILS = {
   unknown: 'upload is unknown. Its id or upload_key is wrong, or it has lapsed or been used. Upload the file again.',

@@ -5,11 +5,11 @@ import { type Exchange, takePlace } from '../../http/exchange.js';
 import { invalid, Problem } from '../../http/problems.js';
 import { countRequest } from '../../http/rate-limit.js';
 import { Abandoned } from '../../secrets/caller.js';
+import { canonicalId } from '../../secrets/context.js';
 import { openRequest } from '../../secrets/requests.js';
 import { sealedSize } from '../../secrets/sizes.js';
-import { canonicalId } from '../../secrets/store.js';
-import type { Files } from '../../storage/uploads/files.js';
-import { beginRun, Overtaken } from '../../storage/uploads/receive.js';
+import type { Files } from '../../uploads/context.js';
+import { beginRun, Overtaken } from '../../uploads/receive.js';
 import {
   assertSameStore,
   beginUpload,
@@ -18,7 +18,7 @@ import {
   findUpload,
   type OpenUpload,
   terminateUpload,
-} from '../../storage/uploads/uploads.js';
+} from '../../uploads/uploads.js';
 import { type Operation, operation, parameter } from '../operation.js';
 import { refusal } from '../requests.js';
 import { declaredLength, pourBody } from './body.js';

@@ -1,7 +1,7 @@
 // A file store in a folder, which nodes may share over a network file system.
 import { type FileHandle, mkdir, open, readdir, rm, rmdir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { StorageFull } from '../space/space.js';
+import { StorageFull } from '../quota/quota.js';
 import { type FileStore, StoreError } from './file-store.js';
 
 /** Node has four threads for files and hashes together. Were all of them syncing, a password would wait for the disk. */

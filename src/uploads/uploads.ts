@@ -1,13 +1,13 @@
 // An upload until it is attached: its row, its key and its length.
 import { randomUUID } from 'node:crypto';
-import { hashKey } from '../../crypto/codes.js';
-import type { Manifest, Run } from '../../crypto/manifest.js';
-import { sizeOf } from '../../crypto/manifest.js';
-import { EnvelopeError, randomBytes } from '../../crypto/primitives.js';
-import { lengthMac, openForSender, sealForSender } from '../../crypto/upload-keys.js';
-import { StoreError } from '../stores/file-store.js';
+import { hashKey } from '../crypto/codes.js';
+import type { Manifest, Run } from '../crypto/manifest.js';
+import { sizeOf } from '../crypto/manifest.js';
+import { EnvelopeError, randomBytes } from '../crypto/primitives.js';
+import { lengthMac, openForSender, sealForSender } from '../crypto/upload-keys.js';
+import { StoreError } from '../storage/stores/file-store.js';
 import { BEGUN, deleteParts } from './cleanup.js';
-import { type Files, PART_BYTES } from './files.js';
+import { type Files, PART_BYTES } from './context.js';
 
 const MOST_FOR_A_REQUEST = 3;
 

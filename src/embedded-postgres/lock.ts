@@ -4,7 +4,7 @@ import { readdir, rm } from 'node:fs/promises';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { isListening } from '../sockets.js';
+import { isListening } from '../db/sockets.js';
 
 const LOCK_NAME = /^lock-[0-9a-f]{8}\.sock$/;
 const ATTEMPTS = 4;

@@ -1,7 +1,7 @@
-import type { ServerKeys } from '../../crypto/server-keys.js';
-import type { Database } from '../../db/database.js';
-import type { Space } from '../space/space.js';
-import type { FileStore } from '../stores/file-store.js';
+import type { ServerKeys } from '../crypto/server-keys.js';
+import type { Database } from '../db/database.js';
+import type { Space } from '../storage/quota/quota.js';
+import type { FileStore } from '../storage/stores/file-store.js';
 
 export const PART_BYTES = 1024 * 1024;
 

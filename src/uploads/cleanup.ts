@@ -1,5 +1,5 @@
 // Deletes parts. It does so only for an upload that the database has dropped or never had, and only by our own names.
-import type { Files } from './files.js';
+import type { Files } from './context.js';
 
 /** An empty file in each upload's folder, which shows that the upload belongs to this store. */
 export const BEGUN = 'begun';

@@ -1,8 +1,8 @@
 // Adds the bytes of one request to an upload, as one run. A part is counted only once the store has it for good.
-import { RUN_ID_BYTES } from '../../crypto/manifest.js';
-import { beginPart, partName } from '../../crypto/parts.js';
-import { BOX_OVERHEAD, type BoxWriter, randomBytes } from '../../crypto/primitives.js';
-import { FEW_TRANSFERS, type Files, PART_BYTES } from './files.js';
+import { RUN_ID_BYTES } from '../crypto/manifest.js';
+import { beginPart, partName } from '../crypto/parts.js';
+import { BOX_OVERHEAD, type BoxWriter, randomBytes } from '../crypto/primitives.js';
+import { FEW_TRANSFERS, type Files, PART_BYTES } from './context.js';
 import { roomsOf } from './rooms.js';
 import type { OpenUpload } from './uploads.js';
 

@@ -1,8 +1,8 @@
 // An upload's bytes, a part at a time. No byte leaves here before its whole part has been authenticated.
-import { type Manifest, sizeOf } from '../../crypto/manifest.js';
-import { openPart, type Part, partName, partsOf } from '../../crypto/parts.js';
-import { StoreError } from '../stores/file-store.js';
-import { FEW_TRANSFERS, type Files } from './files.js';
+import { type Manifest, sizeOf } from '../crypto/manifest.js';
+import { openPart, type Part, partName, partsOf } from '../crypto/parts.js';
+import { StoreError } from '../storage/stores/file-store.js';
+import { FEW_TRANSFERS, type Files } from './context.js';
 import { roomsOf } from './rooms.js';
 
 /** From `start` up to `end`, which isn't included. */

@@ -1,5 +1,5 @@
 // Keeps the memory of transfers flat. Each transfer reuses its own buffers for its parts, and none passes to another.
-import { countMoved } from '../garbage.js';
+import { countMoved } from '../storage/garbage.js';
 
 export interface Rooms {
   /** A buffer for the next part. */

@@ -2,7 +2,7 @@ import { rmSync } from 'node:fs';
 import { chmod, mkdtemp, stat, symlink } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Logger } from 'pino';
-import { isListening } from '../sockets.js';
+import { isListening } from '../db/sockets.js';
 import { type Available, choosePostgres } from './choice.js';
 import { adopt, claimFolder, ensureCluster } from './cluster.js';
 import { type Disk, walSizeFor, watchDisk } from './disk.js';

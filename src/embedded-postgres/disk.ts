@@ -4,7 +4,7 @@ import { existsSync, readdirSync, rmSync, statfsSync } from 'node:fs';
 import { rename, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Logger } from 'pino';
-import { type Database, pool } from '../database.js';
+import { type Database, pool } from '../db/database.js';
 
 export const MIB = 1024 * 1024;
 /** One file of the WAL. */

@@ -4,7 +4,7 @@ import { readFile, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { isListening } from '../sockets.js';
+import { isListening } from '../db/sockets.js';
 import type { Owner } from './cluster.js';
 import { MIB } from './disk.js';
 import { makeRoomToStart } from './last-reserve.js';

@@ -1,8 +1,8 @@
 // The embedded database's disk as a bound of the store.
-import type { Database } from '../../db/database.js';
-import type { Disk } from '../../db/embedded/disk.js';
-import type { Bound } from './gauge.js';
-import { countHeld } from './held.js';
+import type { Database } from '../db/database.js';
+import type { Bound } from '../storage/quota/gauge.js';
+import { countHeld } from '../storage/quota/held.js';
+import type { Disk } from './disk.js';
 
 /** What pages and their headers add to a body. */
 const PAGE_FACTOR = 1.05;
