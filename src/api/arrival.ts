@@ -20,7 +20,7 @@ export const confirmArrival: Operation = operation(
     const key = readerKey(exchange.incoming.headers['idempotency-key']);
     if (!key) throw invalid('Idempotency-Key is required. Send the one that the read had.');
     const act = (await body()).fields.discard ? discard : confirm;
-    if (await act(exchange.services.store, exchange, { id: exchange.secretId, readerKey: key })) {
+    if (await act(exchange.services.secrets, exchange, { id: exchange.secretId, readerKey: key })) {
       return answer(exchange, 204, {});
     }
     throw new Problem('not_found', 'This key has no read of this secret, or its window has closed.');

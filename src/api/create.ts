@@ -53,14 +53,14 @@ async function attach(
   fields: z.output<typeof createFields>,
   creator: string | null,
 ): Promise<Attached> {
-  const { store, policy } = exchange.services;
-  const { files, limit } = uploadsOf(exchange);
+  const { secrets, policy } = exchange.services;
+  const { uploads, limit } = uploadsOf(exchange);
   // Before the fields are judged: by the time that a create is repeated, its expires_at may have passed.
-  const earlier = await earlierAnswer(files, ticket);
+  const earlier = await earlierAnswer(uploads, ticket);
   if (earlier) return earlier;
   const { terms, passphrase } = parseSecretTerms(fields, creator, policy);
   const attachment = parseAttachment(ticket, fields, terms.proof !== undefined, limit);
-  const outcome = await createFromUpload(store, exchange, files, { terms, passphrase, attachment });
+  const outcome = await createFromUpload(secrets, exchange, uploads, { terms, passphrase, attachment });
   if ('kind' in outcome) throw refuseAttachment(outcome, limit);
   return outcome;
 }
@@ -78,7 +78,7 @@ export const createSecret: Operation = operation(
     errors: ['unauthorized', 'storage_full', 'uploads_off'],
   },
   async (exchange, body) => {
-    const { store, policy, creators } = exchange.services;
+    const { secrets, policy, creators } = exchange.services;
     const creator = creators.admit(exchange, bearer(exchange));
     const { fields, upload } = await body();
     const ticket = parseTicket(fields);
@@ -87,6 +87,6 @@ export const createSecret: Operation = operation(
       return answerJson(exchange, 201, describeCreated(exchange, attached, attached));
     }
     const secret = parseNewSecret(fields, upload, creator, policy);
-    return answerJson(exchange, 201, describeCreated(exchange, await create(store, exchange, secret), secret.terms));
+    return answerJson(exchange, 201, describeCreated(exchange, await create(secrets, exchange, secret), secret.terms));
   },
 );

@@ -116,7 +116,7 @@ async function readSecret(
   const { services, secretId: id, incoming } = exchange;
   const { raw, ...manner } = mannerOf(exchange);
   const signedIn = incoming.headers.cookie && services.creators.signedIn?.(exchange, bearer(exchange));
-  const outcome = await read(services.store, exchange, { id, ...given, ...manner, signedIn });
+  const outcome = await read(services.secrets, exchange, { id, ...given, ...manner, signedIn });
   if (outcome.kind !== 'revealed') throw refusal(exchange, outcome);
 
   const { viewsLeft, content } = outcome;

@@ -50,7 +50,7 @@ const STATUS = shape(
 const security = [{ manageToken: [] }];
 
 async function receiptFor(exchange: Exchange, who: Sender): Promise<Receipt> {
-  const receipt = await status(exchange.services.store.db, exchange, who);
+  const receipt = await status(exchange.services.secrets.db, exchange, who);
   if (!receipt) throw new Problem('not_found', NO_RECEIPT);
   return receipt;
 }
@@ -100,7 +100,7 @@ export const revokeSecret: Operation = operation(
     errors: ['unauthorized', 'not_found', 'already_ended'],
   },
   async (exchange) => {
-    const state = await revoke(exchange.services.store.db, exchange, sender(exchange));
+    const state = await revoke(exchange.services.secrets.db, exchange, sender(exchange));
     if (!state) throw new Problem('not_found', NO_RECEIPT);
     if (state === 'revoked') return answer(exchange, 204, {});
     throw new Problem('already_ended', `It is too late to revoke: the secret is already ${state}.`);

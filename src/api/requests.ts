@@ -56,12 +56,12 @@ export const makeRequest: Operation = operation(
     errors: ['unauthorized', 'storage_full'],
   },
   async (exchange, body) => {
-    const { store, policy, creators } = exchange.services;
+    const { secrets, policy, creators } = exchange.services;
     const creator = creators.admit(exchange, bearer(exchange));
     const { message = null, sealed_message = null, ...fields } = (await body()).fields;
     if (message !== null && sealed_message !== null) throw invalid('Send message or sealed_message, not both.');
     const terms = parseTerms(fields, creator, policy);
-    const made = await createRequest(store, exchange, terms, { message, sealed_message });
+    const made = await createRequest(secrets, exchange, terms, { message, sealed_message });
     const forGiver = { fill_code: made.fillCode, fill_url: linkTo(exchange, 'r', made.id, made.fillCode) };
     return answerJson(exchange, 201, { ...describeCreated(exchange, made, terms), ...forGiver });
   },
@@ -78,7 +78,12 @@ export const showRequest: Operation = operation(
     errors: ['not_found', 'already_filled'],
   },
   async (exchange, body) => {
-    const asking = await openRequest(exchange.services.store, exchange, exchange.secretId, (await body()).fields.code);
+    const asking = await openRequest(
+      exchange.services.secrets,
+      exchange,
+      exchange.secretId,
+      (await body()).fields.code,
+    );
     if (!asking?.open) throw refusal(asking ? 'already_filled' : 'not_found');
     return answerJson(exchange, 200, {
       ...asking.open.asked,
@@ -94,12 +99,12 @@ async function fillWith(
   { fields, upload }: { fields: z.output<typeof fillFields>; upload: Upload | undefined },
   giverKey: string | undefined,
 ): Promise<FillOutcome> {
-  const { store, policy } = exchange.services;
+  const { secrets, policy } = exchange.services;
   const ticket = parseTicket(fields);
-  if (!ticket) return fill(store, exchange, asking, parseContent(fields, upload, asking.endToEnd, policy), giverKey);
-  const { files, limit } = uploadsOf(exchange);
+  if (!ticket) return fill(secrets, exchange, asking, parseContent(fields, upload, asking.endToEnd, policy), giverKey);
+  const { uploads, limit } = uploadsOf(exchange);
   const attachment = parseAttachment(ticket, fields, asking.endToEnd, limit);
-  const outcome = await fillFromUpload(store, exchange, files, { asking, attachment, giverKey });
+  const outcome = await fillFromUpload(secrets, exchange, uploads, { asking, attachment, giverKey });
   if (typeof outcome !== 'string') throw refuseAttachment(outcome, limit);
   return outcome;
 }
@@ -122,7 +127,7 @@ export const fillRequest: Operation = operation(
     const giverKey = readerKey(exchange.incoming.headers['idempotency-key']);
     if (!(await worthReading(exchange))) throw refusal('not_found');
     const given = await body();
-    const asking = await openRequest(exchange.services.store, exchange, exchange.secretId, given.fields.code);
+    const asking = await openRequest(exchange.services.secrets, exchange, exchange.secretId, given.fields.code);
     if (!asking) throw refusal('not_found');
     if (!asking.open && !giverKey) throw refusal('already_filled');
     const outcome = await fillWith(exchange, asking, given, giverKey);

@@ -4,7 +4,7 @@ import type { HttpBindings } from '@hono/node-server';
 import type { Context, HonoRequest } from 'hono';
 import type { Logger } from 'pino';
 import type { Caller } from '../secrets/caller.js';
-import type { Store } from '../secrets/context.js';
+import type { SecretContext } from '../secrets/context.js';
 import type { Watchers } from '../secrets/watch.js';
 import { PART_BYTES } from '../uploads/context.js';
 import type { Budget, Share } from './budget.js';
@@ -44,7 +44,7 @@ export interface Creators {
 }
 
 export interface Services {
-  store: Store;
+  secrets: SecretContext;
   watchers: Watchers;
   budget: Budget;
   /** The parts of large files have their own, so that neither direction crowds out the other or any small secret. */

@@ -5,5 +5,5 @@ import { FIELDS_BYTES } from './input/body.js';
 /** A giver needs no API key, and the fill code is in the body. So a large body is taken only for a request that exists. */
 export async function worthReading(exchange: Exchange): Promise<boolean> {
   if (Number(exchange.incoming.headers['content-length']) <= FIELDS_BYTES) return true;
-  return (await findRequest(exchange.services.store, exchange, exchange.secretId)) !== undefined;
+  return (await findRequest(exchange.services.secrets, exchange, exchange.secretId)) !== undefined;
 }

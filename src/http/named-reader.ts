@@ -24,8 +24,8 @@ export async function requestPin(
   exchange: Exchange,
   given: PinRequest,
 ): Promise<Exclude<PinOutcome, { kind: 'too_many' }>> {
-  const { store, policy, mailPin } = exchange.services;
-  const outcome = await sendPin(store, exchange, given, async (address, pin) => {
+  const { secrets, policy, mailPin } = exchange.services;
+  const outcome = await sendPin(secrets, exchange, given, async (address, pin) => {
     const possible = mailPin && mayGetPin(address, policy);
     if (!possible && policy.signIn) throw invalid("This server can't mail a PIN to this reader. Sign in instead.");
     const cause = possible ? await mailPin(address, pin) : 'it is off, or READER_DOMAINS lacks this reader';

@@ -3,7 +3,7 @@ import { DatabaseError } from '../db/database.js';
 import { Busy } from '../secrets/caller.js';
 import { WentBack } from '../secrets/timeline.js';
 import { StorageFull } from '../storage/quota/quota.js';
-import { StoreError } from '../storage/stores/file-store.js';
+import { FileStoreError } from '../storage/stores/file-store.js';
 
 /** Every error that a client can get. Clients depend on these: add, but never change. */
 export const PROBLEMS = {
@@ -96,7 +96,7 @@ export function toProblem(error: unknown): Problem {
     const detail = 'The server has no room for a secret of this size now. Nothing was stored.';
     return new Problem('storage_full', detail, { reason: error.message });
   }
-  if (error instanceof StoreError) {
+  if (error instanceof FileStoreError) {
     const reason = `file store: ${error.message}`;
     return new Problem('unavailable', 'The file store is unavailable. Nothing was spent; try again shortly.', {
       reason,

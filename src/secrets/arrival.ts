@@ -2,7 +2,7 @@
 import { hashKey } from '../crypto/codes.js';
 import { fromNow } from '../db/fragments.js';
 import type { Caller } from './caller.js';
-import { canonicalId, type Store } from './context.js';
+import { canonicalId, type SecretContext } from './context.js';
 
 export interface Reader {
   id: string;
@@ -10,7 +10,7 @@ export interface Reader {
 }
 
 /** Returns whether it applied to this key. */
-type Step = (store: Store, caller: Caller, id: string, keyHash: Buffer) => Promise<boolean>;
+type Step = (context: SecretContext, caller: Caller, id: string, keyHash: Buffer) => Promise<boolean>;
 
 // Both statements lock the secret before its copy, as a claim does. In the other order they could deadlock with one.
 
@@ -66,7 +66,7 @@ const endReadersPart: Step = async ({ db: { sql, run } }, { timings }, id, keyHa
 };
 
 /** Keeps the body only for as long as the windows that are left. */
-async function shortenRetention({ db: { sql, run } }: Store, id: string): Promise<void> {
+async function shortenRetention({ db: { sql, run } }: SecretContext, id: string): Promise<void> {
   const lastWindow = () =>
     sql`(select max(c.expires_at) from retry_copies c where c.id = ${id} and c.expires_at > now())`;
   // A claim that commits meanwhile has a copy that this statement can't see. It changes `views`, so nothing is done.
@@ -78,20 +78,20 @@ async function shortenRetention({ db: { sql, run } }: Store, id: string): Promis
     where id = ${id} and retry_until is not null and views = (select views from secrets seen where seen.id = ${id})`);
 }
 
-async function take(step: Step, store: Store, caller: Caller, reader: Reader): Promise<boolean> {
+async function take(step: Step, context: SecretContext, caller: Caller, reader: Reader): Promise<boolean> {
   const id = canonicalId(reader.id);
-  if (!id || !(await step(store, caller, id, hashKey(id, reader.readerKey)))) return false;
+  if (!id || !(await step(context, caller, id, hashKey(id, reader.readerKey)))) return false;
   // If this fails, the body stays until the window that it had, and opens for nobody else meanwhile.
-  await shortenRetention(store, id).catch(() => {});
+  await shortenRetention(context, id).catch(() => {});
   return true;
 }
 
 /** Counts the view as arrived, once, and shortens its window. Returns false unless the key's copy is live. */
-export function confirm(store: Store, caller: Caller, reader: Reader): Promise<boolean> {
-  return take(countArrival, store, caller, reader);
+export function confirm(context: SecretContext, caller: Caller, reader: Reader): Promise<boolean> {
+  return take(countArrival, context, caller, reader);
 }
 
 /** Ends this key's window, and revokes any views that are left. Other readers' windows stay. */
-export function discard(store: Store, caller: Caller, reader: Reader): Promise<boolean> {
-  return take(endReadersPart, store, caller, reader);
+export function discard(context: SecretContext, caller: Caller, reader: Reader): Promise<boolean> {
+  return take(endReadersPart, context, caller, reader);
 }

@@ -8,11 +8,11 @@ import { KIND } from '../crypto/header.js';
 import { sizeOf } from '../crypto/manifest.js';
 import { openForSender, sealForSender } from '../crypto/upload-keys.js';
 import type { Fragment } from '../db/fragments.js';
-import type { Files } from '../uploads/context.js';
+import type { UploadContext } from '../uploads/context.js';
 import { loadSpan } from '../uploads/download.js';
 import { findUpload, manifestOf, type UploadTicket } from '../uploads/uploads.js';
 import type { Caller } from './caller.js';
-import { keying, type Store } from './context.js';
+import { keying, type SecretContext } from './context.js';
 import type { Created, Terms } from './create.js';
 import { insertInto } from './new-row.js';
 import { type Asking, type FillOutcome, judgeLateFill, storeAnswer } from './requests.js';
@@ -34,24 +34,24 @@ export type Attached = Created & { maxViews: number };
 const UNKNOWN = { kind: 'unknown' } as const;
 
 async function examine(
-  files: Files,
+  uploads: UploadContext,
   { limit, filename, endToEnd, ...ticket }: Attachment,
   requestId: string | undefined,
 ): Promise<{ secretId: string; content: Uploaded } | Unattachable> {
-  const upload = await findUpload(files, ticket);
+  const upload = await findUpload(uploads, ticket);
   if (!upload) return UNKNOWN;
   if (requestId !== (upload.forRequest ? upload.secretId : undefined)) return { kind: 'made_for_another' };
   if (upload.received !== upload.length) return { kind: 'unfinished' };
   if (upload.length === 0) return { kind: 'empty' };
   if (!withinLimit(upload.length, endToEnd, limit)) return { kind: 'too_large', size: upload.length };
-  const manifest = await manifestOf(files, upload);
+  const manifest = await manifestOf(uploads, upload);
   if (!manifest) return UNKNOWN;
 
   // This also shows that the parts are in this node's store, before the sender is told that all is well.
   const span = { start: 0, end: Math.min(AGE_START.length, sizeOf(manifest)) };
-  const start = await loadSpan(files, manifest, span).catch(async (error) => {
+  const start = await loadSpan(uploads, manifest, span).catch(async (error) => {
     // If the upload has ended meanwhile, its parts may be gone, and the store isn't at fault.
-    if (await findUpload(files, ticket)) throw error;
+    if (await findUpload(uploads, ticket)) throw error;
   });
   if (!start) return UNKNOWN;
   // So that nobody believes that plaintext was sealed.
@@ -62,7 +62,7 @@ async function examine(
 /** Takes turns on the upload's row with its repeat, with termination and with the sweeper. Exactly one of them gets it. */
 function takeUpload(
   sql: Sql,
-  { resumeWindow }: Files,
+  { resumeWindow }: UploadContext,
   { secretId, uploadId, answer }: { secretId: string; uploadId: string; answer: Buffer | null },
 ): Fragment {
   return sql`
@@ -73,8 +73,8 @@ function takeUpload(
 }
 
 /** What the create that attached this upload was told, while that is kept. */
-export async function earlierAnswer(files: Files, ticket: UploadTicket): Promise<Attached | undefined> {
-  const { sql, run } = files.db;
+export async function earlierAnswer(uploads: UploadContext, ticket: UploadTicket): Promise<Attached | undefined> {
+  const { sql, run } = uploads.db;
   const { uploadId, uploadKey } = ticket;
   const [kept] = await run(sql<{ secret_id: string; answer: Buffer }[]>`
     select secret_id, answer from uploads
@@ -84,37 +84,37 @@ export async function earlierAnswer(files: Files, ticket: UploadTicket): Promise
   const [secret] = await run(sql<{ expires_at: Date; max_views: number }[]>`
     update secrets set views = views where id = ${kept.secret_id} returning expires_at, max_views`);
   if (!secret) return undefined;
-  const answer = openForSender({ uploadId, uploadKey, serverKeys: files.serverKeys }, 'upload answer', kept.answer);
+  const answer = openForSender({ uploadId, uploadKey, serverKeys: uploads.serverKeys }, 'upload answer', kept.answer);
   const { code, manage_token: manageToken } = JSON.parse(answer.toString());
   return { id: kept.secret_id, code, manageToken, expiresAt: secret.expires_at, maxViews: secret.max_views };
 }
 
 /** A repeat gets the first one's answer, whatever its other fields say. */
 export async function createFromUpload(
-  store: Store,
+  context: SecretContext,
   caller: Caller,
-  files: Files,
+  uploads: UploadContext,
   { terms, passphrase, attachment }: { terms: Terms; passphrase: string | undefined; attachment: Attachment },
 ): Promise<Attached | Unattachable> {
-  const { db, serverKeys, timeline } = store;
+  const { db, serverKeys, timeline } = context;
   const { uploadId, uploadKey } = attachment;
   if (timeline.inDoubt()) await timeline.verify();
-  const examined = await examine(files, attachment, undefined);
-  if (examined === UNKNOWN) return (await earlierAnswer(files, attachment)) ?? UNKNOWN;
+  const examined = await examine(uploads, attachment, undefined);
+  if (examined === UNKNOWN) return (await earlierAnswer(uploads, attachment)) ?? UNKNOWN;
   if ('kind' in examined) return examined;
 
   const id = examined.secretId;
   const code = newCode();
   const manageToken = newManageToken();
   const given = { code, passphrase, proof: terms.proof, readerEmail: terms.readerEmail };
-  const { header, wrappedKey, dataKey } = await lock(keying(store, caller, id), given, store.codeCost, KIND.upload);
+  const { header, wrappedKey, dataKey } = await lock(keying(context, caller, id), given, context.codeCost, KIND.upload);
   const envelope = { header, wrappedKey, body: sealBody(id, dataKey, examined.content) };
   const told = Buffer.from(JSON.stringify({ code, manage_token: manageToken }));
   const answer = sealForSender({ uploadId, uploadKey, serverKeys }, 'upload answer', told);
 
   const [stored] = await db.run(
     db.sql<{ expires_at: Date }[]>`
-      with taken as (${takeUpload(db.sql, files, { secretId: id, uploadId, answer })}),
+      with taken as (${takeUpload(db.sql, uploads, { secretId: id, uploadId, answer })}),
       stored as (
         ${insertInto(db.sql, [{ id, terms, envelope, tokenHash: sha256(manageToken), uploadId }])}
         where exists (select from taken)
@@ -122,14 +122,14 @@ export async function createFromUpload(
       select expires_at from stored`,
     caller.timings,
   );
-  if (!stored) return (await earlierAnswer(files, attachment)) ?? UNKNOWN;
+  if (!stored) return (await earlierAnswer(uploads, attachment)) ?? UNKNOWN;
   return { id, code, manageToken, expiresAt: stored.expires_at, maxViews: terms.maxViews };
 }
 
 export async function fillFromUpload(
-  store: Store,
+  context: SecretContext,
   caller: Caller,
-  files: Files,
+  uploads: UploadContext,
   { asking, attachment, giverKey }: { asking: Asking; attachment: Attachment; giverKey: string | undefined },
 ): Promise<FillOutcome | Unattachable> {
   const { id, open } = asking;
@@ -138,15 +138,18 @@ export async function fillFromUpload(
   const mac = giverKey ? fillMac(id, giverKey, { bytes: Buffer.from(`upload ${uploadId}`), filename }) : null;
 
   if (open) {
-    const examined = await examine(files, attachment, id);
+    const examined = await examine(uploads, attachment, id);
     if ('kind' in examined && examined !== UNKNOWN) return examined;
     if ('content' in examined) {
       // If the fill loses, the upload is taken all the same. No secret names it, so the sweeper drops it.
-      const upload = { id: uploadId, take: takeUpload(store.db.sql, files, { secretId: id, uploadId, answer: null }) };
+      const upload = {
+        id: uploadId,
+        take: takeUpload(context.db.sql, uploads, { secretId: id, uploadId, answer: null }),
+      };
       const body = sealBody(id, open.dataKey, examined.content);
-      if (await storeAnswer(store, caller, id, { body, mac, upload })) return 'filled';
+      if (await storeAnswer(context, caller, id, { body, mac, upload })) return 'filled';
     }
   }
-  const outcome = await judgeLateFill(store, caller, id, mac);
+  const outcome = await judgeLateFill(context, caller, id, mac);
   return outcome === 'still_open' ? UNKNOWN : outcome;
 }

@@ -2,14 +2,14 @@ import type { Cost } from '../crypto/argon2.js';
 import type { Keying } from '../crypto/envelope.js';
 import type { ServerKeys } from '../crypto/server-keys.js';
 import type { Database } from '../db/database.js';
-import type { Space } from '../storage/quota/quota.js';
-import type { Files } from '../uploads/context.js';
+import type { Quota } from '../storage/quota/quota.js';
+import type { UploadContext } from '../uploads/context.js';
 import type { Caller } from './caller.js';
 import type { HashQueue } from './hash-queue.js';
 import type { Timeline } from './timeline.js';
 
 /** What the rules work with. */
-export interface Store {
+export interface SecretContext {
   db: Database;
   timeline: Timeline;
   hashes: HashQueue;
@@ -20,14 +20,14 @@ export interface Store {
   resumeWindow: number;
   /** The most that a secret may take in memory. A larger upload is only ever streamed. */
   maxSecretBytes: number;
-  space?: Space | undefined;
-  files?: Files | undefined;
+  quota?: Quota | undefined;
+  uploads?: UploadContext | undefined;
   /** Told how each read ends. */
   onRead?: ((outcome: string) => void) | undefined;
 }
 
-export function keying(store: Store, caller: Caller, id: string): Keying {
-  return { id, hash: store.hashes.for(caller), serverKeys: store.serverKeys };
+export function keying(context: SecretContext, caller: Caller, id: string): Keying {
+  return { id, hash: context.hashes.for(caller), serverKeys: context.serverKeys };
 }
 
 /** The id as it is stored, or nothing if no secret could have it. */

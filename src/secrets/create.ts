@@ -4,7 +4,7 @@ import { newCode, newManageToken, sha256 } from '../crypto/codes.js';
 import type { Content } from '../crypto/content.js';
 import { lock, sealBody } from '../crypto/envelope.js';
 import { Abandoned, type Caller } from './caller.js';
-import { keying, type Store } from './context.js';
+import { keying, type SecretContext } from './context.js';
 import { insertRow } from './insert.js';
 import type { Envelope, Terms } from './new-row.js';
 
@@ -24,28 +24,28 @@ export interface Created {
 }
 
 export async function create(
-  store: Store,
+  context: SecretContext,
   caller: Caller,
   { terms, content, passphrase }: NewSecret,
 ): Promise<Created> {
   const id = randomUUID();
   const code = newCode();
   const given = { code, passphrase, proof: terms.proof, readerEmail: terms.readerEmail };
-  const { header, wrappedKey, dataKey } = await lock(keying(store, caller, id), given, store.codeCost);
+  const { header, wrappedKey, dataKey } = await lock(keying(context, caller, id), given, context.codeCost);
   const envelope = { header, wrappedKey, body: sealBody(id, dataKey, content) };
-  return admitAndStore(store, caller, { id, code, terms, envelope, size: content.bytes.length });
+  return admitAndStore(context, caller, { id, code, terms, envelope, size: content.bytes.length });
 }
 
 /** The last step of a create and of a request. `size` counts against the store's limits. */
 export async function admitAndStore(
-  { db, space, timeline }: Store,
+  { db, quota, timeline }: SecretContext,
   caller: Caller,
   { id, code, terms, envelope, size }: { id: string; code: string; terms: Terms; envelope: Envelope; size: number },
 ): Promise<Created> {
   if (timeline.inDoubt()) await timeline.verify();
   // Just before the insert, and not before the hashes, which may wait in a queue. The store's size is measured anew
   // from time to time, and a measurement between this and the insert would leave these bytes out.
-  await space?.take(size);
+  await quota?.take(size);
   if (caller.gone()) throw new Abandoned();
   const manageToken = newManageToken();
   const expiresAt = await insertRow(db, { id, terms, envelope, tokenHash: sha256(manageToken) }, size, caller.timings);

@@ -1,10 +1,10 @@
 // Gets an opened secret ready to be sent. Whatever can go wrong with that goes wrong here, before the view is spent.
 import type { Content, Label, Uploaded } from '../crypto/content.js';
 import { sizeOf } from '../crypto/manifest.js';
-import { StoreError } from '../storage/stores/file-store.js';
+import { FileStoreError } from '../storage/stores/file-store.js';
 import { beginDownload, loadSpan, type Pieces } from '../uploads/download.js';
 import type { Caller } from './caller.js';
-import type { Store } from './context.js';
+import type { SecretContext } from './context.js';
 import { withinLimit } from './sizes.js';
 
 /** What a reader asks for, and can take. */
@@ -21,7 +21,7 @@ export type Delivery = Label & { size: number } & ({ bytes: Buffer } | { pieces:
 export type Undeliverable = { kind: 'download_required' | 'past_the_end'; size: number };
 
 export async function prepare(
-  { files, maxSecretBytes }: Store,
+  { uploads, maxSecretBytes }: SecretContext,
   caller: Caller,
   content: Content | Uploaded,
   { range, streams }: Wanted,
@@ -33,12 +33,12 @@ export async function prepare(
   if ('bytes' in content) return { filename, endToEnd, size, bytes: content.bytes.subarray(span.start, span.end) };
 
   if (!streams && !withinLimit(size, endToEnd, maxSecretBytes)) return { kind: 'download_required', size };
-  if (!files) throw new StoreError('a secret is an upload, and FILE_STORE is off on this node');
+  if (!uploads) throw new FileStoreError('a secret is an upload, and FILE_STORE is off on this node');
   if (streams) {
     caller.holdDownload();
-    return { filename, endToEnd, size, pieces: await beginDownload(files, content.manifest, span) };
+    return { filename, endToEnd, size, pieces: await beginDownload(uploads, content.manifest, span) };
   }
   // This reader may be unable to ask again, so every part has to have opened.
   caller.hold(span.end - span.start);
-  return { filename, endToEnd, size, bytes: await loadSpan(files, content.manifest, span) };
+  return { filename, endToEnd, size, bytes: await loadSpan(uploads, content.manifest, span) };
 }

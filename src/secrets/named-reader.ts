@@ -4,7 +4,7 @@ import { newPin } from '../crypto/codes.js';
 import { checkProof, type Verified, verifyCode } from '../crypto/envelope.js';
 import type { Fragment } from '../db/fragments.js';
 import type { Caller } from './caller.js';
-import { canonicalId, cleanCode, keying, type Store } from './context.js';
+import { canonicalId, cleanCode, keying, type SecretContext } from './context.js';
 import { readStatements } from './read-statements.js';
 
 export const PINS_AN_HOUR = 5;
@@ -29,7 +29,7 @@ interface Named {
 }
 
 /** Eight digits are quickly tried, so what is stored takes the code and any server key too. */
-function pinMacs({ serverKeys }: Store, { id, verified }: Named, pin: string): Buffer[] {
+function pinMacs({ serverKeys }: SecretContext, { id, verified }: Named, pin: string): Buffer[] {
   return serverKeys.macs('pin', id, [verified.codeHash, pin]);
 }
 
@@ -45,7 +45,7 @@ function cleanPin(typed: string): string {
 
 /** Returns nothing for the named reader. */
 export async function checkReader(
-  store: Store,
+  context: SecretContext,
   { timings }: Caller,
   secret: Named,
   { pin = '', signedIn }: ReaderProof,
@@ -57,8 +57,8 @@ export async function checkReader(
 
   // The database compares and counts in one step, so guesses that arrive together still get only five verdicts.
   // A wrong PIN takes one from the tries, as `true::integer`, and a right one none.
-  const { sql, run } = store.db;
-  const macs = pinMacs(store, secret, digits).map((mac) => mac.toString('hex'));
+  const { sql, run } = context.db;
+  const macs = pinMacs(context, secret, digits).map((mac) => mac.toString('hex'));
   const [verdict] = await run(
     sql<{ matches: boolean }[]>`
       update secrets set pin_tries_left = pin_tries_left - (encode(pin_mac, 'hex') <> all(${macs}::text[]))::integer
@@ -84,7 +84,7 @@ const oldestMail = (sql: Sql): Fragment => sql`pins_sent_at[${sql.unsafe(`${PINS
  * Takes one of the hour's mails, or returns nothing. It returns the time that it noted, by which `giveMailBack` finds
  * the entry: as seconds in text, because a `Date` would lose the microseconds.
  */
-async function reserveMail({ db: { sql, run } }: Store, id: string): Promise<string | undefined> {
+async function reserveMail({ db: { sql, run } }: SecretContext, id: string): Promise<string | undefined> {
   const [row] = await run(sql<{ at: string }[]>`
     update secrets set pins_sent_at =
       array_prepend(now(), trim_array(pins_sent_at, greatest(cardinality(pins_sent_at) + 1 - ${PINS_AN_HOUR}, 0)))
@@ -94,12 +94,12 @@ async function reserveMail({ db: { sql, run } }: Store, id: string): Promise<str
   return row?.at;
 }
 
-async function giveMailBack({ db: { sql, run } }: Store, id: string, at: string): Promise<void> {
+async function giveMailBack({ db: { sql, run } }: SecretContext, id: string, at: string): Promise<void> {
   await run(sql`
     update secrets set pins_sent_at = array_remove(pins_sent_at, to_timestamp(${at}::text::float8)) where id = ${id}`);
 }
 
-async function refuseMail({ db: { sql, run } }: Store, id: string): Promise<PinOutcome> {
+async function refuseMail({ db: { sql, run } }: SecretContext, id: string): Promise<PinOutcome> {
   const [row] = await run(sql<{ waited: number | null }[]>`
     select extract(epoch from now() - ${oldestMail(sql)})::float8 as waited
     from secrets where id = ${id} and state = 'pending'`);
@@ -108,7 +108,7 @@ async function refuseMail({ db: { sql, run } }: Store, id: string): Promise<PinO
 }
 
 /** Whether a PIN that still works was mailed after this time, which is by the node's clock. */
-async function mailedSince({ db: { sql, run } }: Store, id: string, since: Date): Promise<boolean> {
+async function mailedSince({ db: { sql, run } }: SecretContext, id: string, since: Date): Promise<boolean> {
   // As an age, so that the database's clock needn't agree with the node's.
   const seconds = Math.min((Date.now() - since.getTime()) / 1000, PIN_SECONDS);
   if (!(seconds > 0)) return false;
@@ -129,17 +129,17 @@ export interface PinRequest {
 
 /** `mail` throws if it can't hand the PIN over. Then nothing has changed: the PIN before still works. */
 export async function sendPin(
-  store: Store,
+  context: SecretContext,
   caller: Caller,
   given: PinRequest,
   mail: (address: string, pin: string) => Promise<void>,
 ): Promise<PinOutcome> {
   const id = canonicalId(given.id);
   const code = cleanCode(given.code);
-  const found = id && code && (await readStatements(store, caller, id, null).find());
-  const verified = found && (await verifyCode(keying(store, caller, id), found.header, code, found.reader_email));
+  const found = id && code && (await readStatements(context, caller, id, null).find());
+  const verified = found && (await verifyCode(keying(context, caller, id), found.header, code, found.reader_email));
   if (!found || !verified) {
-    await store.timeline.verify();
+    await context.timeline.verify();
     return { kind: 'not_found' };
   }
   const badProof = checkProof(id, verified, given.proof);
@@ -147,20 +147,20 @@ export async function sendPin(
   const address = found.reader_email;
   if (!address) return { kind: 'no_reader' };
   const { unlessMailedSince } = given;
-  if (unlessMailedSince && (await mailedSince(store, id, unlessMailedSince))) return { kind: 'sent', address };
+  if (unlessMailedSince && (await mailedSince(context, id, unlessMailedSince))) return { kind: 'sent', address };
 
-  const reserved = await reserveMail(store, id);
-  if (!reserved) return refuseMail(store, id);
+  const reserved = await reserveMail(context, id);
+  if (!reserved) return refuseMail(context, id);
   const pin = newPin();
   try {
     await mail(address, pin);
   } catch (error) {
-    await giveMailBack(store, id, reserved);
+    await giveMailBack(context, id, reserved);
     throw error;
   }
 
-  const { sql, run } = store.db;
-  const [mac] = pinMacs(store, { id, address, verified }, pin) as [Buffer];
+  const { sql, run } = context.db;
+  const [mac] = pinMacs(context, { id, address, verified }, pin) as [Buffer];
   await run(sql`
     update secrets set
       pin_mac = ${mac}, pin_tries_left = ${PIN_TRIES}, pin_expires_at = now() + make_interval(secs => ${PIN_SECONDS})

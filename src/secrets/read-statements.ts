@@ -2,7 +2,7 @@
 import { DatabaseError } from '../db/database.js';
 import { fromNow } from '../db/fragments.js';
 import type { Caller } from './caller.js';
-import type { Store } from './context.js';
+import type { SecretContext } from './context.js';
 import { WentBack } from './timeline.js';
 
 /** A larger body is fetched only once the code has proved right. */
@@ -46,7 +46,7 @@ export interface ReadStatements {
 }
 
 export function readStatements(
-  { db: { sql, run }, timeline }: Store,
+  { db: { sql, run }, timeline }: SecretContext,
   { timings }: Caller,
   id: string,
   keyHash: Buffer | null,

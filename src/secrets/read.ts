@@ -3,7 +3,7 @@
 import { hashKey } from '../crypto/codes.js';
 import { checkProof, type Lock, type Opened, open, verifyCode } from '../crypto/envelope.js';
 import { Abandoned, type Caller } from './caller.js';
-import { canonicalId, cleanCode, keying, type Store } from './context.js';
+import { canonicalId, cleanCode, keying, type SecretContext } from './context.js';
 import { type Delivery, prepare, type Undeliverable, type Wanted } from './delivery.js';
 import { checkReader, type ReaderProof, type Unproven } from './named-reader.js';
 import { type Claim, type ReadStatements, readStatements } from './read-statements.js';
@@ -29,25 +29,25 @@ export type ReadOutcome =
 
 const NOT_FOUND = { kind: 'not_found' } as const;
 
-export async function read(store: Store, caller: Caller, request: ReadRequest): Promise<ReadOutcome> {
+export async function read(context: SecretContext, caller: Caller, request: ReadRequest): Promise<ReadOutcome> {
   const id = canonicalId(request.id);
   const code = cleanCode(request.code);
   try {
-    const outcome = id && code ? await attempt(store, caller, { ...request, id, code }) : NOT_FOUND;
+    const outcome = id && code ? await attempt(context, caller, { ...request, id, code }) : NOT_FOUND;
     // The secret may exist after all if this database is a standby, or an old copy.
-    if (outcome.kind === 'not_found') await store.timeline.verify();
-    store.onRead?.(outcome.kind);
+    if (outcome.kind === 'not_found') await context.timeline.verify();
+    context.onRead?.(outcome.kind);
     return outcome;
   } catch (error) {
-    store.onRead?.(error instanceof Abandoned ? 'abandoned' : 'failed');
+    context.onRead?.(error instanceof Abandoned ? 'abandoned' : 'failed');
     throw error;
   }
 }
 
-async function attempt(store: Store, caller: Caller, request: ReadRequest): Promise<ReadOutcome> {
+async function attempt(context: SecretContext, caller: Caller, request: ReadRequest): Promise<ReadOutcome> {
   const { id, code, passphrase, proof, readerKey, unlessReadSince } = request;
-  const statements = readStatements(store, caller, id, readerKey ? hashKey(id, readerKey) : null);
-  const keys = keying(store, caller, id);
+  const statements = readStatements(context, caller, id, readerKey ? hashKey(id, readerKey) : null);
+  const keys = keying(context, caller, id);
 
   const found = await statements.find();
   const verified = found && (await verifyCode(keys, found.header, code, found.reader_email));
@@ -63,7 +63,8 @@ async function attempt(store: Store, caller: Caller, request: ReadRequest): Prom
   if (readSince && !replaying) return { kind: 'read_since' };
 
   const named = found.reader_email;
-  const unproven = named && !replaying && (await checkReader(store, caller, { id, address: named, verified }, request));
+  const unproven =
+    named && !replaying && (await checkReader(context, caller, { id, address: named, verified }, request));
   if (unproven) return unproven;
   if (verified.header.passphrase && !passphrase) return { kind: 'passphrase_required' };
 
@@ -75,10 +76,10 @@ async function attempt(store: Store, caller: Caller, request: ReadRequest): Prom
   const given = { wrappedKey: found.wrapped_key, body, passphrase, proof, readerKey: replaying ? readerKey : '' };
   const opened = await open(keys, verified, given);
   if (caller.gone()) throw new Abandoned();
-  if (!opened) return refuseWrongPassphrase(store, statements, request);
+  if (!opened) return refuseWrongPassphrase(context, statements, request);
 
   // Only the right passphrase gets this far. So any answer but 404 is a verdict on it, and there are none after the fifth.
-  const content = await prepare(store, caller, opened.content, request).catch(async (error) => {
+  const content = await prepare(context, caller, opened.content, request).catch(async (error) => {
     if (await statements.stillOpen()) throw error;
   });
   if (!content) return NOT_FOUND;
@@ -89,14 +90,14 @@ async function attempt(store: Store, caller: Caller, request: ReadRequest): Prom
   const mayOnlyReplay = goingOn || (named && replaying);
   const viewsLeft = mayOnlyReplay
     ? await statements.replay()
-    : await spend(statements, claimFor(store, request, opened, content.size), found.copy !== 'none', readerKey);
+    : await spend(statements, claimFor(context, request, opened, content.size), found.copy !== 'none', readerKey);
   if (viewsLeft !== undefined) return { kind: 'revealed', content, viewsLeft };
   const mayStartOver = named && replaying && !goingOn && (await statements.stillOpen());
   return mayStartOver ? { kind: 'reader_required', address: named } : NOT_FOUND;
 }
 
 async function refuseWrongPassphrase(
-  { db }: Store,
+  { db }: SecretContext,
   statements: ReadStatements,
   { id, readerKey }: ReadRequest,
 ): Promise<ReadOutcome> {
@@ -107,8 +108,8 @@ async function refuseWrongPassphrase(
   return attemptsLeft === undefined ? NOT_FOUND : { kind: 'wrong_passphrase', attemptsLeft };
 }
 
-function claimFor(store: Store, { readerKey, confirms }: ReadRequest, opened: Opened, size: number): Claim {
-  const { retryWindow, resumeWindow } = store;
+function claimFor(context: SecretContext, { readerKey, confirms }: ReadRequest, opened: Opened, size: number): Claim {
+  const { retryWindow, resumeWindow } = context;
   const seconds = (confirms ? resumeWindow : retryWindow) + allowance(size);
   return {
     copy: readerKey && retryWindow > 0 ? { wrappedKey: opened.retryCopy(readerKey), seconds } : undefined,

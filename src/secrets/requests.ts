@@ -7,7 +7,7 @@ import { fillMac, lockForGiver, type Message, openForGiver, verifyFillCode } fro
 import { FILLED_BY_UPLOAD, KIND } from '../crypto/header.js';
 import type { Fragment } from '../db/fragments.js';
 import { Abandoned, type Caller } from './caller.js';
-import { canonicalId, cleanCode, keying, type Store } from './context.js';
+import { canonicalId, cleanCode, keying, type SecretContext } from './context.js';
 import { admitAndStore, type Created, type Terms } from './create.js';
 import { RECEIPT_SECONDS } from './receipts.js';
 
@@ -33,21 +33,30 @@ interface Row {
   expires_at: Date;
 }
 
-export async function createRequest(store: Store, caller: Caller, terms: Terms, asked: Message): Promise<Requested> {
+export async function createRequest(
+  context: SecretContext,
+  caller: Caller,
+  terms: Terms,
+  asked: Message,
+): Promise<Requested> {
   const id = randomUUID();
   const code = newCode();
   const fillCode = newCode();
-  const keys = keying(store, caller, id);
-  const cost = store.codeCost;
+  const keys = keying(context, caller, id);
+  const cost = context.codeCost;
   const { header, wrappedKey, dataKey } = await lock(keys, { code, proof: terms.proof }, cost, KIND.request);
   const forGiver = await lockForGiver(keys, { fillCode, cost, endToEnd: Boolean(terms.proof), dataKey, asked });
   const envelope = { header, wrappedKey, ...forGiver };
   const size = Buffer.byteLength(JSON.stringify(asked));
-  return { ...(await admitAndStore(store, caller, { id, code, terms, envelope, size })), fillCode };
+  return { ...(await admitAndStore(context, caller, { id, code, terms, envelope, size })), fillCode };
 }
 
 /** A request that waits for its answer, or that has had it and still has its receipt. */
-export async function findRequest({ db, timeline }: Store, caller: Caller, id: string): Promise<Row | undefined> {
+export async function findRequest(
+  { db, timeline }: SecretContext,
+  caller: Caller,
+  id: string,
+): Promise<Row | undefined> {
   const select = () => db.sql<Row[]>`
     select fill_header, fill_key, message, expires_at from secrets
     where id = ${id} and fill_header is not null and case
@@ -61,15 +70,15 @@ export async function findRequest({ db, timeline }: Store, caller: Caller, id: s
 
 /** Changes nothing. Returns nothing for a wrong fill code, and for a request that ended unfilled. */
 export async function openRequest(
-  store: Store,
+  context: SecretContext,
   caller: Caller,
   givenId: string,
   givenCode: string,
 ): Promise<Asking | undefined> {
   const id = givenId.toLowerCase();
   const code = cleanCode(givenCode);
-  const keys = keying(store, caller, id);
-  const row = await findRequest(store, caller, id);
+  const keys = keying(context, caller, id);
+  const row = await findRequest(context, caller, id);
   const giver = row && code && (await verifyFillCode(keys, row.fill_header, code));
   if (!row || !giver) return undefined;
   const open = row.fill_key && row.message ? openForGiver(keys, giver, row.fill_key, row.message) : undefined;
@@ -88,7 +97,7 @@ interface Answer {
  * code's way to the data key, and starts the lifetime again. Returns whether this one won.
  */
 export async function storeAnswer(
-  { db: { sql, run } }: Store,
+  { db: { sql, run } }: SecretContext,
   caller: Caller,
   id: string,
   { body, mac, upload }: Answer,
@@ -113,7 +122,7 @@ export async function storeAnswer(
 
 /** For a fill that stored nothing. It may be the winner's, repeated. */
 export async function judgeLateFill(
-  { db: { sql, run } }: Store,
+  { db: { sql, run } }: SecretContext,
   caller: Caller,
   id: string,
   mac: Buffer | null,
@@ -133,7 +142,7 @@ export async function judgeLateFill(
 
 /** With `giverKey`, the winner can repeat its fill and hear that it won. */
 export async function fill(
-  store: Store,
+  context: SecretContext,
   caller: Caller,
   { id, open }: Asking,
   content: Content,
@@ -141,10 +150,10 @@ export async function fill(
 ): Promise<FillOutcome> {
   const mac = giverKey ? fillMac(id, giverKey, content) : null;
   if (open) {
-    await store.space?.take(content.bytes.length);
+    await context.quota?.take(content.bytes.length);
     if (caller.gone()) throw new Abandoned();
-    if (await storeAnswer(store, caller, id, { body: sealBody(id, open.dataKey, content), mac })) return 'filled';
+    if (await storeAnswer(context, caller, id, { body: sealBody(id, open.dataKey, content), mac })) return 'filled';
   }
-  const outcome = await judgeLateFill(store, caller, id, mac);
+  const outcome = await judgeLateFill(context, caller, id, mac);
   return outcome === 'still_open' ? 'not_found' : outcome;
 }

@@ -8,17 +8,17 @@ import { isOnVolume } from '../embedded-postgres/volume.js';
 import { databaseId } from '../secrets/timeline.js';
 import { type Bound, type Gauge, watchBound } from '../storage/quota/gauge.js';
 import { storedBytesBound } from '../storage/quota/held.js';
-import { type Space, spaceWithin } from '../storage/quota/quota.js';
+import { type Quota, quotaOf } from '../storage/quota/quota.js';
 import { within } from '../storage/stores/file-store.js';
-import type { Files } from '../uploads/context.js';
+import type { UploadContext } from '../uploads/context.js';
 import { openFileStore } from './file-store.js';
 import type { Limits } from './limits.js';
 import type { Settings } from './settings/index.js';
 
-export interface Storage {
+export interface Backends {
   db: Database;
-  space?: Space | undefined;
-  files?: Files | undefined;
+  quota?: Quota | undefined;
+  uploads?: UploadContext | undefined;
   close(): Promise<void>;
 }
 
@@ -36,7 +36,7 @@ function sayWhere(db: Database, { DATABASE_URL, DATA_DIR }: Settings, log: Logge
 }
 
 /** The database in `DATABASE_URL`, or else the embedded one, migrated and ready; and the file store. */
-export async function openStorage(settings: Settings, limits: Limits, log: Logger): Promise<Storage> {
+export async function openBackends(settings: Settings, limits: Limits, log: Logger): Promise<Backends> {
   const { DATABASE_URL, DATA_DIR, MAX_STORED_BYTES, MAX_SECRET_BYTES, MAX_FILE_BYTES, SWEEP_INTERVAL } = settings;
   const undo: (() => unknown)[] = [];
   async function close(): Promise<void> {
@@ -59,22 +59,22 @@ export async function openStorage(settings: Settings, limits: Limits, log: Logge
     }
     const forEverything = MAX_STORED_BYTES === undefined ? [] : [await watch(storedBytesBound(db, MAX_STORED_BYTES))];
     const forBodies = disk ? [await watch(diskBound(db, disk, MAX_SECRET_BYTES))] : [];
-    const space = spaceWithin([...forEverything, ...forBodies], log);
+    const quota = quotaOf([...forEverything, ...forBodies], log);
 
     const opened = await openFileStore(settings, limits, disk);
-    if (!opened) return { db, space, close };
+    if (!opened) return { db, quota, close };
     log.info(`files of up to ${MAX_FILE_BYTES} bytes (MAX_FILE_BYTES) are kept in ${opened.name}`);
-    const files: Files = {
+    const uploads: UploadContext = {
       db,
       // A store that another database uses too, or that holds anything else, loses none of it.
       store: within(opened.store, `readonce-${await databaseId(db)}`),
       serverKeys: createServerKeys(settings.SERVER_KEYS),
-      space: spaceWithin(forEverything, log),
+      quota: quotaOf(forEverything, log),
       resumeWindow: settings.RESUME_WINDOW,
       downloads: new Map(),
       runs: new Set(),
     };
-    return { db, space, files, close };
+    return { db, quota, uploads, close };
   } catch (error) {
     await close();
     throw error;
@@ -82,7 +82,7 @@ export async function openStorage(settings: Settings, limits: Limits, log: Logge
 }
 
 /** The same database for a one-off command, beside a running server or without one. */
-export async function attachStorage(settings: Settings, limits: Limits, log: Logger): Promise<Storage> {
+export async function attachBackends(settings: Settings, limits: Limits, log: Logger): Promise<Backends> {
   const { DATABASE_URL, DATA_DIR } = settings;
   const { url, stop } = DATABASE_URL
     ? { url: DATABASE_URL, stop: async () => {} }

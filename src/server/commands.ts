@@ -7,14 +7,14 @@ import { revokeRestored } from '../secrets/restored.js';
 import { type Rewrapped, rewrap } from '../secrets/rewrap.js';
 import { takeDownCreator } from '../secrets/takedown.js';
 import { acceptTimeline } from '../secrets/timeline.js';
-import { attachStorage } from './backends.js';
+import { attachBackends } from './backends.js';
 import { defaultLimits } from './limits.js';
 import { createLog } from './log.js';
 import { readEnvironment } from './settings/env-file.js';
 import { parseSettings, type Settings } from './settings/index.js';
 
 async function withDatabase<T>(settings: Settings, work: (db: Database) => Promise<T>): Promise<T> {
-  const { db, close } = await attachStorage(settings, defaultLimits(settings), createLog('silent'));
+  const { db, close } = await attachBackends(settings, defaultLimits(settings), createLog('silent'));
   return work(db).catch(nameDatabase).finally(close);
 }
 

@@ -67,17 +67,17 @@ export function createMetrics(): Metrics {
       backlogGauge('outbox_events', 'Events that wait to be delivered, across nodes.', 'events');
       backlogGauge('outbox_oldest_seconds', 'How long the oldest of them has waited.', 'seconds');
     },
-    observe({ store, watchers, budget, transfers }) {
-      gauge('hashes_running', 'Argon2 hashes being computed.', store.hashes.running);
-      gauge('hashes_waiting', 'Argon2 hashes in the queue.', store.hashes.waiting);
+    observe({ secrets, watchers, budget, transfers }) {
+      gauge('hashes_running', 'Argon2 hashes being computed.', secrets.hashes.running);
+      gauge('hashes_waiting', 'Argon2 hashes in the queue.', secrets.hashes.waiting);
       gauge('body_bytes', 'Body bytes that requests hold.', budget.bytes);
       gauge('watchers', 'Open event streams and WebSockets.', watchers.count);
       gauge('uploads', 'Large files that are arriving.', transfers.upload.requests);
       gauge('downloads', 'Large files that are being sent.', transfers.download.requests);
-      const { space } = store;
-      if (!space) return;
-      gauge('stored_bytes', 'Bytes that stored bodies take.', () => space.used());
-      gauge('stored_bytes_limit', 'Bytes that they may take.', () => space.limit());
+      const { quota } = secrets;
+      if (!quota) return;
+      gauge('stored_bytes', 'Bytes that stored bodies take.', () => quota.used());
+      gauge('stored_bytes_limit', 'Bytes that they may take.', () => quota.limit());
     },
   };
 }

@@ -13,12 +13,12 @@ import { createWatchers } from '../secrets/watch.js';
 import { admitByKey } from '../sign-in/api-keys.js';
 import type { SignIn } from '../sign-in/flow.js';
 import { PART_BYTES } from '../uploads/context.js';
-import type { Storage } from './backends.js';
+import type { Backends } from './backends.js';
 import type { Limits } from './limits.js';
 import type { Metrics } from './metrics.js';
 import type { Settings } from './settings/index.js';
 
-interface Parts extends Pick<Storage, 'db' | 'space' | 'files'>, Pick<Services, 'mailPin'> {
+interface Parts extends Pick<Backends, 'db' | 'quota' | 'uploads'>, Pick<Services, 'mailPin'> {
   hash: Hash;
   log: Logger;
   metrics: Metrics | undefined;
@@ -32,17 +32,17 @@ function rateLimitFor({ RATE_LIMIT, RATE_LIMIT_STORE, SERVER_KEYS }: Settings, d
 }
 
 export function createServices(settings: Settings, limits: Limits, parts: Parts): Services {
-  const { db, space, files, hash, log, metrics, signIn, mailPin, draining } = parts;
+  const { db, quota, uploads, hash, log, metrics, signIn, mailPin, draining } = parts;
   const forTransfers = { ...limits, bodyBytes: limits.transfers * PART_BYTES };
   const keys = admitByKey([...settings.NAMED_API_KEYS, ...settings.API_KEYS.map((key) => ({ name: null, key }))]);
   return {
     log,
     draining,
     mailPin,
-    store: {
+    secrets: {
       db,
-      space,
-      files,
+      quota,
+      uploads,
       timeline: createTimeline(db, log),
       hashes: createHashQueue(hash, { running: limits.hashesRunning, waiting: limits.hashesWaiting }),
       serverKeys: createServerKeys(settings.SERVER_KEYS),
@@ -54,7 +54,7 @@ export function createServices(settings: Settings, limits: Limits, parts: Parts)
     },
     policy: {
       maxSecretBytes: settings.MAX_SECRET_BYTES,
-      maxFileBytes: files && settings.MAX_FILE_BYTES,
+      maxFileBytes: uploads && settings.MAX_FILE_BYTES,
       defaultExpiresIn: settings.DEFAULT_EXPIRES_IN,
       maxExpiresIn: settings.MAX_EXPIRES_IN,
       corsOrigins: settings.CORS_ORIGINS,

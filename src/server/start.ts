@@ -14,7 +14,7 @@ import { startNotifier } from '../notify/notifier.js';
 import { pageRoutes } from '../web/routes.js';
 import { signInRoutes } from '../web/sign-in.js';
 import { createSite } from '../web/site.js';
-import { openStorage } from './backends.js';
+import { openBackends } from './backends.js';
 import { openChannels, openPinMailer } from './channels.js';
 import { createHttpServer } from './http-server.js';
 import type { Limits } from './limits.js';
@@ -78,17 +78,17 @@ export async function startServer(settings: Settings, limits: Limits, log: Logge
     const metrics = METRICS_PORT === undefined ? undefined : (await import('./metrics.js')).createMetrics();
     const signIn = await signInFor(settings);
     const mailPin = await openPinMailer(settings);
-    const storage = await openStorage(settings, limits, log);
-    const { db } = storage;
-    undo.push(storage.close);
+    const backends = await openBackends(settings, limits, log);
+    const { db } = backends;
+    undo.push(backends.close);
 
     const draining = (): boolean => stopping !== undefined;
-    const parts = { ...storage, hash: argon2.hash, log, metrics, signIn, mailPin, draining };
+    const parts = { ...backends, hash: argon2.hash, log, metrics, signIn, mailPin, draining };
     const services = createServices(settings, limits, parts);
     undo.push(services.watchers.close);
     const notifier = await startNotifier(db, await openChannels(settings, limitMails(db)), log, metrics?.onNotified);
     undo.push(notifier.stop);
-    const sweeper = await startSweeper(services.store, {
+    const sweeper = await startSweeper(services.secrets, {
       interval: settings.SWEEP_INTERVAL,
       jobs: { rate_limits: sweepRateLimits, ...notifier.jobs },
       log,

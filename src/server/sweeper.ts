@@ -2,13 +2,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import type { Job } from '../db/fragments.js';
-import type { Store } from '../secrets/context.js';
+import type { SecretContext } from '../secrets/context.js';
 import { sweep } from '../secrets/sweep.js';
 import { UPLOAD_JOBS } from '../secrets/sweep-jobs.js';
 import { WentBack } from '../secrets/timeline.js';
 import { recallCounter, rememberCounter } from '../storage/stores/witness.js';
 import { deleteDropped, deleteOrphans, stopDownloads } from '../uploads/cleanup.js';
-import type { Files } from '../uploads/context.js';
+import type { UploadContext } from '../uploads/context.js';
 
 /** Looking for orphans lists the whole store. */
 const ORPHANS_EVERY_MS = 3600_000;
@@ -31,10 +31,10 @@ export interface Sweeper {
 }
 
 /** Resolves once the node knows whether its database went back in time, as far as it can tell yet. */
-export async function startSweeper(store: Store, options: SweeperOptions): Promise<Sweeper> {
-  const { db, files, timeline } = store;
+export async function startSweeper(secrets: SecretContext, options: SweeperOptions): Promise<Sweeper> {
+  const { db, uploads, timeline } = secrets;
   const { interval, log, onSwept, onFailed } = options;
-  const jobs = files ? { ...UPLOAD_JOBS, ...options.jobs } : options.jobs;
+  const jobs = uploads ? { ...UPLOAD_JOBS, ...options.jobs } : options.jobs;
   const stopper = new AbortController();
   const { signal } = stopper;
   let orphansDueAt = 0;
@@ -48,23 +48,23 @@ export async function startSweeper(store: Store, options: SweeperOptions): Promi
     };
   }
 
-  async function tidyStore(files: Files): Promise<void> {
+  async function tidyStore(uploads: UploadContext): Promise<void> {
     // An old copy of the database takes every newer upload for an orphan, so nothing is deleted on its word.
-    timeline.learn(await recallCounter(files.store));
+    timeline.learn(await recallCounter(uploads.store));
     await timeline.verify();
-    await rememberCounter(files.store, timeline.known()).catch(complain("can't write to the file store"));
-    onSwept('parts', await deleteDropped(files, signal));
+    await rememberCounter(uploads.store, timeline.known()).catch(complain("can't write to the file store"));
+    onSwept('parts', await deleteDropped(uploads, signal));
     if (performance.now() < orphansDueAt) return;
-    onSwept('orphans', await deleteOrphans(files, signal));
+    onSwept('orphans', await deleteOrphans(uploads, signal));
     orphansDueAt = performance.now() + ORPHANS_EVERY_MS;
   }
 
   async function sweepOnce(): Promise<void> {
     await sweep(db, { jobs, signal, onSwept });
-    if (!files) return;
-    await stopDownloads(files);
+    if (!uploads) return;
+    await stopDownloads(uploads);
     // In the background, so that a store that is slow or down holds nothing else up.
-    tidying ??= tidyStore(files)
+    tidying ??= tidyStore(uploads)
       .catch(complain("can't sweep the file store"))
       .finally(() => {
         tidying = undefined;
@@ -82,8 +82,8 @@ export async function startSweeper(store: Store, options: SweeperOptions): Promi
     }
   }
 
-  if (files) {
-    const recalled = recallCounter(files.store).then(timeline.learn, complain("can't read the file store"));
+  if (uploads) {
+    const recalled = recallCounter(uploads.store).then(timeline.learn, complain("can't read the file store"));
     await Promise.race([recalled, sleep(RECALL_MS, undefined, { ref: false })]);
   }
   const firstRaise = timeline.advance();

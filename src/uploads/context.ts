@@ -1,6 +1,6 @@
 import type { ServerKeys } from '../crypto/server-keys.js';
 import type { Database } from '../db/database.js';
-import type { Space } from '../storage/quota/quota.js';
+import type { Quota } from '../storage/quota/quota.js';
 import type { FileStore } from '../storage/stores/file-store.js';
 
 export const PART_BYTES = 1024 * 1024;
@@ -12,12 +12,12 @@ export const PART_BYTES = 1024 * 1024;
 export const FEW_TRANSFERS = 4;
 
 /** What uploads and downloads work with. There is none while FILE_STORE is off. */
-export interface Files {
+export interface UploadContext {
   db: Database;
   /** This database's folder of the store. Each upload has a folder in it, named by its id. */
   store: FileStore;
   serverKeys: ServerKeys;
-  space: Space | undefined;
+  quota: Quota | undefined;
   /** In seconds. */
   resumeWindow: number;
   /** For each download from this node, the function that breaks it off, and its upload's id. */

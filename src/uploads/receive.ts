@@ -2,7 +2,7 @@
 import { RUN_ID_BYTES } from '../crypto/manifest.js';
 import { beginPart, partName } from '../crypto/parts.js';
 import { BOX_OVERHEAD, type BoxWriter, randomBytes } from '../crypto/primitives.js';
-import { FEW_TRANSFERS, type Files, PART_BYTES } from './context.js';
+import { FEW_TRANSFERS, PART_BYTES, type UploadContext } from './context.js';
 import { roomsOf } from './rooms.js';
 import type { OpenUpload } from './uploads.js';
 
@@ -26,7 +26,7 @@ export interface RunWriter {
  * one wins. Returns when the upload will lapse, or nothing for the loser.
  */
 async function count(
-  { db, resumeWindow }: Files,
+  { db, resumeWindow }: UploadContext,
   { secretId, uploadId, received: runStart }: OpenUpload,
   runId: Buffer,
   { from, end }: { from: number; end: number },
@@ -48,7 +48,7 @@ async function count(
   return row?.keep_until;
 }
 
-export function beginRun(files: Files, upload: OpenUpload): RunWriter {
+export function beginRun(uploads: UploadContext, upload: OpenUpload): RunWriter {
   const runId = randomBytes(RUN_ID_BYTES);
   const nameAt = (offset: number): string => `${upload.uploadId}/${partName({ runId, offset })}`;
   let keepUntil = upload.keepUntil;
@@ -72,9 +72,9 @@ export function beginRun(files: Files, upload: OpenUpload): RunWriter {
   async function countDurable(): Promise<void> {
     const end = durable;
     if (end === counted || failure) return;
-    await files.space?.take(end - counted, upload.length ?? end);
+    await uploads.quota?.take(end - counted, upload.length ?? end);
     maybeCounted = end;
-    const until = await count(files, upload, runId, { from: counted, end });
+    const until = await count(uploads, upload, runId, { from: counted, end });
     if (!until) {
       maybeCounted = counted;
       throw new Overtaken();
@@ -96,7 +96,7 @@ export function beginRun(files: Files, upload: OpenUpload): RunWriter {
     if (!part) return;
     const end = arrived;
     const { box, room } = part;
-    const put = files.store.put(nameAt(sentToStore), box.end()).then(() => rooms.giveBack(room), noteFailure);
+    const put = uploads.store.put(nameAt(sentToStore), box.end()).then(() => rooms.giveBack(room), noteFailure);
     part = undefined;
     sentToStore = end;
     writes.push(
@@ -111,10 +111,10 @@ export function beginRun(files: Files, upload: OpenUpload): RunWriter {
   async function settle(): Promise<void> {
     await writes.at(-1);
     await counting;
-    files.runs.delete(runId);
+    uploads.runs.delete(runId);
   }
 
-  files.runs.add(runId);
+  uploads.runs.add(runId);
   return {
     async write(bytes) {
       for (let rest = bytes; rest.length > 0; ) {
@@ -124,7 +124,7 @@ export function beginRun(files: Files, upload: OpenUpload): RunWriter {
         arrived += piece.length;
         rest = rest.subarray(piece.length);
         if (arrived - sentToStore === PART_BYTES) storePart();
-        const inFlight = files.runs.size <= FEW_TRANSFERS ? PARTS_IN_FLIGHT : 0;
+        const inFlight = uploads.runs.size <= FEW_TRANSFERS ? PARTS_IN_FLIGHT : 0;
         while (writes.length > inFlight) await writes.shift();
         if (failure) throw failure;
       }
@@ -143,7 +143,7 @@ export function beginRun(files: Files, upload: OpenUpload): RunWriter {
       const uncounted: string[] = [];
       for (let offset = maybeCounted; offset < sentToStore; offset += PART_BYTES) uncounted.push(nameAt(offset));
       // Not awaited: the store may be what has failed, and the client should hear of that at once.
-      void files.store.delete(uncounted).catch(() => {});
+      void uploads.store.delete(uncounted).catch(() => {});
     },
   };
 }

@@ -5,9 +5,9 @@ import type { Manifest, Run } from '../crypto/manifest.js';
 import { sizeOf } from '../crypto/manifest.js';
 import { EnvelopeError, randomBytes } from '../crypto/primitives.js';
 import { lengthMac, openForSender, sealForSender } from '../crypto/upload-keys.js';
-import { StoreError } from '../storage/stores/file-store.js';
+import { FileStoreError } from '../storage/stores/file-store.js';
 import { BEGUN, deleteParts } from './cleanup.js';
-import { type Files, PART_BYTES } from './context.js';
+import { PART_BYTES, type UploadContext } from './context.js';
 
 const MOST_FOR_A_REQUEST = 3;
 
@@ -42,17 +42,17 @@ interface Row {
 }
 
 /** Throws `StorageFull` unless so many more bytes of an upload would fit now. */
-export async function checkRoom({ space, store }: Files, bytes: number, whole = bytes): Promise<void> {
-  await space?.check(bytes, whole);
+export async function checkRoom({ quota, store }: UploadContext, bytes: number, whole = bytes): Promise<void> {
+  await quota?.check(bytes, whole);
   store.assertRoom(bytes);
 }
 
 export async function beginUpload(
-  files: Files,
+  uploads: UploadContext,
   { uploadKey, length, requestId }: { uploadKey: string; length: number | undefined; requestId?: string | undefined },
 ): Promise<OpenUpload> {
-  const { db, store, serverKeys, resumeWindow } = files;
-  await checkRoom(files, length ?? 1);
+  const { db, store, serverKeys, resumeWindow } = uploads;
+  await checkRoom(uploads, length ?? 1);
   const uploadId = randomUUID();
   const secretId = requestId ?? randomUUID();
   const forRequest = requestId !== undefined;
@@ -70,7 +70,7 @@ export async function beginUpload(
   try {
     await store.put(`${uploadId}/${BEGUN}`, Buffer.alloc(0));
   } catch (error) {
-    await drop(files, upload);
+    await drop(uploads, upload);
     throw error;
   }
 
@@ -86,7 +86,10 @@ export async function beginUpload(
 }
 
 /** Returns nothing for an unknown id, a wrong key, and an upload that has lapsed or been attached. */
-export async function findUpload({ db, serverKeys }: Files, ticket: UploadTicket): Promise<OpenUpload | undefined> {
+export async function findUpload(
+  { db, serverKeys }: UploadContext,
+  ticket: UploadTicket,
+): Promise<OpenUpload | undefined> {
   const { uploadId, uploadKey } = ticket;
   const [row] = await db.run(db.sql<Row[]>`
     select secret_id, for_request, wrapped_key, received::float8, length::float8, length_mac, runs, keep_until
@@ -114,14 +117,14 @@ export async function findUpload({ db, serverKeys }: Files, ticket: UploadTicket
 }
 
 /** A node that was given another store than the others must not add parts where they would never be found. */
-export async function assertSameStore({ store }: Files, { uploadId }: OpenUpload): Promise<void> {
+export async function assertSameStore({ store }: UploadContext, { uploadId }: OpenUpload): Promise<void> {
   if (!(await store.get(`${uploadId}/${BEGUN}`))) {
-    throw new StoreError('an upload was begun in another store; FILE_STORE must be the same for all nodes');
+    throw new FileStoreError('an upload was begun in another store; FILE_STORE must be the same for all nodes');
   }
 }
 
 /** Sets a length that was deferred. Returns false if the upload has another, or has more bytes already. */
-export async function declareLength({ db }: Files, upload: OpenUpload, length: number): Promise<boolean> {
+export async function declareLength({ db }: UploadContext, upload: OpenUpload, length: number): Promise<boolean> {
   const { uploadId, secretId, fileKey } = upload;
   const { count } = await db.run(db.sql`
     update uploads set length = ${length}, length_mac = ${lengthMac(uploadId, fileKey, length)}
@@ -130,7 +133,7 @@ export async function declareLength({ db }: Files, upload: OpenUpload, length: n
   return count > 0;
 }
 
-async function drop({ db }: Files, { uploadId, secretId }: OpenUpload): Promise<boolean> {
+async function drop({ db }: UploadContext, { uploadId, secretId }: OpenUpload): Promise<boolean> {
   const { count } = await db.run(db.sql`
     update uploads set state = 'dropped', wrapped_key = null
     where secret_id = ${secretId} and id = ${uploadId} and state = 'open'`);
@@ -138,15 +141,15 @@ async function drop({ db }: Files, { uploadId, secretId }: OpenUpload): Promise<
 }
 
 /** Returns false if it had been attached or dropped already. */
-export async function terminateUpload(files: Files, upload: OpenUpload): Promise<boolean> {
-  if (!(await drop(files, upload))) return false;
+export async function terminateUpload(uploads: UploadContext, upload: OpenUpload): Promise<boolean> {
+  if (!(await drop(uploads, upload))) return false;
   // Its key is gone, so if this fails, the parts can wait for the sweeper.
-  await deleteParts(files, upload).catch(() => {});
+  await deleteParts(uploads, upload).catch(() => {});
   return true;
 }
 
 /** Of an upload that has all its bytes. Returns nothing if it has been dropped since it was found. */
-export async function manifestOf({ db }: Files, upload: OpenUpload): Promise<Manifest | undefined> {
+export async function manifestOf({ db }: UploadContext, upload: OpenUpload): Promise<Manifest | undefined> {
   const { uploadId, secretId, fileKey, length } = upload;
   const runs = await db.run(db.sql<Run[]>`
     select id, size::float8 from upload_runs where secret_id = ${secretId} and upload_id = ${uploadId} order by start`);

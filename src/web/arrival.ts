@@ -9,10 +9,10 @@ import type { Visit } from './visit.js';
 
 export async function submitArrival({ exchange, view }: Visit): Promise<Page> {
   const { t } = view;
-  const { store } = exchange.services;
+  const { secrets } = exchange.services;
   const { typed } = await readForm(exchange, ['key', 'discard']);
   const reader = { id: exchange.secretId, readerKey: clientKey('key', typed.key ?? '') };
-  const applied = await (typed.discard ? discard : confirm)(store, exchange, reader);
+  const applied = await (typed.discard ? discard : confirm)(secrets, exchange, reader);
   if (!applied) return { title: t('failedTitle'), main: alert(t('nothingHeld')), status: 404 };
   if (typed.discard) return notice(view, 'destroyedTitle', 'discarded');
   const destroy = arrivalForm(view, { id: reader.id, fields: { key: reader.readerKey }, confirmed: true });

@@ -30,7 +30,7 @@ export function showGive({ exchange, view }: Visit): Page {
 
 export async function submitGive(visit: Visit): Promise<Page> {
   const { exchange, view } = visit;
-  const { store, policy } = exchange.services;
+  const { secrets, policy } = exchange.services;
   const id = linkInPath(exchange, 'r')?.id;
   if (!id || !(await worthReading(exchange))) return ended(view, 'not_found');
   const posted = await readForm(exchange, ['code', 'key', 'secret', 'file']);
@@ -46,14 +46,14 @@ export async function submitGive(visit: Visit): Promise<Page> {
   try {
     const { code } = parsePasted('r', id, typed.code);
     form.fields.code = code;
-    const asking = await openRequest(store, exchange, id, code);
+    const asking = await openRequest(secrets, exchange, id, code);
     if (!asking) return end('not_found');
     if (!asking.open && (!sending || asking.endToEnd)) return end('already_filled');
     if (asking.endToEnd) return { title: view.t('giveTitle'), main: alert(view.t('keyNeedsScript')), status: 403 };
     if (asking.open) Object.assign(form, { message: asking.open.asked.message, expires_at: asking.expiresAt });
     if (!sending) return again();
     const content = parseContent({ secret: secretIn(posted) }, upload, false, policy);
-    const outcome = await fill(store, exchange, asking, content, readerKey(key));
+    const outcome = await fill(secrets, exchange, asking, content, readerKey(key));
     return outcome === 'filled' ? notice(view, 'arrivedTitle', 'arrivedLead') : end(outcome);
   } catch (error) {
     return refused(visit, error, (note) => (sending ? again(note) : openScreen(view, id, {}, note)));

@@ -160,14 +160,14 @@ async function mailPin({ exchange, view }: Visit, id: string, carried: Carried):
 
 async function reveal(visit: Visit, id: string, carried: Carried, streams: boolean): Promise<Page | Response> {
   const { exchange, view } = visit;
-  const { store, creators } = exchange.services;
+  const { secrets, creators } = exchange.services;
   const { code = '', passphrase, pin, since } = carried;
   validate(revealFields, new Map(Object.entries({ code, passphrase, pin })));
   // A form older than the retry window may be a reload of one that was answered, and mustn't spend another view.
   const unlessReadSince = Date.now() - Number(since) >= view.retryWindow * 1000 ? new Date(Number(since)) : undefined;
   const signedIn = creators.signedIn?.(exchange, carried.form);
   const request = { id, code, passphrase, pin, signedIn, readerKey: readerKey(carried.key), unlessReadSince };
-  return pageFor(visit, id, carried, await read(store, exchange, { ...request, streams, confirms: streams }));
+  return pageFor(visit, id, carried, await read(secrets, exchange, { ...request, streams, confirms: streams }));
 }
 
 function screenToRetry(view: View, id: string, carried: Carried, note: Html): Screen {

@@ -30,7 +30,7 @@ export function showManage({ exchange, view }: Visit): Page {
 
 export async function submitReceipt(visit: Visit): Promise<Page> {
   const { exchange, view } = visit;
-  const { db } = exchange.services.store;
+  const { db } = exchange.services.secrets;
   const { typed } = await readForm(exchange, ['token', 'code', 'fill_code', 'revoke']);
   const id = exchange.secretId.toLowerCase();
   const who = { id, manageToken: parsePasted('m', id, typed.token).code };

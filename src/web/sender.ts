@@ -91,7 +91,7 @@ function madePage(
 const termsIn = (typed: Typed): Typed => Object.fromEntries(TERMS.map((name) => [name, typed[name]]));
 
 async function share(visit: Visit, posted: Posted, creator: string | null): Promise<Page> {
-  const { store, policy } = visit.exchange.services;
+  const { secrets, policy } = visit.exchange.services;
   const { typed, upload } = posted;
   const fields = validate(
     createFields,
@@ -103,17 +103,17 @@ async function share(visit: Visit, posted: Posted, creator: string | null): Prom
     }),
   );
   const secret = parseNewSecret(fields, upload, creator, policy);
-  return madePage(visit, await create(store, visit.exchange, secret), secret.terms);
+  return madePage(visit, await create(secrets, visit.exchange, secret), secret.terms);
 }
 
 async function ask(visit: Visit, { typed }: Posted, creator: string | null): Promise<Page> {
-  const { store, policy } = visit.exchange.services;
+  const { secrets, policy } = visit.exchange.services;
   const { message = null, ...fields } = validate(
     requestFields,
     filledIn({ ...termsIn(typed), message: withLineFeeds(typed.message) }),
   );
   const terms = parseTerms(fields, creator, policy);
-  return madePage(visit, await createRequest(store, visit.exchange, terms, { message, sealed_message: null }), terms);
+  return madePage(visit, await createRequest(secrets, visit.exchange, terms, { message, sealed_message: null }), terms);
 }
 
 export async function submitForm(visit: Visit, kind: Kind): Promise<Page> {

@@ -20,7 +20,7 @@ function whoCreates({ session, takesKeys }: Creators): Facts['creators'] {
 
 /** The switch of language is a link and no cookie, so that reading sets none. */
 export function openVisit(site: Site, exchange: Exchange, chosen = exchange.request.query('lang') ?? ''): Visit {
-  const { proxies, store, policy, creators } = exchange.services;
+  const { proxies, secrets, policy, creators } = exchange.services;
   const code = site.languages.has(chosen)
     ? chosen
     : preferredLanguage(site.languages, exchange.incoming.headers['accept-language']);
@@ -31,9 +31,9 @@ export function openVisit(site: Site, exchange: Exchange, chosen = exchange.requ
     hasPublicUrl: proxies.hasPublicUrl,
     query: code === chosen ? `?lang=${code}` : '',
     siteName: site.name,
-    retryWindow: store.retryWindow,
+    retryWindow: secrets.retryWindow,
     // Without a retry window no copy is kept at all.
-    resumeWindow: store.retryWindow > 0 ? store.resumeWindow : 0,
+    resumeWindow: secrets.retryWindow > 0 ? secrets.resumeWindow : 0,
     maxBytes: policy.maxSecretBytes,
     maxFileBytes: policy.maxFileBytes ?? null,
     // Under PUBLIC_URL, whatever name this page was reached by: the provider sends the browser back there.

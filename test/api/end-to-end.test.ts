@@ -66,7 +66,7 @@ test('server keys wrap it, and rewrap moves it', async () => {
   const after = await newServer(own, { SERVER_KEYS: NEW });
   const made = await before.create(sealed);
   expectProblem(await after.revealWith(made, { key_proof }), 503, 'unavailable');
-  await rewrap(after.services.store.db, createServerKeys([NEW, OLD]));
+  await rewrap(after.services.secrets.db, createServerKeys([NEW, OLD]));
   expect((await after.revealWith(made, { key_proof })).json.secret).toBe(sealed.secret);
 });
 

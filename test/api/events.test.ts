@@ -128,7 +128,7 @@ test('a thousand idle watchers are asked about in one query', async () => {
   }
   expect(server.services.watchers.count()).toBe(1000);
 
-  const { db } = server.services.store;
+  const { db } = server.services.secrets;
   const sent = vi.spyOn(db, 'run');
   const aboutThem = () =>
     sent.mock.calls.map(([{ args }]) => args[0]).filter((ids) => secrets.some(({ id }) => `${ids}`.includes(id)));

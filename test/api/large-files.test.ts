@@ -275,7 +275,7 @@ describe('the parts', () => {
   const HUGE = Buffer.alloc(24 * MIB, 7);
   const ENDINGS = {
     revocation: (made) => server.revoke(made),
-    takedown: (made) => erase(server.services.store.db, made.id, null),
+    takedown: (made) => erase(server.services.secrets.db, made.id, null),
     "an earlier release's revocation": ({ id }) =>
       database.sql`update secrets set state = 'revoked', ended_at = now(), header = null, body = null where id = ${id}`,
   };
@@ -341,7 +341,7 @@ test('rewrap moves retry copies, open uploads and kept answers, so that the old 
 
   const after = await newServer(own, { ...SETTINGS, SERVER_KEYS: fresh });
   expect((await open.head({}, after)).status).toBe(503);
-  const moved = await rewrap(after.services.store.db, createServerKeys([fresh, old]));
+  const moved = await rewrap(after.services.secrets.db, createServerKeys([fresh, old]));
   expect(moved).toEqual({ rewrapped: 2, unreadable: 0 });
   for (const headers of keys) expect((await after.read(made, headers)).bytes.equals(SMALL)).toBe(true);
   expect([(await after.create(attached.fields)).code, (await after.status(made)).views]).toEqual([made.code, 2]);

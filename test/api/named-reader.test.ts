@@ -233,7 +233,7 @@ describe('in the database', () => {
 
   test('a header that is forged with the code, to name nobody, opens nothing', async () => {
     const made = await named();
-    const { store } = server.services;
+    const { secrets: store } = server.services;
     const keys = keying(store, { gone: () => false, timings: {} }, made.id);
     const stored = (await database.row(made)).header;
     const salt = stored.subarray(2 + 32 + 6, 2 + 32 + 22);

@@ -102,10 +102,10 @@ describe('never by accident', () => {
 
   test('a reader who hangs up during the hash spends nothing', async () => {
     const slow = await newServer(database);
-    slow.services.store.codeCost = { memory: 128 * 1024, passes: 8, lanes: 1 };
+    slow.services.secrets.codeCost = { memory: 128 * 1024, passes: 8, lanes: 1 };
     const made = await slow.create();
     const socket = slow.connect(`GET /secrets/${made.id}?code=${made.code} HTTP/1.1\r\nHost: x\r\n\r\n`);
-    await expect.poll(slow.services.store.hashes.running, { interval: 1 }).toBe(1);
+    await expect.poll(slow.services.secrets.hashes.running, { interval: 1 }).toBe(1);
     socket.destroy();
     await expect.poll(() => slow.lines.at(-1)).toMatchObject({ method: 'GET', status: 499 });
     await expectUnspent(made);
@@ -266,7 +266,7 @@ describe('never lost on the way', () => {
     const key = newKey();
     expect(statuses([await one.read(made, key), await hasty.read(made, newKey())])).toEqual([200, 200]);
     await database.age(made, 11);
-    await sweep(hasty.services.store.db);
+    await sweep(hasty.services.secrets.db);
     expect((await one.read(made, key)).json).toEqual({ secret: 'x' });
   });
 

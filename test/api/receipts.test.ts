@@ -6,7 +6,7 @@ import { expectProblem, newDatabase, newServer } from '../support/setup.ts';
 const DAY = 86_400;
 const database = await newDatabase();
 const server = await newServer(database);
-const { db } = server.services.store;
+const { db } = server.services.secrets;
 
 test.each([
   ['GET', '/status'],

@@ -201,7 +201,10 @@ test('server keys and rewrap cover both wraps', async () => {
   const after = await newServer(own, { SERVER_KEYS: NEW });
   const made = await before.request();
   expectProblem(await after.open(made), 503, 'unavailable');
-  expect(await rewrap(after.services.store.db, createServerKeys([NEW, OLD]))).toEqual({ rewrapped: 1, unreadable: 0 });
+  expect(await rewrap(after.services.secrets.db, createServerKeys([NEW, OLD]))).toEqual({
+    rewrapped: 1,
+    unreadable: 0,
+  });
   await after.fill(made);
   expect((await after.read(made)).json.secret).toBe('the answer');
 });
@@ -212,7 +215,7 @@ test('the sweeper clears an expired request, and one that a node of release 1.0 
   await database.age(expired, 8 * DAY);
   await database.sql`update secrets set state = 'revoked', ended_at = now(), header = null, wrapped_key = null where id = ${revoked.id}`;
   expectProblem(await one.open(revoked), 404, 'not_found');
-  await sweep(one.services.store.db);
+  await sweep(one.services.secrets.db);
   for (const made of [expired, revoked])
     expect(await database.row(made)).toMatchObject({ fill_key: null, message: null });
 });

@@ -49,7 +49,7 @@ test('distributing keeps the data, reports no change, leaves no copy behind and 
 test('no statement of a read or a confirmation touches a second shard', async () => {
   const database = await newDatabase();
   const server = await newServer(database, { FILE_STORE: newFolder() });
-  const { store } = server.services;
+  const { secrets: store } = server.services;
   const { db } = store;
   const made = await server.create({ secret: 'x'.repeat(20_000), passphrase: 'right', max_views: 4 });
   const large = await putFile(server, randomBytes(1000));

@@ -7,7 +7,7 @@ import { checkProof, lock, open, sealBody, verifyCode } from '../../src/crypto/e
 import { sizeOf } from '../../src/crypto/manifest.ts';
 import { EnvelopeError } from '../../src/crypto/primitives.ts';
 import { createServerKeys } from '../../src/crypto/server-keys.ts';
-import { StoreError } from '../../src/storage/stores/file-store.ts';
+import { FileStoreError } from '../../src/storage/stores/file-store.ts';
 import { loadSpan } from '../../src/uploads/download.ts';
 import { openVector } from '../support/reference-decryptor.ts';
 import { vectorsIn } from '../support/vectors.ts';
@@ -43,7 +43,7 @@ async function openWithSource(vector) {
     return { expect: 'opens', content: content.toString('hex'), filename: opened.content.filename };
   } catch (error) {
     if (error instanceof EnvelopeError) return { expect: error.kind };
-    if (error instanceof StoreError) return { expect: 'missing' };
+    if (error instanceof FileStoreError) return { expect: 'missing' };
     throw error;
   }
 }

@@ -8,7 +8,7 @@ import { read } from '../../src/secrets/read.ts';
 import { newDatabase, newServer } from '../support/setup.ts';
 
 const database = await newDatabase();
-const { store } = (await newServer(database)).services;
+const { secrets: store } = (await newServer(database)).services;
 const caller = { gone: () => false, hold() {}, timings: { queue: 0, hash: 0, database: 0 } };
 
 /** The store, with a list of the statements that it sends. */

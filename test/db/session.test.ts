@@ -19,7 +19,7 @@ const DEFAULTS = [
 ];
 
 const setting = async ({ services }, name) => {
-  const { run, sql } = services.store.db;
+  const { run, sql } = services.secrets.db;
   return (await run(sql`select current_setting(${name}) as value`))[0].value;
 };
 
@@ -71,7 +71,7 @@ describe.each([
     'a statement that fails or is cancelled at its deadline leaves the connection usable',
     async () => {
       const server = await newServer(await reach(await newDatabase()), {}, { connections: 1, statementMs: 1500 });
-      const { run, sql } = server.services.store.db;
+      const { run, sql } = server.services.secrets.db;
       await expect(run(sql`select 1 / ${0}::integer`)).rejects.toMatchObject({ code: '22012' });
       await expect(run(sql`select from nowhere where ${1} = 1`)).rejects.toMatchObject({ code: '42P01' });
       await expect(run(sql`select pg_sleep(600)`)).rejects.toMatchObject({ code: 'TIMED_OUT' });

@@ -26,8 +26,8 @@ async function collect(pieces) {
 }
 
 /** An upload is streamed to its end. If that breaks, there are no bytes. */
-async function readWhole(store, { id, code, proof }, request) {
-  const outcome = await read(store, caller, { id, code, proof, streams: true, ...request });
+async function readWhole(secrets, { id, code, proof }, request) {
+  const outcome = await read(secrets, caller, { id, code, proof, streams: true, ...request });
   if (outcome.kind !== 'revealed') return outcome;
   const { bytes, pieces } = outcome.content;
   return { kind: 'revealed', bytes: bytes ?? (await collect(pieces).catch(() => undefined)) };
@@ -43,9 +43,9 @@ function reading(name, key, { passphrase = 'right', confirms, start = 0, pinFrom
     start,
     wrong: passphrase === 'wrong',
     triesAgain: Boolean(key),
-    act(store, made) {
+    act(secrets, made) {
       this.pin ??= pinFrom?.(made);
-      return readWhole(store, made, { passphrase, readerKey: key, confirms, range: { start }, pin: this.pin });
+      return readWhole(secrets, made, { passphrase, readerKey: key, confirms, range: { start }, pin: this.pin });
     },
   };
 }
@@ -64,7 +64,9 @@ function arriving(role, say) {
     role,
     key,
     triesAgain: true,
-    act: async (store, { id }) => ({ kind: (await say(store, caller, { id, readerKey: key })) ? 'done' : 'refused' }),
+    act: async (secrets, { id }) => ({
+      kind: (await say(secrets, caller, { id, readerKey: key })) ? 'done' : 'refused',
+    }),
   });
 }
 
@@ -74,8 +76,8 @@ export const discarder = arriving('discarder', discard);
 export const mailer = {
   name: 'mailer',
   role: 'mailer',
-  act(store, made) {
-    return sendPin(store, caller, made, async (_, pin) => {
+  act(secrets, made) {
+    return sendPin(secrets, caller, made, async (_, pin) => {
       this.pin = pin;
       made.pin = pin;
     });
@@ -87,9 +89,9 @@ export const sender = {
   name: 'sender',
   role: 'sender',
   triesAgain: true,
-  async act(store, made) {
+  async act(secrets, made) {
     const attachment = { ...made.ticket, filename: 'a.bin', limit: 1000 };
-    const told = await createFromUpload(store, caller, store.files, { terms: made.terms, attachment });
+    const told = await createFromUpload(secrets, caller, secrets.uploads, { terms: made.terms, attachment });
     if (told.kind) return told;
     Object.assign(made, { code: told.code, manageToken: told.manageToken });
     return { kind: 'attached', told };
@@ -99,9 +101,9 @@ export const sender = {
 export const terminator = {
   name: 'terminate',
   role: 'terminator',
-  async act({ files }, { ticket }) {
-    const upload = await findUpload(files, ticket);
-    return { kind: upload && (await terminateUpload(files, upload)) ? 'done' : 'refused' };
+  async act({ uploads }, { ticket }) {
+    const upload = await findUpload(uploads, ticket);
+    return { kind: upload && (await terminateUpload(uploads, upload)) ? 'done' : 'refused' };
   },
 };
 
@@ -111,9 +113,9 @@ export const giver = (text, key) => ({
   key,
   text,
   triesAgain: Boolean(key),
-  async act(store, { id, fillCode }) {
-    const asking = await openRequest(store, caller, id, fillCode);
-    return { kind: asking ? await fill(store, caller, asking, { bytes: Buffer.from(text) }, key) : 'not_found' };
+  async act(secrets, { id, fillCode }) {
+    const asking = await openRequest(secrets, caller, id, fillCode);
+    return { kind: asking ? await fill(secrets, caller, asking, { bytes: Buffer.from(text) }, key) : 'not_found' };
   },
 });
 
@@ -140,11 +142,11 @@ export const sweeper = { name: 'sweep', role: 'sweeper', act: ({ db }) => sweep(
 export const partSweeper = {
   name: 'sweep of parts',
   role: 'sweeper',
-  async act({ db, files }) {
+  async act({ db, uploads }) {
     for (const job of [SECRET_JOBS.expired, UPLOAD_JOBS.idle_uploads, UPLOAD_JOBS.unneeded_uploads]) {
       await db.run(job(db.sql, 10));
     }
-    await deleteDropped(files);
+    await deleteDropped(uploads);
     return { kind: 'swept' };
   },
 };

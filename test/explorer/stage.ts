@@ -57,7 +57,7 @@ export async function newStage() {
   };
   const store = {
     db,
-    files,
+    uploads: files,
     serverKeys,
     hashes: { for: () => cheapHash },
     codeCost: CODE_COSTS.light,
@@ -145,7 +145,7 @@ export async function newStage() {
     async function live() {
       lastStatement = undefined;
       const outcome = await actor
-        .act({ ...store, db: gatedDb, files: gatedFiles }, history.made)
+        .act({ ...store, db: gatedDb, uploads: gatedFiles }, history.made)
         .catch((error) => ({ kind: error.code === LOST ? 'lost' : 'failed', error }));
       history.answers.push({ actor, at: lastStatement, end: lastStep, ...outcome });
       return outcome.kind === 'lost' && actor.triesAgain ? live() : stopped();

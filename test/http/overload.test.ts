@@ -20,11 +20,11 @@ test('past the hash queue, readers get 503 and spend nothing, and those who left
   const server = await newServer(database, {}, { hashesRunning: 0, hashesWaiting: 2, drainMs: 0 });
   const wait = () => server.connect(`GET /secrets/${made.id}?code=${made.code} HTTP/1.1\r\nHost: x\r\n\r\n`);
   const waiting = repeat(2, wait);
-  await expect.poll(server.services.store.hashes.waiting).toBe(2);
+  await expect.poll(server.services.secrets.hashes.waiting).toBe(2);
   expectProblem(await server.read(made), 503, 'unavailable', /busy/);
   await Promise.all(waiting.map((socket) => received(socket.end())));
   wait();
-  await expect.poll(server.services.store.hashes.waiting).toBe(1);
+  await expect.poll(server.services.secrets.hashes.waiting).toBe(1);
   expect((await database.row(made)).views).toBe(0);
 });
 

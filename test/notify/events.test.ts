@@ -11,7 +11,7 @@ import { drained, insertSecrets, metricsOf, newReceiver, outbox, pass } from './
 const database = await newDatabase();
 const receiver = await newReceiver();
 const server = await newServer(database, receiver.settings);
-const { db } = server.services.store;
+const { db } = server.services.secrets;
 
 async function eventsOf({ id }) {
   await drained(database);
@@ -102,7 +102,7 @@ test('a node without the settings warns, and its changes and a takedown are repo
   const bare = await newServer(database, { NAMED_API_KEYS: 'ci:the-key' });
   expect(bare.lines).toContainEqual(expect.objectContaining({ level: 'warn', msg: expect.stringMatching(/^webhook/) }));
   const made = await bare.create({ secret: 'x' }, bearer('the-key'));
-  await takeDownCreator(bare.services.store.db, 'ci');
+  await takeDownCreator(bare.services.secrets.db, 'ci');
   expect((await eventsOf(made)).map(({ type, data }) => `${type} ${data.creator}`).sort()).toEqual([
     'secret.created ci',
     'secret.revoked ci',

@@ -37,7 +37,7 @@ test('an address hears of everything but a create and a revoke, and of nothing t
   await server.call('POST', `/requests/${answered.id}/fill`, { code: answered.fill_code, secret: 'hunter2' });
   await server.read(answered);
   for (const made of [expired, ignored]) await database.age(made, 7 * 86_400);
-  await sweep(server.services.store.db);
+  await sweep(server.services.secrets.db);
   await viewed(null);
 
   const mails = await mailsTo(/^all@example.com$/);

@@ -193,7 +193,7 @@ test('healthy events pass while a hundred others hang, and a stop leaves those f
   const { WEBHOOK_URL, WEBHOOK_SECRET } = parseSettings(receiver.settings);
   // No deadline comes to the rescue.
   const patient = { ...webhookChannel(WEBHOOK_URL, WEBHOOK_SECRET), timeoutMs: 3_600_000 };
-  const notifier = await startNotifier(bare.services.store.db, [patient], bare.services.log);
+  const notifier = await startNotifier(bare.services.secrets.db, [patient], bare.services.log);
   onTestFinished(notifier.stop);
   await insertSecrets(database, 100, 'hangs');
   await expect.poll(() => receiver.attempts.length).toBeGreaterThan(0);
@@ -246,7 +246,7 @@ test('while the receiver counts as down, probes take the next in line as well as
 
 test("a killed node's event is left alone during its lease, and then delivered by another", async () => {
   const receiver = await newReceiver(hang);
-  const { db } = bare.services.store;
+  const { db } = bare.services.secrets;
   const doomed = newProcess({ DATABASE_URL: database.url, ...receiver.settings });
   await doomed.listening;
   await insertSecrets(database, 1);

@@ -54,7 +54,7 @@ const real = {
   revoke: (server, { made }) => server.revoke(made),
   expire: (_, { made }) => database.age(made, 3600),
   closeWindow: (_, { made }) => database.age(made, 601),
-  sweep: (server) => sweep(server.services.store.db),
+  sweep: (server) => sweep(server.services.secrets.db),
 };
 
 const weighted = (weights) =>
@@ -74,7 +74,7 @@ const steps = fc.record({
 
 test('every sequence of steps gets the answers and receipts that the model predicts', async () => {
   // No run takes this long, so only the steps move time on.
-  for (const { services } of servers) services.store.retryWindow = 600;
+  for (const { services } of servers) services.secrets.retryWindow = 600;
   const seen = new Set();
   const property = fc.asyncProperty(fc.array(steps, { minLength: 16, maxLength: 24 }), async (sequence) => {
     const secrets = [];

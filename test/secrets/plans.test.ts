@@ -10,7 +10,7 @@ import { newDatabase, newServer } from '../support/setup.ts';
 
 const database = await newDatabase();
 const server = await newServer(database);
-const { store } = server.services;
+const { secrets: store } = server.services;
 
 /** How the statements that `work` sends reach their rows, on a connection without the server's own planner setting. */
 async function scansOf(work) {

@@ -87,7 +87,7 @@ test('keys rotate: later keys still read, and after a rewrap the old one is not 
   const readAll = async (server) => statuses(await Promise.all(secrets.map((made) => server.read(made))));
   expect(await readAll(during)).toEqual([200, 200, 200]);
 
-  const { db } = during.services.store;
+  const { db } = during.services.secrets;
   expect(await rewrap(db, createServerKeys([NEW]))).toEqual({ rewrapped: 1, unreadable: 1 });
   expect(await rewrap(db, createServerKeys([NEW, OLD]))).toEqual({ rewrapped: 1, unreadable: 0 });
   expect(await readAll(before)).toEqual([503, 503, 503]);
@@ -98,7 +98,10 @@ test('a rewrap that races the last view does not bring the key back', async () =
   const database = await newDatabase();
   const server = await newServer(database);
   const made = await server.create();
-  await database.race(made, [() => server.read(made), () => rewrap(server.services.store.db, createServerKeys([NEW]))]);
+  await database.race(made, [
+    () => server.read(made),
+    () => rewrap(server.services.secrets.db, createServerKeys([NEW])),
+  ]);
   expect(await database.row(made)).toMatchObject({ state: 'read', wrapped_key: null });
 });
 

@@ -41,7 +41,7 @@ test.each([60_000, 200_000])('simultaneous uploads of %i bytes overshoot by less
 test('a body whose statement is still waiting stays counted', async () => {
   const database = await newDatabase();
   const server = await newServer(database, LIMITED);
-  const { log, store } = server.services;
+  const { log, secrets: store } = server.services;
   // A gauge beside the server's own, since only a gauge tells when its count has begun.
   const gauge = await watchBound(storedBytesBound(store.db, LIMIT), { db: store.db, log, sweepInterval: 1 });
   onTestFinished(gauge.stop);
@@ -58,7 +58,7 @@ test('a body whose statement is still waiting stays counted', async () => {
     // The count has begun, and in the time of a statement could have ended, if it didn't wait.
     expect(await held(database)).toBe(0);
     expect(gauge.usage().used).toBeGreaterThan(800_000);
-    expect(store.space.used()).toBeGreaterThan(800_000);
+    expect(store.quota.used()).toBeGreaterThan(800_000);
   });
   expect((await first).status).toBe(201);
 });
@@ -69,14 +69,14 @@ test('what other nodes store counts, and a body does until its retry window has 
   const unlimited = await newServer(database);
   const made = await unlimited.create({ secret: 'x'.repeat(800_000) });
   await unlimited.read(made, newKey());
-  const { space } = (await newServer(database, LIMITED)).services.store;
-  expect([space.used(), space.limit()]).toEqual([await held(database), LIMIT]);
-  await expect.poll(server.services.store.space.used).toBe(await held(database));
+  const { quota } = (await newServer(database, LIMITED)).services.secrets;
+  expect([quota.used(), quota.limit()]).toEqual([await held(database), LIMIT]);
+  await expect.poll(server.services.secrets.quota.used).toBe(await held(database));
   expectProblem(await post(server, 200_000), 507, 'storage_full');
 
   await database.age(made, 60 + 98);
   await expect.poll(async () => (await post(server, 200_000)).status).toBe(201);
-  expect(unlimited.services.store.space).toBeUndefined();
+  expect(unlimited.services.secrets.quota).toBeUndefined();
 });
 
 test('uploads that wait for their hashes are not forgotten by a count', async () => {
@@ -94,7 +94,7 @@ test('uploads that wait for their hashes are not forgotten by a count', async ()
 test("a request's message counts", async () => {
   const database = await newDatabase();
   await (await newServer(database)).request({ message: 'x'.repeat(2000) });
-  expect((await newServer(database, LIMITED)).services.store.space.used()).toBeGreaterThan(2000);
+  expect((await newServer(database, LIMITED)).services.secrets.quota.used()).toBeGreaterThan(2000);
 });
 
 test('undelivered events count, so that a dead receiver stops creates before it fills the disk', async () => {
@@ -103,7 +103,7 @@ test('undelivered events count, so that a dead receiver stops creates before it 
   const server = await newServer(database, { ...LIMITED, MAX_STORED_BYTES: '10000' });
   await database.sql`insert into notify_channels values ('webhook')`;
   for (let count = 0; count < 13; count++) await unlimited.read(await unlimited.create());
-  await expect.poll(server.services.store.space.used).toBeGreaterThanOrEqual(10_000);
+  await expect.poll(server.services.secrets.quota.used).toBeGreaterThanOrEqual(10_000);
   expectProblem(await post(server, 1), 507, 'storage_full');
   await database.sql`delete from notify_outbox`;
   await expect.poll(async () => (await post(server, 1)).status).toBe(201);

@@ -7,7 +7,7 @@ import { DatabaseError } from '../../src/db/database.ts';
 import { openFileStore } from '../../src/server/file-store.ts';
 import { parseSettings } from '../../src/server/settings/index.ts';
 import { StorageFull } from '../../src/storage/quota/quota.ts';
-import { StoreError, within } from '../../src/storage/stores/file-store.ts';
+import { FileStoreError, within } from '../../src/storage/stores/file-store.ts';
 import { folderStore } from '../../src/storage/stores/folder.ts';
 import { beginDownload } from '../../src/uploads/download.ts';
 import { beginRun } from '../../src/uploads/receive.ts';
@@ -74,7 +74,7 @@ describe.each([
     const neighbour = await newServer(another, settings);
     const theirs = await putFile(neighbour, BYTES);
     const first = await newServer(database, settings);
-    const { store } = first.services.store.files;
+    const { store } = first.services.secrets.uploads;
     const orphan = await uploaded(first, BYTES);
     const unfinished = await newUpload(first, 5);
     const ended = await uploaded(first, BYTES);
@@ -117,18 +117,18 @@ test('uploads count against MAX_STORED_BYTES as they come, and until their parts
   const unannounced = await server.call('PUT', '/files/a', Buffer.alloc(20 * MIB), { 'transfer-encoding': 'chunked' });
   expectProblem(unannounced, 507, 'storage_full');
   await expect.poll(() => partsIn(FILE_STORE)).toHaveLength(4);
-  await expect.poll(server.services.store.space.used).toBeLessThan(4.1 * MIB);
-  expect(server.services.store.space.used()).toBeGreaterThan(4 * MIB);
+  await expect.poll(server.services.secrets.quota.used).toBeLessThan(4.1 * MIB);
+  expect(server.services.secrets.quota.used()).toBeGreaterThan(4 * MIB);
   expect((await server.post({ secret: 'a password' })).status).toBe(201);
 
   await server.revoke(made);
-  await expect.poll(server.services.store.space.used).toBeLessThan(1000);
+  await expect.poll(server.services.secrets.quota.used).toBeLessThan(1000);
   expect((await promised.patch(0, Buffer.alloc(5 * MIB))).status).toBe(204);
 });
 
 test('a part that may have been counted stays, when the store fails just before the database does', async () => {
   const server = await newServer(await newDatabase(), { FILE_STORE: newFolder() });
-  const { files } = server.services.store;
+  const { uploads: files } = server.services.secrets;
   const upload = await newUpload(server, 2 * MIB);
   let onCommit;
   const committed = new Promise((resolve) => {
@@ -139,7 +139,7 @@ test('a part that may have been counted stays, when the store fails just before 
     async put(name, bytes) {
       if (name.endsWith('-0')) return files.store.put(name, bytes);
       await committed;
-      throw new StoreError('it is unreachable');
+      throw new FileStoreError('it is unreachable');
     },
     delete: vi.fn(files.store.delete),
   };
@@ -152,7 +152,7 @@ test('a part that may have been counted stays, when the store fails just before 
   const open = await findUpload(files, { uploadId: upload.id, uploadKey: upload.fields.upload_key });
   const writer = beginRun({ ...files, store, db: { ...files.db, run } }, open);
   await writer.write(BYTES.subarray(0, 2 * MIB));
-  await expect(writer.end()).rejects.toThrow(StoreError);
+  await expect(writer.end()).rejects.toThrow(FileStoreError);
   await writer.abandon();
   await store.delete.mock.results[0]?.value;
 
@@ -163,7 +163,7 @@ test('a part that may have been counted stays, when the store fails just before 
 
 test('a part that a slow reader still holds is left alone while the next is opened', async () => {
   const server = await newServer(await newDatabase(), { FILE_STORE: newFolder() });
-  const { files } = server.services.store;
+  const { uploads: files } = server.services.secrets;
   const { id, fields } = await uploaded(server, BYTES);
   const manifest = await manifestOf(files, await findUpload(files, { uploadId: id, uploadKey: fields.upload_key }));
   const get = vi.fn(files.store.get);

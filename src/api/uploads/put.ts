@@ -58,8 +58,8 @@ function termsIn(exchange: Exchange, fields: [string, string][], creator: string
 }
 
 async function put(exchange: Exchange): Promise<Response> {
-  const { store, creators } = exchange.services;
-  const { files, limit } = uploadsOf(exchange);
+  const { secrets, creators } = exchange.services;
+  const { uploads, limit } = uploadsOf(exchange);
   const creator = creators.admit(exchange, bearer(exchange));
   const { filename, fields } = parseTarget(exchange.incoming.url ?? '');
   const terms = termsIn(exchange, fields, creator);
@@ -68,29 +68,29 @@ async function put(exchange: Exchange): Promise<Response> {
   const length = declaredLength(exchange);
   if (length === 0) throw invalid('The file is empty. There is nothing to store.');
   if (length !== undefined && length > limit) throw tooLarge(limit, length);
-  if (store.timeline.inDoubt()) await store.timeline.verify();
+  if (secrets.timeline.inDoubt()) await secrets.timeline.verify();
 
   const place = takePlace(exchange, 'upload');
   const uploadKey = randomUUID();
-  const upload = await beginUpload(files, { uploadKey, length });
-  const run = beginRun(files, upload);
+  const upload = await beginUpload(uploads, { uploadKey, length });
+  const run = beginRun(uploads, upload);
   try {
     const { bytes, whole } = await pourBody(exchange, place, run, { room: limit, overflow: () => tooLarge(limit) });
     if (!whole) throw new Abandoned();
     await run.end();
-    if (length === undefined) await declareLength(files, upload, bytes);
+    if (length === undefined) await declareLength(uploads, upload, bytes);
     if (terms.expires instanceof Date && terms.expires <= new Date()) {
       throw invalid('expires_at passed while the file was arriving. Nothing was stored.');
     }
     const attachment = { uploadId: upload.uploadId, uploadKey, filename, limit };
-    const outcome = await createFromUpload(store, exchange, files, { terms, passphrase: undefined, attachment });
+    const outcome = await createFromUpload(secrets, exchange, uploads, { terms, passphrase: undefined, attachment });
     if ('kind' in outcome) throw refuseAttachment(outcome, limit);
     return answerJson(exchange, 201, describeCreated(exchange, outcome, terms));
   } catch (error) {
     // Nobody has the upload's key, so it can't be resumed. If this fails too, the upload lapses.
     void run
       .abandon()
-      .then(() => terminateUpload(files, upload))
+      .then(() => terminateUpload(uploads, upload))
       .catch(() => {});
     if (!(error instanceof Overtaken)) throw error;
     throw new Problem('unavailable', 'The file came too slowly, and its upload lapsed. Nothing was stored.');

@@ -1,7 +1,7 @@
 import type { Exchange } from '../../http/exchange.js';
 import { invalid, Problem } from '../../http/problems.js';
 import type { Unattachable } from '../../secrets/attach.js';
-import type { Files } from '../../uploads/context.js';
+import type { UploadContext } from '../../uploads/context.js';
 
 const DETAILS = {
   unknown: 'upload is unknown. Its id or upload_key is wrong, or it has lapsed or been used. Upload the file again.',
@@ -12,8 +12,9 @@ const DETAILS = {
 };
 
 /** The file store, and MAX_FILE_BYTES. Throws `uploads_off` if this node has none. */
-export function uploadsOf({ services: { store, policy } }: Exchange): { files: Files; limit: number } {
-  if (store.files && policy.maxFileBytes !== undefined) return { files: store.files, limit: policy.maxFileBytes };
+export function uploadsOf({ services: { secrets, policy } }: Exchange): { uploads: UploadContext; limit: number } {
+  if (secrets.uploads && policy.maxFileBytes !== undefined)
+    return { uploads: secrets.uploads, limit: policy.maxFileBytes };
   const detail = `This server takes no uploads. POST /secrets takes a file of up to ${policy.maxSecretBytes} bytes.`;
   throw new Problem('uploads_off', detail);
 }

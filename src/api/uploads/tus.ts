@@ -8,7 +8,7 @@ import { Abandoned } from '../../secrets/caller.js';
 import { canonicalId } from '../../secrets/context.js';
 import { openRequest } from '../../secrets/requests.js';
 import { sealedSize } from '../../secrets/sizes.js';
-import type { Files } from '../../uploads/context.js';
+import type { UploadContext } from '../../uploads/context.js';
 import { beginRun, Overtaken } from '../../uploads/receive.js';
 import {
   assertSameStore,
@@ -46,22 +46,22 @@ function bytesIn({ incoming }: Exchange, header: 'Upload-Length' | 'Upload-Offse
 }
 
 /** What every request but OPTIONS needs. */
-function admit(exchange: Exchange): { files: Files; limit: number; uploadKey: string } {
-  const uploads = uploadsOf(exchange);
+function admit(exchange: Exchange): { uploads: UploadContext; limit: number; uploadKey: string } {
+  const available = uploadsOf(exchange);
   const { 'tus-resumable': version, 'upload-key': key = '' } = exchange.incoming.headers;
   if (version !== VERSION) {
     const extras = { status: 412, headers: { 'tus-version': VERSION } } as const;
     throw new Problem('invalid_request', `Tus-Resumable must be ${VERSION}.`, extras);
   }
-  return { ...uploads, uploadKey: clientKey('Upload-Key', key) };
+  return { ...available, uploadKey: clientKey('Upload-Key', key) };
 }
 
-async function addressed(exchange: Exchange): Promise<{ files: Files; limit: number; upload: OpenUpload }> {
-  const { files, limit, uploadKey } = admit(exchange);
+async function addressed(exchange: Exchange): Promise<{ uploads: UploadContext; limit: number; upload: OpenUpload }> {
+  const { uploads, limit, uploadKey } = admit(exchange);
   const uploadId = canonicalId(exchange.secretId);
-  const upload = uploadId && (await findUpload(files, { uploadId, uploadKey }));
+  const upload = uploadId && (await findUpload(uploads, { uploadId, uploadKey }));
   if (!upload) throw unknownUpload();
-  return { files, limit, upload };
+  return { uploads, limit, upload };
 }
 
 function standing({ received, keepUntil }: OpenUpload): Record<string, string> {
@@ -70,12 +70,12 @@ function standing({ received, keepUntil }: OpenUpload): Record<string, string> {
 
 /** The request that an upload is for. Without Upload-Fill there is none, and the sender is judged as for a create. */
 async function admitSender(exchange: Exchange): Promise<string | undefined> {
-  const { store, creators } = exchange.services;
+  const { secrets, creators } = exchange.services;
   const header = exchange.incoming.headers['upload-fill'];
   if (header === undefined) return void creators.admit(exchange, bearer(exchange));
   const [, id, code] = /^([^.]+)\.([^.]+)$/.exec(String(header)) ?? [];
   if (!id || !code) throw invalid("Upload-Fill must be the request's id, a dot and its fill code.");
-  const asking = await openRequest(store, exchange, id, code);
+  const asking = await openRequest(secrets, exchange, id, code);
   if (!asking?.open) throw refusal(asking ? 'already_filled' : 'not_found');
   return asking.id;
 }
@@ -86,7 +86,7 @@ function describe(exchange: Exchange): Response {
 }
 
 async function begin(exchange: Exchange): Promise<Response> {
-  const { files, limit, uploadKey } = admit(exchange);
+  const { uploads, limit, uploadKey } = admit(exchange);
   const requestId = await admitSender(exchange);
   const length = bytesIn(exchange, 'Upload-Length');
   const deferred = exchange.incoming.headers['upload-defer-length'];
@@ -95,9 +95,9 @@ async function begin(exchange: Exchange): Promise<Response> {
   }
   if (length !== undefined && length > sealedSize(limit)) throw tooLarge(limit, length);
 
-  const { timeline } = exchange.services.store;
+  const { timeline } = exchange.services.secrets;
   if (timeline.inDoubt()) await timeline.verify();
-  const upload = await beginUpload(files, { uploadKey, length, requestId });
+  const upload = await beginUpload(uploads, { uploadKey, length, requestId });
   const location = `${exchange.services.proxies.baseUrl(exchange.incoming)}/uploads/${upload.uploadId}`;
   return answer(exchange, 201, { location, 'content-length': '0', ...standing(upload) });
 }
@@ -110,13 +110,18 @@ async function show(exchange: Exchange): Promise<Response> {
 }
 
 /** The upload, with any length that this PATCH declares. */
-async function withLength(exchange: Exchange, files: Files, upload: OpenUpload, limit: number): Promise<OpenUpload> {
+async function withLength(
+  exchange: Exchange,
+  uploads: UploadContext,
+  upload: OpenUpload,
+  limit: number,
+): Promise<OpenUpload> {
   const length = bytesIn(exchange, 'Upload-Length');
   if (length === undefined || length === upload.length) return upload;
   if (upload.length === undefined && length >= upload.received) {
     if (length > sealedSize(limit)) throw tooLarge(limit, length);
-    await checkRoom(files, length - upload.received, length);
-    if (await declareLength(files, upload, length)) return { ...upload, length };
+    await checkRoom(uploads, length - upload.received, length);
+    if (await declareLength(uploads, upload, length)) return { ...upload, length };
   }
   throw invalid("Upload-Length can't change once it is set, nor be less than what has arrived.");
 }
@@ -124,8 +129,8 @@ async function withLength(exchange: Exchange, files: Files, upload: OpenUpload, 
 /** All that can be refused from the headers of a PATCH. Returns how much its body may bring. */
 async function admitPatch(
   exchange: Exchange,
-): Promise<{ files: Files; upload: OpenUpload; room: number; overflow(): Problem }> {
-  const { files, limit, upload: found } = await addressed(exchange);
+): Promise<{ uploads: UploadContext; upload: OpenUpload; room: number; overflow(): Problem }> {
+  const { uploads, limit, upload: found } = await addressed(exchange);
   // tus asks for this in every answer to a PATCH, refusals included.
   exchange.headers = { ...exchange.headers, 'upload-expires': found.keepUntil.toUTCString() };
   if (exchange.incoming.headers['content-type']?.split(';')[0]?.trim().toLowerCase() !== PATCH_TYPE) {
@@ -135,7 +140,7 @@ async function admitPatch(
   if (offset === undefined) throw invalid('Upload-Offset is required.');
   if (offset !== found.received) throw wrongOffset();
 
-  const upload = await withLength(exchange, files, found, limit);
+  const upload = await withLength(exchange, uploads, found, limit);
   const { length, received } = upload;
   const room = (length ?? sealedSize(limit)) - received;
   const overflow = (): Problem =>
@@ -145,9 +150,9 @@ async function admitPatch(
   if (announced !== 0 && upload.runs >= MOST_RUNS) {
     throw invalid(`An upload takes at most ${MOST_RUNS} pieces. Begin again, with larger ones.`);
   }
-  if (announced) await checkRoom(files, announced, length ?? received + announced);
-  await assertSameStore(files, upload);
-  return { files, upload, room, overflow };
+  if (announced) await checkRoom(uploads, announced, length ?? received + announced);
+  await assertSameStore(uploads, upload);
+  return { uploads, upload, room, overflow };
 }
 
 async function append(exchange: Exchange): Promise<Response> {
@@ -156,12 +161,12 @@ async function append(exchange: Exchange): Promise<Response> {
   /** For a PATCH that announced enough to be free, and then didn't bring it. */
   const countLate = (): Promise<void> => (announcedSmall ? Promise.resolve() : countRequest(exchange));
 
-  const { files, upload, ...bounds } = await admitPatch(exchange).catch(async (error) => {
+  const { uploads, upload, ...bounds } = await admitPatch(exchange).catch(async (error) => {
     await countLate();
     throw error;
   });
   const place = takePlace(exchange, 'upload');
-  const run = beginRun(files, upload);
+  const run = beginRun(uploads, upload);
   try {
     const { bytes, whole } = await pourBody(exchange, place, run, bounds);
     if (bytes < FREE_BYTES) await countLate();
@@ -179,8 +184,8 @@ async function append(exchange: Exchange): Promise<Response> {
 }
 
 async function terminate(exchange: Exchange): Promise<Response> {
-  const { files, upload } = await addressed(exchange);
-  if (!(await terminateUpload(files, upload))) throw unknownUpload();
+  const { uploads, upload } = await addressed(exchange);
+  if (!(await terminateUpload(uploads, upload))) throw unknownUpload();
   return answer(exchange, 204, {});
 }
 

@@ -12,7 +12,7 @@ const WARN_EVERY_MS = 60_000;
 export class StorageFull extends Error {}
 
 /** The room for bodies or for parts, where it is limited. */
-export interface Space {
+export interface Quota {
   /** Throws `StorageFull` unless these bytes would fit now. `whole` is the size of the secret that they belong to. */
   check(bytes: number, whole?: number): Promise<void>;
   /** The same, and counts them. Send the statement that stores them next: after a wait, a count could miss them. */
@@ -22,7 +22,7 @@ export interface Space {
 }
 
 /** The room that all of these bounds leave. Without any, there is nothing to ask. */
-export function spaceWithin(gauges: Gauge[], log: Logger): Space | undefined {
+export function quotaOf(gauges: Gauge[], log: Logger): Quota | undefined {
   if (gauges.length === 0) return undefined;
   let warnedAt = Number.NEGATIVE_INFINITY;
 

@@ -16,7 +16,7 @@ export interface FileStore {
 }
 
 /** The store failed, or lacks what it should have. The message is for the log, and names no upload. */
-export class StoreError extends Error {}
+export class FileStoreError extends Error {}
 
 /** One folder of a store, as a store of its own. Nothing outside it can be reached. */
 export function within(store: FileStore, folder: string): FileStore {

@@ -2,7 +2,7 @@
 import { type FileHandle, mkdir, open, readdir, rm, rmdir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { StorageFull } from '../quota/quota.js';
-import { type FileStore, StoreError } from './file-store.js';
+import { type FileStore, FileStoreError } from './file-store.js';
 
 /** Node has four threads for files and hashes together. Were all of them syncing, a password would wait for the disk. */
 const MOST_AT_ONCE = 2;
@@ -88,7 +88,7 @@ export function folderStore(root: string, room: () => number): FileStore {
   function failure(action: string, error: unknown): Error {
     if (error instanceof StorageFull) return error;
     if (['ENOSPC', 'EDQUOT'].includes(codeOf(error))) return new StorageFull('the disk of FILE_STORE is full');
-    return new StoreError(`can't ${action} the folder (${codeOf(error)})`);
+    return new FileStoreError(`can't ${action} the folder (${codeOf(error)})`);
   }
 
   const attempt = <T>(action: string, work: () => Promise<T>): Promise<T> =>

@@ -4,7 +4,7 @@ import * as http from 'node:http';
 import * as https from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { AwsV4Signer } from 'aws4fetch';
-import { type FileStore, StoreError } from './file-store.js';
+import { type FileStore, FileStoreError } from './file-store.js';
 
 /** A store answers 429, 500 or 503 now and then, and asks to be tried again. */
 const PAUSES_MS = [100, 400];
@@ -52,9 +52,9 @@ function elements(xml: Buffer, name: string): string[] {
 }
 
 /** Only the status and the code: the rest of an error quotes the key and the credentials' id. */
-function refusal({ status, body }: Answer): StoreError {
+function refusal({ status, body }: Answer): FileStoreError {
   const code = /^\w{1,60}$/.exec(elements(body, 'Code')[0] ?? '')?.[0];
-  return new StoreError(`S3 answered ${status}${code ? ` (${code})` : ''}`);
+  return new FileStoreError(`S3 answered ${status}${code ? ` (${code})` : ''}`);
 }
 
 export function s3Store(bucket: Bucket): FileStore {
@@ -81,8 +81,8 @@ export function s3Store(bucket: Bucket): FileStore {
     const signal = AbortSignal.timeout(timeoutMs);
     return new Promise((resolve, reject) => {
       function fail({ code = 'UNKNOWN' }: NodeJS.ErrnoException): void {
-        if (signal.aborted) reject(new StoreError(`S3 didn't answer within ${timeoutMs / 1000} s`));
-        else reject(new StoreError(`the connection to S3 failed (${code})`, { cause: code }));
+        if (signal.aborted) reject(new FileStoreError(`S3 didn't answer within ${timeoutMs / 1000} s`));
+        else reject(new FileStoreError(`the connection to S3 failed (${code})`, { cause: code }));
       }
       const sent = request(url, { method, headers, agent, signal }, (answer) => {
         const chunks: Buffer[] = [];
@@ -149,7 +149,7 @@ export function s3Store(bucket: Bucket): FileStore {
           ...(token && { 'continuation-token': token }),
         };
         const page = await succeed({ method: 'GET', query });
-        if (!page.includes('<ListBucketResult')) throw new StoreError("S3's answer to a list isn't one");
+        if (!page.includes('<ListBucketResult')) throw new FileStoreError("S3's answer to a list isn't one");
         const paths = [...elements(page, 'Key'), ...elements(page, 'Prefix')];
         names.push(...paths.map((path) => path.slice(start.length).replace(/\/$/, '')).filter(Boolean));
         [token] = elements(page, 'NextContinuationToken');

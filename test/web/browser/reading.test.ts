@@ -114,7 +114,7 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
     await shows(page, 'h1', /Share a secret/);
     // The window closes for the database, for the form and for the tab.
     await database.sql`update retry_copies set expires_at = now() where id = ${made.id}`;
-    server.services.store.retryWindow = 0;
+    server.services.secrets.retryWindow = 0;
     try {
       if (javaScriptEnabled) await page.clock.setSystemTime(Date.now() + 61_000);
       await page.goBack({ waitUntil: 'commit' }).catch(() => {});
@@ -125,7 +125,7 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
         await shows(page, '[role=alert]', /uses another view/);
       }
     } finally {
-      server.services.store.retryWindow = 60;
+      server.services.secrets.retryWindow = 60;
     }
     expect(await page.content()).not.toContain('hidden text');
     expect((await server.status(made)).views).toBe(1);
