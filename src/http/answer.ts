@@ -1,6 +1,5 @@
 // Every answer leaves through here.
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
-import { countMoved } from '../storage/garbage.js';
 import type { Exchange } from './exchange.js';
 import { bodyLimit, takeTurns } from './input/body.js';
 import { SLICE_BYTES } from './pieces.js';
@@ -39,7 +38,7 @@ function endWhenQuiet({ incoming, outgoing, services }: Exchange): void {
   }
   incoming.once('close', end).on('data', (discarded: Buffer) => {
     allowance -= discarded.length;
-    countMoved(discarded.length);
+    services.onBytesMoved(discarded.length);
     if (allowance < 0) end();
     else takeTurns(incoming);
   });
@@ -74,7 +73,7 @@ export async function answerInPieces(
 ): Promise<Response> {
   const { outgoing } = exchange;
   const { socket } = exchange.incoming;
-  const transfer = (exchange.place ?? exchange.share).transfer('download', (why) => breakOff(exchange, why));
+  const transfer = (exchange.slot ?? exchange.share).transfer('download', (why) => breakOff(exchange, why));
   let wake = (): void => {};
   const onClose = (): void => wake();
   socket.once('close', onClose);
@@ -88,6 +87,7 @@ export async function answerInPieces(
         outgoing.write(piece, () => setImmediate(resolve));
       });
       transfer.moved(piece.length);
+      exchange.services.onBytesMoved(piece.length);
     }
     outgoing.end();
   } catch (error) {

@@ -85,7 +85,7 @@ async function serve(exchange: Exchange, route: Route): Promise<Response> {
     return await (route.explain ?? answerProblem)(exchange, problem);
   } finally {
     exchange.share.release();
-    exchange.place?.release();
+    exchange.slot?.release();
     record(exchange, route, performance.now() - started);
   }
 }

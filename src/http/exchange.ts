@@ -6,11 +6,12 @@ import type { Logger } from 'pino';
 import type { Caller } from '../secrets/caller.js';
 import type { SecretContext } from '../secrets/context.js';
 import type { Watchers } from '../secrets/watch.js';
-import { PART_BYTES } from '../uploads/context.js';
 import type { Budget, Share } from './budget.js';
 import type { Problem } from './problems.js';
 import type { Proxies } from './proxies.js';
 import type { RateLimit } from './rate-limit.js';
+import type { Slot, Slots } from './slots.js';
+import type { Requester } from './transfer.js';
 
 /** What the operator allows. Times are in seconds. */
 export interface Policy {
@@ -47,8 +48,10 @@ export interface Services {
   secrets: SecretContext;
   watchers: Watchers;
   budget: Budget;
-  /** The parts of large files have their own, so that neither direction crowds out the other or any small secret. */
-  transfers: Record<'upload' | 'download', Budget>;
+  /** Large files have bounds of their own, so that neither direction crowds out the other or any small secret. */
+  transfers: Record<'upload' | 'download', Slots>;
+  /** Told how many bytes of large bodies and files pass through, since they leave garbage behind. */
+  onBytesMoved(bytes: number): void;
   /** Resolves to a cause for the log if the mail couldn't be handed over. There is none while mail is off. */
   mailPin: ((address: string, pin: string) => Promise<string | undefined>) | undefined;
   proxies: Proxies;
@@ -62,7 +65,7 @@ export interface Services {
 }
 
 /** One request and its answer. */
-export interface Exchange extends Caller {
+export interface Exchange extends Caller, Requester {
   services: Services;
   id: string;
   request: HonoRequest;
@@ -71,8 +74,8 @@ export interface Exchange extends Caller {
   incoming: IncomingMessage;
   outgoing: ServerResponse;
   share: Share;
-  /** Its place among the transfers of large files, once it has asked for one. */
-  place?: Share;
+  /** Its slot among the transfers of large files, once it has taken one. */
+  slot?: Slot;
   /** Added to whatever the answer turns out to be. */
   headers?: Record<string, string>;
   /** For the log, which gets 499 unless there is an answer. */
@@ -103,17 +106,22 @@ export interface Route {
   explain?(exchange: Exchange, problem: Problem): Response | Promise<Response>;
 }
 
-/** Throws `Busy` if all are taken by transfers that keep up. It is given back when the request ends. */
-export function takePlace(exchange: Exchange, direction: keyof Services['transfers']): Share {
-  exchange.place = exchange.services.transfers[direction].open();
-  exchange.place.hold(PART_BYTES);
-  return exchange.place;
+/** Throws `Busy` if all are taken and none gives way. The slot is given back when the request ends. */
+export async function takeSlot(
+  exchange: Exchange,
+  direction: keyof Services['transfers'],
+  resuming = false,
+): Promise<Slot> {
+  exchange.slot = await exchange.services.transfers[direction].take(exchange, resuming);
+  return exchange.slot;
 }
 
 export function openExchange(services: Services, { req, env }: Context<{ Bindings: HttpBindings }>): Exchange {
   const { incoming, outgoing } = env;
   const { socket } = incoming;
-  const share = services.budget.open();
+  const client = services.proxies.client(incoming);
+  const resumable = 'idempotency-key' in incoming.headers && services.secrets.retryWindow > 0;
+  const share = services.budget.open({ client, resumable });
   const exchange: Exchange = {
     services,
     id: randomUUID(),
@@ -121,11 +129,13 @@ export function openExchange(services: Services, { req, env }: Context<{ Binding
     secretId: req.param('id') ?? '',
     incoming,
     outgoing,
+    client,
+    resumable,
     share,
     status: 499,
     timings: { queue: 0, hash: 0, database: 0 },
     hold: share.hold,
-    holdDownload: () => void takePlace(exchange, 'download'),
+    holdDownload: async (resuming) => void (await takeSlot(exchange, 'download', resuming)),
     gone: () => !socket.writable,
   };
   return exchange;

@@ -10,47 +10,106 @@ export interface Rate {
   seconds: number;
 }
 
-/** Counts a request. Returns 0, or the seconds that the client has to wait. */
-export type RateLimit = (client: string, timings: { database: number }) => number | Promise<number>;
-
-const MOST_CLIENTS = 100_000;
-
 interface Window {
   count: number;
   closesAt: number;
 }
 
-/** Throws a `Problem` if the client is over the limit. */
-export async function countRequest({ services: { rateLimit, proxies }, incoming, timings }: Exchange): Promise<void> {
-  const wait = rateLimit && (await rateLimit(proxies.client(incoming), timings));
-  if (!wait) return;
-  throw new Problem('rate_limited', `Too many requests. Wait ${wait} s.`, { headers: { 'retry-after': `${wait}` } });
+/** The open window of each client. */
+interface Windows {
+  find(client: string): Window | undefined;
+  /** Counts one request, in a window of so many seconds if none is open. */
+  add(client: string, seconds: number): Window;
 }
 
-export function limitInMemory({ requests, seconds }: Rate): RateLimit {
+export interface RateLimit {
+  /** Counts a request. Returns 0, or the seconds that the client has to wait. */
+  count(client: string, timings: { database: number }): number | Promise<number>;
+  /** The requests that this node began as exempt, and then refused as over the limit. */
+  lateRefusals: Windows;
+}
+
+const MOST_CLIENTS = 100_000;
+/** One broken connection shouldn't stop a client's other uploads. */
+const LATE_REFUSALS_FORGIVEN = 1;
+
+const secondsLeft = ({ closesAt }: Window): number => Math.max(1, Math.ceil((closesAt - performance.now()) / 1000));
+
+const tooMany = (wait: number): Problem =>
+  new Problem('rate_limited', `Too many requests. Wait ${wait} s.`, { headers: { 'retry-after': `${wait}` } });
+
+/** Throws a `Problem` if the client is over the limit. */
+export async function countRequest({ services: { rateLimit }, client, timings }: Exchange): Promise<void> {
+  const wait = rateLimit && (await rateLimit.count(client, timings));
+  if (wait) throw tooMany(wait);
+}
+
+/**
+ * For a request that claims to be exempt from the limit, which only the database or its body can confirm. Throws a
+ * `Problem` if the client is over the limit and keeps making that claim falsely, so that it costs no more statements.
+ */
+export function admitExempt({ services: { rateLimit }, client }: Exchange): void {
+  const refused = rateLimit?.lateRefusals.find(client);
+  if (refused && refused.count > LATE_REFUSALS_FORGIVEN) throw tooMany(secondsLeft(refused));
+}
+
+/** As `countRequest`, for a request that passed `admitExempt` and turned out not to be exempt. */
+export async function countLate({ services: { rateLimit }, client, timings }: Exchange): Promise<void> {
+  const wait = rateLimit && (await rateLimit.count(client, timings));
+  if (!wait) return;
+  rateLimit.lateRefusals.add(client, wait);
+  throw tooMany(wait);
+}
+
+function createWindows(longestSeconds: number): Windows {
   // Every window in `older` has closed by the next turnover, so forgetting takes no search.
   let current = new Map<string, Window>();
   let older = new Map<string, Window>();
   let turnoverAt = 0;
-  return (client) => {
+
+  function find(client: string): Window | undefined {
+    const window = current.get(client) ?? older.get(client);
+    return window && window.closesAt > performance.now() ? window : undefined;
+  }
+
+  function add(client: string, seconds: number): Window {
     const now = performance.now();
     if (now >= turnoverAt || current.size >= MOST_CLIENTS) {
       older = current;
       current = new Map();
-      turnoverAt = now + seconds * 1000;
+      turnoverAt = now + longestSeconds * 1000;
     }
-    let window = current.get(client) ?? older.get(client);
-    if (!window || window.closesAt <= now) {
+    let window = find(client);
+    if (!window) {
       window = { count: 0, closesAt: now + seconds * 1000 };
       current.set(client, window);
     }
-    return ++window.count > requests ? Math.ceil((window.closesAt - now) / 1000) : 0;
+    window.count++;
+    return window;
+  }
+
+  return { find, add };
+}
+
+export function limitInMemory({ requests, seconds }: Rate): RateLimit {
+  const windows = createWindows(seconds);
+  return {
+    lateRefusals: createWindows(seconds),
+    count(client) {
+      const window = windows.add(client, seconds);
+      return window.count > requests ? secondsLeft(window) : 0;
+    },
   };
 }
 
 /** With a server key, the table's hashes can't be matched to addresses by trying them all. */
 export function limitInPostgres({ requests, seconds }: Rate, { sql, run }: Database, serverKey = ''): RateLimit {
-  return async (client, timings) => {
+  /** A client that is over the limit stays so until its window closes, so the database isn't asked again. */
+  const overLimit = createWindows(seconds);
+
+  async function count(client: string, timings: { database: number }): Promise<number> {
+    const known = overLimit.find(client);
+    if (known) return secondsLeft(known);
     const name = createHmac('sha256', serverKey).update(`readonce/rate-limit/${client}`).digest();
     const [window] = await run(
       sql<[{ requests: number; wait: number }]>`
@@ -61,8 +120,10 @@ export function limitInPostgres({ requests, seconds }: Rate, { sql, run }: Datab
         returning requests, ceil(extract(epoch from resets_at - now()))::integer as wait`,
       timings,
     );
-    return window.requests > requests ? Math.min(window.wait, seconds) : 0;
-  };
+    return window.requests > requests ? secondsLeft(overLimit.add(client, Math.min(window.wait, seconds))) : 0;
+  }
+
+  return { count, lateRefusals: createWindows(seconds) };
 }
 
 export const sweepRateLimits: Job = (sql, limit) => sql`

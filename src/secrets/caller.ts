@@ -1,10 +1,12 @@
 /** Whoever is waiting for the result. */
 export interface Caller {
+  /** What the rate limit counts as one client: an IPv4 address, or an IPv6 /64. */
+  client: string;
   gone(): boolean;
-  /** Asks for room for this many more bytes in memory. Throws `Busy` if there is none. */
+  /** Reserves this many more bytes of memory. Throws `Busy` if they don't fit into the node's budget. */
   hold(bytes: number): void;
-  /** Asks for a place among the node's downloads of large files. Throws `Busy` if there is none. */
-  holdDownload(): void;
+  /** Takes one of the node's download slots, or throws `Busy`. `resuming` says that the view is already spent. */
+  holdDownload(resuming: boolean): Promise<void>;
   /** Milliseconds, added to as the work goes on. */
   timings: { queue: number; hash: number; database: number };
 }

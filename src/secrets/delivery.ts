@@ -35,7 +35,7 @@ export async function prepare(
   if (!streams && !withinLimit(size, endToEnd, maxSecretBytes)) return { kind: 'download_required', size };
   if (!uploads) throw new FileStoreError('a secret is an upload, and FILE_STORE is off on this node');
   if (streams) {
-    caller.holdDownload();
+    await caller.holdDownload(span.start > 0);
     return { filename, endToEnd, size, pieces: await beginDownload(uploads, content.manifest, span) };
   }
   // This reader may be unable to ask again, so every part has to have opened.

@@ -1,5 +1,7 @@
+// Bounds how many Argon2 hashes run at once. The rest wait, and clients take turns.
 import type { Hash } from '../crypto/argon2.js';
-import { Abandoned, Busy, type Caller } from './caller.js';
+import type { Caller } from './caller.js';
+import { createFairQueue } from './fair-queue.js';
 
 export interface HashQueue {
   /** A hash function that waits its turn. It throws `Busy` or `Abandoned`. */
@@ -8,52 +10,23 @@ export interface HashQueue {
   waiting(): number;
 }
 
-interface Waiter {
-  caller: Caller;
-  start(): void;
-  drop(reason: Error): void;
-}
-
 export function createHashQueue(hash: Hash, limits: { running: number; waiting: number }): HashQueue {
+  const queue = createFairQueue({ length: limits.waiting }, 'the hash queue is full');
   let running = 0;
-  let waiters: Waiter[] = [];
-
-  function dropAbandoned(): void {
-    waiters = waiters.filter(({ caller, drop }) => {
-      if (!caller.gone()) return true;
-      drop(new Abandoned());
-      return false;
-    });
-  }
-
-  async function takeTurn(caller: Caller): Promise<void> {
-    if (running < limits.running) {
-      running++;
-      return;
-    }
-    if (waiters.length >= limits.waiting) dropAbandoned();
-    if (waiters.length >= limits.waiting) throw new Busy('the hash queue is full');
-    await new Promise<void>((start, drop) => waiters.push({ caller, start, drop }));
-  }
-
-  function passTurn(): void {
-    dropAbandoned();
-    const next = waiters.shift();
-    if (next) next.start();
-    else running--;
-  }
 
   return {
     running: () => running,
-    waiting: () => waiters.length,
+    waiting: queue.length,
     for: (caller) => async (input, stretch) => {
       const asked = performance.now();
-      await takeTurn(caller);
+      if (running < limits.running) running++;
+      else await queue.wait(caller, () => running++);
       const started = performance.now();
       try {
         return await hash(input, stretch);
       } finally {
-        passTurn();
+        running--;
+        queue.next();
         caller.timings.queue += started - asked;
         caller.timings.hash += performance.now() - started;
       }

@@ -1,15 +1,14 @@
 import { availableParallelism } from 'node:os';
 import type { PoolLimits } from '../db/database.js';
 import type { BudgetLimits } from '../http/budget.js';
+import type { SlotLimits } from '../http/slots.js';
 import type { WatchLimits } from '../secrets/watch.js';
 import type { Settings } from './settings/index.js';
 
 /** The bounds that aren't settings. docs/operations.md lists them. */
-export interface Limits extends BudgetLimits, PoolLimits, WatchLimits {
+export interface Limits extends BudgetLimits, SlotLimits, PoolLimits, WatchLimits {
   hashesRunning: number;
   hashesWaiting: number;
-  /** How many large files a node moves at once, in each direction. */
-  transfers: number;
   /** For one request to S3. */
   storeMs: number;
   headersMs: number;
@@ -29,6 +28,8 @@ export function defaultLimits({ MAX_SECRET_BYTES, DATABASE_URL }: Settings): Lim
     lagMs: 1000,
     stallMs: 20_000,
     transfers: 32,
+    // Well within the 20 seconds that our clients wait for an answer.
+    slotWaitMs: 5000,
     storeMs: 10_000,
     headersMs: 10_000,
     watchersPerSecret: 32,

@@ -7,13 +7,14 @@ import { createBudget } from '../http/budget.js';
 import type { Services } from '../http/exchange.js';
 import { createProxies } from '../http/proxies.js';
 import { limitInMemory, limitInPostgres, type RateLimit } from '../http/rate-limit.js';
+import { createSlots } from '../http/slots.js';
 import { createHashQueue } from '../secrets/hash-queue.js';
 import { createTimeline } from '../secrets/timeline.js';
 import { createWatchers } from '../secrets/watch.js';
 import { admitByKey } from '../sign-in/api-keys.js';
 import type { SignIn } from '../sign-in/flow.js';
-import { PART_BYTES } from '../uploads/context.js';
 import type { Backends } from './backends.js';
+import { createGarbageCollector } from './garbage.js';
 import type { Limits } from './limits.js';
 import type { Metrics } from './metrics.js';
 import type { Settings } from './settings/index.js';
@@ -33,7 +34,6 @@ function rateLimitFor({ RATE_LIMIT, RATE_LIMIT_STORE, SERVER_KEYS }: Settings, d
 
 export function createServices(settings: Settings, limits: Limits, parts: Parts): Services {
   const { db, quota, uploads, hash, log, metrics, signIn, mailPin, draining } = parts;
-  const forTransfers = { ...limits, bodyBytes: limits.transfers * PART_BYTES };
   const keys = admitByKey([...settings.NAMED_API_KEYS, ...settings.API_KEYS.map((key) => ({ name: null, key }))]);
   return {
     log,
@@ -67,7 +67,8 @@ export function createServices(settings: Settings, limits: Limits, parts: Parts)
     creators: signIn ? signIn.sessions.creators(keys) : keys,
     watchers: createWatchers(db, limits, ({ message }) => log.warn({ cause: message }, "can't poll for watchers")),
     budget: createBudget(limits),
-    transfers: { upload: createBudget(forTransfers), download: createBudget(forTransfers) },
+    transfers: { upload: createSlots(limits), download: createSlots(limits) },
+    onBytesMoved: createGarbageCollector(),
     proxies: createProxies(settings.TRUSTED_PROXIES, settings.PUBLIC_URL, log),
     rateLimit: rateLimitFor(settings, db),
     pingMs: limits.pingMs,

@@ -1,5 +1,4 @@
 // Keeps the memory of transfers flat. Each transfer reuses its own buffers for its parts, and none passes to another.
-import { countMoved } from '../storage/garbage.js';
 
 export interface Rooms {
   /** A buffer for the next part. */
@@ -12,7 +11,6 @@ export function roomsOf(bytes: number): Rooms {
   const free: Buffer[] = [];
   return {
     take() {
-      countMoved(bytes);
       return free.pop() ?? Buffer.allocUnsafe(bytes);
     },
     giveBack: (room) => void free.push(room),

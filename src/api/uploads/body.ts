@@ -1,9 +1,9 @@
 // Streams a request's body into an upload.
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Share } from '../../http/budget.js';
 import type { Exchange } from '../../http/exchange.js';
 import { inviteBody } from '../../http/input/body.js';
 import type { Problem } from '../../http/problems.js';
+import type { Slot } from '../../http/slots.js';
 import type { RunWriter } from '../../uploads/receive.js';
 
 /** Node reads megabytes from each busy socket in one turn of the event loop, and a password would wait for all that. */
@@ -15,16 +15,16 @@ export interface Poured {
   whole: boolean;
 }
 
-/** It stops with `overflow()` at the first byte past `room`. `place` is the request's among the node's uploads. */
+/** It stops with `overflow()` at the first byte past `quota`. */
 export async function pourBody(
   exchange: Exchange,
-  place: Share,
+  slot: Slot,
   run: RunWriter,
-  { room, overflow }: { room: number; overflow(): Problem },
+  { quota, overflow }: { quota: number; overflow(): Problem },
 ): Promise<Poured> {
   const { incoming } = exchange;
   inviteBody(exchange);
-  const transfer = place.transfer('upload', (why) => {
+  const transfer = slot.transfer('upload', (why) => {
     exchange.reason = `the upload was cut off (${why})`;
     incoming.destroy();
   });
@@ -38,9 +38,10 @@ export async function pourBody(
       if (!next || next.done) return { bytes, whole: next !== undefined };
       const chunk = next.value;
       bytes += chunk.length;
-      if (bytes > room) throw overflow();
+      if (bytes > quota) throw overflow();
       await run.write(chunk);
       transfer.moved(chunk.length);
+      exchange.services.onBytesMoved(chunk.length);
       sinceTurn += chunk.length;
       if (sinceTurn < TURN_BYTES) continue;
       sinceTurn = 0;

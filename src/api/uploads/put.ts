@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { safeFilename } from '../../client/rules/filename.js';
 import { answerJson } from '../../http/answer.js';
 import { bearer } from '../../http/credentials.js';
-import { type Exchange, takePlace } from '../../http/exchange.js';
+import { type Exchange, takeSlot } from '../../http/exchange.js';
 import { checkNames, validate } from '../../http/input/fields.js';
 import { createFields } from '../../http/input/schemas.js';
 import { parseSecretTerms } from '../../http/input/terms.js';
@@ -70,12 +70,12 @@ async function put(exchange: Exchange): Promise<Response> {
   if (length !== undefined && length > limit) throw tooLarge(limit, length);
   if (secrets.timeline.inDoubt()) await secrets.timeline.verify();
 
-  const place = takePlace(exchange, 'upload');
+  const slot = await takeSlot(exchange, 'upload');
   const uploadKey = randomUUID();
   const upload = await beginUpload(uploads, { uploadKey, length });
   const run = beginRun(uploads, upload);
   try {
-    const { bytes, whole } = await pourBody(exchange, place, run, { room: limit, overflow: () => tooLarge(limit) });
+    const { bytes, whole } = await pourBody(exchange, slot, run, { quota: limit, overflow: () => tooLarge(limit) });
     if (!whole) throw new Abandoned();
     await run.end();
     if (length === undefined) await declareLength(uploads, upload, bytes);

@@ -1,9 +1,9 @@
 // Resumable uploads, by tus 1.0 (https://tus.io/protocols/resumable-upload).
 import { answer } from '../../http/answer.js';
 import { bearer, clientKey } from '../../http/credentials.js';
-import { type Exchange, takePlace } from '../../http/exchange.js';
+import { type Exchange, takeSlot } from '../../http/exchange.js';
 import { invalid, Problem } from '../../http/problems.js';
-import { countRequest } from '../../http/rate-limit.js';
+import { admitExempt, countLate, countRequest } from '../../http/rate-limit.js';
 import { Abandoned } from '../../secrets/caller.js';
 import { canonicalId } from '../../secrets/context.js';
 import { openRequest } from '../../secrets/requests.js';
@@ -129,7 +129,7 @@ async function withLength(
 /** All that can be refused from the headers of a PATCH. Returns how much its body may bring. */
 async function admitPatch(
   exchange: Exchange,
-): Promise<{ uploads: UploadContext; upload: OpenUpload; room: number; overflow(): Problem }> {
+): Promise<{ uploads: UploadContext; upload: OpenUpload; quota: number; overflow(): Problem }> {
   const { uploads, limit, upload: found } = await addressed(exchange);
   // tus asks for this in every answer to a PATCH, refusals included.
   exchange.headers = { ...exchange.headers, 'upload-expires': found.keepUntil.toUTCString() };
@@ -142,34 +142,35 @@ async function admitPatch(
 
   const upload = await withLength(exchange, uploads, found, limit);
   const { length, received } = upload;
-  const room = (length ?? sealedSize(limit)) - received;
+  const quota = (length ?? sealedSize(limit)) - received;
   const overflow = (): Problem =>
     length === undefined ? tooLarge(limit) : new Problem('too_large', `The body goes past Upload-Length, ${length}.`);
   const announced = declaredLength(exchange);
-  if ((announced ?? 0) > room) throw overflow();
+  if ((announced ?? 0) > quota) throw overflow();
   if (announced !== 0 && upload.runs >= MOST_RUNS) {
     throw invalid(`An upload takes at most ${MOST_RUNS} pieces. Begin again, with larger ones.`);
   }
   if (announced) await checkRoom(uploads, announced, length ?? received + announced);
   await assertSameStore(uploads, upload);
-  return { uploads, upload, room, overflow };
+  return { uploads, upload, quota, overflow };
 }
 
 async function append(exchange: Exchange): Promise<Response> {
   const announcedSmall = (declaredLength(exchange) ?? FREE_BYTES) < FREE_BYTES;
   if (announcedSmall) await countRequest(exchange);
-  /** For a PATCH that announced enough to be free, and then didn't bring it. */
-  const countLate = (): Promise<void> => (announcedSmall ? Promise.resolve() : countRequest(exchange));
+  else admitExempt(exchange);
+  /** For a PATCH that announced enough to be exempt from the rate limit, and then didn't bring it. */
+  const countAfterAll = (): Promise<void> => (announcedSmall ? Promise.resolve() : countLate(exchange));
 
   const { uploads, upload, ...bounds } = await admitPatch(exchange).catch(async (error) => {
-    await countLate();
+    await countAfterAll();
     throw error;
   });
-  const place = takePlace(exchange, 'upload');
+  const slot = await takeSlot(exchange, 'upload');
   const run = beginRun(uploads, upload);
   try {
-    const { bytes, whole } = await pourBody(exchange, place, run, bounds);
-    if (bytes < FREE_BYTES) await countLate();
+    const { bytes, whole } = await pourBody(exchange, slot, run, bounds);
+    if (bytes < FREE_BYTES) await countAfterAll();
     // Even if the client has gone, what did arrive is kept.
     const after = await run.end();
     if (!whole) throw new Abandoned();

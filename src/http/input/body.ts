@@ -1,5 +1,4 @@
 import { Abandoned, Busy } from '../../secrets/caller.js';
-import { countMoved } from '../../storage/garbage.js';
 import type { Exchange, Policy } from '../exchange.js';
 import { invalid, Problem } from '../problems.js';
 
@@ -51,14 +50,18 @@ export async function readBody(exchange: Exchange, limit: number): Promise<Buffe
 
   return new Promise((resolve, reject) => {
     const transfer = share.transfer('upload', (why) =>
-      finish(why === 'stalled' ? invalid('The body stopped arriving.') : new Busy('a slow upload had to give way')),
+      finish(
+        why === 'stalled'
+          ? invalid('The body stopped arriving.')
+          : new Busy('an upload had to give way to another request'),
+      ),
     );
     function onData(chunk: Buffer): void {
       try {
         transfer.moved(chunk.length);
         append(chunk);
         if (size <= FIELDS_BYTES) return;
-        countMoved(chunk.length);
+        exchange.services.onBytesMoved(chunk.length);
         takeTurns(incoming);
       } catch (error) {
         finish(error);

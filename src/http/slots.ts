@@ -1,0 +1,57 @@
+// Bounds how many large files a node moves at once in one direction.
+import { Busy, type Caller } from '../secrets/caller.js';
+import { createFairPool } from '../secrets/fair-pool.js';
+import { createFairQueue } from '../secrets/fair-queue.js';
+import { PART_BYTES } from '../uploads/context.js';
+import type { Share } from './budget.js';
+import { evictUntilWithin, type Holder, type Requester, type TransferLimits, watchTransfer } from './transfer.js';
+
+const ALL_TAKEN = 'all transfer slots are taken';
+
+export interface SlotLimits extends TransferLimits {
+  /** How many large files a node moves at once, in each direction. */
+  transfers: number;
+  /** How long a read that has spent its view waits for a slot. */
+  slotWaitMs: number;
+}
+
+export type Slot = Pick<Share, 'transfer' | 'release'>;
+
+export interface Slots {
+  /**
+   * Throws `Busy` if all are taken and none gives way. A read that is `resuming` has spent its view, so it first waits
+   * a while, and gets a slot that comes free before any new read can.
+   */
+  take(requester: Requester & Pick<Caller, 'gone'>, resuming?: boolean): Promise<Slot>;
+  /** How many slots are taken. */
+  requests(): number;
+  waiting(): number;
+}
+
+export function createSlots(limits: SlotLimits): Slots {
+  const pool = createFairPool<Holder>();
+  const queue = createFairQueue({ length: limits.transfers, waitMs: limits.slotWaitMs }, ALL_TAKEN);
+
+  return {
+    requests: pool.used,
+    waiting: queue.length,
+    async take(requester, resuming = false) {
+      const { client, resumable } = requester;
+      const holder: Holder = { client, resumable, bytes: () => PART_BYTES, free: () => pool.set(holder, 0) };
+      pool.set(holder, 1);
+      if (!evictUntilWithin(pool, limits.transfers, holder, resuming)) {
+        holder.free();
+        if (!resuming) throw new Busy(ALL_TAKEN);
+        await queue.wait(requester, () => pool.set(holder, 1));
+      }
+      return {
+        transfer: (direction, cut) => watchTransfer(holder, limits, direction, cut),
+        release() {
+          holder.free();
+          // A slot that was evicted has gone to another request already.
+          if (pool.used() < limits.transfers) queue.next();
+        },
+      };
+    },
+  };
+}

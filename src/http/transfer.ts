@@ -1,0 +1,99 @@
+// Watches the progress of a body that is arriving or leaving, and decides which one is cut off when a bound is reached.
+import type { Claim, FairPool, Standing } from '../secrets/fair-pool.js';
+
+/** Less than this in `stallMs` is a stall. */
+const STALL_BYTES = 4096;
+/** A transfer lags unless it moves this share of the memory that it holds in `lagMs`. */
+const LEAST_PACE = 1 / 32;
+/** A download has spent a view, so it gets this many times as long. */
+const PATIENCE = { upload: 1, download: 4 };
+
+export type Direction = keyof typeof PATIENCE;
+
+export interface TransferLimits {
+  /** An upload that lags this long gives way to a request that needs its memory or its slot. */
+  lagMs: number;
+  /** An upload that stalls this long ends, whatever the load. */
+  stallMs: number;
+}
+
+export type Cut = (why: 'stalled' | 'crowded') => void;
+
+export interface Transfer {
+  moved(bytes: number): void;
+  end(): void;
+}
+
+export interface Requester extends Claim {
+  /** Whether a download that is cut off can be repeated or resumed. If not, cutting it off loses the secret. */
+  resumable: boolean;
+}
+
+/** A request that holds body bytes or a slot. */
+export interface Holder extends Requester {
+  bytes(): number;
+  /** Gives back all that it holds. */
+  free(): void;
+  /** Present while it waits for its client. Only then can it be cut off. */
+  transfer?: { direction: Direction; lagging(): boolean; evict(): void } | undefined;
+}
+
+export function watchTransfer(holder: Holder, limits: TransferLimits, direction: Direction, cut: Cut): Transfer {
+  const since = { lag: 0, stall: 0 };
+  let keptUpAt = performance.now();
+  const stall = setTimeout(() => cut('stalled'), limits.stallMs * PATIENCE[direction]);
+
+  function end(): void {
+    clearTimeout(stall);
+    holder.transfer = undefined;
+  }
+
+  function moved(bytes: number): void {
+    since.lag += bytes;
+    since.stall += bytes;
+    if (since.lag >= Math.max(STALL_BYTES, holder.bytes() * LEAST_PACE)) {
+      since.lag = 0;
+      keptUpAt = performance.now();
+    }
+    if (since.stall < STALL_BYTES) return;
+    since.stall = 0;
+    stall.refresh();
+  }
+
+  holder.transfer = {
+    direction,
+    lagging: () => performance.now() - keptUpAt >= limits.lagMs * PATIENCE[direction],
+    evict() {
+      end();
+      holder.free();
+      cut('crowded');
+    },
+  };
+  return { moved, end };
+}
+
+const COST = { laggingUpload: 0, upload: 1, download: 2 };
+
+/** Returns nothing for a transfer that must not be cut off. `resuming` says that the asker has spent a view too. */
+function costOfCutting(holder: Holder, { surplus, siblings }: Standing<Holder>, resuming: boolean): number | undefined {
+  const { transfer, resumable } = holder;
+  if (!transfer) return undefined;
+  if (transfer.direction === 'upload') {
+    if (transfer.lagging()) return COST.laggingUpload;
+    return surplus ? COST.upload : undefined;
+  }
+  // Socket buffers hide a slow reader's progress for many seconds, so lagging alone is no reason to cut a download.
+  const givesWay = transfer.lagging() ? surplus || resuming : surplus && resumable;
+  const hasAnother = siblings.some((other) => other !== holder && other.transfer?.direction === 'download');
+  return givesWay && hasAnother ? COST.download : undefined;
+}
+
+/** Cuts other transfers off until the pool is within `limit`, with what `asker` has added. Returns whether it is. */
+export function evictUntilWithin(pool: FairPool<Holder>, limit: number, asker: Holder, resuming = false): boolean {
+  while (pool.used() > limit) {
+    const victim = pool.pickVictim(asker, (holder, standing) => costOfCutting(holder, standing, resuming));
+    if (!victim?.transfer) return false;
+    victim.transfer.evict();
+  }
+  return true;
+}
