@@ -1,4 +1,5 @@
-import { type DestinationStream, destination, type Logger, pino, stdTimeFunctions } from 'pino';
+import { type DestinationStream, type Logger, pino, stdTimeFunctions } from 'pino';
+import { openLogOutput } from './log-output.js';
 
 /** The same fields as the JSON, for a person. */
 function readable(line: string): string {
@@ -8,27 +9,17 @@ function readable(line: string): string {
   return `${`${time.slice(11, 19)} ${level.padEnd(5)} ${summary}${fields.join('')}`.replace(/\p{Cc}/gu, '?')}\n`;
 }
 
-/** Gathers the lines of a few milliseconds into one write. */
-function batched(): DestinationStream {
-  // It waits for a slow reader, so the lines that a stuck one leaves behind can't fill memory.
-  const output = destination({ sync: true });
-  let lines = '';
-  function flush(): void {
-    if (lines) output.write(lines);
-    lines = '';
-  }
-  process.on('exit', flush);
-  return {
-    write(line) {
-      if (!lines) setTimeout(flush, 10);
-      lines += line;
-    },
-  };
-}
+export type Log = Logger & { droppedLines?(): number };
 
-export function createLog(level: string, stream?: DestinationStream): Logger {
-  const terminal = { write: (line: string) => process.stdout.write(readable(line)) };
+/** Without a `stream`, it goes to standard output: as JSON, or as text on a terminal. */
+export function createLog(level: string, stream?: DestinationStream): Log {
   const formatters = { level: (label: string) => ({ level: label }) };
   const options = { level, base: null, timestamp: stdTimeFunctions.isoTime, formatters };
-  return pino(options, stream ?? (process.stdout.isTTY ? terminal : batched()));
+  if (stream || level === 'silent') return pino(options, stream ?? { write() {} });
+
+  const output = openLogOutput((lines) =>
+    log.error({ lines }, 'lines of the log were dropped: its disk was full, or its reader was behind'),
+  );
+  const log: Logger = pino(options, process.stdout.isTTY ? { write: (line) => output.write(readable(line)) } : output);
+  return Object.assign(log, { droppedLines: output.dropped });
 }

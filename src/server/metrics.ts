@@ -5,6 +5,7 @@ import type { Database } from '../db/database.js';
 import type { Services } from '../http/exchange.js';
 import type { Count } from '../notify/notifier.js';
 import { type Backlog, backlogs } from '../notify/outbox.js';
+import type { Log } from './log.js';
 
 export interface Metrics {
   server: Server;
@@ -17,7 +18,7 @@ export interface Metrics {
   observeOutbox(db: Database): void;
 }
 
-export function createMetrics(): Metrics {
+export function createMetrics(log: Log): Metrics {
   const registry = new Registry();
   collectDefaultMetrics({ register: registry });
   const named = (name: string, help: string) => ({ name: `readonce_${name}`, help, registers: [registry] });
@@ -29,6 +30,13 @@ export function createMetrics(): Metrics {
   const swept = counter('swept_rows_total', 'Rows that the sweeper has erased or deleted.', 'job');
   const failedSweeps = counter('sweep_failures_total', 'Sweeps that failed.');
   const notified = counter('notifications_total', 'Attempts to deliver, and events given up.', 'channel', 'outcome');
+  new Counter({
+    ...named('log_lines_dropped_total', 'Lines of the log that its disk or its reader did not take.'),
+    collect() {
+      this.reset();
+      this.inc(log.droppedLines?.() ?? 0);
+    },
+  });
   const durations = new Histogram({
     ...named('request_duration_seconds', 'Time to answer a request.'),
     labelNames: ['method', 'route'],

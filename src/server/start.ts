@@ -75,7 +75,7 @@ export async function startServer(settings: Settings, limits: Limits, log: Logge
     const files = cert && key ? { cert, key } : undefined;
     const pair = files && readPair(files);
     const argon2 = await loadArgon2();
-    const metrics = METRICS_PORT === undefined ? undefined : (await import('./metrics.js')).createMetrics();
+    const metrics = METRICS_PORT === undefined ? undefined : (await import('./metrics.js')).createMetrics(log);
     const signIn = await signInFor(settings);
     const mailPin = await openPinMailer(settings);
     const backends = await openBackends(settings, limits, log);

@@ -7,16 +7,11 @@ import { expect, test } from 'vitest';
 import { pool } from '../../src/db/database.ts';
 import { freeBytes, MIB } from '../../src/embedded-postgres/disk.ts';
 import { api, multipart, newKey, repeat, statuses } from '../support/api.ts';
-import { afterFile, expectProblem, newFolder, newProcess } from '../support/setup.ts';
+import { expectProblem, newProcess } from '../support/setup.ts';
 import { partsIn, streaming } from '../support/uploads.ts';
+import { newTmpfs } from '../support/volume.ts';
 
-function newVolume(megabytes = 260) {
-  const path = newFolder();
-  if (spawnSync('mount', ['-t', 'tmpfs', '-o', `size=${megabytes}m`, 'tmpfs', path]).status !== 0) return undefined;
-  afterFile(() => spawnSync('umount', ['--lazy', path]));
-  return path;
-}
-
+const newVolume = (megabytes = 260) => newTmpfs(`size=${megabytes}m`);
 const mountable = Boolean(newVolume());
 if (!mountable) console.log("Skipping the tests of a full disk, since a tmpfs can't be mounted here.");
 const FILE = randomBytes(5_000_000);
