@@ -8,7 +8,8 @@ const SLOW = [
   'test/db/{disk,embedded,failover,restore}.test.ts',
   'test/explorer/orders.test.ts',
   'test/secrets/model.test.ts',
-  'test/storage/stores.test.ts',
+  'test/server/log.test.ts',
+  'test/storage/**',
   'test/web/browser/**',
 ];
 const NEED_MORE = ['test/container/**', 'test/citus/**'];

@@ -4,7 +4,7 @@ import type { Exchange } from '../http/exchange.js';
 import { invalid } from '../http/problems.js';
 import type { ReadRequest } from '../secrets/read.js';
 
-export type Manner = Pick<ReadRequest, 'readerKey' | 'confirms' | 'range' | 'streams'> & { raw: boolean };
+export type Manner = Pick<ReadRequest, 'readerKey' | 'confirms' | 'range' | 'streams' | 'resumes'> & { raw: boolean };
 
 const ONLY_RAW = /^application\/octet-stream\s*(;[^,]*)?$/i;
 const ALSO_RAW = /(^|,)\s*application\/octet-stream\s*(;(?![^,]*\bq=0(\.0*)?\s*(,|;|$))|,|$)/i;
@@ -39,5 +39,12 @@ export function mannerOf(exchange: Exchange): Manner {
   // A client that accepts JSON too has always got JSON, unless it shows by confirming that it knows the raw answer.
   const raw = ONLY_RAW.test(accept) || (confirms && ALSO_RAW.test(accept));
   if (!raw) return { raw, readerKey: key, confirms };
-  return { raw, readerKey: key, confirms, range: rangeOf(exchange), streams: !flag(exchange, 'in_memory') };
+  return {
+    raw,
+    readerKey: key,
+    confirms,
+    range: rangeOf(exchange),
+    resumes: true,
+    streams: !flag(exchange, 'in_memory'),
+  };
 }

@@ -23,12 +23,13 @@ function partKey({ uploadId, fileKey }: File, place: Place): Buffer {
   return derive('part', [fileKey], [uploadId, partName(place)]);
 }
 
-export function beginPart(file: File, place: Place, room: Buffer): BoxWriter {
-  return beginBox(partKey(file, place), file.uploadId, room);
+export function beginPart(file: File, place: Place, buffer: Buffer): BoxWriter {
+  return beginBox(partKey(file, place), file.uploadId, buffer);
 }
 
-export function openPart(file: File, part: Part, box: Buffer, room: Buffer): Buffer {
-  const bytes = decrypt(partKey(file, part), file.uploadId, box, room);
+/** Decrypts in place, so the plaintext overwrites `box`. */
+export function openPart(file: File, part: Part, box: Buffer): Buffer {
+  const bytes = decrypt(partKey(file, part), file.uploadId, box, box);
   if (bytes?.length !== part.size) throw new EnvelopeError('damaged', 'a part fails authentication');
   return bytes;
 }

@@ -7,12 +7,17 @@ import type { Caller } from './caller.js';
 import type { SecretContext } from './context.js';
 import { withinLimit } from './sizes.js';
 
+/** Each run is at least one request to the store. With more than this, a reader may time out before all have arrived. */
+const MOST_RUNS_TO_PRELOAD = 100;
+
 /** What a reader asks for, and can take. */
 export interface Wanted {
   /** From `start` up to `end`, which isn't included. Without an end, all the rest. */
   range?: { start: number; end?: number | undefined } | undefined;
-  /** It takes an upload as a stream, and can go on after a break. */
+  /** It takes an upload of any size as a stream. */
   streams?: boolean | undefined;
+  /** It takes the raw bytes, and can resume after a break. Every reader who `streams` does. */
+  resumes?: boolean | undefined;
 }
 
 /** The bytes that were asked for, or their pieces. `size` is that of the whole secret. */
@@ -24,7 +29,7 @@ export async function prepare(
   { uploads, maxSecretBytes }: SecretContext,
   caller: Caller,
   content: Content | Uploaded,
-  { range, streams }: Wanted,
+  { range, streams, resumes }: Wanted,
 ): Promise<Delivery | Undeliverable> {
   const size = 'manifest' in content ? sizeOf(content.manifest) : content.bytes.length;
   const span = { start: range?.start ?? 0, end: Math.min(range?.end ?? size, size) };
@@ -34,11 +39,11 @@ export async function prepare(
 
   if (!streams && !withinLimit(size, endToEnd, maxSecretBytes)) return { kind: 'download_required', size };
   if (!uploads) throw new FileStoreError('a secret is an upload, and FILE_STORE is off on this node');
-  if (streams) {
+  if (streams || (resumes && content.manifest.runs.length > MOST_RUNS_TO_PRELOAD)) {
     await caller.holdDownload(span.start > 0);
-    return { filename, endToEnd, size, pieces: await beginDownload(uploads, content.manifest, span) };
+    return { filename, endToEnd, size, pieces: await beginDownload(uploads, content.manifest, span, caller.client) };
   }
   // This reader may be unable to ask again, so every part has to have opened.
   caller.hold(span.end - span.start);
-  return { filename, endToEnd, size, bytes: await loadSpan(uploads, content.manifest, span) };
+  return { filename, endToEnd, size, bytes: await loadSpan(uploads, content.manifest, span, caller.client) };
 }

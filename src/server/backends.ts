@@ -10,6 +10,7 @@ import { type Bound, type Gauge, watchBound } from '../storage/quota/gauge.js';
 import { storedBytesBound } from '../storage/quota/held.js';
 import { type Quota, quotaOf } from '../storage/quota/quota.js';
 import { within } from '../storage/stores/file-store.js';
+import { createBufferBudget } from '../uploads/buffers.js';
 import type { UploadContext } from '../uploads/context.js';
 import { openFileStore } from './file-store.js';
 import type { Limits } from './limits.js';
@@ -63,6 +64,7 @@ export async function openBackends(settings: Settings, limits: Limits, log: Logg
 
     const opened = await openFileStore(settings, limits, disk);
     if (!opened) return { db, quota, close };
+    if (opened.close) undo.push(opened.close);
     log.info(`files of up to ${MAX_FILE_BYTES} bytes (MAX_FILE_BYTES) are kept in ${opened.name}`);
     const uploads: UploadContext = {
       db,
@@ -72,7 +74,8 @@ export async function openBackends(settings: Settings, limits: Limits, log: Logg
       quota: quotaOf(forEverything, log),
       resumeWindow: settings.RESUME_WINDOW,
       downloads: new Map(),
-      runs: new Set(),
+      arriving: new Map(),
+      buffers: createBufferBudget(limits.partBuffers),
     };
     return { db, quota, uploads, close };
   } catch (error) {

@@ -1,8 +1,9 @@
 // Opens the store that FILE_STORE names.
-import { accessSync, constants, mkdirSync, statSync } from 'node:fs';
-import { type Disk, freeBytes, MIB } from '../embedded-postgres/disk.js';
+import { access, constants, stat, statfs } from 'node:fs/promises';
+import { type Disk, MIB } from '../embedded-postgres/disk.js';
+import { createDiskQueue, DiskTimeout } from '../storage/stores/disk-queue.js';
 import type { FileStore } from '../storage/stores/file-store.js';
-import { folderStore } from '../storage/stores/folder.js';
+import { folderStore, makeFolder } from '../storage/stores/folder.js';
 import type { Limits } from './limits.js';
 import { s3Access } from './settings/files.js';
 import type { Settings } from './settings/index.js';
@@ -10,19 +11,45 @@ import type { Settings } from './settings/index.js';
 /** Left free on the folder's disk, for the parts that are being written and for whatever else uses it. */
 const RESERVE = 16 * MIB;
 
-function openFolder(folder: string, { DATA_DIR, MAX_SECRET_BYTES }: Settings, disk: Disk | undefined): FileStore {
-  try {
-    mkdirSync(folder, { recursive: true, mode: 0o700 });
-    accessSync(folder, constants.W_OK | constants.X_OK);
-  } catch (error) {
-    const { code } = error as NodeJS.ErrnoException;
-    // Reads must go on while the disk is full.
-    if (code === 'ENOSPC') return folderStore(folder, () => 0);
-    throw new Error(`can't use FILE_STORE (${folder}): it must be a folder that this user can write to (${code})`);
+export interface OpenedStore {
+  store: FileStore;
+  name: string;
+  close?(): void;
+}
+
+async function prepareFolder(folder: string): Promise<void> {
+  await stat(folder).catch(() => makeFolder(folder));
+  await access(`${folder}/`, constants.W_OK | constants.X_OK);
+}
+
+async function openFolder(
+  folder: string,
+  settings: Settings,
+  storeMs: number,
+  disk: Disk | undefined,
+): Promise<OpenedStore> {
+  const queue = createDiskQueue(storeMs);
+  let sharesDisk: boolean | undefined;
+
+  async function freeBytes(): Promise<number> {
+    if (sharesDisk === undefined) {
+      await prepareFolder(folder);
+      sharesDisk = disk !== undefined && (await stat(folder)).dev === (await stat(settings.DATA_DIR)).dev;
+    }
+    // On the embedded database's disk, files leave it its reserves, and space for the secrets that it stores itself.
+    if (disk && sharesDisk) return disk.spareForFiles() - settings.MAX_SECRET_BYTES - RESERVE;
+    const { bavail, bsize } = await statfs(folder);
+    return bavail * bsize - RESERVE;
   }
-  // On the embedded database's disk, files leave it its reserves, and room for the secrets that it stores itself.
-  const shared = disk && statSync(folder).dev === statSync(DATA_DIR).dev;
-  return folderStore(folder, () => (shared ? disk.spareForFiles() - MAX_SECRET_BYTES : freeBytes(folder)) - RESERVE);
+
+  await queue.run(freeBytes).catch((error) => {
+    // Small secrets must be served while the disk is full or hangs.
+    if (error.code === 'ENOSPC' || error instanceof DiskTimeout) return;
+    throw new Error(
+      `can't use FILE_STORE (${folder}): it must be a folder that this user can write to (${error.code})`,
+    );
+  });
+  return { store: folderStore(folder, queue, freeBytes), name: folder, close: queue.close };
 }
 
 /** Returns nothing while it is off. It asks S3 nothing, so that an outage there can't keep a node from starting. */
@@ -30,10 +57,10 @@ export async function openFileStore(
   settings: Settings,
   { storeMs }: Limits,
   disk: Disk | undefined,
-): Promise<{ store: FileStore; name: string } | undefined> {
+): Promise<OpenedStore | undefined> {
   const where = settings.FILE_STORE;
   if (where === 'off') return undefined;
-  if ('folder' in where) return { store: openFolder(where.folder, settings, disk), name: where.folder };
+  if ('folder' in where) return openFolder(where.folder, settings, storeMs, disk);
   const { s3Store } = await import('../storage/stores/s3.js');
   const { bucket: name, prefix } = where;
   return {

@@ -9,7 +9,9 @@ import type { Settings } from './settings/index.js';
 export interface Limits extends BudgetLimits, SlotLimits, PoolLimits, WatchLimits {
   hashesRunning: number;
   hashesWaiting: number;
-  /** For one request to S3. */
+  /** How many parts of large files all transfers together hold in memory. */
+  partBuffers: number;
+  /** For one call to the file store. */
   storeMs: number;
   headersMs: number;
   pingMs: number;
@@ -30,6 +32,7 @@ export function defaultLimits({ MAX_SECRET_BYTES, DATABASE_URL }: Settings): Lim
     transfers: 32,
     // Well within the 20 seconds that our clients wait for an answer.
     slotWaitMs: 5000,
+    partBuffers: 64,
     storeMs: 10_000,
     headersMs: 10_000,
     watchersPerSecret: 32,

@@ -82,6 +82,8 @@ export function createMetrics(log: Log): Metrics {
       gauge('watchers', 'Open event streams and WebSockets.', watchers.count);
       gauge('uploads', 'Large files that are arriving.', transfers.upload.requests);
       gauge('downloads', 'Large files that are being sent.', transfers.download.requests);
+      const { uploads } = secrets;
+      if (uploads) gauge('part_buffers', 'Parts of large files that are in memory.', uploads.buffers.used);
       const { quota } = secrets;
       if (!quota) return;
       gauge('stored_bytes', 'Bytes that stored bodies take.', () => quota.used());

@@ -1,5 +1,6 @@
 // `readonce serve`, and the signals that it obeys.
 import { constants } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { nameDatabase } from '../db/database.js';
 import { defaultLimits } from './limits.js';
 import { createLog } from './log.js';
@@ -12,6 +13,19 @@ import { type Running, startServer } from './start.js';
 const ECHO_MS = 100;
 /** Past the drain's own deadline, for a database that won't close. */
 const CLOSE_MS = 10_000;
+/** How long a stop waits for the last calls to the file system. */
+const FILE_CALLS_MS = 2000;
+
+const hasFileCalls = (): boolean => process.getActiveResourcesInfo().some((kind) => /^(FSReq|CloseReq)/.test(kind));
+
+/**
+ * `process.exit` waits for libuv's threads, and so for ever if one is in a call to a file system that hangs. While any
+ * such call is running, the signal's default action ends the process instead, after all other exit handlers.
+ */
+function exit(code: number, signal: NodeJS.Signals): never {
+  if (hasFileCalls()) process.once('exit', () => process.removeAllListeners(signal).kill(process.pid, signal));
+  process.exit(code);
+}
 
 export async function serve(): Promise<void> {
   const environment = readEnvironment();
@@ -23,17 +37,19 @@ export async function serve(): Promise<void> {
   let firstSignalAt: number | undefined;
 
   function stop(signal: NodeJS.Signals): void {
-    if (!running) process.exit(0);
+    if (!running) exit(0, signal);
     if (firstSignalAt !== undefined) {
-      if (performance.now() - firstSignalAt > ECHO_MS) process.exit(128 + constants.signals[signal]);
+      if (performance.now() - firstSignalAt > ECHO_MS) exit(128 + constants.signals[signal], signal);
       return;
     }
     firstSignalAt = performance.now();
     log.info({ signal }, 'stopping');
-    setTimeout(() => process.exit(1), limits.drainMs + CLOSE_MS);
-    void running.stop().then(() => {
+    setTimeout(() => exit(1, signal), limits.drainMs + CLOSE_MS);
+    void running.stop().then(async () => {
+      for (let waited = 0; waited < FILE_CALLS_MS && hasFileCalls(); waited += 10) await sleep(10);
+      if (hasFileCalls()) log.warn('a call to a file system hangs, so the process ends by its signal');
       log.info('stopped');
-      process.exit(0);
+      exit(0, signal);
     });
   }
 

@@ -7,7 +7,7 @@ import { sweep } from '../secrets/sweep.js';
 import { UPLOAD_JOBS } from '../secrets/sweep-jobs.js';
 import { WentBack } from '../secrets/timeline.js';
 import { recallCounter, rememberCounter } from '../storage/stores/witness.js';
-import { deleteDropped, deleteOrphans, stopDownloads } from '../uploads/cleanup.js';
+import { type Cleanup, deleteDropped, deleteOrphans, stopDownloads } from '../uploads/cleanup.js';
 import type { UploadContext } from '../uploads/context.js';
 
 /** Looking for orphans lists the whole store. */
@@ -48,14 +48,19 @@ export async function startSweeper(secrets: SecretContext, options: SweeperOptio
     };
   }
 
+  function report(job: string, { cleared, failures }: Cleanup): void {
+    onSwept(job, cleared);
+    if (failures[0]) complain(`can't delete the parts of ${failures.length} upload(s) yet`)(failures[0]);
+  }
+
   async function tidyStore(uploads: UploadContext): Promise<void> {
     // An old copy of the database takes every newer upload for an orphan, so nothing is deleted on its word.
     timeline.learn(await recallCounter(uploads.store));
     await timeline.verify();
     await rememberCounter(uploads.store, timeline.known()).catch(complain("can't write to the file store"));
-    onSwept('parts', await deleteDropped(uploads, signal));
+    report('parts', await deleteDropped(uploads, signal));
     if (performance.now() < orphansDueAt) return;
-    onSwept('orphans', await deleteOrphans(uploads, signal));
+    report('orphans', await deleteOrphans(uploads, signal));
     orphansDueAt = performance.now() + ORPHANS_EVERY_MS;
   }
 

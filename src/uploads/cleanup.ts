@@ -6,39 +6,83 @@ export const BEGUN = 'begun';
 
 const UPLOAD_FOLDER = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
 const PART_NAME = /^[0-9a-f]{32}-\d+$/;
-const BATCH = 100;
+const BATCH = 200;
+const BEFORE_ALL_IDS = '00000000-0000-0000-0000-000000000000';
+
+interface Dropped {
+  secretId: string;
+  uploadId: string;
+}
+
+/** An upload whose parts can't be deleted holds up no other. It is tried again next time. */
+export interface Cleanup {
+  cleared: number;
+  /** One error for each upload that is left. */
+  failures: Error[];
+}
 
 async function emptyFolder({ store }: UploadContext, uploadId: string): Promise<void> {
   const parts = (await store.list(uploadId)).filter((name) => PART_NAME.test(name));
   await store.delete([...parts, BEGUN].map((name) => `${uploadId}/${name}`));
 }
 
-/** Of an upload that has been dropped. */
-export async function deleteParts(
+/** Empties several folders at once. Returns the ids of those that are now empty. */
+async function emptyFolders(
   uploads: UploadContext,
-  upload: { secretId: string; uploadId: string },
-): Promise<void> {
-  const { sql, run } = uploads.db;
-  const { secretId, uploadId } = upload;
-  await emptyFolder(uploads, uploadId);
-  await run(sql`
-    with runs as (delete from upload_runs where secret_id = ${secretId} and upload_id = ${uploadId})
-    update uploads set state = 'cleared' where secret_id = ${secretId} and id = ${uploadId} and state = 'dropped'`);
+  uploadIds: string[],
+  signal: AbortSignal | undefined,
+): Promise<{ emptied: string[]; failures: Error[] }> {
+  const emptied: string[] = [];
+  const failures: Error[] = [];
+  const left = uploadIds.values();
+  async function work(): Promise<void> {
+    for (const uploadId of left) {
+      signal?.throwIfAborted();
+      await emptyFolder(uploads, uploadId).then(
+        () => emptied.push(uploadId),
+        (error) => failures.push(error),
+      );
+    }
+  }
+  await Promise.all(Array.from({ length: uploads.store.concurrency() }, work));
+  return { emptied, failures };
 }
 
-/** Returns how many uploads it has cleared. */
-export async function deleteDropped(uploads: UploadContext, signal?: AbortSignal): Promise<number> {
+/** Of uploads that have been dropped. */
+export async function deleteParts(uploads: UploadContext, dropped: Dropped[], signal?: AbortSignal): Promise<Cleanup> {
   const { sql, run } = uploads.db;
-  for (let cleared = 0; ; ) {
-    const dropped = await run(sql<{ secretId: string; uploadId: string }[]>`
-      select secret_id as "secretId", id as "uploadId" from uploads where state = 'dropped' limit ${BATCH}`);
-    for (const upload of dropped) {
-      signal?.throwIfAborted();
-      await deleteParts(uploads, upload);
-    }
-    cleared += dropped.length;
-    if (dropped.length < BATCH) return cleared;
+  const { emptied, failures } = await emptyFolders(
+    uploads,
+    dropped.map(({ uploadId }) => uploadId),
+    signal,
+  );
+  if (emptied.length > 0) {
+    const secretIds = dropped.map(({ secretId }) => secretId);
+    // The runs go first, so that a crash between the two leaves an upload that is still dropped.
+    await run(sql`
+      delete from upload_runs where secret_id = any(${secretIds}::uuid[]) and upload_id = any(${emptied}::uuid[])`);
+    await run(sql`update uploads set state = 'cleared' where id = any(${emptied}::uuid[]) and state = 'dropped'`);
   }
+  return { cleared: emptied.length, failures };
+}
+
+function add(total: Cleanup, { cleared, failures }: Cleanup): void {
+  total.cleared += cleared;
+  total.failures.push(...failures);
+}
+
+export async function deleteDropped(uploads: UploadContext, signal?: AbortSignal): Promise<Cleanup> {
+  const { sql, run } = uploads.db;
+  const total: Cleanup = { cleared: 0, failures: [] };
+  // In the order of their ids, so that those which fail aren't found again and again.
+  for (let after: string | undefined = BEFORE_ALL_IDS; after; ) {
+    const dropped: Dropped[] = await run(sql<Dropped[]>`
+      select secret_id as "secretId", id as "uploadId" from uploads
+      where state = 'dropped' and id > ${after} order by id limit ${BATCH}`);
+    add(total, await deleteParts(uploads, dropped, signal));
+    after = dropped[BATCH - 1]?.uploadId;
+  }
+  return total;
 }
 
 /** The uploads among these that somebody may still need. */
@@ -50,20 +94,21 @@ async function stillNeeded({ db }: UploadContext, uploadIds: string[]): Promise<
   return new Set(rows.map(({ id }) => id));
 }
 
-/** Deletes what a crash or a restore has left without a row. Returns how many uploads that was. */
-export async function deleteOrphans(uploads: UploadContext, signal?: AbortSignal): Promise<number> {
+/** Deletes what a crash or a restore has left without a row. */
+export async function deleteOrphans(uploads: UploadContext, signal?: AbortSignal): Promise<Cleanup> {
   const folders = (await uploads.store.list('')).filter((name) => UPLOAD_FOLDER.test(name));
-  let orphans = 0;
+  const total: Cleanup = { cleared: 0, failures: [] };
   for (let at = 0; at < folders.length; at += BATCH) {
     const batch = folders.slice(at, at + BATCH);
     const needed = await stillNeeded(uploads, batch);
-    for (const uploadId of batch.filter((id) => !needed.has(id))) {
-      signal?.throwIfAborted();
-      await emptyFolder(uploads, uploadId);
-      orphans++;
-    }
+    const { emptied, failures } = await emptyFolders(
+      uploads,
+      batch.filter((id) => !needed.has(id)),
+      signal,
+    );
+    add(total, { cleared: emptied.length, failures });
   }
-  return orphans;
+  return total;
 }
 
 /** Breaks off this node's downloads of uploads that have been dropped, by whichever node. */

@@ -2,14 +2,10 @@ import type { ServerKeys } from '../crypto/server-keys.js';
 import type { Database } from '../db/database.js';
 import type { Quota } from '../storage/quota/quota.js';
 import type { FileStore } from '../storage/stores/file-store.js';
+import type { BufferBudget } from './buffers.js';
+import type { Arriving } from './space.js';
 
 export const PART_BYTES = 1024 * 1024;
-
-/**
- * A transfer is faster if it works on several parts at once. With more transfers than this in its direction, the node
- * is busy anyway, and each holds one part.
- */
-export const FEW_TRANSFERS = 4;
 
 /** What uploads and downloads work with. There is none while FILE_STORE is off. */
 export interface UploadContext {
@@ -22,6 +18,7 @@ export interface UploadContext {
   resumeWindow: number;
   /** For each download from this node, the function that breaks it off, and its upload's id. */
   downloads: Map<() => void, string>;
-  /** The ids of the runs that this node is receiving. */
-  runs: Set<Buffer>;
+  /** The uploads that this node is receiving, by their ids, oldest first. */
+  arriving: Map<string, Arriving>;
+  buffers: BufferBudget;
 }

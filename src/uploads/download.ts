@@ -1,9 +1,12 @@
 // An upload's bytes, a part at a time. No byte leaves here before its whole part has been authenticated.
-import { type Manifest, sizeOf } from '../crypto/manifest.js';
+import type { Manifest } from '../crypto/manifest.js';
 import { openPart, type Part, partName, partsOf } from '../crypto/parts.js';
+import { BOX_OVERHEAD } from '../crypto/primitives.js';
 import { FileStoreError } from '../storage/stores/file-store.js';
-import { FEW_TRANSFERS, type UploadContext } from './context.js';
-import { roomsOf } from './rooms.js';
+import type { UploadContext } from './context.js';
+
+/** The part that is being sent, and the next. */
+const SMALLEST_WINDOW = 2;
 
 /** From `start` up to `end`, which isn't included. */
 export interface Span {
@@ -14,54 +17,108 @@ export interface Span {
 /** Call it once. A piece is overwritten after the next has been asked for. `breakOff` is called if the secret is revoked meanwhile. */
 export type Pieces = (breakOff: () => void) => AsyncIterable<Buffer>;
 
-interface Loaded {
-  bytes: Buffer;
-  room: Buffer;
+/** A part on its way from the store. */
+interface Fetch {
+  part: Part;
+  buffer: Buffer;
+  box: Promise<Buffer>;
+  arrived: boolean;
+  /** What the span has of the part, once that has been opened. */
+  plaintext?: Buffer;
+}
+
+/** One byte more than the largest part's box, so that a part that has grown is seen to fail authentication. */
+function bufferBytesFor({ runs, partBytes }: Manifest): number {
+  const largestRun = runs.reduce((largest, { size }) => Math.max(largest, size), 0);
+  return Math.min(partBytes, largestRun) + BOX_OVERHEAD + 1;
 }
 
 /** Resolves once the first part has been opened. The span must not be empty. */
-export async function beginDownload(uploads: UploadContext, manifest: Manifest, { start, end }: Span): Promise<Pieces> {
-  const parts = partsOf(manifest, start, end);
-  const rooms = roomsOf(Math.min(manifest.partBytes, sizeOf(manifest)));
+export async function beginDownload(
+  uploads: UploadContext,
+  manifest: Manifest,
+  { start, end }: Span,
+  client: string,
+): Promise<Pieces> {
+  const bufferBytes = bufferBytesFor(manifest);
+  /** In the file's order. The first is the one that is being sent. */
+  const fetches: Fetch[] = [];
+  let parts = partsOf(manifest, start, end);
+  let nextPart = parts.next().value;
 
-  async function load(part: Part): Promise<Loaded> {
-    const box = await uploads.store.get(`${manifest.uploadId}/${partName(part)}`);
-    if (!box) throw new FileStoreError('a part is missing; FILE_STORE must be the same for all nodes');
-    const room = rooms.take();
-    const whole = openPart(manifest, part, box, room);
-    return { bytes: whole.subarray(Math.max(0, start - part.offset), end - part.offset), room };
+  /** Starts to fetch parts for as long as `takeBuffer` has buffers for them. */
+  function fetchAhead(takeBuffer: () => Buffer | undefined): void {
+    for (; nextPart; nextPart = parts.next().value) {
+      const buffer = takeBuffer();
+      if (!buffer) return;
+      const box = uploads.store.get(`${manifest.uploadId}/${partName(nextPart)}`, buffer).then((found) => {
+        if (!found) throw new FileStoreError('a part is missing; FILE_STORE must be the same for all nodes');
+        fetch.arrived = true;
+        return found;
+      });
+      // It may fail while the client is still taking the parts before it, and is awaited only after those.
+      box.catch(() => {});
+      const fetch: Fetch = { part: nextPart, buffer, box, arrived: false };
+      fetches.push(fetch);
+    }
   }
 
-  function loadNext(): Promise<Loaded> | undefined {
-    const { value: part } = parts.next();
-    const loading = part && load(part);
-    // It may fail while the client is still taking the part before, and is awaited only then.
-    loading?.catch(() => {});
-    return loading;
+  async function open(fetch: Fetch): Promise<Buffer> {
+    const { offset } = fetch.part;
+    fetch.plaintext ??= openPart(manifest, fetch.part, await fetch.box).subarray(
+      Math.max(0, start - offset),
+      end - offset,
+    );
+    return fetch.plaintext;
   }
 
-  let next = loadNext();
-  await next;
-  return async function* (breakOff) {
+  async function* pieces(breakOff: () => void): AsyncGenerator<Buffer> {
+    const buffers = uploads.buffers.open(client, bufferBytes, shed);
+    let window = SMALLEST_WINDOW;
+
+    /** Drops the parts that are furthest ahead. They are fetched again when their time comes. */
+    function shed(keep: number): void {
+      const dropped = fetches.splice(Math.max(keep, fetches.findLastIndex(({ arrived }) => !arrived) + 1));
+      if (!dropped[0]) return;
+      parts = partsOf(manifest, dropped[0].part.offset, end);
+      nextPart = parts.next().value;
+      for (const { buffer } of dropped) buffers.giveBack(buffer);
+    }
+
+    /** The window doubles when the client has to wait for the store, and shrinks while the store is well ahead. */
+    function resizeWindow(): void {
+      if (!fetches[0]?.arrived) window *= 2;
+      else if (fetches.at(-1)?.arrived) window--;
+      window = Math.min(Math.max(window, SMALLEST_WINDOW), uploads.store.concurrency());
+    }
+
+    buffers.adopt();
     uploads.downloads.set(breakOff, manifest.uploadId);
     try {
-      while (next) {
-        const { bytes, room } = await next;
-        const ahead = uploads.downloads.size <= FEW_TRANSFERS;
-        next = ahead ? loadNext() : undefined;
-        yield bytes;
-        rooms.giveBack(room);
-        if (!ahead) next = loadNext();
+      for (;;) {
+        resizeWindow();
+        fetchAhead(() => buffers.take(window));
+        const [fetch] = fetches;
+        if (!fetch) return;
+        yield await open(fetch);
+        fetches.shift();
+        buffers.giveBack(fetch.buffer);
       }
     } finally {
       uploads.downloads.delete(breakOff);
+      void Promise.allSettled(fetches.map(({ box }) => box)).then(buffers.close);
     }
-  };
+  }
+
+  // The view isn't spent yet, and `pieces` may never be called. So only one part is fetched, and nothing needs closing.
+  fetchAhead(() => (fetches.length === 0 ? Buffer.allocUnsafe(bufferBytes) : undefined));
+  await Promise.all(fetches.map(open));
+  return pieces;
 }
 
-export async function loadSpan(uploads: UploadContext, manifest: Manifest, span: Span): Promise<Buffer> {
+export async function loadSpan(uploads: UploadContext, manifest: Manifest, span: Span, client = ''): Promise<Buffer> {
   const bytes = Buffer.allocUnsafe(span.end - span.start);
-  const pieces = await beginDownload(uploads, manifest, span);
+  const pieces = await beginDownload(uploads, manifest, span, client);
   let filled = 0;
   for await (const piece of pieces(() => {})) filled += piece.copy(bytes, filled);
   return bytes;

@@ -2,12 +2,9 @@
 import { RUN_ID_BYTES } from '../crypto/manifest.js';
 import { beginPart, partName } from '../crypto/parts.js';
 import { BOX_OVERHEAD, type BoxWriter, randomBytes } from '../crypto/primitives.js';
-import { FEW_TRANSFERS, PART_BYTES, type UploadContext } from './context.js';
-import { roomsOf } from './rooms.js';
+import { PART_BYTES, type UploadContext } from './context.js';
+import { noteProgress } from './space.js';
 import type { OpenUpload } from './uploads.js';
-
-/** While these are on their way to the store, the next one is filled. */
-const PARTS_IN_FLIGHT = 2;
 
 /** Another request has added to the upload first, or it has ended. */
 export class Overtaken extends Error {}
@@ -48,7 +45,13 @@ async function count(
   return row?.keep_until;
 }
 
-export function beginRun(uploads: UploadContext, upload: OpenUpload): RunWriter {
+/** No byte is counted before `precondition` has resolved. So it can run while the body arrives. */
+export function beginRun(
+  uploads: UploadContext,
+  upload: OpenUpload,
+  client: string,
+  precondition?: Promise<void>,
+): RunWriter {
   const runId = randomBytes(RUN_ID_BYTES);
   const nameAt = (offset: number): string => `${upload.uploadId}/${partName({ runId, offset })}`;
   let keepUntil = upload.keepUntil;
@@ -61,10 +64,12 @@ export function beginRun(uploads: UploadContext, upload: OpenUpload): RunWriter 
   /** Ahead of `counted` while a statement is on its way, and after one whose outcome is unknown. */
   let maybeCounted = counted;
 
-  const rooms = roomsOf(PART_BYTES + BOX_OVERHEAD);
-  let part: { box: BoxWriter; room: Buffer } | undefined;
-  /** Each resolves once its part, and all before it, are durable. */
-  const writes: Promise<void>[] = [];
+  const buffers = uploads.buffers.open(client, PART_BYTES + BOX_OVERHEAD);
+  let part: { box: BoxWriter; buffer: Buffer } | undefined;
+  /** The parts that are on their way to the store. None of these promises rejects. */
+  const puts = new Set<Promise<void>>();
+  /** Resolves once the last part that was sent, and all before it, are durable. */
+  let storing: Promise<void> = precondition?.catch(noteFailure) ?? Promise.resolve();
   let counting: Promise<void> = Promise.resolve();
   let failure: unknown;
 
@@ -87,45 +92,49 @@ export function beginRun(uploads: UploadContext, upload: OpenUpload): RunWriter 
     failure ??= error;
   }
 
-  function nextPart(): NonNullable<typeof part> {
-    const room = rooms.take();
-    return { box: beginPart(upload, { runId, offset: sentToStore }, room), room };
+  /** Waits while the store is behind. With no put in flight, there always is a buffer. */
+  async function nextPart(): Promise<NonNullable<typeof part>> {
+    for (;;) {
+      if (failure) throw failure;
+      const buffer = buffers.take(Math.min(puts.size + 1, uploads.store.concurrency()));
+      if (buffer) return { box: beginPart(upload, { runId, offset: sentToStore }, buffer), buffer };
+      await Promise.race(puts);
+    }
   }
 
   function storePart(): void {
     if (!part) return;
     const end = arrived;
-    const { box, room } = part;
-    const put = uploads.store.put(nameAt(sentToStore), box.end()).then(() => rooms.giveBack(room), noteFailure);
+    const { box, buffer } = part;
+    const stored = uploads.store.put(nameAt(sentToStore), box.end()).then(() => buffers.giveBack(buffer), noteFailure);
+    const put = Promise.all([stored, noteProgress(uploads, upload, end, client).catch(noteFailure)]).then(() => {
+      puts.delete(put);
+    });
+    puts.add(put);
     part = undefined;
     sentToStore = end;
-    writes.push(
-      Promise.all([writes.at(-1), put]).then(() => {
-        if (failure) return;
-        durable = end;
-        counting = counting.then(countDurable).catch(noteFailure);
-      }),
-    );
+    storing = Promise.all([storing, put]).then(() => {
+      if (failure) return;
+      durable = end;
+      counting = counting.then(countDurable).catch(noteFailure);
+    });
   }
 
   async function settle(): Promise<void> {
-    await writes.at(-1);
+    await storing;
     await counting;
-    uploads.runs.delete(runId);
+    buffers.close();
   }
 
-  uploads.runs.add(runId);
   return {
     async write(bytes) {
       for (let rest = bytes; rest.length > 0; ) {
         const piece = rest.subarray(0, sentToStore + PART_BYTES - arrived);
-        part ??= nextPart();
+        part ??= await nextPart();
         part.box.add(piece);
         arrived += piece.length;
         rest = rest.subarray(piece.length);
         if (arrived - sentToStore === PART_BYTES) storePart();
-        const inFlight = uploads.runs.size <= FEW_TRANSFERS ? PARTS_IN_FLIGHT : 0;
-        while (writes.length > inFlight) await writes.shift();
         if (failure) throw failure;
       }
     },

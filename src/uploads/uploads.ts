@@ -8,6 +8,7 @@ import { lengthMac, openForSender, sealForSender } from '../crypto/upload-keys.j
 import { FileStoreError } from '../storage/stores/file-store.js';
 import { BEGUN, deleteParts } from './cleanup.js';
 import { PART_BYTES, type UploadContext } from './context.js';
+import { assertFits, forgetProgress } from './space.js';
 
 const MOST_FOR_A_REQUEST = 3;
 
@@ -41,18 +42,12 @@ interface Row {
   keep_until: Date;
 }
 
-/** Throws `StorageFull` unless so many more bytes of an upload would fit now. */
-export async function checkRoom({ quota, store }: UploadContext, bytes: number, whole = bytes): Promise<void> {
-  await quota?.check(bytes, whole);
-  store.assertRoom(bytes);
-}
-
 export async function beginUpload(
   uploads: UploadContext,
   { uploadKey, length, requestId }: { uploadKey: string; length: number | undefined; requestId?: string | undefined },
 ): Promise<OpenUpload> {
   const { db, store, serverKeys, resumeWindow } = uploads;
-  await checkRoom(uploads, length ?? 1);
+  await assertFits(uploads, length ?? 1);
   const uploadId = randomUUID();
   const secretId = requestId ?? randomUUID();
   const forRequest = requestId !== undefined;
@@ -118,7 +113,7 @@ export async function findUpload(
 
 /** A node that was given another store than the others must not add parts where they would never be found. */
 export async function assertSameStore({ store }: UploadContext, { uploadId }: OpenUpload): Promise<void> {
-  if (!(await store.get(`${uploadId}/${BEGUN}`))) {
+  if (!(await store.get(`${uploadId}/${BEGUN}`, Buffer.alloc(0)))) {
     throw new FileStoreError('an upload was begun in another store; FILE_STORE must be the same for all nodes');
   }
 }
@@ -133,7 +128,9 @@ export async function declareLength({ db }: UploadContext, upload: OpenUpload, l
   return count > 0;
 }
 
-async function drop({ db }: UploadContext, { uploadId, secretId }: OpenUpload): Promise<boolean> {
+async function drop(uploads: UploadContext, { uploadId, secretId }: OpenUpload): Promise<boolean> {
+  const { db } = uploads;
+  forgetProgress(uploads, uploadId);
   const { count } = await db.run(db.sql`
     update uploads set state = 'dropped', wrapped_key = null
     where secret_id = ${secretId} and id = ${uploadId} and state = 'open'`);
@@ -144,7 +141,7 @@ async function drop({ db }: UploadContext, { uploadId, secretId }: OpenUpload): 
 export async function terminateUpload(uploads: UploadContext, upload: OpenUpload): Promise<boolean> {
   if (!(await drop(uploads, upload))) return false;
   // Its key is gone, so if this fails, the parts can wait for the sweeper.
-  await deleteParts(uploads, upload).catch(() => {});
+  await deleteParts(uploads, [upload]).catch(() => {});
   return true;
 }
 

@@ -9,6 +9,7 @@ import { DatabaseError } from '../../src/db/database.ts';
 import { create } from '../../src/secrets/create.ts';
 import { createRequest } from '../../src/secrets/requests.ts';
 import { createTimeline } from '../../src/secrets/timeline.ts';
+import { createBufferBudget } from '../../src/uploads/buffers.ts';
 import { beginRun } from '../../src/uploads/receive.ts';
 import { beginUpload } from '../../src/uploads/uploads.ts';
 import { afterFile, newDatabase } from '../support/setup.ts';
@@ -53,7 +54,8 @@ export async function newStage() {
     serverKeys,
     resumeWindow: RESUME_WINDOW,
     downloads: new Map(),
-    runs: new Set(),
+    arriving: new Map(),
+    buffers: createBufferBudget(64),
   };
   const store = {
     db,

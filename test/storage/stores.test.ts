@@ -1,4 +1,4 @@
-// One suite for both stores, and what a server makes of a store that fails.
+// One suite for every store, and what a server makes of a store that fails.
 import { randomBytes, randomUUID } from 'node:crypto';
 import { statSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
@@ -7,25 +7,29 @@ import { DatabaseError } from '../../src/db/database.ts';
 import { openFileStore } from '../../src/server/file-store.ts';
 import { parseSettings } from '../../src/server/settings/index.ts';
 import { StorageFull } from '../../src/storage/quota/quota.ts';
+import { createDiskQueue } from '../../src/storage/stores/disk-queue.ts';
 import { FileStoreError, within } from '../../src/storage/stores/file-store.ts';
 import { folderStore } from '../../src/storage/stores/folder.ts';
 import { beginDownload } from '../../src/uploads/download.ts';
 import { beginRun } from '../../src/uploads/receive.ts';
 import { findUpload, manifestOf } from '../../src/uploads/uploads.ts';
 import { repeat } from '../support/api.ts';
+import { newGarage } from '../support/garage.ts';
 import { forward, newHttpServer } from '../support/proxy.ts';
 import { newS3 } from '../support/s3.ts';
 import { expectProblem, newDatabase, newFolder, newServer } from '../support/setup.ts';
 import { tool } from '../support/tools.ts';
 import { MIB, newUpload, partsIn, putFile, streaming, uploaded } from '../support/uploads.ts';
 
-const s3 = tool('weed') && (await newS3());
+const [s3, garage] = await Promise.all([tool('weed') && newS3(), tool('garage') && newGarage()]);
 const BYTES = randomBytes(2 * MIB + 3);
 const open = async (settings) => (await openFileStore(parseSettings(settings), { storeMs: 60_000 })).store;
+const get = (store, name) => store.get(name, Buffer.alloc(3 * MIB));
 
 describe.each([
   ['a folder', { FILE_STORE: newFolder() }],
-  ['S3', s3?.settings],
+  ['SeaweedFS', s3?.settings],
+  ['Garage', garage?.settings],
 ])('%s', (_, settings) => {
   const fresh = async () => within(await open(settings), randomUUID());
 
@@ -33,12 +37,18 @@ describe.each([
     const store = await fresh();
     await store.put('a/whole', BYTES);
     await store.put('a/empty', Buffer.alloc(0));
-    expect((await store.get('a/whole')).equals(BYTES)).toBe(true);
-    expect([await store.get('a/empty'), await store.get('a/none'), await store.get('b/none')]).toEqual([
+    expect((await get(store, 'a/whole')).equals(BYTES)).toBe(true);
+    expect([await get(store, 'a/empty'), await get(store, 'a/none'), await get(store, 'b/none')]).toEqual([
       Buffer.alloc(0),
       undefined,
       undefined,
     ]);
+  });
+
+  test.runIf(settings)('reads no more than the buffer takes', async () => {
+    const store = await fresh();
+    await store.put('long', BYTES);
+    expect(await store.get('long', Buffer.alloc(9))).toEqual(BYTES.subarray(0, 9));
   });
 
   test.runIf(settings)('lists one folder, and deletes just what it is told to', async () => {
@@ -74,7 +84,6 @@ describe.each([
     const neighbour = await newServer(another, settings);
     const theirs = await putFile(neighbour, BYTES);
     const first = await newServer(database, settings);
-    const { store } = first.services.secrets.uploads;
     const orphan = await uploaded(first, BYTES);
     const unfinished = await newUpload(first, 5);
     const ended = await uploaded(first, BYTES);
@@ -82,25 +91,26 @@ describe.each([
     await first.revoke(await first.create(ended.fields));
     await database.sql`delete from uploads where id = ${orphan.id}`;
     const strangers = ['notes/begun', `${orphan.id}/notes`];
-    for (const name of strangers) await store.put(name, Buffer.from('not ours'));
+    for (const name of strangers) await first.services.secrets.uploads.store.put(name, Buffer.from('not ours'));
     await first.stop();
 
     const server = await newServer(database, settings);
+    const { store } = server.services.secrets.uploads;
     await server.sweepNow();
     expect([await store.list(orphan.id), await store.list(ended.id), await store.list(unfinished.id)]).toEqual([
       ['notes'],
       [],
       ['begun'],
     ]);
-    expect((await store.get(strangers[0])).toString()).toBe('not ours');
+    expect((await get(store, strangers[0])).toString()).toBe('not ours');
     expect((await server.read(made, streaming())).bytes.equals(BYTES)).toBe(true);
     expect((await neighbour.read(theirs, streaming())).bytes.equals(BYTES)).toBe(true);
   });
 });
 
-test("a folder's files are private, and it takes none that its disk has no room for", async () => {
+test("a folder's files are private, and it takes none that its disk has no space for", async () => {
   const folder = newFolder();
-  const store = folderStore(folder, () => 10);
+  const store = folderStore(folder, createDiskQueue(60_000), async () => 10);
   await store.put('a/b', Buffer.alloc(10));
   expect([`${folder}/a`, `${folder}/a/b`].map((path) => statSync(path).mode & 0o777)).toEqual([0o700, 0o600]);
   await expect(store.put('a/c', Buffer.alloc(11))).rejects.toThrow(StorageFull);
@@ -234,6 +244,41 @@ describe.runIf(s3)('an S3 that fails', async () => {
       expect((await server.read(await server.create(upload.fields), streaming())).bytes.equals(BYTES)).toBe(true);
     },
   );
+
+  test('a request that stalls is repeated on a new connection, in both directions', async () => {
+    const node = await newServer(database, { ...s3.settings, AWS_ENDPOINT_URL }, { storeMs: 3000 });
+    const used = new WeakSet();
+    const asked = { PUT: [], GET: [] };
+    fault = (request, response) => {
+      const isNew = !used.has(request.socket);
+      used.add(request.socket);
+      if (request.url.endsWith(`-${MIB}`) && asked[request.method].push(isNew) === 1) return;
+      forward(request, response, s3.settings.AWS_ENDPOINT_URL + request.url);
+    };
+    const { bytes } = await node.read(await putFile(node, BYTES), streaming());
+    fault = undefined;
+    expect([bytes.equals(BYTES), asked.PUT.slice(1), asked.GET.slice(1)]).toEqual([true, [true], [true]]);
+  });
+
+  test('fewer requests are kept in flight once they time out', async () => {
+    const store = (await openFileStore(parseSettings({ ...s3.settings, AWS_ENDPOINT_URL }), { storeMs: 100 })).store;
+    fault = () => {};
+    const before = store.concurrency();
+    await expect(store.put('a', BYTES)).rejects.toThrow(/didn't answer/);
+    fault = undefined;
+    expect([before, store.concurrency()]).toEqual([8, 2]);
+  });
+
+  test.each([
+    ['NoSuchKey', undefined],
+    ['AccessDenied', 'S3 answered 200 (AccessDenied)'],
+  ])('a delete whose 200 reports %s fails with %s', async (code, message) => {
+    const errors = ['NoSuchKey', code].map((one) => `<Error><Key>a</Key><Code>${one}</Code></Error>`);
+    fault = (_, response) => response.end(`<DeleteResult>${errors.join('')}</DeleteResult>`);
+    const failure = await server.services.secrets.uploads.store.delete(['a', 'b']).catch((error) => error.message);
+    fault = undefined;
+    expect(failure).toBe(message);
+  });
 
   test('with a wrong key, lets the node start, and names the refusal but not the key', async () => {
     const node = await newServer(database, { ...s3.settings, AWS_SECRET_ACCESS_KEY: 'the-wrong-key' });

@@ -7,6 +7,7 @@ const NAMES = {
   firefox: ['firefox-esr', 'firefox'],
   age: ['age'],
   curl: ['curl'],
+  garage: ['garage'],
   initdb: ['initdb'],
   jq: ['jq'],
   nginx: ['nginx'],

@@ -12,6 +12,7 @@ import { createFromUpload } from '../../secrets/attach.js';
 import { Abandoned } from '../../secrets/caller.js';
 import type { Terms } from '../../secrets/create.js';
 import { beginRun, Overtaken } from '../../uploads/receive.js';
+import { noteProgress } from '../../uploads/space.js';
 import { beginUpload, declareLength, terminateUpload } from '../../uploads/uploads.js';
 import { CREATED, describeCreated } from '../create.js';
 import { type Operation, operation, parameter } from '../operation.js';
@@ -73,8 +74,9 @@ async function put(exchange: Exchange): Promise<Response> {
   const slot = await takeSlot(exchange, 'upload');
   const uploadKey = randomUUID();
   const upload = await beginUpload(uploads, { uploadKey, length });
-  const run = beginRun(uploads, upload);
+  const run = beginRun(uploads, upload, exchange.client);
   try {
+    await noteProgress(uploads, upload, 0, exchange.client);
     const { bytes, whole } = await pourBody(exchange, slot, run, { quota: limit, overflow: () => tooLarge(limit) });
     if (!whole) throw new Abandoned();
     await run.end();

@@ -10,10 +10,10 @@ import { openRequest } from '../../secrets/requests.js';
 import { sealedSize } from '../../secrets/sizes.js';
 import type { UploadContext } from '../../uploads/context.js';
 import { beginRun, Overtaken } from '../../uploads/receive.js';
+import { assertFits, noteProgress } from '../../uploads/space.js';
 import {
   assertSameStore,
   beginUpload,
-  checkRoom,
   declareLength,
   findUpload,
   type OpenUpload,
@@ -120,7 +120,7 @@ async function withLength(
   if (length === undefined || length === upload.length) return upload;
   if (upload.length === undefined && length >= upload.received) {
     if (length > sealedSize(limit)) throw tooLarge(limit, length);
-    await checkRoom(uploads, length - upload.received, length);
+    await assertFits(uploads, length - upload.received, length);
     if (await declareLength(uploads, upload, length)) return { ...upload, length };
   }
   throw invalid("Upload-Length can't change once it is set, nor be less than what has arrived.");
@@ -150,8 +150,8 @@ async function admitPatch(
   if (announced !== 0 && upload.runs >= MOST_RUNS) {
     throw invalid(`An upload takes at most ${MOST_RUNS} pieces. Begin again, with larger ones.`);
   }
-  if (announced) await checkRoom(uploads, announced, length ?? received + announced);
-  await assertSameStore(uploads, upload);
+  if (announced) await assertFits(uploads, announced, length ?? received + announced);
+  await noteProgress(uploads, upload, received, exchange.client);
   return { uploads, upload, quota, overflow };
 }
 
@@ -167,7 +167,8 @@ async function append(exchange: Exchange): Promise<Response> {
     throw error;
   });
   const slot = await takeSlot(exchange, 'upload');
-  const run = beginRun(uploads, upload);
+  // The check runs beside the body, or each PATCH would wait for a distant store twice.
+  const run = beginRun(uploads, upload, exchange.client, assertSameStore(uploads, upload));
   try {
     const { bytes, whole } = await pourBody(exchange, slot, run, bounds);
     if (bytes < FREE_BYTES) await countAfterAll();

@@ -8,10 +8,10 @@ const SMALL_BYTES = 64 * 1024;
 const RECOUNT_WAIT_MS = 250;
 const WARN_EVERY_MS = 60_000;
 
-/** There is no room for a secret of this size. Nothing has changed. */
+/** A secret of this size doesn't fit into the store. Nothing has changed. */
 export class StorageFull extends Error {}
 
-/** The room for bodies or for parts, where it is limited. */
+/** A limit on the stored bytes of bodies or of parts. */
 export interface Quota {
   /** Throws `StorageFull` unless these bytes would fit now. `whole` is the size of the secret that they belong to. */
   check(bytes: number, whole?: number): Promise<void>;
@@ -21,14 +21,14 @@ export interface Quota {
   limit(): number;
 }
 
-/** The room that all of these bounds leave. Without any, there is nothing to ask. */
+/** The quota that keeps within all of these bounds. Without any, there is none. */
 export function quotaOf(gauges: Gauge[], log: Logger): Quota | undefined {
   if (gauges.length === 0) return undefined;
   let warnedAt = Number.NEGATIVE_INFINITY;
 
-  const room = ({ used, limit }: Usage): number => limit - used;
+  const freeBytes = ({ used, limit }: Usage): number => limit - used;
   const tightest = (): Usage =>
-    gauges.map((gauge) => gauge.usage()).reduce((one, other) => (room(other) < room(one) ? other : one));
+    gauges.map((gauge) => gauge.usage()).reduce((one, other) => (freeBytes(other) < freeBytes(one) ? other : one));
   const admitted = (bytes: number, whole: number): boolean =>
     gauges.every((gauge) => gauge.admits(bytes, whole <= SMALL_BYTES));
 
@@ -38,7 +38,7 @@ export function quotaOf(gauges: Gauge[], log: Logger): Quota | undefined {
       if (recounts.length > 0) await Promise.race([Promise.all(recounts), sleep(RECOUNT_WAIT_MS)]);
       if (!admitted(bytes, whole)) refuse(bytes);
     }
-    // No await since the last look, so two requests can't both be given the same room.
+    // There is no await after the last check, so two requests can't both be given the same free bytes.
     for (const gauge of takers) gauge.add(bytes);
   }
 

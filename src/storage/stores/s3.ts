@@ -10,6 +10,12 @@ import { type FileStore, FileStoreError } from './file-store.js';
 const PAUSES_MS = [100, 400];
 const MOST_KEYS = 1000;
 
+/** A task's requests in flight. They grow while answers are quick, and halve when a narrow line makes them slow. */
+const CONCURRENCY = { least: 2, first: 8, most: 32 };
+/** As shares of the time limit: an answer within the first is quick, and one that takes the second is slow. */
+const QUICK_SHARE = 0.1;
+const SLOW_SHARE = 0.2;
+
 export interface Bucket {
   name: string;
   /** Empty, or ends in `/`. It has no character that a URL or XML would escape. */
@@ -20,7 +26,7 @@ export interface Bucket {
   accessKeyId: string;
   secretAccessKey: string;
   sessionToken: string | undefined;
-  /** For one request and its whole answer. */
+  /** For one request and its whole answer. A call's first request gets half as long, and is then repeated. */
   timeoutMs: number;
 }
 
@@ -29,12 +35,16 @@ interface Call {
   key?: string;
   query?: Record<string, string>;
   body?: Buffer;
+  /** Takes the body of a 200, as far as that fits. */
+  into?: Buffer;
 }
 
 interface Answer {
   status: number;
   body: Buffer;
 }
+
+class TimedOut extends FileStoreError {}
 
 function bucketUrl({ name, endpoint, region }: Bucket): string {
   if (endpoint) return `${endpoint}/${name}`;
@@ -57,6 +67,31 @@ function refusal({ status, body }: Answer): FileStoreError {
   return new FileStoreError(`S3 answered ${status}${code ? ` (${code})` : ''}`);
 }
 
+/** Sends the body, and reads the whole answer. */
+function exchange(request: http.ClientRequest, body: Buffer, into: Buffer | undefined): Promise<Answer> {
+  return new Promise((resolve, reject) => {
+    request.on('error', reject).on('response', (response) => {
+      const status = response.statusCode ?? 0;
+      const target = status === 200 ? into : undefined;
+      const chunks: Buffer[] = [];
+      let filled = 0;
+      response.on('error', reject).on('data', (chunk: Buffer) => {
+        if (target) filled += chunk.copy(target, filled);
+        else chunks.push(chunk);
+      });
+      response.on('end', () => resolve({ status, body: target?.subarray(0, filled) ?? Buffer.concat(chunks) }));
+    });
+    request.end(body);
+  });
+}
+
+/** The keys that a delete of several couldn't delete are reported inside its 200. Garage lists missing keys there too. */
+function failedDelete(body: Buffer): FileStoreError | undefined {
+  const errors = body.toString().split('<Error>').slice(1);
+  const failed = errors.find((error) => !error.includes('<Code>NoSuchKey</Code>'));
+  return failed === undefined ? undefined : refusal({ status: 200, body: Buffer.from(failed) });
+}
+
 export function s3Store(bucket: Bucket): FileStore {
   const { prefix, region, accessKeyId, secretAccessKey, sessionToken, timeoutMs } = bucket;
   const base = bucketUrl(bucket);
@@ -64,7 +99,16 @@ export function s3Store(bucket: Bucket): FileStore {
   const agent = new Agent({ keepAlive: true, timeout: 4000 });
   const signing = { service: 's3', region, accessKeyId, secretAccessKey, sessionToken, cache: new Map() };
 
-  async function send({ method, key = '', query = {}, body = Buffer.alloc(0) }: Call): Promise<Answer> {
+  let concurrency = CONCURRENCY.first;
+
+  function adapt(tookMs: number): void {
+    if (tookMs < timeoutMs * QUICK_SHARE) concurrency = Math.min(concurrency + 1, CONCURRENCY.most);
+    if (tookMs > timeoutMs * SLOW_SHARE) concurrency = Math.max(Math.floor(concurrency / 2), CONCURRENCY.least);
+  }
+
+  /** `stalled` says that an earlier request ran out of time. */
+  async function send(given: Call, stalled: boolean): Promise<Answer> {
+    const { method, key = '', query = {}, body = Buffer.alloc(0), into } = given;
     const pairs = Object.entries(query).map((pair) => pair.map(encodeURIComponent).join('='));
     const url = `${base}/${key}${pairs.length > 0 ? '?' : ''}${pairs.join('&')}`;
     // Signing the body's hash has S3 check that it arrived as it was sent. A delete of several keys demands an MD5 too.
@@ -78,33 +122,43 @@ export function s3Store(bucket: Bucket): FileStore {
       ...(method !== 'GET' && { 'content-length': body.length }),
     };
 
-    const signal = AbortSignal.timeout(timeoutMs);
-    return new Promise((resolve, reject) => {
-      function fail({ code = 'UNKNOWN' }: NodeJS.ErrnoException): void {
-        if (signal.aborted) reject(new FileStoreError(`S3 didn't answer within ${timeoutMs / 1000} s`));
-        else reject(new FileStoreError(`the connection to S3 failed (${code})`, { cause: code }));
+    const limitMs = stalled ? timeoutMs : timeoutMs / 2;
+    const started = performance.now();
+    // A kept connection may lead to the very server that has stalled, so the repeat opens a new one.
+    const sent = request(url, { method, headers, agent: stalled ? false : agent });
+    const deadline = setTimeout(
+      () => sent.destroy(new TimedOut(`S3 didn't answer within ${limitMs / 1000} s`)),
+      limitMs,
+    );
+    try {
+      const answer = await exchange(sent, body, into);
+      if (answer.status === 200) adapt(performance.now() - started);
+      return answer;
+    } catch (error) {
+      if (!(error instanceof TimedOut)) {
+        throw new FileStoreError(`the connection to S3 failed (${(error as NodeJS.ErrnoException).code ?? 'UNKNOWN'})`);
       }
-      const sent = request(url, { method, headers, agent, signal }, (answer) => {
-        const chunks: Buffer[] = [];
-        answer.on('data', (chunk) => chunks.push(chunk)).on('error', fail);
-        answer.on('end', () => resolve({ status: answer.statusCode ?? 0, body: Buffer.concat(chunks) }));
-      });
-      sent.on('error', fail).end(body);
-    });
+      adapt(limitMs);
+      throw error;
+    } finally {
+      clearTimeout(deadline);
+    }
   }
 
-  /** Every call is safe to repeat. One that ran out of time isn't, since its caller has waited long enough. */
+  /** Every call is safe to repeat. After a second timeout it isn't, since its caller has waited long enough. */
   async function call(given: Call): Promise<Answer> {
+    let stalled = false;
     for (const pause of PAUSES_MS) {
       try {
-        const answer = await send(given);
+        const answer = await send(given, stalled);
         if (answer.status < 500 && answer.status !== 429) return answer;
       } catch (error) {
-        if (!(error as Error).cause) throw error;
+        if (stalled && error instanceof TimedOut) throw error;
+        stalled ||= error instanceof TimedOut;
       }
       await sleep(pause);
     }
-    return send(given);
+    return send(given, stalled);
   }
 
   async function succeed(given: Call): Promise<Buffer> {
@@ -114,27 +168,29 @@ export function s3Store(bucket: Bucket): FileStore {
   }
 
   return {
-    assertRoom() {},
+    concurrency: () => concurrency,
+    async assertFits() {},
 
     async put(name, body) {
       await succeed({ method: 'PUT', key: prefix + name, body });
     },
 
-    async get(name) {
-      const answer = await call({ method: 'GET', key: prefix + name });
+    async get(name, into) {
+      const answer = await call({ method: 'GET', key: prefix + name, into });
       if (answer.status === 200) return answer.body;
       if (answer.status === 404 && elements(answer.body, 'Code')[0] === 'NoSuchKey') return undefined;
       throw refusal(answer);
     },
 
     async delete(names) {
+      let failure: FileStoreError | undefined;
       for (let at = 0; at < names.length; at += MOST_KEYS) {
         const objects = names.slice(at, at + MOST_KEYS).map((name) => `<Object><Key>${prefix}${name}</Key></Object>`);
         const xml = `<Delete><Quiet>true</Quiet>${objects.join('')}</Delete>`;
         const body = await succeed({ method: 'POST', query: { delete: '' }, body: Buffer.from(xml) });
-        // Keys that it couldn't delete are reported inside a 200.
-        if (body.includes('<Error>')) throw refusal({ status: 200, body });
+        failure ??= failedDelete(body);
       }
+      if (failure) throw failure;
     },
 
     async list(folder) {
