@@ -2,8 +2,11 @@
 import { availableParallelism, cpus } from 'node:os';
 import { parsers } from './parsers.js';
 import { stored, sweep, webhook } from './parts/backlogs.js';
+import { cleanup } from './parts/cleanup.js';
+import { distantCommand, distantCurl } from './parts/distant.js';
 import { commandFiles, crowdedFiles, curlFiles } from './parts/files.js';
 import { footprint } from './parts/footprint.js';
+import { memory } from './parts/memory.js';
 import { client, large, light, release, standard } from './parts/round-trips.js';
 import { admin, clear, close, newDatabase, newServer } from './stage.js';
 
@@ -19,6 +22,10 @@ const PARTS = {
   curl: curlFiles,
   command: commandFiles,
   crowded: crowdedFiles,
+  distant: distantCurl,
+  'distant-command': distantCommand,
+  cleanup,
+  memory,
   pages: async () => (await import('./pages.js')).pages(await newServer({ DATABASE_URL: (await newDatabase()).url })),
   'large-pages': async () => (await import('./large-pages.js')).largePages(),
   parsers,

@@ -18,6 +18,9 @@ let serial = 0;
 
 export const MAIN = resolve('dist/cli/main.js');
 
+/** `step` runs when the part of the benchmark has ended. */
+export const afterPart = (step) => undo.push(step);
+
 export async function newDatabase(command) {
   const name = `bench_${serial++}`;
   await admin.unsafe(`create database ${name}`);

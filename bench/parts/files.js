@@ -1,64 +1,15 @@
-// Large files, with curl and with the command. Memory is read from /proc, so this needs Linux.
-import { execFile } from 'node:child_process';
-import { randomBytes, randomUUID } from 'node:crypto';
-import { mkdirSync, readdirSync, readFileSync, rmSync } from 'node:fs';
-import { writeFile } from 'node:fs/promises';
+// Large files on the folder store, with curl and with the command.
+import { mkdirSync, rmSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { promisify } from 'node:util';
 import { generateIdentity } from 'age-encryption';
 import { quantile, report, roundTrip, smallText } from '../load.js';
 import { interleave, ratios } from '../rounds.js';
-import { folder, MAIN, newDatabase, newServer } from '../stage.js';
+import { folder, newServer } from '../stage.js';
+import { curl, GiB, MiB, newFile, ourServer, peakMegabytes, rate, readonce, run } from '../transfers.js';
 
-const MiB = 1024 * 1024;
-const GiB = 1024 * MiB;
 const ROUNDS = 5;
 const AT_ONCE = 8;
-
-const run = promisify(execFile);
-const curl = async (...args) => (await run('curl', ['-fsS', ...args])).stdout;
-const peakMegabytes = (pid) => (/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1] * 1024) / 1e6;
-
-async function newFile(size) {
-  const path = `${folder}/file-${size}`;
-  await writeFile(path, Array(size / MiB).fill(randomBytes(MiB)), { flush: true });
-  return path;
-}
-
-/** Returns megabytes a second. What earlier work has left in the page cache is written first. */
-async function rate(size, work) {
-  await run('sync');
-  const started = performance.now();
-  await work();
-  return size / 1000 / (performance.now() - started);
-}
-
-async function ourServer() {
-  const store = `${folder}/store`;
-  const server = await newServer({ DATABASE_URL: (await newDatabase()).url, FILE_STORE: store });
-  const url = `http://127.0.0.1:${server.port}`;
-  return {
-    ...server,
-    url,
-    upload: async (file) => JSON.parse(await curl('-T', file, `${url}/files/file`)),
-    async download({ id, code }, size) {
-      const headers = ['-H', 'Accept: application/octet-stream', '-H', `Idempotency-Key: ${randomUUID()}`];
-      const got = await curl(
-        ...headers,
-        '-o',
-        '/dev/null',
-        '-w',
-        '%{size_download}',
-        `${url}/secrets/${id}?code=${code}`,
-      );
-      if (Number(got) !== size) throw new Error('a file came back short');
-    },
-    emptyStore() {
-      for (const name of readdirSync(store)) rmSync(`${store}/${name}`, { recursive: true });
-    },
-  };
-}
 
 async function peer(name) {
   const FOLDER = `${folder}/${name}`;
@@ -106,27 +57,18 @@ export async function curlFiles() {
 export async function commandFiles() {
   const { url, emptyStore } = await ourServer();
   const output = `${folder}/output`;
-  const peaks = {};
 
-  async function readonce(...args) {
-    const tellPeak = `data:text/javascript,process.on('exit',()=>console.error('peak',process.resourceUsage().maxRSS))`;
-    const env = { XDG_STATE_HOME: `${folder}/state` };
-    const { stdout, stderr } = await run(process.execPath, ['--import', tellPeak, MAIN, ...args], { env });
-    peaks[args[0]] = (/peak (\d+)/.exec(stderr)[1] * 1024) / 1e6;
-    return stdout.trim();
-  }
-
-  let link;
-  const send = async (file) => (link = await readonce('send', '--url', url, '--end-to-end', '--file', file));
-  const get = () => readonce('get', '--force', '--output', output, link);
+  let sending;
+  const send = async (file) => (sending = await readonce('send', '--url', url, '--end-to-end', '--file', file));
+  const get = () => readonce('get', '--force', '--output', output, sending.printed);
 
   for (const size of [200 * MiB, 2048 * MiB]) {
     const file = await newFile(size);
     await send(file);
-    await get();
+    const getting = await get();
     await run('cmp', [file, output]);
-    report(`the command, ${size / MiB} MiB: MB of memory to send`, [peaks.send]);
-    report(`the command, ${size / MiB} MiB: MB of memory to get`, [peaks.get]);
+    report(`the command, ${size / MiB} MiB: MB of memory to send`, [sending.peak]);
+    report(`the command, ${size / MiB} MiB: MB of memory to get`, [getting.peak]);
     rmSync(file);
     emptyStore();
   }
