@@ -5,6 +5,9 @@ import { invalid, Problem } from '../http/problems.js';
 import { confirm, discard } from '../secrets/arrival.js';
 import { idempotencyKey, type Operation, operation, shape } from './operation.js';
 
+const noRead = (): Problem =>
+  new Problem('not_found', 'This key has no read of this secret, or its window has closed.');
+
 export const confirmArrival: Operation = operation(
   {
     method: 'POST',
@@ -13,16 +16,29 @@ export const confirmArrival: Operation = operation(
     summary: 'Say that a secret has arrived, and perhaps discard what is left of it',
     parameters: [{ ...idempotencyKey('The key that the read had.'), required: true }],
     body: shape('Received', receivedFields, {}),
-    answers: { 204: { description: 'Counted, if this is the first confirmation of the view.' } },
+    answers: {
+      204: {
+        description:
+          'Done, now or earlier. After a discard, the header Readonce-Open-Until is present if the retry window of another reader is still open.',
+      },
+    },
     errors: ['not_found'],
   },
   async (exchange, body) => {
     const key = readerKey(exchange.incoming.headers['idempotency-key']);
     if (!key) throw invalid('Idempotency-Key is required. Send the one that the read had.');
-    const act = (await body()).fields.discard ? discard : confirm;
-    if (await act(exchange.services.secrets, exchange, { id: exchange.secretId, readerKey: key })) {
+    const { secrets } = exchange.services;
+    const reader = { id: exchange.secretId, readerKey: key };
+    if (!(await body()).fields.discard) {
+      if (!(await confirm(secrets, exchange, reader))) throw noRead();
       return answer(exchange, 204, {});
     }
-    throw new Problem('not_found', 'This key has no read of this secret, or its window has closed.');
+    const discarded = await discard(secrets, exchange, reader);
+    if (!discarded) throw noRead();
+    return answer(
+      exchange,
+      204,
+      discarded.openUntil ? { 'readonce-open-until': discarded.openUntil.toISOString() } : {},
+    );
   },
 );

@@ -53,14 +53,15 @@ async function attach(
   fields: z.output<typeof createFields>,
   creator: string | null,
 ): Promise<Attached> {
-  const { secrets, policy } = exchange.services;
+  const { secrets, policy, creators } = exchange.services;
   const { uploads, limit } = uploadsOf(exchange);
   // Before the fields are judged: by the time that a create is repeated, its expires_at may have passed.
-  const earlier = await earlierAnswer(uploads, ticket);
+  const unnamedKey = creator === null && creators.takesKeys ? bearer(exchange) : undefined;
+  const earlier = await earlierAnswer(uploads, ticket, { creator, unnamedKey });
   if (earlier) return earlier;
   const { terms, passphrase } = parseSecretTerms(fields, creator, policy);
   const attachment = parseAttachment(ticket, fields, terms.proof !== undefined, limit);
-  const outcome = await createFromUpload(secrets, exchange, uploads, { terms, passphrase, attachment });
+  const outcome = await createFromUpload(secrets, exchange, uploads, { terms, passphrase, attachment, unnamedKey });
   if ('kind' in outcome) throw refuseAttachment(outcome, limit);
   return outcome;
 }
@@ -75,7 +76,7 @@ export const createSecret: Operation = operation(
     body: shape('NewSecret', createFields, { secret: 'test message', expires_in: '1h' }),
     carriesSecret: true,
     answers: { 201: { description: 'Stored.', json: CREATED } },
-    errors: ['unauthorized', 'storage_full', 'uploads_off'],
+    errors: ['unauthorized', 'forbidden', 'storage_full', 'uploads_off'],
   },
   async (exchange, body) => {
     const { secrets, policy, creators } = exchange.services;

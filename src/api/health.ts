@@ -22,7 +22,7 @@ export const ready: Operation = operation(
   },
   async (exchange) => {
     if (exchange.services.draining()) throw new Problem('unavailable', 'This server is shutting down.');
-    await exchange.services.secrets.timeline.verify();
+    await exchange.services.secrets.restoreGuard.verify();
     return answerJson(exchange, 200, OK);
   },
 );

@@ -15,6 +15,10 @@ const problemAnswer = z.object({
   detail: z.string().describe('The cause and the mend, for people. Its wording may change.'),
   error: z.enum(Object.keys(PROBLEMS)),
   attempts_left: z.int().optional().describe('Present with wrong_passphrase.'),
+  stopped: z
+    .boolean()
+    .optional()
+    .describe('Present with already_ended: whether a retry window or a download was stopped.'),
   size: z.int().optional().describe("Present with download_required: the secret's bytes."),
   ways: z
     .array(z.enum(['pin', 'sign_in']))

@@ -69,7 +69,7 @@ const errors: Operation['errors'] = [
 function howToDownload({ services, incoming }: Exchange, size: number): string {
   const url = `${services.proxies.baseUrl(incoming)}/secrets/$id?code=$code`;
   return (
-    `This file has ${size} bytes, so it is given only to a reader who can go on after a break. Nothing was spent. ` +
+    `This file has ${size} bytes, so it is given only to a reader who can go on after a break. This request spent nothing. ` +
     'Use a current readonce command or a browser. Or set key=$(openssl rand -hex 16), and repeat until it succeeds: ' +
     `curl -f -C - -o "$key.part" -H 'Accept: application/octet-stream' -H "Idempotency-Key: $key" "${url}"`
   );

@@ -1,10 +1,13 @@
 // The routes that take a manage token.
 import { z } from 'zod';
+import { describeLateRevoke } from '../client/rules/late-revoke.js';
 import { answer, answerJson } from '../http/answer.js';
 import { sender } from '../http/credentials.js';
 import type { Exchange } from '../http/exchange.js';
 import { Problem } from '../http/problems.js';
-import { REVOKERS, type Receipt, revoke, type Sender, STATES, status } from '../secrets/receipts.js';
+import { REVOKERS, STATES } from '../secrets/life-cycle.js';
+import { type Receipt, type Sender, status } from '../secrets/receipts.js';
+import { revoke } from '../secrets/revoke.js';
 import { offeredToken, streamReceipts } from './events.js';
 import { EXAMPLE, type Operation, operation, shape } from './operation.js';
 
@@ -28,6 +31,7 @@ const STATUS = shape(
     received: z.int().describe('How many views their readers have confirmed.'),
     reader_email: z.string().nullable().describe('The named reader.'),
     revoked_by: z.enum(REVOKERS).nullable(),
+    open_until: time.nullable().describe('Until when a request can still get the secret. null if none can.'),
   }),
   {
     id: EXAMPLE.id,
@@ -44,6 +48,7 @@ const STATUS = shape(
     received: 0,
     reader_email: null,
     revoked_by: null,
+    open_until: EXAMPLE.expiry,
   },
 );
 
@@ -89,20 +94,32 @@ export const watchStatus: Operation = operation(
   async (exchange) => streamReceipts(exchange, await receiptFor(exchange, sender(exchange, offeredToken(exchange)))),
 );
 
-export const revokeSecret: Operation = operation(
-  {
-    method: 'DELETE',
-    path: '/secrets/:id',
-    operationId: 'revoke',
-    summary: 'Revoke a secret',
-    security,
-    answers: { 204: { description: 'Revoked.' } },
-    errors: ['unauthorized', 'not_found', 'already_ended'],
-  },
-  async (exchange) => {
-    const state = await revoke(exchange.services.secrets.db, exchange, sender(exchange));
-    if (!state) throw new Problem('not_found', NO_RECEIPT);
-    if (state === 'revoked') return answer(exchange, 204, {});
-    throw new Problem('already_ended', `It is too late to revoke: the secret is already ${state}.`);
-  },
+async function revokeOne(exchange: Exchange): Promise<Response> {
+  const revoked = await revoke(exchange.services.secrets.db, exchange, sender(exchange));
+  if (!revoked) throw new Problem('not_found', NO_RECEIPT);
+  const { state, stopped } = revoked;
+  if (state === 'revoked') return answer(exchange, 204, {});
+  throw new Problem('already_ended', describeLateRevoke(state, stopped), { fields: { stopped } });
+}
+
+export const revokeOperations: Operation[] = (
+  [
+    { method: 'DELETE', path: '/secrets/:id', operationId: 'revoke', summary: 'Revoke a secret' },
+    {
+      method: 'POST',
+      path: '/secrets/:id/revoke',
+      operationId: 'revokeByPost',
+      summary: 'Revoke a secret through a firewall that refuses DELETE',
+    },
+  ] as const
+).map((route) =>
+  operation(
+    {
+      ...route,
+      security,
+      answers: { 204: { description: 'Revoked.' } },
+      errors: ['unauthorized', 'not_found', 'already_ended'],
+    },
+    revokeOne,
+  ),
 );

@@ -53,7 +53,7 @@ export const makeRequest: Operation = operation(
     security: [{}, { apiKey: [] }],
     body: shape('NewRequest', requestFields, { message: MESSAGE }),
     answers: { 201: { description: 'Stored. Its maker uses the routes of /secrets/{id}.', json: REQUESTED } },
-    errors: ['unauthorized', 'storage_full'],
+    errors: ['unauthorized', 'forbidden', 'storage_full'],
   },
   async (exchange, body) => {
     const { secrets, policy, creators } = exchange.services;

@@ -8,7 +8,7 @@ import { openApiDocument } from './openapi.js';
 import { type Json, type Operation, toRoutes } from './operation.js';
 import { mailPin } from './pin.js';
 import { readByBody, readByUrl } from './read.js';
-import { revokeSecret, showStatus, watchStatus } from './receipts.js';
+import { revokeOperations, showStatus, watchStatus } from './receipts.js';
 import { fillRequest, makeRequest, showRequest } from './requests.js';
 import { putFile } from './uploads/put.js';
 import { tusOperations } from './uploads/tus.js';
@@ -16,7 +16,7 @@ import { tusOperations } from './uploads/tus.js';
 export const operations: Operation[] = [
   createSecret,
   readByUrl,
-  revokeSecret,
+  ...revokeOperations,
   readByBody,
   confirmArrival,
   mailPin,

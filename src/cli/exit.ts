@@ -22,6 +22,7 @@ const BY_ERROR: Record<string, number> = {
   passphrase_required: EXIT.passphrase,
   wrong_passphrase: EXIT.passphrase,
   unauthorized: EXIT.unauthorized,
+  forbidden: EXIT.unauthorized,
   network: EXIT.unavailable,
   unavailable: EXIT.unavailable,
   rate_limited: EXIT.unavailable,

@@ -26,6 +26,7 @@ export function describe(status: Status): string {
     `${state}: ${views} of ${max_views} views used${last_read_at ? `, last at ${last_read_at}` : ''}`,
     kind === 'request' && (filled_at ? `answered at ${filled_at}` : 'not answered'),
     state === 'pending' && `expires at ${expires_at}`,
+    state !== 'pending' && status.open_until && `can be fetched again until ${status.open_until}`,
     reference && `reference ${JSON.stringify(reference)}`,
     status.reader_email && `for ${status.reader_email}`,
     arrival(status),

@@ -1,6 +1,7 @@
 // The commands that run with the server's settings. They load the server's code only once they are called.
 import { createInterface } from 'node:readline/promises';
 import type { Command } from 'commander';
+import { describeLateRevoke } from '../client/rules/late-revoke.js';
 import { Failure } from './exit.js';
 import { examples } from './help.js';
 import { idIn } from './manage.js';
@@ -17,16 +18,21 @@ async function rewrap(): Promise<void> {
     throw new Error(`${unreadable} secrets need a key that SERVER_KEYS lacks, and stay as they were.`);
 }
 
+async function takeDownCreator(creator: string): Promise<void> {
+  const { revoked, stopped, known } = await (await import('../server/commands.js')).takeDownAll(creator);
+  print(`Revoked ${revoked} pending secrets of ${creator}.`);
+  if (stopped > 0) print(`Stopped further downloads of ${stopped} that had already been opened.`);
+  if (!known) tell(`Warning: no secret or receipt here was created by ${creator}. Check the spelling.`);
+}
+
 async function takedown(idOrLink: string | undefined, { creator }: { creator?: string }): Promise<void> {
   if (!idOrLink === !creator) throw new Failure('usage', "Give either a secret's link or id, or --creator.");
-  const { takeDown, takeDownAll } = await import('../server/commands.js');
-  if (creator) return print(`Revoked ${await takeDownAll(creator)} pending secrets of ${creator}.`);
+  if (creator) return takeDownCreator(creator);
 
-  const erased = await takeDown(idIn(idOrLink ?? ''));
-  if (!erased) throw new Failure('not_found', 'There is no such secret here, or it ended over seven days ago.');
-  print(`Creator: ${erased.creator ?? 'not recorded'}`);
-  if (erased.state !== 'revoked')
-    throw new Failure('ended', `It is too late to revoke: the secret is already ${erased.state}.`);
+  const revoked = await (await import('../server/commands.js')).takeDown(idIn(idOrLink ?? ''));
+  if (!revoked) throw new Failure('not_found', 'There is no such secret here, or it ended over seven days ago.');
+  print(`Creator: ${revoked.creator ?? 'not recorded'}`);
+  if (revoked.state !== 'revoked') throw new Failure('ended', describeLateRevoke(revoked.state, revoked.stopped));
   print('Revoked.');
 }
 
@@ -75,7 +81,7 @@ export function addOperatorCommands(program: Command): void {
     .command('takedown')
     .description("revoke a secret without its code or token, with the server's settings, and print its creator")
     .argument('[id]', "the secret's id or link")
-    .option('--creator <name>', 'revoke all that this creator has pending')
+    .option('--creator <name>', "revoke all of this creator's secrets that anyone can still get")
     .addHelpText('after', examples("readonce takedown 'https://host/s/<id>'", 'readonce takedown --creator ci'))
     .action(takedown);
 

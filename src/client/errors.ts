@@ -9,6 +9,7 @@ interface Details {
   limit?: number | undefined;
   filename?: string | undefined;
   fromProxy?: boolean | undefined;
+  stopped?: boolean | undefined;
   cause?: unknown;
 }
 
@@ -31,6 +32,12 @@ export class ReadonceError extends Error {
   readonly filename: string | undefined;
   /** Whether the refusal is not Readonce's, but that of a proxy or whatever else answered in its place. */
   readonly fromProxy: boolean;
+  /** With `already_ended`: whether the revoke closed a retry window or stopped a download all the same. */
+  readonly stopped: boolean | undefined;
+  /** After a read or a download: whether a view may have been spent. If so, repeat it with `idempotencyKey`. */
+  readonly mayHaveSpent: boolean = false;
+  /** After a read or a download: the key that it used. It isn't enumerable, so that loggers skip it. */
+  declare readonly idempotencyKey: string | undefined;
 
   constructor(code: ErrorCode, message: string, details: Details = {}) {
     super(message, details.cause ? { cause: details.cause } : {});
@@ -43,6 +50,7 @@ export class ReadonceError extends Error {
     this.limit = details.limit;
     this.filename = details.filename;
     this.fromProxy = details.fromProxy ?? false;
+    this.stopped = details.stopped;
   }
 }
 

@@ -12,8 +12,14 @@ import type { Client, ClientOptions } from './types.js';
 export { ReadonceError } from './errors.js';
 export type * from './types.js';
 
+const KEEP_VIEW_MS = 5 * 60_000;
+
 export function createClient(options: ClientOptions | string = {}): Client {
-  const connection = connectionFor(typeof options === 'string' ? { url: options } : options);
+  const given = typeof options === 'string' ? { url: options } : options;
+  const connection = {
+    ...connectionFor(given),
+    keepViewForMs: given.retryForMs === undefined ? KEEP_VIEW_MS : undefined,
+  };
   return {
     create: (secret, options) => create(connection, secret, options),
     read: (link, options) => read(connection, link, options),

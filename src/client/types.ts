@@ -5,7 +5,7 @@ export interface ClientOptions {
   apiKey?: string | undefined;
   /**
    * How long to keep asking after a lost answer or a busy server, counted from the last byte that got through.
-   * The default is 30 seconds; 0 asks once.
+   * The default is 30 seconds, and five minutes for a read once it may have spent a view. 0 asks once.
    */
   retryForMs?: number | undefined;
   fetch?: typeof fetch | undefined;
@@ -147,6 +147,8 @@ export interface Status {
   received?: number;
   reader_email?: string | null;
   revoked_by?: 'sender' | 'reader' | 'operator' | (string & {}) | null;
+  /** Until when a request can still get the secret, or null if none can. Servers before release 1.3 don't send it. */
+  open_until?: string | null;
 }
 
 /** What `create` returned will do. */
@@ -173,6 +175,7 @@ export interface Client {
 export type ErrorCode =
   | 'invalid_request'
   | 'unauthorized'
+  | 'forbidden'
   | 'passphrase_required'
   | 'wrong_passphrase'
   | 'key_required'

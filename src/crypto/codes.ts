@@ -1,17 +1,22 @@
-import { hash } from 'node:crypto';
-import { customAlphabet } from 'nanoid';
+import { hash, randomInt } from 'node:crypto';
 
 /** Letters and digits without the look-alikes 0, O, 1, l and I. */
 const ALPHABET = '23456789ABCDEFGHJKLMNPQRSTUVWXYZabcdefghijkmnopqrstuvwxyz';
 
+function randomText(alphabet: string, length: number): string {
+  let text = '';
+  while (text.length < length) text += alphabet[randomInt(alphabet.length)];
+  return text;
+}
+
 /** 140 random bits. */
-export const newCode: () => string = customAlphabet(ALPHABET, 24);
+export const newCode = (): string => randomText(ALPHABET, 24);
 
 /** 186 random bits. */
-export const newManageToken: () => string = customAlphabet(ALPHABET, 32);
+export const newManageToken = (): string => randomText(ALPHABET, 32);
 
 /** 8 random digits. */
-export const newPin: () => string = customAlphabet('0123456789', 8);
+export const newPin = (): string => randomText('0123456789', 8);
 
 /** For random values such as tokens, which need no stretching. */
 export function sha256(text: string): Buffer {

@@ -1,10 +1,10 @@
 // Formats 1 to 3. docs/format.md fixes every byte, and test/vectors holds it still.
-import { timingSafeEqual } from 'node:crypto';
+import { randomBytes, timingSafeEqual } from 'node:crypto';
 import { type Cost, type Hash, PASSPHRASE_COST, type Stretch } from './argon2.js';
 import { sha256 } from './codes.js';
 import { type Content, decodeContent, encodeContent, type Uploaded } from './content.js';
 import { decodeHeader, encodeParameters, type Header, KIND, salted } from './header.js';
-import { decrypt, derive, EnvelopeError, encrypt, randomBytes } from './primitives.js';
+import { decrypt, derive, EnvelopeError, encrypt } from './primitives.js';
 import type { ServerKeys } from './server-keys.js';
 
 /** Nonce, data key, tag. */
@@ -124,19 +124,19 @@ export function checkProof(
   return right ? undefined : 'wrong_key';
 }
 
-/** Returns nothing for a wrong passphrase. Give `readerKey` only if `wrappedKey` is that reader's retry copy. */
+/** Give `readerKey` only if `wrappedKey` is that reader's retry copy. */
 export async function open(
   { id, hash, serverKeys }: Keying,
   { codeHash, header }: Verified,
   given: Omit<Lock, 'code'> & { wrappedKey: Buffer; body: Buffer; readerKey?: string | undefined },
-): Promise<Opened | undefined> {
+): Promise<Opened | { wrongPassphraseHash: Buffer }> {
   const keyBox = serverKeys.unwrap(id, given.wrappedKey);
   if (keyBox.length !== KEY_BOX_BYTES) throw new EnvelopeError('damaged', 'the wrapped key has the wrong length');
   const passphraseHash = await hashPassphrase(hash, header.passphrase, given.passphrase);
   const factors: Factors = { codeHash, passphraseHash, proof: given.proof, readerHash: header.readerHash };
 
   const dataKey = decrypt(wrappingKey(id, factors, given.readerKey), id, keyBox);
-  if (!dataKey && header.passphrase) return undefined;
+  if (!dataKey && passphraseHash) return { wrongPassphraseHash: passphraseHash };
   if (!dataKey) throw new EnvelopeError('damaged', 'the wrapped key fails authentication');
   const plaintext = decrypt(bodyKey(id, dataKey, (header.kind & KIND.upload) !== 0), id, given.body);
   if (!plaintext) throw new EnvelopeError('damaged', 'the body fails authentication');

@@ -71,9 +71,19 @@ export function openForGiver(
   return { dataKey, asked: JSON.parse(text.toString()) };
 }
 
-/** Without the giver's `Idempotency-Key`, this says nothing about the content. */
-export function fillMac(id: string, giverKey: string, content: Content): Buffer {
+/**
+ * The values that recognise a repeated fill. The first is stored. Testing a guess at the content against it takes the
+ * fill code and any server key, because the giver's `Idempotency-Key` may be easy to guess. The last value is the one
+ * that releases 1.1 and 1.2 stored.
+ */
+export function fillMacs(
+  { id, serverKeys }: Omit<Keying, 'hash'>,
+  fillHash: Buffer,
+  giverKey: string,
+  content: Content,
+): Buffer[] {
   const mac = createHmac('sha256', giverKey).update(id);
   for (const piece of encodeContent(content)) mac.update(piece);
-  return mac.digest();
+  const contentMac = mac.digest();
+  return [...serverKeys.macs('fill mac', id, [fillHash, contentMac]), contentMac];
 }

@@ -1,6 +1,7 @@
 // The first part of an envelope: how to hash the code and the passphrase, and how to tell the right code.
+import { randomBytes } from 'node:crypto';
 import type { Cost, Stretch } from './argon2.js';
-import { EnvelopeError, randomBytes } from './primitives.js';
+import { EnvelopeError } from './primitives.js';
 
 const SALT_BYTES = 16;
 /** Where each field of a stretch starts. */

@@ -1,5 +1,11 @@
-import { type CipherGCM, createCipheriv, createDecipheriv, createHmac, type DecipherGCM } from 'node:crypto';
-import { random } from 'nanoid';
+import {
+  type CipherGCM,
+  createCipheriv,
+  createDecipheriv,
+  createHmac,
+  type DecipherGCM,
+  randomBytes,
+} from 'node:crypto';
 
 /** In every label and box. Later formats keep format 1's building blocks, so any release can rewrap them all. */
 const VERSION = 1;
@@ -34,12 +40,7 @@ function frame(parts: Part[]): Buffer {
   return framed;
 }
 
-/** From the system's generator, which nanoid draws on in batches. Copied, because nanoid refills its pool. */
-export function randomBytes(size: number): Buffer {
-  return Buffer.from(random(size));
-}
-
-/** HKDF-SHA-256 with no salt and one block of output. Spelled out, it costs a fraction of `hkdfSync`. */
+/** HKDF-SHA-256 with no salt and one block of output. Written out, it is several times as fast as `hkdfSync`, and a test compares the two. */
 export function derive(label: string, inputs: Part[], context: Part[]): Buffer {
   const extracted = createHmac('sha256', NO_SALT).update(frame(inputs)).digest();
   const info = frame([`readonce/${VERSION}/${label}`, ...context]);

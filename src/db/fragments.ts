@@ -16,3 +16,21 @@ export function fromNow(sql: Sql, seconds: number): Fragment {
  * so a job picks its rows unlocked. It must repeat its condition outside, where it is judged again once a row is locked.
  */
 export type Job = (sql: Sql, limit: number) => Fragment;
+
+/** SQL that holds no value from outside. Put it as it is into another constant, or with `in` into a statement. */
+export interface Constant {
+  in(sql: Sql): Fragment;
+  /** For a statement that locks one secret. Citus routes that only if each subquery names the id itself. */
+  about(sql: Sql, secretId: string): Fragment;
+  toString(): string;
+}
+
+export function constant(text: string): Constant {
+  const pieces = text.split('secrets.id');
+  const template = Object.assign(pieces, { raw: pieces });
+  return {
+    in: (sql) => sql.unsafe(text),
+    about: (sql, secretId) => sql(template, ...pieces.slice(1).map(() => secretId)),
+    toString: () => text,
+  };
+}

@@ -25,7 +25,7 @@ function methodOf({ method = '', headers }: Exchange['incoming'], route: Route):
 
 async function admit(exchange: Exchange, route: Route, method: string): Promise<void> {
   if (exchange.services.draining()) {
-    throw new Problem('unavailable', 'This server is shutting down. Nothing has changed; try again.');
+    throw new Problem('unavailable', 'This server is shutting down. This request changed nothing; try again.');
   }
   if (route.static && (method === 'GET' || method === 'HEAD')) return;
   if (method === route.countsItself) return;
@@ -74,7 +74,8 @@ function record({ services, id, incoming, status, reason, timings }: Exchange, r
   services.onAnswered?.({ method, route: route.path, status }, ms);
 }
 
-async function serve(exchange: Exchange, route: Route): Promise<Response> {
+async function serve(exchange: Exchange): Promise<Response> {
+  const { route } = exchange;
   const started = performance.now();
   try {
     return await dispatch(exchange, route);
@@ -92,6 +93,6 @@ async function serve(exchange: Exchange, route: Route): Promise<Response> {
 
 export function createApp(services: Services, routes: Route[]): App {
   const app: App = new Hono({ strict: false });
-  for (const route of routes) app.all(route.path, (context) => serve(openExchange(services, context), route));
-  return app.notFound((context) => serve(openExchange(services, context), UNKNOWN));
+  for (const route of routes) app.all(route.path, (context) => serve(openExchange(services, route, context)));
+  return app.notFound((context) => serve(openExchange(services, UNKNOWN, context)));
 }

@@ -6,7 +6,7 @@ const REQUEST_HEADERS =
   'Accept, Authorization, Content-Type, Idempotency-Key, Range, Tus-Resumable, Upload-Defer-Length, Upload-Fill, ' +
   'Upload-Key, Upload-Length, Upload-Metadata, Upload-Offset, X-HTTP-Method-Override';
 const ANSWER_HEADERS =
-  'Content-Disposition, Content-Range, Location, Readonce-Content, Readonce-Size, Retry-After, Tus-Extension, ' +
+  'Content-Disposition, Content-Range, Location, Readonce-Content, Readonce-Open-Until, Readonce-Size, Retry-After, Tus-Extension, ' +
   'Tus-Max-Size, Tus-Resumable, Tus-Version, Upload-Defer-Length, Upload-Expires, Upload-Length, Upload-Offset, ' +
   'X-Request-Id';
 

@@ -5,6 +5,7 @@ import type { Context, HonoRequest } from 'hono';
 import type { Logger } from 'pino';
 import type { Caller } from '../secrets/caller.js';
 import type { SecretContext } from '../secrets/context.js';
+import type { PinMailer } from '../secrets/pin-mail.js';
 import type { Watchers } from '../secrets/watch.js';
 import type { Budget, Share } from './budget.js';
 import type { Problem } from './problems.js';
@@ -52,8 +53,8 @@ export interface Services {
   transfers: Record<'upload' | 'download', Slots>;
   /** Told how many bytes of large bodies and files pass through, since they leave garbage behind. */
   onBytesMoved(bytes: number): void;
-  /** Resolves to a cause for the log if the mail couldn't be handed over. There is none while mail is off. */
-  mailPin: ((address: string, pin: string) => Promise<string | undefined>) | undefined;
+  /** There is none while mail is off. */
+  mailPin: PinMailer | undefined;
   proxies: Proxies;
   rateLimit: RateLimit | undefined;
   policy: Policy;
@@ -69,6 +70,7 @@ export interface Exchange extends Caller, Requester {
   services: Services;
   id: string;
   request: HonoRequest;
+  route: Route;
   /** The `:id` of the path, unchecked. */
   secretId: string;
   incoming: IncomingMessage;
@@ -116,7 +118,11 @@ export async function takeSlot(
   return exchange.slot;
 }
 
-export function openExchange(services: Services, { req, env }: Context<{ Bindings: HttpBindings }>): Exchange {
+export function openExchange(
+  services: Services,
+  route: Route,
+  { req, env }: Context<{ Bindings: HttpBindings }>,
+): Exchange {
   const { incoming, outgoing } = env;
   const { socket } = incoming;
   const client = services.proxies.client(incoming);
@@ -126,6 +132,7 @@ export function openExchange(services: Services, { req, env }: Context<{ Binding
     services,
     id: randomUUID(),
     request: req,
+    route,
     secretId: req.param('id') ?? '',
     incoming,
     outgoing,

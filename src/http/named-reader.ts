@@ -1,5 +1,5 @@
 // What the API and the pages share in serving a named reader.
-import { PINS_AN_HOUR, type PinOutcome, type PinRequest, sendPin } from '../secrets/named-reader.js';
+import { PINS_AN_HOUR, type PinOutcome, type PinRequest, sendPin } from '../secrets/pin-mail.js';
 import type { Exchange } from './exchange.js';
 import { mayGetPin } from './input/terms.js';
 import { invalid, Problem } from './problems.js';
@@ -19,22 +19,39 @@ export function masked(address: string): string {
   return `${address.charAt(0)}…${address.slice(address.lastIndexOf('@'))}`;
 }
 
+function tooManyPins(limit: string, waitSeconds: number): Problem {
+  const detail = `${limit} Use the newest PIN, or wait ${Math.ceil(waitSeconds / 60)} min.`;
+  return new Problem('rate_limited', detail, { headers: { 'retry-after': `${waitSeconds}` } });
+}
+
+function notMailed(cause: string, detail = "The PIN couldn't be mailed. Try again shortly."): Problem {
+  return new Problem('unavailable', `${detail} The PIN of the last mail that succeeded still works.`, {
+    reason: `mail: ${cause}`,
+  });
+}
+
+async function mailOrThrow({ services: { policy, mailPin } }: Exchange, address: string, pin: string): Promise<void> {
+  if (!mailPin || !mayGetPin(address, policy)) {
+    if (policy.signIn) throw invalid("This server can't mail a PIN to this reader. Sign in instead.");
+    throw notMailed('it is off, or READER_DOMAINS lacks this reader');
+  }
+  const outcome = await mailPin(address, pin);
+  if (outcome.kind === 'over_limit') {
+    throw tooManyPins('This mailbox has had as many PINs as it may get in an hour.', outcome.waitSeconds);
+  }
+  if (outcome.kind === 'timed_out') {
+    throw notMailed(outcome.cause, "The mail server hasn't confirmed the mail. If it arrives anyway, use its PIN.");
+  }
+  if (outcome.kind === 'failed') throw notMailed(outcome.cause);
+}
+
 /** Throws a `Problem` if the mail can't go now, or not to this address. */
 export async function requestPin(
   exchange: Exchange,
   given: PinRequest,
 ): Promise<Exclude<PinOutcome, { kind: 'too_many' }>> {
-  const { secrets, policy, mailPin } = exchange.services;
-  const outcome = await sendPin(secrets, exchange, given, async (address, pin) => {
-    const possible = mailPin && mayGetPin(address, policy);
-    if (!possible && policy.signIn) throw invalid("This server can't mail a PIN to this reader. Sign in instead.");
-    const cause = possible ? await mailPin(address, pin) : 'it is off, or READER_DOMAINS lacks this reader';
-    if (cause === undefined) return;
-    const detail = "The PIN couldn't be mailed. Nothing was spent, and an earlier PIN still works. Try again shortly.";
-    throw new Problem('unavailable', detail, { reason: `mail: ${cause}` });
-  });
+  const { secrets } = exchange.services;
+  const outcome = await sendPin(secrets, exchange, given, (address, pin) => mailOrThrow(exchange, address, pin));
   if (outcome.kind !== 'too_many') return outcome;
-  const wait = outcome.waitSeconds;
-  const detail = `${PINS_AN_HOUR} PINs have been mailed in an hour. Use the newest, or wait ${Math.ceil(wait / 60)} min.`;
-  throw new Problem('rate_limited', detail, { headers: { 'retry-after': `${wait}` } });
+  throw tooManyPins(`${PINS_AN_HOUR} PINs have been mailed in an hour.`, outcome.waitSeconds);
 }

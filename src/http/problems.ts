@@ -1,7 +1,7 @@
 import { EnvelopeError } from '../crypto/primitives.js';
 import { DatabaseError } from '../db/database.js';
 import { Busy } from '../secrets/caller.js';
-import { WentBack } from '../secrets/timeline.js';
+import { DatabaseRestored } from '../secrets/restore-guard.js';
 import { StorageFull } from '../storage/quota/quota.js';
 import { FileStoreError } from '../storage/stores/file-store.js';
 
@@ -9,6 +9,7 @@ import { FileStoreError } from '../storage/stores/file-store.js';
 export const PROBLEMS = {
   invalid_request: { status: 400, title: 'Bad Request' },
   unauthorized: { status: 401, title: 'Unauthorized' },
+  forbidden: { status: 403, title: 'Forbidden' },
   passphrase_required: { status: 403, title: 'Forbidden' },
   wrong_passphrase: { status: 403, title: 'Forbidden' },
   key_required: { status: 403, title: 'Forbidden' },
@@ -42,7 +43,7 @@ export const PRESCRIBED = {
 interface Extras {
   status?: keyof typeof PRESCRIBED;
   headers?: Record<string, string>;
-  fields?: { attempts_left?: number; size?: number; ways?: string[] };
+  fields?: { attempts_left?: number; size?: number; stopped?: boolean; ways?: string[] };
   /** For the log alone. */
   reason?: string;
 }
@@ -90,7 +91,9 @@ export function quoteName(name: string): string {
 export function toProblem(error: unknown): Problem {
   if (error instanceof Problem) return error;
   if (error instanceof Busy) {
-    return new Problem('unavailable', 'The server is busy. Nothing has changed; try again.', { reason: error.message });
+    return new Problem('unavailable', 'The server is busy. This request changed nothing; try again.', {
+      reason: error.message,
+    });
   }
   if (error instanceof StorageFull) {
     const detail = 'The server has no room for a secret of this size now. Nothing was stored.';
@@ -98,12 +101,12 @@ export function toProblem(error: unknown): Problem {
   }
   if (error instanceof FileStoreError) {
     const reason = `file store: ${error.message}`;
-    return new Problem('unavailable', 'The file store is unavailable. Nothing was spent; try again shortly.', {
+    return new Problem('unavailable', 'The file store is unavailable. Try again shortly.', {
       reason,
     });
   }
-  if (error instanceof WentBack) {
-    const detail = "The server's database was restored from a copy, and waits for its operator. Nothing was spent.";
+  if (error instanceof DatabaseRestored) {
+    const detail = "The server's database was restored from a copy, and waits for its operator.";
     return new Problem('unavailable', detail, { reason: error.message });
   }
   if (error instanceof DatabaseError) {

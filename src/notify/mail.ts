@@ -1,5 +1,6 @@
 // The two kinds of mail: an event for a secret's sender, and a PIN for its named reader.
 import { randomUUID } from 'node:crypto';
+import type { PinMailer } from '../secrets/pin-mail.js';
 import { type Channel, withDeadline } from './channel.js';
 import type { MailLimit } from './mailboxes.js';
 import type { SendMail } from './smtp.js';
@@ -7,9 +8,6 @@ import { pinWording, wording } from './wording.js';
 
 /** A reader is waiting for the answer. */
 const PIN_TIMEOUT_MS = 10_000;
-
-/** Resolves to nothing once the mail server has the mail, and otherwise to a cause that is safe to log. */
-export type PinMailer = (address: string, pin: string) => Promise<string | undefined>;
 
 export function mailChannel(sendMail: SendMail, limit: MailLimit): Channel {
   return {
@@ -27,7 +25,9 @@ export function mailChannel(sendMail: SendMail, limit: MailLimit): Channel {
 export function pinMailer(sendMail: SendMail, timeoutMs = PIN_TIMEOUT_MS): PinMailer {
   return async (address, pin) => {
     const mail = { id: randomUUID(), to: address, ...pinWording(pin), hidden: [pin] };
-    const outcome = await withDeadline(timeoutMs, (signal) => sendMail(mail, signal));
-    return 'cause' in outcome ? outcome.cause : undefined;
+    const deadline = new AbortController();
+    const outcome = await withDeadline(timeoutMs, (signal) => sendMail(mail, signal), deadline);
+    if (!('cause' in outcome)) return { kind: 'delivered' };
+    return { kind: deadline.signal.aborted ? 'timed_out' : 'failed', cause: outcome.cause };
   };
 }

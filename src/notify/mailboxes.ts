@@ -1,6 +1,8 @@
 // Bounds the mails that one mailbox gets in an hour, across nodes.
+import { randomUUID } from 'node:crypto';
 import type { Database } from '../db/database.js';
 import type { Job } from '../db/fragments.js';
+import type { PinMailer } from '../secrets/pin-mail.js';
 import type { Event, Outcome } from './channel.js';
 
 export const MAILS_AN_HOUR = 30;
@@ -9,29 +11,60 @@ export const MAILS_AN_HOUR = 30;
 export type MailLimit = (event: Event, send: (quietUntil?: Date) => Promise<Outcome>) => Promise<Outcome>;
 
 /** Without the case, +tag and dots, by which many addresses reach one mailbox. */
-const mailboxOf = (address: string): string => address.toLowerCase().replace(/\+[^@]*|\.(?=.*@)/g, '');
+export const mailboxOf = (address: string): string => address.toLowerCase().replace(/\+[^@]*|\.(?=.*@)/g, '');
 
-export function limitMails({ sql, run }: Database): MailLimit {
+/** PINs are counted apart from events, so that a flood of events can't keep a reader from their secret. */
+export const pinCounterOf = (address: string): string => `pin:${mailboxOf(address)}`;
+
+interface Place {
+  /** The mail's number in this hour, or null if it is over the limit. */
+  place: number | null;
+  resets_at: Date;
+  seconds_left: number;
+}
+
+/** The table keeps ids and not a count, so that an event which is tried again after a crash keeps its place. */
+async function takePlace({ sql, run }: Database, counter: string, id: string): Promise<Place> {
+  const [place] = await run(
+    sql<[Place]>`
+      insert into notify_mailboxes as m values (${counter}, array[${id}::uuid], now() + interval '1 hour')
+      on conflict (mailbox) do update set
+        events = case
+          when m.resets_at <= now() then excluded.events
+          when m.events @> excluded.events or cardinality(m.events) >= ${MAILS_AN_HOUR} then m.events
+          else m.events || excluded.events end,
+        resets_at = case when m.resets_at <= now() then excluded.resets_at else m.resets_at end
+      returning array_position(events, ${id}::uuid) as place, resets_at,
+        ceil(extract(epoch from resets_at - now()))::integer as seconds_left`,
+  );
+  return place;
+}
+
+/** For a mail that failed. Otherwise an outage of the mail server would use the hour up. */
+async function giveBack({ sql, run }: Database, counter: string, id: string): Promise<void> {
+  await run(sql`update notify_mailboxes set events = array_remove(events, ${id}::uuid) where mailbox = ${counter}`);
+}
+
+export function limitMails(db: Database): MailLimit {
   return async ({ id, address }, send) => {
-    const mailbox = mailboxOf(address ?? '');
-    // It keeps ids and not a count, so that an event which is tried again after a crash has the place that it had.
-    const [{ place, resets_at }] = await run(
-      sql<[{ place: number | null; resets_at: Date }]>`
-        insert into notify_mailboxes as m values (${mailbox}, array[${id}::uuid], now() + interval '1 hour')
-        on conflict (mailbox) do update set
-          events = case
-            when m.resets_at <= now() then excluded.events
-            when m.events @> excluded.events or cardinality(m.events) >= ${MAILS_AN_HOUR} then m.events
-            else m.events || excluded.events end,
-          resets_at = case when m.resets_at <= now() then excluded.resets_at else m.resets_at end
-        returning array_position(events, ${id}::uuid) as place, resets_at`,
-    );
+    const counter = mailboxOf(address ?? '');
+    const { place, resets_at } = await takePlace(db, counter, id);
     if (place === null) return { kind: 'over_limit' };
     const outcome = await send(place === MAILS_AN_HOUR ? resets_at : undefined);
-    // Or an outage of the mail server would use the hour up.
-    if (outcome.kind === 'failed') {
-      await run(sql`update notify_mailboxes set events = array_remove(events, ${id}::uuid) where mailbox = ${mailbox}`);
-    }
+    if (outcome.kind === 'failed') await giveBack(db, counter, id);
+    return outcome;
+  };
+}
+
+export function limitPinMails(db: Database, mailPin: PinMailer): PinMailer {
+  return async (address, pin) => {
+    const counter = pinCounterOf(address);
+    const id = randomUUID();
+    const { place, seconds_left } = await takePlace(db, counter, id);
+    if (place === null) return { kind: 'over_limit', waitSeconds: seconds_left };
+    const outcome = await mailPin(address, pin);
+    // A mail that timed out may have been delivered, so it counts.
+    if (outcome.kind === 'failed') await giveBack(db, counter, id);
     return outcome;
   };
 }

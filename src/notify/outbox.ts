@@ -47,7 +47,8 @@ export async function claim(
       where due_at <= now() and id = any(array(
         select id from notify_outbox where channel = ${channel} and due_at <= now() order by ${order}))
       returning id as event_id, type, address, attempts, queued_at, secret_id as id, state, views, max_views,
-        created_at, expires_at, last_read_at, kind, filled_at, reference, creator, received, reader_email, revoked_by`,
+        created_at, expires_at, last_read_at, kind, filled_at, reference, creator, received, reader_email, revoked_by,
+        open_until`,
   );
   return rows.map(({ event_id: id, type, address, attempts, queued_at, ...data }) => {
     // An expiry is written down some time after it has happened.

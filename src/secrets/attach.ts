@@ -1,21 +1,20 @@
 // Makes a secret of a finished upload. One statement stores the secret and takes the upload, so both happen or neither.
-import type { Sql } from 'postgres';
-import { hashKey, newCode, newManageToken, sha256 } from '../crypto/codes.js';
+import { newCode, newManageToken, sha256 } from '../crypto/codes.js';
 import type { Label, Uploaded } from '../crypto/content.js';
 import { lock, sealBody } from '../crypto/envelope.js';
-import { fillMac } from '../crypto/fill.js';
 import { KIND } from '../crypto/header.js';
 import { sizeOf } from '../crypto/manifest.js';
-import { openForSender, sealForSender } from '../crypto/upload-keys.js';
-import type { Fragment } from '../db/fragments.js';
+import { sealForSender } from '../crypto/upload-keys.js';
+import { findAnswer, takeUpload } from '../uploads/attachment.js';
 import type { UploadContext } from '../uploads/context.js';
 import { loadSpan } from '../uploads/download.js';
-import { findUpload, manifestOf, type UploadTicket } from '../uploads/uploads.js';
+import { beginUpload, findUpload, manifestOf, type OpenUpload, type UploadTicket } from '../uploads/uploads.js';
 import type { Caller } from './caller.js';
 import { keying, type SecretContext } from './context.js';
 import type { Created, Terms } from './create.js';
+import { canonicalName } from './names.js';
 import { insertInto } from './new-row.js';
-import { type Asking, type FillOutcome, judgeLateFill, storeAnswer } from './requests.js';
+import { type Asking, type FillOutcome, fillMacsFor, judgeLateFill, storeAnswer } from './requests.js';
 import { withinLimit } from './sizes.js';
 
 export const AGE_START = 'age-encryption.org/v1\n';
@@ -32,6 +31,16 @@ export type Unattachable =
 export type Attached = Created & { maxViews: number };
 
 const UNKNOWN = { kind: 'unknown' } as const;
+
+/** Begins an upload that is to become a secret, or to answer a request. */
+export async function startUpload(
+  { restoreGuard }: SecretContext,
+  uploads: UploadContext,
+  given: Parameters<typeof beginUpload>[1],
+): Promise<OpenUpload> {
+  await restoreGuard.beforeStoring();
+  return beginUpload(uploads, given);
+}
 
 async function examine(
   uploads: UploadContext,
@@ -59,34 +68,38 @@ async function examine(
   return { secretId: upload.secretId, content: { manifest, filename, ...(endToEnd && { endToEnd }) } };
 }
 
-/** Takes turns on the upload's row with its repeat, with termination and with the sweeper. Exactly one of them gets it. */
-function takeUpload(
-  sql: Sql,
-  { resumeWindow }: UploadContext,
-  { secretId, uploadId, answer }: { secretId: string; uploadId: string; answer: Buffer | null },
-): Fragment {
-  return sql`
-    update uploads set state = 'attached', wrapped_key = null, answer = ${answer},
-      keep_until = now() + make_interval(secs => ${resumeWindow})
-    where secret_id = ${secretId} and id = ${uploadId} and state = 'open' and keep_until > now()
-    returning id`;
+/** Who sends a create. The holders of API keys without a name have no `creator`, and differ only by their keys. */
+export interface Attacher {
+  creator: string | null;
+  unnamedKey?: string | undefined;
 }
 
-/** What the create that attached this upload was told, while that is kept. */
-export async function earlierAnswer(uploads: UploadContext, ticket: UploadTicket): Promise<Attached | undefined> {
+const keyCheck = ({ unnamedKey = '' }: Attacher, { uploadKey }: UploadTicket): string =>
+  sha256(`${uploadKey}:${unnamedKey}`).toString('hex');
+
+/** What the create that attached this upload was told. Only the same creator gets it again, and only for a while. */
+export async function earlierAnswer(
+  uploads: UploadContext,
+  ticket: UploadTicket,
+  attacher: Attacher,
+): Promise<Attached | undefined> {
   const { sql, run } = uploads.db;
-  const { uploadId, uploadKey } = ticket;
-  const [kept] = await run(sql<{ secret_id: string; answer: Buffer }[]>`
-    select secret_id, answer from uploads
-    where id = ${uploadId} and key_hash = ${hashKey(uploadId, uploadKey)} and answer is not null and keep_until > now()`);
+  const kept = await findAnswer(uploads, ticket);
   if (!kept) return undefined;
-  // A write that changes nothing, as a reader's replay is: its commit waits until the standby has the secret.
-  const [secret] = await run(sql<{ expires_at: Date; max_views: number }[]>`
-    update secrets set views = views where id = ${kept.secret_id} returning expires_at, max_views`);
-  if (!secret) return undefined;
-  const answer = openForSender({ uploadId, uploadKey, serverKeys: uploads.serverKeys }, 'upload answer', kept.answer);
-  const { code, manage_token: manageToken } = JSON.parse(answer.toString());
-  return { id: kept.secret_id, code, manageToken, expiresAt: secret.expires_at, maxViews: secret.max_views };
+  // This write changes nothing. As with a repeated read, its commit waits until the standby has the secret.
+  const [secret] = await run(sql<{ expires_at: Date; max_views: number; creator: string | null }[]>`
+    update secrets set views = views where id = ${kept.secretId} returning expires_at, max_views, creator`);
+  if (!secret || canonicalName(secret.creator ?? '') !== canonicalName(attacher.creator ?? '')) return undefined;
+  // An answer that release 1.2 stored has no `key_check`.
+  const { code, manage_token: manageToken, key_check } = JSON.parse(kept.answer.toString());
+  if (key_check !== undefined && key_check !== keyCheck(attacher, ticket)) return undefined;
+  return { id: kept.secretId, code, manageToken, expiresAt: secret.expires_at, maxViews: secret.max_views };
+}
+
+interface FromUpload extends Pick<Attacher, 'unnamedKey'> {
+  terms: Terms;
+  passphrase: string | undefined;
+  attachment: Attachment;
 }
 
 /** A repeat gets the first one's answer, whatever its other fields say. */
@@ -94,13 +107,14 @@ export async function createFromUpload(
   context: SecretContext,
   caller: Caller,
   uploads: UploadContext,
-  { terms, passphrase, attachment }: { terms: Terms; passphrase: string | undefined; attachment: Attachment },
+  { terms, passphrase, attachment, unnamedKey }: FromUpload,
 ): Promise<Attached | Unattachable> {
-  const { db, serverKeys, timeline } = context;
+  const { db, serverKeys, restoreGuard } = context;
   const { uploadId, uploadKey } = attachment;
-  if (timeline.inDoubt()) await timeline.verify();
+  const attacher = { creator: terms.creator, unnamedKey };
+  await restoreGuard.beforeStoring();
   const examined = await examine(uploads, attachment, undefined);
-  if (examined === UNKNOWN) return (await earlierAnswer(uploads, attachment)) ?? UNKNOWN;
+  if (examined === UNKNOWN) return (await earlierAnswer(uploads, attachment, attacher)) ?? UNKNOWN;
   if ('kind' in examined) return examined;
 
   const id = examined.secretId;
@@ -109,12 +123,14 @@ export async function createFromUpload(
   const given = { code, passphrase, proof: terms.proof, readerEmail: terms.readerEmail };
   const { header, wrappedKey, dataKey } = await lock(keying(context, caller, id), given, context.codeCost, KIND.upload);
   const envelope = { header, wrappedKey, body: sealBody(id, dataKey, examined.content) };
-  const told = Buffer.from(JSON.stringify({ code, manage_token: manageToken }));
+  const told = Buffer.from(
+    JSON.stringify({ code, manage_token: manageToken, key_check: keyCheck(attacher, attachment) }),
+  );
   const answer = sealForSender({ uploadId, uploadKey, serverKeys }, 'upload answer', told);
 
   const [stored] = await db.run(
     db.sql<{ expires_at: Date }[]>`
-      with taken as (${takeUpload(db.sql, uploads, { secretId: id, uploadId, answer })}),
+      with taken as (${takeUpload(uploads, { secretId: id, uploadId, answer })}),
       stored as (
         ${insertInto(db.sql, [{ id, terms, envelope, tokenHash: sha256(manageToken), uploadId }])}
         where exists (select from taken)
@@ -122,7 +138,7 @@ export async function createFromUpload(
       select expires_at from stored`,
     caller.timings,
   );
-  if (!stored) return (await earlierAnswer(uploads, attachment)) ?? UNKNOWN;
+  if (!stored) return (await earlierAnswer(uploads, attachment, attacher)) ?? UNKNOWN;
   return { id, code, manageToken, expiresAt: stored.expires_at, maxViews: terms.maxViews };
 }
 
@@ -135,7 +151,7 @@ export async function fillFromUpload(
   const { id, open } = asking;
   const { uploadId, filename } = attachment;
   // The upload's id stands for the content, since a repeat comes when the upload's key is gone.
-  const mac = giverKey ? fillMac(id, giverKey, { bytes: Buffer.from(`upload ${uploadId}`), filename }) : null;
+  const macs = fillMacsFor(context, asking, giverKey, { bytes: Buffer.from(`upload ${uploadId}`), filename });
 
   if (open) {
     const examined = await examine(uploads, attachment, id);
@@ -144,12 +160,12 @@ export async function fillFromUpload(
       // If the fill loses, the upload is taken all the same. No secret names it, so the sweeper drops it.
       const upload = {
         id: uploadId,
-        take: takeUpload(context.db.sql, uploads, { secretId: id, uploadId, answer: null }),
+        take: takeUpload(uploads, { secretId: id, uploadId, answer: null }),
       };
       const body = sealBody(id, open.dataKey, examined.content);
-      if (await storeAnswer(context, caller, id, { body, mac, upload })) return 'filled';
+      if (await storeAnswer(context, caller, id, { body, macs, upload })) return 'filled';
     }
   }
-  const outcome = await judgeLateFill(context, caller, id, mac);
+  const outcome = await judgeLateFill(context, caller, id, macs);
   return outcome === 'still_open' ? UNKNOWN : outcome;
 }

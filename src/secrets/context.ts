@@ -6,12 +6,12 @@ import type { Quota } from '../storage/quota/quota.js';
 import type { UploadContext } from '../uploads/context.js';
 import type { Caller } from './caller.js';
 import type { HashQueue } from './hash-queue.js';
-import type { Timeline } from './timeline.js';
+import type { RestoreGuard } from './restore-guard.js';
 
 /** What the rules work with. */
 export interface SecretContext {
   db: Database;
-  timeline: Timeline;
+  restoreGuard: RestoreGuard;
   hashes: HashQueue;
   serverKeys: ServerKeys;
   codeCost: Cost;

@@ -38,11 +38,11 @@ export async function create(
 
 /** The last step of a create and of a request. `size` counts against the store's limits. */
 export async function admitAndStore(
-  { db, quota, timeline }: SecretContext,
+  { db, quota, restoreGuard }: SecretContext,
   caller: Caller,
   { id, code, terms, envelope, size }: { id: string; code: string; terms: Terms; envelope: Envelope; size: number },
 ): Promise<Created> {
-  if (timeline.inDoubt()) await timeline.verify();
+  await restoreGuard.beforeStoring();
   // Just before the insert, and not before the hashes, which may wait in a queue. The store's size is measured anew
   // from time to time, and a measurement between this and the insert would leave these bytes out.
   await quota?.take(size);

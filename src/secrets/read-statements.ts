@@ -1,27 +1,11 @@
-// The SQL of a read. Each function is one statement, and each that writes decides by the row as it is once locked.
+// The statements of a read after its authentication. Each one that writes decides by the row as it is once locked.
 import { DatabaseError } from '../db/database.js';
-import { fromNow } from '../db/fragments.js';
+import { constant, fromNow } from '../db/fragments.js';
+import { addHold } from '../uploads/holds.js';
+import type { Authenticated } from './authenticate.js';
 import type { Caller } from './caller.js';
 import type { SecretContext } from './context.js';
-import { WentBack } from './timeline.js';
-
-/** A larger body is fetched only once the code has proved right. */
-const SMALL_BODY_BYTES = 16 * 1024;
-
-/** Matches no copy. With a null, the planner would drop the join's condition, and Citus could no longer route it. */
-const NO_KEY = Buffer.alloc(0);
-
-export interface Found {
-  header: Buffer;
-  /** The reader's retry copy if it is live, otherwise the secret's own wrapped key. */
-  wrapped_key: Buffer;
-  copy: 'live' | 'lapsed' | 'none';
-  small_body: Buffer | null;
-  /** A request has none until it is filled. */
-  body_size: number | null;
-  last_read_at: Date | null;
-  reader_email: string | null;
-}
+import { CAN_GIVE_VIEW, canBeFetchedBy, ERASE, eraseOnGuess, hasOpenWindow } from './life-cycle.js';
 
 /** What a claim keeps, and for how many seconds. */
 export interface Claim {
@@ -31,79 +15,58 @@ export interface Claim {
 }
 
 export interface ReadStatements {
-  /** Throws `WentBack` if it finds a secret in a database that went back in time. */
-  find(): Promise<Found | undefined>;
   fetchBody(): Promise<Buffer | undefined>;
   /** Spends a view and returns how many are left, or nothing if there was none. A key with a copy spends none. */
   claim(kept: Claim): Promise<number | 'has_copy' | undefined>;
-  /** Returns how many views are left if this reader's retry copy is live. */
-  replay(): Promise<number | undefined>;
-  dropLapsedCopy(): Promise<void>;
-  /** Uses up an attempt and returns how many are left, or nothing if this reader has none to use. */
-  countWrongPassphrase(): Promise<number | undefined>;
-  /** Whether a wrong passphrase would still get a verdict. */
+  /** Returns how many views are left if this reader's retry window is open. */
+  repeat(): Promise<number | undefined>;
+  deleteClosedCopy(): Promise<void>;
+  /**
+   * Uses up an attempt, unless one of `macs` is stored because this guess has been counted before. Returns how many
+   * attempts are left, or nothing if this reader can no longer fetch the secret.
+   */
+  countWrongPassphrase(macs: string[]): Promise<number | undefined>;
+  /** Whether this reader can still fetch the secret, and so whether a wrong passphrase would be told as such. */
   stillOpen(): Promise<boolean>;
 }
 
+const IS_NEW_GUESS = '(not coalesce(wrong_passphrases && guess.macs, false))';
+const IS_FIFTH_GUESS = `(attempts_left = 1 and ${IS_NEW_GUESS})`;
+const COUNT_GUESS = constant(`
+  attempts_left = attempts_left - ${IS_NEW_GUESS}::integer,
+  wrong_passphrases = case when ${IS_FIFTH_GUESS} then null
+    when ${IS_NEW_GUESS} then wrong_passphrases || guess.macs[1:1] else wrong_passphrases end,
+  state = case when ${IS_FIFTH_GUESS} and state = 'pending' then 'destroyed' else state end,
+  ended_at = case when ${IS_FIFTH_GUESS} then least(ended_at, (select now())) else ended_at end,
+  ${eraseOnGuess(IS_FIFTH_GUESS)}`);
+
 export function readStatements(
-  { db: { sql, run }, timeline }: SecretContext,
+  { db: { sql, run } }: SecretContext,
   { timings }: Caller,
-  id: string,
-  keyHash: Buffer | null,
+  { id, keyHash }: Authenticated,
 ): ReadStatements {
-  const hasLiveCopy = () =>
-    sql`exists (select from retry_copies c where c.id = ${id} and key_hash = ${keyHash} and c.expires_at > now())`;
-
-  async function select(): Promise<(Found & { in_time: boolean | null }) | undefined> {
-    const [found] = await run(
-      sql<(Found & { in_time: boolean | null })[]>`
-        select s.header, s.last_read_at, s.reader_email, octet_length(s.body) as body_size,
-          case when octet_length(s.body) <= ${SMALL_BODY_BYTES} then s.body end as small_body,
-          case when c.expires_at > now() then c.wrapped_key else s.wrapped_key end as wrapped_key,
-          case when c.expires_at > now() then 'live' when c.id is not null then 'lapsed' else 'none' end as copy,
-          (select counter >= ${timeline.known()} and not went_back from timeline where one) as in_time
-        from secrets s left join retry_copies c on c.id = s.id and c.key_hash = ${keyHash ?? NO_KEY}
-        where s.id = ${id} and s.expires_at > now() and s.header is not null
-          and (s.state = 'pending' or c.expires_at > now())`,
-      timings,
-    );
-    return found;
-  }
-
   return {
-    // The counter is read with each secret and not with each connection: a pooler or pg_restore can change the database
-    // under a connection, and of a Citus cluster, a single worker may have been restored.
-    async find() {
-      const found = await select();
-      if (!found || found.in_time) return found;
-      await timeline.verify();
-      const again = await select();
-      if (again && !again.in_time) throw new WentBack();
-      return again;
-    },
-
     async fetchBody() {
       const [row] = await run(sql<{ body: Buffer | null }[]>`select body from secrets where id = ${id}`, timings);
       return row?.body ?? undefined;
     },
 
-    // "Never twice" rests here. Claims of one secret take turns on its row, each sees what the one before left, and
-    // the last view ends `pending`. A second claim with the same key breaks the copies' primary key and is undone whole.
+    // "Never twice" rests on this statement. Claims of one secret queue for its row's lock, each sees what the one
+    // before has left, and the last view ends the state `pending`. A second claim with the same key violates the
+    // primary key of retry_copies, and is rolled back whole.
     async claim({ copy, partsSeconds }) {
-      const seconds = copy?.seconds ?? 0;
-      const keepCopy = !copy
-        ? sql``
-        : sql`, copied as (
+      const retention = copy
+        ? sql`retry_until = greatest(retry_until, least(${fromNow(sql, copy.seconds)}, expires_at)),
+            ${ERASE.onKeyedView.in(sql)}`
+        : ERASE.onPlainView.in(sql);
+      const keepCopy = copy
+        ? sql`, copied as (
             insert into retry_copies (id, key_hash, wrapped_key, expires_at)
             select id, ${keyHash}::bytea, ${copy.wrappedKey}::bytea,
-              least(now() + make_interval(secs => ${seconds}), expires_at)
-            from claimed)`;
-      const holdParts =
-        partsSeconds === undefined
-          ? sql``
-          : sql`, held as (
-              insert into upload_holds (secret_id, view, key_hash, expires_at)
-              select id, views, ${keyHash}::bytea, now() + make_interval(secs => ${partsSeconds}) from claimed)`;
+              least(now() + make_interval(secs => ${copy.seconds}), expires_at)
+            from claimed)`
+        : sql``;
+      const holdParts = partsSeconds ? sql`, held as (${addHold(sql, sql`claimed`, keyHash, partsSeconds)})` : sql``;
       const statement = sql<{ views_left: number }[]>`
         with claimed as (
           update secrets set
@@ -111,71 +74,56 @@ export function readStatements(
             last_read_at = now(),
             state = case when views + 1 < max_views then 'pending' else 'read' end,
             ended_at = case when views + 1 = max_views then (select now()) end,
-            retry_until = case when ${seconds} = 0 then retry_until
-              else greatest(retry_until, least(${fromNow(sql, seconds)}, expires_at)) end,
             reader_keys = case when views + 1 < max_views
               then array_remove(array_append(reader_keys, ${keyHash}::bytea), null) end,
-            wrapped_key = case when views + 1 < max_views then wrapped_key end,
-            header = case when views + 1 < max_views or ${seconds} > 0 or retry_until > (select now()) then header end,
-            body = case when views + 1 < max_views or ${seconds} > 0 or retry_until > (select now()) then body end
-          where id = ${id} and state = 'pending' and expires_at > now()
+            ${retention}
+          where id = ${id} and ${CAN_GIVE_VIEW.in(sql)}
           returning id, expires_at, views, max_views - views as views_left
         ) ${keepCopy} ${holdParts}
         select views_left from claimed`;
       try {
         return (await run(statement, timings))[0]?.views_left;
       } catch (error) {
-        // By its name, since Citus doesn't pass a worker's error code on here.
+        // The constraint is recognised by its name, because Citus doesn't pass a worker's error code on here.
         if (error instanceof DatabaseError && error.message.includes('retry_copies_pkey')) return 'has_copy';
         throw error;
       }
     },
 
-    // A write that changes nothing, on purpose. It takes its turn with revocation and wrong guesses, it fails whenever
-    // they couldn't be recorded, and its commit waits until the standby has the claim that it repeats.
-    async replay() {
+    // This write changes nothing, on purpose. It queues behind revocations and wrong guesses, it fails whenever those
+    // couldn't be recorded, and its commit waits until the standby has the claim that it repeats.
+    async repeat() {
       const [row] = await run(
         sql<{ views_left: number }[]>`
-          update secrets set views = views
-          where id = ${id} and expires_at > now() and header is not null and ${hasLiveCopy()}
+          update secrets set views = views where id = ${id} and ${hasOpenWindow(sql, id, keyHash)}
           returning max_views - views as views_left`,
         timings,
       );
       return row?.views_left;
     },
 
-    async dropLapsedCopy() {
+    async deleteClosedCopy() {
       await run(
         sql`delete from retry_copies where id = ${id} and key_hash = ${keyHash} and expires_at <= now()`,
         timings,
       );
     },
 
-    async countWrongPassphrase() {
+    async countWrongPassphrase(macs) {
       const [row] = await run(
         sql<{ attempts_left: number }[]>`
-          update secrets set
-            attempts_left = attempts_left - 1,
-            state = case when attempts_left = 1 and state = 'pending' then 'destroyed' else state end,
-            ended_at = case when attempts_left = 1 then least(ended_at, (select now())) else ended_at end,
-            retry_until = case when attempts_left > 1 then retry_until end,
-            wrapped_key = case when attempts_left > 1 then wrapped_key end,
-            header = case when attempts_left > 1 then header end,
-            body = case when attempts_left > 1 then body end,
-            upload_id = case when attempts_left > 1 then upload_id end
-          where id = ${id} and expires_at > now() and header is not null and (state = 'pending' or ${hasLiveCopy()})
+          update secrets set ${COUNT_GUESS.in(sql)} from (values (${macs}::text[])) as guess (macs)
+          where id = ${id} and ${canBeFetchedBy(sql, id, keyHash)}
           returning attempts_left`,
         timings,
       );
       return row?.attempts_left;
     },
 
-    // A write that changes nothing, for the same reasons as a replay.
+    // This write changes nothing either, for the same reasons as `repeat`.
     async stillOpen() {
       const { count } = await run(
-        sql`
-          update secrets set attempts_left = attempts_left
-          where id = ${id} and expires_at > now() and header is not null and (state = 'pending' or ${hasLiveCopy()})`,
+        sql`update secrets set attempts_left = attempts_left where id = ${id} and ${canBeFetchedBy(sql, id, keyHash)}`,
         timings,
       );
       return count > 0;

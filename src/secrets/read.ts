@@ -1,41 +1,53 @@
 // The one path that spends a view. Nothing is spent before the plaintext is in hand, and nothing is returned before
-// the database has committed it. No lock or connection is held while hashing.
-import { hashKey } from '../crypto/codes.js';
-import { checkProof, type Lock, type Opened, open, verifyCode } from '../crypto/envelope.js';
+// the database has committed the view. No lock or connection is held while hashing.
+import { type Opened, open } from '../crypto/envelope.js';
+import { type Authenticated, authenticate, type Credentials, type Unauthenticated } from './authenticate.js';
 import { Abandoned, type Caller } from './caller.js';
-import { canonicalId, cleanCode, keying, type SecretContext } from './context.js';
+import { keying, type SecretContext } from './context.js';
 import { type Delivery, prepare, type Undeliverable, type Wanted } from './delivery.js';
+import { guessMacs } from './guesses.js';
 import { checkReader, type ReaderProof, type Unproven } from './named-reader.js';
 import { type Claim, type ReadStatements, readStatements } from './read-statements.js';
-import { eraseRetryCopies } from './receipts.js';
+import { deleteRetryCopies } from './revoke.js';
 import { allowance } from './sizes.js';
 
-export interface ReadRequest extends Lock, Wanted, ReaderProof {
-  id: string;
-  /** The `Idempotency-Key`. */
-  readerKey?: string | undefined;
-  /** The reader will say when the secret has arrived, and so gets the longer window. */
+export interface ReadRequest extends Credentials, Wanted, ReaderProof {
+  passphrase?: string | undefined;
+  /** The reader will say when the secret has arrived, and so gets the longer retry window. */
   confirms?: boolean | undefined;
-  /** Turns down a new view, though not a replay, if anyone has read the secret since this time. */
+  /** Refuses a new view, though not a repeated read, if anyone has read the secret since this time. */
   unlessReadSince?: Date | undefined;
 }
 
-export type ReadOutcome =
-  | { kind: 'revealed'; content: Delivery; viewsLeft: number }
-  | { kind: 'not_found' | 'read_since' | 'key_required' | 'wrong_key' | 'not_filled' | 'passphrase_required' }
-  | { kind: 'wrong_passphrase'; attemptsLeft: number }
+type Refusal =
+  | Unauthenticated
   | Unproven
-  | Undeliverable;
+  | Undeliverable
+  | { kind: 'read_since' | 'not_filled' | 'passphrase_required' }
+  | { kind: 'wrong_passphrase'; attemptsLeft: number };
+
+export type ReadOutcome = { kind: 'revealed'; content: Delivery; viewsLeft: number } | Refusal;
+
+/** What the steps of one authenticated read share. */
+interface Reading {
+  context: SecretContext;
+  caller: Caller;
+  request: ReadRequest;
+  secret: Authenticated;
+  statements: ReadStatements;
+}
+
+/** The plaintext, ready to be sent. */
+interface Decrypted {
+  opened: Opened;
+  content: Delivery;
+}
 
 const NOT_FOUND = { kind: 'not_found' } as const;
 
 export async function read(context: SecretContext, caller: Caller, request: ReadRequest): Promise<ReadOutcome> {
-  const id = canonicalId(request.id);
-  const code = cleanCode(request.code);
   try {
-    const outcome = id && code ? await attempt(context, caller, { ...request, id, code }) : NOT_FOUND;
-    // The secret may exist after all if this database is a standby, or an old copy.
-    if (outcome.kind === 'not_found') await context.timeline.verify();
+    const outcome = await attempt(context, caller, request);
     context.onRead?.(outcome.kind);
     return outcome;
   } catch (error) {
@@ -45,94 +57,107 @@ export async function read(context: SecretContext, caller: Caller, request: Read
 }
 
 async function attempt(context: SecretContext, caller: Caller, request: ReadRequest): Promise<ReadOutcome> {
-  const { id, code, passphrase, proof, readerKey, unlessReadSince } = request;
-  const statements = readStatements(context, caller, id, readerKey ? hashKey(id, readerKey) : null);
-  const keys = keying(context, caller, id);
+  const secret = await authenticate(context, caller, request);
+  if ('kind' in secret) return secret;
+  const reading = { context, caller, request, secret, statements: readStatements(context, caller, secret) };
+  return secret.row.window === 'open' ? repeatedRead(reading) : newView(reading);
+}
 
-  const found = await statements.find();
-  const verified = found && (await verifyCode(keys, found.header, code, found.reader_email));
-  if (!found || !verified) return NOT_FOUND;
-  const badProof = checkProof(id, verified, proof);
-  if (badProof) return { kind: badProof };
+async function newView(reading: Reading): Promise<ReadOutcome> {
+  const refusal = await refuseNewView(reading);
+  if (refusal) return refusal;
+  const decrypted = await decrypt(reading);
+  return 'kind' in decrypted ? decrypted : spendView(reading, decrypted, reading.secret.row.window === 'closed');
+}
 
-  const replaying = found.copy === 'live';
-  const goingOn = (request.range?.start ?? 0) > 0;
-  if (goingOn && !replaying) return NOT_FOUND;
-  if (found.body_size === null) return { kind: 'not_filled' };
-  const readSince = unlessReadSince && found.last_read_at && found.last_read_at >= unlessReadSince;
-  if (readSince && !replaying) return { kind: 'read_since' };
+async function repeatedRead(reading: Reading): Promise<ReadOutcome> {
+  const decrypted = await decrypt(reading);
+  if ('kind' in decrypted) return decrypted;
+  const repeated = await repeat(reading, decrypted);
+  if (repeated) return repeated;
+  // The window closed during the decryption. The key now makes a new read, which has to pass the checks of one.
+  if (!(await reading.statements.stillOpen())) return NOT_FOUND;
+  return (await refuseNewView(reading)) ?? spendView(reading, decrypted, true);
+}
 
-  const named = found.reader_email;
-  const unproven =
-    named && !replaying && (await checkReader(context, caller, { id, address: named, verified }, request));
-  if (unproven) return unproven;
+/** The checks that a new view has to pass and a repeated read doesn't. */
+async function refuseNewView({ context, caller, request, secret }: Reading): Promise<Refusal | undefined> {
+  const { body_size, last_read_at, reader_email } = secret.row;
+  const { range, unlessReadSince } = request;
+  if (range && range.start > 0) {
+    // A standby may not have this reader's retry copy yet, and must not say that the download is lost.
+    await context.db.assertWritable();
+    return NOT_FOUND;
+  }
+  if (body_size === null) return { kind: 'not_filled' };
+  if (unlessReadSince && last_read_at && last_read_at >= unlessReadSince) return { kind: 'read_since' };
+  return reader_email ? checkReader(context, caller, secret, reader_email, request) : undefined;
+}
+
+/** Checks any passphrase, and does everything else that can fail before the view is spent. */
+async function decrypt(reading: Reading): Promise<Decrypted | Refusal> {
+  const { context, caller, request, secret, statements } = reading;
+  const { id, row, verified } = secret;
+  const { passphrase, proof } = request;
   if (verified.header.passphrase && !passphrase) return { kind: 'passphrase_required' };
 
-  // Before the passphrase is tried, so that whatever fails here fails alike for a right and a wrong one.
-  caller.hold(found.body_size);
-  const body = found.small_body ?? (await statements.fetchBody());
+  // These come before the passphrase is tried, so that they fail alike for a right and a wrong one.
+  caller.hold(row.body_size ?? 0);
+  const body = row.small_body ?? (await statements.fetchBody());
   if (!body) return NOT_FOUND;
 
-  const given = { wrappedKey: found.wrapped_key, body, passphrase, proof, readerKey: replaying ? readerKey : '' };
-  const opened = await open(keys, verified, given);
+  const readerKey = row.window === 'open' ? request.readerKey : undefined;
+  const given = { wrappedKey: row.wrapped_key, body, passphrase, proof, readerKey };
+  const opened = await open(keying(context, caller, id), verified, given);
   if (caller.gone()) throw new Abandoned();
-  if (!opened) return refuseWrongPassphrase(context, statements, request);
+  if ('wrongPassphraseHash' in opened) return refuseWrongPassphrase(reading, opened.wrongPassphraseHash);
 
-  // Only the right passphrase gets this far. So any answer but 404 is a verdict on it, and there are none after the fifth.
+  // Only the right passphrase gets this far, so any answer but 404 confirms it. No answer may after the fifth wrong one.
   const content = await prepare(context, caller, opened.content, request).catch(async (error) => {
     if (await statements.stillOpen()) throw error;
   });
   if (!content) return NOT_FOUND;
   if ('kind' in content) return (await statements.stillOpen()) ? content : NOT_FOUND;
   if (caller.gone()) throw new Abandoned();
-
-  // These two have skipped what a new view takes: to start at the first byte, and to prove who is reading.
-  const mayOnlyReplay = goingOn || (named && replaying);
-  const viewsLeft = mayOnlyReplay
-    ? await statements.replay()
-    : await spend(statements, claimFor(context, request, opened, content.size), found.copy !== 'none', readerKey);
-  if (viewsLeft !== undefined) return { kind: 'revealed', content, viewsLeft };
-  const mayStartOver = named && replaying && !goingOn && (await statements.stillOpen());
-  return mayStartOver ? { kind: 'reader_required', address: named } : NOT_FOUND;
+  return { opened, content };
 }
 
 async function refuseWrongPassphrase(
-  { db }: SecretContext,
-  statements: ReadStatements,
-  { id, readerKey }: ReadRequest,
-): Promise<ReadOutcome> {
-  let attemptsLeft = await statements.countWrongPassphrase();
-  // As in `spend`: the right passphrase would get a second look for the copy, so a wrong one must too.
-  if (readerKey) attemptsLeft ??= await statements.countWrongPassphrase();
-  if (attemptsLeft === 0) await eraseRetryCopies(db, id);
+  { context, request: { readerKey }, secret, statements }: Reading,
+  passphraseHash: Buffer,
+): Promise<Refusal> {
+  const macs = guessMacs(context, secret, 'wrong passphrase', readerKey, passphraseHash);
+  let attemptsLeft = await statements.countWrongPassphrase(macs);
+  // In `spendView`, the right passphrase gets a second look for a copy that has just committed. A wrong one must too.
+  if (readerKey) attemptsLeft ??= await statements.countWrongPassphrase(macs);
+  if (attemptsLeft === 0) await deleteRetryCopies(context.db, secret.id);
   return attemptsLeft === undefined ? NOT_FOUND : { kind: 'wrong_passphrase', attemptsLeft };
 }
 
-function claimFor(context: SecretContext, { readerKey, confirms }: ReadRequest, opened: Opened, size: number): Claim {
+async function repeat({ statements }: Reading, { content }: Decrypted): Promise<ReadOutcome | undefined> {
+  const viewsLeft = await statements.repeat();
+  return viewsLeft === undefined ? undefined : { kind: 'revealed', content, viewsLeft };
+}
+
+function claimFor({ context, request: { readerKey, confirms } }: Reading, { opened, content }: Decrypted): Claim {
   const { retryWindow, resumeWindow } = context;
-  const seconds = (confirms ? resumeWindow : retryWindow) + allowance(size);
+  const seconds = (confirms ? resumeWindow : retryWindow) + allowance(content.size);
   return {
     copy: readerKey && retryWindow > 0 ? { wrappedKey: opened.retryCopy(readerKey), seconds } : undefined,
-    partsSeconds: 'manifest' in opened.content ? resumeWindow + allowance(size) : undefined,
+    partsSeconds: 'manifest' in opened.content ? resumeWindow + allowance(content.size) : undefined,
   };
 }
 
-/** Returns how many views are left, or nothing if this reader may not have the secret after all. */
-async function spend(
-  statements: ReadStatements,
-  claim: Claim,
-  hasCopy: boolean,
-  readerKey: string | undefined,
-): Promise<number | undefined> {
-  if (hasCopy) {
-    const viewsLeft = await statements.replay();
-    if (viewsLeft !== undefined) return viewsLeft;
-    // The window has closed, so the key makes a new read, and its old copy must not stand in the way.
-    await statements.dropLapsedCopy();
-  }
-  const claimed = await statements.claim(claim);
-  // A duplicate of this read has spent a view meanwhile, so this can happen at most once for each view.
-  if (claimed === 'has_copy') return spend(statements, claim, true, readerKey);
-  // The winner may have been this same reader, whose copy only a new statement can see.
-  return claimed ?? (readerKey ? statements.replay() : undefined);
+async function spendView(reading: Reading, decrypted: Decrypted, hasClosedCopy: boolean): Promise<ReadOutcome> {
+  const { statements, request } = reading;
+  // The copy of a window that has closed would make the claim fail on its primary key.
+  if (hasClosedCopy) await statements.deleteClosedCopy();
+  const claimed = await statements.claim(claimFor(reading, decrypted));
+  if (typeof claimed === 'number') return { kind: 'revealed', content: decrypted.content, viewsLeft: claimed };
+
+  // A duplicate of this read may have taken the view. Only a new statement can see its retry copy.
+  const repeated = request.readerKey ? await repeat(reading, decrypted) : undefined;
+  if (repeated) return repeated;
+  // The duplicate's window has closed already. It spent a view, so this recurs at most once for each view.
+  return claimed === 'has_copy' ? spendView(reading, decrypted, true) : NOT_FOUND;
 }

@@ -3,13 +3,13 @@ import { randomUUID } from 'node:crypto';
 import { newCode } from '../crypto/codes.js';
 import type { Content } from '../crypto/content.js';
 import { lock, sealBody } from '../crypto/envelope.js';
-import { fillMac, lockForGiver, type Message, openForGiver, verifyFillCode } from '../crypto/fill.js';
+import { fillMacs, lockForGiver, type Message, openForGiver, verifyFillCode } from '../crypto/fill.js';
 import { FILLED_BY_UPLOAD, KIND } from '../crypto/header.js';
 import type { Fragment } from '../db/fragments.js';
 import { Abandoned, type Caller } from './caller.js';
 import { canonicalId, cleanCode, keying, type SecretContext } from './context.js';
 import { admitAndStore, type Created, type Terms } from './create.js';
-import { RECEIPT_SECONDS } from './receipts.js';
+import { AWAITS_ANSWER, ERASE, HAS_RECEIPT } from './life-cycle.js';
 
 export interface Requested extends Created {
   fillCode: string;
@@ -20,6 +20,7 @@ export interface Asking {
   id: string;
   endToEnd: boolean;
   expiresAt: Date;
+  fillHash: Buffer;
   /** Until it is filled. */
   open: { dataKey: Buffer; asked: Message } | undefined;
 }
@@ -52,20 +53,19 @@ export async function createRequest(
 }
 
 /** A request that waits for its answer, or that has had it and still has its receipt. */
-export async function findRequest(
-  { db, timeline }: SecretContext,
-  caller: Caller,
-  id: string,
-): Promise<Row | undefined> {
-  const select = () => db.sql<Row[]>`
-    select fill_header, fill_key, message, expires_at from secrets
-    where id = ${id} and fill_header is not null and case
-      when filled_at is null then state = 'pending' and expires_at > now()
-      else coalesce(ended_at, expires_at) > now() - make_interval(secs => ${RECEIPT_SECONDS}) end`;
-  const [row] = canonicalId(id) ? await db.run(select(), caller.timings) : [];
-  // A standby may not have heard of the request yet. In an old copy, it may have been answered since.
-  if (!row || timeline.inDoubt()) await timeline.verify();
-  return row;
+export async function findRequest(context: SecretContext, caller: Caller, givenId: string): Promise<Row | undefined> {
+  const { sql, run } = context.db;
+  const id = canonicalId(givenId);
+  if (!id) return undefined;
+  return context.restoreGuard.lookUp((isCurrent) =>
+    run(
+      sql<Row[]>`
+      select fill_header, fill_key, message, expires_at, ${isCurrent} from secrets
+      where id = ${id} and fill_header is not null
+        and (${AWAITS_ANSWER.in(sql)} or (filled_at is not null and ${HAS_RECEIPT.in(sql)}))`,
+      caller.timings,
+    ),
+  );
 }
 
 /** Changes nothing. Returns nothing for a wrong fill code, and for a request that ended unfilled. */
@@ -82,12 +82,22 @@ export async function openRequest(
   const giver = row && code && (await verifyFillCode(keys, row.fill_header, code));
   if (!row || !giver) return undefined;
   const open = row.fill_key && row.message ? openForGiver(keys, giver, row.fill_key, row.message) : undefined;
-  return { id, endToEnd: giver.endToEnd, expiresAt: row.expires_at, open };
+  return { id, endToEnd: giver.endToEnd, expiresAt: row.expires_at, fillHash: giver.fillHash, open };
+}
+
+/** The values by which a repeat of this fill is recognised. The first is the one to store. */
+export function fillMacsFor(
+  { serverKeys }: SecretContext,
+  { id, fillHash }: Asking,
+  giverKey: string | undefined,
+  content: Content,
+): Buffer[] {
+  return giverKey ? fillMacs({ id, serverKeys }, fillHash, giverKey, content) : [];
 }
 
 interface Answer {
   body: Buffer;
-  mac: Buffer | null;
+  macs: Buffer[];
   /** If the body is a manifest: its upload, and the statement that takes that. */
   upload?: { id: string; take: Fragment };
 }
@@ -100,7 +110,7 @@ export async function storeAnswer(
   { db: { sql, run } }: SecretContext,
   caller: Caller,
   id: string,
-  { body, mac, upload }: Answer,
+  { body, macs, upload }: Answer,
 ): Promise<boolean> {
   // The lifetime is added in UTC, where that doesn't depend on a setting. Otherwise Citus refuses it.
   const { count } = await run(
@@ -109,11 +119,11 @@ export async function storeAnswer(
       update secrets set
         body = decode(${body.toString('base64')}, 'base64'),
         header = ${upload ? FILLED_BY_UPLOAD : Buffer.alloc(0)}::bytea || header, upload_id = ${upload?.id ?? null},
-        filled_at = now(), fill_mac = ${mac}, fill_key = null, message = null,
+        filled_at = now(), fill_mac = ${macs[0] ?? null}, ${ERASE.onAnswer.in(sql)},
         expires_at = least('9999-12-31T23:59:59.999Z', timezone('UTC',
           date_trunc('milliseconds', timezone('UTC', now()))
           + (timezone('UTC', expires_at) - date_trunc('milliseconds', timezone('UTC', created_at)))))
-      where id = ${id} and state = 'pending' and filled_at is null and expires_at > now()
+      where id = ${id} and ${AWAITS_ANSWER.in(sql)}
         ${upload ? sql`and exists (select from taken)` : sql``}`,
     caller.timings,
   );
@@ -125,14 +135,15 @@ export async function judgeLateFill(
   { db: { sql, run } }: SecretContext,
   caller: Caller,
   id: string,
-  mac: Buffer | null,
+  macs: Buffer[],
 ): Promise<FillOutcome | 'still_open'> {
-  // A write that changes nothing, as a reader's replay is: its commit waits until the standby has the fill.
+  // This write changes nothing. As with a repeated read, its commit waits until the standby has the fill.
   const [row] = await run(
     sql<{ filled: boolean; same: boolean | null }[]>`
       update secrets set views = views
-      where id = ${id} and (filled_at is not null or (state = 'pending' and expires_at > now()))
-      returning filled_at is not null as filled, fill_mac = ${mac} as same`,
+      where id = ${id} and (filled_at is not null or ${AWAITS_ANSWER.in(sql)})
+      returning filled_at is not null as filled,
+        encode(fill_mac, 'hex') = any(${macs.map((mac) => mac.toString('hex'))}::text[]) as same`,
     caller.timings,
   );
   if (!row) return 'not_found';
@@ -144,16 +155,17 @@ export async function judgeLateFill(
 export async function fill(
   context: SecretContext,
   caller: Caller,
-  { id, open }: Asking,
+  asking: Asking,
   content: Content,
   giverKey: string | undefined,
 ): Promise<FillOutcome> {
-  const mac = giverKey ? fillMac(id, giverKey, content) : null;
+  const { id, open } = asking;
+  const macs = fillMacsFor(context, asking, giverKey, content);
   if (open) {
     await context.quota?.take(content.bytes.length);
     if (caller.gone()) throw new Abandoned();
-    if (await storeAnswer(context, caller, id, { body: sealBody(id, open.dataKey, content), mac })) return 'filled';
+    if (await storeAnswer(context, caller, id, { body: sealBody(id, open.dataKey, content), macs })) return 'filled';
   }
-  const outcome = await judgeLateFill(context, caller, id, mac);
+  const outcome = await judgeLateFill(context, caller, id, macs);
   return outcome === 'still_open' ? 'not_found' : outcome;
 }

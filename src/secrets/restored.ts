@@ -1,28 +1,28 @@
-// `readonce restored`: the operator's word on a database that went back in time.
+// `readonce restored --revoke`: revokes everything that a restored database could still open.
 import type { Database } from '../db/database.js';
-import { erase } from './receipts.js';
-import { acceptTimeline } from './timeline.js';
+import { dropOpenUploads } from '../uploads/attachment.js';
+import { HAS_ENVELOPE, IS_OPEN } from './life-cycle.js';
+import { takeDown } from './revoke.js';
 
 const BATCH = 200;
 const BEFORE_ALL_IDS = '00000000-0000-0000-0000-000000000000';
 
-/** Erases every envelope, and so every retry window too. Returns how many secrets could still have been opened. */
+/** Erases every envelope, and stops every download. Returns how many secrets that concerned. */
 export async function revokeRestored(db: Database): Promise<number> {
   const { sql, run } = db;
-  let erased = 0;
+  let revoked = 0;
   let after: string | undefined = BEFORE_ALL_IDS;
   while (after) {
+    // An envelope counts even without an open window, since the restore of the retry copies may be incomplete.
     const rows: { id: string; opens: boolean }[] = await run(sql<{ id: string; opens: boolean }[]>`
-      select id, header is not null and expires_at > now() as opens from secrets where id > ${after}
+      select id, ${HAS_ENVELOPE.in(sql)} or ${IS_OPEN.in(sql)} as opens from secrets where id > ${after}
       order by id limit ${BATCH}`);
     for (const { id } of rows.filter(({ opens }) => opens)) {
-      if (await erase(db, id, null)) erased++;
+      if (await takeDown(db, id)) revoked++;
     }
     after = rows.at(-1)?.id;
   }
   // An open upload may have been attached since. Its create, if repeated, would make the same file a second secret.
-  await run(sql`update uploads set state = 'dropped', wrapped_key = null where state = 'open'`);
-  // Last, so that a run that is cut short leaves the nodes refusing.
-  await acceptTimeline(db);
-  return erased;
+  await dropOpenUploads(db);
+  return revoked;
 }

@@ -5,7 +5,7 @@ import type { Database } from '../db/database.js';
 import { diskBound } from '../embedded-postgres/disk-bound.js';
 import { attachEmbedded, startEmbedded } from '../embedded-postgres/index.js';
 import { isOnVolume } from '../embedded-postgres/volume.js';
-import { databaseId } from '../secrets/timeline.js';
+import { folderOfDatabase } from '../secrets/restore-guard.js';
 import { type Bound, type Gauge, watchBound } from '../storage/quota/gauge.js';
 import { storedBytesBound } from '../storage/quota/held.js';
 import { type Quota, quotaOf } from '../storage/quota/quota.js';
@@ -69,7 +69,7 @@ export async function openBackends(settings: Settings, limits: Limits, log: Logg
     const uploads: UploadContext = {
       db,
       // A store that another database uses too, or that holds anything else, loses none of it.
-      store: within(opened.store, `readonce-${await databaseId(db)}`),
+      store: within(opened.store, await folderOfDatabase(db)),
       serverKeys: createServerKeys(settings.SERVER_KEYS),
       quota: quotaOf(forEverything, log),
       resumeWindow: settings.RESUME_WINDOW,

@@ -1,10 +1,11 @@
 import { isIP } from 'node:net';
 import { hostname } from 'node:os';
 import type { Channel } from '../notify/channel.js';
-import { mailChannel, type PinMailer, pinMailer } from '../notify/mail.js';
+import { mailChannel, pinMailer } from '../notify/mail.js';
 import type { MailLimit } from '../notify/mailboxes.js';
 import type { SendMail } from '../notify/smtp.js';
 import { webhookChannel } from '../notify/webhook.js';
+import type { PinMailer } from '../secrets/pin-mail.js';
 import type { NotifySettings } from './settings/notify.js';
 
 type Settings = NotifySettings & { PUBLIC_URL?: string | undefined };

@@ -25,6 +25,7 @@ function sample(address: string | null): Event {
     received: 0,
     reader_email: null,
     revoked_by: null,
+    open_until: null,
   } as const;
   // A type of its own, so that an audit trail gets no view that never was.
   return { id: randomUUID(), type: 'test', timestamp: now, data, address };

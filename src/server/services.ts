@@ -8,8 +8,9 @@ import type { Services } from '../http/exchange.js';
 import { createProxies } from '../http/proxies.js';
 import { limitInMemory, limitInPostgres, type RateLimit } from '../http/rate-limit.js';
 import { createSlots } from '../http/slots.js';
+import { limitPinMails } from '../notify/mailboxes.js';
 import { createHashQueue } from '../secrets/hash-queue.js';
-import { createTimeline } from '../secrets/timeline.js';
+import { createRestoreGuard } from '../secrets/restore-guard.js';
 import { createWatchers } from '../secrets/watch.js';
 import { admitByKey } from '../sign-in/api-keys.js';
 import type { SignIn } from '../sign-in/flow.js';
@@ -38,12 +39,12 @@ export function createServices(settings: Settings, limits: Limits, parts: Parts)
   return {
     log,
     draining,
-    mailPin,
+    mailPin: mailPin && limitPinMails(db, mailPin),
     secrets: {
       db,
       quota,
       uploads,
-      timeline: createTimeline(db, log),
+      restoreGuard: createRestoreGuard(db, log),
       hashes: createHashQueue(hash, { running: limits.hashesRunning, waiting: limits.hashesWaiting }),
       serverKeys: createServerKeys(settings.SERVER_KEYS),
       codeCost: CODE_COSTS[settings.CODE_COST],

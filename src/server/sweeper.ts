@@ -3,9 +3,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import type { Job } from '../db/fragments.js';
 import type { SecretContext } from '../secrets/context.js';
+import { DatabaseRestored } from '../secrets/restore-guard.js';
 import { sweep } from '../secrets/sweep.js';
 import { UPLOAD_JOBS } from '../secrets/sweep-jobs.js';
-import { WentBack } from '../secrets/timeline.js';
 import { recallCounter, rememberCounter } from '../storage/stores/witness.js';
 import { type Cleanup, deleteDropped, deleteOrphans, stopDownloads } from '../uploads/cleanup.js';
 import type { UploadContext } from '../uploads/context.js';
@@ -32,7 +32,7 @@ export interface Sweeper {
 
 /** Resolves once the node knows whether its database went back in time, as far as it can tell yet. */
 export async function startSweeper(secrets: SecretContext, options: SweeperOptions): Promise<Sweeper> {
-  const { db, uploads, timeline } = secrets;
+  const { db, uploads, restoreGuard } = secrets;
   const { interval, log, onSwept, onFailed } = options;
   const jobs = uploads ? { ...UPLOAD_JOBS, ...options.jobs } : options.jobs;
   const stopper = new AbortController();
@@ -44,7 +44,7 @@ export async function startSweeper(secrets: SecretContext, options: SweeperOptio
     return (error) => {
       if (signal.aborted) return;
       onFailed();
-      log[error instanceof WentBack ? 'error' : 'warn']({ cause: error.message }, message);
+      log[error instanceof DatabaseRestored ? 'error' : 'warn']({ cause: error.message }, message);
     };
   }
 
@@ -55,9 +55,9 @@ export async function startSweeper(secrets: SecretContext, options: SweeperOptio
 
   async function tidyStore(uploads: UploadContext): Promise<void> {
     // An old copy of the database takes every newer upload for an orphan, so nothing is deleted on its word.
-    timeline.learn(await recallCounter(uploads.store));
-    await timeline.verify();
-    await rememberCounter(uploads.store, timeline.known()).catch(complain("can't write to the file store"));
+    restoreGuard.learn(await recallCounter(uploads.store));
+    await restoreGuard.verify();
+    await rememberCounter(uploads.store, restoreGuard.known()).catch(complain("can't write to the file store"));
     report('parts', await deleteDropped(uploads, signal));
     if (performance.now() < orphansDueAt) return;
     report('orphans', await deleteOrphans(uploads, signal));
@@ -83,21 +83,21 @@ export async function startSweeper(secrets: SecretContext, options: SweeperOptio
       await raise.then(sweepOnce).catch(complain("can't sweep"));
       await sleep(interval * 1000, undefined, { signal }).catch(() => {});
       if (signal.aborted) return;
-      raise = timeline.advance();
+      raise = restoreGuard.advance();
     }
   }
 
   if (uploads) {
-    const recalled = recallCounter(uploads.store).then(timeline.learn, complain("can't read the file store"));
+    const recalled = recallCounter(uploads.store).then(restoreGuard.learn, complain("can't read the file store"));
     await Promise.race([recalled, sleep(RECALL_MS, undefined, { ref: false })]);
   }
-  const firstRaise = timeline.advance();
+  const firstRaise = restoreGuard.advance();
   void keepSweeping(firstRaise);
   await firstRaise.catch(() => {});
   return {
     async sweepNow() {
       await tidying;
-      await timeline.advance();
+      await restoreGuard.advance();
       await sweepOnce();
       await tidying;
     },

@@ -1,5 +1,5 @@
 // A sign-in from its start to its session. The browser carries all of its state, so any node can finish it.
-import { randomBytes } from '../crypto/primitives.js';
+import { randomBytes } from 'node:crypto';
 import type { Exchange } from '../http/exchange.js';
 import type { Rule } from './allow.js';
 import { type SignInSettings, sign, signedCookie } from './cookies.js';

@@ -1,7 +1,8 @@
 // Adds the bytes of one request to an upload, as one run. A part is counted only once the store has it for good.
+import { randomBytes } from 'node:crypto';
 import { RUN_ID_BYTES } from '../crypto/manifest.js';
 import { beginPart, partName } from '../crypto/parts.js';
-import { BOX_OVERHEAD, type BoxWriter, randomBytes } from '../crypto/primitives.js';
+import { BOX_OVERHEAD, type BoxWriter } from '../crypto/primitives.js';
 import { PART_BYTES, type UploadContext } from './context.js';
 import { noteProgress } from './space.js';
 import type { OpenUpload } from './uploads.js';

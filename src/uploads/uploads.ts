@@ -1,9 +1,9 @@
 // An upload until it is attached: its row, its key and its length.
-import { randomUUID } from 'node:crypto';
+import { randomBytes, randomUUID } from 'node:crypto';
 import { hashKey } from '../crypto/codes.js';
 import type { Manifest, Run } from '../crypto/manifest.js';
 import { sizeOf } from '../crypto/manifest.js';
-import { EnvelopeError, randomBytes } from '../crypto/primitives.js';
+import { EnvelopeError } from '../crypto/primitives.js';
 import { lengthMac, openForSender, sealForSender } from '../crypto/upload-keys.js';
 import { FileStoreError } from '../storage/stores/file-store.js';
 import { BEGUN, deleteParts } from './cleanup.js';

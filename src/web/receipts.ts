@@ -1,7 +1,8 @@
 // The sender's receipt.
 import { linkTo } from '../http/links.js';
 import { cleanCode } from '../secrets/context.js';
-import { revoke, status } from '../secrets/receipts.js';
+import { status } from '../secrets/receipts.js';
+import { revoke } from '../secrets/revoke.js';
 import { linkInPath, readForm } from './forms.js';
 import type { Page } from './layout.js';
 import { notice } from './views/parts.js';

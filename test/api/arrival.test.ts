@@ -160,7 +160,7 @@ describe('discarding', () => {
     await server.sweepNow();
     expect((await discard(made, key)).status).toBe(204);
     expect(await server.status(made)).toMatchObject({ state: 'revoked', revoked_by: 'reader', received: 0 });
-    expectProblem(await discard(made, key), 404, 'not_found');
+    expect((await discard(made, key)).status).toBe(204);
   });
 
   test("is told apart from the sender's revocation, which doesn't rewrite it", async () => {

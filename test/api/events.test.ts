@@ -131,7 +131,9 @@ test('a thousand idle watchers are asked about in one query', async () => {
   const { db } = server.services.secrets;
   const sent = vi.spyOn(db, 'run');
   const aboutThem = () =>
-    sent.mock.calls.map(([{ args }]) => args[0]).filter((ids) => secrets.some(({ id }) => `${ids}`.includes(id)));
+    sent.mock.calls
+      .map(([{ args }]) => args.at(-1)?.args?.[0])
+      .filter((ids) => secrets.some(({ id }) => `${ids}`.includes(id)));
   await expect.poll(aboutThem).not.toEqual([]);
   for (const ids of aboutThem()) expect(ids.toSorted()).toEqual(secrets.map(({ id }) => id).sort());
   for (const socket of sockets) socket.destroy();

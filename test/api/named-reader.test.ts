@@ -1,4 +1,4 @@
-import { describe, expect, test } from 'vitest';
+import { beforeEach, describe, expect, test } from 'vitest';
 import { CODE_COSTS } from '../../src/crypto/argon2.ts';
 import { lock } from '../../src/crypto/envelope.ts';
 import { encodeParameters } from '../../src/crypto/header.ts';
@@ -17,6 +17,9 @@ let refusing = false;
 const smtp = await newMailServer({ onMailFrom: (_, __, done) => done(refusing ? smtpError(451) : undefined) });
 const MAIL = { ...smtp.settings, FILE_STORE: newFolder(), LOG_LEVEL: 'trace' };
 const server = await newServer(database, MAIL);
+
+// A mailbox gets only so many PINs in an hour.
+beforeEach(() => database.sql`delete from notify_mailboxes`.then(() => {}));
 
 const named = (more) => server.create({ secret: 'for kim', reader_email: KIM, ...more });
 const askPin = ({ id, code }, fields, node = server) => node.call('POST', `/secrets/${id}/pin`, { code, ...fields });

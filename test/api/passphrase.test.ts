@@ -65,7 +65,8 @@ test.each([
 test('attempts span views and replays, and the fifth ends the retry window too', async () => {
   const made = await locked({ max_views: 2 });
   const key = newKey();
-  const left = async (headers) => (await one.reveal(made, 'wrong', headers)).json.attempts_left;
+  let guesses = 0;
+  const left = async (headers) => (await one.reveal(made, `wrong ${guesses++}`, headers)).json.attempts_left;
   expect([await left(), (await one.reveal(made, 'right')).status, await left()]).toEqual([4, 200, 3]);
   expect((await one.reveal(made, 'right', key)).status).toBe(200);
   expect([await left(newKey()), await left(key), await left(key), await left(key)]).toEqual([undefined, 2, 1, 0]);

@@ -180,6 +180,16 @@ test("takedown revokes one secret or a creator's, without reading, and names the
   const takedown = (...args) => readonce(['takedown', ...args], '', { DATABASE_URL: database.url });
   expect(await takedown(first.url.split('#')[0])).toMatchObject({ code: 0, stdout: 'Creator: spam\nRevoked.\n' });
   expect(await takedown(read.id)).toMatchObject({ code: 7, stdout: 'Creator: spam\n' });
+  const open = await create('a');
+  await named.read(open, { 'idempotency-key': crypto.randomUUID() });
+  expect(await takedown(open.id)).toMatchObject({
+    code: 7,
+    stderr: expect.stringMatching(/downloads are now stopped/),
+  });
+  expect(await takedown('--creator', 'spma')).toMatchObject({
+    code: 0,
+    stderr: expect.stringMatching(/^Warning: .*spma/),
+  });
   expect([(await takedown(crypto.randomUUID())).code, (await takedown()).code]).toEqual([3, 2]);
   expect((await takedown('--creator', 'spam')).stdout).toMatch(/^Revoked 1 /);
   expect(await Promise.all([first, second, other].map(database.row))).toMatchObject([

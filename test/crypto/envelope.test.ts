@@ -38,7 +38,7 @@ async function openWithSource(vector) {
       proof: vector.key_proof,
       readerKey: vector.reader_key,
     });
-    if (!opened) return { expect: 'wrong_passphrase' };
+    if (opened.wrongPassphraseHash) return { expect: 'wrong_passphrase' };
     const content = await contentOf(opened.content, vector.parts);
     return { expect: 'opens', content: content.toString('hex'), filename: opened.content.filename };
   } catch (error) {

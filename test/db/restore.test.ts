@@ -1,5 +1,6 @@
 // A database that went back in time is noticed, and one that didn't raises no alarm.
 import { randomBytes } from 'node:crypto';
+import { readdirSync, writeFileSync } from 'node:fs';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { newKey } from '../support/api.ts';
 import { eitherOf, newPostgres, pg } from '../support/postgres.ts';
@@ -189,5 +190,33 @@ describe.runIf(tool('initdb'))("with PostgreSQL's own tools", () => {
     const after = await newServer(moved, settings);
     await expectNoAlarm(after);
     expect((await after.read(large, streaming())).bytes.equals(file)).toBe(true);
+  });
+});
+
+describe('with a counter that someone has put into the file store', () => {
+  test.each([
+    ['a node has read it, and the command lacks FILE_STORE', true],
+    ['no node has read it yet', false],
+  ])('`restored --keep` restores service if %s', async (_, noticed) => {
+    const database = await newDatabase();
+    const FILE_STORE = newFolder();
+    const node = await newServer(database, { FILE_STORE });
+    const [made, spent] = [await node.create(), await node.create()];
+    await node.sweepNow();
+    const counters = `${FILE_STORE}/${readdirSync(FILE_STORE)[0]}/counter`;
+    writeFileSync(`${counters}/999999999999999`, '');
+    if (noticed) {
+      await node.sweepNow();
+      await expectAlarm(node, made);
+    }
+
+    const env = { DATABASE_URL: database.url, ...(!noticed && { FILE_STORE }) };
+    expect((await run(process.execPath, [MAIN, 'restored', '--keep'], { cwd: newFolder(), env })).code).toBe(0);
+    for (const _ of 'abc') await node.sweepNow();
+    expect([(await node.read(spent)).status, readdirSync(counters).length]).toEqual([200, 2]);
+
+    // The store still notices a real restore afterwards.
+    await database.sql`update timeline set counter = counter - 1`;
+    await expectAlarm(await newServer(database, { FILE_STORE }), made);
   });
 });

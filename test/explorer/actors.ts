@@ -1,10 +1,11 @@
 // Who can act on a secret. `act` calls the real code with a store of its own, and returns what a client would be told.
 import { confirm, discard } from '../../src/secrets/arrival.ts';
 import { createFromUpload } from '../../src/secrets/attach.ts';
-import { sendPin } from '../../src/secrets/named-reader.ts';
+import { sendPin } from '../../src/secrets/pin-mail.ts';
 import { read } from '../../src/secrets/read.ts';
-import { revoke, status } from '../../src/secrets/receipts.ts';
+import { status } from '../../src/secrets/receipts.ts';
 import { fill, openRequest } from '../../src/secrets/requests.ts';
+import { revoke } from '../../src/secrets/revoke.ts';
 import { sweep } from '../../src/secrets/sweep.ts';
 import { SECRET_JOBS, UPLOAD_JOBS } from '../../src/secrets/sweep-jobs.ts';
 import { deleteDropped } from '../../src/uploads/cleanup.ts';
@@ -41,7 +42,8 @@ function reading(name, key, { passphrase = 'right', confirms, start = 0, pinFrom
     key,
     confirms,
     start,
-    wrong: passphrase === 'wrong',
+    passphrase,
+    wrong: passphrase !== 'right',
     triesAgain: Boolean(key),
     act(secrets, made) {
       this.pin ??= pinFrom?.(made);
@@ -51,12 +53,13 @@ function reading(name, key, { passphrase = 'right', confirms, start = 0, pinFrom
 }
 
 export const reader = (key) => reading('reader', key);
-export const guesser = (key) => reading('guesser', key, { passphrase: 'wrong' });
+export const guesser = (key, passphrase = 'wrong') => reading(`guesser of "${passphrase}"`, key, { passphrase });
 export const patientReader = (key) => reading('patient reader', key, { confirms: true });
 export const resumer = (key) => reading('resumer', key, { start: 3 });
 /** It has the newest mail at the time when it starts. */
 export const pinReader = (key) => reading('reader with a PIN', key, { pinFrom: ({ pin }) => pin });
-export const pinGuesser = reading('guesser of PINs', undefined, { pinFrom: () => '0' });
+export const keyedPinGuesser = (key, pin = '0') => reading(`guesser of the PIN ${pin}`, key, { pinFrom: () => pin });
+export const pinGuesser = keyedPinGuesser();
 
 function arriving(role, say) {
   return (key) => ({
@@ -64,9 +67,10 @@ function arriving(role, say) {
     role,
     key,
     triesAgain: true,
-    act: async (secrets, { id }) => ({
-      kind: (await say(secrets, caller, { id, readerKey: key })) ? 'done' : 'refused',
-    }),
+    async act(secrets, { id }) {
+      const done = await say(secrets, caller, { id, readerKey: key });
+      return { kind: done ? 'done' : 'refused', open: Boolean(done?.openUntil) };
+    },
   });
 }
 
@@ -123,7 +127,8 @@ export const revoker = {
   name: 'revoke',
   role: 'revoker',
   triesAgain: true,
-  act: async ({ db }, made) => ({ kind: await revoke(db, caller, made) }),
+  act: ({ db }, made) =>
+    revoke(db, caller, made).then((revoked) => ({ kind: revoked?.state, stopped: revoked?.stopped })),
 };
 
 export const watcher = {
@@ -132,7 +137,7 @@ export const watcher = {
   triesAgain: true,
   async act({ db }, made) {
     const receipt = await status(db, caller, made);
-    return { kind: receipt?.state, views: receipt?.views };
+    return { kind: receipt?.state, views: receipt?.views, open: Boolean(receipt?.open_until) };
   },
 };
 
@@ -164,5 +169,5 @@ function clock(name, seconds) {
 }
 
 export const expiry = clock('expiry', LIFETIME + 1);
-export const windowEnd = clock('end of window', RETRY_WINDOW + 1);
-export const longWindowEnd = clock('end of long window', RESUME_WINDOW + 1);
+export const windowEnd = clock('end of window', RETRY_WINDOW + 10);
+export const longWindowEnd = clock('end of long window', RESUME_WINDOW + 10);

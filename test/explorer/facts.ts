@@ -18,7 +18,13 @@ const START = {
   accepted: [],
   /** The giver whose fill was stored. */
   winner: undefined,
+  /** The PINs of the newest mail that was acknowledged, and of a later one that wasn't: `{ digits, until }`. */
   pin: undefined,
+  unconfirmedPin: undefined,
+  /** The wrong PINs that have used a try. */
+  wrongPins: [],
+  /** The keys that have discarded it. */
+  discarders: [],
   /** Until when the upload waits to be attached, and then until when its create can be repeated. */
   uploadUntil: RESUME_WINDOW,
 };
@@ -46,19 +52,34 @@ function confirm(facts, actor) {
 function discard(facts, actor, { state }) {
   const view = !facts.closed && liveView(facts, actor.key);
   const mayRevoke = !facts.closed && state === 'pending' && facts.spent.some(({ key }) => key === actor.key);
-  judge(facts, actor, view || mayRevoke);
+  judge(facts, actor, view || mayRevoke || facts.discarders.includes(actor.key));
   if (view) arrive(facts, view, 0);
   if (mayRevoke) facts.discarded = true;
   if (view || mayRevoke) {
+    facts.discarders = [...facts.discarders, actor.key];
     facts.spent = facts.spent.map((other) => (other.key === actor.key ? { ...other, partsUntil: 0 } : other));
   }
 }
 
+function workingPins({ pin, unconfirmedPin, wrongPins, time }) {
+  return [pin, unconfirmedPin].filter((one) => one?.until > time && wrongPins.length < PIN_TRIES);
+}
+
 function tryPin(facts, actor) {
-  const { pin, time } = facts;
-  const getsVerdict = pin && pin.until > time && pin.wrongTries < PIN_TRIES;
-  judge(facts, actor, getsVerdict && actor.pin === pin.digits);
-  if (getsVerdict && actor.pin !== pin.digits) facts.pin = { ...pin, wrongTries: pin.wrongTries + 1 };
+  const working = workingPins(facts);
+  const right = working.some(({ digits }) => digits === actor.pin);
+  judge(facts, actor, right);
+  const guess = actor.key ? `${actor.key} ${actor.pin}` : Symbol();
+  if (working.length > 0 && !right && !facts.wrongPins.includes(guess)) facts.wrongPins = [...facts.wrongPins, guess];
+}
+
+function mailPin(facts, { pin: digits }) {
+  const { row, before, time } = facts;
+  const mailed = { digits, until: time + PIN_LIFETIME };
+  if (row.unconfirmed_pin_mac !== before.unconfirmed_pin_mac) {
+    facts.unconfirmedPin = row.unconfirmed_pin_mac ? mailed : undefined;
+  }
+  if (row.pin_mac !== before.pin_mac) Object.assign(facts, { pin: mailed, wrongPins: [] });
 }
 
 function after(earlier, { actor, row, first, statement = '' }) {
@@ -78,9 +99,7 @@ function after(earlier, { actor, row, first, statement = '' }) {
   if (actor.role === 'discarder' && first) discard(facts, actor, before);
 
   if (statement.includes('as matches')) tryPin(facts, actor);
-  if (actor.role === 'mailer' && row.pin_mac !== before.pin_mac) {
-    facts.pin = { digits: actor.pin, until: time + PIN_LIFETIME, wrongTries: 0 };
-  }
+  if (actor.role === 'mailer') mailPin(facts, actor);
 
   if (row.exists && !before.exists) facts.uploadUntil = time + RESUME_WINDOW;
   if (actor.role === 'terminator' && before.upload === 'open' && row.upload !== 'open') facts.uploadUntil = 0;
@@ -97,7 +116,7 @@ export function factsOf({ steps }) {
       ...facts,
       /** The keys whose window is open. */
       holders: spent.filter(({ key }) => liveView(facts, key)).map(({ key }) => key),
-      pinWorks: Boolean(pin) && pin.until > time && pin.wrongTries < PIN_TRIES,
+      pinWorks: workingPins(facts).includes(pin),
       partsNeeded: row.exists ? !closed && (row.state === 'pending' || held) : uploadUntil > time,
     };
   });

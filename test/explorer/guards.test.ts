@@ -6,6 +6,7 @@ import {
   expiry,
   giver,
   guesser,
+  keyedPinGuesser,
   longWindowEnd,
   mailer,
   partSweeper,
@@ -30,13 +31,14 @@ const a = reader('a');
 // Text that only one statement has.
 const CLAIM = 'with claimed as';
 const REPLAY = 'set views = views where';
-const GUESS = 'attempts_left - 1';
+const GUESS = 'as guess (macs)';
 const FILL = 'fill_mac = $,';
 const CONFIRM = 'first_time as';
 const DISCARD = 'any(reader_keys)';
+const REVOKE = 'as stopped';
 const PIN = 'as matches';
 const ATTACH = "set state = 'attached'";
-const UNNEEDED = 'upload_id is distinct from';
+const UNNEEDED = 'upload_id = u.id';
 
 /** In the statement that has the text `within`, `from` becomes `to`. `$` stands for a parameter. */
 const GUARDS = {
@@ -86,14 +88,45 @@ const GUARDS = {
     breaks: 'no view is spent for nobody',
   },
   'a wrong guess needs an envelope that is still there': {
-    edit: { within: GUESS, from: 'and header is not null', to: '' },
-    scene: ['read, with one attempt left', guesser('a'), guesser('a')],
+    edit: { within: GUESS, from: 'header is not null and', to: '' },
+    scene: ['read, with one attempt left', guesser('a'), guesser('a', 'other')],
     breaks: 'at most five wrong guesses get a verdict',
   },
   'a wrong guess looks at the expiry again': {
     edit: { within: GUESS, from: 'and expires_at > now()', to: '' },
     scene: ['one attempt left', guesser(), expiry],
     breaks: 'nothing changes after the end',
+  },
+  'a repeated guess is recognised': {
+    edit: { within: GUESS, from: /wrong_passphrases && guess.macs/g, to: 'false' },
+    scene: ['one attempt left after a guess with a key', guesser('a')],
+    breaks: 'a guess uses one attempt, however often it is repeated',
+  },
+  'another guess under the same key counts': {
+    edit: { within: GUESS, from: /wrong_passphrases && guess.macs/g, to: 'cardinality(wrong_passphrases) > 0' },
+    scene: ['one attempt left after a guess with a key', guesser('a', 'other')],
+    breaks: 'at most five wrong guesses get a verdict',
+  },
+  'a repeated wrong PIN is recognised': {
+    edit: { within: PIN, from: /wrong_pins && guess.macs/g, to: 'false' },
+    scene: ['a PIN with one try left after a guess with a key', keyedPinGuesser('a'), pinReader('a')],
+    breaks: 'a PIN that works is not refused',
+  },
+  'a new PIN forgets the wrong guesses at the one before': {
+    edit: { within: 'set pin_mac = $', from: ', wrong_pins = null', to: '' },
+    scene: ['a PIN with one try left after a guess with a key', mailer, keyedPinGuesser('a')],
+    breaks: 'each wrong PIN uses one try',
+  },
+  'a revoke knows whether it stopped anything': {
+    edit: { within: REVOKE, from: 'was_open as stopped', to: 'had_view as stopped' },
+    scene: ['read, in its retry window', revoker],
+    breaks: 'a secret is revealed only while it has an open_until, and callers are told that',
+  },
+  'a discard can be repeated': {
+    edit: { within: DISCARD, from: '= any(discarded_by)', to: 'is null' },
+    scene: ['arriving, with a view left', discarder('a')],
+    losses: 1,
+    breaks: 'a view arrives once, and only on the word of its reader',
   },
   'a fill needs a request that is unfilled': {
     edit: { within: FILL, from: 'and filled_at is null', to: '' },
@@ -112,12 +145,12 @@ const GUARDS = {
     breaks: 'one fill wins',
   },
   'a revoke leaves a final state alone': {
-    edit: { within: "else 'revoked'", from: "when state <> 'pending' then state", to: '' },
+    edit: { within: REVOKE, from: 'else state end', to: "else 'revoked' end" },
     scene: ['one view', anyone, revoker],
     breaks: 'a final state stays',
   },
   'a status writes an expiry down before it tells it': {
-    edit: { within: 'as overdue', from: 'expires_at <= now() as overdue', to: 'false as overdue' },
+    edit: { within: 'as overdue', from: 'expires_at <= now()) as overdue', to: 'false) as overdue' },
     scene: ['one view', watcher, expiry],
     breaks: 'a receipt tells the truth',
   },
@@ -151,17 +184,17 @@ const GUARDS = {
     breaks: 'a reader with a key can recover',
   },
   'a PIN gets only five wrong tries': {
-    edit: { within: PIN, from: 'and pin_tries_left > 0', to: '' },
+    edit: { within: PIN, from: /pin_tries_left > 0 and/g, to: '' },
     scene: ['a PIN with one try left', pinGuesser, pinReader('a')],
     breaks: 'a view takes the newest PIN, within its time and its five wrong tries',
   },
   'a PIN lapses': {
-    edit: { within: PIN, from: 'and pin_expires_at > now()', to: '' },
+    edit: { within: PIN, from: /\bpin_expires_at > \(select now\(\)\)/g, to: 'true' },
     scene: ['a PIN with one try left', windowEnd, pinReader('a')],
     breaks: 'a view takes the newest PIN, within its time and its five wrong tries',
   },
   'a new PIN has new tries': {
-    edit: { within: 'pin_mac = $', from: 'pin_tries_left = $', to: 'pin_tries_left = least(pin_tries_left, $)' },
+    edit: { within: 'set pin_mac = $', from: 'pin_tries_left = $', to: 'pin_tries_left = least(pin_tries_left, $)' },
     scene: ['a PIN with one try left', pinGuesser, mailer],
     breaks: 'a PIN that works is not refused',
   },
@@ -187,7 +220,7 @@ const GUARDS = {
     breaks: 'parts stay while anyone can need them',
   },
   'a revocation lets go of the parts': {
-    edit: { within: "else 'revoked'", from: 'upload_id = null,', to: '' },
+    edit: { within: REVOKE, from: ', upload_id = null', to: '' },
     scene: ['an upload that is arriving', revoker],
     breaks: 'a sweep deletes the parts that nobody can need',
   },

@@ -1,5 +1,5 @@
-// What must hold after every order. A history has the row after each step, and each answer with two steps: `at`, its
-// last statement, and `end`, its last step of any kind.
+// What must hold after every order. A history has the row after each step, and each answer with three steps: `start`,
+// its first, `at`, its last statement, and `end`, its last step of any kind.
 import { isDeepStrictEqual } from 'node:util';
 import { factsOf } from './facts.ts';
 
@@ -8,6 +8,16 @@ function viewsFor(answers) {
   const windowOf = ({ actor, spent, time }) =>
     spent.filter(({ key, until }) => key === actor.key && until <= time).length;
   return new Set(answers.map((answer) => (answer.actor.key ? `${answer.actor.key} ${windowOf(answer)}` : answer))).size;
+}
+
+/** The time that a scene takes to explore passes too. This is well below the shortest window. */
+const MOST_REAL_SECONDS = 900;
+
+/** How many guesses these answers stand for: one for each key and passphrase, and one for each guesser without a key. */
+function guessesIn(answers) {
+  return new Set(
+    answers.map((answer) => (answer.actor.key ? `${answer.actor.key} ${answer.actor.passphrase}` : answer)),
+  ).size;
 }
 
 function eventsFor({ before, row }) {
@@ -61,10 +71,33 @@ const FOR_EVERY_SECRET = {
 
   'at most five wrong guesses get a verdict': ({ told, end }) => {
     const verdicts = told('reader', 'wrong_passphrase');
-    const guesses = told('reader', 'wrong_passphrase', 'lost').filter(({ actor }) => actor.wrong);
     const used = 5 - end.row.attempts_left;
-    return verdicts.every(({ actor }) => actor.wrong) && verdicts.length <= used && used <= Math.min(5, guesses.length);
+    return verdicts.every(({ actor }) => actor.wrong) && guessesIn(verdicts) <= used && used <= 5;
   },
+
+  'a guess uses one attempt, however often it is repeated': ({ told, end }) =>
+    5 - end.row.attempts_left <=
+    guessesIn(told('reader', 'wrong_passphrase', 'lost').filter(({ actor }) => actor.wrong)),
+
+  'open_until is when the last reader loses the secret': ({ facts }) =>
+    facts.every(({ row, closed, spent, time }) => {
+      if (!row.exists) return true;
+      const windows = spent.filter(({ key, until }) => key && until > time).map(({ until }) => until);
+      const until = row.state === 'pending' ? row.expires : Math.min(row.expires, Math.max(0, ...windows));
+      if (closed || until === 0) return row.open_until === null;
+      return Math.abs(row.open_until - until) < MOST_REAL_SECONDS;
+    }),
+
+  'a secret is revealed only while it has an open_until, and callers are told that': ({ told, answers, made }) =>
+    told('reader', 'revealed').every(({ before }) => before.open_until !== null) &&
+    [
+      ...answers.filter(({ actor, kind }) => actor.role === 'watcher' && kind !== 'lost'),
+      ...told('discarder', 'done'),
+    ].every(({ open, row }) => open === (row.open_until !== null)) &&
+    answers.every(
+      ({ stopped, opening }) =>
+        stopped === undefined || made.ticket || stopped === (opening.before.open_until !== null),
+    ),
 
   'nothing changes after the end': ({ facts }) =>
     facts.every(
@@ -127,6 +160,9 @@ const FOR_A_NAMED_READER = {
   'a view takes the newest PIN, within its time and its five wrong tries': ({ facts }) =>
     facts.every(({ row, before, actor, accepted }) => row.views === before.views || accepted.includes(actor)),
 
+  'each wrong PIN uses one try': ({ facts }) =>
+    facts.every(({ row, wrongPins }) => row.pin_tries_left === null || row.pin_tries_left === 5 - wrongPins.length),
+
   'a PIN that works is not refused': ({ told }) =>
     told('reader', 'wrong_pin').every(({ actor, accepted }) => !accepted.includes(actor)),
 };
@@ -152,7 +188,12 @@ const FOR_AN_UPLOAD = {
 /** The names of the promises that this history breaks. */
 export function brokenPromises(history) {
   const facts = factsOf(history);
-  const answers = history.answers.map((answer) => ({ ...facts[answer.at], final: facts[answer.end], ...answer }));
+  const answers = history.answers.map((answer) => ({
+    ...facts[answer.at],
+    opening: facts[answer.start],
+    final: facts[answer.end],
+    ...answer,
+  }));
   const told = (role, ...kinds) => answers.filter(({ actor, kind }) => actor.role === role && kinds.includes(kind));
   const given = { ...history, facts, answers, told, end: facts.at(-1) };
   const { terms, ticket } = history.made;

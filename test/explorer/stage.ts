@@ -7,8 +7,9 @@ import { createServerKeys } from '../../src/crypto/server-keys.ts';
 import { connect } from '../../src/db/connect.ts';
 import { DatabaseError } from '../../src/db/database.ts';
 import { create } from '../../src/secrets/create.ts';
+import { OPEN_UNTIL } from '../../src/secrets/life-cycle.ts';
 import { createRequest } from '../../src/secrets/requests.ts';
-import { createTimeline } from '../../src/secrets/timeline.ts';
+import { createRestoreGuard } from '../../src/secrets/restore-guard.ts';
 import { createBufferBudget } from '../../src/uploads/buffers.ts';
 import { beginRun } from '../../src/uploads/receive.ts';
 import { beginUpload } from '../../src/uploads/uploads.ts';
@@ -65,7 +66,7 @@ export async function newStage() {
     codeCost: CODE_COSTS.light,
     retryWindow: RETRY_WINDOW,
     resumeWindow: RESUME_WINDOW,
-    timeline: createTimeline(db, pino({ level: 'error' })),
+    restoreGuard: createRestoreGuard(db, pino({ level: 'error' })),
   };
   let restores = 0;
 
@@ -75,7 +76,10 @@ export async function newStage() {
         select true as exists, state, views, received, revoked_by, attempts_left, encode(pin_mac, 'hex') as pin_mac,
           filled_at is not null as filled, body is not null as body, header is not null as header,
           retry_until is not null as retry, wrapped_key is not null as wrapped_key,
-          fill_key is not null or message is not null as fill_key
+          fill_key is not null or message is not null as fill_key,
+          encode(unconfirmed_pin_mac, 'hex') as unconfirmed_pin_mac, pin_tries_left,
+          extract(epoch from expires_at - created_at)::float8 as expires,
+          extract(epoch from ${OPEN_UNTIL.in(sql)} - created_at)::float8 as open_until
         from secrets where id = ${id}`,
       ticket ? sql`select state from uploads where secret_id = ${id}` : [],
     ]);
@@ -100,6 +104,7 @@ export async function newStage() {
     let waiting;
     let lastStatement;
     let lastStep;
+    let firstStep;
     const untilStopped = () => new Promise((resolve) => (stopped = resolve));
 
     /** Resolves to whether the answer is to be lost. */
@@ -112,6 +117,7 @@ export async function newStage() {
 
     async function record(step) {
       lastStep = history.steps.push({ actor, ...step, row: await row(history.made) }) - 1;
+      firstStep ??= lastStep;
     }
 
     async function run(statement) {
@@ -146,10 +152,11 @@ export async function newStage() {
 
     async function live() {
       lastStatement = undefined;
+      firstStep = undefined;
       const outcome = await actor
         .act({ ...store, db: gatedDb, uploads: gatedFiles }, history.made)
         .catch((error) => ({ kind: error.code === LOST ? 'lost' : 'failed', error }));
-      history.answers.push({ actor, at: lastStatement, end: lastStep, ...outcome });
+      history.answers.push({ actor, start: firstStep, at: lastStatement, end: lastStep, ...outcome });
       return outcome.kind === 'lost' && actor.triesAgain ? live() : stopped();
     }
 

@@ -1,9 +1,9 @@
 // Which changes make an event, and what it holds.
 import { expect, test } from 'vitest';
 import { createServerKeys } from '../../src/crypto/server-keys.ts';
+import { takeDownCreator } from '../../src/secrets/revoke.ts';
 import { rewrap } from '../../src/secrets/rewrap.ts';
 import { sweep } from '../../src/secrets/sweep.ts';
-import { takeDownCreator } from '../../src/secrets/takedown.ts';
 import { bearer, newKey, WRONG_CODE } from '../support/api.ts';
 import { expectProblem, newDatabase, newServer } from '../support/setup.ts';
 import { drained, insertSecrets, metricsOf, newReceiver, outbox, pass } from './receivers.ts';

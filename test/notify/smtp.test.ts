@@ -70,7 +70,9 @@ describe('a refusal', async () => {
 
   test('that quotes a PIN is passed on without it', async () => {
     refusal = { step: 'DATA', code: 554, words: `"Your PIN is ${PIN}" looks like spam` };
-    expect(await pinMailer(senderTo(far))('me@example.com', PIN)).toMatch(/"Your PIN is \*\*\*" looks like spam/);
+    expect((await pinMailer(senderTo(far))('me@example.com', PIN)).cause).toMatch(
+      /"Your PIN is \*\*\*" looks like spam/,
+    );
   });
 });
 
@@ -78,7 +80,7 @@ test('a PIN is in the body of its mail alone, with no link, and there is no mail
   const far = await newMailServer();
   const PUBLIC_URL = 'https://secrets.example.org';
   const mailPin = await openPinMailer(parseSettings({ ...far.settings, PUBLIC_URL }));
-  expect(await mailPin('kim@example.org', PIN)).toBeUndefined();
+  expect(await mailPin('kim@example.org', PIN)).toEqual({ kind: 'delivered' });
   const [{ to, head, body, greeting }] = far.mails;
   expect(to).toEqual(['kim@example.org']);
   expect(greeting).toBe(greetingName(hostname(), PUBLIC_URL, '').toLowerCase());
@@ -90,7 +92,10 @@ test('a PIN is in the body of its mail alone, with no link, and there is no mail
 
 test('a PIN is given up when the mail server stays silent', async () => {
   const silent = await newMailServer({ onConnect: () => {} });
-  expect(await pinMailer(senderTo(silent), 100)('me@example.com', PIN)).toBe('no answer within 0.1 s');
+  expect(await pinMailer(senderTo(silent), 100)('me@example.com', PIN)).toEqual({
+    kind: 'timed_out',
+    cause: 'no answer within 0.1 s',
+  });
 });
 
 describe.skipIf(!tool('openssl'))('over TLS', () => {

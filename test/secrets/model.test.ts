@@ -16,7 +16,9 @@ const model = {
     if (secret.text === undefined) return { status: 409, error: 'not_filled' };
     if (secret.locked && !passphrase) return { status: 403, error: 'passphrase_required' };
     if (secret.locked && passphrase === 'wrong') {
-      if (--secret.attempts === 0) model.end(secret, 'destroyed');
+      const repeated = key && secret[`guessed with ${key}`];
+      secret[`guessed with ${key}`] = true;
+      if (!repeated && --secret.attempts === 0) model.end(secret, 'destroyed');
       return { status: 403, error: 'wrong_passphrase', attempts_left: secret.attempts };
     }
     if (!replay && ++secret.views === secret.max_views) secret.state = 'read';

@@ -80,6 +80,7 @@ test('sweeps go by their indexes', async () => {
     'secrets_to_erase',
     'secrets_to_expire',
     'secrets_to_forget',
+    'secrets_with_guesses',
   ]);
 });
 

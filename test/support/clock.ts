@@ -3,7 +3,10 @@ const TIMES = {
   retry_copies: ['id', 'expires_at'],
   upload_holds: ['secret_id', 'expires_at'],
   uploads: ['secret_id', 'created_at keep_until'],
-  secrets: ['id', 'created_at expires_at last_read_at ended_at retry_until filled_at pin_expires_at'],
+  secrets: [
+    'id',
+    'created_at expires_at last_read_at ended_at retry_until filled_at pin_expires_at unconfirmed_pin_expires_at',
+  ],
 };
 
 /** One statement that moves every stored time back: for one secret, or else for all. */

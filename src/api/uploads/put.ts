@@ -8,12 +8,12 @@ import { checkNames, validate } from '../../http/input/fields.js';
 import { createFields } from '../../http/input/schemas.js';
 import { parseSecretTerms } from '../../http/input/terms.js';
 import { invalid, Problem } from '../../http/problems.js';
-import { createFromUpload } from '../../secrets/attach.js';
+import { createFromUpload, startUpload } from '../../secrets/attach.js';
 import { Abandoned } from '../../secrets/caller.js';
 import type { Terms } from '../../secrets/create.js';
 import { beginRun, Overtaken } from '../../uploads/receive.js';
 import { noteProgress } from '../../uploads/space.js';
-import { beginUpload, declareLength, terminateUpload } from '../../uploads/uploads.js';
+import { declareLength, terminateUpload } from '../../uploads/uploads.js';
 import { CREATED, describeCreated } from '../create.js';
 import { type Operation, operation, parameter } from '../operation.js';
 import { declaredLength, pourBody } from './body.js';
@@ -69,11 +69,10 @@ async function put(exchange: Exchange): Promise<Response> {
   const length = declaredLength(exchange);
   if (length === 0) throw invalid('The file is empty. There is nothing to store.');
   if (length !== undefined && length > limit) throw tooLarge(limit, length);
-  if (secrets.timeline.inDoubt()) await secrets.timeline.verify();
 
   const slot = await takeSlot(exchange, 'upload');
   const uploadKey = randomUUID();
-  const upload = await beginUpload(uploads, { uploadKey, length });
+  const upload = await startUpload(secrets, uploads, { uploadKey, length });
   const run = beginRun(uploads, upload, exchange.client);
   try {
     await noteProgress(uploads, upload, 0, exchange.client);
@@ -109,7 +108,7 @@ export const putFile: Operation = operation(
     parameters: FIELDS.map((name) => parameter('query', name, 'As in a create.')),
     rawBody: 'application/octet-stream',
     answers: { 201: { description: 'Stored.', json: CREATED } },
-    errors: ['unauthorized', 'too_large', 'storage_full', 'uploads_off'],
+    errors: ['unauthorized', 'forbidden', 'too_large', 'storage_full', 'uploads_off'],
   },
   put,
 );

@@ -4,6 +4,7 @@ import { bearer, clientKey } from '../../http/credentials.js';
 import { type Exchange, takeSlot } from '../../http/exchange.js';
 import { invalid, Problem } from '../../http/problems.js';
 import { admitExempt, countLate, countRequest } from '../../http/rate-limit.js';
+import { startUpload } from '../../secrets/attach.js';
 import { Abandoned } from '../../secrets/caller.js';
 import { canonicalId } from '../../secrets/context.js';
 import { openRequest } from '../../secrets/requests.js';
@@ -11,14 +12,7 @@ import { sealedSize } from '../../secrets/sizes.js';
 import type { UploadContext } from '../../uploads/context.js';
 import { beginRun, Overtaken } from '../../uploads/receive.js';
 import { assertFits, noteProgress } from '../../uploads/space.js';
-import {
-  assertSameStore,
-  beginUpload,
-  declareLength,
-  findUpload,
-  type OpenUpload,
-  terminateUpload,
-} from '../../uploads/uploads.js';
+import { assertSameStore, declareLength, findUpload, type OpenUpload, terminateUpload } from '../../uploads/uploads.js';
 import { type Operation, operation, parameter } from '../operation.js';
 import { refusal } from '../requests.js';
 import { declaredLength, pourBody } from './body.js';
@@ -95,9 +89,7 @@ async function begin(exchange: Exchange): Promise<Response> {
   }
   if (length !== undefined && length > sealedSize(limit)) throw tooLarge(limit, length);
 
-  const { timeline } = exchange.services.secrets;
-  if (timeline.inDoubt()) await timeline.verify();
-  const upload = await beginUpload(uploads, { uploadKey, length, requestId });
+  const upload = await startUpload(exchange.services.secrets, uploads, { uploadKey, length, requestId });
   const location = `${exchange.services.proxies.baseUrl(exchange.incoming)}/uploads/${upload.uploadId}`;
   return answer(exchange, 201, { location, 'content-length': '0', ...standing(upload) });
 }
@@ -228,7 +220,7 @@ export const tusOperations: Operation[] = [
         parameter('header', 'Upload-Fill', 'To answer a request: its id, a dot and its fill code.'),
       ],
       answers: { 201: { description: 'Location is its URL, which ends in its id.' } },
-      errors: ['unauthorized', 'not_found', 'already_filled', 'too_large', 'storage_full', 'uploads_off'],
+      errors: ['unauthorized', 'forbidden', 'not_found', 'already_filled', 'too_large', 'storage_full', 'uploads_off'],
       prescribed: [412],
     },
     begin,

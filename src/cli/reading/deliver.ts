@@ -34,7 +34,7 @@ function hintFor({ value, kept }: ReaderKey, again: string): string {
 function explained(error: unknown, again: string, hint: string): unknown {
   if (isError(error, 'download_required')) {
     const size = error.size ? `of ${spellSize(error.size)}, ` : '';
-    const mend = `Nothing was spent: ${again}, and add --output <file>.`;
+    const mend = `This request spent nothing: ${again}, and add --output <file>.`;
     return new Failure('usage', `The secret is a file ${size}too large for a terminal. ${mend}`);
   }
   if (error instanceof NoPin) return error;
@@ -84,14 +84,15 @@ async function receiveWithAnyKey(delivery: Delivery): Promise<Reading> {
 
 async function destroy(connection: Connection, reading: Reading): Promise<void> {
   try {
-    await discard(connection, reading);
+    const { openUntil } = await discard(connection, reading);
+    if (!openUntil) return tell('It is destroyed on the server.');
+    tell(`It gives no more views. Someone else who has opened it can fetch it again until ${openUntil}.`);
   } catch (error) {
     // Nothing is left of it that this reader could end.
     if (isError(error, 'not_found')) return;
     const why = isError(error, 'outdated_server') ? 'The server is too old for that.' : (error as Error).message;
-    throw new Failure('unavailable', `You have the secret, but it wasn't destroyed on the server. ${why}`);
+    throw new Failure('unavailable', `You have the secret, but it may not be destroyed on the server. ${why}`);
   }
-  tell('It is destroyed on the server.');
 }
 
 export async function deliver(delivery: Delivery): Promise<void> {

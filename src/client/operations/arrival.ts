@@ -12,23 +12,36 @@ export interface Reading {
   readerKey: string;
 }
 
+export interface Discarded {
+  /** When the last of the other readers' retry windows closes, if one is open. */
+  openUntil: string | undefined;
+}
+
 function tell(
   connection: Connection,
   reading: Reading,
   fields: object,
   signal: AbortSignal | undefined,
-): Promise<void> {
+): Promise<Headers> {
   const init = { method: 'POST', headers: { 'idempotency-key': reading.readerKey }, body: toJson(fields), signal };
-  return call(connection, locate(reading.url, 'secrets', reading.id, 'received'), init, empty);
+  return call(connection, locate(reading.url, 'secrets', reading.id, 'received'), init, (text, headers) => {
+    empty(text);
+    return headers;
+  });
 }
 
 /** Never fails: without it, the server only keeps its copy for longer. */
-export function confirm(connection: Connection, reading: Reading): Promise<void> {
+export async function confirm(connection: Connection, reading: Reading): Promise<void> {
   const brief = { ...connection, retryForMs: Math.min(connection.retryForMs, CONFIRM_MS) };
-  return tell(brief, reading, {}, AbortSignal.timeout(CONFIRM_MS)).catch(() => {});
+  await tell(brief, reading, {}, AbortSignal.timeout(CONFIRM_MS)).catch(() => {});
 }
 
-/** Confirms, destroys this reader's copy, and revokes any views that are left. */
-export function discard(connection: Connection, reading: Reading, { signal }: RequestOptions = {}): Promise<void> {
-  return tell(connection, reading, { discard: true }, signal);
+/** Confirms, destroys this reader's copy, and revokes any views that are left. It can be repeated. */
+export async function discard(
+  connection: Connection,
+  reading: Reading,
+  { signal }: RequestOptions = {},
+): Promise<Discarded> {
+  const headers = await tell(connection, reading, { discard: true }, signal);
+  return { openUntil: headers.get('readonce-open-until') ?? undefined };
 }

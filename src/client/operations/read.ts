@@ -77,6 +77,17 @@ async function open(incoming: Incoming, key: OpeningKey | undefined): Promise<Op
   return { filename: incoming.filename, size: incoming.size, chunks: incoming.chunks };
 }
 
+function handOverKey(error: unknown, idempotencyKey: string, mayHaveSpent: boolean): unknown {
+  if (!(error instanceof ReadonceError)) return error;
+  // Release 1.2 says this of a single request, even one that resumes a download.
+  if (mayHaveSpent)
+    error.message = error.message.replace(/ Nothing (was spent|has changed)(\.|; try again[^.]*\.)/, '');
+  return Object.defineProperties(error, {
+    mayHaveSpent: { value: mayHaveSpent },
+    idempotencyKey: { value: idempotencyKey, configurable: true },
+  });
+}
+
 /** Spends the view. `read`, `download`, the command and the pages all go through here. */
 export async function reveal(
   connection: Connection,
@@ -88,6 +99,13 @@ export async function reveal(
   if (!/^[!-~]+$/.test(readerKey)) throw invalid('The idempotency key must be visible ASCII characters.');
   const key = await parseKey(link.key);
 
+  let spent = false;
+  function withKey(error: unknown): unknown {
+    // A key that the caller gave may belong to a read that had spent its view before this call.
+    const resumable = options.idempotencyKey !== undefined && isError(error, 'network', 'unavailable', 'rate_limited');
+    return handOverKey(error, readerKey, spent || resumable);
+  }
+
   const stopper = new AbortController();
   function cancel(): void {
     options.signal?.removeEventListener('abort', cancel);
@@ -96,6 +114,8 @@ export async function reveal(
   async function* thenCancel(chunks: Opened['chunks']): AsyncGenerator<Uint8Array> {
     try {
       yield* chunks;
+    } catch (error) {
+      throw withKey(error);
     } finally {
       cancel();
     }
@@ -105,13 +125,15 @@ export async function reveal(
   options.signal?.addEventListener('abort', cancel);
   try {
     const stoppable = { ...options, signal: stopper.signal };
-    const incoming = await receive(connection, asker(connection, link, key, readerKey, stoppable), stoppable);
+    const incoming = await receive(connection, asker(connection, link, key, readerKey, stoppable), stoppable, () => {
+      spent = true;
+    });
     const { filename, size, chunks } = await open(incoming, key);
     const reading = { url: link.url, id: link.id, readerKey };
     return { filename, size, chunks: thenCancel(chunks), reading, headers: incoming.headers, cancel };
   } catch (error) {
     cancel();
-    throw error;
+    throw withKey(error);
   }
 }
 

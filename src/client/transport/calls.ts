@@ -16,6 +16,8 @@ export interface Connection {
   retryForMs: number;
   /** Takes the place of `retryForMs` once a transfer is under way. */
   resumeForMs?: number | undefined;
+  /** Takes the place of `retryForMs` once a read may have spent a view, for a caller who hasn't stored its key. */
+  keepViewForMs?: number | undefined;
   /** For a `fetch` that holds all that isn't read yet: past this much, a download hangs up, and goes on later. */
   mostUnreadBytes?: number | undefined;
   /** Saves asking for them. */
@@ -81,7 +83,7 @@ export async function call<T>(
   { retryForMs, fetch: send }: Connection,
   target: string,
   init: Outgoing,
-  parse: (text: string) => T,
+  parse: (text: string, headers: Headers) => T,
 ): Promise<T> {
   const patient = patience(retryForMs, init.signal);
   const headers = {
@@ -91,7 +93,8 @@ export async function call<T>(
   };
   for (;;) {
     try {
-      return parse(await textOf(await exchange(send, target, { ...init, headers })));
+      const answer = await exchange(send, target, { ...init, headers });
+      return parse(await textOf(answer), answer.headers);
     } catch (error) {
       await patient.wait(error);
     }

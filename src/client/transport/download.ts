@@ -9,7 +9,7 @@ import { Outrun, readAhead } from '../streams/read-ahead.js';
 import type { TransferOptions } from '../types.js';
 import { type Connection, withField } from './calls.js';
 import { type Answer, textOf } from './exchange.js';
-import { patience } from './patience.js';
+import { neverSent, patience } from './patience.js';
 
 /** A secret as the server holds it. */
 export interface Incoming {
@@ -63,17 +63,29 @@ function cannotGoOn({ status }: ReadonceError): ReadonceError {
   return new ReadonceError('not_found', message, { status });
 }
 
-/** `ask` makes the same read each time, from the byte that it is given. */
+/** Whether a request that failed in this way may have spent a view all the same. */
+function leavesDoubt(error: unknown): boolean {
+  if (!(error instanceof ReadonceError) || neverSent(error)) return false;
+  return error.status === undefined || error.status >= 500;
+}
+
+/** `ask` makes the same read each time, from the byte that it is given. `onSpent` is called once a view may be spent. */
 export async function receive(
   connection: Connection,
   ask: (offset: number) => Promise<Answer>,
   { signal, onProgress }: TransferOptions,
+  onSpent: () => void,
 ): Promise<Incoming> {
   let received = 0;
   let total: number | undefined;
   let longestJson = 0;
   const report = (reconnecting: boolean): void => onProgress?.({ bytes: received, total, reconnecting });
   const patient = patience(connection.retryForMs, signal, () => report(true));
+
+  function mayHaveSpent(): void {
+    onSpent();
+    if (connection.keepViewForMs) patient.insist(connection.keepViewForMs);
+  }
 
   async function readJson(answer: Answer): Promise<Stretch> {
     let length = 0;
@@ -92,10 +104,12 @@ export async function receive(
       let answer: Answer | undefined;
       try {
         answer = await ask(received);
+        mayHaveSpent();
         const stretch = await (answer.headers.has('readonce-content') ? fromRaw(answer) : readJson(answer));
         return { ...stretch, close: answer.close };
       } catch (error) {
         answer?.close();
+        if (leavesDoubt(error)) mayHaveSpent();
         if (received > 0 && isError(error, 'not_found')) throw cannotGoOn(error);
         await patient.wait(error);
       }

@@ -8,12 +8,16 @@ const NEVER_SENT = /^(ECONNREFUSED|ENOTFOUND|ERR_INVALID|ERR_TLS|ERR_SSL)|CERT|S
 const PROXY_HICCUPS = [404, 408];
 const FIRST_DELAY_MS = 200;
 const MOST_DELAY_MS = 2000;
+/** By default, a read can't be repeated after this time anyway. */
+const MOST_RETRY_AFTER_MS = 3600_000;
 
 export interface Patience {
   /** Waits and returns if the error is worth another try, and otherwise throws it. */
   wait(error: unknown): Promise<void>;
   /** Something got through, so the time starts again with the next failure. */
   renew(forMs?: number): void;
+  /** Giving up could now lose a view. So it allows this much time, and waits out a `Retry-After` that ends later. */
+  insist(forMs: number): void;
 }
 
 function sleep(ms: number, signal: AbortSignal | undefined): Promise<void> {
@@ -32,6 +36,11 @@ function mayPass(error: unknown): error is ReadonceError {
   return isError(error, 'network', 'unavailable', 'rate_limited');
 }
 
+/** Whether the request certainly didn't reach a server. */
+export function neverSent({ cause }: ReadonceError): boolean {
+  return Boolean(cause) && NEVER_SENT.test(causeOf(cause));
+}
+
 function isHiccup(error: unknown): error is ReadonceError {
   return isError(error, 'unexpected_answer') && error.fromProxy && PROXY_HICCUPS.includes(error.status ?? 0);
 }
@@ -40,17 +49,20 @@ export function patience(firstMs: number, signal: AbortSignal | undefined, onWai
   let allowedMs = firstMs;
   let reached = false;
   let underWay = false;
-  let giveUpAt: number | undefined;
+  let insists = false;
+  let failingSince: number | undefined;
   let delay = FIRST_DELAY_MS;
   return {
     async wait(error) {
       if (!(mayPass(error) || (underWay && isHiccup(error)))) throw error;
       // A wrong address fails at once. But once a request may have arrived, the server is probably just restarting.
-      reached ||= !(error.cause && NEVER_SENT.test(causeOf(error.cause)));
-      giveUpAt ??= Date.now() + allowedMs;
+      reached ||= !neverSent(error);
+      failingSince ??= Date.now();
       const ms = error.retryAfter ? error.retryAfter * 1000 : delay;
       delay = Math.min(delay * 2, MOST_DELAY_MS);
-      if (!reached || Date.now() + ms > giveUpAt) throw error;
+      const leftMs = failingSince + allowedMs - Date.now();
+      const worthWaiting = ms <= leftMs || (insists && leftMs > 0 && ms <= MOST_RETRY_AFTER_MS);
+      if (!reached || !worthWaiting) throw error;
       onWait?.();
       await sleep(ms, signal);
     },
@@ -58,8 +70,12 @@ export function patience(firstMs: number, signal: AbortSignal | undefined, onWai
       allowedMs = forMs;
       reached = true;
       underWay = true;
-      giveUpAt = undefined;
+      failingSince = undefined;
       delay = FIRST_DELAY_MS;
+    },
+    insist(forMs) {
+      allowedMs = forMs;
+      insists = true;
     },
   };
 }

@@ -8,9 +8,10 @@ interface Problem {
   attempts_left?: number;
   ways?: string[];
   size?: number;
+  stopped?: boolean;
 }
 
-const LATER_ROUTES = /\/(requests(\/[^/]+\/\w+)?|uploads(\/[^/]+)?|secrets\/[^/]+\/(pin|received))$/;
+const LATER_ROUTES = /\/(requests(\/[^/]+\/\w+)?|uploads(\/[^/]+)?|secrets\/[^/]+\/(pin|received|revoke))$/;
 const LATER_FIELDS = /^The field "(key_proof|reference|notify_email|reader_email|pin|upload|upload_key)" is unknown/;
 const PROXY_CODES: Record<number, ErrorCode> = { 413: 'too_large', 429: 'rate_limited', 507: 'storage_full' };
 
@@ -42,10 +43,10 @@ export async function refusal(response: Response, url: string): Promise<Readonce
     return new ReadonceError(code, describeProxy(response, origin), { ...details, fromProxy: true });
   }
 
-  const { error, detail, attempts_left: attemptsLeft, ways, size } = problem;
+  const { error, detail, attempts_left: attemptsLeft, ways, size, stopped } = problem;
   if (isOutdated(detail, url)) {
-    const message = `${origin} is too old for this, or the URL is wrong. Nothing was stored or spent. It says: ${detail}`;
+    const message = `${origin} is too old for this, or the URL is wrong. This request changed nothing. It says: ${detail}`;
     return new ReadonceError('outdated_server', message, details);
   }
-  return new ReadonceError(error, detail, { ...details, attemptsLeft, ways, size });
+  return new ReadonceError(error, detail, { ...details, attemptsLeft, ways, size, stopped });
 }

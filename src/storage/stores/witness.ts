@@ -4,12 +4,15 @@ import type { FileStore } from './file-store.js';
 /** The counter is the name of an empty file. So it is never half written, and a slow node can't lower it. */
 const FOLDER = 'counter';
 
+/** A higher value would leave the counter too few steps below `Number.MAX_SAFE_INTEGER`. */
+const MOST = 9e15;
+
 async function counters(store: FileStore): Promise<number[]> {
-  return (await store.list(FOLDER)).filter((name) => /^\d{1,15}$/.test(name)).map(Number);
+  return (await store.list(FOLDER)).filter((name) => /^\d{1,16}$/.test(name)).map(Number);
 }
 
 export async function recallCounter(store: FileStore): Promise<number> {
-  return Math.max(0, ...(await counters(store)));
+  return Math.max(0, ...(await counters(store)).filter((counter) => counter < MOST));
 }
 
 export async function rememberCounter(store: FileStore, counter: number): Promise<void> {

@@ -1,0 +1,18 @@
+// A client repeats a request whose answer was lost. A wrong guess in that request must still count only once.
+import type { Authenticated } from './authenticate.js';
+import type { SecretContext } from './context.js';
+
+/**
+ * The values by which a repeat of this guess is recognised: one for each server key, of which the first is stored.
+ * There are none without a reader's key. Testing a stored value takes the code, the reader's key and any server key.
+ */
+export function guessMacs(
+  { serverKeys }: SecretContext,
+  { id, verified }: Authenticated,
+  label: 'wrong passphrase' | 'wrong pin',
+  readerKey: string | undefined,
+  guess: Buffer | string,
+): string[] {
+  if (!readerKey) return [];
+  return serverKeys.macs(label, id, [verified.codeHash, readerKey, guess]).map((mac) => mac.toString('hex'));
+}

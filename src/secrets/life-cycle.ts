@@ -1,0 +1,165 @@
+// A secret's life cycle: whether it can give a new view, whether anyone can still get its bytes, and which columns it
+// may still hold. Every statement on the table `secrets` takes these answers from here. docs/api.md lists the states.
+//
+// The fragments are constant SQL. They hold no value from a request, and they expect the table to have no alias.
+import type { Sql } from 'postgres';
+import { type Constant, constant, type Fragment } from '../db/fragments.js';
+import { HAS_HOLD } from '../uploads/holds.js';
+
+export const STATES = ['pending', 'read', 'revoked', 'expired', 'destroyed'] as const;
+export type State = (typeof STATES)[number];
+
+export const REVOKERS = ['sender', 'reader', 'operator'] as const;
+export type Revoker = (typeof REVOKERS)[number];
+
+const RECEIPT_LIFETIME = "interval '168 hours'";
+
+// Who can get the secret
+
+/** The secret has a view left. A request in this condition gives its first view once it has been answered. */
+export const CAN_GIVE_VIEW = constant("(state = 'pending' and expires_at > now())");
+
+export const AWAITS_ANSWER = constant(`(${CAN_GIVE_VIEW} and filled_at is null)`);
+
+/** The stored state is still `pending`, although the secret has expired. */
+export const IS_OVERDUE = constant("(state = 'pending' and expires_at <= now())");
+
+/** Necessary for any read. It needs only the secret's own row, so it is exact even after a wait for the row's lock. */
+export const HAS_ENVELOPE = constant('(header is not null and expires_at > now())');
+
+/** When the last open retry window closes, or null if none is open. */
+const LAST_WINDOW_END =
+  '(select max(c.expires_at) from retry_copies c where c.id = secrets.id and c.expires_at > now())';
+
+/** The same as the column `last_window_end`, for the `from` of an update. */
+export function windowsOf(sql: Sql, id: string): Fragment {
+  return sql`(select max(expires_at) as last_window_end from retry_copies where id = ${id} and expires_at > now()) windows`;
+}
+
+/** Until when a request can get the secret, as a new view or as a repeated read. It is null if no request can. */
+export const OPEN_UNTIL = constant(
+  `case when ${HAS_ENVELOPE} then case when state = 'pending' then expires_at else ${LAST_WINDOW_END} end end`,
+);
+
+export const CAN_BE_FETCHED = constant(`(${OPEN_UNTIL} is not null)`);
+
+/** The reader with this key may repeat their read. */
+export function hasOpenWindow(sql: Sql, id: string, keyHash: Buffer | null): Fragment {
+  return sql`(${HAS_ENVELOPE.in(sql)} and exists (
+    select from retry_copies c where c.id = ${id} and key_hash = ${keyHash} and c.expires_at > now()))`;
+}
+
+/** `CAN_BE_FETCHED` for one reader, who may have no key. */
+export function canBeFetchedBy(sql: Sql, id: string, keyHash: Buffer | null): Fragment {
+  return sql`(${CAN_GIVE_VIEW.in(sql)} or ${hasOpenWindow(sql, id, keyHash)})`;
+}
+
+/** Revocation and destruction erase `upload_id`. Releases 1.0 and 1.1 don't, and leave `revoked_by` empty instead. */
+const KEEPS_UPLOAD = "(upload_id is not null and (state <> 'revoked' or revoked_by is not distinct from 'reader'))";
+
+/** A download of a large file may outlast its retry window, and even the expiry. */
+export const MAY_BE_DOWNLOADING = constant(`(${KEEPS_UPLOAD} and ${HAS_HOLD})`);
+
+/** Someone can still get the secret's bytes, so revoking it would change something. */
+export const IS_OPEN = constant(`(${CAN_BE_FETCHED} or ${MAY_BE_DOWNLOADING})`);
+
+/**
+ * The parts of the secret's upload must stay. This goes by the stored state and not by `expires_at`: once the state is
+ * final, every claim has committed, so no new hold can appear.
+ */
+export const NEEDS_PARTS = constant(`(${KEEPS_UPLOAD} and (state = 'pending' or ${HAS_HOLD}))`);
+
+/** A request may yet be answered with an upload. As above, this goes by the stored state. */
+export const MAY_TAKE_UPLOAD = constant("(state = 'pending' and filled_at is null)");
+
+/** A receipt lasts for seven days after its secret has ended. */
+export const HAS_RECEIPT = constant(`(coalesce(ended_at, expires_at) > now() - ${RECEIPT_LIFETIME})`);
+export const RECEIPT_HAS_EXPIRED = constant(`(ended_at <= now() - ${RECEIPT_LIFETIME})`);
+
+// What a row may still hold
+
+/** The stages of a row, in order. A row may skip stages, and never goes back. */
+export const STAGES = [
+  /** A request that waits for its answer. */
+  'unanswered',
+  /** It can give a new view. */
+  'pending',
+  /** It was read or discarded, and a reader's retry window is still open. */
+  'repeatable',
+  /** No request can get it. A download that has begun may finish. */
+  'ended',
+  /** It was revoked by its sender or an operator, or destroyed by wrong passphrases. Downloads are stopped too. */
+  'stopped',
+] as const;
+export type Stage = (typeof STAGES)[number];
+
+/** Every column of `secrets`, under the last stage that keeps it. A test fails for a column that is missing here. */
+export const KEPT_UNTIL: Record<Stage, string[]> = {
+  unanswered: ['fill_key', 'message'],
+  pending: ['wrapped_key', 'reader_keys'],
+  // The PIN is among these because a duplicate of the last read may be checking it while that read takes the view.
+  repeatable: [
+    ...['header', 'body', 'retry_until', 'wrong_passphrases'],
+    ...['pin_mac', 'pin_expires_at', 'pin_tries_left', 'pins_sent_at', 'wrong_pins'],
+    ...['unconfirmed_pin_mac', 'unconfirmed_pin_expires_at'],
+  ],
+  ended: ['upload_id'],
+  // The receipt.
+  stopped: [
+    ...['id', 'state', 'created_at', 'expires_at', 'last_read_at', 'ended_at', 'filled_at', 'revoked_by'],
+    ...['views', 'max_views', 'received', 'attempts_left'],
+    ...['token_hash', 'fill_header', 'fill_mac', 'discarded_by'],
+    ...['creator', 'reference', 'notify_email', 'reader_email'],
+  ],
+};
+
+interface Erasure {
+  /** For each earlier stage that the row may be left in instead, the condition on the old row under which it is. */
+  unless?: Partial<Record<Stage, string>>;
+  /** Columns that the statement assigns itself. */
+  except?: string[];
+}
+
+/** The assignments that erase whatever a row in this stage must not hold. */
+function eraseFor(stage: Stage, { unless = {}, except = [] }: Erasure = {}): Constant {
+  const assignments = STAGES.slice(0, STAGES.indexOf(stage)).flatMap((last, index) => {
+    const keptIf = STAGES.slice(0, index + 1).flatMap((earlier) => unless[earlier] ?? []);
+    return KEPT_UNTIL[last]
+      .filter((column) => !except.includes(column))
+      .map(
+        (column) => `${column} = ${keptIf.length > 0 ? `case when ${keptIf.join(' or ')} then ${column} end` : 'null'}`,
+      );
+  });
+  return constant(assignments.join(', '));
+}
+
+const MORE_VIEWS = 'views + 1 < max_views';
+
+/** What each change erases. */
+export const ERASE = {
+  onAnswer: eraseFor('pending'),
+  /** A claim that opens a retry window. */
+  onKeyedView: eraseFor('repeatable', { unless: { pending: MORE_VIEWS }, except: ['reader_keys'] }),
+  /** A claim that opens none. Another reader's window may still be open. */
+  onPlainView: eraseFor('ended', {
+    unless: { pending: MORE_VIEWS, repeatable: 'retry_until > (select now())' },
+    except: ['reader_keys'],
+  }),
+  onDiscard: eraseFor('ended', { unless: { repeatable: 'retry_until is not null' } }),
+  /** After a confirmation or a discard, which may have closed the last window. It needs `windowsOf`. */
+  onShorterWindow: eraseFor('ended', {
+    unless: { pending: "state = 'pending'", repeatable: 'last_window_end is not null' },
+    except: ['retry_until'],
+  }),
+  /** On expiry, and once the last window has closed. */
+  onEnd: eraseFor('ended'),
+  onRevoke: eraseFor('stopped'),
+};
+
+/** A wrong passphrase erases everything if it is the fifth, and otherwise nothing. */
+export function eraseOnGuess(isFifth: string): Constant {
+  return eraseFor('stopped', { unless: { unanswered: `not ${isFifth}` }, except: ['wrong_passphrases'] });
+}
+
+/** The assignments that write an expiry down. */
+export const EXPIRE = constant(`state = 'expired', ended_at = expires_at, ${ERASE.onEnd}`);

@@ -1,0 +1,15 @@
+// A creator's name is an address or the name of an API key. Addresses match whatever the case of their ASCII letters,
+// and other names match exactly.
+import type { Sql } from 'postgres';
+import type { Fragment } from '../db/fragments.js';
+
+/** Only ASCII is lowered, because `toLowerCase` would turn the Kelvin sign into a k, and one address into another. */
+export function canonicalName(name: string): string {
+  return name.includes('@') ? name.replace(/[A-Z]/g, (letter) => letter.toLowerCase()) : name;
+}
+
+/** A condition on a column of names. Indexes are built on the same expression, so it must not change. */
+export function isName(sql: Sql, column: 'creator' | 'reader_email', name: string): Fragment {
+  const canonical = `case when ${column} like '%@%' then lower(${column} collate "C") else ${column} end`;
+  return sql`(${sql.unsafe(`${column} is not null and ${canonical}`)} = ${canonicalName(name)})`;
+}

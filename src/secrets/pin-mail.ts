@@ -1,0 +1,119 @@
+// Mails a PIN to a secret's named reader, at most five times an hour.
+import { newPin } from '../crypto/codes.js';
+import { constant } from '../db/fragments.js';
+import { authenticate, type Credentials, type Unauthenticated } from './authenticate.js';
+import type { Caller } from './caller.js';
+import type { SecretContext } from './context.js';
+import { CAN_GIVE_VIEW } from './life-cycle.js';
+import { pinMacs } from './named-reader.js';
+
+export const PINS_AN_HOUR = 5;
+const PIN_TRIES = 5;
+const PIN_SECONDS = 15 * 60;
+const HOUR_SECONDS = 3600;
+
+/** Hands a PIN to the mail server. A cause is safe to log. */
+export type PinMailer = (
+  address: string,
+  pin: string,
+) => Promise<
+  { kind: 'delivered' } | { kind: 'failed' | 'timed_out'; cause: string } | { kind: 'over_limit'; waitSeconds: number }
+>;
+
+export interface PinRequest extends Omit<Credentials, 'readerKey'> {
+  /** If a PIN that still works was mailed since this time, it counts as sent, and no new one replaces it. */
+  unlessMailedSince?: Date | undefined;
+}
+
+export type PinOutcome =
+  | { kind: 'sent'; address: string }
+  | Unauthenticated
+  | { kind: 'no_reader' }
+  | { kind: 'too_many'; waitSeconds: number };
+
+/**
+ * When the oldest of the last five PINs was mailed, or null if there were fewer. Another may go once that is an hour
+ * ago. The subscript is a constant, because Citus 13 crashes on a parameter there.
+ */
+const OLDEST_MAIL = constant(`pins_sent_at[${PINS_AN_HOUR}]`);
+
+/**
+ * Takes one of the hour's mails, or returns nothing. The PIN works from now on, since its mail can arrive before the
+ * mail server has acknowledged it. It brings no new tries until then, because a mail that fails isn't counted.
+ *
+ * Returns the time by which `giveMailBack` finds the entry, as text, because a `Date` would lose the microseconds.
+ */
+async function reserveMail({ db: { sql, run } }: SecretContext, id: string, mac: Buffer): Promise<string | undefined> {
+  const [row] = await run(sql<{ at: string }[]>`
+    update secrets set
+      pins_sent_at =
+        array_prepend(now(), trim_array(pins_sent_at, greatest(cardinality(pins_sent_at) + 1 - ${PINS_AN_HOUR}, 0))),
+      unconfirmed_pin_mac = ${mac}, unconfirmed_pin_expires_at = now() + make_interval(secs => ${PIN_SECONDS}),
+      pin_tries_left = coalesce(pin_tries_left, ${PIN_TRIES})
+    where id = ${id} and ${CAN_GIVE_VIEW.in(sql)}
+      and (${OLDEST_MAIL.in(sql)} is null or ${OLDEST_MAIL.in(sql)} <= now() - make_interval(secs => ${HOUR_SECONDS}))
+    returning extract(epoch from timezone('UTC', pins_sent_at[1])) as at`);
+  return row?.at;
+}
+
+async function giveMailBack({ db: { sql, run } }: SecretContext, id: string, at: string): Promise<void> {
+  await run(sql`
+    update secrets set pins_sent_at = array_remove(pins_sent_at, to_timestamp(${at}::text::float8)) where id = ${id}`);
+}
+
+/** The mail server has the mail, so its PIN replaces the one before, and has five new tries. */
+async function confirmMail({ db: { sql, run } }: SecretContext, id: string, mac: Buffer): Promise<void> {
+  await run(sql`
+    update secrets set
+      pin_mac = ${mac}, pin_tries_left = ${PIN_TRIES}, pin_expires_at = now() + make_interval(secs => ${PIN_SECONDS}),
+      unconfirmed_pin_mac = nullif(unconfirmed_pin_mac, ${mac}), wrong_pins = null
+    where id = ${id} and ${CAN_GIVE_VIEW.in(sql)}`);
+}
+
+async function refuseMail({ db: { sql, run } }: SecretContext, id: string): Promise<PinOutcome> {
+  const [row] = await run(sql<{ waited: number | null }[]>`
+    select extract(epoch from now() - ${OLDEST_MAIL.in(sql)})::float8 as waited
+    from secrets where id = ${id} and ${CAN_GIVE_VIEW.in(sql)}`);
+  if (!row) return { kind: 'not_found' };
+  return { kind: 'too_many', waitSeconds: Math.max(1, Math.ceil(HOUR_SECONDS - (row.waited ?? HOUR_SECONDS))) };
+}
+
+/** Whether a PIN that still works was mailed after this time, which is by the node's clock. */
+async function mailedSince({ db: { sql, run } }: SecretContext, id: string, since: Date): Promise<boolean> {
+  // The time is sent as an age, so that the database's clock needn't agree with the node's.
+  const seconds = Math.min((Date.now() - since.getTime()) / 1000, PIN_SECONDS);
+  if (!(seconds > 0)) return false;
+  const rows = await run(sql`
+    select id from secrets
+    where id = ${id} and pin_tries_left > 0 and pin_expires_at > now()
+      and pins_sent_at[1] > now() - make_interval(secs => ${seconds})`);
+  return rows.length > 0;
+}
+
+/** `mail` throws unless the mail server has acknowledged the mail. The PIN before then still works. */
+export async function sendPin(
+  context: SecretContext,
+  caller: Caller,
+  { unlessMailedSince, ...credentials }: PinRequest,
+  mail: (address: string, pin: string) => Promise<void>,
+): Promise<PinOutcome> {
+  const secret = await authenticate(context, caller, credentials);
+  if ('kind' in secret) return secret;
+  const { id } = secret;
+  const address = secret.row.reader_email;
+  if (!address) return { kind: 'no_reader' };
+  if (unlessMailedSince && (await mailedSince(context, id, unlessMailedSince))) return { kind: 'sent', address };
+
+  const pin = newPin();
+  const [mac] = pinMacs(context, secret, pin) as [Buffer];
+  const reserved = await reserveMail(context, id, mac);
+  if (!reserved) return refuseMail(context, id);
+  try {
+    await mail(address, pin);
+  } catch (error) {
+    await giveMailBack(context, id, reserved);
+    throw error;
+  }
+  await confirmMail(context, id, mac);
+  return { kind: 'sent', address };
+}
