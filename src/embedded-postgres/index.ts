@@ -1,21 +1,36 @@
+// The PostgreSQL that a node runs for itself if it has no DATABASE_URL. The rest of the server uses only this file.
 import { rmSync } from 'node:fs';
 import { chmod, mkdtemp, stat, symlink } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Logger } from 'pino';
+import type { Database } from '../db/database.js';
 import { isListening } from '../db/sockets.js';
+import type { Bound } from '../storage/quota/gauge.js';
 import { type Available, choosePostgres } from './choice.js';
 import { adopt, claimFolder, ensureCluster } from './cluster.js';
-import { type Disk, walSizeFor, watchDisk } from './disk.js';
+import { walSizeFor, watchDisk } from './disk.js';
+import { diskBound } from './disk-bound.js';
 import { layLastReserve } from './last-reserve.js';
 import { lockFolder } from './lock.js';
 import { placesToLook } from './machine.js';
 import { findNpmBuild, installNpmBuild } from './npm-build.js';
 import { type Postmaster, runPostmaster } from './postmaster.js';
 
+export { isOnVolume } from './volume.js';
+
+/** How much the database's disk can still take, once its reserves are set aside. */
+export interface DiskSpace {
+  /** Limits the secrets that are stored in the database. */
+  bound: Bound;
+  /** The bytes that a file store on the same disk may take. */
+  freeForFiles(): number;
+  close(): Promise<void>;
+}
+
 export interface Embedded extends Postmaster {
   url: string;
-  /** Starts keeping the disk's reserves. Close it before `stop`. */
-  watchDisk(): Promise<Disk>;
+  /** Starts keeping the disk's reserves. Close the result before calling `stop`. */
+  watchSpace(db: Database, maxSecretBytes: number): Promise<DiskSpace>;
 }
 
 class FolderInUse extends Error {}
@@ -69,7 +84,12 @@ export async function startEmbedded(
     log.info(`the embedded database is ${whose} PostgreSQL ${postgres.version}, in ${bin}`);
     return {
       url: urlOf(cluster),
-      watchDisk: () => watchDisk(dataDir, urlOf(cluster), walSize, log),
+      async watchSpace(db, maxSecretBytes) {
+        const disk = await watchDisk(dataDir, urlOf(cluster), walSize, log);
+        // Files must leave enough for one more secret in the database.
+        const freeForFiles = (): number => disk.spareForFiles() - maxSecretBytes;
+        return { bound: diskBound(db, disk, maxSecretBytes), freeForFiles, close: disk.close };
+      },
       stop: () => postmaster.stop().finally(tidy),
     };
   } catch (error) {

@@ -2,7 +2,6 @@
 import { createHmac } from 'node:crypto';
 import type { Database } from '../db/database.js';
 import type { Job } from '../db/fragments.js';
-import type { Exchange } from './exchange.js';
 import { Problem } from './problems.js';
 
 export interface Rate {
@@ -29,6 +28,13 @@ export interface RateLimit {
   lateRefusals: Windows;
 }
 
+/** The part of an exchange that the limit looks at. */
+interface Counted {
+  services: { rateLimit: RateLimit | undefined };
+  client: string;
+  timings: { database: number };
+}
+
 const MOST_CLIENTS = 100_000;
 /** One broken connection shouldn't stop a client's other uploads. */
 const LATE_REFUSALS_FORGIVEN = 1;
@@ -39,7 +45,7 @@ const tooMany = (wait: number): Problem =>
   new Problem('rate_limited', `Too many requests. Wait ${wait} s.`, { headers: { 'retry-after': `${wait}` } });
 
 /** Throws a `Problem` if the client is over the limit. */
-export async function countRequest({ services: { rateLimit }, client, timings }: Exchange): Promise<void> {
+export async function countRequest({ services: { rateLimit }, client, timings }: Counted): Promise<void> {
   const wait = rateLimit && (await rateLimit.count(client, timings));
   if (wait) throw tooMany(wait);
 }
@@ -48,13 +54,13 @@ export async function countRequest({ services: { rateLimit }, client, timings }:
  * For a request that claims to be exempt from the limit, which only the database or its body can confirm. Throws a
  * `Problem` if the client is over the limit and keeps making that claim falsely, so that it costs no more statements.
  */
-export function admitExempt({ services: { rateLimit }, client }: Exchange): void {
+export function admitExempt({ services: { rateLimit }, client }: Counted): void {
   const refused = rateLimit?.lateRefusals.find(client);
   if (refused && refused.count > LATE_REFUSALS_FORGIVEN) throw tooMany(secondsLeft(refused));
 }
 
 /** As `countRequest`, for a request that passed `admitExempt` and turned out not to be exempt. */
-export async function countLate({ services: { rateLimit }, client, timings }: Exchange): Promise<void> {
+export async function countLate({ services: { rateLimit }, client, timings }: Counted): Promise<void> {
   const wait = rateLimit && (await rateLimit.count(client, timings));
   if (!wait) return;
   rateLimit.lateRefusals.add(client, wait);

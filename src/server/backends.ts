@@ -2,9 +2,7 @@ import type { Logger } from 'pino';
 import { createServerKeys } from '../crypto/server-keys.js';
 import { connect } from '../db/connect.js';
 import type { Database } from '../db/database.js';
-import { diskBound } from '../embedded-postgres/disk-bound.js';
-import { attachEmbedded, startEmbedded } from '../embedded-postgres/index.js';
-import { isOnVolume } from '../embedded-postgres/volume.js';
+import { attachEmbedded, isOnVolume, startEmbedded } from '../embedded-postgres/index.js';
 import { folderOfDatabase } from '../secrets/restore-guard.js';
 import { type Bound, type Gauge, watchBound } from '../storage/quota/gauge.js';
 import { storedBytesBound } from '../storage/quota/held.js';
@@ -49,7 +47,7 @@ export async function openBackends(settings: Settings, limits: Limits, log: Logg
     if (embedded) undo.push(embedded.stop);
     const db = await connect(embedded?.url ?? DATABASE_URL ?? '', log, limits);
     undo.push(db.close);
-    const disk = await embedded?.watchDisk();
+    const disk = await embedded?.watchSpace(db, MAX_SECRET_BYTES);
     if (disk) undo.push(disk.close);
     sayWhere(db, settings, log);
 
@@ -59,7 +57,7 @@ export async function openBackends(settings: Settings, limits: Limits, log: Logg
       return gauge;
     }
     const forEverything = MAX_STORED_BYTES === undefined ? [] : [await watch(storedBytesBound(db, MAX_STORED_BYTES))];
-    const forBodies = disk ? [await watch(diskBound(db, disk, MAX_SECRET_BYTES))] : [];
+    const forBodies = disk ? [await watch(disk.bound)] : [];
     const quota = quotaOf([...forEverything, ...forBodies], log);
 
     const opened = await openFileStore(settings, limits, disk);

@@ -1,6 +1,6 @@
 // Opens the store that FILE_STORE names.
 import { access, constants, stat, statfs } from 'node:fs/promises';
-import { type Disk, MIB } from '../embedded-postgres/disk.js';
+import type { DiskSpace } from '../embedded-postgres/index.js';
 import { createDiskQueue, DiskTimeout } from '../storage/stores/disk-queue.js';
 import type { FileStore } from '../storage/stores/file-store.js';
 import { folderStore, makeFolder } from '../storage/stores/folder.js';
@@ -9,7 +9,7 @@ import { s3Access } from './settings/files.js';
 import type { Settings } from './settings/index.js';
 
 /** Left free on the folder's disk, for the parts that are being written and for whatever else uses it. */
-const RESERVE = 16 * MIB;
+const RESERVE = 16 * 1024 * 1024;
 
 export interface OpenedStore {
   store: FileStore;
@@ -26,7 +26,7 @@ async function openFolder(
   folder: string,
   settings: Settings,
   storeMs: number,
-  disk: Disk | undefined,
+  disk: DiskSpace | undefined,
 ): Promise<OpenedStore> {
   const queue = createDiskQueue(storeMs);
   let sharesDisk: boolean | undefined;
@@ -37,7 +37,7 @@ async function openFolder(
       sharesDisk = disk !== undefined && (await stat(folder)).dev === (await stat(settings.DATA_DIR)).dev;
     }
     // On the embedded database's disk, files leave it its reserves, and space for the secrets that it stores itself.
-    if (disk && sharesDisk) return disk.spareForFiles() - settings.MAX_SECRET_BYTES - RESERVE;
+    if (disk && sharesDisk) return disk.freeForFiles() - RESERVE;
     const { bavail, bsize } = await statfs(folder);
     return bavail * bsize - RESERVE;
   }
@@ -56,7 +56,7 @@ async function openFolder(
 export async function openFileStore(
   settings: Settings,
   { storeMs }: Limits,
-  disk: Disk | undefined,
+  disk: DiskSpace | undefined,
 ): Promise<OpenedStore | undefined> {
   const where = settings.FILE_STORE;
   if (where === 'off') return undefined;

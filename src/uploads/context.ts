@@ -3,9 +3,15 @@ import type { Database } from '../db/database.js';
 import type { Quota } from '../storage/quota/quota.js';
 import type { FileStore } from '../storage/stores/file-store.js';
 import type { BufferBudget } from './buffers.js';
-import type { Arriving } from './space.js';
 
 export const PART_BYTES = 1024 * 1024;
+
+/** An upload of known length that is arriving. */
+export interface Arriving {
+  client: string;
+  remaining: number;
+  activeAt: number;
+}
 
 /** What uploads and downloads work with. There is none while FILE_STORE is off. */
 export interface UploadContext {

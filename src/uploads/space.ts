@@ -1,17 +1,10 @@
 // Decides which uploads get the store's last free bytes. Left alone, several would fill it together, and all would fail.
 // Nothing is reserved, since announcing a length costs nothing. An upload only has to leave space for those on this
 // node that are closer to their end.
-import type { UploadContext } from './context.js';
+import type { Arriving, UploadContext } from './context.js';
 
 /** An upload that has stored nothing for this long no longer counts. That outlasts the pause between two PATCHes. */
 const ACTIVE_MS = 30_000;
-
-/** An upload of known length that is arriving. */
-export interface Arriving {
-  client: string;
-  remaining: number;
-  activeAt: number;
-}
 
 /** Throws `StorageFull` unless so many more bytes would fit now. `whole` is the size of the file that they belong to. */
 export async function assertFits({ quota, store }: UploadContext, bytes: number, whole = bytes): Promise<void> {

@@ -10,14 +10,14 @@ const servers = [await newServer(database), await newServer(database)];
 
 /** Each step changes the model and returns the answer that it predicts. */
 const model = {
-  read(secret, { key, code, passphrase }) {
+  read(secret, { key, code, passphrase, answer, node }) {
     const replay = secret.copies.has(key);
     if (code === 'wrong' || (secret.state !== 'pending' && !replay)) return { status: 404 };
     if (secret.text === undefined) return { status: 409, error: 'not_filled' };
     if (secret.locked && !passphrase) return { status: 403, error: 'passphrase_required' };
     if (secret.locked && passphrase === 'wrong') {
-      const repeated = key && secret[`guessed with ${key}`];
-      secret[`guessed with ${key}`] = true;
+      const repeated = key && secret[`${key} guessed ${answer}${node}`];
+      secret[`${key} guessed ${answer}${node}`] = true;
       if (!repeated && --secret.attempts === 0) model.end(secret, 'destroyed');
       return { status: 403, error: 'wrong_passphrase', attempts_left: secret.attempts };
     }
@@ -45,9 +45,10 @@ const model = {
 };
 
 const real = {
-  read(server, { made }, { key, code, passphrase }) {
+  read(server, { made }, { key, code, passphrase, answer, node }) {
+    const given = passphrase === 'wrong' ? `${answer}${node}` : passphrase;
     const headers = key ? { 'idempotency-key': key.repeat(22) } : {};
-    return server.reveal(code === 'wrong' ? { ...made, code: WRONG_CODE } : made, passphrase, headers);
+    return server.reveal(code === 'wrong' ? { ...made, code: WRONG_CODE } : made, given, headers);
   },
   fill(server, { made }, { key, code, answer }) {
     const given = { ...made, fill_code: code === 'wrong' ? made.code : (made.fill_code ?? made.code) };
