@@ -11,6 +11,8 @@ export const UNTOUCHED = { 'cache-control': 'no-store, no-transform' };
 
 /** A slow client is seen to move only when a whole write has left, so a part goes out in several. */
 const WRITE_BYTES = 256 * 1024;
+/** A client that took the last part within this time gets the next in one write, which costs less. */
+const FAST_PART_MS = 20;
 
 /**
  * nginx takes this much of an answer at once, into a file, and then no more until it has passed all that on. To us
@@ -26,7 +28,12 @@ function describe({ filename, endToEnd }: Label): { kind: string; name: string }
 }
 
 async function* sliced(parts: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
-  for await (const part of parts) yield* slices(part, WRITE_BYTES);
+  let fast = false;
+  for await (const part of parts) {
+    const started = performance.now();
+    yield* slices(part, fast ? part.length : WRITE_BYTES);
+    fast = performance.now() - started < FAST_PART_MS;
+  }
 }
 
 export function downloadHeaders(content: Label & { size: number }, range?: Range): Record<string, string> {

@@ -7,6 +7,9 @@ import { PART_BYTES, type UploadContext } from './context.js';
 import { noteProgress } from './space.js';
 import type { OpenUpload } from './uploads.js';
 
+/** Each count is a commit, so a fast upload isn't counted after every part. */
+const COUNT_EVERY_MS = 100;
+
 /** Another request has added to the upload first, or it has ended. */
 export class Overtaken extends Error {}
 
@@ -72,9 +75,9 @@ export function beginRun(
   /** Resolves once the last part that was sent, and all before it, are durable. */
   let storing: Promise<void> = precondition?.catch(noteFailure) ?? Promise.resolve();
   let counting: Promise<void> = Promise.resolve();
+  let countTimer: NodeJS.Timeout | undefined;
   let failure: unknown;
 
-  /** Parts that become durable during one statement share the next. */
   async function countDurable(): Promise<void> {
     const end = durable;
     if (end === counted || failure) return;
@@ -91,6 +94,12 @@ export function beginRun(
 
   function noteFailure(error: unknown): void {
     failure ??= error;
+  }
+
+  function countNow(): void {
+    clearTimeout(countTimer);
+    countTimer = undefined;
+    counting = counting.then(countDurable).catch(noteFailure);
   }
 
   /** Waits while the store is behind. With no put in flight, there always is a buffer. */
@@ -117,12 +126,13 @@ export function beginRun(
     storing = Promise.all([storing, put]).then(() => {
       if (failure) return;
       durable = end;
-      counting = counting.then(countDurable).catch(noteFailure);
+      countTimer ??= setTimeout(countNow, COUNT_EVERY_MS);
     });
   }
 
   async function settle(): Promise<void> {
     await storing;
+    countNow();
     await counting;
     buffers.close();
   }

@@ -1,12 +1,18 @@
 // A file store in a folder, which nodes may share over a network file system.
 import { type FileHandle, mkdir, open, readdir, rmdir, unlink } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { StorageFull } from '../quota/quota.js';
 import type { DiskQueue } from './disk-queue.js';
 import { type FileStore, FileStoreError } from './file-store.js';
 
-/** More than the queue runs at once, so that several new files share one sync of their folder. */
-const CONCURRENCY = 8;
+/** More than the queue runs at once, since a new file also waits for the sync of its folder. */
+const CONCURRENCY = 16;
+/** A file of this size is probably one of many. Its folder's sync waits a moment, so that the next ones share it. */
+const BULK_BYTES = 1024 * 1024;
+const BULK_SYNC_MS = 10;
+/** A disk with this much free can't fill up within that time, and isn't asked again for each file. */
+const PLENTY = { bytes: 4 * 1024 ** 3, forMs: 500 };
 
 const codeOf = (error: unknown): string => (error as NodeJS.ErrnoException).code ?? 'UNKNOWN';
 
@@ -80,27 +86,32 @@ function failure(action: string, error: unknown): Error {
 
 /** `freeBytes` tells how many more bytes the store may put on its disk. */
 export function folderStore(root: string, queue: DiskQueue, freeBytes: () => Promise<number>): FileStore {
-  /** For each folder, its sync that is waiting in the queue. */
+  /** For each folder, its sync that hasn't started yet. */
   const nextSyncs = new Map<string, Promise<void>>();
+  let plentyUntil = 0;
 
   const attempt = <T>(action: string, work: () => Promise<T>): Promise<T> =>
     queue.run(work).catch((error) => Promise.reject(failure(action, error)));
 
   async function assertFits(bytes: number): Promise<void> {
-    if (bytes > 0 && bytes > (await freeBytes())) throw new StorageFull('the disk of FILE_STORE has too little space');
+    if (bytes === 0 || (bytes <= PLENTY.bytes / 2 && performance.now() < plentyUntil)) return;
+    const free = await freeBytes();
+    if (free >= PLENTY.bytes) plentyUntil = performance.now() + PLENTY.forMs;
+    if (bytes > free) throw new StorageFull('the disk of FILE_STORE has too little space');
   }
 
   /** A sync covers only the files that were there when it started, so one that has started is never joined. */
-  function syncSoon(folder: string): Promise<void> {
+  function syncSoon(folder: string, bulk: boolean): Promise<void> {
     const waiting = nextSyncs.get(folder);
     if (waiting) return waiting;
-    let started = false;
-    const sync = attempt('write to', () => {
-      started = true;
-      nextSyncs.delete(folder);
+    const forget = (): boolean => nextSyncs.get(folder) === sync && nextSyncs.delete(folder);
+    function start(): Promise<void> {
+      forget();
       return syncFolder(folder);
-    }).finally(() => started || nextSyncs.delete(folder));
-    if (!started) nextSyncs.set(folder, sync);
+    }
+    const pause = bulk ? sleep(BULK_SYNC_MS) : Promise.resolve();
+    const sync: Promise<void> = pause.then(() => attempt('write to', start)).finally(forget);
+    nextSyncs.set(folder, sync);
     return sync;
   }
 
@@ -113,7 +124,7 @@ export function folderStore(root: string, queue: DiskQueue, freeBytes: () => Pro
         await assertFits(bytes.length);
         await writeFile(path, bytes);
       });
-      await syncSoon(dirname(path));
+      await syncSoon(dirname(path), bytes.length >= BULK_BYTES);
     },
     get: (name, buffer) => attempt('read from', () => readFile(join(root, name), buffer).catch(ignoring('ENOENT'))),
     list: (folder) => attempt('list', async () => (await readdir(join(root, folder)).catch(ignoring('ENOENT'))) ?? []),
