@@ -3,7 +3,7 @@ import { makeZip, predictLength } from 'client-zip';
 import { invalid } from '../errors.js';
 import { distinctPaths } from '../rules/filename.js';
 import { encode, exactText } from '../rules/text.js';
-import { type Chunks, chunksOf, streamOf } from '../streams/chunks.js';
+import { type Chunks, chunksOf, streamOf, streamOfBlob } from '../streams/chunks.js';
 import { checked } from '../streams/source.js';
 import type { Sendable } from '../types.js';
 import { ARCHIVE, BASIC_VERSION, CENTRAL_HEADER, END_RECORD, lengthOf, MESSAGE, offsetOf } from './layout.js';
@@ -35,7 +35,7 @@ export interface FolderItem {
 export type Item = FileItem | FolderItem;
 
 export function blobItem(path: string, blob: Blob, modified?: number): FileItem {
-  return { path, size: blob.size, open: () => blob.stream(), modified };
+  return { path, size: blob.size, open: () => streamOfBlob(blob), modified };
 }
 
 function dateOf(ms = Date.now()): Date {

@@ -1,4 +1,4 @@
-// Bytes on the move. Inside the client they are async iterables, and at its edges web streams.
+// Streams of bytes. Inside the client they are async iterables, and in its public interface web streams.
 
 export type Chunks = AsyncIterable<Uint8Array>;
 
@@ -35,6 +35,18 @@ export function streamOf(chunks: Chunks, onCancel?: () => void): ReadableStream<
     },
     { highWaterMark: 0 },
   );
+}
+
+const BLOB_SLICE_BYTES = 1024 * 1024;
+
+/** Reads it in slices, because WebKit's `Blob.stream()` loads the whole file into memory, however slowly it is read. */
+export function streamOfBlob(blob: Blob): ReadableStream<Uint8Array> {
+  async function* slices(): AsyncGenerator<Uint8Array> {
+    for (let at = 0; at < blob.size; at += BLOB_SLICE_BYTES) {
+      yield new Uint8Array(await blob.slice(at, at + BLOB_SLICE_BYTES).arrayBuffer());
+    }
+  }
+  return streamOf(slices());
 }
 
 export async function* joined(...parts: (Uint8Array | Chunks)[]): AsyncGenerator<Uint8Array> {

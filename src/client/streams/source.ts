@@ -2,7 +2,7 @@
 import { invalid, ReadonceError } from '../errors.js';
 import { encode, exactText } from '../rules/text.js';
 import type { Sendable } from '../types.js';
-import { type Chunks, chunksOf, joined } from './chunks.js';
+import { type Chunks, chunksOf, joined, streamOfBlob } from './chunks.js';
 
 export interface Source {
   /** Absent for text. */
@@ -54,7 +54,7 @@ export function sourceOf(content: Sendable, signal: AbortSignal): Source {
   const filename = nameOf(content);
   if (secret instanceof Uint8Array) return { filename, size: secret.length, chunks: joined(secret) };
   if (secret instanceof Blob) {
-    return { filename, size: secret.size, chunks: checked(() => secret.stream(), filename, secret.size, signal) };
+    return { filename, size: secret.size, chunks: checked(() => streamOfBlob(secret), filename, secret.size, signal) };
   }
   if (!(secret instanceof ReadableStream))
     throw invalid('secret must be text, a Uint8Array, a Blob or a ReadableStream.');
