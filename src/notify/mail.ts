@@ -4,27 +4,27 @@ import type { PinMailer } from '../secrets/pin-mail.js';
 import { type Channel, withDeadline } from './channel.js';
 import type { MailLimit } from './mailboxes.js';
 import type { SendMail } from './smtp.js';
-import { pinWording, wording } from './wording.js';
+import { DEFAULT_SITE, type MailSite, pinWording, wording } from './wording.js';
 
 /** A reader is waiting for the answer. */
 const PIN_TIMEOUT_MS = 10_000;
 
-export function mailChannel(sendMail: SendMail, limit: MailLimit): Channel {
+export function mailChannel(sendMail: SendMail, limit: MailLimit, site: MailSite): Channel {
   return {
     name: 'mail',
     window: 4,
     timeoutMs: 30_000,
     send: (event, signal) =>
       limit(event, (quietUntil) =>
-        sendMail({ id: event.id, to: event.address ?? '', ...wording(event, quietUntil) }, signal),
+        sendMail({ id: event.id, to: event.address ?? '', ...wording(event, quietUntil, site) }, signal),
       ),
   };
 }
 
 /** A PIN is sent at once or not at all, since the outbox would keep it in the clear. */
-export function pinMailer(sendMail: SendMail, timeoutMs = PIN_TIMEOUT_MS): PinMailer {
+export function pinMailer(sendMail: SendMail, timeoutMs = PIN_TIMEOUT_MS, site = DEFAULT_SITE): PinMailer {
   return async (address, pin) => {
-    const mail = { id: randomUUID(), to: address, ...pinWording(pin), hidden: [pin] };
+    const mail = { id: randomUUID(), to: address, ...pinWording(pin, site), hidden: [pin] };
     const deadline = new AbortController();
     const outcome = await withDeadline(timeoutMs, (signal) => sendMail(mail, signal), deadline);
     if (!('cause' in outcome)) return { kind: 'delivered' };

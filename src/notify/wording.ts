@@ -7,6 +7,14 @@ interface Wording {
   text: string;
 }
 
+/** The site that a mail comes from. Its address is known only from `PUBLIC_URL`, since no request is at hand. */
+export interface MailSite {
+  name: string;
+  url?: string | undefined;
+}
+
+export const DEFAULT_SITE: MailSite = { name: 'Readonce' };
+
 /** A mail goes to whoever made the secret, and a chat message to a whole team. */
 const NAMES = {
   mail: { secret: 'Your secret', request: 'Your request', answer: 'The answer to your request' },
@@ -67,7 +75,7 @@ export function facts({ data }: Event, quote: (text: string) => string): string[
 /** For an event of a later release, with which this node may share the outbox. */
 const UNKNOWN_NEWS = { subject: 'Your secret has changed', advice: 'Its receipt says how.' };
 
-export function wording(event: Event, quietUntil?: Date): Wording {
+export function wording(event: Event, quietUntil?: Date, { name, url }: MailSite = DEFAULT_SITE): Wording {
   const { subject, advice } = news(event, 'mail') ?? UNKNOWN_NEWS;
   const paragraphs = [
     `${subject}: ${time(event.timestamp)}.\n${advice}`,
@@ -75,17 +83,22 @@ export function wording(event: Event, quietUntil?: Date): Wording {
     quietUntil &&
       `This address has now had ${MAILS_AN_HOUR} mails in an hour, which is the limit.\n` +
         `You won't be told of what happens until ${time(quietUntil)}.`,
-    'Whoever created it gave this address to Readonce.',
+    url && `The browser in which it was created lists it under "Recent":\n${url}`,
+    `Whoever created it gave this address to ${name}.`,
   ];
   return { subject, text: `${paragraphs.filter(Boolean).join('\n\n')}\n` };
 }
 
-/** The PIN stays out of the subject, which mail servers log and locked phones show. */
-export function pinWording(pin: string): Wording {
+/**
+ * The PIN stays out of the subject, which mail servers log and locked phones show. The mail has no link, so that
+ * readers don't learn to enter a PIN on a page that a mail has led them to.
+ */
+export function pinWording(pin: string, { name }: MailSite): Wording {
   const paragraphs = [
     `Your PIN is ${pin}`,
     'Enter it where you opened the link to your secret.\nIt works for 15 minutes, or until you ask for another.',
     "Don't pass it on. If you didn't ask for it, someone else has the link:\ntell whoever sent you that.",
+    `This mail comes from ${name}.`,
   ];
   return { subject: 'Your PIN to open a secret', text: `${paragraphs.join('\n\n')}\n` };
 }

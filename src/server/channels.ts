@@ -5,10 +5,13 @@ import { mailChannel, pinMailer } from '../notify/mail.js';
 import type { MailLimit } from '../notify/mailboxes.js';
 import type { SendMail } from '../notify/smtp.js';
 import { webhookChannel } from '../notify/webhook.js';
+import type { MailSite } from '../notify/wording.js';
 import type { PinMailer } from '../secrets/pin-mail.js';
 import type { NotifySettings } from './settings/notify.js';
 
-type Settings = NotifySettings & { PUBLIC_URL?: string | undefined };
+type Settings = NotifySettings & { PUBLIC_URL?: string | undefined; SITE_NAME: string };
+
+const siteOf = ({ SITE_NAME, PUBLIC_URL }: Settings): MailSite => ({ name: SITE_NAME, url: PUBLIC_URL });
 
 /** Relays refuse a greeting that is an address or has no dot, as a container's own name is. */
 export function greetingName(machine: string, publicUrl: string | undefined, from: string): string {
@@ -27,12 +30,12 @@ export async function openChannels(settings: Settings, limit: MailLimit): Promis
   const { WEBHOOK_URL, WEBHOOK_SECRET = [], WEBHOOK_FORMAT } = settings;
   const channels = WEBHOOK_URL ? [webhookChannel(WEBHOOK_URL, WEBHOOK_SECRET, WEBHOOK_FORMAT)] : [];
   const sendMail = await openSmtp(settings);
-  if (sendMail) channels.push(mailChannel(sendMail, limit));
+  if (sendMail) channels.push(mailChannel(sendMail, limit, siteOf(settings)));
   return channels;
 }
 
 /** Nothing while mail is off. */
 export async function openPinMailer(settings: Settings): Promise<PinMailer | undefined> {
   const sendMail = await openSmtp(settings);
-  return sendMail && pinMailer(sendMail);
+  return sendMail && pinMailer(sendMail, undefined, siteOf(settings));
 }
