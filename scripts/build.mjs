@@ -1,6 +1,6 @@
 // Compiles src/ into dist/, and bundles a script for each page.
 import { spawnSync } from 'node:child_process';
-import { chmodSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { build } from 'esbuild';
 
@@ -27,6 +27,15 @@ const onlyX25519 = {
     }));
   },
 };
+// @noble/curves speeds up X25519's base point with tables on the Edwards curve, which a page uses too seldom to gain
+// from. Without that optional hook it takes its ordinary ladder, and a reader has 4 kB less to fetch.
+const noEdwards = {
+  name: 'no-edwards',
+  setup: ({ onLoad }) =>
+    onLoad({ filter: /@noble[\\/]curves[\\/]ed25519\.js$/ }, ({ path }) => ({
+      contents: readFileSync(path, 'utf8').replace(/^ {8}scalarMultBase: \(k\) => \{$.*?^ {8}\},$/ms, ''),
+    })),
+};
 
 await build({
   entryPoints: readdirSync(`${BROWSER}/entries`).map((name) => `${BROWSER}/entries/${name}`),
@@ -35,7 +44,7 @@ await build({
   minify: true,
   target: 'es2022',
   loader: { '.svg': 'copy', '.ico': 'copy' },
-  plugins: [loadAge, onlyX25519],
+  plugins: [loadAge, onlyX25519, noEdwards],
 });
 
 await import('./bundle-command.mjs');
