@@ -1,12 +1,15 @@
-// A large file through the pages, end to end, in Chromium and Firefox: how fast it goes, and how much memory it takes.
+// A large file through the pages, end to end, in Chromium, Firefox and WebKit: its rate, and the memory that it takes.
 // It needs three times the file's size on the disk. BROWSERS=firefox picks one, and LARGE_MIB=200 makes it quick.
 import { execFile } from 'node:child_process';
 import { createHash, randomBytes } from 'node:crypto';
-import { createReadStream, mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs';
+import { once } from 'node:events';
+import { createReadStream, existsSync, mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { readFile, writeFile } from 'node:fs/promises';
+import { createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import puppeteer from 'puppeteer-core';
+import { launchWebKit } from '../test/support/webkit.js';
 import { report } from './load.js';
 import { CHROMIUM, HOSTS } from './pages.js';
 import { folder, newDatabase, newServer } from './stage.js';
@@ -16,28 +19,65 @@ const MIB = 1024 * 1024;
 const SIZES_MIB = { secure: 2048, 'plain HTTP': 512 };
 const PATIENCE_MS = 10 * 60_000;
 
+/** Each browser is driven through the same few functions as WebKit is. */
+async function launchWithPuppeteer(options, downloads) {
+  // A driver that watches the network copies every piece.
+  const browser = await puppeteer.launch({ ...options, networkEnabled: false, timeout: 120_000 });
+  const page = await browser.newPage();
+  return {
+    pid: browser.process().pid,
+    downloads,
+    close: () => browser.close(),
+    evaluate: (expression) => page.evaluate(expression),
+    goto: (url) => page.goto(url),
+    click: async (selector) => (await page.waitForSelector(selector)).click(),
+    type: async (selector, path) => (await page.$(selector)).uploadFile(path),
+    text: async (selector) => (await page.waitForSelector(selector)).evaluate(({ textContent }) => textContent),
+  };
+}
+
+async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  server.close();
+  return port;
+}
+
 const BROWSERS = {
   chromium: {
     isTab: /--type=renderer/,
-    options: (downloads) => ({
-      ...CHROMIUM,
-      args: [...CHROMIUM.args, '--no-sandbox'],
-      downloadBehavior: { policy: 'allow', downloadPath: downloads },
-    }),
+    launch(downloads) {
+      const downloadBehavior = { policy: 'allow', downloadPath: downloads };
+      return launchWithPuppeteer(
+        { ...CHROMIUM, args: [...CHROMIUM.args, '--no-sandbox'], downloadBehavior },
+        downloads,
+      );
+    },
   },
   firefox: {
     isTab: /-contentproc.* tab$/,
-    options: (downloads) => ({
-      browser: 'firefox',
-      executablePath: process.env.FIREFOX_PATH ?? '/usr/bin/firefox-esr',
-      extraPrefsFirefox: {
+    launch(downloads) {
+      const extraPrefsFirefox = {
         'browser.download.dir': downloads,
         'browser.download.folderList': 2,
         'dom.security.https_first': false,
         'network.dns.forceResolve': '127.0.0.1',
         'network.proxy.type': 0,
-      },
-    }),
+      };
+      const executablePath = process.env.FIREFOX_PATH ?? '/usr/bin/firefox-esr';
+      return launchWithPuppeteer({ browser: 'firefox', executablePath, extraPrefsFirefox }, downloads);
+    },
+  },
+  webkit: {
+    isTab: /WebKitWebProcess/,
+    // It has no setting that maps `plain.test` to loopback.
+    secureOnly: true,
+    async launch(home) {
+      const { WEBKIT_PATH: driverPath = '/usr/bin/WebKitWebDriver', XVFB_PATH: xvfbPath = '/usr/bin/Xvfb' } =
+        process.env;
+      return launchWebKit({ driverPath, xvfbPath, home, port: await freePort() });
+    },
   },
 };
 
@@ -67,13 +107,13 @@ async function processesOf(root) {
 }
 
 /** Reports the rate until `isDone`, and the most that a tab's process and any other of the browser's took meanwhile. */
-async function measure(name, { browser, isTab, page, size }, isDone) {
+async function measure(name, { isTab, page, size }, isDone) {
   const started = performance.now();
   const most = { tab: 0, other: 0 };
   while (!(await isDone())) {
-    const refusal = await page.$eval('.alert', ({ textContent }) => textContent).catch(() => '');
+    const refusal = await page.evaluate("document.querySelector('.alert').textContent").catch(() => '');
     if (refusal || performance.now() - started > PATIENCE_MS) throw new Error(`${name}: ${refusal || 'no end'}`);
-    for (const { command, pid } of await processesOf(browser.process().pid)) {
+    for (const { command, pid } of await processesOf(page.pid)) {
       const kind = isTab.test(command) ? 'tab' : 'other';
       most[kind] = Math.max(most[kind], await ownMegabytes(pid));
     }
@@ -84,30 +124,29 @@ async function measure(name, { browser, isTab, page, size }, isDone) {
   report(`${name}: most MB in another process`, [most.other]);
 }
 
-async function sendAndSave(name, { options, isTab }, url, path) {
-  const downloads = mkdtempSync(`${folder}/downloads-`);
-  const copy = `${downloads}/large.bin`;
+async function sendAndSave(name, { launch, isTab }, url, path) {
+  const scratch = mkdtempSync(`${folder}/browser-`);
   const { size } = statSync(path);
-  // A driver that watches the network copies every piece.
-  const browser = await puppeteer.launch({ ...options(downloads), networkEnabled: false, timeout: 120_000 });
+  const page = await launch(scratch);
+  const copy = `${page.downloads}/large.bin`;
   try {
-    const page = await browser.newPage();
-    const run = { browser, isTab, page, size };
+    const run = { isTab, page, size };
     await page.goto(url);
-    await (await page.$('#file')).uploadFile(path);
+    await page.type('#file', path);
+    await page.text('#files li');
     await page.click('#submit');
-    await measure(`${name}, sending`, run, () => page.$('#link'));
+    await measure(`${name}, sending`, run, () => page.evaluate("document.querySelector('#link') !== null"));
 
-    await page.goto(await page.$eval('#link', ({ textContent }) => textContent));
+    await page.goto(await page.text('#link'));
     await page.click('#seen');
-    await (await page.waitForSelector('#save')).click();
-    // Until a download is whole, it has another name.
-    const isSaved = () => readdirSync(downloads).join() === 'large.bin' && statSync(copy).size === size;
+    await page.click('#save');
+    // Until a download is whole, a browser keeps it under another name.
+    const isSaved = () => existsSync(copy) && readdirSync(page.downloads).length === 1 && statSync(copy).size === size;
     await measure(`${name}, saving`, run, isSaved);
     if ((await digestOf(copy)) !== (await digestOf(path))) throw new Error('a file came back changed');
   } finally {
-    await browser.close();
-    rmSync(downloads, { recursive: true });
+    await page.close();
+    rmSync(scratch, { recursive: true, maxRetries: 5 });
   }
 }
 
@@ -117,6 +156,7 @@ export async function largePages() {
     const mib = Number(process.env.LARGE_MIB ?? SIZES_MIB[context]);
     await writeFile(path, randomMib(mib));
     for (const name of process.env.BROWSERS?.split(',') ?? Object.keys(BROWSERS)) {
+      if (BROWSERS[name].secureOnly && context !== 'secure') continue;
       const store = mkdtempSync(`${folder}/files-`);
       const server = await newServer({ DATABASE_URL: (await newDatabase()).url, FILE_STORE: store });
       await sendAndSave(`${name}, ${context}, ${mib} MiB`, BROWSERS[name], `http://${host}:${server.port}`, path);

@@ -23,31 +23,47 @@ export interface Created {
   expiresAt: Date;
 }
 
+/** They are random unless the caller gives them, as a form does so that it can be posted twice. */
+export interface Credentials {
+  id: string;
+  code: string;
+  manageToken: string;
+  /** Only a request uses it. */
+  fillCode: string;
+}
+
+interface Sealed {
+  id: string;
+  code: string;
+  manageToken?: string | undefined;
+  terms: Terms;
+  envelope: Envelope;
+  size: number;
+}
+
 export async function create(
   context: SecretContext,
   caller: Caller,
   { terms, content, passphrase }: NewSecret,
+  { id = randomUUID(), code = newCode(), manageToken }: Partial<Credentials> = {},
 ): Promise<Created> {
-  const id = randomUUID();
-  const code = newCode();
   const given = { code, passphrase, proof: terms.proof, readerEmail: terms.readerEmail };
   const { header, wrappedKey, dataKey } = await lock(keying(context, caller, id), given, context.codeCost);
   const envelope = { header, wrappedKey, body: sealBody(id, dataKey, content) };
-  return admitAndStore(context, caller, { id, code, terms, envelope, size: content.bytes.length });
+  return admitAndStore(context, caller, { id, code, manageToken, terms, envelope, size: content.bytes.length });
 }
 
 /** The last step of a create and of a request. `size` counts against the store's limits. */
 export async function admitAndStore(
   { db, quota, restoreGuard }: SecretContext,
   caller: Caller,
-  { id, code, terms, envelope, size }: { id: string; code: string; terms: Terms; envelope: Envelope; size: number },
+  { id, code, manageToken = newManageToken(), terms, envelope, size }: Sealed,
 ): Promise<Created> {
   await restoreGuard.beforeStoring();
   // Just before the insert, and not before the hashes, which may wait in a queue. The store's size is measured anew
   // from time to time, and a measurement between this and the insert would leave these bytes out.
   await quota?.take(size);
   if (caller.gone()) throw new Abandoned();
-  const manageToken = newManageToken();
   const expiresAt = await insertRow(db, { id, terms, envelope, tokenHash: sha256(manageToken) }, size, caller.timings);
   return { id, code, manageToken, expiresAt };
 }

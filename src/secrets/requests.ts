@@ -8,7 +8,7 @@ import { FILLED_BY_UPLOAD, KIND } from '../crypto/header.js';
 import type { Fragment } from '../db/fragments.js';
 import { Abandoned, type Caller } from './caller.js';
 import { canonicalId, cleanCode, keying, type SecretContext } from './context.js';
-import { admitAndStore, type Created, type Terms } from './create.js';
+import { admitAndStore, type Created, type Credentials, type Terms } from './create.js';
 import { AWAITS_ANSWER, ERASE, HAS_RECEIPT } from './life-cycle.js';
 
 export interface Requested extends Created {
@@ -39,17 +39,15 @@ export async function createRequest(
   caller: Caller,
   terms: Terms,
   asked: Message,
+  { id = randomUUID(), code = newCode(), fillCode = newCode(), manageToken }: Partial<Credentials> = {},
 ): Promise<Requested> {
-  const id = randomUUID();
-  const code = newCode();
-  const fillCode = newCode();
   const keys = keying(context, caller, id);
   const cost = context.codeCost;
   const { header, wrappedKey, dataKey } = await lock(keys, { code, proof: terms.proof }, cost, KIND.request);
   const forGiver = await lockForGiver(keys, { fillCode, cost, endToEnd: Boolean(terms.proof), dataKey, asked });
   const envelope = { header, wrappedKey, ...forGiver };
   const size = Buffer.byteLength(JSON.stringify(asked));
-  return { ...(await admitAndStore(context, caller, { id, code, terms, envelope, size })), fillCode };
+  return { ...(await admitAndStore(context, caller, { id, code, manageToken, terms, envelope, size })), fillCode };
 }
 
 /** A request that waits for its answer, or that has had it and still has its receipt. */

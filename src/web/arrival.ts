@@ -1,4 +1,5 @@
 // "I have it" and "Destroy it now", where the script doesn't run.
+import { html } from 'hono/html';
 import { clientKey } from '../http/credentials.js';
 import { confirm, discard } from '../secrets/arrival.js';
 import { readForm } from './forms.js';
@@ -12,9 +13,15 @@ export async function submitArrival({ exchange, view }: Visit): Promise<Page> {
   const { secrets } = exchange.services;
   const { typed } = await readForm(exchange, ['key', 'discard']);
   const reader = { id: exchange.secretId, readerKey: clientKey('key', typed.key ?? '') };
-  const applied = await (typed.discard ? discard : confirm)(secrets, exchange, reader);
-  if (!applied) return { title: t('failedTitle'), main: alert(t('nothingHeld')), status: 404 };
-  if (typed.discard) return notice(view, 'destroyedTitle', 'discarded');
+  const nothingHeld = { title: t('failedTitle'), main: alert(t('nothingHeld')), status: 404 };
+  if (typed.discard) {
+    const discarded = await discard(secrets, exchange, reader);
+    if (!discarded) return nothingHeld;
+    if (!discarded.openUntil) return notice(view, 'destroyedTitle', 'discarded');
+    const main = html`<p>${view.rich('discardedButOpen', { time: view.time(discarded.openUntil) })}</p>`;
+    return { title: t('copyDestroyedTitle'), main };
+  }
+  if (!(await confirm(secrets, exchange, reader))) return nothingHeld;
   const destroy = arrivalForm(view, { id: reader.id, fields: { key: reader.readerKey }, confirmed: true });
   return { title: t('confirmedTitle'), main: destroy };
 }

@@ -1,4 +1,5 @@
 // What the handlers of forms share. A form reaches them only where the script doesn't run.
+import { safeFilename } from '../client/rules/filename.js';
 import { type Link, parseLink } from '../client/rules/link.js';
 import type { Exchange } from '../http/exchange.js';
 import { FIELDS_BYTES } from '../http/input/body.js';
@@ -6,6 +7,7 @@ import { readFields, type Upload } from '../http/input/fields.js';
 import { toProblem } from '../http/problems.js';
 import { Abandoned } from '../secrets/caller.js';
 import { escaped, type Page } from './layout.js';
+import type { Contents } from './views/compose.js';
 import { explain, Refusal } from './views/refusals.js';
 import type { Typed } from './views/sender.js';
 import type { Html } from './views/view.js';
@@ -48,6 +50,17 @@ export function secretIn({ typed, upload }: Posted): string {
   if (upload && typed.secret) throw new Refusal('notBoth');
   if (!upload && !typed.secret) throw new Refusal('nothingGiven');
   return upload?.filename ?? withLineFeeds(typed.secret);
+}
+
+/** For the list of what was sent. */
+export function contentsOf({ upload }: Posted): Contents {
+  if (!upload) return { hasText: true, files: [] };
+  const { filename: name, bytes } = upload;
+  const newName = safeFilename(name);
+  return {
+    hasText: false,
+    files: [{ name, size: bytes.length, renames: newName === name ? [] : [{ name, newName }] }],
+  };
 }
 
 /** What was typed, to be streamed back into its box. */

@@ -4,9 +4,9 @@ import { readerKey } from '../http/credentials.js';
 import { worthReading } from '../http/giver.js';
 import { parseContent } from '../http/input/content.js';
 import { fill, openRequest } from '../secrets/requests.js';
-import { linkInPath, readForm, refill, refused, secretIn } from './forms.js';
+import { contentsOf, linkInPath, readForm, refill, refused, secretIn } from './forms.js';
 import type { Page } from './layout.js';
-import { type GiveForm, giveScreen, openScreen } from './views/giver.js';
+import { arrivedScreen, type GiveForm, giveScreen, openScreen } from './views/giver.js';
 import { alert, notice } from './views/parts.js';
 import { parsePasted } from './views/pasted.js';
 import type { Html, View } from './views/view.js';
@@ -54,7 +54,7 @@ export async function submitGive(visit: Visit): Promise<Page> {
     if (!sending) return again();
     const content = parseContent({ secret: secretIn(posted) }, upload, false, policy);
     const outcome = await fill(secrets, exchange, asking, content, readerKey(key));
-    return outcome === 'filled' ? notice(view, 'arrivedTitle', 'arrivedLead') : end(outcome);
+    return outcome === 'filled' ? arrivedScreen(view, contentsOf(posted)) : end(outcome);
   } catch (error) {
     return refused(visit, error, (note) => (sending ? again(note) : openScreen(view, id, {}, note)));
   }

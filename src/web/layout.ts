@@ -5,6 +5,7 @@ import { answer, answerInPieces } from '../http/answer.js';
 import { textPieces } from '../http/pieces.js';
 import { accepts } from './assets.js';
 import { LIBRARIES, type PageScript, type Site } from './site.js';
+import { accountForm } from './views/account.js';
 import { SLOT } from './views/parts.js';
 import type { Html, Screen } from './views/view.js';
 import type { Visit } from './visit.js';
@@ -85,6 +86,11 @@ function scriptTags({ site, view }: Visit, script: PageScript): Html {
 <script ${UNTOUCHED} data-src="${view.base + library.path}" data-integrity="${library.integrity}">${raw(site.early.text)}</script>`;
 }
 
+/** The pages that a sign-in can come back to, as the `to` of /sign-in names them. */
+function returnPath({ exchange }: Visit): string {
+  return /^\/(s\/[0-9a-f-]{36}|request$)/.exec(exchange.request.path)?.[1] ?? '';
+}
+
 function footer({ exchange, site, language, view }: Visit): Html {
   const choices = [...site.languages].map(
     ([code, other]) => html`<li><a href="?lang=${code}" lang="${code}">${other.language.name}</a></li>`,
@@ -129,7 +135,7 @@ ${script && scriptTags(visit, script)}
 <link rel="stylesheet" href="${base + site.style.path}" integrity="${site.style.integrity}">
 </head>
 <body>
-<header><a href="${view.href('/')}">${site.logo ? html`<img src="${base + site.logo.path}" alt="">` : LOCK}<bdi>${site.name}</bdi></a>${page.before}</header>
+<header><a href="${view.href('/')}">${site.logo ? html`<img src="${base + site.logo.path}" alt="">` : LOCK}<bdi>${site.name}</bdi></a>${page.before}${accountForm(view, returnPath(visit))}</header>
 <main>
 <h1 tabindex="-1">${title}</h1>
 ${main}

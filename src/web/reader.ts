@@ -1,10 +1,12 @@
 // The reader's link, and its forms where the script doesn't run.
 import { randomUUID } from 'node:crypto';
 import { html } from 'hono/html';
+import { spellDuration } from '../client/rules/duration.js';
 import { readerKey } from '../http/credentials.js';
 import { answerDownload } from '../http/download.js';
 import { validate } from '../http/input/fields.js';
 import { revealFields } from '../http/input/schemas.js';
+import { linkTo } from '../http/links.js';
 import { masked, requestPin, waysFor } from '../http/named-reader.js';
 import { base64Pieces } from '../http/pieces.js';
 import { Problem } from '../http/problems.js';
@@ -15,10 +17,10 @@ import { keepCode, takeKeptCode } from './kept-code.js';
 import { escaped, type Page } from './layout.js';
 import { namedReaderScreen, pinRefusal } from './views/named-reader.js';
 import { alert, notice, SLOT } from './views/parts.js';
-import { parsePasted } from './views/pasted.js';
+import { parsePasted, withResume } from './views/pasted.js';
 import { deadScreen, largeScreen, passphraseScreen, type RevealForm, revealScreen } from './views/reader.js';
 import { explain } from './views/refusals.js';
-import { arrivalForm, fileList, MOST_SHOWN_BYTES, revealedFrame, textBox } from './views/revealed.js';
+import { arrivalForm, fileList, MOST_SHOWN_BYTES, revealedFrame, textBox, viewsLeftNote } from './views/revealed.js';
 import type { Html, Screen, View } from './views/view.js';
 import type { Visit } from './visit.js';
 
@@ -56,18 +58,27 @@ export function showReveal({ exchange, view }: Visit): Page {
   return { ...screen, script: 'read', holdsNoSecret: !code && !view.visitor };
 }
 
+/** Without the script a form doesn't know when its read began, so this gives the form's own time, which is earlier. */
+function resumeLink({ exchange }: Visit, id: string, { code = '', key = '', since }: Carried): string {
+  return withResume(linkTo(exchange, 's', id, code), { key, since: Number(since) });
+}
+
 function secretPage(
-  view: View,
+  visit: Visit,
   id: string,
-  key: string,
+  carried: Carried,
   content: Delivery & { bytes: Buffer },
   viewsLeft: number,
 ): Page {
   const { bytes, filename } = content;
-  const arriving = { id, fields: { key }, viewsLeft, confirmed: false };
+  const { view } = visit;
+  const { t, retryWindow } = view;
+  const repeat = retryWindow > 0 ? t('canReload', { duration: spellDuration(retryWindow, view.language) }) : '';
+  const arriving = { id, fields: { key: carried.key ?? '' }, repeat };
   // HTML can't carry a NUL.
   if (!filename && bytes.length <= MOST_SHOWN_BYTES && !bytes.includes(0)) {
-    const main = revealedFrame(view, { ...arriving, hasFiles: false }, textBox(view, SLOT));
+    const fate = viewsLeftNote(view, viewsLeft, 'gone', new Date());
+    const main = revealedFrame(view, { ...arriving, fate }, textBox(view, SLOT));
     return { title: view.t('secretTitle'), main, payload: escaped(bytes) };
   }
   const file = {
@@ -75,28 +86,35 @@ function secretPage(
     size: bytes.length,
     href: html`data:application/octet-stream;base64,${SLOT}`,
   };
-  const main = revealedFrame(view, { ...arriving, hasFiles: true }, fileList(view, [file]));
+  const unsaved = { fate: t('checkSaved'), resumeLink: retryWindow > 0 ? resumeLink(visit, id, carried) : undefined };
+  const main = revealedFrame(view, { ...arriving, ...unsaved }, fileList(view, [file]));
   return { title: view.t(filename ? 'fileTitle' : 'asFileTitle'), main, payload: base64Pieces(bytes) };
 }
 
 /** The browser stays on this page while it saves the attachment, so the buttons for afterwards are on it too. */
-function largePage(view: View, id: string, carried: Carried, size: number): Page {
+function largePage(visit: Visit, id: string, carried: Carried, size: number): Page {
+  const { view } = visit;
   const { title, main } = largeScreen(view, formOf(id, carried), size);
-  const afterwards = arrivalForm(view, { id, fields: { key: carried.key ?? '' }, confirmed: false });
+  const afterwards = arrivalForm(view, {
+    id,
+    fields: { key: carried.key ?? '' },
+    resumeLink: resumeLink(visit, id, carried),
+  });
   return { title, main: html`${main}<p>${view.t('checkSaved')}</p>${afterwards}` };
 }
 
-function namedReaderPage(view: View, id: string, carried: Carried, note?: Html | string): Screen {
+function namedReaderPage(view: View, id: string, carried: Carried, note?: Html | string, resentAt?: number): Screen {
   const form = formOf(id, { ...carried, ...newKeyAndToken(view), pin: undefined }, note);
-  return namedReaderScreen(view, { ...form, ways: carried.ways?.split(' ') ?? [], sentTo: carried.sent_to });
+  return namedReaderScreen(view, { ...form, ways: carried.ways?.split(' ') ?? [], sentTo: carried.sent_to, resentAt });
 }
 
 function pageFor(
-  { exchange, view }: Visit,
+  visit: Visit,
   id: string,
   carried: Carried,
   outcome: ReadOutcome,
 ): Page | Promise<Response> | Response {
+  const { exchange, view } = visit;
   const again = (status: number, note: string, changes?: Carried): Page => ({
     ...revealScreen(view, formOf(id, { ...carried, ...changes }, note)),
     status,
@@ -110,11 +128,11 @@ function pageFor(
     case 'revealed': {
       const { content, viewsLeft } = outcome;
       return 'bytes' in content
-        ? secretPage(view, id, carried.key ?? '', content, viewsLeft)
+        ? secretPage(visit, id, carried, content, viewsLeft)
         : answerDownload(exchange, content);
     }
     case 'download_required':
-      return largePage(view, id, carried, outcome.size);
+      return largePage(visit, id, carried, outcome.size);
     case 'not_found':
     case 'past_the_end':
       return deadPage(view);
@@ -147,7 +165,10 @@ async function mailPin({ exchange, view }: Visit, id: string, carried: Carried):
   const unlessMailedSince = new Date(Number(carried.since));
   try {
     const outcome = await requestPin(exchange, { id, code: carried.code ?? '', unlessMailedSince });
-    if (outcome.kind === 'sent') return namedReaderPage(view, id, { ...carried, sent_to: masked(outcome.address) });
+    if (outcome.kind === 'sent') {
+      const resentAt = carried.sent_to ? Date.now() : undefined;
+      return namedReaderPage(view, id, { ...carried, sent_to: masked(outcome.address) }, undefined, resentAt);
+    }
     if (outcome.kind === 'no_reader') return revealScreen(view, formOf(id, carried));
     return outcome.kind === 'not_found' ? deadPage(view) : needsScript(view);
   } catch (error) {

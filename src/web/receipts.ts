@@ -7,21 +7,23 @@ import { linkInPath, readForm } from './forms.js';
 import type { Page } from './layout.js';
 import { notice } from './views/parts.js';
 import { parsePasted } from './views/pasted.js';
-import { manageScreen, receiptScreen, type Shown } from './views/receipt.js';
+import { type Links, manageScreen, receiptScreen } from './views/receipt.js';
+import type { Shown } from './views/status.js';
 import type { View } from './views/view.js';
 import type { Visit } from './visit.js';
 
 const noReceipt = (view: View): Page => ({ ...notice(view, 'receiptTitle', 'noReceipt'), status: 404 });
 
-/** The form carries the codes from one look to the next, since nothing else knows them. */
+/** The form carries the codes from one page to the next, since nothing else knows them. */
 export function receiptPage(
   { exchange, view }: Visit,
   shown: Shown,
   held: { token: string; code: string; fill_code?: string },
+  { stopped = false, ...sent }: Pick<Links, 'contents' | 'passphrase'> & { stopped?: boolean } = {},
 ): Page {
   const link = (page: 's' | 'r' | 'm', code = ''): string => code && linkTo(exchange, page, shown.id, code);
-  const links = { url: link('s', held.code), fill_url: link('r', held.fill_code) };
-  return receiptScreen(view, shown, links, link('m', held.token), held);
+  const links = { ...sent, url: link('s', held.code), fill_url: link('r', held.fill_code) };
+  return receiptScreen(view, shown, links, link('m', held.token), { fields: held, stopped });
 }
 
 export function showManage({ exchange, view }: Visit): Page {
@@ -35,10 +37,12 @@ export async function submitReceipt(visit: Visit): Promise<Page> {
   const { typed } = await readForm(exchange, ['token', 'code', 'fill_code', 'revoke']);
   const id = exchange.secretId.toLowerCase();
   const who = { id, manageToken: parsePasted('m', id, typed.token).code };
-  if (typed.revoke) await revoke(db, exchange, who);
+  const revoked = typed.revoke ? await revoke(db, exchange, who) : undefined;
   const receipt = await status(db, exchange, who);
   if (!receipt) return noReceipt(view);
   const code = cleanCode(typed.code ?? '') ?? '';
   const fill_code = cleanCode(typed.fill_code ?? '') ?? '';
-  return receiptPage(visit, receipt, { token: who.manageToken, code, fill_code });
+  // A secret that this has just revoked says so in its state.
+  const stopped = Boolean(revoked?.stopped) && receipt.revoked_by !== 'sender';
+  return receiptPage(visit, receipt, { token: who.manageToken, code, fill_code }, { stopped });
 }

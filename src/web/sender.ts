@@ -3,12 +3,14 @@ import { html } from 'hono/html';
 import { validate } from '../http/input/fields.js';
 import { createFields, requestFields } from '../http/input/schemas.js';
 import { mayNotify, parseNewSecret, parseTerms } from '../http/input/terms.js';
-import { type Created, create, type Terms } from '../secrets/create.js';
+import { Problem } from '../http/problems.js';
+import { type Credentials, create } from '../secrets/create.js';
+import { status } from '../secrets/receipts.js';
 import { createRequest } from '../secrets/requests.js';
-import { filledIn, type Posted, readForm, refill, refused, secretIn, withLineFeeds } from './forms.js';
+import { credentialsFor, newFormKey } from './form-key.js';
+import { contentsOf, filledIn, type Posted, readForm, refill, refused, secretIn, withLineFeeds } from './forms.js';
 import type { Page } from './layout.js';
 import { receiptPage } from './receipts.js';
-import { FORM } from './views/parts.js';
 import { askScreen, queryWith, shareScreen, type Typed } from './views/sender.js';
 import type { Html, View } from './views/view.js';
 import type { Visit } from './visit.js';
@@ -31,13 +33,6 @@ function signInPage(view: View, kind: Kind): Page {
   return { title: t('signInTitle'), main: html`<p>${t('signInLead')}</p><div class="actions">${button}</div>` };
 }
 
-function signOutForm(view: View, { address, formToken }: { address: string; formToken: string }): Html {
-  const action = `${view.base}/sign-out${queryWith(view, `form=${formToken}`)}`;
-  const who = view.rich('signedInAs', { address: html`<bdi>${address}</bdi>` });
-  return html`<form class="account" action="${action}" ${FORM}>
-<small>${who}</small><button class="quiet">${view.t('signOut')}</button></form>`;
-}
-
 export function formPage({ exchange, view }: Visit, kind: Kind, typed: Typed = {}, refusal?: Html): Page {
   const { policy, creators } = exchange.services;
   const session = creators.session?.(exchange);
@@ -52,6 +47,7 @@ export function formPage({ exchange, view }: Visit, kind: Kind, typed: Typed = {
     defaultLifetime: defaultExpiresIn,
     ownAddress: session && mayNotify(session.address, policy) ? session.address : undefined,
     formToken: session?.formToken,
+    formKey: newFormKey(),
     requirePassphrase: policy.requirePassphrase,
     readers: policy.signIn ? 'anyone' : policy.readerDomains,
     endToEnd,
@@ -64,34 +60,18 @@ export function formPage({ exchange, view }: Visit, kind: Kind, typed: Typed = {
     ...screen,
     script: kind,
     payload: refill(typed),
-    before: html`<nav>${tab}</nav>${session && signOutForm(view, session)}`,
+    before: html`<nav>${tab}</nav>`,
     after: html`<aside id="recent" aria-labelledby="recent-title" hidden></aside>`,
   };
 }
 
-function madePage(
-  visit: Visit,
-  made: Created & { fillCode?: string },
-  { maxViews, reference, readerEmail }: Terms,
-): Page {
-  const { id, code, manageToken: token, fillCode, expiresAt: expires_at } = made;
-  const status = {
-    id,
-    state: 'pending',
-    views: 0,
-    max_views: maxViews,
-    expires_at,
-    reference,
-    reader_email: readerEmail,
-    kind: fillCode ? 'request' : 'secret',
-  };
-  return receiptPage(visit, status, { token, code, ...(fillCode && { fill_code: fillCode }) });
-}
-
 const termsIn = (typed: Typed): Typed => Object.fromEntries(TERMS.map((name) => [name, typed[name]]));
 
-async function share(visit: Visit, posted: Posted, creator: string | null): Promise<Page> {
-  const { secrets, policy } = visit.exchange.services;
+/** Stores what was posted, under the credentials that it is given. */
+type Store = (visit: Visit, posted: Posted, creator: string | null, credentials: Credentials) => Promise<unknown>;
+
+const share: Store = ({ exchange }, posted, creator, credentials) => {
+  const { secrets, policy } = exchange.services;
   const { typed, upload } = posted;
   const fields = validate(
     createFields,
@@ -102,18 +82,36 @@ async function share(visit: Visit, posted: Posted, creator: string | null): Prom
       reader_email: typed.reader_email,
     }),
   );
-  const secret = parseNewSecret(fields, upload, creator, policy);
-  return madePage(visit, await create(secrets, visit.exchange, secret), secret.terms);
-}
+  return create(secrets, exchange, parseNewSecret(fields, upload, creator, policy), credentials);
+};
 
-async function ask(visit: Visit, { typed }: Posted, creator: string | null): Promise<Page> {
-  const { secrets, policy } = visit.exchange.services;
+const ask: Store = ({ exchange }, { typed }, creator, credentials) => {
+  const { secrets, policy } = exchange.services;
   const { message = null, ...fields } = validate(
     requestFields,
     filledIn({ ...termsIn(typed), message: withLineFeeds(typed.message) }),
   );
   const terms = parseTerms(fields, creator, policy);
-  return madePage(visit, await createRequest(secrets, visit.exchange, terms, { message, sealed_message: null }), terms);
+  return createRequest(secrets, exchange, terms, { message, sealed_message: null }, credentials);
+};
+
+/** A form that is posted again gets the link page of its first post, with the secret's present state. */
+async function storeOnce(visit: Visit, kind: Kind, posted: Posted, creator: string | null): Promise<Page> {
+  const { exchange } = visit;
+  const credentials = credentialsFor(posted, creator);
+  const { code, fillCode, manageToken: token } = credentials;
+  let failure: unknown = new Problem('unavailable', "The secret's receipt can't be read yet. Reload the page.");
+  try {
+    await (kind === 'share' ? share : ask)(visit, posted, creator, credentials);
+  } catch (error) {
+    // If the first post was stored, this one fails on its id, or earlier, as on a store that is full by now.
+    failure = error;
+  }
+  const receipt = await status(exchange.services.secrets.db, exchange, credentials);
+  if (!receipt) throw failure;
+  if (kind === 'ask') return receiptPage(visit, receipt, { token, code, fill_code: fillCode });
+  const sent = { contents: contentsOf(posted), passphrase: Boolean(posted.typed.passphrase) };
+  return receiptPage(visit, receipt, { token, code }, sent);
 }
 
 export async function submitForm(visit: Visit, kind: Kind): Promise<Page> {
@@ -124,12 +122,12 @@ export async function submitForm(visit: Visit, kind: Kind): Promise<Page> {
   const posted = await readForm(exchange, [
     ...TERMS,
     'api_key',
+    'form_key',
     ...(kind === 'share' ? ['secret', 'file', 'passphrase', 'reader_email'] : ['message']),
   ]);
   try {
     const creator = creators.session ? signedIn : creators.admit(exchange, posted.typed.api_key?.trim());
-    const make = kind === 'share' ? share : ask;
-    return await make(visit, posted, creator ?? null);
+    return await storeOnce(visit, kind, posted, creator ?? null);
   } catch (error) {
     return refused(visit, error, (refusal) => formPage(visit, kind, posted.typed, refusal));
   }

@@ -39,6 +39,11 @@ export async function visit(url, { beside, ...options } = {}) {
 }
 
 export const press = (page, name) => page.getByRole('button', { name, exact: true }).click();
+/** Presses an action that asks first, and then its answer. */
+export async function pressAndConfirm(page, action, answer = `${action}-yes`) {
+  await page.click(`#${action} summary`);
+  await page.click(`#${answer}`);
+}
 export const shows = (page, selector, text) => expect.poll(() => page.locator(selector).textContent()).toMatch(text);
 
 export async function submitForm(page, fields) {
@@ -75,3 +80,14 @@ export const asksBeforeLeaving = (page) =>
   page.evaluate(() => !dispatchEvent(new Event('beforeunload', { cancelable: true })));
 
 export const file = (name, content) => ({ name, mimeType: 'text/html', buffer: Buffer.from(content) });
+
+export const PHONE = { viewport: { width: 390, height: 720 }, hasTouch: true };
+
+/** Taps the lower left of an element, and then the same spot again, once `changed` shows what the first tap did. */
+export async function doubleTap(page, selector, changed) {
+  await page.locator(selector).scrollIntoViewIfNeeded();
+  const { x, y, height } = await page.locator(selector).boundingBox();
+  await page.touchscreen.tap(x + 20, y + height - 6);
+  if (changed) await page.waitForSelector(changed, { state: 'attached' });
+  await page.touchscreen.tap(x + 20, y + height - 6);
+}

@@ -14,7 +14,9 @@ const NAMES = {
   openssl: ['openssl'],
   pgbouncer: ['pgbouncer'],
   unzip: ['unzip'],
+  webkit: ['WebKitWebDriver'],
   weed: ['weed'],
+  xvfb: ['Xvfb'],
   zbarimg: ['zbarimg'],
 };
 const DEBIAN = '/usr/lib/postgresql';

@@ -117,3 +117,32 @@ test("the form of release 1.0's page never spends an end-to-end secret", async (
     0,
   ]);
 });
+
+const formKey = async () => /name="form_key" value="(.*?)"/.exec((await server.get('/')).bytes)[1];
+const linkOn = ({ bytes }) => /id="link".*?>(.*?)</.exec(bytes)?.[1];
+
+test('a form that is posted several times at once stores one secret, and any change to it another', async () => {
+  const fields = { form_key: await formKey(), secret: 'x' };
+  const repeats = (await Promise.all([1, 2, 3].map(() => submit('/', fields)))).map(linkOn);
+  expect(repeats).toEqual(Array(3).fill(expect.stringMatching(/#[2-9A-HJ-NP-Za-km-z]{24}$/)));
+  const changes = [
+    { secret: 'y' },
+    { passphrase: 'words' },
+    { form_key: await formKey() },
+    { form_key: '' },
+    { form_key: '' },
+  ];
+  const others = (await Promise.all(changes.map((change) => submit('/', { ...fields, ...change })))).map(linkOn);
+  expect(new Set([...repeats, ...others].map((link) => link.split('#')[1])).size).toBe(6);
+});
+
+test('posting a form again never revives its secret', async () => {
+  const fields = { form_key: await formKey(), secret: 'x' };
+  const [, id, code] = /\/s\/(.*)#(.*)/.exec(linkOn(await submit('/', fields)));
+  expect((await server.reveal({ id, code })).json.secret).toBe('x');
+  expect((await submit('/', fields)).bytes.toString()).toContain('used up');
+  expect((await server.reveal({ id, code })).status).toBe(404);
+
+  const old = await submit('/', { ...fields, form_key: fields.form_key.replace(/^\d+/, Date.now() - 7 * 86_400_000) });
+  expect([old.status, linkOn(old), old.bytes.toString()]).toEqual([400, undefined, expect.stringContaining('too old')]);
+});

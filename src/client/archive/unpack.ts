@@ -1,5 +1,5 @@
 // Reads a small archive of ours. A stranger may have made it, so it takes only what is plainly stored, and copies nothing.
-import { distinctNames } from '../rules/filename.js';
+import { distinctNames, distinctPaths } from '../rules/filename.js';
 import { decode } from '../rules/text.js';
 import { ARCHIVE, BASIC_VERSION, CENTRAL_HEADER, END_RECORD, LOCAL_HEADER, lengthOf, readRecord } from './layout.js';
 
@@ -10,7 +10,10 @@ const STORED = 0;
 const CRC_POLYNOMIAL = 0xedb88320;
 
 export interface Entry {
+  /** A name that is safe to save it under, and that no other entry has. */
   name: string;
+  /** Its place in the archive, made safe to show. */
+  path: string;
   bytes: Uint8Array;
 }
 
@@ -68,6 +71,7 @@ function findData(zip: Uint8Array, central: CentralHeader, name: string): number
 function entriesOf(zip: Uint8Array): Entry[] {
   const directory = findDirectory(zip);
   const distinct = distinctNames();
+  const distinctPath = distinctPaths();
   const entries: Entry[] = [];
   let at = directory.start;
   let previousEnd = 0;
@@ -85,7 +89,7 @@ function entriesOf(zip: Uint8Array): Entry[] {
     const bytes = zip.subarray(start, end);
     must(crc32(bytes) === central.crc);
 
-    entries.push({ name: distinct(name), bytes });
+    entries.push({ name: distinct(name), path: distinctPath(name, false), bytes });
     previousEnd = end;
     at = nameStart + central.nameLength + central.extraLength + central.commentLength;
   }

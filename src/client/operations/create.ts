@@ -2,9 +2,9 @@ import { isError } from '../errors.js';
 import { exactText } from '../rules/text.js';
 import { newKey } from '../sealing/sealing.js';
 import { bearer, type Connection, locate, withField } from '../transport/calls.js';
-import { terminateUpload } from '../transport/upload.js';
+import { terminateUpload, type Upload } from '../transport/upload.js';
 import type { Created, NewSecret, TransferOptions } from '../types.js';
-import { post, type Staged, stage } from './stage.js';
+import { type Commit, post, type Staged, type StageOptions, stage } from './stage.js';
 
 /** A repeated create is harmless: nobody has the code of the first secret, and it expires. */
 export function store<T extends Created>(
@@ -26,11 +26,12 @@ async function rehearse(connection: Connection, fields: object, { signal }: Tran
   }
 }
 
-export async function create(
+/** Encrypts the secret, and uploads it if it is large. No secret is stored until the result is called. */
+export async function prepareCreate(
   connection: Connection,
   given: NewSecret,
-  options: TransferOptions = {},
-): Promise<Created> {
+  options: StageOptions,
+): Promise<Commit<Created>> {
   const { secret, filename, size, end_to_end, passphrase, ...terms } = given;
   const key = end_to_end ? await newKey() : undefined;
   // An empty passphrase goes as it is, for the server to refuse.
@@ -43,11 +44,26 @@ export async function create(
   };
 
   const staged = await stage(connection, { secret, filename, size }, destination, options);
-  try {
-    const made = await store(connection, 'secrets', staged, options);
+  return async (over, options = {}) => {
+    const made = await store({ ...over, apiKey: connection.apiKey }, 'secrets', staged, options);
     return key ? { ...made, url: `${made.url}.${key.text}`, key: key.text } : made;
+  };
+}
+
+export async function create(
+  connection: Connection,
+  given: NewSecret,
+  options: TransferOptions = {},
+): Promise<Created> {
+  let upload: Upload | undefined;
+  function onUpload(begun: Upload): void {
+    upload = begun;
+  }
+  try {
+    const commit = await prepareCreate(connection, given, { ...options, onUpload });
+    return await commit(connection, options);
   } catch (error) {
-    if (staged.upload) await terminateUpload(connection, staged.upload);
+    if (upload) await terminateUpload(connection, upload);
     throw error;
   }
 }

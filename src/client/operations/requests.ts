@@ -4,9 +4,9 @@ import type { Link } from '../rules/link.js';
 import { exactText } from '../rules/text.js';
 import { newKey, parseRecipient } from '../sealing/sealing.js';
 import { type Connection, call, empty, locate, newIdempotencyKey, toJson, withField } from '../transport/calls.js';
-import type { NewRequest, Requested, RequestOptions, Sendable, TransferOptions } from '../types.js';
+import type { NewRequest, Requested, RequestOptions, Sendable } from '../types.js';
 import { store } from './create.js';
-import { post, stage } from './stage.js';
+import { type Commit, post, type StageOptions, stage } from './stage.js';
 
 interface Answer {
   message: string | null;
@@ -15,15 +15,33 @@ interface Answer {
   end_to_end: boolean;
 }
 
-export type Fill = (connection: Connection, options?: TransferOptions) => Promise<void>;
-
 /** A request that waits for its answer. */
 export interface Asked {
   message: string;
   expires_at: string;
   endToEnd: boolean;
   /** Seals the content once, and uploads it if it is large. However often the result is called, it is the same fill. */
-  prepare(content: Sendable, options?: TransferOptions): Promise<Fill>;
+  prepare(content: Sendable, options?: StageOptions): Promise<Commit<void>>;
+}
+
+/** Makes the request's keys. Nothing is sent until the result is called. */
+export async function prepareRequest({ apiKey }: Connection, given: NewRequest): Promise<Commit<Requested>> {
+  const { end_to_end, message, ...terms } = given;
+  const commitOf =
+    (fields: object): Commit<Requested> =>
+    (over, options = {}) =>
+      store({ ...over, apiKey }, 'requests', { fields }, options);
+  if (end_to_end === false) return commitOf({ message, ...terms });
+
+  const text = exactText('message', message ?? '');
+  if ([...text].length > MOST_MESSAGE) throw invalid(`message must be at most ${MOST_MESSAGE} characters.`);
+  const { text: key, proof, recipient } = await newKey();
+  // Even an empty message, since opening it is how a giver knows that the link's recipient is this request's.
+  const commit = commitOf({ ...terms, sealed_message: recipient.sealMessage(text), key_proof: proof });
+  return async (over, options) => {
+    const made = await commit(over, options);
+    return { ...made, url: `${made.url}.${key}`, fill_url: `${made.fill_url}.${recipient.text}`, key };
+  };
 }
 
 export async function request(
@@ -31,16 +49,7 @@ export async function request(
   given: NewRequest = {},
   options: RequestOptions = {},
 ): Promise<Requested> {
-  const { end_to_end, message, ...terms } = given;
-  if (end_to_end === false) return store(connection, 'requests', { fields: { message, ...terms } }, options);
-
-  const text = exactText('message', message ?? '');
-  if ([...text].length > MOST_MESSAGE) throw invalid(`message must be at most ${MOST_MESSAGE} characters.`);
-  const { text: key, proof, recipient } = await newKey();
-  // Even an empty message, since opening it is how a giver knows that the link's recipient is this request's.
-  const fields = { ...terms, sealed_message: recipient.sealMessage(text), key_proof: proof };
-  const made = await store<Requested>(connection, 'requests', { fields }, options);
-  return { ...made, url: `${made.url}.${key}`, fill_url: `${made.fill_url}.${recipient.text}`, key };
+  return (await prepareRequest(connection, given))(connection, options);
 }
 
 /** Changes nothing. Throws unless an answer through this link would reach the maker. */
@@ -50,17 +59,17 @@ export async function openRequest(connection: Connection, link: Link, { signal }
   const init = { method: 'POST', body: toJson({ code }), signal };
   const answer = await call(connection, locate(url, 'requests', id, 'open'), init, withField<Answer>('expires_at'));
 
-  const mend = 'Nothing was sent. Get the whole link: it ends in a dot and 58 characters.';
+  const advice = 'Nothing was sent. Get the whole link: it ends in a dot and 58 characters.';
   if (!recipient && (answer.end_to_end || link.key)) {
     throw new ReadonceError(
       'key_required',
-      `This request is end to end, and the end of the link is missing or damaged. ${mend}`,
+      `This request is end to end, and the end of the link is missing or damaged. ${advice}`,
     );
   }
   const message =
     recipient && answer.sealed_message ? recipient.openMessage(answer.sealed_message) : (answer.message ?? '');
   if (message === undefined) {
-    throw new ReadonceError('wrong_key', `The end of the link belongs to another request. ${mend}`);
+    throw new ReadonceError('wrong_key', `The end of the link belongs to another request. ${advice}`);
   }
 
   return {

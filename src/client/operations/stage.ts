@@ -22,6 +22,14 @@ export interface Destination {
   rehearse?(fields: object): Promise<void>;
 }
 
+export interface StageOptions extends TransferOptions {
+  /** Gets the upload as soon as it exists. The caller then has to delete it after a failure, and can retry that. */
+  onUpload?(upload: Upload): void;
+}
+
+/** The request that stores what was staged. Each call sends the same request. */
+export type Commit<Result> = (connection: Connection, options?: TransferOptions) => Promise<Result>;
+
 /** The body of a create or a fill. */
 export interface Staged {
   fields: object;
@@ -52,17 +60,18 @@ async function asUpload(
   connection: Connection,
   source: Source,
   to: Destination,
-  options: TransferOptions,
+  options: StageOptions,
 ): Promise<Staged> {
   const { chunks, size, filename } = to.recipient ? await to.recipient.seal(source) : source;
   const upload = await beginUpload(connection, size, to.permit, options.signal);
+  options.onUpload?.(upload);
   const fields = { ...to.fields, upload: upload.id, upload_key: upload.key, filename };
   try {
     await to.rehearse?.(fields);
     await sendUpload(connection, upload, chunks, options);
     return { fields, upload };
   } catch (error) {
-    await terminateUpload(connection, upload);
+    if (!options.onUpload) await terminateUpload(connection, upload);
     throw error;
   }
 }
@@ -71,9 +80,9 @@ export async function stage(
   connection: Connection,
   content: Sendable,
   to: Destination,
-  options: TransferOptions,
+  options: StageOptions,
 ): Promise<Staged> {
-  // However this ends, the source is let go of, even in the middle of a read.
+  // However this ends, the source is released, even in the middle of a read.
   const reading = new AbortController();
   const stopReading = (): void => reading.abort(options.signal?.reason);
   options.signal?.throwIfAborted();

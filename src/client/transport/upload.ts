@@ -63,10 +63,13 @@ export async function beginUpload(
   }
 }
 
-/** Frees its room now. If that fails, the server does so later. */
-export async function terminateUpload(connection: Connection, { id, key }: Upload): Promise<void> {
-  const outgoing = { method: 'DELETE', signal: AbortSignal.timeout(TERMINATE_MS) };
-  await tus(connection, locate(connection.url, 'uploads', id), key, outgoing).catch(() => {});
+export async function deleteUpload(connection: Connection, { id, key }: Upload, signal?: AbortSignal): Promise<void> {
+  await tus(connection, locate(connection.url, 'uploads', id), key, { method: 'DELETE', signal });
+}
+
+/** Tries once to delete it, and never fails: the server deletes an idle upload by itself later. */
+export function terminateUpload(connection: Connection, upload: Upload): Promise<void> {
+  return deleteUpload(connection, upload, AbortSignal.timeout(TERMINATE_MS)).catch(() => {});
 }
 
 export async function sendUpload(

@@ -5,6 +5,7 @@ import { type Link, parseLink } from '../../client/rules/link.js';
 import type { Connection } from '../../client/transport/calls.js';
 import { explain, Refusal } from '../views/refusals.js';
 import { createView, type Facts, type Html, type Screen, type View } from '../views/view.js';
+import './double-tap.js';
 import type { Library, LibraryFile } from './library.js';
 
 export const find = <T extends HTMLElement>(selector: string): T | null => document.querySelector<T>(selector);
@@ -24,7 +25,7 @@ export const facts: Facts & Scripts = JSON.parse(find('#facts')?.textContent ?? 
 const locale = navigator.languages.find((tag) => tag.split('-')[0] === facts.language && /^[\w-]+$/.test(tag));
 export const view: View = createView(facts, locale ?? facts.language);
 
-/** It asks once, and a person decides whether to try again. Only a transfer that is under way goes on by itself. */
+/** Requests aren't retried, so that a person decides. Only a transfer that is under way resumes by itself. */
 export const connection: Connection = {
   url: location.origin + facts.base,
   retryForMs: 0,
@@ -54,37 +55,53 @@ export function enhance(): void {
   find('#code')?.removeAttribute('title');
 }
 
-/** Only markup from the views, which escape what they are given. */
+/** Takes only markup from the views, which escape what they are given. A screen reader repeats whatever is set again. */
 export function fill(selector: string, markup: Html): void {
   const element = find(selector);
-  if (element) element.innerHTML = String(markup);
+  const parsed = Object.assign(document.createElement('template'), { innerHTML: String(markup) });
+  if (element && element.innerHTML !== parsed.innerHTML) element.replaceChildren(parsed.content);
+}
+
+export function setText(selector: string, text: string): void {
+  const element = find(selector);
+  if (element && element.textContent !== text) element.textContent = text;
+}
+
+/** Also locks the form's fields, so that it goes on showing what is being sent. */
+export function setBusy(form: string, busy: boolean): void {
+  if (busy) find(form)?.setAttribute('aria-busy', 'true');
+  else find(form)?.removeAttribute('aria-busy');
+  find(`${form} fieldset`)?.toggleAttribute('disabled', busy);
 }
 
 export function show({ title, main }: Screen): void {
   document.title = `${title} · ${facts.siteName}`;
+  // Emptied first, so that a screen which looks the same still gets new elements, without the old listeners.
+  find('main')?.replaceChildren();
   fill('main', html`<h1 tabindex="-1">${title}</h1>${main}`);
   enhance();
   find('h1')?.focus();
   scrollTo(0, 0);
 }
 
-export function warn(error: unknown): void {
+/** Without an error, it removes the last one. */
+export function showProblem(error: unknown): void {
+  const alert = '.alert:not(#uncopied)';
   const known = error instanceof Refusal || error instanceof ReadonceError;
-  fill('.alert:not(#uncopied)', explain(view, known ? error : new Refusal('internal')));
-  find('.alert:not(#uncopied)')?.focus();
-  if (!known) reportError(error);
+  fill(alert, error ? explain(view, known ? error : new Refusal('internal')) : html``);
+  if (error) find(alert)?.focus();
+  if (error && !known) reportError(error);
 }
 
-/** Takes a form over. Whatever `work` throws is shown in the form, which stays as it was typed. */
-export function onSubmit(selector: string, work: (submitter: HTMLElement | null) => Promise<unknown>): void {
+/** For a form that only looks something up. Whatever `work` throws is shown in the form, which stays as it was typed. */
+export function onSubmit(selector: string, work: () => Promise<unknown>): void {
   on(selector, 'submit', async (event) => {
     event.preventDefault();
-    const form = event.target as HTMLFormElement;
-    if (form.getAttribute('aria-busy') === 'true') return;
-    form.setAttribute('aria-busy', 'true');
-    find('.alert')?.replaceChildren();
-    await work((event as SubmitEvent).submitter).catch(warn);
-    form.removeAttribute('aria-busy');
+    if (find(`${selector}[aria-busy]`)) return;
+    setBusy(selector, true);
+    showProblem(undefined);
+    await work().catch(showProblem);
+    setBusy(selector, false);
   });
 }
 
@@ -105,5 +122,7 @@ on('#languages', 'click', ({ target }) => {
   // What was typed or chosen stays in this tab.
   if (find<HTMLTextAreaElement>('textarea')?.value || find('#files li')) target.target = '_blank';
 });
+// A page that Back restores from the browser's cache would show an old state, perhaps that of another account.
+addEventListener('pageshow', ({ persisted }) => persisted && location.reload());
 // Opening a link again in this tab changes only the fragment.
 addEventListener('hashchange', () => location.reload());

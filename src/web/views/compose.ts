@@ -1,6 +1,6 @@
 // The box in which a sender or a giver puts text and files.
 import { html } from 'hono/html';
-import { label, PRIVATE, SLOT, WITH_SCRIPT, WITHOUT_SCRIPT } from './parts.js';
+import { fileName, label, PRIVATE, progressBar, SLOT, WITH_SCRIPT, WITHOUT_SCRIPT } from './parts.js';
 import type { Html, View } from './view.js';
 
 /** `refill` leaves a slot for what was typed. Without `named`, no form can send what is in the box. */
@@ -8,7 +8,7 @@ export function composeBox(view: View, { refill = false, named = true }): Html {
   const { t } = view;
   // HTML drops one line break after <textarea>, so one is there to be dropped.
   return html`${label(view, 'secret', 'secret')}
-<textarea id="secret" ${named && html`name="secret"`} rows="5" dir="auto" autocomplete="off" ${PRIVATE}>
+<textarea id="secret" ${named && html`name="secret"`} rows="5" dir="ltr" autocomplete="off" ${PRIVATE}>
 ${refill && SLOT}</textarea>
 <ul class="rows" id="files"></ul>
 <div class="tools">
@@ -18,23 +18,49 @@ ${refill && SLOT}</textarea>
 <button type="button" class="quiet" id="add-folder" ${WITH_SCRIPT}>${t('addFolder')}</button>
 <button type="button" class="quiet" id="generate" ${WITH_SCRIPT}>${t('generate')}</button>
 <small id="total" aria-live="polite">${t('upTo', { size: view.size(view.maxBytes) })}</small>
-</div>`;
+</div><small id="generated" role="status"></small>`;
 }
 
-interface Row {
+export interface Row {
   name: string;
   size: number;
   /** Present for a folder. */
   fileCount?: number;
+  renames?: { name: string; newName: string }[];
 }
 
-function row({ t, size }: View, chosen: Row, at: number): Html {
-  const isFolder = chosen.fileCount !== undefined;
-  const count = isFolder && ` · ${t('fileCount', { count: chosen.fileCount })}`;
-  return html`<li><span id="file-${at}" translate="no"><bdi>${chosen.name}${isFolder && '/'}</bdi> <small>${size(chosen.size)}${count}</small></span>
-<button type="button" class="quiet" data-remove="${at}" aria-describedby="file-${at}">${t('remove')}</button></li>`;
+/** What a secret is made of, without any of its content. */
+export interface Contents {
+  hasText: boolean;
+  files: Row[];
 }
 
-export function chosenFiles(view: View, rows: Row[]): Html {
-  return html`${rows.map((chosen, at) => row(view, chosen, at))}`;
+function describe({ t, rich, size }: View, file: Row): Html {
+  const isFolder = file.fileCount !== undefined;
+  const count = isFolder && ` · ${t('fileCount', { count: file.fileCount })}`;
+  const renames = file.renames?.map(
+    ({ name, newName }) =>
+      html`<small class="renamed">${rich('renamedTo', { name: fileName(name), newName: fileName(newName) })}</small>`,
+  );
+  return html`${fileName(isFolder ? `${file.name}/` : file.name)} <small>${size(file.size)}${count}</small>${renames}`;
+}
+
+export function chosenFiles(view: View, files: Row[]): Html {
+  return html`${files.map(
+    (file, at) => html`<li><span id="file-${at}">${describe(view, file)}</span>
+<button type="button" class="quiet" data-remove="${at}" aria-describedby="file-${at}">${view.t('remove')}</button></li>`,
+  )}`;
+}
+
+/** Without `passphrase`, it says nothing of one: the answer to a request can't have any. */
+export function sentList(view: View, { hasText, files }: Contents, passphrase?: boolean): Html {
+  const { t } = view;
+  return html`<section id="sent"><h2>${t('sentList')}</h2>
+<ul>${hasText && html`<li>${t('sentText')}</li>`}${files.map((file) => html`<li>${describe(view, file)}</li>`)}</ul>
+${passphrase !== undefined && html`<p>${t(passphrase ? 'withPassphrase' : 'withoutPassphrase')}</p>`}</section>`;
+}
+
+/** The fields of a form that sends, which the script locks meanwhile, and what it shows about the transfer. */
+export function sendingFields(view: View, fields: Html): Html {
+  return html`<fieldset>${fields}</fieldset>${progressBar(view, 'sending')}<p class="note" id="cancelling" role="status"></p>`;
 }

@@ -1,6 +1,6 @@
 import { html } from 'hono/html';
-import { composeBox } from './compose.js';
-import { alert, FORM, hidden, linkField, progressBar } from './parts.js';
+import { type Contents, composeBox, sendingFields, sentList } from './compose.js';
+import { alert, FORM, hidden, linkField } from './parts.js';
 import type { Html, Screen, View } from './view.js';
 
 /** It is the same for every id. What is asked comes only with the fill code. */
@@ -27,8 +27,17 @@ export function giveScreen(view: View, { id, message, expires_at, endToEnd, fiel
   const main = html`${expires_at && html`<p>${view.rich('giveLead', { time: view.time(expires_at) })}</p>`}
 ${message && html`<h2>${t('asked')}</h2><blockquote id="message" dir="auto">${message}</blockquote>`}
 <form id="give" action="${view.href(`/r/${id}`)}" ${FORM}>
-${alert(note)}${hidden(fields)}${composeBox(view, { refill, named: !endToEnd })}
-<p><small>${t(endToEnd ? 'giveSealed' : 'givePlain')}</small></p>${progressBar(view, 'sending')}
+${alert(note)}${hidden(fields)}${sendingFields(
+  view,
+  html`${composeBox(view, { refill, named: !endToEnd })}
+<p><small>${t(endToEnd ? 'giveSealed' : 'givePlain')}</small></p>`,
+)}
 <div class="actions"><button>${t('send')}</button></div></form>`;
   return { title: t('giveTitle'), main };
+}
+
+export function arrivedScreen(view: View, contents: Contents, despiteCancel = false): Screen {
+  const { t } = view;
+  const tooLate = despiteCancel && html`<p class="note">${t('cancelTooLate')}</p>`;
+  return { title: t('arrivedTitle'), main: html`${tooLate}<p>${t('arrivedLead')}</p>${sentList(view, contents)}` };
 }

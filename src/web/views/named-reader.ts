@@ -9,6 +9,8 @@ export interface NamedReaderForm extends RevealForm {
   ways: readonly string[];
   /** The masked address, once a PIN has been sent. */
   sentTo?: string | undefined;
+  /** When a PIN was sent that replaced an earlier one. */
+  resentAt?: number | undefined;
 }
 
 /** For the API's error, when a PIN was asked for. */
@@ -26,8 +28,10 @@ function signInLink({ t, signIn, query, visitor }: View, id: string, quiet: bool
 }
 
 function pinForm(view: View, form: NamedReaderForm): Html {
+  // The field gets the focus, so a screen reader then reads out that a PIN was sent.
+  const sent = form.sentTo && html`autofocus aria-describedby="${form.resentAt ? 'resent' : 'lead'}"`;
   const field = html`${label(view, 'pin', 'pin', view.t('pinHint'))}
-<input id="pin" name="pin" dir="ltr" required maxlength="32" inputmode="numeric" autocomplete="one-time-code" ${form.sentTo && 'autofocus'} ${PRIVATE}>`;
+<input id="pin" name="pin" dir="ltr" required maxlength="32" inputmode="numeric" autocomplete="one-time-code" ${sent} ${PRIVATE}>`;
   return revealForm(view, form, field, revealButtons(view));
 }
 
@@ -56,11 +60,12 @@ function waysForm(view: View, form: NamedReaderForm): Html {
 
 export function namedReaderScreen(view: View, form: NamedReaderForm): Screen {
   const { t, rich, visitor } = view;
-  const { ways, sentTo, note } = form;
+  const { ways, sentTo, resentAt, note } = form;
   const title = t('namedTitle');
   if (sentTo) {
     const lead = html`<p id="lead">${rich('pinSent', { address: html`<bdi>${sentTo}</bdi>` })}</p>`;
-    return { title, main: html`${lead}${alert(note)}${pinForm(view, form)}${waysForm(view, form)}` };
+    const resent = resentAt && html`<p class="note" id="resent">${t('newPinSent', { time: view.clock(resentAt) })}</p>`;
+    return { title, main: html`${lead}${resent}${alert(note)}${pinForm(view, form)}${waysForm(view, form)}` };
   }
 
   const account =

@@ -35,6 +35,11 @@ export function label({ t }: View, id: string, name: TextKey, hint?: string): Ht
   return html`<label for="${id}">${t(name)}${hint && html` <small>${hint}</small>`}</label>`;
 }
 
+/** Left to right in every language, so that the dot of `.env` stays in front. */
+export function fileName(name: string): Html {
+  return html`<bdi dir="ltr" translate="no">${name}</bdi>`;
+}
+
 export function copyButton({ t }: View, source: string, name: TextKey, style = ''): Html {
   return html`<button type="button" class="${style}" data-copy="${source}" aria-live="polite" ${WITH_SCRIPT}>${t(name)}</button>`;
 }
@@ -47,7 +52,7 @@ export function linkField(view: View): Html {
 }
 
 export function passphraseField({ t }: View, attributes: Html): Html {
-  return html`<div class="joined"><input id="passphrase" name="passphrase" type="password" ${attributes} ${PRIVATE}>
+  return html`<div class="joined"><input id="passphrase" name="passphrase" type="password" dir="ltr" ${attributes} ${PRIVATE}>
 <button type="button" class="quiet" data-peek="passphrase" aria-controls="passphrase" ${WITH_SCRIPT}>${t('show')}</button></div>`;
 }
 
@@ -59,4 +64,12 @@ export function progressBar({ t }: View, name: TextKey): Html {
 
 export function notice({ t }: View, title: TextKey, lead: TextKey): Screen {
   return { title: t(title), main: html`<p>${t(lead)}</p>` };
+}
+
+/**
+ * An action that can't be undone. Pressing `name` only shows the question, and the buttons that act come below that,
+ * out of reach of a double tap. It needs no script, and no new page that would lose what this one shows.
+ */
+export function askFirst(id: string, name: string, question: Html | string, buttons: Html): Html {
+  return html`<details class="ask-first" id="${id}"><summary>${name}</summary><p>${question}</p><div class="tools">${buttons}</div></details>`;
 }

@@ -1,6 +1,16 @@
 // The screens that stand between a link and its secret.
 import { html } from 'hono/html';
-import { alert, FORM, hidden, label, linkField, passphraseField, progressBar, WITH_SCRIPT } from './parts.js';
+import {
+  alert,
+  copyButton,
+  FORM,
+  hidden,
+  label,
+  linkField,
+  passphraseField,
+  progressBar,
+  WITH_SCRIPT,
+} from './parts.js';
 import type { Html, Screen, View } from './view.js';
 
 export interface RevealForm {
@@ -18,18 +28,16 @@ export function revealButtons({ t }: View): Html {
 /** Each of these screens has it, with its own inputs and buttons. Only the script of release 1.0 reads `data-window`. */
 export function revealForm(view: View, { id, fields }: RevealForm, inputs: Html, buttons: Html): Html {
   return html`<form id="reveal" action="${view.href(`/s/${id}`)}" ${FORM} data-window="${view.retryWindow}">
-${hidden(fields)}${inputs}${progressBar(view, 'receiving')}
+<div id="warnings"></div>${hidden(fields)}${inputs}${progressBar(view, 'receiving')}
 <div class="actions">${buttons}</div>
-</form>`;
+<div id="advice"></div></form>`;
 }
 
 /** It is the same for every id: no secret has been looked up. */
 export function revealScreen(view: View, form: RevealForm): Screen {
-  const { t, rich, visitor } = view;
+  const { t } = view;
   const inputs = html`${alert(form.note)}${!form.fields.code && linkField(view)}`;
-  const account =
-    visitor && html`<p><small>${rich('signedInAs', { address: html`<bdi>${visitor.address}</bdi>` })}</small></p>`;
-  const main = html`<p id="lead">${t('sentLead')}</p>${revealForm(view, form, inputs, revealButtons(view))}${account}`;
+  const main = html`<p id="lead">${t('sentLead')}</p>${revealForm(view, form, inputs, revealButtons(view))}`;
   return { title: t('sentTitle'), main };
 }
 
@@ -41,15 +49,20 @@ ${passphraseField(view, html`required autofocus autocomplete="off"`)}`;
   return { title: t('passphraseTitle'), main };
 }
 
-/** `surelyHeld` is given if the browser has to hold the file, and it is larger than that. */
-export function largeScreen(view: View, form: RevealForm, size: number, surelyHeld?: number): Screen {
+export function largeScreen(view: View, form: RevealForm, size: number): Screen {
   const { t } = view;
-  const warning =
-    surelyHeld && html`<p class="note" id="may-not-fit">${t('mayNotFit', { size: view.size(surelyHeld) })}</p>`;
   const button = html`<button id="save" name="download" value="yes">${t('download')}</button>`;
-  const main = html`<p id="lead">${t('largeLead', { size: view.size(size) })}</p>${warning}
+  const main = html`<p id="lead">${t('largeLead', { size: view.size(size) })}</p>
 ${revealForm(view, form, alert(form.note), button)}`;
   return { title: t('largeTitle'), main };
+}
+
+/** For a browser that can't save the file. */
+export function elsewhere(view: View, link: string): Html {
+  const { t } = view;
+  return html`<details id="elsewhere"><summary>${t('elsewhere')}</summary><p>${t('elsewhereHint')}</p>
+<p class="value link" id="resume-link" dir="ltr" translate="no">${link}</p>
+<div class="tools">${copyButton(view, 'resume-link', 'copyLink', 'quiet')}</div></details>`;
 }
 
 export function deadScreen({ t }: View): Screen {

@@ -1,76 +1,31 @@
 import { html } from 'hono/html';
-import type { TextKey } from '../texts/texts.js';
-import { alert, copyButton, FORM, hidden, label, PRIVATE, WITH_SCRIPT, WITHOUT_SCRIPT } from './parts.js';
+import { type Contents, sentList } from './compose.js';
+import { alert, askFirst, copyButton, FORM, hidden, label, PRIVATE, WITH_SCRIPT, WITHOUT_SCRIPT } from './parts.js';
+import { isOpen, needsLink, type Shown, stateClass, stateOf } from './status.js';
 import type { Html, Screen, View } from './view.js';
 
-type Time = Date | string;
-
-/** A status, from the database or from the API. */
-export interface Shown {
-  id: string;
-  state: string;
-  views: number;
-  max_views: number;
-  expires_at: Time;
-  last_read_at?: Time | null;
-  kind?: string;
-  filled_at?: Time | null;
-  reference?: string | null;
-  received?: number;
-  reader_email?: string | null;
-  revoked_by?: string | null;
-}
-
-/** The links that this page still knows. */
+/** What only the page that made the secret knows about it. */
 export interface Links {
   /** Opens the secret, or the answer to a request. */
   url?: string | undefined;
   fill_url?: string | undefined;
   passphrase?: boolean | undefined;
+  contents?: Contents | undefined;
 }
 
-/** The last thing that someone did with it. */
-function lastEvent({ rich, time }: View, { views, max_views: most, last_read_at, filled_at }: Shown): Html | undefined {
-  if (last_read_at) return rich(most > 1 ? 'openedSome' : 'openedOn', { views, most, time: time(last_read_at) });
-  return filled_at ? rich('answered', { time: time(filled_at) }) : undefined;
+/** Which parts of the receipt apply to this status. Each part names its condition in `data-while`. */
+export function visibleParts(status: Shown): Record<'pending' | 'unfilled' | 'filled' | 'needed' | 'open', boolean> {
+  const pending = status.state === 'pending';
+  const needed = needsLink(status);
+  const filled = Boolean(status.filled_at);
+  return { pending, unfilled: pending && !filled, filled: needed && filled, needed, open: isOpen(status) };
 }
 
-/** Opened isn't arrived: the line may have broken since. A node of an earlier release doesn't count arrivals. */
-function arrivalOf({ t }: View, { views, received }: Shown): string | undefined {
-  if (views === 0 || received === undefined) return undefined;
-  if (views > 1) return t('arrivedSome', { received, views });
-  return t(received > 0 ? 'arrived' : 'notArrived');
-}
-
-function endingOf({ state, kind, filled_at, last_read_at, revoked_by }: Shown): TextKey | undefined {
-  const unanswered = kind === 'request' && !filled_at;
-  switch (state) {
-    case 'pending':
-      if (last_read_at || filled_at) return undefined;
-      return unanswered ? 'waiting' : 'notOpened';
-    case 'read':
-      return 'usedUp';
-    case 'revoked':
-      if (revoked_by === 'reader') return 'revokedByReader';
-      return revoked_by === 'operator' ? 'revokedByOperator' : 'revoked';
-    case 'expired':
-      if (last_read_at) return 'expiredSince';
-      return unanswered ? 'expiredUnanswered' : 'expiredUnread';
-    case 'destroyed':
-      return 'destroyed';
-    default:
-      return undefined;
-  }
-}
-
-export function stateOf(view: View, status: Shown): Html {
-  const ending = endingOf(status);
-  return html`${lastEvent(view, status)} ${arrivalOf(view, status)} ${ending && view.t(ending)}`;
-}
-
-/** For the dot's colour. */
-export function stateClass({ state, filled_at }: Shown): string {
-  return `state ${state === 'pending' && filled_at ? 'filled' : state}`;
+export function receiptTitle({ t }: View, status: Shown, { url }: Links): string {
+  if (status.state !== 'pending') return t('receiptTitle');
+  if (status.filled_at) return t('filledTitle');
+  if (!url) return t('receiptTitle');
+  return t(status.kind === 'request' ? 'requestTitle' : 'readyTitle');
 }
 
 export function termsOf({ rich, time }: View, { kind, max_views: count, expires_at }: Shown): Html {
@@ -107,46 +62,51 @@ function requestLinks(view: View, status: Shown, { url, fill_url }: Links): Html
   if (!url) return undefined;
   const instructions = `${t('requestInstructions', { time: view.date(status.expires_at) })}\n\n${fill_url}`;
   const handOver = html`<section data-while="unfilled"><h2>${t('handOver')}</h2>${linkToHandOver(view, fill_url ?? '', instructions)}</section>`;
+  const forget = html`<button type="button" class="quiet danger" id="forget-yes">${t('forgetYes')}</button>`;
   return html`${!status.filled_at && handOver}
 <div class="actions" data-while="filled" ${!status.filled_at && 'hidden'}><a class="button" id="answer" href="${url}">${t('revealAnswer')}</a></div>
-<section class="keep" data-while="pending"><h2>${t('keep')}</h2><p>${t('keepHint')}</p>
+<section class="keep" data-while="needed"><h2>${t('keep')}</h2><p>${t('keepHint')}</p>
 <p class="value link" id="kept" dir="ltr" translate="no">${url}</p>
-<div class="tools">${copyButton(view, 'kept', 'copyKept', 'quiet')}
-<button type="button" class="quiet" id="forget" hidden>${t('forget')}</button></div>
-<p><small id="remembered" role="status">${t('notRemembered')}</small></p></section>`;
+<div class="tools">${copyButton(view, 'kept', 'copyKept', 'quiet')}</div>
+<p><small id="remembered" role="status">${t('notRemembered')}</small></p>
+<div ${WITH_SCRIPT}>${askFirst('forget', t('forget'), t('forgetQuestion'), forget)}</div></section>`;
 }
 
-/** `fields` are what the form sends back without the script. Only the script of release 1.0 reads `data-events`. */
+/**
+ * `fields` are what the form sends back without the script, and `stopped` says that a revoke has just ended a read.
+ * Only the script of release 1.0 reads `data-events`.
+ */
 export function receiptScreen(
   view: View,
   status: Shown,
   links: Links,
   manageLink: string,
-  fields: Record<string, string> = {},
+  { fields = {}, stopped = false }: { fields?: Record<string, string>; stopped?: boolean } = {},
 ): Screen {
   const { t } = view;
   const { id, reference, reader_email } = status;
   const pending = status.state === 'pending';
   const request = status.kind === 'request';
-  const shown = pending && (request ? requestLinks : secretLinks)(view, status, links);
-  const mayChange = pending || (status.received ?? status.views) < status.views;
-  const buttons = html`<div class="tools" id="pending">
-${mayChange && html`<button class="quiet" id="refresh" ${WITHOUT_SCRIPT}>${t('checkAgain')}</button>`}
-${pending && html`<button class="quiet danger" name="revoke" value="yes" data-while="pending">${t('revoke')}</button>`}</div>`;
+  const shown = needsLink(status) && (request ? requestLinks : secretLinks)(view, status, links);
+  const revoke = html`<button class="quiet danger" id="revoke-yes" name="revoke" value="yes">${t('revokeYes')}</button>`;
+  // Without the script nothing updates the page, so it says when it was made.
+  const whileOpen = html`<div class="tools" ${WITHOUT_SCRIPT}><button class="quiet" id="refresh">${t('checkAgain')}</button>
+<small>${view.rich('asOf', { time: view.time(new Date()) })}</small></div>
+<div data-while="open">${askFirst('revoke', t('revoke'), t('revokeQuestion'), revoke)}</div>`;
   const main = html`${pending && html`<p id="terms" data-while="pending">${termsOf(view, status)}</p>`}
 ${reader_email && html`<p id="reader">${view.rich('forReader', { address: html`<bdi>${reader_email}</bdi>` })}</p>`}
 ${reference && html`<p>${t('reference')}: <bdi id="reference">${reference}</bdi></p>`}${shown}
+${links.contents && sentList(view, links.contents, Boolean(links.passphrase))}
 <form id="receipt" action="${view.href(`/s/${id}/receipt`)}" ${FORM} data-events="${view.base}/secrets/${id}/events">
 ${alert()}${hidden(fields)}
-<p id="state" class="${stateClass(status)}" role="status" tabindex="-1">${stateOf(view, status)}</p>
-${buttons}
+<p id="state" class="${stateClass(status)}" role="status" tabindex="-1">${stateOf(view, status)} ${stopped && t('stoppedRead')}</p>
+<p id="contact" role="status"></p>${isOpen(status) && whileOpen}
 </form>
 <details><summary>${t('privateLink')}</summary><p>${t('privateLinkHint')}</p>
 <p class="value link" id="manage" dir="ltr" translate="no">${manageLink}</p>
 <div class="tools">${copyButton(view, 'manage', 'copyLink', 'quiet')}</div></details>
 <p><a href="${view.href('/')}">${t('another')}</a></p>`;
-  const readyTitle = request ? 'requestTitle' : 'readyTitle';
-  return { title: t(shown ? readyTitle : 'receiptTitle'), main };
+  return { title: receiptTitle(view, status, links), main };
 }
 
 /** A browser keeps the token in the fragment to itself, so without the script it has to be pasted. */

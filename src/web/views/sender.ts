@@ -2,8 +2,8 @@
 import { html } from 'hono/html';
 import { spellDuration } from '../../client/rules/duration.js';
 import type { TextKey } from '../texts/texts.js';
-import { composeBox } from './compose.js';
-import { alert, FORM, label, PRIVATE, passphraseField, progressBar, WITH_SCRIPT, WITHOUT_SCRIPT } from './parts.js';
+import { composeBox, sendingFields } from './compose.js';
+import { alert, FORM, hidden, label, PRIVATE, passphraseField, WITH_SCRIPT, WITHOUT_SCRIPT } from './parts.js';
 import type { Html, Screen, View } from './view.js';
 
 /** A form's text fields. */
@@ -21,6 +21,8 @@ export interface CreateForm {
   ownAddress: string | undefined;
   /** Proves that a post with the session's cookie comes from this page. */
   formToken: string | undefined;
+  /** Makes posting the form twice store one secret. See form-key.ts. */
+  formKey: string;
   typed: Typed;
   refusal?: Html | undefined;
 }
@@ -45,11 +47,12 @@ function lifetimeAndViews(view: View, form: CreateForm): Html {
 
 function moreOptions(view: View, form: CreateForm): Html {
   const { t } = view;
+  // The script makes this an email field. Without it, an invalid one in closed <details> would block the form in silence.
   const notify = html`${label(view, 'notify_email', 'notify', t('notifyHint', { domains: form.mailDomains.join(', ') }))}
-<input id="notify_email" name="notify_email" type="email" dir="ltr" autocomplete="email" list="own" value="${kept(form, 'notify_email')}">
+<input id="notify_email" name="notify_email" inputmode="email" dir="ltr" autocomplete="email" list="own" value="${kept(form, 'notify_email')}">
 <datalist id="own">${form.ownAddress && html`<option value="${form.ownAddress}"></option>`}</datalist>
 ${form.ownAddress && html`<div class="tools" ${WITH_SCRIPT}><button type="button" class="quiet" id="own-address" value="${form.ownAddress}"><bdi>${form.ownAddress}</bdi></button></div>`}`;
-  return html`<details ${Boolean(form.typed.reference || form.typed.notify_email) && 'open'}><summary>${t('more')}</summary>
+  return html`<details id="more" ${Boolean(form.typed.reference || form.typed.notify_email) && 'open'}><summary>${t('more')}</summary>
 ${label(view, 'reference', 'reference', t('referenceHint'))}
 <input id="reference" name="reference" dir="auto" value="${kept(form, 'reference')}">
 ${form.mailDomains.length > 0 && notify}
@@ -62,13 +65,14 @@ function createForm(view: View, form: CreateForm, path: string, fields: Html, bu
   const query = form.formToken ? queryWith(view, `form=${form.formToken}`) : view.query;
   const action = `${view.base}${path}${query}`;
   const apiKey = html`${label(view, 'api_key', 'apiKey')}
-<input id="api_key" name="api_key" type="password" required value="${kept(form, 'api_key')}" autocomplete="off" ${PRIVATE}>`;
-  return html`<form id="create" action="${action}" ${FORM} data-token="${form.formToken}">
-<p class="note" ${WITHOUT_SCRIPT}>${t(required ? 'scriptRequired' : 'serverSees')}</p>
-${alert(form.refusal)}${fields}${view.creators === 'keys' && apiKey}
+<input id="api_key" name="api_key" type="password" dir="ltr" required value="${kept(form, 'api_key')}" autocomplete="off" ${PRIVATE}>`;
+  const allFields = html`${fields}${view.creators === 'keys' && apiKey}
 <label class="check" ${WITH_SCRIPT}><input id="end_to_end" type="checkbox" ${form.endToEnd !== 'optional' && 'checked'} ${required && 'disabled'}>
 <span>${t('endToEnd')} <small>${t('endToEndHint')}</small></span></label>
-${moreOptions(view, form)}${progressBar(view, 'sending')}
+${moreOptions(view, form)}`;
+  return html`<form id="create" action="${action}" ${FORM} data-token="${form.formToken}">
+<p class="note" ${WITHOUT_SCRIPT}>${t(required ? 'scriptRequired' : 'serverSees')}</p>
+${alert(form.refusal)}${hidden({ form_key: form.formKey })}${sendingFields(view, allFields)}
 <div class="actions"><button id="submit" ${required && 'disabled'}>${t(button)}</button></div>
 </form>`;
 }

@@ -44,6 +44,8 @@ export interface View extends Facts {
   href(path: string): string;
   date(when: Date | string): string;
   time(when: Date | string): Html;
+  /** The time of day, to the second. */
+  clock(when: number): string;
   size(bytes: number, per?: string): string;
 }
 
@@ -80,6 +82,8 @@ export function createView(facts: Facts, locale: string, timeZone?: string): Vie
     rich: (key, values) => html`${parts(key, values)}`,
     href: (path) => facts.base + path + facts.query,
     time: (when) => html`<time datetime="${new Date(when).toISOString()}">${date(when)}</time>`,
+    clock: (when) =>
+      new Date(when).toLocaleTimeString(locale, { timeZone, timeZoneName: timeZone ? 'short' : undefined }),
     size(bytes, per = '') {
       const [unit, step] = SIZE_UNITS.find(([, least]) => bytes >= least) ?? ['B', 1];
       // Isolated, so that number and unit keep their order in text that runs right to left.

@@ -9,6 +9,7 @@ import {
   lasting,
   linkFrom,
   press,
+  pressAndConfirm,
   revealed,
   saved,
   shows,
@@ -77,7 +78,7 @@ describe.skipIf(!browser)('a read in the page', () => {
     expect(await lasting(second)).toContain(made.id);
     await press(second, 'I have it');
     await received(made).toBe(1);
-    expect(await lasting(second)).not.toContain(made.id);
+    await expect.poll(() => lasting(second)).not.toContain(made.id);
   });
 
   test.each(['127.0.0.1', 'plain.test'])('on %s, is not taken up while its tab still runs', async (host) => {
@@ -166,7 +167,7 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
   test('the reader destroys the secret, with the views that are left', async () => {
     const made = await server.create({ secret: 'x', max_views: 3 });
     const page = await revealed(made.url, { javaScriptEnabled });
-    await press(page, 'Destroy it now');
+    await pressAndConfirm(page, 'destroy');
     await shows(page, 'main', /It is destroyed on the server/);
     expect(await client.status(made)).toMatchObject({ state: 'revoked', revoked_by: 'reader', views: 1, received: 1 });
     expect(await database.copies(made)).toBe(0);

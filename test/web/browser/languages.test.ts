@@ -28,20 +28,18 @@ describe.skipIf(!browser)('in a browser', () => {
     ]).toEqual(['rtl', 'x', []]);
   });
 
-  // Arabic has the most bytes, and plain HTTP gets no Brotli.
-  test.each([
-    [false, 30_000],
-    [true, 55_000],
-  ])('a reader (end to end: %s) loads at most %i bytes', async (end_to_end, most) => {
-    const proxy = await proxyToServer(server);
-    const { url } = await client.create({ secret: 'x', end_to_end });
-    const page = await revealed(url.replace(server.address, proxy.address.replace('127.0.0.1', 'plain.test')), {
-      locale: 'ar',
-    });
-    await shows(page, '#secret', /^x$/);
-    expect(proxy.received).toBeGreaterThan(most / 2);
-    expect(proxy.received).toBeLessThan(most);
-  });
+  // Plain HTTP gets no Brotli, and an end-to-end link also loads the cryptography.
+  test.each([...[...languages.keys()].map((locale) => [locale, true, 50_000]), ['ar', false, 35_000]])(
+    'a reader in %s (end to end: %s) loads less than %i bytes',
+    async (locale, end_to_end, most) => {
+      const proxy = await proxyToServer(server);
+      const { url } = await client.create({ secret: 'x', end_to_end });
+      const link = url.replace(server.address, proxy.address.replace('127.0.0.1', 'plain.test'));
+      await shows(await revealed(link, { locale }), '#secret', /^x$/);
+      expect(proxy.received).toBeGreaterThan(most / 2);
+      expect(proxy.received).toBeLessThan(most);
+    },
+  );
 
   test('a secret is shared and read with the keyboard alone', async () => {
     const page = await visit(server.address);
@@ -93,7 +91,7 @@ describe.skipIf(!browser)('in a browser', () => {
       passphrase: 'words',
       reader_email: 'kim@example.com',
     });
-    for (const selector of ['#show-qr', 'main summary']) await page.click(selector);
+    for (const selector of ['#show-qr', '#revoke summary', 'main > details summary']) await page.click(selector);
     await check('#qr svg');
 
     await page.goto(link.slice(0, -1));
@@ -108,10 +106,12 @@ describe.skipIf(!browser)('in a browser', () => {
     await check('#passphrase');
     await page.fill('#passphrase', 'words');
     await page.click('#seen');
+    for (const selector of ['#elsewhere summary', '#destroy summary']) await page.click(selector);
     await check('#secret');
 
     await page.goto(`${server.address}/request`);
     await page.click('#languages summary');
+    await page.click('#clear summary');
     await check('#recent li');
     const asking = await linkFrom(page, { message: 'm'.repeat(500) });
     await check('#kept');

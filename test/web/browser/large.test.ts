@@ -149,7 +149,7 @@ describe.skipIf(!browser)('a large file', () => {
     const [download] = await Promise.all([page.waitForEvent('download'), page.click('#save')]);
     await download.cancel();
     line.release();
-    await page.waitForSelector('.alert code, #again');
+    await page.waitForSelector('.alert:has-text("cancelled in the browser") code, #again');
     const [, content] = await saved(page, () => page.click('#save, #again'));
     expect(content.equals(bytes)).toBe(true);
     expect(await client.status(made)).toMatchObject({ views: 1, received: 0 });

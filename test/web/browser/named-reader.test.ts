@@ -57,8 +57,8 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
 
     await press(page, 'Send a new PIN');
     await expect.poll(() => mail.mails.length).toBe(mailsBefore + 2);
-    await page.waitForSelector('#send-pin:not([aria-busy])');
-    await page.waitForLoadState();
+    await shows(page, '#resent', /A new PIN was sent at \d/);
+    await page.waitForSelector('#pin[aria-describedby=resent]:focus');
     await enterPin(page, late);
     await shows(page, '[role=alert]', /wrong or too old, and nothing was used up/);
     await enterPin(page, newestPin());
@@ -98,10 +98,10 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
     ]) {
       // The provider's own page for leaving an account needs JavaScript.
       await page.context().clearCookies({ domain: '127.0.0.1' });
-      await page.getByRole('link', { name: link }).click();
+      await page.locator('main').getByRole('link', { name: link }).click();
       await page.fill('[name=account]', account);
       await page.keyboard.press('Enter');
-      await shows(page, 'main', `Signed in as ${account}`);
+      await shows(page, '#account', `Signed in as ${account}`);
       await page.click('#seen');
       if (account !== READER) await shows(page, '#wrong-account', /signed in as eve@example.com.*another address/);
     }
@@ -114,5 +114,11 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
     expect(toProvider).not.toEqual([]);
     for (const part of made.url.split('#')[1].split('.')) expect(seen).not.toContain(part);
     expect((await page.context().cookies()).map(({ value }) => value)).not.toContain(made.code);
+
+    // This reader may not create secrets, and can sign out all the same.
+    expect(await page.getAttribute('#other-account', 'href')).toBe(`${site}/sign-in?to=s/${made.id}&account=other`);
+    await press(page, 'Sign out');
+    await page.waitForSelector('#account', { state: 'detached' });
+    expect(await page.context().cookies(site)).toEqual([]);
   });
 });

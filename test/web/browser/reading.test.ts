@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
 import { parseLink } from '../../../src/client/rules/link.ts';
-import { browser, press, revealed, saved, shows, submitForm, visit } from '../../support/browser.ts';
+import { browser, press, pressAndConfirm, revealed, saved, shows, submitForm, visit } from '../../support/browser.ts';
 import { forward, newHttpServer, proxyToServer, underPath } from '../../support/proxy.ts';
 import { newDatabase, newServer } from '../../support/setup.ts';
 
@@ -141,7 +141,7 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
     await server.read(made);
     if (!javaScriptEnabled) await press(page, 'Check again');
     await shows(page, '#state', /Opened 1 of 2/);
-    await press(page, 'Revoke');
+    await pressAndConfirm(page, 'revoke');
     await shows(page, '#state', /Revoked/);
     expect((await server.read(made)).status).toBe(404);
   });

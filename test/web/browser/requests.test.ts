@@ -1,7 +1,17 @@
 import { randomUUID } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
 import { createClient } from '../../../src/client/index.ts';
-import { browser, file, lasting, linkFrom, press, saved, shows, visit } from '../../support/browser.ts';
+import {
+  browser,
+  file,
+  lasting,
+  linkFrom,
+  press,
+  pressAndConfirm,
+  saved,
+  shows,
+  visit,
+} from '../../support/browser.ts';
 import { proxyToServer } from '../../support/proxy.ts';
 import { spellings } from '../../support/sealed.ts';
 import { newDatabase, newServer } from '../../support/setup.ts';
@@ -68,7 +78,7 @@ describe.skipIf(!browser)('requests in the pages', () => {
     await linkFrom(page, {});
     const key = (await page.textContent('#kept')).slice(-58);
     expect(await lasting(page)).toContain(key);
-    await press(page, 'Forget it');
+    await pressAndConfirm(page, 'forget');
     await shows(page, '#remembered', /doesn't remember/);
     expect(await lasting(page)).not.toContain(key);
   });

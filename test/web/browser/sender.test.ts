@@ -1,6 +1,17 @@
 import { describe, expect, test } from 'vitest';
 import { createClient } from '../../../src/client/index.ts';
-import { browser, file, linkFrom, press, revealed, saved, shows, submitForm, visit } from '../../support/browser.ts';
+import {
+  browser,
+  file,
+  linkFrom,
+  press,
+  pressAndConfirm,
+  revealed,
+  saved,
+  shows,
+  submitForm,
+  visit,
+} from '../../support/browser.ts';
 import { run } from '../../support/process.ts';
 import { newDatabase, newFolder, newServer } from '../../support/setup.ts';
 import { tool } from '../../support/tools.ts';
@@ -39,7 +50,7 @@ describe.skipIf(!browser)('the sender', () => {
       }
       await shows(other, '#reference', '<i>T-1</i>');
       expect(await other.content()).not.toContain(link.split('#')[1].slice(0, 24));
-      await press(other, 'Revoke');
+      await pressAndConfirm(other, 'revoke');
       for (const page of [other, sender]) await shows(page, '#state', /Revoked/);
     },
   );
@@ -53,7 +64,7 @@ describe.skipIf(!browser)('the sender', () => {
     for (const part of link.split('#')[1].split('.')) expect(stored).not.toContain(part);
     await client.read(link);
     await shows(page, '#recent li', /Opened on/);
-    await press(page, 'Clear');
+    await pressAndConfirm(page, 'clear', 'clear-all');
     expect([await page.isVisible('#recent'), await page.evaluate('localStorage.length')]).toEqual([false, 0]);
   });
 

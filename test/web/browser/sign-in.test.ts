@@ -64,8 +64,37 @@ describe.skipIf(!browser || !tool('openssl'))('behind a proxy that ends TLS, und
     expect(await page.inputValue('#notify_email')).toBe('ann@example.com');
     expect(await creatorOf(await linkFrom(page, { message: 'The key, please' }))).toBe('ann@example.com');
     await press(page, 'Sign out');
+    await press(page, 'Forget it all and sign out');
     await shows(page, 'h1', 'Sign in to share');
     expect(await page.context().cookies(site)).toEqual([]);
+    expect(await page.evaluate('localStorage.length + sessionStorage.length')).toBe(0);
+  });
+
+  test('what the browser keeps after a sign-out is shown only to whoever made it', async () => {
+    const page = await open('/request');
+    async function signInAs(account) {
+      await page.context().clearCookies();
+      await page.goto(`${site}/request`);
+      await signIn(page, account);
+      await page.waitForSelector('#end_to_end');
+    }
+    await signInAs('kim@example.com');
+    await linkFrom(page, { message: 'The key, please' });
+    const [receipt, kept] = [page.url(), await page.textContent('#kept')];
+    await press(page, 'Sign out');
+    await press(page, 'Keep it and sign out');
+    await shows(page, 'h1', 'Sign in to share');
+
+    await signInAs('lee@example.com');
+    expect(await page.locator('#recent li').count()).toBe(0);
+    // The browser's history holds the receipt's address, which doesn't open the answer.
+    await page.goto(receipt);
+    await shows(page, '#state', /Waiting/);
+    expect(await page.content()).not.toContain(kept.slice(-58));
+
+    await signInAs('kim@example.com');
+    await page.getByRole('link', { name: 'The key, please' }).click();
+    await shows(page, '#kept', kept);
   });
 
   test('what was typed outlasts a session, and a page of the same site can neither post nor read', async () => {

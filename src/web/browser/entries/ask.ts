@@ -1,5 +1,9 @@
-import { request } from '../../../client/operations/requests.js';
+import { prepareRequest } from '../../../client/operations/requests.js';
 import { typed } from '../page.js';
 import { takeOverForm } from '../sending/create.js';
+import '../sign-out.js';
 
-takeOverForm((over, terms, options) => request(over, { ...terms, message: typed('message') }, options));
+takeOverForm(async () => {
+  const message = typed('message');
+  return { message, prepare: (connection, terms) => prepareRequest(connection, { ...terms, message }) };
+});

@@ -4,6 +4,7 @@ import { parsePasted } from '../../views/pasted.js';
 import { addressed, askForLink, connection, enhance, find, onSubmit, submit, typed } from '../page.js';
 import { showReceipt } from '../receipts/receipt.js';
 import { entryFor, linksOf } from '../receipts/remembered.js';
+import '../sign-out.js';
 
 const { id, code = entryFor(id)?.manage_token } = addressed();
 

@@ -1,8 +1,9 @@
 import { Refusal } from '../../views/refusals.js';
-import { addressed, find, warn } from '../page.js';
+import { addressed, find, showProblem } from '../page.js';
 import { prepareReveal } from '../reading/reveal.js';
+import '../sign-out.js';
 
 const cutShort = location.hash !== '';
 const link = addressed();
 prepareReveal(link.id, link);
-if (cutShort && find('#ask:not([hidden])')) warn(new Refusal('notWhole'));
+if (cutShort && find('#ask:not([hidden])')) showProblem(new Refusal('notWhole'));

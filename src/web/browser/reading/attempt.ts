@@ -1,34 +1,36 @@
 // One press of the button. It picks the reader's key, so that a reload, a new tab or a lost answer repeats the read
 // and spends no second view.
 import { isError } from '../../../client/errors.js';
-import { confirm, discard } from '../../../client/operations/arrival.js';
+import type { Reading } from '../../../client/operations/arrival.js';
 import { type Revealed, type RevealOptions, reveal } from '../../../client/operations/read.js';
 import { bearer, newIdempotencyKey } from '../../../client/transport/calls.js';
 import { Refusal } from '../../views/refusals.js';
-import { canRepeat } from '../../views/revealed.js';
 import { connection, facts, view } from '../page.js';
+import { isInconclusive } from '../timing.js';
 import type { Memory } from './memory.js';
 import { begin, finish, takeUp, unfinishedOf } from './unfinished.js';
 
-/** For an answer that doesn't begin. Never longer than the server repeats it, or asking again would spend another view. */
+/** How long to retry for the first byte. Never longer than the retry window, after which a retry spends another view. */
 const FIRST_ANSWER_MS = Math.min(30_000, facts.retryWindow * 1000);
 
-/** Chromium slows the line down to what the page takes. Elsewhere the page pauses it, if it can go on afterwards. */
+/** Chromium applies backpressure to a download. Elsewhere the page disconnects when it falls behind, if it can resume. */
 const MOST_UNREAD_BYTES = /Chrome\//.test(navigator.userAgent) || !facts.resumeWindow ? undefined : 32 * 1024 * 1024;
 
-/** What the page can do about a secret that has come. */
-export interface Arrival {
-  /** A node of release 1.0 doesn't tell. */
+/** A read whose view is spent. */
+export interface Read {
+  reading: Reading;
+  memory: Memory;
+  at: Date;
+  /** A node of release 1.0 doesn't give it. */
   viewsLeft: number | undefined;
-  /** How long it can be fetched again until it is confirmed, in seconds. */
-  window: number;
-  confirm(): void;
-  discard(): Promise<void>;
+  /** Until when it can be repeated while it is unconfirmed. The server's own window closes no earlier. */
+  openUntil: number | undefined;
+  repeatUntilOnceConfirmed(): number;
 }
 
-/** A phone takes some 100 ms to spell its first duration, as the next screen will. It has that time while it waits. */
+/** A phone takes some 100 ms to format its first time, as the next screen will. It has that time while it waits. */
 const fetchAndPrepare: typeof fetch = (...request) => {
-  setTimeout(canRepeat, 0, view);
+  setTimeout(view.clock, 0, 0);
   return fetch(...request);
 };
 
@@ -36,58 +38,45 @@ async function chooseKey(id: string, code: string, memory: Memory): Promise<stri
   const { key, since, until } = memory.get();
   // Past the window, the same key makes a new read. That needs a second press.
   if (since && !until && Date.now() - since >= facts.resumeWindow * 1000) {
-    memory.update({ since: undefined });
+    memory.update({ since: undefined, ...(memory.get().resumed && { key: undefined, resumed: undefined }) });
     throw new Refusal('readSince');
   }
-  // A key of this tab's that has spent nothing gives way to one that may have.
+  // If this tab's key has spent nothing, it gives way to a closed tab's key that may have.
   const taken = since || until ? undefined : await takeUp(id, code);
   if (key && taken && taken.readerKey !== key) finish(key);
   const readerKey = taken?.readerKey ?? key ?? newIdempotencyKey();
   const read = { readerKey, since: since ?? taken?.since ?? Date.now() };
   memory.update({ key: readerKey, since: read.since });
-  if (!until) begin(id, code, read);
+  // A key that came in a link stays in this tab, so that no other tab takes it for one of this browser's own.
+  if (!until && !memory.get().resumed) begin(id, code, read);
   return readerKey;
 }
 
-function arrivalOf({ headers, reading }: Revealed, memory: Memory): Arrival {
+function readOf({ headers, reading }: Revealed, memory: Memory): Read {
   const told = headers.get('page-views-left');
   const viewsLeft = told ? Number(told) : undefined;
   // A node of an earlier release answers in JSON, and keeps its copy only for the retry window.
-  const window = headers.has('readonce-content') ? facts.resumeWindow : facts.retryWindow;
+  const windowMs = 1000 * (headers.has('readonce-content') ? facts.resumeWindow : facts.retryWindow);
+  // The window opened at some time since the first try, so this assumes the earliest.
+  const { since = Date.now(), until } = memory.get();
+  const closes = until ?? since + windowMs;
   return {
+    reading,
+    memory,
+    at: new Date(),
     viewsLeft,
-    window,
-    confirm() {
-      const now = Date.now();
-      const { since = now, until } = memory.get();
-      // The window opened at some time since the first try. Where a view is left to spend, assume the earliest.
-      const opened = viewsLeft === 0 ? now : since;
-      memory.expireAt(until ?? Math.min(now + facts.retryWindow * 1000, opened + window * 1000));
-      finish(reading.readerKey);
-      void confirm({ ...connection, retryForMs: FIRST_ANSWER_MS }, reading);
-    },
-    async discard() {
-      try {
-        await discard(connection, reading);
-      } catch (error) {
-        if (!isError(error, 'not_found')) throw error;
-        // With no view left and no copy, there is nothing to destroy.
-        if (viewsLeft !== 0) throw new Refusal('notDiscarded');
-      }
-      finish(reading.readerKey);
-      memory.expireAt(Date.now());
-    },
+    openUntil: closes > Date.now() ? closes : undefined,
+    repeatUntilOnceConfirmed: () => Math.min(Date.now() + facts.retryWindow * 1000, closes),
   };
 }
 
-export async function attempt(
-  id: string,
-  memory: Memory,
-  options: RevealOptions,
-): Promise<Revealed & { arrival: Arrival }> {
+export async function attempt(id: string, memory: Memory, options: RevealOptions): Promise<Revealed & { read: Read }> {
   const { code = '', linkKey, since: sinceBefore } = memory.get();
   const idempotencyKey = await chooseKey(id, code, memory);
-  const headers = { prefer: 'page', ...bearer(facts.visitor?.formToken) };
+  // A stranger may have chosen a key that came in a link, and whoever knows a read's key can repeat it without
+  // proving who they are. So such a key never goes with a sign-in, and is dropped before a PIN is asked for.
+  const { resumed } = memory.get();
+  const headers = { prefer: 'page', ...(!resumed && bearer(facts.visitor?.formToken)) };
   try {
     const over = {
       ...connection,
@@ -95,17 +84,21 @@ export async function attempt(
       retryForMs: FIRST_ANSWER_MS,
       mostUnreadBytes: MOST_UNREAD_BYTES,
     };
-    const revealed = await reveal(over, { id, code, key: linkKey }, { ...options, idempotencyKey, headers });
+    const given = { ...options, pin: resumed ? undefined : options.pin, idempotencyKey, headers };
+    const revealed = await reveal(over, { id, code, key: linkKey }, given);
     memory.update({ pinSent: undefined });
-    return { ...revealed, arrival: arrivalOf(revealed, memory) };
+    return { ...revealed, read: readOf(revealed, memory) };
   } catch (error) {
-    const mayHaveSpent =
-      error instanceof Refusal || isError(error, 'network', 'unavailable', 'unexpected_answer', 'damaged');
+    const mayHaveSpent = error instanceof Refusal || isInconclusive(error) || isError(error, 'damaged');
     if (!mayHaveSpent) memory.update({ since: sinceBefore });
+    if (resumed && isError(error, 'reader_required')) {
+      memory.update({ key: undefined, since: undefined, resumed: undefined });
+      throw new Refusal('readSince');
+    }
     if (!isError(error, 'not_found')) throw error;
     finish(idempotencyKey);
     if (unfinishedOf(id, code).length === 0) throw error;
-    memory.update({ key: undefined, since: undefined });
+    memory.update({ key: undefined, since: undefined, resumed: undefined });
     throw new Refusal('otherTab');
   }
 }

@@ -1,14 +1,18 @@
 // What a tab remembers of one link, across a reload or a sign-in. Never the secret, a passphrase or a PIN.
 import type { Fragment } from '../../../client/rules/link.js';
 import type { Way } from '../../../client/types.js';
-import { facts, find } from '../page.js';
+import { type Resume, withResume } from '../../views/pasted.js';
+import { connection, facts } from '../page.js';
 import { keep, recall } from '../storage.js';
+import { atTime } from '../timing.js';
 
 export interface Remembered {
   code?: string | undefined;
   linkKey?: string | undefined;
   /** The reader's key. */
   key?: string | undefined;
+  /** Whether that key came in a link, from another browser. */
+  resumed?: boolean | undefined;
   /** When a read was sent that may have spent a view. */
   since?: number | undefined;
   /** When the retry window closes, once the secret has arrived. */
@@ -22,12 +26,14 @@ export interface Memory {
   update(changes: Remembered): void;
   clear(): void;
   /** Takes a link's fragment. Returns whether it will survive a reload. */
-  adopt(fragment: Partial<Fragment>): boolean;
+  adopt(fragment: Partial<Fragment>, resume?: Resume): boolean;
+  /** The link for another browser. Once a view may have been spent, it repeats that read. */
+  link(): string | undefined;
   /** Forgets the link at this time, after which it would spend another view. */
   expireAt(until: number): void;
 }
 
-export function memoryFor(id: string): Memory {
+export function memoryFor(id: string, onForgotten: () => void): Memory {
   const name = `${facts.base}/s/${id}`;
   let remembered = recall<Remembered>('sessionStorage', name) ?? {};
 
@@ -43,11 +49,11 @@ export function memoryFor(id: string): Memory {
       set({ until });
       return;
     }
-    setTimeout(() => {
-      forgetWhenDue();
-      // A form that offers to show the secret again could no longer do so.
-      if (!remembered.code && find('#reveal:not([aria-busy])')) location.reload();
-    }, until - Date.now());
+    atTime(until, () => {
+      if (remembered.until !== until) return;
+      set({ until });
+      onForgotten();
+    });
   }
 
   forgetWhenDue();
@@ -55,9 +61,15 @@ export function memoryFor(id: string): Memory {
     get: () => remembered,
     update: (changes) => void set({ ...remembered, ...changes }),
     clear: () => void set({}),
-    adopt({ code, key: linkKey }) {
+    adopt({ code, key: linkKey }, resume) {
       if (!code) return set(remembered);
+      if (resume && resume.key !== remembered.key) return set({ code, linkKey, ...resume, resumed: true });
       return set(code === remembered.code ? { ...remembered, linkKey } : { code, linkKey });
+    },
+    link() {
+      const { code, linkKey, key, since } = remembered;
+      const link = code && `${connection.url}/s/${id}#${code}${linkKey ? `.${linkKey}` : ''}`;
+      return link && key && since ? withResume(link, { key, since }) : link;
     },
     expireAt(until) {
       set({ ...remembered, until });

@@ -1,56 +1,76 @@
-// The reader's way from a link to its secret, through whatever the server asks for.
+// Takes the reader from a link to its secret, through whatever the server asks for.
 import { isError } from '../../../client/errors.js';
+import { sendPin } from '../../../client/operations/pin.js';
+import type { RevealOptions } from '../../../client/operations/read.js';
 import type { Fragment } from '../../../client/rules/link.js';
 import { asSecret } from '../../../client/sealing/inner.js';
 import { readyToOpen } from '../../../client/sealing/opening.js';
 import { collect } from '../../../client/streams/chunks.js';
-import type { TransferOptions } from '../../../client/types.js';
-import { notice } from '../../views/parts.js';
-import { parsePasted } from '../../views/pasted.js';
-import { deadScreen, largeScreen, passphraseScreen, revealScreen } from '../../views/reader.js';
+import { pinRefusal } from '../../views/named-reader.js';
+import { parsePasted, parseResume } from '../../views/pasted.js';
 import { Refusal } from '../../views/refusals.js';
-import type { Screen } from '../../views/view.js';
-import { askForLink, enhance, facts, find, onSubmit, show, submit, typed, view } from '../page.js';
-import { withProgress } from '../progress.js';
+import { startFlow } from '../flow.js';
+import { connection, facts, find, on, submit, typed } from '../page.js';
+import { showProgress } from '../progress.js';
 import { attempt } from './attempt.js';
-import { memoryFor } from './memory.js';
-import { askWhoReads } from './named-reader.js';
+import { IN_APP } from './browsers.js';
+import { type Memory, memoryFor } from './memory.js';
 import { showHeld, showSecret, showStreamed } from './revealed.js';
-import { holdInPieces, SURELY_HELD_BYTES } from './save-blob.js';
+import { holdInPieces } from './save-blob.js';
 import { openSaver, type Saver } from './save-stream.js';
+import { drawReading } from './screens.js';
+import { nextReading, type Reading, type ReadingEvent, type Screen } from './state.js';
 import { finish } from './unfinished.js';
 
-interface Large {
-  size: number;
-  /** Absent where the browser can't save a stream. */
-  saver: Saver | undefined;
+function firstScreen(memory: Memory): Screen {
+  const { code, until, pinSent, resumed } = memory.get();
+  if (pinSent) return { name: 'identity', ways: pinSent.ways, sentTo: pinSent.to };
+  if (until) return { name: 'link', lead: code ? 'justRevealed' : 'revealedEarlier', asksForLink: !code };
+  return { name: 'link', lead: resumed ? 'resumedLead' : 'sentLead', asksForLink: !code };
 }
 
 /** Takes over the form for this secret. It asks the server nothing, so a scanner that runs this learns nothing. */
 export function prepareReveal(id: string, given: Partial<Fragment>): void {
-  const memory = memoryFor(id);
-  const form = { id, fields: {} };
+  const memory = memoryFor(id, () => flow.dispatch({ type: 'forgotten' }));
+  // The link leaves the address bar once the tab has it. An app's "Open in browser" needs it there.
+  if (memory.adopt(given, parseResume(location.hash)) && !(IN_APP && location.pathname.includes('/s/'))) {
+    history.replaceState(null, '', `${facts.base}/s/${id}${facts.query}`);
+  }
+
   // What earlier screens were given, since each request has to bring all of it.
   let passphrase: string | undefined;
   let pin: string | undefined;
   let unseen = false;
-  let large: Large | undefined;
+  /** Set once the server has said that the file is large. `saver` is absent where the browser can't save a stream. */
+  let large: { size: number; saver: Saver | undefined } | undefined;
 
-  async function receiveSmall(options: TransferOptions): Promise<void> {
-    const { filename, chunks, arrival } = await attempt(id, memory, { ...options, passphrase, pin, inMemory: true });
-    showSecret(id, asSecret(filename, await collect(chunks)), arrival, unseen);
+  const flow = startFlow<Reading, ReadingEvent>({ screen: firstScreen(memory) }, nextReading, (reading, before) => {
+    drawReading(id, memory, reading, before);
+    // Enter must do what was chosen, and not show what was to stay unseen.
+    if (unseen && reading.screen !== before?.screen && find('#unseen')) find('#seen')?.remove();
+  });
+
+  function offerLarge(): void {
+    if (large) flow.dispatch({ type: 'large', size: large.size, streams: Boolean(large.saver) });
   }
 
-  async function receiveLarge({ saver }: Large, options: TransferOptions): Promise<void> {
-    const { arrival, ...revealed } = await attempt(id, memory, { ...options, passphrase, pin });
+  async function receiveSmall(options: RevealOptions): Promise<void> {
+    const { filename, chunks, read } = await attempt(id, memory, { ...options, inMemory: true });
+    showSecret(asSecret(filename, await collect(chunks)), read, unseen);
+  }
+
+  async function receiveLarge(saver: Saver | undefined, options: RevealOptions): Promise<void> {
+    const { read, ...revealed } = await attempt(id, memory, options);
     const file = { name: revealed.filename ?? 'secret.txt', size: revealed.size };
-    const notSaved = new Refusal('notSaved', {
-      command: `readonce get - --output file --retry-key ${revealed.reading.readerKey}`,
-    });
+    const command = `readonce get - --output file --retry-key ${revealed.reading.readerKey}`;
+    const failures = {
+      failed: new Refusal('notSaved', { command }),
+      stopped: new Refusal('downloadStopped', { command }),
+    };
     try {
-      if (!saver) return showHeld(id, file.name, await holdInPieces(revealed.chunks, notSaved), arrival);
-      await saver.save(file, revealed.chunks, notSaved, options.signal);
-      showStreamed(id, file, arrival, () => {
+      if (!saver) return showHeld(file.name, await holdInPieces(revealed.chunks, failures.failed), read);
+      await saver.save(file, revealed.chunks, failures, options.signal);
+      showStreamed(file, read, () => {
         offerLarge();
         submit('#reveal');
       });
@@ -59,74 +79,58 @@ export function prepareReveal(id: string, given: Partial<Fragment>): void {
     }
   }
 
-  function offerLarge(): void {
-    if (!large) return;
-    const { size, saver } = large;
-    const mayNotFit = !saver && size > SURELY_HELD_BYTES;
-    show(largeScreen(view, form, size, mayNotFit ? SURELY_HELD_BYTES : undefined));
-    takeOver();
-  }
-
-  function end(screen: Screen): void {
-    memory.clear();
-    show(screen);
-  }
-
-  async function refused(error: unknown): Promise<void> {
-    if (isError(error, 'not_found')) {
-      finish(memory.get().key ?? '');
-      end(deadScreen(view));
-    } else if (isError(error, 'wrong_passphrase') && error.attemptsLeft === 0) {
-      end(notice(view, 'destroyedTitle', 'destroyedLead'));
-    } else if (isError(error, 'passphrase_required', 'wrong_passphrase')) {
-      passphrase = undefined;
-      const note = error.attemptsLeft ? view.t('wrongPassphrase', { count: error.attemptsLeft }) : '';
-      show(passphraseScreen(view, { ...form, note }));
-      takeOver();
-      find('#passphrase')?.focus();
-    } else if (isError(error, 'reader_required')) {
-      askWhoReads(id, memory, error.ways ?? [], { takeOver, refused });
-    } else if (isError(error, 'download_required')) {
-      large = { size: error.size ?? 0, saver: await openSaver() };
-      offerLarge();
-    } else {
-      if (isError(error, 'wrong_pin')) {
-        pin = undefined;
-        // It may have lapsed while a later screen was open.
-        if (!find('#pin')) askWhoReads(id, memory, memory.get().pinSent?.ways ?? ['pin'], { takeOver, refused });
-      }
-      if (isError(error, 'key_required', 'wrong_key')) askForLink(true);
-      throw error;
-    }
-  }
-
-  async function pressed(submitter: HTMLElement | null): Promise<void> {
-    if (find('#ask:not([hidden])')) memory.adopt(parsePasted('s', id, typed('code')));
+  async function reveal(submitter: HTMLElement | null): Promise<void> {
+    if (find('#ask:not([hidden])')) memory.adopt(parsePasted('s', id, typed('code')), parseResume(typed('code')));
     passphrase = typed('passphrase') ?? passphrase;
     pin = typed('pin') ?? pin;
     unseen = submitter?.id === 'unseen';
-    const receive = (options: TransferOptions) => (large ? receiveLarge(large, options) : receiveSmall(options));
-    await withProgress(new Refusal('stopped'), receive).catch(refused);
+    const stopper = new AbortController();
+    const bar = showProgress(() => stopper.abort(new Refusal('stopped')));
+    const options = { signal: stopper.signal, onProgress: bar.onProgress, passphrase, pin };
+    await (large ? receiveLarge(large.saver, options) : receiveSmall(options)).finally(bar.end);
+    flow.dispatch({ type: 'revealed' });
   }
 
-  function takeOver(): void {
-    // Enter must do what was chosen, and not show what was to stay unseen.
-    if (unseen && find('#unseen')) find('#seen')?.remove();
-    onSubmit('#reveal', pressed);
-    enhance();
-    askForLink(!memory.get().code);
+  async function mailPin(): Promise<void> {
+    const { code = '', linkKey } = memory.get();
+    const { sent_to: to } = await sendPin(connection, { id, code, key: linkKey }).catch((error) => {
+      const aboutMail = isError(error, 'rate_limited', 'unavailable', 'invalid_request') && !error.fromProxy;
+      throw aboutMail ? pinRefusal(error.code) : error;
+    });
+    flow.dispatch({ type: 'pinSent', to, at: Date.now() });
+    const { screen } = flow.state();
+    if (screen.name === 'identity') memory.update({ pinSent: { to, ways: screen.ways } });
   }
 
-  // The link leaves the address bar, and so the screen, once the tab has it.
-  if (memory.adopt(given)) history.replaceState(null, '', `${facts.base}/s/${id}${facts.query}`);
-  const { code, linkKey, until, pinSent } = memory.get();
-  if (pinSent) askWhoReads(id, memory, pinSent.ways, { takeOver, refused });
-  else {
-    // The server leaves the field out if it had the code.
-    if (!find('#ask')) show(revealScreen(view, form));
-    takeOver();
+  async function refused(error: unknown): Promise<void> {
+    if (isError(error, 'download_required')) {
+      large = { size: error.size ?? 0, saver: await openSaver() };
+      return offerLarge();
+    }
+    if (isError(error, 'passphrase_required', 'wrong_passphrase')) passphrase = undefined;
+    if (isError(error, 'wrong_pin')) pin = undefined;
+    flow.dispatch({ type: 'refused', error });
+    if (['dead', 'destroyed'].includes(flow.state().screen.name)) {
+      finish(memory.get().key ?? '');
+      memory.clear();
+    } else if (memory.get().until && !memory.get().code && !find('#ask:not([hidden])')) {
+      // The retry window closed while this request was under way.
+      flow.dispatch({ type: 'forgotten' });
+    }
   }
-  if (until) find('#lead')?.replaceChildren(view.t(code ? 'justRevealed' : 'revealedEarlier'));
-  // So that the button needn't wait for it. A failure shows when that is pressed.
-  if (linkKey) readyToOpen().catch(() => {});
+
+  // On <main>, which stays while the screens change.
+  on('main', 'submit', (event) => {
+    const form = `#${(event.target as HTMLElement).id}`;
+    if (form !== '#reveal' && form !== '#send-pin') return;
+    event.preventDefault();
+    if (!flow.dispatch({ type: 'press', form })) return;
+    (form === '#reveal' ? reveal((event as SubmitEvent).submitter) : mailPin()).catch(refused);
+  });
+  // The tab keeps the link while the reader signs in, and should come back to its first screen.
+  on('body', 'click', ({ target }) => {
+    if ((target as HTMLElement).matches('#sign-in, #other-account')) memory.update({ pinSent: undefined });
+  });
+  // So that the button needn't wait for the cryptography. A failure is reported when it is pressed.
+  if (memory.get().linkKey) readyToOpen().catch(() => {});
 }

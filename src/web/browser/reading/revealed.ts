@@ -1,4 +1,4 @@
-// Shows a secret that has come. Text has arrived once it is shown, and a file only when the reader says so.
+// Shows a secret that has come.
 import { html } from 'hono/html';
 import { MESSAGE } from '../../../client/archive/layout.js';
 import { unpack } from '../../../client/archive/unpack.js';
@@ -6,9 +6,7 @@ import { decode } from '../../../client/rules/text.js';
 import type { Secret } from '../../../client/types.js';
 import type { TextKey } from '../../texts/texts.js';
 import {
-  canRepeat,
   type Download,
-  fateOf,
   fileList,
   MOST_SHOWN_BYTES,
   revealedFrame,
@@ -18,8 +16,9 @@ import {
 import type { Html } from '../../views/view.js';
 import { copy } from '../buttons.js';
 import { warnOnLeaving } from '../leaving.js';
-import { all, find, on, onSubmit, setHidden, show, view } from '../page.js';
-import type { Arrival } from './attempt.js';
+import { all, find, on, setHidden, show, view } from '../page.js';
+import { startArrival } from './arrival.js';
+import type { Read } from './attempt.js';
 import { asDownload } from './save-blob.js';
 
 function download(name: string, blob: Blob): Download {
@@ -46,36 +45,14 @@ async function copyAtOnce(button: HTMLElement): Promise<void> {
   button.focus();
 }
 
-function tellFate(words: string): void {
-  find('#fate')?.replaceChildren(words);
-  find('#fate')?.focus();
-  // The read is about to end, so it can't be fetched again.
-  for (const button of all('#have-it, #again')) button.remove();
-}
+function showFrame(title: TextKey, content: Html, hasFiles: boolean, read: Read): void {
+  const resumeLink = hasFiles ? read.memory.link() : undefined;
+  show({ title: view.t(title), main: revealedFrame(view, { id: read.reading.id, fields: {}, resumeLink }, content) });
+  startArrival(read, hasFiles);
 
-function showFrame(id: string, title: TextKey, content: Html, hasFiles: boolean, arrival: Arrival): void {
-  const { viewsLeft, window } = arrival;
-  const main = revealedFrame(view, { id, fields: {}, viewsLeft, hasFiles, window, confirmed: !hasFiles }, content);
-  show({ title: view.t(title), main });
-  if (!hasFiles) arrival.confirm();
-
-  // Leaving this page would lose the secret, and the page that Back brings back must not hold it.
+  // Leaving this page would lose the secret, and the page that Back restores must not hold it.
   setHidden('#languages, nav', true);
   addEventListener('pagehide', () => find('main')?.replaceChildren());
-  addEventListener('pageshow', ({ persisted }) => persisted && location.reload());
-
-  onSubmit('#arrival', async (submitter) => {
-    if (submitter?.id === 'destroy') {
-      await arrival.discard();
-      // What the page shows stays: it may be the last copy.
-      find('#arrival')?.remove();
-      return tellFate(view.t('discarded'));
-    }
-    arrival.confirm();
-    warnOnLeaving('unsaved', false);
-    find('#repeat')?.replaceChildren(canRepeat(view));
-    tellFate(fateOf(view, viewsLeft, 'goneSaved'));
-  });
 }
 
 /** Until each file's link has been pressed, or that of the whole archive. */
@@ -99,34 +76,30 @@ function showText(text: string, unseen: boolean): void {
 }
 
 /** One file, which the page holds. */
-export function showHeld(id: string, name: string, blob: Blob, arrival: Arrival, title: TextKey = 'fileTitle'): void {
-  showFrame(id, title, fileList(view, [download(name, blob)]), true, arrival);
+export function showHeld(name: string, blob: Blob, read: Read, title: TextKey = 'fileTitle'): void {
+  showFrame(title, fileList(view, [download(name, blob)]), true, read);
   find('a[download]')?.click();
 }
 
 /** One file, which has gone to the browser's downloads. */
-export function showStreamed(
-  id: string,
-  file: { name: string; size: number },
-  arrival: Arrival,
-  again: () => void,
-): void {
-  showFrame(id, 'fileTitle', streamedFile(view, file, arrival.window > 0), true, arrival);
+export function showStreamed(file: { name: string; size: number }, read: Read, again: () => void): void {
+  showFrame('fileTitle', streamedFile(view, file), true, read);
   on('#again', 'click', again);
 }
 
-export function showSecret(id: string, { bytes, filename }: Secret, arrival: Arrival, unseen: boolean): void {
+export function showSecret({ bytes, filename }: Secret, read: Read, unseen: boolean): void {
   const entries = unpack(filename, bytes);
   if (entries) {
     const message = showable(entries.find(({ name }) => name === MESSAGE)?.bytes);
     const files = entries.map((entry) => ({
       ...download(entry.name, asDownload([entry.bytes])),
+      path: entry.path,
       shown: entry.name === MESSAGE && message !== undefined,
     }));
     const list = fileList(view, files, download(filename ?? '', asDownload([bytes])));
-    if (message === undefined) showFrame(id, 'filesTitle', list, true, arrival);
+    if (message === undefined) showFrame('filesTitle', list, true, read);
     else {
-      showFrame(id, 'secretTitle', html`${textBox(view)}${list}`, true, arrival);
+      showFrame('secretTitle', html`${textBox(view)}${list}`, true, read);
       showText(message, unseen);
     }
     warnUntilTried();
@@ -135,9 +108,9 @@ export function showSecret(id: string, { bytes, filename }: Secret, arrival: Arr
 
   const text = filename ? undefined : showable(bytes);
   if (text === undefined) {
-    showHeld(id, filename ?? 'secret.txt', asDownload([bytes]), arrival, filename ? 'fileTitle' : 'asFileTitle');
+    showHeld(filename ?? 'secret.txt', asDownload([bytes]), read, filename ? 'fileTitle' : 'asFileTitle');
     return;
   }
-  showFrame(id, 'secretTitle', textBox(view), false, arrival);
+  showFrame('secretTitle', textBox(view), false, read);
   showText(text, unseen);
 }

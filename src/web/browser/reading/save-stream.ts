@@ -10,9 +10,15 @@ const START_MS = 10_000;
 const WAKE_MS = 5000;
 const BATCH_BYTES = 256 * 1024;
 
+/** The browser doesn't say why it stopped a download: its user may have cancelled it, or its disk may be full. */
+interface Failures {
+  failed: Error;
+  stopped: Error;
+}
+
 export interface Saver {
-  /** Resolves once the browser has taken the last byte. If it gives up before, this throws `failure`. */
-  save(file: Offer, chunks: Chunks, failure: Error, signal: AbortSignal | undefined): Promise<void>;
+  /** Resolves once the browser has taken the last byte. Throws `failed` if it never starts, and `stopped` if it stops. */
+  save(file: Offer, chunks: Chunks, failures: Failures, signal: AbortSignal | undefined): Promise<void>;
 }
 
 function hiddenFrame(src: string): HTMLIFrameElement {
@@ -38,7 +44,7 @@ async function save(
   { worker, scope }: { worker: ServiceWorker; scope: string },
   file: Offer,
   chunks: Chunks,
-  failure: Error,
+  { failed, stopped }: Failures,
   signal: AbortSignal | undefined,
 ): Promise<void> {
   const { port1: port, port2 } = new MessageChannel();
@@ -59,11 +65,11 @@ async function save(
 
   try {
     await new Promise<void>((resolve, reject) => {
-      const unstarted = setTimeout(reject, START_MS, failure);
+      const unstarted = setTimeout(reject, START_MS, failed);
       signal?.addEventListener('abort', () => reject(signal.reason));
       port.onmessage = ({ data }: MessageEvent<FromWorker>) => {
         if (data === 'ready') hiddenFrame(scope + FILE);
-        if (data === 'cancelled') reject(failure);
+        if (data === 'cancelled') reject(stopped);
         if (data !== 'more') return;
         clearTimeout(unstarted);
         handOverMore().then((ended) => ended && resolve(), reject);

@@ -1,37 +1,23 @@
 // A lock that a tab holds for as long as it lives. Plain HTTP has no Web Locks, but an open connection to an IndexedDB
 // database does the same: nobody can delete that database meanwhile, and the browser closes it when the tab goes.
+// Where there is no IndexedDB, as in Safari's Lockdown Mode, the holder answers on a BroadcastChannel instead.
 
-/** A tab that is frozen doesn't even say that it is in the way. */
-const ANSWER_MS = 3000;
+/** A frozen tab doesn't even report that it blocks a deletion. */
+const DATABASE_ANSWER_MS = 3000;
+const CHANNEL_ANSWER_MS = 1000;
 
-const held = new Map<string, IDBDatabase>();
+type Outcome = 'success' | 'blocked' | 'unavailable';
 
-function settled(request: IDBOpenDBRequest): Promise<boolean> {
-  return new Promise((resolve) => {
-    request.addEventListener('success', () => resolve(true));
-    request.addEventListener('error', () => resolve(false));
-    request.addEventListener('blocked', () => resolve(false));
-    setTimeout(resolve, ANSWER_MS, false);
-  });
-}
+const held = new Map<string, IDBDatabase | BroadcastChannel>();
 
-/** Holds it, whoever else does. Returns whether this tab was the first. */
-export async function hold(name: string): Promise<boolean> {
-  if (held.has(name)) return false;
-  try {
-    const request = indexedDB.open(name);
-    let first = false;
-    request.onupgradeneeded = () => {
-      first = true;
-    };
-    request.onsuccess = () => {
-      held.get(name)?.close();
-      held.set(name, request.result);
-    };
-    return (await settled(request)) && first;
-  } catch {
-    return false;
-  }
+function outcomeOf(start: () => IDBOpenDBRequest): Promise<Outcome> {
+  return new Promise<Outcome>((resolve) => {
+    const request = start();
+    request.addEventListener('success', () => resolve('success'));
+    request.addEventListener('error', () => resolve('unavailable'));
+    request.addEventListener('blocked', () => resolve('blocked'));
+    setTimeout(resolve, DATABASE_ANSWER_MS, 'blocked');
+  }).catch(() => 'unavailable');
 }
 
 function close(name: string): void {
@@ -39,22 +25,56 @@ function close(name: string): void {
   held.delete(name);
 }
 
-/** Returns whether no other tab holds it. */
-export async function release(name: string): Promise<boolean> {
+function keepOpen(name: string, handle: IDBDatabase | BroadcastChannel): void {
   close(name);
-  try {
-    return await settled(indexedDB.deleteDatabase(name));
-  } catch {
-    return false;
-  }
+  held.set(name, handle);
 }
 
-/** Of several tabs that try at once, one wins. */
+function answerOnChannel(name: string): void {
+  if (!window.BroadcastChannel) return;
+  const channel = new BroadcastChannel(name);
+  channel.onmessage = ({ data }) => data === 'ask' && channel.postMessage('held');
+  keepOpen(name, channel);
+}
+
+async function isFreeOnChannel(name: string): Promise<boolean> {
+  if (!window.BroadcastChannel) return true;
+  const channel = new BroadcastChannel(name);
+  channel.postMessage('ask');
+  return new Promise<boolean>((resolve) => {
+    channel.onmessage = () => resolve(false);
+    setTimeout(resolve, CHANNEL_ANSWER_MS, true);
+  }).finally(() => channel.close());
+}
+
+/** Holds it, whoever else does. Returns false if another tab is known to have held it first. */
+export async function hold(name: string): Promise<boolean> {
+  if (held.has(name)) return false;
+  let first = false;
+  const outcome = await outcomeOf(() => {
+    const request = indexedDB.open(name);
+    request.onupgradeneeded = () => {
+      first = true;
+    };
+    request.onsuccess = () => keepOpen(name, request.result);
+    return request;
+  });
+  if (outcome === 'unavailable') answerOnChannel(name);
+  return outcome === 'unavailable' || (outcome === 'success' && first);
+}
+
+export function release(name: string): Promise<Outcome> {
+  close(name);
+  return outcomeOf(() => indexedDB.deleteDatabase(name));
+}
+
+/** Of several tabs that try at once, at most one wins. */
 export async function takeIfFree(name: string): Promise<boolean> {
-  if (!(await release(name))) return false;
-  const first = await hold(name);
-  if (!first) close(name);
-  return first;
+  const outcome = await release(name);
+  const free = outcome === 'unavailable' ? await isFreeOnChannel(name) : outcome === 'success';
+  if (free && (await hold(name))) return true;
+  close(name);
+  return false;
 }
 
 // A page that the browser keeps for Back would otherwise go on holding it.

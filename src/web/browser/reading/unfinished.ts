@@ -1,7 +1,10 @@
-// The reader's key of each read that hasn't safely arrived. It is in lasting storage, so that the same link can go on
+// The reader's key of each read that hasn't safely arrived. It is in lasting storage, so that the same link can resume
 // in a new tab. It opens nothing without the link.
-import { facts } from '../page.js';
+import type { Reading } from '../../../client/operations/arrival.js';
+import { call, empty, locate } from '../../../client/transport/calls.js';
+import { connection, facts } from '../page.js';
 import { keep, namesIn, recall } from '../storage.js';
+import { untilAnswered } from '../timing.js';
 import { hold, release, takeIfFree } from './tab-lock.js';
 
 const PREFIX = `readonce-read ${facts.base} `;
@@ -15,7 +18,9 @@ export interface Unfinished {
 
 interface Stored extends Unfinished {
   id: string;
-  checksum: number;
+  checksum?: number;
+  /** The secret has arrived, and the server has yet to be told. */
+  arrived?: boolean;
 }
 
 /**
@@ -42,6 +47,27 @@ export function finish(readerKey: string): void {
   void release(PREFIX + readerKey);
 }
 
+/**
+ * Tells the server that the secret has arrived, and returns whether it still knew the read. The client's `confirm`
+ * gives up in silence. This keeps trying, and so does the next reader's page in this browser if this one is closed.
+ */
+export async function confirmArrival({ id, readerKey }: Omit<Reading, 'url'>): Promise<boolean> {
+  const name = PREFIX + readerKey;
+  const since = recall<Stored>('localStorage', name)?.since ?? Date.now();
+  // Without its checksum, no tab takes it up as a read.
+  keep('localStorage', name, { id, readerKey, since, arrived: true });
+  const url = locate(connection.url, 'secrets', id, 'received');
+  const init = { method: 'POST', headers: { 'idempotency-key': readerKey }, body: '{}' };
+  try {
+    await untilAnswered(() => call(connection, url, init, empty));
+    return true;
+  } catch {
+    return false;
+  } finally {
+    finish(readerKey);
+  }
+}
+
 export function unfinishedOf(id: string, code: string): Unfinished[] {
   return all().filter((stored) => stored.id === id && stored.checksum === checksumOf(code));
 }
@@ -54,4 +80,7 @@ export async function takeUp(id: string, code: string): Promise<Unfinished | und
   return undefined;
 }
 
-for (const { readerKey, since } of all()) if (Date.now() - since > KEPT_MS) finish(readerKey);
+for (const stored of all()) {
+  if (Date.now() - stored.since > KEPT_MS) finish(stored.readerKey);
+  else if (stored.arrived) void confirmArrival(stored);
+}

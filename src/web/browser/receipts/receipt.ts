@@ -1,17 +1,20 @@
-// The receipt, live. Its address is its private link, so a reload comes back to it.
+// The live receipt. Its address is its private link, so a reload comes back to it.
+import { html } from 'hono/html';
 import { isError } from '../../../client/errors.js';
-import { status as fetchStatus, revoke } from '../../../client/operations/receipts.js';
+import { revoke } from '../../../client/operations/receipts.js';
 import { parseLink } from '../../../client/rules/link.js';
-import { progress } from '../../../client/rules/progress.js';
-import type { Status } from '../../../client/types.js';
+import type { Managed, Status } from '../../../client/types.js';
 import { revealScreen } from '../../views/reader.js';
-import { type Links, receiptScreen, stateClass, stateOf, termsOf } from '../../views/receipt.js';
+import { type Links, receiptScreen, receiptTitle, termsOf, visibleParts } from '../../views/receipt.js';
+import { contactNote, stateClass, stateOf } from '../../views/status.js';
 import '../buttons.js';
-import { connection, fill, find, on, onSubmit, setHidden, show, submit, view } from '../page.js';
+import { connection, fill, find, on, setBusy, setHidden, setText, show, showProblem, submit, view } from '../page.js';
 import { prepareReveal } from '../reading/reveal.js';
+import { update } from './entries.js';
 import { qrCode } from './qr.js';
-import { entryFor, forget, update } from './remembered.js';
-import { watch } from './watch.js';
+import { entryFor, forgetLinks } from './remembered.js';
+import type { Receipt } from './state.js';
+import { type Watched, watch } from './watch.js';
 
 const POLL_MS = 2000;
 
@@ -22,54 +25,72 @@ function toggleQr({ target }: Event): void {
   (target as HTMLElement).setAttribute('aria-expanded', String(opening));
 }
 
-function sayIfRemembered(id: string): void {
+function drawRemembered(id: string): void {
   const remembered = Boolean(entryFor(id)?.links);
-  find('#remembered')?.replaceChildren(view.t(remembered ? 'remembered' : 'notRemembered'));
+  setText('#remembered', view.t(remembered ? 'remembered' : 'notRemembered'));
   setHidden('#forget', !remembered);
 }
 
-/** An answer that was overtaken must not undo a later one. Once a secret has ended, only confirmations still come. */
-function isNews(shown: Status, told: Status): boolean {
-  if (shown.state === 'pending') return told.state !== 'pending' || progress(told) >= progress(shown);
-  return told.state === shown.state && progress(told) > progress(shown);
+function draw(links: Links, receipt: Receipt, before?: Receipt): void {
+  // The maker of a request has gone on to read its answer.
+  if (!find('#receipt')) return;
+  const { status, contact, problem } = receipt;
+  const missing = contact === 'missing';
+  const stopped = receipt.revoke === 'stopped' && view.t('stoppedRead');
+  fill('#state', missing ? html`${view.t('noReceipt')}` : html`${stateOf(view, status)} ${stopped}`);
+  find('#state')?.setAttribute('class', stateClass(status));
+  fill('#contact', html`${contactNote(view, receipt)}`);
+  fill('#terms', termsOf(view, status));
+  for (const [part, visible] of Object.entries(visibleParts(status))) {
+    setHidden(`[data-while=${part}]`, missing || !visible);
+  }
+  const title = receiptTitle(view, status, links);
+  setText('h1', title);
+  document.title = `${title} · ${view.siteName}`;
+  drawRemembered(status.id);
+  setBusy('#receipt', receipt.revoke === 'sending');
+  if (problem !== before?.problem) showProblem(problem);
+}
+
+async function revokeNow(secret: Managed, receipt: Watched): Promise<void> {
+  if (!receipt.dispatch({ type: 'revoke' })) return;
+  try {
+    await revoke(connection, secret);
+    receipt.dispatch({ type: 'revoked', stopped: false });
+  } catch (problem) {
+    if (isError(problem, 'already_ended')) receipt.dispatch({ type: 'revoked', stopped: Boolean(problem.stopped) });
+    else receipt.dispatch({ type: 'revokeFailed', problem });
+  }
+  await receipt.refresh();
+  if (!receipt.state().problem) find('#state')?.focus();
 }
 
 export function showReceipt(manage_token: string, given: Status, links: Links): void {
-  // A node of release 1.0 doesn't tell the kind, and the maker's link must never pass for one to hand over.
-  const first = links.fill_url ? { ...given, kind: 'request' } : given;
-  const { id } = first;
+  // A node of release 1.0 doesn't give the kind, and the maker's link must never pass for one to hand over.
+  const status = links.fill_url ? { ...given, kind: 'request' } : given;
+  const { id } = status;
   const secret = { id, manage_token };
-  let shown = first;
-
-  function report(told: Status | undefined): void {
-    const status = told && { ...shown, ...told };
-    if (!status || !isNews(shown, status)) return;
-    shown = status;
-    update(status);
-    const pending = status.state === 'pending';
-    const filled = Boolean(status.filled_at);
-    fill('#state', stateOf(view, status));
-    fill('#terms', termsOf(view, status));
-    find('#state')?.setAttribute('class', stateClass(status));
-    setHidden('[data-while=pending]', !pending);
-    setHidden('[data-while=unfilled]', !pending || filled);
-    setHidden('[data-while=filled]', !pending || !filled);
-    if ((pending && !filled) || !find('#receipt')) return;
-    const heading = pending ? 'filledTitle' : 'receiptTitle';
-    find('h1')?.replaceChildren(view.t(heading));
-    document.title = `${view.t(heading)} · ${view.siteName}`;
-  }
-
-  show(receiptScreen(view, first, links, `${connection.url}/m/${id}#${manage_token}`));
+  show(receiptScreen(view, status, links, `${connection.url}/m/${id}#${manage_token}`));
   history.replaceState(null, '', `${view.href(`/m/${id}`)}#${manage_token}`);
   find('#recent')?.remove();
-  sayIfRemembered(id);
-  update(first);
-  report(first);
+
+  const receipt = watch(
+    secret,
+    { contact: 'live', status, heardAt: Date.now(), revoke: 'idle' },
+    POLL_MS,
+    (now, before) => {
+      update(now);
+      draw(links, now, before);
+    },
+  );
+  on('#receipt', 'submit', (event) => {
+    event.preventDefault();
+    if ((event as SubmitEvent).submitter?.id === 'revoke-yes') void revokeNow(secret, receipt);
+  });
   on('#show-qr', 'click', toggleQr);
-  on('#forget', 'click', () => {
-    forget(id);
-    sayIfRemembered(id);
+  on('#forget-yes', 'click', () => {
+    forgetLinks(id);
+    drawRemembered(id);
     find('[data-copy=kept]')?.focus();
   });
   on('#answer', 'click', (event) => {
@@ -78,10 +99,4 @@ export function showReceipt(manage_token: string, given: Status, links: Links): 
     prepareReveal(id, parseLink(links.url ?? '') ?? {});
     submit('#reveal');
   });
-  onSubmit('#receipt', async () => {
-    await revoke(connection, secret).catch((error) => isError(error, 'already_ended') || Promise.reject(error));
-    report(await fetchStatus(connection, secret));
-    find('#state')?.focus();
-  });
-  watch(secret, first, POLL_MS, report);
 }

@@ -1,57 +1,85 @@
 // The list "Recent", below the forms.
 import { html } from 'hono/html';
-import { stateClass, stateOf } from '../../views/receipt.js';
+import { askFirst } from '../../views/parts.js';
+import { contactNote, isOpen, stateClass, stateOf } from '../../views/status.js';
 import type { Html } from '../../views/view.js';
-import { fill, find, on, setHidden, view } from '../page.js';
-import { type Entry, entries, forget, update } from './remembered.js';
+import { fill, find, on, setHidden, setText, view } from '../page.js';
+import { mayBeOpen, revokeCancelled, update } from './entries.js';
+import { type Entry, entries, forget } from './remembered.js';
+import type { Receipt } from './state.js';
 import { watch } from './watch.js';
 
 /** Slow, so that a full list stays well within the rate limit. */
 const POLL_MS = 20_000;
 const RECEIPT_KEPT_MS = 7 * 86_400_000;
 
-function row({ manage_token, status }: Entry): Html {
-  const { id, kind, reference, created_at } = status;
-  return html`<li><a href="${view.href(`/m/${id}`)}#${manage_token}">${view.t(kind === 'request' ? 'request' : 'secret')} ·
-${reference ? html`<bdi>${reference}</bdi>` : view.time(created_at)}</a>
-<small id="state-${id}" class="${stateClass(status)}">${stateOf(view, status)}</small></li>`;
+/** A receipt lasts seven days from the secret's end, which is at the latest when it would have expired. */
+function hasNoReceipt({ status }: Entry): boolean {
+  const ended = Date.parse(status.last_read_at ?? status.expires_at);
+  return status.state !== 'pending' && ended < Date.now() - RECEIPT_KEPT_MS;
 }
 
-function clear(): void {
-  if (entries().some(({ links }) => links) && !confirm(view.t('clearRequests'))) return;
-  for (const { status } of entries()) forget(status.id);
-  render();
+/** The start of the id tells apart rows that are otherwise alike. Mails give the id too. */
+function row({ manage_token, status, asked }: Entry): Html {
+  const { id, kind, reference, created_at } = status;
+  const names = [reference, asked].map((name) => name && html` · <bdi>${name}</bdi>`);
+  return html`<li id="row-${id}"><a href="${view.href(`/m/${id}`)}#${manage_token}">${view.t(kind === 'request' ? 'request' : 'secret')}${names}</a>
+<small id="state-${id}"></small><small>${view.time(created_at)} · <bdi>${id.slice(0, 8)}</bdi></small></li>`;
+}
+
+function frame(rows: Entry[]): Html {
+  const { t } = view;
+  const question = html`${t('clearQuestion')} <strong id="clear-live"></strong>`;
+  const answers = html`<button class="quiet" id="clear-finished">${t('clearFinished')}</button>
+<button class="quiet danger" id="clear-all">${t('clearAll')}</button>`;
+  return html`<h2 id="recent-title">${t('recent')}</h2><ul>${rows.map(row)}</ul>
+<p><small>${t('recentHint')}</small></p>${askFirst('clear', t('clear'), question, answers)}`;
+}
+
+/** Entries that another tab has added since this list was drawn aren't in it, and Clear leaves them. */
+const listed = (): Entry[] => entries().filter(({ status }) => find(`#row-${status.id}`));
+
+function drawSummary(): void {
+  const rows = listed();
+  const count = rows.filter(({ status }) => mayBeOpen(status)).length;
+  setHidden('#recent', rows.length === 0);
+  setText('#clear-live', count > 0 ? view.t('clearLive', { count }) : '');
+  setHidden('#clear-finished', count === 0 || count === rows.length);
+}
+
+function drawRow(receipt: Receipt): void {
+  const { status, contact } = receipt;
+  if (contact === 'missing') find(`#row-${status.id}`)?.remove();
+  fill(`#state-${status.id}`, html`${stateOf(view, status)} ${contactNote(view, receipt)}`);
+  find(`#state-${status.id}`)?.setAttribute('class', stateClass(status));
+  drawSummary();
+}
+
+function clear(rows: Entry[]): void {
+  for (const { status } of rows) {
+    forget(status.id);
+    find(`#row-${status.id}`)?.remove();
+  }
+  find('#clear')?.removeAttribute('open');
+  drawSummary();
   find('h1')?.focus();
 }
 
-function render(): void {
-  const { t } = view;
-  const rows = entries().map(row);
-  setHidden('#recent', rows.length === 0);
-  fill(
-    '#recent',
-    html`<div><h2 id="recent-title">${t('recent')}</h2><button class="quiet" id="clear">${t('clear')}</button></div>
-<ul>${rows}</ul><p><small>${t('recentHint')}</small></p>`,
-  );
-  on('#clear', 'click', clear);
-}
-
 export function showRecent(): void {
-  // A receipt lasts seven days from its end, which is at the latest when the secret would have expired.
-  const gone = ({ status }: Entry): boolean =>
-    status.state !== 'pending' && Date.parse(status.last_read_at ?? status.expires_at) < Date.now() - RECEIPT_KEPT_MS;
-  for (const { status } of entries().filter(gone)) forget(status.id);
-  render();
-  for (const { manage_token, status: known } of entries()) {
-    const { id } = known;
-    watch({ id, manage_token }, known, POLL_MS, (status) => {
-      if (!status) {
-        forget(id);
-        return render();
-      }
-      update(status);
-      fill(`#state-${id}`, stateOf(view, status));
-      find(`#state-${id}`)?.setAttribute('class', stateClass(status));
+  for (const { status } of entries().filter(hasNoReceipt)) forget(status.id);
+  const rows = entries();
+  fill('#recent', frame(rows));
+  on('#clear-all', 'click', () => clear(listed()));
+  on('#clear-finished', 'click', () => clear(listed().filter(({ status }) => !mayBeOpen(status))));
+
+  for (const entry of rows) {
+    const { manage_token, status, heardAt = Date.parse(status.created_at) } = entry;
+    const stored: Receipt = { contact: isOpen(status) ? 'checking' : 'live', status, heardAt, revoke: 'idle' };
+    watch({ id: status.id, manage_token }, stored, POLL_MS, (receipt) => {
+      update(receipt);
+      drawRow(receipt);
     });
+    // If the server refuses, the row stays, and its receipt offers Revoke.
+    if (entry.cancelled) revokeCancelled(entry).catch(() => {});
   }
 }

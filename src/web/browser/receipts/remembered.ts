@@ -1,20 +1,33 @@
-// What this browser has sent or asked for. Lasting storage gets links only for a request, and only until it ends.
+// What this browser has sent or asked for. Lasting storage holds links only for a request, until its answer has arrived.
 import type { Status } from '../../../client/types.js';
 import type { Links } from '../../views/receipt.js';
 import { facts } from '../page.js';
 import { keep, namesIn, recall } from '../storage.js';
 
 const PREFIX = `readonce ${facts.base} `;
-const MOST_ENTRIES = 20;
 
 export interface Entry {
   manage_token: string;
   status: Status;
+  /** When the server last gave this status. */
+  heardAt?: number;
   links?: Links | undefined;
+  /** The start of a request's message. */
+  asked?: string | undefined;
+  /** The sender cancelled it after the server had stored it, and it has yet to be revoked. */
+  cancelled?: boolean;
+}
+
+type TabLinks = Links & Pick<Status, 'creator'>;
+
+/** Where people sign in, what one of them made is hidden from whoever uses the browser next. */
+function isVisible({ creator }: Pick<Status, 'creator'>): boolean {
+  return facts.creators !== 'sign-in' || !creator || creator === facts.visitor?.address;
 }
 
 export function entryFor(id: string): Entry | undefined {
-  return recall<Entry>('localStorage', PREFIX + id);
+  const entry = recall<Entry>('localStorage', PREFIX + id);
+  return entry && isVisible(entry.status) ? entry : undefined;
 }
 
 /** The newest first. */
@@ -23,32 +36,23 @@ export function entries(): Entry[] {
   return ids.flatMap((id) => entryFor(id) ?? []).sort((a, b) => b.status.created_at.localeCompare(a.status.created_at));
 }
 
-export function add(manage_token: string, status: Status, links: Links): void {
-  keep('sessionStorage', PREFIX + status.id, links);
-  keep('localStorage', PREFIX + status.id, {
-    manage_token,
-    status,
-    links: status.kind === 'request' ? links : undefined,
-  });
-  // An open request stays, since its link may be nowhere else.
-  for (const old of entries().slice(MOST_ENTRIES)) if (!old.links) forget(old.status.id);
+export function save(entry: Entry): void {
+  keep('localStorage', PREFIX + entry.status.id, entry);
+}
+
+export function keepInTab({ id, creator }: Status, links: Links): void {
+  keep('sessionStorage', PREFIX + id, { ...links, creator });
 }
 
 export function linksOf(id: string): Links {
-  return recall<Links>('sessionStorage', PREFIX + id) ?? entryFor(id)?.links ?? {};
+  const inTab = recall<TabLinks>('sessionStorage', PREFIX + id);
+  return inTab && isVisible(inTab) ? inTab : (entryFor(id)?.links ?? {});
 }
 
-export function update(status: Status): void {
-  const name = PREFIX + status.id;
-  const entry = entryFor(status.id);
-  const pending = status.state === 'pending';
-  if (!pending) keep('sessionStorage', name);
-  if (entry)
-    keep('localStorage', name, {
-      ...entry,
-      status: { ...entry.status, ...status },
-      links: pending ? entry.links : undefined,
-    });
+export function forgetLinks(id: string): void {
+  const entry = entryFor(id);
+  if (entry) save({ ...entry, links: undefined });
+  keep('sessionStorage', PREFIX + id);
 }
 
 export function forget(id: string): void {

@@ -1,56 +1,93 @@
+// Keeps a receipt's state current. Changes come over a WebSocket, because event streams would use up a browser's six
+// connections. The page also polls: where a proxy passes no WebSocket, after the final state, which ends the events,
+// and now and then beside an open socket, since a browser doesn't notice one that has died in silence.
 import { isError } from '../../../client/errors.js';
 import { status } from '../../../client/operations/receipts.js';
-import type { Managed, Status } from '../../../client/types.js';
-import { connection, facts } from '../page.js';
+import type { Managed } from '../../../client/types.js';
+import { isOpen } from '../../views/status.js';
+import { type Flow, startFlow } from '../flow.js';
+import { connection } from '../page.js';
+import { nextReceipt, type Receipt, type ReceiptEvent } from './state.js';
 
-const SLOWEST_POLL_MS = 120_000;
-/** The most that a secret's size adds to its reader's window. */
-const MOST_ALLOWANCE_MS = 86_400_000;
+/** How much longer than `pollMs` the longest pause between two polls is. */
+const EXTRA_PAUSE_MS = 13_000;
+const BACKOFF = 1.25;
 
-type Report = (status: Status | undefined) => void;
-
-/** Whether a reader may yet confirm that it arrived. Some never do: curl doesn't. */
-function awaitsArrival({ views, received = views, last_read_at }: Status): boolean {
-  const latest = Date.parse(last_read_at ?? '') + facts.resumeWindow * 1000 + MOST_ALLOWANCE_MS;
-  return received < views && Date.now() < latest;
+export interface Watched extends Flow<Receipt, ReceiptEvent> {
+  /** Asks for the status now. */
+  refresh(): Promise<void>;
 }
 
-/** Gives the status, or the one before if the server is away, or nothing if there is no receipt. */
-async function look(secret: Managed, before: Status, report: Report): Promise<Status | undefined> {
+function mayChange({ contact, status }: Receipt): boolean {
+  return contact === 'live' ? isOpen(status) : contact !== 'missing';
+}
+
+async function ask(secret: Managed): Promise<ReceiptEvent> {
   try {
-    const now = await status(connection, secret);
-    report(now);
-    return now;
+    return { type: 'status', status: await status(connection, secret), at: Date.now() };
   } catch (error) {
-    if (!isError(error, 'not_found')) return before;
-    report(undefined);
-    return undefined;
+    return { type: isError(error, 'not_found') ? 'missing' : 'unreachable' };
   }
 }
 
-/** Events end with the secret, and a confirmation comes later. So this asks, ever less often. */
-function pollForArrival(secret: Managed, known: Status, pollMs: number, report: Report): void {
-  if (!awaitsArrival(known)) return;
-  setTimeout(async () => {
-    const now = await look(secret, known, report);
-    if (now) pollForArrival(secret, now, Math.min(pollMs * 1.25, SLOWEST_POLL_MS), report);
-  }, pollMs);
-}
+export function watch(
+  secret: Managed,
+  initial: Receipt,
+  pollMs: number,
+  draw: (receipt: Receipt, before?: Receipt) => void,
+): Watched {
+  const flow = startFlow(initial, nextReceipt, draw);
+  const longestPause = pollMs + EXTRA_PAUSE_MS;
+  let socket: WebSocket | undefined;
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  let pauseAfterEnd = pollMs;
+  let polls = 0;
 
-/**
- * Reports each status after `known`, and nothing if there is no receipt. Over a WebSocket, since event streams would
- * use up a browser's six connections. Where a proxy lets none through, it polls.
- */
-export function watch(secret: Managed, known: Status, pollMs: number, report: Report): void {
-  if (known.state !== 'pending') {
-    pollForArrival(secret, known, pollMs, report);
-    return;
+  function nextPause(): number {
+    const { state, open_until } = flow.state().status;
+    if (state === 'pending') return socket ? longestPause : pollMs;
+    pauseAfterEnd = Math.min(pauseAfterEnd * BACKOFF, longestPause);
+    const untilClosed = Date.parse(open_until ?? '') - Date.now();
+    return untilClosed > 0 ? Math.min(pauseAfterEnd, untilClosed) : pauseAfterEnd;
   }
-  const url = `${connection.url.replace('http', 'ws')}/secrets/${secret.id}/events`;
-  const socket = new WebSocket(url, ['readonce.v1', `bearer.${secret.manage_token}`]);
-  socket.onmessage = ({ data }) => report(JSON.parse(data));
-  socket.onclose = async () => {
-    const now = await look(secret, known, report);
-    if (now) setTimeout(() => watch(secret, now, pollMs, report), now.state === 'pending' ? pollMs : 0);
-  };
+
+  function schedule(): void {
+    clearTimeout(timer);
+    if (mayChange(flow.state())) timer = setTimeout(check, nextPause());
+  }
+
+  async function refresh(): Promise<void> {
+    const poll = ++polls;
+    const event = await ask(secret);
+    if (poll !== polls) return;
+    flow.dispatch(event);
+    if (event.type !== 'status') {
+      socket?.close();
+      socket = undefined;
+    }
+    schedule();
+  }
+
+  function listen(): void {
+    const url = `${connection.url.replace('http', 'ws')}/secrets/${secret.id}/events`;
+    const opened = new WebSocket(url, ['readonce.v1', `bearer.${secret.manage_token}`]);
+    opened.onmessage = ({ data }) => flow.dispatch({ type: 'status', status: JSON.parse(data), at: Date.now() });
+    opened.onclose = () => {
+      if (socket !== opened) return;
+      socket = undefined;
+      void refresh();
+    };
+    socket = opened;
+    schedule();
+  }
+
+  function check(): void {
+    if (flow.state().status.state === 'pending' && !socket) listen();
+    else void refresh();
+  }
+
+  const refreshIfNeeded = (): unknown => mayChange(flow.state()) && !document.hidden && refresh();
+  for (const type of ['online', 'offline', 'visibilitychange']) addEventListener(type, refreshIfNeeded);
+  if (mayChange(initial)) check();
+  return { ...flow, refresh };
 }

@@ -1,13 +1,15 @@
 // Files and folders as a browser hands them over, from a field or a drop.
 import { blobItem, type Item } from '../../../client/archive/bundle.js';
+import { MESSAGE } from '../../../client/archive/layout.js';
+import { distinctPaths } from '../../../client/rules/filename.js';
+import type { Row } from '../../views/compose.js';
 import { Refusal } from '../../views/refusals.js';
 
-/** One row of the list: a file, or a folder with all that is in it. */
-export interface Chosen {
-  name: string;
-  size: number;
-  /** Present for a folder. */
-  fileCount?: number;
+/** A folder with many renamed files names only the first few. */
+const MOST_RENAMES_SHOWN = 5;
+
+/** A file, or a folder with all that is in it. */
+export interface Chosen extends Row {
   items: Item[];
 }
 
@@ -59,4 +61,18 @@ export async function fromTransfer({ items }: DataTransfer): Promise<Chosen[]> {
     else if (file) chosen.push(...fromFiles([file]));
   }
   return chosen;
+}
+
+/** The rows of the list. Each names the files that get another name on the way, because theirs is unsafe or taken. */
+export function rowsOf(text: string, chosen: Chosen[]): Row[] {
+  const distinct = distinctPaths();
+  if (text) distinct(MESSAGE, false);
+  return chosen.map(({ items, ...row }) => {
+    const renames = items.flatMap((item) => {
+      const name = 'path' in item ? item.path : `${item.folder}/`;
+      const newName = distinct(name, 'folder' in item);
+      return newName === name ? [] : { name, newName };
+    });
+    return { ...row, renames: renames.slice(0, MOST_RENAMES_SHOWN) };
+  });
 }

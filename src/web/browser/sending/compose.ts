@@ -2,10 +2,10 @@
 import { bundle, MOST_ITEMS } from '../../../client/archive/bundle.js';
 import { encode } from '../../../client/rules/text.js';
 import type { Sendable } from '../../../client/types.js';
-import { chosenFiles } from '../../views/compose.js';
+import { type Contents, chosenFiles } from '../../views/compose.js';
 import { Refusal } from '../../views/refusals.js';
-import { facts, fill, find, on, view, warn } from '../page.js';
-import { type Chosen, fromFiles, fromTransfer } from './chosen.js';
+import { facts, fill, find, on, setText, showProblem, view } from '../page.js';
+import { type Chosen, fromFiles, fromTransfer, rowsOf } from './chosen.js';
 
 /** 64 characters without look-alikes. 64 divides 256, so each is as likely as any other. */
 const ALPHABET = '23456789ABCDEFGHJKLMNPQRSTUVWXYZabcdefghijkmnopqrstuvwxyz-_.+=@%';
@@ -14,6 +14,7 @@ const ALPHABET = '23456789ABCDEFGHJKLMNPQRSTUVWXYZabcdefghijkmnopqrstuvwxyz-_.+=
 export interface Draft {
   /** A stream can be read once, so each try needs its own. */
   content(): Sendable;
+  contents: Contents;
 }
 
 function newPassword(): string {
@@ -30,7 +31,7 @@ function contentOf(text: string, chosen: Chosen[], mostFileBytes: number): Senda
   return content;
 }
 
-/** Brings the box to life. Returns the function that reads it, which gives the same draft until something changes. */
+/** Handles the box's events. Returns the function that reads it, which gives the same draft until something changes. */
 export function compose(): () => Promise<Draft> {
   const box = find('#secret') as HTMLTextAreaElement;
   const fileField = find('#file') as HTMLInputElement;
@@ -41,25 +42,29 @@ export function compose(): () => Promise<Draft> {
   let listing: Promise<void> = Promise.resolve();
   let last: { text: string; chosen: Chosen[]; draft: Draft } | undefined;
 
+  const isLocked = (): boolean => box.matches(':disabled');
+
   function setChosen(next: Chosen[]): void {
     chosen = next;
     const total = chosen.reduce((sum, { size }) => sum + size, encode(box.value).length);
     const words = view.t(chosen.length > 0 ? 'total' : 'upTo', { used: view.size(total), size: view.size(most) });
-    fill('#files', chosenFiles(view, chosen));
-    find('#total')?.replaceChildren(words);
+    fill('#files', chosenFiles(view, rowsOf(box.value, chosen)));
+    setText('#total', words);
     find('#total')?.classList.toggle('danger', total > most);
   }
 
   function takeFrom(field: HTMLInputElement): void {
-    setChosen([...chosen, ...fromFiles([...(field.files ?? [])])]);
+    // The browser's file dialog may have been open since before the form was locked.
+    if (!isLocked()) setChosen([...chosen, ...fromFiles([...(field.files ?? [])])]);
     field.value = '';
   }
 
   function takeTransfer(event: Event, transfer: DataTransfer | null): void {
     if (!transfer?.files.length || !box.isConnected) return;
     event.preventDefault();
+    if (isLocked()) return;
     const more = Promise.all([fromTransfer(transfer), listing]);
-    listing = more.then(([added]) => setChosen([...chosen, ...added]), warn);
+    listing = more.then(([added]) => setChosen([...chosen, ...added]), showProblem);
   }
 
   fileField.multiple = true;
@@ -83,13 +88,20 @@ export function compose(): () => Promise<Draft> {
   });
   on('#generate', 'click', () => {
     box.value += (/[^\n]$/.test(box.value) ? '\n' : '') + newPassword();
+    box.scrollTop = box.scrollHeight;
+    setText('#generated', view.t('generated', { line: box.value.split('\n').length }));
+    setChosen(chosen);
   });
+  on('#secret', 'input', () => setText('#generated', ''));
+  // Text is sent as message.txt, which can change the name of a chosen file.
+  on('#secret', 'input', () => chosen.length > 0 && fill('#files', chosenFiles(view, rowsOf(box.value, chosen))));
 
   return async () => {
     await listing;
     const now = { text: box.value, chosen };
     if (last?.text !== now.text || last.chosen !== now.chosen) {
-      last = { ...now, draft: { content: () => contentOf(now.text, now.chosen, most) } };
+      const contents = { hasText: now.text !== '', files: rowsOf(now.text, now.chosen) };
+      last = { ...now, draft: { content: () => contentOf(now.text, now.chosen, most), contents } };
     }
     return last.draft;
   };

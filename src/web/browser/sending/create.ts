@@ -1,58 +1,130 @@
-// What the forms that share and that ask have in common.
+// What the forms that share a secret and that ask for one have in common.
+import { isError } from '../../../client/errors.js';
+import type { Commit, StageOptions } from '../../../client/operations/stage.js';
 import type { Connection } from '../../../client/transport/calls.js';
-import type { Created, NewRequest, TransferOptions } from '../../../client/types.js';
+import type { Created, NewRequest } from '../../../client/types.js';
+import type { Contents } from '../../views/compose.js';
+import { Refusal } from '../../views/refusals.js';
 import { loadAge } from '../load-age.js';
-import { enhance, facts, find, on, onSubmit, typed } from '../page.js';
+import { enhance, facts, find, on, typed } from '../page.js';
+import { add, revokeCancelled } from '../receipts/entries.js';
 import { showReceipt } from '../receipts/receipt.js';
 import { showRecent } from '../receipts/recent.js';
-import { add } from '../receipts/remembered.js';
-import { sending, whileSending } from './upload.js';
+import { type Entry, keepInTab } from '../receipts/remembered.js';
+import { type Cancelled, sendOnSubmit } from './send.js';
+import { sending } from './upload.js';
 
-type Make = (over: Connection, terms: NewRequest, options: TransferOptions) => Promise<Created & { fill_url?: string }>;
+/** How much of a request's message names it in Recent. */
+const ASKED_CHARACTERS = 80;
 
-/** Without `PUBLIC_URL` the server only guesses its address, and behind a proxy often takes its own for it. */
+type Made = Created & { fill_url?: string };
+
+/** The fields that only one of the two forms has. */
+export interface OwnFields {
+  contents?: Contents;
+  passphrase?: string | undefined;
+  reader_email?: string | undefined;
+  message?: string | undefined;
+  prepare(connection: Connection, terms: NewRequest, options: StageOptions): Promise<Commit<Made>>;
+}
+
+interface Draft extends OwnFields {
+  terms: NewRequest;
+  apiKey: string | undefined;
+}
+
+/** Without `PUBLIC_URL` the server only guesses its address, and behind a proxy it often guesses wrong. */
 function reachable(link: string): string {
   return facts.hasPublicUrl ? link : link.replace(/^https?:\/\/[^/]+/, location.origin);
 }
 
-export function takeOverForm(make: Make): void {
-  const endToEnd = find('#end_to_end') as HTMLInputElement;
-  onSubmit('#create', async () => {
-    const reference = typed('reference');
-    const passphrase = Boolean(typed('passphrase'));
-    const reader_email = typed('reader_email');
-    const terms = {
-      expires_in: typed('expires_in'),
-      max_views: Number(typed('max_views')),
-      notify_email: typed('notify_email'),
-      end_to_end: endToEnd.checked,
-      reference,
-    };
-    const apiKey = typed('api_key')?.trim() ?? find('#create')?.dataset.token;
-    const made = await whileSending((options) => make({ ...sending, apiKey }, terms, options));
+function entryOf({ id, manage_token, max_views, expires_at, fill_url }: Made, draft: Draft): Entry {
+  const status = {
+    id,
+    kind: fill_url ? 'request' : 'secret',
+    state: 'pending',
+    views: 0,
+    max_views,
+    created_at: new Date().toISOString(),
+    expires_at,
+    last_read_at: null,
+    reference: draft.terms.reference ?? null,
+    reader_email: draft.reader_email ?? null,
+    creator: facts.visitor?.address ?? null,
+  };
+  return { manage_token, status, asked: [...(draft.message ?? '')].slice(0, ASKED_CHARACTERS).join('') };
+}
 
-    const { id, manage_token, max_views, expires_at } = made;
-    const url = reachable(made.url);
-    const fill_url = made.fill_url && reachable(made.fill_url);
-    const fresh = { state: 'pending', views: 0, last_read_at: null, created_at: new Date().toISOString() };
-    const status = {
-      ...fresh,
-      id,
-      max_views,
-      expires_at,
-      reference,
-      reader_email,
-      kind: fill_url ? 'request' : 'secret',
-    };
-    add(manage_token, status, { url, fill_url, passphrase });
-    showReceipt(manage_token, status, { url, fill_url, passphrase });
+function showSent(made: Made, draft: Draft): void {
+  const entry = entryOf(made, draft);
+  const links = {
+    url: reachable(made.url),
+    fill_url: made.fill_url && reachable(made.fill_url),
+    passphrase: Boolean(draft.passphrase),
+    contents: draft.contents,
+  };
+  keepInTab(entry.status, links);
+  add({ ...entry, links: made.fill_url ? links : undefined });
+  showReceipt(entry.manage_token, entry.status, links);
+}
+
+async function whatWasStored(commit: Cancelled<Made>): Promise<Made> {
+  if ('result' in commit) return commit.result;
+  // Only a create that names an upload gets the first answer when it is repeated. Any other would store a second secret.
+  if (!commit.hasUpload) throw new Refusal('cancelledUnknown');
+  return commit.repeat().catch((error) => {
+    throw new Refusal(isError(error, 'invalid_request') ? 'cancelled' : 'cancelledUnknown');
   });
+}
+
+async function undo(commit: Cancelled<Made>, draft: Draft): Promise<Made> {
+  const made = await whatWasStored(commit);
+  try {
+    await revokeCancelled(entryOf(made, draft));
+  } catch {
+    // The revoke was refused, so the secret is live. Its receipt says so, and offers Revoke.
+    return made;
+  }
+  throw new Refusal('cancelledRemoved');
+}
+
+/** A browser can't point at an invalid field that is hidden, and a refusal may be about one. */
+function openMoreOptions(): void {
+  find('#more')?.setAttribute('open', '');
+}
+
+export function takeOverForm(readOwnFields: () => Promise<OwnFields>): void {
+  const endToEnd = find('#end_to_end') as HTMLInputElement;
+  sendOnSubmit<Draft, Made>({
+    selector: '#create',
+    read: async () => ({
+      ...(await readOwnFields()),
+      terms: {
+        expires_in: typed('expires_in'),
+        max_views: Number(typed('max_views')),
+        notify_email: typed('notify_email'),
+        reference: typed('reference'),
+        end_to_end: endToEnd.checked,
+      },
+      apiKey: typed('api_key')?.trim() ?? find('#create')?.dataset.token,
+    }),
+    prepare: ({ prepare, terms, apiKey }, options) => prepare({ ...sending, apiKey }, terms, options),
+    async explain(error) {
+      if (isError(error, 'invalid_request') && /^(reference|notify_email)/.test(error.message)) openMoreOptions();
+      return error;
+    },
+    undo,
+    showSent,
+  });
+
+  find('#notify_email')?.setAttribute('type', 'email');
+  on('#notify_email', 'invalid', openMoreOptions);
   on('#own-address', 'click', () => {
     (find('#notify_email') as HTMLInputElement).value = typed('own-address') ?? '';
   });
   find('#submit')?.removeAttribute('disabled');
   enhance();
   showRecent();
-  // While the first words are typed. A failure shows when the form is sent.
+  // Load the cryptography while the first words are typed. A failure is reported when the form is sent.
   on('#create', 'focusin', () => endToEnd.checked && loadAge().catch(() => {}));
 }

@@ -16,9 +16,14 @@ export default {
     openAgain:
       'Dieses Geheimnis ist Ende-zu-Ende-verschlüsselt; es wurde nichts verbraucht. Öffnen Sie den ganzen Link erneut mit JavaScript, oder verwenden Sie den Befehl readonce.',
     goBack: 'Gehen Sie zurück, um es erneut zu versuchen.',
+    staleForm: 'Dieses Formular war zu alt, daher wurde nichts gespeichert. Klicken Sie erneut, um es jetzt zu senden.',
     signInTitle: 'Anmelden, um ein Geheimnis zu teilen',
     signInLead: 'Nur angemeldete Personen können hier Links erstellen. Zum Öffnen ist keine Anmeldung nötig.',
     signOut: 'Abmelden',
+    signOutQuestion:
+      'Dieser Browser merkt sich, was Sie gesendet und angefragt haben, und zeigt es nur, solange Sie angemeldet sind. Vergisst er es, können Sie von hier weder diese Geheimnisse widerrufen noch die Antworten öffnen.',
+    signOutForget: 'Alles vergessen und abmelden',
+    signOutKeep: 'Behalten und abmelden',
     notAdmittedTitle: 'Ihr Konto kann hier keine Geheimnisse erstellen',
     notAdmitted:
       'Sie haben sich als {address} angemeldet, doch diese Adresse ist hier nicht zugelassen. Fragen Sie den Betreiber oder verwenden Sie ein anderes Konto.',
@@ -32,11 +37,15 @@ export default {
     providerAway:
       'Der Anmeldedienst ist nicht erreichbar. Versuchen Sie es gleich noch einmal. Bestehende Links lassen sich weiterhin öffnen.',
     confirmedTitle: 'Der Absender sieht, dass es angekommen ist',
+    copyDestroyedTitle: 'Ihre Kopie wurde vernichtet',
+    canReload:
+      'Neu laden zeigt es nach dem ersten Abruf noch kurze Zeit ({duration}) erneut an, sofern es nicht abläuft oder widerrufen wird.',
     nothingHeld:
       'Der Server hält für diese Seite keine Kopie bereit. Entweder haben Sie noch nichts heruntergeladen, oder die Kopie ist schon gelöscht.',
   },
   common: {
     copied: 'Kopiert',
+    copyLink: 'Link kopieren',
     copyByHand: 'Bitte markieren und selbst kopieren',
     show: 'Anzeigen',
     hide: 'Verbergen',
@@ -62,6 +71,7 @@ export default {
     signIn: 'Anmelden',
     signedInAs: 'Angemeldet als {address}',
     timeLeft: 'noch {duration}',
+    asOf: '(Stand: {time}.)',
     reconnecting: 'Die Verbindung ist abgerissen. Sie wird neu aufgebaut …',
     proxyRefused:
       'Ein Proxy vor dem Server hat an dessen Stelle geantwortet, mit Status {status}. Versuchen Sie es erneut, oder sagen Sie dem Betreiber Bescheid.',
@@ -102,13 +112,16 @@ export default {
     copySecret: 'Geheimnis kopieren',
     download: 'Herunterladen',
     downloadAll: 'Alles als ZIP herunterladen',
+    leadingDot: 'Der Browser speichert sie vielleicht ohne den Punkt am Anfang. Benennen Sie sie dann um.',
+    savedAs: 'Wird als {name} gespeichert.',
     gone: 'Das Geheimnis ist jetzt gelöscht: Der Link öffnet sich nicht noch einmal. Speichern Sie es, bevor Sie gehen.',
     viewsLeft: {
       one: 'Der Link lässt sich noch einmal öffnen.',
       other: 'Der Link lässt sich noch {count}-mal öffnen.',
     },
     saveIt: 'Speichern Sie es, bevor Sie gehen: Der Link öffnet sich vielleicht nicht noch einmal.',
-    canRepeat: 'Wird dieser Tab neu geladen, kann er es für kurze Zeit ({duration}) erneut anzeigen.',
+    canRepeat:
+      'Wird dieser Tab neu geladen, kann er es bis {time} erneut anzeigen, sofern es nicht abläuft oder widerrufen wird.',
     answerWithSecret: 'Mit einem eigenen Geheimnis antworten',
     deadTitle: 'Dieser Link öffnet nichts',
     deadLead:
@@ -124,12 +137,21 @@ export default {
     stopped: 'Der Empfang wurde angehalten. Mit der Schaltfläche beginnen Sie von vorn.',
     checkSaved: 'Prüfen Sie, ob es auf diesem Gerät gespeichert ist, und klicken Sie dann auf „Ich habe es“.',
     canFetchAgain:
-      'Bis dahin öffnet sich der Link in diesem Browser eine Zeit lang ({duration}) erneut, sofern er nicht vorher abläuft.',
+      'Andernfalls öffnet sich der Link in diesem Browser bis {time} erneut, sofern er nicht abläuft oder widerrufen wird.',
     haveIt: 'Ich habe es',
+    confirming: 'Der Absender weiß vielleicht noch nicht, dass es angekommen ist. Diese Seite versucht es weiter.',
+    notConfirmed:
+      'Der Server hat Ihre Kopie nicht mehr, daher sieht der Absender vielleicht nicht, dass es angekommen ist.',
     goneSaved: 'Das Geheimnis ist jetzt gelöscht: Der Link öffnet sich nicht noch einmal.',
     destroy: 'Jetzt vernichten',
-    destroyHint: 'auf dem Server, samt übrigen Abrufen',
+    destroyQuestion:
+      'Das löscht Ihre Kopie auf dem Server samt übrigen Abrufen. Es lässt sich nicht rückgängig machen.',
+    destroyYes: 'Ja, vernichten',
+    destroying: 'Noch ist nicht bekannt, ob es vernichtet ist. Diese Seite versucht es weiter.',
     discarded: 'Es ist auf dem Server vernichtet, und der Link öffnet sich nicht noch einmal.',
+    discardedButOpen:
+      'Ihre Kopie ist vernichtet, und es sind keine Abrufe übrig. Wer es sonst schon geöffnet hat, kann es bis {time} erneut laden.',
+    alreadyGone: 'Der Server hatte Ihre Kopie bereits gelöscht, und es sind keine Abrufe übrig.',
     notDiscarded:
       'Der Server kennt diesen Abruf nicht mehr, daher lässt es sich von hier nicht vernichten. Bitten Sie den Absender, es zu widerrufen.',
 
@@ -140,6 +162,16 @@ export default {
       'Dieser Browser kann hier nicht direkt auf den Datenträger schreiben und muss erst die ganze Datei halten. Über {size} kann das scheitern, nachdem der Abruf verbraucht ist. Der Befehl readonce hat diese Grenze nicht.',
     notSaved:
       'Der Browser hat die Datei nicht gespeichert. Schaffen Sie Platz und klicken Sie erneut, oder geben Sie den Link diesem Befehl: {command}',
+    downloadStopped:
+      'Der Download wurde im Browser abgebrochen oder vom Browser beendet. Klicken Sie erneut, oder geben Sie den Link an diesen Befehl: {command}',
+    mayTruncate:
+      'Wird der Download abgebrochen oder schlägt er fehl, behält dieser Browser eine unvollständige Datei unter dem echten Namen. Löschen Sie sie.',
+    inApp:
+      'Dies scheint der eingebaute Browser einer App zu sein, der Dateien vielleicht nicht speichern kann. Wenn Sie eine Datei erwarten, öffnen Sie den Link in Ihrem üblichen Browser.',
+    elsewhere: 'In einem anderen Browser fortfahren',
+    elsewhereHint: 'Öffnen Sie dort diesen Link, und geben Sie ihn niemandem sonst.',
+    resumedLead:
+      'Dieser Link setzt einen Abruf fort, der in einem anderen Browser begann. Wenn das nicht Sie waren, sagen Sie es dem Absender.',
     downloadAgain: 'Erneut herunterladen',
     otherTab:
       'Ein anderer Tab dieses Browsers hat diesen Link geöffnet. Machen Sie dort weiter, oder schließen Sie ihn und klicken Sie erneut.',
@@ -149,6 +181,7 @@ export default {
       'Der Absender hat den Empfänger per E-Mail-Adresse bestimmt. Weisen Sie nach, dass sie Ihnen gehört. Es wurde nichts verbraucht.',
     sendPin: 'PIN per E-Mail senden',
     sendNewPin: 'Neue PIN senden',
+    newPinSent: 'Um {time} wurde eine neue PIN gesendet. Frühere gelten nicht mehr.',
     havePin: 'Ich habe schon eine PIN',
     pin: 'PIN',
     pinHint: '8 Ziffern, aus der neuesten E-Mail',
@@ -172,7 +205,9 @@ export default {
     addFiles: 'Dateien hinzufügen',
     upTo: 'bis zu {size}',
     remove: 'Entfernen',
+    renamedTo: '{name} wird als {newName} gesendet.',
     generate: 'Passwort erzeugen',
+    generated: 'Ein neues Passwort wurde als Zeile {line} eingefügt.',
     expiresAfter: 'Gültigkeit',
     views: 'Abrufe',
     passphraseHint: 'optional; auf anderem Weg mitteilen',
@@ -191,6 +226,11 @@ export default {
     create: 'Link erstellen',
     sending: 'Wird gesendet',
     cancelled: 'Das Senden wurde abgebrochen.',
+    cancelling:
+      'Wird abgebrochen. Der Server hat es vielleicht schon gespeichert; diese Seite prüft das. Lassen Sie sie offen.',
+    cancelledRemoved: 'Das Senden wurde abgebrochen. Der Server hatte es schon gespeichert und hat es jetzt gelöscht.',
+    cancelledUnknown:
+      'Die Antwort des Servers ging verloren, er hat es also vielleicht gespeichert. Niemand hat einen Link dazu, und bei Ablauf wird es gelöscht.',
     nothingGiven: 'Geben Sie ein Geheimnis ein oder wählen Sie eine Datei.',
     notBoth: 'Ohne JavaScript geht nur eines: ein Text oder eine Datei.',
     emptyFile: 'Die Datei ist leer; es gibt nichts zu senden.',
@@ -214,12 +254,15 @@ export default {
     ask: 'Anfrage erstellen',
     readyTitle: 'Ihr Link ist bereit',
     receiptTitle: 'Ihr Beleg',
+    sentList: 'Was gesendet wurde',
+    sentText: 'Text',
+    withPassphrase: 'Es braucht eine Passphrase.',
+    withoutPassphrase: 'Es hat keine Passphrase.',
     opens: {
       one: 'Er lässt sich einmal öffnen und läuft am {time} ab.',
       other: 'Er lässt sich {count}-mal öffnen und läuft am {time} ab.',
     },
     copyNow: 'Kopieren Sie ihn jetzt: Mit dem Schließen dieses Tabs ist er weg.',
-    copyLink: 'Link kopieren',
     copyInstructions: 'Mit Anleitung kopieren',
     instructions: {
       one: 'Ich habe Ihnen ein Geheimnis gesendet. Dieser Link lässt sich bis {time} einmal öffnen. Bitte speichern Sie, was er zeigt:',
@@ -233,12 +276,20 @@ export default {
     openedOn: 'Geöffnet am {time}.',
     openedSome: '{views} von {most} Abrufen verbraucht, zuletzt am {time}.',
     usedUp: 'Der Link ist verbraucht.',
+    openUntil: 'Wer es geöffnet hat, kann es noch bis {time} laden.',
+    mayBeOpen: 'Wer es geöffnet hat, kann es vielleicht noch laden.',
+    stoppedRead: 'Sie haben es gestoppt: Niemand kann es mehr laden. Was schon angekommen war, bleibt beim Empfänger.',
     revoked: 'Widerrufen. Der Link funktioniert nicht mehr.',
     expiredSince: 'Inzwischen ist er abgelaufen.',
     expiredUnread: 'Abgelaufen, bevor es jemand gelesen hat.',
     destroyed: 'Nach fünf falschen Passphrasen vernichtet.',
     checkAgain: 'Erneut prüfen',
+    outOfDate: 'Verbindung wird wiederhergestellt … Das kann sich seit {time} geändert haben.',
+    checking: 'Wird geprüft …',
     revoke: 'Widerrufen',
+    revokeQuestion:
+      'Der Link funktioniert dann für niemanden mehr, und laufende Downloads enden. Das lässt sich nicht rückgängig machen.',
+    revokeYes: 'Ja, widerrufen',
     privateLink: 'Ihr privater Link zu diesem Beleg',
     privateLinkHint: 'Er zeigt den Status und kann widerrufen. Das Geheimnis öffnet er nie.',
     pastePrivate: 'Privater Link oder Verwaltungstoken',
@@ -256,6 +307,8 @@ export default {
     notRemembered:
       'Dieser Browser merkt sich Ihren Link nicht. Speichern Sie ihn, sonst lässt sich die Antwort nicht öffnen.',
     forget: 'Vergessen',
+    forgetQuestion: 'Wenn Sie Ihren Link nicht anderswo gespeichert haben, können Sie die Antwort nicht öffnen.',
+    forgetYes: 'Ja, vergessen',
     waiting: 'Wartet auf Antwort.',
     answered: 'Beantwortet am {time}.',
     expiredUnanswered: 'Abgelaufen, bevor jemand geantwortet hat.',
@@ -265,8 +318,11 @@ export default {
       'Nur in diesem Browser gespeichert. Enthält die Links Ihrer offenen Anfragen, aber nie den eines gesendeten Geheimnisses.',
     request: 'Anfrage',
     clear: 'Leeren',
-    clearRequests:
-      'Einige Anfragen sind noch offen. Wenn Sie ihre Links nicht gespeichert haben, gehen die Antworten verloren. Trotzdem leeren?',
+    clearQuestion: 'Dieser Browser vergisst dann diese Belege. Das lässt sich nicht rückgängig machen.',
+    clearLive:
+      'Noch offen: {count}. Wenn Sie diese entfernen, können Sie von hier weder widerrufen noch ihre Antworten öffnen.',
+    clearFinished: 'Nur beendete entfernen',
+    clearAll: 'Alle entfernen',
     giveTitle: 'Sie werden um ein Geheimnis gebeten',
     giveLead:
       'Was Sie hier senden, geht an die Person, von der Sie diesen Link haben. Eine Antwort ist möglich, bis {time}.',
@@ -277,6 +333,8 @@ export default {
     send: 'Senden',
     arrivedTitle: 'Ihr Geheimnis ist angekommen',
     arrivedLead: 'Nur wer darum gebeten hat, kann es öffnen. Sie können diese Seite schließen.',
+    cancelTooLate:
+      'Zum Abbrechen war es zu spät. Wenn es nicht gesendet werden sollte, bitten Sie die anfragende Person, es zu widerrufen.',
     filledTitle: 'Diese Anfrage wurde beantwortet',
     alreadyFilled:
       'Jemand hat diese Anfrage schon beantwortet, eine zweite Antwort ist nicht möglich. Falls das nicht Sie waren, sagen Sie es der anfragenden Person.',
@@ -306,6 +364,7 @@ export default {
     arrivedSome: 'Als angekommen bestätigt: {received} von {views}.',
     notArrived: 'Die Ankunft ist nicht bestätigt.',
     revokedByReader: 'Der Empfänger hat es vernichtet. Der Link funktioniert nicht mehr.',
+    endedByReader: 'Ein Empfänger hat seine Kopie samt übrigen Abrufen vernichtet.',
     revokedByOperator: 'Der Betreiber hat es entfernt. Der Link funktioniert nicht mehr.',
   },
 } satisfies Language;

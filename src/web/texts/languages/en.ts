@@ -13,9 +13,14 @@ export default {
     openAgain:
       'This secret is encrypted end to end, and nothing was used up. Open the whole link again with JavaScript on, or use the readonce command.',
     goBack: 'Go back to try again.',
+    staleForm: 'This form was too old, so nothing was stored. Press the button to send it now.',
     signInTitle: 'Sign in to share a secret',
     signInLead: 'Only people who have signed in can create links here. Opening one needs no sign-in.',
     signOut: 'Sign out',
+    signOutQuestion:
+      "This browser remembers what you sent and asked for, and shows it only while you are signed in. If it forgets, you can't revoke those secrets or open the answers from here.",
+    signOutForget: 'Forget it all and sign out',
+    signOutKeep: 'Keep it and sign out',
     notAdmittedTitle: "Your account can't create secrets here",
     notAdmitted:
       "You signed in as {address}, which this site doesn't admit. Ask whoever runs it, or use another account.",
@@ -26,12 +31,16 @@ export default {
     signInRefused: "The provider refused the sign-in, or its answer didn't pass the checks. Start again.",
     providerAway: "The sign-in provider can't be reached. Try again shortly. Links that exist still open.",
     confirmedTitle: 'The sender can see that it arrived',
+    copyDestroyedTitle: 'Your copy has been destroyed',
+    canReload:
+      'A reload shows it again for a short while ({duration}) after it was first revealed, unless it expires or is revoked.',
     nothingHeld:
       "The server holds no copy for this page. Either you haven't downloaded it yet, or the copy is already gone.",
   },
 
   common: {
     copied: 'Copied',
+    copyLink: 'Copy link',
     copyByHand: 'Select it and copy it by hand',
     show: 'Show',
     hide: 'Hide',
@@ -55,6 +64,7 @@ export default {
     signIn: 'Sign in',
     signedInAs: 'Signed in as {address}',
     timeLeft: '{duration} left',
+    asOf: '(As of {time}.)',
     reconnecting: 'The connection broke. Reconnecting…',
     proxyRefused:
       'A proxy in front of the server answered in its place, with status {status}. Try again, or tell whoever runs this site.',
@@ -92,13 +102,15 @@ export default {
     copySecret: 'Copy secret',
     download: 'Download',
     downloadAll: 'Download all as ZIP',
+    leadingDot: 'The browser may save it without the leading dot. If so, rename it.',
+    savedAs: 'It is saved as {name}.',
     gone: 'The secret is now gone: the link will not open again. Save it before you leave.',
     viewsLeft: {
       one: 'The link can be opened {count} more time.',
       other: 'The link can be opened {count} more times.',
     },
     saveIt: 'Save it before you leave: the link may not open again.',
-    canRepeat: 'If this tab reloads, it can show it again for a short while ({duration}).',
+    canRepeat: 'If this tab reloads, it can show it again until {time}, unless it expires or is revoked.',
     answerWithSecret: 'Answer with a secret of your own',
     deadTitle: "This link doesn't open anything",
     deadLead: 'The secret has already been opened, has expired or was withdrawn, or the link is cut short or mistyped.',
@@ -110,13 +122,19 @@ export default {
 
     stopped: 'Receiving was stopped. Press the button to start again.',
     checkSaved: 'Make sure that it is saved on this device, then press “I have it”.',
-    canFetchAgain:
-      'Until then, the link opens again in this browser for a while ({duration}), unless it expires first.',
+    canFetchAgain: "If you don't, the link opens again in this browser until {time}, unless it expires or is revoked.",
     haveIt: 'I have it',
+    confirming: 'The sender may not know yet that it arrived. This page keeps trying to tell them.',
+    notConfirmed: 'The server no longer holds your copy, so the sender may not see that it arrived.',
     goneSaved: 'The secret is now gone: the link will not open again.',
     destroy: 'Destroy it now',
-    destroyHint: 'on the server, with any views that are left',
+    destroyQuestion: "This deletes your copy on the server and ends any views that are left. It can't be undone.",
+    destroyYes: 'Yes, destroy it',
+    destroying: "It isn't known yet whether it is destroyed. This page keeps trying.",
     discarded: 'It is destroyed on the server, and the link will not open again.',
+    discardedButOpen:
+      'Your copy is destroyed, and no views are left. Another reader who has opened it can fetch it again until {time}.',
+    alreadyGone: 'The server had already deleted your copy, and no views are left.',
     notDiscarded:
       "The server no longer knows this read, so it can't be destroyed from here. Ask the sender to revoke it.",
 
@@ -126,6 +144,15 @@ export default {
       "Here this browser can't write straight to the disk, and has to hold the whole file first. Over {size}, that may fail after the view is used. The readonce command has no such limit.",
     notSaved:
       "The browser didn't save the file. Make room and press the button again, or give the link to this command: {command}",
+    downloadStopped:
+      'The download was cancelled in the browser, or the browser stopped it. Press the button again, or give the link to this command: {command}',
+    mayTruncate:
+      'If the download is cancelled or fails, this browser keeps an incomplete file under the real name. Delete that file.',
+    inApp:
+      "This looks like an app's built-in browser, which may not be able to save files. If you expect a file, open the link in your usual browser first.",
+    elsewhere: 'Continue in another browser',
+    elsewhereHint: 'Open this link there, and give it to nobody else.',
+    resumedLead: "This link continues a read that began in another browser. If that wasn't you, tell the sender.",
     downloadAgain: 'Download again',
     otherTab:
       'Another tab of this browser has opened this link. Go on there, or close that tab and press the button again.',
@@ -135,6 +162,7 @@ export default {
       'The sender named its reader by email address. Show that the address is yours. Nothing has been used up.',
     sendPin: 'Email me a PIN',
     sendNewPin: 'Send a new PIN',
+    newPinSent: 'A new PIN was sent at {time}. Earlier ones no longer work.',
     havePin: 'I already have a PIN',
     pin: 'PIN',
     pinHint: '8 digits, from the newest mail',
@@ -157,7 +185,9 @@ export default {
     addFiles: 'Add files',
     upTo: 'up to {size}',
     remove: 'Remove',
+    renamedTo: '{name} is sent as {newName}.',
     generate: 'Generate password',
+    generated: 'A new password was added as line {line}.',
     expiresAfter: 'Expires after',
     views: 'Views',
     passphraseHint: 'optional; send it another way',
@@ -176,6 +206,10 @@ export default {
     create: 'Create link',
     sending: 'Sending',
     cancelled: 'Sending was cancelled.',
+    cancelling: 'Cancelling. The server may have stored it already, so this page is finding out. Keep it open.',
+    cancelledRemoved: 'Sending was cancelled. The server had already stored it, and has now deleted it.',
+    cancelledUnknown:
+      "The server's answer was lost, so it may have stored it. Nobody has a link to it, and it is deleted when it expires.",
     nothingGiven: 'Type a secret or choose a file.',
     notBoth: 'Without JavaScript, type a secret or choose a file, not both.',
     emptyFile: 'That file is empty, so there is nothing to send.',
@@ -198,9 +232,12 @@ export default {
 
     readyTitle: 'Your link is ready',
     receiptTitle: 'Your receipt',
+    sentList: 'What was sent',
+    sentText: 'Text',
+    withPassphrase: 'It needs a passphrase.',
+    withoutPassphrase: 'It has no passphrase.',
     opens: { one: 'It opens once and expires on {time}.', other: 'It opens {count} times and expires on {time}.' },
     copyNow: 'Copy it now: it is not kept once this tab closes.',
-    copyLink: 'Copy link',
     copyInstructions: 'Copy with instructions',
     instructions: {
       one: 'I have sent you a secret. This link opens once, until {time}, so save what it shows:',
@@ -213,12 +250,19 @@ export default {
     openedOn: 'Opened on {time}.',
     openedSome: 'Opened {views} of {most} times, last on {time}.',
     usedUp: 'The link is used up.',
+    openUntil: 'Whoever opened it can still fetch it until {time}.',
+    mayBeOpen: 'Whoever opened it may still be able to fetch it.',
+    stoppedRead: 'You have stopped it: nobody can fetch it any more. The reader keeps what had already arrived.',
     revoked: 'Revoked. The link no longer works.',
     expiredSince: 'It has expired since.',
     expiredUnread: 'Expired before anyone read it.',
     destroyed: 'Destroyed after five wrong passphrases.',
     checkAgain: 'Check again',
+    outOfDate: 'Reconnecting… This may have changed since {time}.',
+    checking: 'Checking…',
     revoke: 'Revoke',
+    revokeQuestion: "The link stops working for everyone, and so does any download. This can't be undone.",
+    revokeYes: 'Yes, revoke it',
     privateLink: 'Your private link to this receipt',
     privateLinkHint: 'It shows the state and can revoke. It never opens the secret.',
     pastePrivate: 'Private link or manage token',
@@ -235,6 +279,8 @@ export default {
     remembered: 'This browser remembers your link until the request ends.',
     notRemembered: "This browser doesn't remember your link. Save it, or the answer can't be opened.",
     forget: 'Forget it',
+    forgetQuestion: "Unless you have saved your link elsewhere, you won't be able to open the answer.",
+    forgetYes: 'Yes, forget it',
     waiting: 'Waiting for an answer.',
     answered: 'Answered on {time}.',
     expiredUnanswered: 'Expired before anyone answered.',
@@ -244,8 +290,10 @@ export default {
     recentHint: "Kept in this browser only. It holds the links of your open requests, and never a sent secret's.",
     request: 'Request',
     clear: 'Clear',
-    clearRequests:
-      'Some requests are still open. Unless you have saved their links, their answers will be lost. Clear anyway?',
+    clearQuestion: "This browser will forget these receipts. It can't be undone.",
+    clearLive: "Still open: {count}. If you clear those, you can't revoke them or open their answers from here.",
+    clearFinished: 'Clear the finished ones',
+    clearAll: 'Clear all',
 
     giveTitle: 'You are asked for a secret',
     giveLead: 'What you send here goes to whoever gave you this link. It can be answered once, until {time}.',
@@ -256,6 +304,7 @@ export default {
     send: 'Send',
     arrivedTitle: 'Your secret has arrived',
     arrivedLead: 'Only whoever asked for it can open it. You can close this page.',
+    cancelTooLate: "It was too late to cancel. If it shouldn't have been sent, ask whoever requested it to revoke it.",
     filledTitle: 'This request has been answered',
     alreadyFilled:
       "Someone has already answered this request, so it takes no other. If that wasn't you, tell whoever asked.",
@@ -284,6 +333,7 @@ export default {
     arrivedSome: 'Confirmed as arrived: {received} of {views}.',
     notArrived: "Its arrival isn't confirmed.",
     revokedByReader: 'The reader destroyed it. The link no longer works.',
+    endedByReader: 'A reader destroyed their copy and ended the views that were left.',
     revokedByOperator: 'Whoever runs this site took it down. The link no longer works.',
   },
 };

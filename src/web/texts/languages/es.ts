@@ -16,9 +16,14 @@ export default {
     openAgain:
       'Este secreto está cifrado de extremo a extremo y no se ha gastado nada. Vuelve a abrir el enlace completo con JavaScript activado, o usa el comando readonce.',
     goBack: 'Vuelve atrás para intentarlo de nuevo.',
+    staleForm: 'Este formulario era demasiado antiguo y no se ha guardado nada. Pulsa el botón para enviarlo ahora.',
     signInTitle: 'Inicia sesión para compartir un secreto',
     signInLead: 'Aquí solo puede crear enlaces quien haya iniciado sesión. Para abrirlos no hace falta.',
     signOut: 'Cerrar sesión',
+    signOutQuestion:
+      'Este navegador recuerda lo que has enviado y pedido, y solo lo muestra con tu sesión iniciada. Si lo olvida, no podrás revocar esos secretos ni abrir las respuestas desde aquí.',
+    signOutForget: 'Olvidarlo todo y cerrar sesión',
+    signOutKeep: 'Conservarlo y cerrar sesión',
     notAdmittedTitle: 'Tu cuenta no puede crear secretos aquí',
     notAdmitted:
       'Has iniciado sesión como {address}, que este sitio no admite. Consulta a quien lo administra o usa otra cuenta.',
@@ -32,11 +37,15 @@ export default {
     providerAway:
       'No se puede contactar con el proveedor de identidad. Inténtalo en un momento. Los enlaces existentes siguen funcionando.',
     confirmedTitle: 'El remitente puede ver que ha llegado',
+    copyDestroyedTitle: 'Tu copia se ha destruido',
+    canReload:
+      'Al recargar se muestra de nuevo durante un breve tiempo ({duration}) desde la primera lectura, salvo que caduque o se revoque.',
     nothingHeld:
       'El servidor no guarda ninguna copia para esta página. O aún no lo has descargado, o la copia ya se ha borrado.',
   },
   common: {
     copied: 'Copiado',
+    copyLink: 'Copiar enlace',
     copyByHand: 'Selecciónalo y cópialo a mano',
     show: 'Mostrar',
     hide: 'Ocultar',
@@ -60,6 +69,7 @@ export default {
     signIn: 'Iniciar sesión',
     signedInAs: 'Sesión iniciada como {address}',
     timeLeft: 'falta: {duration}',
+    asOf: '(Estado a {time}.)',
     reconnecting: 'Se ha cortado la conexión. Reconectando…',
     proxyRefused:
       'Un proxy situado ante el servidor ha respondido en su lugar, con el estado {status}. Inténtalo de nuevo o avisa a quien administra este sitio.',
@@ -98,13 +108,15 @@ export default {
     copySecret: 'Copiar secreto',
     download: 'Descargar',
     downloadAll: 'Descargar todo en ZIP',
+    leadingDot: 'Puede que el navegador lo guarde sin el punto inicial. En ese caso, cámbiale el nombre.',
+    savedAs: 'Se guarda como {name}.',
     gone: 'El secreto ya se ha borrado: el enlace no volverá a abrirse. Guárdalo antes de salir.',
     viewsLeft: {
       one: 'El enlace puede abrirse {count} vez más.',
       other: 'El enlace puede abrirse {count} veces más.',
     },
     saveIt: 'Guárdalo antes de salir: puede que el enlace no vuelva a abrirse.',
-    canRepeat: 'Si esta pestaña se recarga, puede volver a mostrarlo durante un breve tiempo ({duration}).',
+    canRepeat: 'Si esta pestaña se recarga, puede volver a mostrarlo hasta {time}, salvo que caduque o se revoque.',
     answerWithSecret: 'Responder con un secreto tuyo',
     deadTitle: 'Este enlace no abre nada',
     deadLead: 'El secreto ya se abrió, ha caducado o fue revocado, o el enlace está cortado o mal escrito.',
@@ -117,12 +129,19 @@ export default {
     stopped: 'Se ha detenido la recepción. Pulsa el botón para empezar de nuevo.',
     checkSaved: 'Comprueba que se ha guardado en este dispositivo y pulsa «Ya lo tengo».',
     canFetchAgain:
-      'Hasta entonces, el enlace vuelve a abrirse en este navegador durante un tiempo ({duration}), salvo que caduque antes.',
+      'Si no lo haces, el enlace vuelve a abrirse en este navegador hasta el {time}, salvo que caduque o se revoque.',
     haveIt: 'Ya lo tengo',
+    confirming: 'Puede que el remitente aún no sepa que ha llegado. Esta página sigue intentando avisarle.',
+    notConfirmed: 'El servidor ya no guarda tu copia, así que puede que el remitente no vea que ha llegado.',
     goneSaved: 'El secreto ya se ha borrado: el enlace no volverá a abrirse.',
     destroy: 'Destruirlo ahora',
-    destroyHint: 'en el servidor, con las lecturas que queden',
+    destroyQuestion: 'Esto borra tu copia del servidor y anula las lecturas que queden. No se puede deshacer.',
+    destroyYes: 'Sí, destruirlo',
+    destroying: 'Aún no se sabe si se ha destruido. Esta página sigue intentándolo.',
     discarded: 'Se ha destruido en el servidor y el enlace no volverá a abrirse.',
+    discardedButOpen:
+      'Tu copia se ha destruido y no quedan lecturas. Otra persona que ya lo abrió puede volver a obtenerlo hasta el {time}.',
+    alreadyGone: 'El servidor ya había borrado tu copia y no quedan lecturas.',
     notDiscarded:
       'El servidor ya no conoce esta lectura, así que no se puede destruir desde aquí. Pide al remitente que lo revoque.',
 
@@ -133,6 +152,15 @@ export default {
       'Aquí este navegador no puede escribir directamente en el disco y debe retener antes el archivo entero. Por encima de {size} puede fallar con la lectura ya gastada. El comando readonce no tiene ese límite.',
     notSaved:
       'El navegador no ha guardado el archivo. Libera espacio y vuelve a pulsar el botón, o pasa el enlace a este comando: {command}',
+    downloadStopped:
+      'La descarga se canceló en el navegador, o este la detuvo. Vuelve a pulsar el botón, o pasa el enlace a este comando: {command}',
+    mayTruncate:
+      'Si la descarga se cancela o falla, este navegador deja un archivo incompleto con el nombre real. Bórralo.',
+    inApp:
+      'Parece el navegador integrado de una aplicación, que quizá no pueda guardar archivos. Si esperas un archivo, abre el enlace en tu navegador habitual.',
+    elsewhere: 'Continuar en otro navegador',
+    elsewhereHint: 'Abre allí este enlace y no se lo des a nadie.',
+    resumedLead: 'Este enlace continúa una lectura que empezó en otro navegador. Si no fuiste tú, avisa al remitente.',
     downloadAgain: 'Descargar de nuevo',
     otherTab:
       'Otra pestaña de este navegador ha abierto este enlace. Sigue allí, o ciérrala y vuelve a pulsar el botón.',
@@ -142,6 +170,7 @@ export default {
       'El remitente indicó al lector por su dirección de correo. Demuestra que es tuya. No se ha gastado nada.',
     sendPin: 'Enviarme un PIN por correo',
     sendNewPin: 'Enviar un PIN nuevo',
+    newPinSent: 'Se ha enviado un PIN nuevo ({time}). Los anteriores ya no sirven.',
     havePin: 'Ya tengo un PIN',
     pin: 'PIN',
     pinHint: '8 dígitos, del correo más reciente',
@@ -165,7 +194,9 @@ export default {
     addFiles: 'Añadir archivos',
     upTo: 'hasta {size}',
     remove: 'Quitar',
+    renamedTo: '{name} se envía como {newName}.',
     generate: 'Generar contraseña',
+    generated: 'Se ha añadido una contraseña nueva en la línea {line}.',
     expiresAfter: 'Caduca en',
     views: 'Lecturas',
     passphraseHint: 'opcional; envíala por otro medio',
@@ -184,6 +215,11 @@ export default {
     create: 'Crear enlace',
     sending: 'Enviando',
     cancelled: 'Se ha cancelado el envío.',
+    cancelling:
+      'Cancelando. Puede que el servidor ya lo haya guardado, y esta página lo está comprobando. No la cierres.',
+    cancelledRemoved: 'Se ha cancelado el envío. El servidor ya lo había guardado y ahora lo ha borrado.',
+    cancelledUnknown:
+      'La respuesta del servidor se perdió, así que puede haberlo guardado. Nadie tiene su enlace, y se borrará al caducar.',
     nothingGiven: 'Escribe un secreto o elige un archivo.',
     notBoth: 'Sin JavaScript, escribe un secreto o elige un archivo, pero no ambos.',
     emptyFile: 'Ese archivo está vacío; no hay nada que enviar.',
@@ -205,12 +241,15 @@ export default {
     ask: 'Crear solicitud',
     readyTitle: 'Tu enlace está listo',
     receiptTitle: 'Tu comprobante',
+    sentList: 'Lo que se envió',
+    sentText: 'Texto',
+    withPassphrase: 'Necesita una frase de contraseña.',
+    withoutPassphrase: 'No tiene frase de contraseña.',
     opens: {
       one: 'Se abre una vez y caduca el {time}.',
       other: 'Se abre {count} veces y caduca el {time}.',
     },
     copyNow: 'Cópialo ahora: no se conserva al cerrar esta pestaña.',
-    copyLink: 'Copiar enlace',
     copyInstructions: 'Copiar con instrucciones',
     instructions: {
       one: 'Te he enviado un secreto. Este enlace se abre una sola vez, hasta el {time}, así que guarda lo que muestre:',
@@ -224,12 +263,19 @@ export default {
     openedOn: 'Abierto el {time}.',
     openedSome: 'Abierto {views} de {most} veces, la última el {time}.',
     usedUp: 'El enlace está agotado.',
+    openUntil: 'Quien lo abrió aún puede obtenerlo hasta el {time}.',
+    mayBeOpen: 'Puede que quien lo abrió aún pueda obtenerlo.',
+    stoppedRead: 'Lo has detenido: ya nadie puede obtenerlo. El destinatario conserva lo que ya había llegado.',
     revoked: 'Revocado. El enlace ya no funciona.',
     expiredSince: 'Después ha caducado.',
     expiredUnread: 'Caducó sin que nadie lo leyera.',
     destroyed: 'Destruido tras cinco frases incorrectas.',
     checkAgain: 'Volver a comprobar',
+    outOfDate: 'Reconectando… Esto puede haber cambiado desde el {time}.',
+    checking: 'Comprobando…',
     revoke: 'Revocar',
+    revokeQuestion: 'El enlace dejará de funcionar para todos, y también cualquier descarga. No se puede deshacer.',
+    revokeYes: 'Sí, revocarlo',
     privateLink: 'Tu enlace privado a este comprobante',
     privateLinkHint: 'Muestra el estado y permite revocar. Nunca abre el secreto.',
     pastePrivate: 'Enlace privado o token de gestión',
@@ -245,6 +291,8 @@ export default {
     remembered: 'Este navegador recuerda tu enlace hasta que termine la solicitud.',
     notRemembered: 'Este navegador no recuerda tu enlace. Guárdalo o no se podrá abrir la respuesta.',
     forget: 'Olvidarlo',
+    forgetQuestion: 'Si no has guardado tu enlace en otro sitio, no podrás abrir la respuesta.',
+    forgetYes: 'Sí, olvidarlo',
     waiting: 'Esperando respuesta.',
     answered: 'Respondida el {time}.',
     expiredUnanswered: 'Caducó sin que nadie respondiera.',
@@ -254,8 +302,10 @@ export default {
       'Solo se guarda en este navegador. Contiene los enlaces de tus solicitudes abiertas, nunca el de un secreto enviado.',
     request: 'Solicitud',
     clear: 'Vaciar',
-    clearRequests:
-      'Hay solicitudes abiertas. Si no has guardado sus enlaces, se perderán las respuestas. ¿Vaciar de todos modos?',
+    clearQuestion: 'Este navegador olvidará estos comprobantes. No se puede deshacer.',
+    clearLive: 'Aún abiertos: {count}. Si los quitas, no podrás revocarlos ni abrir sus respuestas desde aquí.',
+    clearFinished: 'Quitar los terminados',
+    clearAll: 'Quitar todos',
     giveTitle: 'Te piden un secreto',
     giveLead: 'Lo que envíes aquí llega a quien te dio este enlace. Se puede responder una vez, hasta el {time}.',
     giveSealed: 'Se cifra en tu dispositivo y el servidor nunca lo ve.',
@@ -265,6 +315,7 @@ export default {
     send: 'Enviar',
     arrivedTitle: 'Tu secreto ha llegado',
     arrivedLead: 'Solo puede abrirlo quien lo pidió. Puedes cerrar esta página.',
+    cancelTooLate: 'Era demasiado tarde para cancelar. Si no debía enviarse, pide a quien lo solicitó que lo revoque.',
     filledTitle: 'Esta solicitud ya tiene respuesta',
     alreadyFilled:
       'Alguien ya ha respondido a esta solicitud y no admite otra respuesta. Si no fuiste tú, avisa a quien la hizo.',
@@ -294,6 +345,7 @@ export default {
     arrivedSome: 'Llegadas confirmadas: {received} de {views}.',
     notArrived: 'Su llegada no está confirmada.',
     revokedByReader: 'El lector lo ha destruido. El enlace ya no funciona.',
+    endedByReader: 'Un destinatario destruyó su copia y anuló las lecturas que quedaban.',
     revokedByOperator: 'Quien administra este sitio lo ha retirado. El enlace ya no funciona.',
   },
 } satisfies Language;

@@ -16,10 +16,16 @@ export default {
     openAgain:
       'Ce secret est chiffré de bout en bout, et rien n’a été consommé. Rouvrez le lien entier avec JavaScript activé, ou utilisez la commande readonce.',
     goBack: 'Revenez en arrière pour réessayer.',
+    staleForm:
+      'Ce formulaire était trop ancien : rien n’a été enregistré. Appuyez sur le bouton pour l’envoyer maintenant.',
     signInTitle: 'Connectez-vous pour partager un secret',
     signInLead:
       'Seules les personnes connectées peuvent créer des liens ici. Aucune connexion n’est requise pour en ouvrir un.',
     signOut: 'Se déconnecter',
+    signOutQuestion:
+      'Ce navigateur retient vos envois et vos demandes, et ne les affiche que pendant votre session. S’il les oublie, vous ne pourrez plus révoquer ces secrets ni ouvrir les réponses d’ici.',
+    signOutForget: 'Tout oublier et se déconnecter',
+    signOutKeep: 'Conserver et se déconnecter',
     notAdmittedTitle: 'Votre compte ne peut pas créer de secrets ici',
     notAdmitted:
       'Vous avez utilisé l’adresse {address}, que ce site n’admet pas. Adressez-vous à son responsable ou utilisez un autre compte.',
@@ -32,11 +38,15 @@ export default {
     providerAway:
       'Le fournisseur d’identité est injoignable. Réessayez dans un instant. Les liens existants s’ouvrent toujours.',
     confirmedTitle: 'L’expéditeur peut voir qu’il est arrivé',
+    copyDestroyedTitle: 'Votre copie a été détruite',
+    canReload:
+      'Recharger la page l’affiche de nouveau pendant un court moment ({duration}) après la première lecture, sauf expiration ou révocation.',
     nothingHeld:
       'Le serveur ne garde aucune copie pour cette page. Soit vous ne l’avez pas encore téléchargé, soit la copie est déjà supprimée.',
   },
   common: {
     copied: 'Copié',
+    copyLink: 'Copier le lien',
     copyByHand: 'Sélectionnez-le et copiez-le vous-même',
     show: 'Afficher',
     hide: 'Masquer',
@@ -60,6 +70,7 @@ export default {
     signIn: 'Se connecter',
     signedInAs: 'Session ouverte pour {address}',
     timeLeft: 'encore {duration}',
+    asOf: '(État au {time}.)',
     reconnecting: 'La connexion a été coupée. Reconnexion…',
     proxyRefused:
       'Un proxy placé devant le serveur a répondu à sa place, avec le statut {status}. Réessayez, ou prévenez le responsable de ce site.',
@@ -99,13 +110,16 @@ export default {
     copySecret: 'Copier le secret',
     download: 'Télécharger',
     downloadAll: 'Tout télécharger en ZIP',
+    leadingDot: 'Le navigateur peut l’enregistrer sans le point initial. Dans ce cas, renommez-le.',
+    savedAs: 'Il est enregistré sous {name}.',
     gone: 'Le secret est maintenant supprimé : le lien ne s’ouvrira plus. Enregistrez-le avant de partir.',
     viewsLeft: {
       one: 'Le lien peut encore être ouvert {count} fois.',
       other: 'Le lien peut encore être ouvert {count} fois.',
     },
     saveIt: 'Enregistrez-le avant de partir : le lien ne s’ouvrira peut-être plus.',
-    canRepeat: 'Si cet onglet est rechargé, il peut l’afficher de nouveau pendant un court moment ({duration}).',
+    canRepeat:
+      'Si cet onglet est rechargé, il peut l’afficher de nouveau jusqu’à {time}, sauf expiration ou révocation.',
     answerWithSecret: 'Répondre par un secret',
     deadTitle: 'Ce lien n’ouvre rien',
     deadLead: 'Le secret a déjà été ouvert, a expiré ou a été révoqué, ou bien le lien est tronqué ou mal saisi.',
@@ -120,12 +134,20 @@ export default {
     stopped: 'La réception a été arrêtée. Appuyez sur le bouton pour recommencer.',
     checkSaved: 'Vérifiez qu’il est enregistré sur cet appareil, puis appuyez sur « Je l’ai ».',
     canFetchAgain:
-      'D’ici là, le lien se rouvre dans ce navigateur pendant un certain temps ({duration}), sauf s’il expire avant.',
+      'Sinon, le lien s’ouvre de nouveau dans ce navigateur jusqu’au {time}, sauf expiration ou révocation.',
     haveIt: 'Je l’ai',
+    confirming:
+      'L’expéditeur ne sait peut-être pas encore qu’il est arrivé. Cette page continue d’essayer de le prévenir.',
+    notConfirmed: 'Le serveur n’a plus votre copie : l’expéditeur ne verra peut-être pas qu’il est arrivé.',
     goneSaved: 'Le secret est maintenant supprimé : le lien ne s’ouvrira plus.',
     destroy: 'Le détruire maintenant',
-    destroyHint: 'sur le serveur, avec les lectures restantes',
+    destroyQuestion: 'Cela supprime votre copie sur le serveur et annule les lectures restantes. C’est irréversible.',
+    destroyYes: 'Oui, le détruire',
+    destroying: 'On ne sait pas encore s’il est détruit. Cette page continue d’essayer.',
     discarded: 'Il est détruit sur le serveur, et le lien ne s’ouvrira plus.',
+    discardedButOpen:
+      'Votre copie est détruite et il ne reste aucune lecture. Une autre personne qui l’a ouvert peut le récupérer jusqu’au {time}.',
+    alreadyGone: 'Le serveur avait déjà supprimé votre copie, et il ne reste aucune lecture.',
     notDiscarded:
       'Le serveur ne connaît plus cette lecture : impossible de le détruire d’ici. Demandez à l’expéditeur de le révoquer.',
 
@@ -136,6 +158,16 @@ export default {
       'Ici, ce navigateur ne peut pas écrire directement sur le disque et doit d’abord garder tout le fichier. Au-delà de {size}, cela peut échouer une fois la lecture consommée. La commande readonce n’a pas cette limite.',
     notSaved:
       'Le navigateur n’a pas enregistré le fichier. Faites de la place et appuyez de nouveau, ou donnez le lien à cette commande : {command}',
+    downloadStopped:
+      'Le téléchargement a été annulé dans le navigateur, ou arrêté par celui-ci. Appuyez de nouveau sur le bouton, ou donnez le lien à cette commande : {command}',
+    mayTruncate:
+      'Si le téléchargement est annulé ou échoue, ce navigateur garde un fichier incomplet sous le vrai nom. Supprimez-le.',
+    inApp:
+      'Ceci semble être le navigateur intégré d’une application, qui ne peut peut-être pas enregistrer de fichiers. Si vous attendez un fichier, ouvrez le lien dans votre navigateur habituel.',
+    elsewhere: 'Continuer dans un autre navigateur',
+    elsewhereHint: 'Ouvrez-y ce lien, et ne le donnez à personne.',
+    resumedLead:
+      'Ce lien reprend une lecture commencée dans un autre navigateur. Si ce n’était pas vous, prévenez l’expéditeur.',
     downloadAgain: 'Télécharger de nouveau',
     otherTab:
       'Un autre onglet de ce navigateur a ouvert ce lien. Continuez-y, ou fermez-le et appuyez de nouveau sur le bouton.',
@@ -145,6 +177,7 @@ export default {
       'L’expéditeur a désigné son lecteur par une adresse e-mail. Montrez qu’elle est à vous. Rien n’a été consommé.',
     sendPin: 'M’envoyer un PIN par e-mail',
     sendNewPin: 'Envoyer un nouveau PIN',
+    newPinSent: 'Un nouveau PIN a été envoyé à {time}. Les précédents ne fonctionnent plus.',
     havePin: 'J’ai déjà un PIN',
     pin: 'PIN',
     pinHint: '8 chiffres, du dernier e-mail',
@@ -169,7 +202,9 @@ export default {
     addFiles: 'Ajouter des fichiers',
     upTo: 'jusqu’à {size}',
     remove: 'Retirer',
+    renamedTo: '{name} est envoyé sous le nom {newName}.',
     generate: 'Générer un mot de passe',
+    generated: 'Un nouveau mot de passe a été ajouté à la ligne {line}.',
     expiresAfter: 'Expire après',
     views: 'Lectures',
     passphraseHint: 'facultative ; à transmettre autrement',
@@ -188,6 +223,11 @@ export default {
     create: 'Créer le lien',
     sending: 'Envoi',
     cancelled: 'L’envoi a été annulé.',
+    cancelling:
+      'Annulation en cours. Le serveur l’a peut-être déjà enregistré : cette page le vérifie. Laissez-la ouverte.',
+    cancelledRemoved: 'L’envoi a été annulé. Le serveur l’avait déjà enregistré, et l’a maintenant supprimé.',
+    cancelledUnknown:
+      'La réponse du serveur s’est perdue : il l’a peut-être enregistré. Personne n’en a le lien, et il sera supprimé à son expiration.',
     nothingGiven: 'Saisissez un secret ou choisissez un fichier.',
     notBoth: 'Sans JavaScript, saisissez un secret ou choisissez un fichier, mais pas les deux.',
     emptyFile: 'Ce fichier est vide : il n’y a rien à envoyer.',
@@ -211,12 +251,15 @@ export default {
     ask: 'Créer la demande',
     readyTitle: 'Votre lien est prêt',
     receiptTitle: 'Votre reçu',
+    sentList: 'Ce qui a été envoyé',
+    sentText: 'Texte',
+    withPassphrase: 'Il faut une phrase secrète.',
+    withoutPassphrase: 'Il n’a pas de phrase secrète.',
     opens: {
       one: 'Il s’ouvre une fois et expire le {time}.',
       other: 'Il s’ouvre {count} fois et expire le {time}.',
     },
     copyNow: 'Copiez-le maintenant : il n’est pas conservé après la fermeture de cet onglet.',
-    copyLink: 'Copier le lien',
     copyInstructions: 'Copier avec les instructions',
     instructions: {
       one: 'Je vous ai envoyé un secret. Ce lien s’ouvre une seule fois, jusqu’au {time} ; enregistrez ce qu’il affiche :',
@@ -231,12 +274,21 @@ export default {
     openedOn: 'Ouvert le {time}.',
     openedSome: 'Ouvert {views} fois sur {most}, la dernière le {time}.',
     usedUp: 'Le lien est épuisé.',
+    openUntil: 'La personne qui l’a ouvert peut encore le récupérer jusqu’au {time}.',
+    mayBeOpen: 'La personne qui l’a ouvert peut peut-être encore le récupérer.',
+    stoppedRead:
+      'Vous l’avez arrêté : plus personne ne peut le récupérer. Le destinataire garde ce qui était déjà arrivé.',
     revoked: 'Révoqué. Le lien ne fonctionne plus.',
     expiredSince: 'Il a expiré depuis.',
     expiredUnread: 'Expiré sans avoir été lu.',
     destroyed: 'Détruit après cinq phrases secrètes incorrectes.',
     checkAgain: 'Vérifier de nouveau',
+    outOfDate: 'Reconnexion… Cela a pu changer depuis le {time}.',
+    checking: 'Vérification…',
     revoke: 'Révoquer',
+    revokeQuestion:
+      'Le lien cessera de fonctionner pour tous, tout comme les téléchargements en cours. C’est irréversible.',
+    revokeYes: 'Oui, le révoquer',
     privateLink: 'Votre lien privé vers ce reçu',
     privateLinkHint: 'Il affiche l’état et permet de révoquer. Il n’ouvre jamais le secret.',
     pastePrivate: 'Lien privé ou jeton de gestion',
@@ -253,6 +305,8 @@ export default {
     notRemembered:
       'Ce navigateur ne retient pas votre lien. Enregistrez-le, sinon la réponse ne pourra pas être ouverte.',
     forget: 'L’oublier',
+    forgetQuestion: 'Si vous n’avez pas enregistré votre lien ailleurs, vous ne pourrez pas ouvrir la réponse.',
+    forgetYes: 'Oui, l’oublier',
     waiting: 'En attente d’une réponse.',
     answered: 'Réponse reçue le {time}.',
     expiredUnanswered: 'Expirée sans réponse.',
@@ -262,8 +316,11 @@ export default {
       'Conservé dans ce navigateur seulement. Contient les liens de vos demandes en cours, jamais celui d’un secret envoyé.',
     request: 'Demande',
     clear: 'Effacer',
-    clearRequests:
-      'Des demandes sont encore en cours. Si vous n’avez pas enregistré leurs liens, les réponses seront perdues. Effacer quand même ?',
+    clearQuestion: 'Ce navigateur oubliera ces reçus. C’est irréversible.',
+    clearLive:
+      'Encore ouverts : {count}. Si vous les effacez, vous ne pourrez plus les révoquer ni ouvrir leurs réponses d’ici.',
+    clearFinished: 'Effacer ceux qui sont terminés',
+    clearAll: 'Tout effacer',
     giveTitle: 'On vous demande un secret',
     giveLead:
       'Ce que vous envoyez ici va à la personne qui vous a donné ce lien. Une seule réponse est possible, jusqu’au {time}.',
@@ -274,6 +331,8 @@ export default {
     send: 'Envoyer',
     arrivedTitle: 'Votre secret est arrivé',
     arrivedLead: 'Seule la personne qui l’a demandé peut l’ouvrir. Vous pouvez fermer cette page.',
+    cancelTooLate:
+      'Il était trop tard pour annuler. S’il ne devait pas être envoyé, demandez à son destinataire de le révoquer.',
     filledTitle: 'Cette demande a reçu une réponse',
     alreadyFilled:
       'Quelqu’un a déjà répondu à cette demande, qui n’accepte pas d’autre réponse. Si ce n’était pas vous, prévenez la personne qui l’a faite.',
@@ -303,6 +362,7 @@ export default {
     arrivedSome: 'Arrivées confirmées : {received} sur {views}.',
     notArrived: 'Son arrivée n’est pas confirmée.',
     revokedByReader: 'Le lecteur l’a détruit. Le lien ne fonctionne plus.',
+    endedByReader: 'Un destinataire a détruit sa copie et annulé les lectures restantes.',
     revokedByOperator: 'Le responsable de ce site l’a retiré. Le lien ne fonctionne plus.',
   },
 } satisfies Language;

@@ -16,9 +16,14 @@ export default {
     openAgain:
       'Este segredo é criptografado de ponta a ponta, e nada foi gasto. Abra o link inteiro de novo com o JavaScript ativado, ou use o comando readonce.',
     goBack: 'Volte para tentar de novo.',
+    staleForm: 'Este formulário era antigo demais, então nada foi guardado. Pressione o botão para enviá-lo agora.',
     signInTitle: 'Entre para compartilhar um segredo',
     signInLead: 'Só quem entrou pode criar links aqui. Para abrir um link, não é preciso entrar.',
     signOut: 'Sair',
+    signOutQuestion:
+      'Este navegador lembra o que você enviou e pediu, e só o mostra na sua sessão. Se ele esquecer, você não poderá revogar esses segredos nem abrir as respostas daqui.',
+    signOutForget: 'Esquecer tudo e sair',
+    signOutKeep: 'Manter e sair',
     notAdmittedTitle: 'Sua conta não pode criar segredos aqui',
     notAdmitted: 'Você entrou como {address}, que este site não admite. Fale com quem o administra ou use outra conta.',
     notVerified:
@@ -30,11 +35,15 @@ export default {
     providerAway:
       'O provedor de identidade está inacessível. Tente de novo em instantes. Os links existentes continuam abrindo.',
     confirmedTitle: 'O remetente pode ver que chegou',
+    copyDestroyedTitle: 'A sua cópia foi destruída',
+    canReload:
+      'Recarregar mostra-o de novo por pouco tempo ({duration}) após a primeira leitura, a menos que expire ou seja revogado.',
     nothingHeld:
       'O servidor não guarda nenhuma cópia para esta página. Ou você ainda não baixou, ou a cópia já foi apagada.',
   },
   common: {
     copied: 'Copiado',
+    copyLink: 'Copiar link',
     copyByHand: 'Selecione e copie manualmente',
     show: 'Mostrar',
     hide: 'Ocultar',
@@ -58,6 +67,7 @@ export default {
     signIn: 'Entrar',
     signedInAs: 'Sessão iniciada como {address}',
     timeLeft: 'falta: {duration}',
+    asOf: '(Situação em {time}.)',
     reconnecting: 'A conexão caiu. Reconectando…',
     proxyRefused:
       'Um proxy à frente do servidor respondeu no lugar dele, com o status {status}. Tente de novo ou avise quem administra este site.',
@@ -95,13 +105,16 @@ export default {
     copySecret: 'Copiar segredo',
     download: 'Baixar',
     downloadAll: 'Baixar tudo em ZIP',
+    leadingDot: 'O navegador pode salvá-lo sem o ponto inicial. Nesse caso, renomeie-o.',
+    savedAs: 'É salvo como {name}.',
     gone: 'O segredo foi apagado: o link não abrirá de novo. Salve-o antes de sair.',
     viewsLeft: {
       one: 'O link pode ser aberto mais {count} vez.',
       other: 'O link pode ser aberto mais {count} vezes.',
     },
     saveIt: 'Salve-o antes de sair: talvez o link não abra de novo.',
-    canRepeat: 'Se esta aba for recarregada, ela pode mostrá-lo de novo por pouco tempo ({duration}).',
+    canRepeat:
+      'Se esta aba for recarregada, ela pode mostrá-lo de novo até {time}, a menos que expire ou seja revogado.',
     answerWithSecret: 'Responder com um segredo seu',
     deadTitle: 'Este link não abre nada',
     deadLead: 'O segredo já foi aberto, expirou ou foi revogado, ou o link está cortado ou digitado errado.',
@@ -113,12 +126,20 @@ export default {
 
     stopped: 'O recebimento foi interrompido. Pressione o botão para recomeçar.',
     checkSaved: 'Confira se foi salvo neste dispositivo e pressione “Já tenho”.',
-    canFetchAgain: 'Até lá, o link abre de novo neste navegador por um tempo ({duration}), a menos que expire antes.',
+    canFetchAgain:
+      'Caso contrário, o link abre de novo neste navegador até {time}, a menos que expire ou seja revogado.',
     haveIt: 'Já tenho',
+    confirming: 'O remetente talvez ainda não saiba que chegou. Esta página continua tentando avisá-lo.',
+    notConfirmed: 'O servidor não tem mais a sua cópia, então o remetente talvez não veja que chegou.',
     goneSaved: 'O segredo foi apagado: o link não abrirá de novo.',
     destroy: 'Destruir agora',
-    destroyHint: 'no servidor, com as leituras que restarem',
+    destroyQuestion: 'Isto apaga a sua cópia no servidor e anula as leituras que restarem. Não pode ser desfeito.',
+    destroyYes: 'Sim, destruir',
+    destroying: 'Ainda não se sabe se foi destruído. Esta página continua tentando.',
     discarded: 'Foi destruído no servidor, e o link não abrirá de novo.',
+    discardedButOpen:
+      'A sua cópia foi destruída e não restam leituras. Outra pessoa que já o abriu pode obtê-lo de novo até {time}.',
+    alreadyGone: 'O servidor já tinha apagado a sua cópia, e não restam leituras.',
     notDiscarded:
       'O servidor não conhece mais esta leitura, então não é possível destruí-lo daqui. Peça ao remetente que o revogue.',
 
@@ -128,6 +149,15 @@ export default {
       'Aqui este navegador não pode gravar direto no disco e precisa reter o arquivo inteiro antes. Acima de {size}, isso pode falhar com a leitura já gasta. O comando readonce não tem esse limite.',
     notSaved:
       'O navegador não salvou o arquivo. Libere espaço e pressione o botão de novo, ou passe o link a este comando: {command}',
+    downloadStopped:
+      'O download foi cancelado no navegador, ou ele o interrompeu. Pressione o botão de novo, ou passe o link a este comando: {command}',
+    mayTruncate:
+      'Se o download for cancelado ou falhar, este navegador deixa um arquivo incompleto com o nome real. Apague-o.',
+    inApp:
+      'Este parece ser o navegador embutido de um aplicativo, que talvez não salve arquivos. Se você espera um arquivo, abra o link no seu navegador habitual.',
+    elsewhere: 'Continuar em outro navegador',
+    elsewhereHint: 'Abra este link lá, e não o dê a mais ninguém.',
+    resumedLead: 'Este link continua uma leitura iniciada em outro navegador. Se não foi você, avise o remetente.',
     downloadAgain: 'Baixar de novo',
     otherTab: 'Outra aba deste navegador abriu este link. Continue nela, ou feche-a e pressione o botão de novo.',
 
@@ -135,6 +165,7 @@ export default {
     namedLead: 'O remetente indicou o leitor pelo endereço de e-mail. Mostre que ele é seu. Nada foi gasto.',
     sendPin: 'Enviar um PIN por e-mail',
     sendNewPin: 'Enviar um novo PIN',
+    newPinSent: 'Um novo PIN foi enviado às {time}. Os anteriores não valem mais.',
     havePin: 'Já tenho um PIN',
     pin: 'PIN',
     pinHint: '8 dígitos, do e-mail mais recente',
@@ -157,7 +188,9 @@ export default {
     addFiles: 'Adicionar arquivos',
     upTo: 'até {size}',
     remove: 'Remover',
+    renamedTo: '{name} é enviado como {newName}.',
     generate: 'Gerar senha',
+    generated: 'Uma nova senha foi adicionada na linha {line}.',
     expiresAfter: 'Expira em',
     views: 'Leituras',
     passphraseHint: 'opcional; envie por outro meio',
@@ -176,6 +209,10 @@ export default {
     create: 'Criar link',
     sending: 'Enviando',
     cancelled: 'O envio foi cancelado.',
+    cancelling: 'Cancelando. O servidor talvez já o tenha guardado, e esta página está verificando. Mantenha-a aberta.',
+    cancelledRemoved: 'O envio foi cancelado. O servidor já o tinha guardado e agora o apagou.',
+    cancelledUnknown:
+      'A resposta do servidor se perdeu, então ele pode tê-lo guardado. Ninguém tem o link, e ele será apagado ao expirar.',
     nothingGiven: 'Digite um segredo ou escolha um arquivo.',
     notBoth: 'Sem JavaScript, digite um segredo ou escolha um arquivo, não os dois.',
     emptyFile: 'Esse arquivo está vazio; não há nada para enviar.',
@@ -196,12 +233,15 @@ export default {
     ask: 'Criar pedido',
     readyTitle: 'Seu link está pronto',
     receiptTitle: 'Seu comprovante',
+    sentList: 'O que foi enviado',
+    sentText: 'Texto',
+    withPassphrase: 'Precisa de uma frase secreta.',
+    withoutPassphrase: 'Não tem frase secreta.',
     opens: {
       one: 'Ele abre uma vez e expira em {time}.',
       other: 'Ele abre {count} vezes e expira em {time}.',
     },
     copyNow: 'Copie-o agora: ele não é mantido depois que esta aba fechar.',
-    copyLink: 'Copiar link',
     copyInstructions: 'Copiar com instruções',
     instructions: {
       one: 'Enviei um segredo para você. Este link abre uma única vez, até {time}, então salve o que ele mostrar:',
@@ -214,12 +254,19 @@ export default {
     openedOn: 'Aberto em {time}.',
     openedSome: 'Aberto {views} de {most} vezes, a última em {time}.',
     usedUp: 'O link se esgotou.',
+    openUntil: 'Quem o abriu ainda pode obtê-lo até {time}.',
+    mayBeOpen: 'Quem o abriu talvez ainda possa obtê-lo.',
+    stoppedRead: 'Você o interrompeu: ninguém mais pode obtê-lo. O destinatário fica com o que já tinha chegado.',
     revoked: 'Revogado. O link não funciona mais.',
     expiredSince: 'Depois disso, expirou.',
     expiredUnread: 'Expirou sem que ninguém o lesse.',
     destroyed: 'Destruído após cinco frases secretas erradas.',
     checkAgain: 'Verificar de novo',
+    outOfDate: 'Reconectando… Isto pode ter mudado desde {time}.',
+    checking: 'Verificando…',
     revoke: 'Revogar',
+    revokeQuestion: 'O link deixa de funcionar para todos, assim como qualquer download. Não pode ser desfeito.',
+    revokeYes: 'Sim, revogar',
     privateLink: 'Seu link privado para este comprovante',
     privateLinkHint: 'Ele mostra o estado e permite revogar. Nunca abre o segredo.',
     pastePrivate: 'Link privado ou token de gerenciamento',
@@ -235,6 +282,8 @@ export default {
     remembered: 'Este navegador lembra seu link até o pedido terminar.',
     notRemembered: 'Este navegador não lembra seu link. Salve-o, ou a resposta não poderá ser aberta.',
     forget: 'Esquecer',
+    forgetQuestion: 'Se você não salvou o seu link em outro lugar, não poderá abrir a resposta.',
+    forgetYes: 'Sim, esquecer',
     waiting: 'Aguardando resposta.',
     answered: 'Respondido em {time}.',
     expiredUnanswered: 'Expirou sem que ninguém respondesse.',
@@ -244,8 +293,10 @@ export default {
       'Guardado só neste navegador. Contém os links dos seus pedidos em aberto, nunca o de um segredo enviado.',
     request: 'Pedido',
     clear: 'Limpar',
-    clearRequests:
-      'Há pedidos em aberto. Se você não salvou os links, as respostas serão perdidas. Limpar mesmo assim?',
+    clearQuestion: 'Este navegador esquecerá estes comprovantes. Não pode ser desfeito.',
+    clearLive: 'Ainda em aberto: {count}. Se você os limpar, não poderá revogá-los nem abrir as respostas daqui.',
+    clearFinished: 'Limpar os encerrados',
+    clearAll: 'Limpar tudo',
     giveTitle: 'Pediram um segredo a você',
     giveLead: 'O que você enviar aqui vai para quem lhe deu este link. É possível responder uma vez, até {time}.',
     giveSealed: 'Ele é criptografado no seu dispositivo, e o servidor nunca o vê.',
@@ -255,6 +306,7 @@ export default {
     send: 'Enviar',
     arrivedTitle: 'Seu segredo chegou',
     arrivedLead: 'Só quem o pediu pode abri-lo. Você pode fechar esta página.',
+    cancelTooLate: 'Era tarde demais para cancelar. Se não devia ter sido enviado, peça a quem o pediu que o revogue.',
     filledTitle: 'Este pedido foi respondido',
     alreadyFilled:
       'Alguém já respondeu a este pedido, que não aceita outra resposta. Se não foi você, avise quem pediu.',
@@ -283,6 +335,7 @@ export default {
     arrivedSome: 'Chegadas confirmadas: {received} de {views}.',
     notArrived: 'A chegada não foi confirmada.',
     revokedByReader: 'O leitor o destruiu. O link não funciona mais.',
+    endedByReader: 'Um destinatário destruiu a sua cópia e anulou as leituras restantes.',
     revokedByOperator: 'Quem administra este site o removeu. O link não funciona mais.',
   },
 } satisfies Language;

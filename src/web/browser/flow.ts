@@ -1,0 +1,28 @@
+// Each flow keeps its state in one value. Events change it through a pure function, and the page is drawn from it.
+
+export interface Flow<State, Event> {
+  state(): State;
+  /** Returns whether the state changed. It doesn't if the event isn't allowed now, such as a second press. */
+  dispatch(event: Event): boolean;
+}
+
+/** Draws the initial state at once, without a `before`. */
+export function startFlow<State, Event>(
+  initial: State,
+  next: (state: State, event: Event) => State,
+  draw: (state: State, before?: State) => void,
+): Flow<State, Event> {
+  let current = initial;
+  draw(current);
+  return {
+    state: () => current,
+    dispatch(event) {
+      const before = current;
+      const after = next(before, event);
+      if (after === before) return false;
+      current = after;
+      draw(after, before);
+      return true;
+    },
+  };
+}

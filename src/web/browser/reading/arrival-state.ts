@@ -1,0 +1,52 @@
+// The state of a secret that has come: what the server has been told, and how long it can be fetched again.
+import type { TextKey } from '../../texts/texts.js';
+
+export interface Destroyed {
+  outcome: Extract<TextKey, 'discarded' | 'discardedButOpen' | 'alreadyGone' | 'notDiscarded'>;
+  /** With `discardedButOpen`: when the last other reader's retry window closes. */
+  openUntil?: Date | string;
+}
+
+export interface Arrival {
+  /** `tooLate` means that the server no longer knew this read. */
+  confirmation: 'none' | 'sending' | 'delayed' | 'told' | 'tooLate';
+  destruction: 'none' | 'sending' | 'delayed' | Destroyed;
+  /** Until when the read can be repeated. Absent once it can't. */
+  repeatUntil?: number | undefined;
+  problem?: unknown;
+}
+
+export type ArrivalEvent =
+  | { type: 'confirm'; repeatUntil: number }
+  | { type: 'confirmed'; told: boolean }
+  | { type: 'destroy' }
+  | { type: 'destroyed'; destroyed: Destroyed }
+  | { type: 'destroyFailed'; problem: unknown }
+  /** A request has had no answer for a while. */
+  | { type: 'delayed' }
+  | { type: 'time'; now: number };
+
+export function nextArrival(arrival: Arrival, event: ArrivalEvent): Arrival {
+  const { confirmation, destruction, repeatUntil } = arrival;
+  switch (event.type) {
+    case 'confirm':
+      if (confirmation !== 'none' || destruction !== 'none') return arrival;
+      return { confirmation: 'sending', destruction, repeatUntil: repeatUntil && event.repeatUntil };
+    case 'confirmed':
+      return event.told ? { ...arrival, confirmation: 'told' } : { confirmation: 'tooLate', destruction };
+    case 'destroy':
+      return destruction === 'none' ? { confirmation, destruction: 'sending', repeatUntil } : arrival;
+    case 'destroyed':
+      return { confirmation, destruction: event.destroyed };
+    case 'destroyFailed':
+      return { ...arrival, destruction: 'none', problem: event.problem };
+    case 'delayed':
+      return {
+        ...arrival,
+        confirmation: confirmation === 'sending' ? 'delayed' : confirmation,
+        destruction: destruction === 'sending' ? 'delayed' : destruction,
+      };
+    case 'time':
+      return repeatUntil && repeatUntil <= event.now ? { ...arrival, repeatUntil: undefined } : arrival;
+  }
+}

@@ -1,0 +1,67 @@
+// Draws the state of a read.
+import { html } from 'hono/html';
+import { namedReaderScreen } from '../../views/named-reader.js';
+import { notice } from '../../views/parts.js';
+import { deadScreen, elsewhere, largeScreen, passphraseScreen, revealScreen } from '../../views/reader.js';
+import { askForLink, enhance, fill, find, setBusy, setText, show, showProblem, view } from '../page.js';
+import { IN_APP, KEEPS_PARTIAL_DOWNLOADS } from './browsers.js';
+import type { Memory } from './memory.js';
+import { SURELY_HELD_BYTES } from './save-blob.js';
+import type { Reading, Screen } from './state.js';
+
+function drawScreen(id: string, screen: Screen, isFirst: boolean): void {
+  const form = { id, fields: {} };
+  switch (screen.name) {
+    case 'link':
+      // The server has drawn the first one, with the field for a link unless it had the code.
+      if (!isFirst || !find('#ask')) show(revealScreen(view, form));
+      enhance();
+      setText('#lead', view.t(screen.lead));
+      askForLink(screen.asksForLink);
+      break;
+    case 'passphrase':
+      show(passphraseScreen(view, form));
+      break;
+    case 'identity':
+      show(namedReaderScreen(view, { ...form, ...screen }));
+      break;
+    case 'large':
+      show(largeScreen(view, form, screen.size));
+      break;
+    case 'dead':
+      show(deadScreen(view));
+      break;
+    case 'destroyed':
+      show(notice(view, 'destroyedTitle', 'destroyedLead'));
+  }
+}
+
+/** Says what may go wrong with saving in this browser, before the view is spent. */
+function drawAdvice(screen: Screen, link: string | undefined): void {
+  const { t } = view;
+  const large = screen.name === 'large' ? screen : undefined;
+  const warnings = {
+    'in-app': IN_APP && t('inApp'),
+    'may-truncate': large?.streams && KEEPS_PARTIAL_DOWNLOADS && t('mayTruncate'),
+    'may-not-fit':
+      large &&
+      !large.streams &&
+      large.size > SURELY_HELD_BYTES &&
+      t('mayNotFit', { size: view.size(SURELY_HELD_BYTES) }),
+  };
+  const notes = Object.entries(warnings).map(([id, text]) => text && html`<p class="note" id="${id}">${text}</p>`);
+  fill('#warnings', html`${notes}`);
+  fill('#advice', html`${link && (IN_APP || large) && elsewhere(view, link)}`);
+  enhance();
+}
+
+export function drawReading(id: string, memory: Memory, { screen, busy, problem }: Reading, before?: Reading): void {
+  if (screen.name === 'revealed') return;
+  const isNew = screen !== before?.screen;
+  if (isNew) drawScreen(id, screen, !before);
+  if (!busy) drawAdvice(screen, memory.link());
+  for (const form of ['#reveal', '#send-pin']) setBusy(form, busy === form);
+  if (problem || before?.problem) showProblem(problem);
+  if (isNew && screen.name === 'passphrase') find('#passphrase')?.focus();
+  if (isNew && screen.name === 'identity' && screen.sentTo) find('#pin')?.focus();
+}

@@ -1,0 +1,70 @@
+// The state of a read, from the link until the secret has come. arrival-state.ts covers what follows.
+import { isError } from '../../../client/errors.js';
+import type { Way } from '../../../client/types.js';
+import type { TextKey } from '../../texts/texts.js';
+import { Refusal } from '../../views/refusals.js';
+
+export type Screen =
+  | { name: 'link'; lead: TextKey; asksForLink: boolean }
+  | { name: 'passphrase' }
+  /** `resentAt` is set once a PIN has replaced an earlier one. */
+  | { name: 'identity'; ways: Way[]; sentTo?: string | undefined; resentAt?: number | undefined }
+  /** `streams` says whether this browser can write the file to its disk as it arrives. */
+  | { name: 'large'; size: number; streams: boolean }
+  | { name: 'dead' | 'destroyed' | 'revealed' };
+
+export interface Reading {
+  /** It is drawn anew only when it is replaced, so a refusal keeps what was typed. */
+  screen: Screen;
+  /** The form whose request is under way. */
+  busy?: '#reveal' | '#send-pin';
+  problem?: unknown;
+}
+
+export type ReadingEvent =
+  | { type: 'press'; form: NonNullable<Reading['busy']> }
+  | { type: 'refused'; error: unknown }
+  | { type: 'pinSent'; to: string; at: number }
+  | { type: 'large'; size: number; streams: boolean }
+  | { type: 'revealed' }
+  /** The retry window has closed, and the tab has forgotten the link. */
+  | { type: 'forgotten' };
+
+function afterRefusal({ screen }: Reading, error: unknown): Reading {
+  if (isError(error, 'not_found')) return { screen: { name: 'dead' } };
+  if (isError(error, 'passphrase_required')) return { screen: { name: 'passphrase' } };
+  if (isError(error, 'wrong_passphrase')) {
+    const count = error.attemptsLeft ?? 0;
+    if (count === 0) return { screen: { name: 'destroyed' } };
+    return { screen: { name: 'passphrase' }, problem: new Refusal('wrongPassphrase', { count }) };
+  }
+  if (isError(error, 'reader_required')) return { screen: { name: 'identity', ways: error.ways ?? [] } };
+  // The PIN may have expired while a later screen was open.
+  if (isError(error, 'wrong_pin') && screen.name !== 'identity') {
+    return { screen: { name: 'identity', ways: ['pin'] }, problem: error };
+  }
+  if (isError(error, 'key_required', 'wrong_key')) {
+    return { screen: { name: 'link', lead: 'sentLead', asksForLink: true }, problem: error };
+  }
+  return { screen, problem: error };
+}
+
+export function nextReading(reading: Reading, event: ReadingEvent): Reading {
+  const { screen } = reading;
+  switch (event.type) {
+    case 'press':
+      return reading.busy ? reading : { screen, busy: event.form };
+    case 'refused':
+      return afterRefusal(reading, event.error);
+    case 'pinSent':
+      if (screen.name !== 'identity') return { screen };
+      return { screen: { ...screen, sentTo: event.to, resentAt: screen.sentTo ? event.at : undefined } };
+    case 'large':
+      return { screen: { name: 'large', size: event.size, streams: event.streams } };
+    case 'revealed':
+      return { screen: { name: 'revealed' } };
+    case 'forgotten':
+      if (reading.busy || ['dead', 'destroyed', 'revealed'].includes(screen.name)) return reading;
+      return { screen: { name: 'link', lead: 'revealedEarlier', asksForLink: true } };
+  }
+}

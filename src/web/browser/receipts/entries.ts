@@ -1,0 +1,45 @@
+// When an entry of Recent is added, updated and dropped.
+import { isError } from '../../../client/errors.js';
+import { revoke } from '../../../client/operations/receipts.js';
+import type { Status } from '../../../client/types.js';
+import { isOpen, needsLink } from '../../views/status.js';
+import { connection } from '../page.js';
+import { untilAnswered } from '../timing.js';
+import { type Entry, entries, entryFor, forget, forgetLinks, save } from './remembered.js';
+import type { Receipt } from './state.js';
+
+/** The list grows past this only with secrets that are still open. */
+const MOST_ENTRIES = 20;
+
+/** Judged by a stored status, which may be old. An answer restarts a request's lifetime, so its expiry proves nothing. */
+export function mayBeOpen(status: Status): boolean {
+  const unanswered = status.state === 'pending' && status.kind === 'request' && !status.filled_at;
+  return isOpen(status) && (unanswered || Date.parse(status.expires_at) > Date.now());
+}
+
+export function add(entry: Entry): void {
+  save(entry);
+  const all = entries();
+  const finished = all.filter(({ status }) => !mayBeOpen(status)).reverse();
+  for (const { status } of finished.slice(0, Math.max(all.length - MOST_ENTRIES, 0))) forget(status.id);
+}
+
+export function update({ contact, status, heardAt }: Receipt): void {
+  if (contact === 'missing') forget(status.id);
+  if (contact !== 'live') return;
+  const entry = entryFor(status.id);
+  if (entry) save({ ...entry, status: { creator: entry.status.creator ?? null, ...status }, heardAt });
+  if (!needsLink(status)) forgetLinks(status.id);
+}
+
+/** The entry stays until the server has answered, so that a later visit tries again if this page is closed first. */
+export async function revokeCancelled(entry: Entry): Promise<void> {
+  const { id } = entry.status;
+  save({ ...entry, cancelled: true });
+  try {
+    await untilAnswered(() => revoke(connection, { id, manage_token: entry.manage_token }));
+  } catch (error) {
+    if (!isError(error, 'already_ended', 'not_found')) throw error;
+  }
+  forget(id);
+}

@@ -1,0 +1,60 @@
+// What a page knows about one secret, and how current that is. The receipt and each row of Recent have one such state.
+import { progress } from '../../../client/rules/progress.js';
+import type { Status } from '../../../client/types.js';
+
+export interface Receipt {
+  /** `checking` means that the status comes from storage. `missing` means that the server has no such receipt. */
+  contact: 'checking' | 'live' | 'reconnecting' | 'missing';
+  status: Status;
+  /** When the server last gave this status. */
+  heardAt: number;
+  /** `stopped` means that the secret had been opened, and the revoke ended a download or a retry window. */
+  revoke: 'idle' | 'sending' | 'stopped';
+  problem?: unknown;
+}
+
+export type ReceiptEvent =
+  | { type: 'status'; status: Status; at: number }
+  | { type: 'unreachable' }
+  | { type: 'missing' }
+  | { type: 'revoke' }
+  | { type: 'revoked'; stopped: boolean }
+  | { type: 'revokeFailed'; problem: unknown };
+
+/** Answers can arrive out of order, and an older one must not replace a newer one. */
+function isOlder(told: Status, known: Status): boolean {
+  if (known.state !== told.state) return known.state !== 'pending';
+  return progress(told) < progress(known);
+}
+
+function merged(known: Status, told: Status): Status {
+  // A node of an earlier release leaves fields out. Those that were known stay, except for the one that goes stale.
+  const { open_until, ...lasting } = known;
+  // A secret that nobody can fetch never opens again.
+  return { ...lasting, ...told, ...(open_until === null && { open_until }) };
+}
+
+export function nextReceipt(receipt: Receipt, event: ReceiptEvent): Receipt {
+  const { status } = receipt;
+  switch (event.type) {
+    case 'status':
+      if (isOlder(event.status, status)) return { ...receipt, contact: 'live' };
+      return { ...receipt, contact: 'live', status: merged(status, event.status), heardAt: event.at };
+    case 'unreachable':
+      return { ...receipt, contact: 'reconnecting' };
+    case 'missing':
+      return { ...receipt, contact: 'missing' };
+    case 'revoke':
+      return receipt.revoke === 'idle' ? { ...receipt, revoke: 'sending', problem: undefined } : receipt;
+    case 'revoked':
+      // The final state isn't known until the next status arrives.
+      return {
+        ...receipt,
+        contact: 'checking',
+        status: { ...status, open_until: null },
+        revoke: event.stopped ? 'stopped' : 'idle',
+      };
+    case 'revokeFailed':
+      return { ...receipt, contact: 'checking', revoke: 'idle', problem: event.problem };
+  }
+}

@@ -1,0 +1,40 @@
+// Without the script, a reload or a double tap posts a form again, which must not store a second secret. So each form
+// holds a random key, and the secret's id, codes and manage token are derived from that key and from all that was
+// posted. The same post then names the same secret. The key is never stored, and is as secret as the link.
+import { createHmac, hkdfSync, randomBytes } from 'node:crypto';
+import { codeFrom, manageTokenFrom } from '../crypto/codes.js';
+import type { Credentials } from '../secrets/create.js';
+import type { Posted } from './forms.js';
+import { Refusal } from './views/refusals.js';
+
+/** When the form was made, and 256 random bits. */
+const FORM_KEY = /^(\d{13})\.[\w-]{43}$/;
+/** No longer than a receipt lasts, so the row of a form's first post is still there. */
+const FORM_LIFETIME_MS = 7 * 86_400_000;
+
+export function newFormKey(): string {
+  return `${Date.now()}.${randomBytes(32).toString('base64url')}`;
+}
+
+function uuidFrom(bytes: Buffer): string {
+  return bytes.toString('hex').replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, '$1-$2-4$3-8$4-$5');
+}
+
+/** A form without a key, as an earlier release made them, gets a new one. */
+export function credentialsFor({ typed, upload }: Posted, creator: string | null): Credentials {
+  const [key, madeAt] = FORM_KEY.exec(typed.form_key ?? '') ?? [newFormKey(), Date.now()];
+  // By now the first secret's row may be deleted, and storing it again would make its old link work once more.
+  if (Date.now() - Number(madeAt) >= FORM_LIFETIME_MS) throw new Refusal('staleForm');
+
+  const seed = createHmac('sha256', key)
+    .update(JSON.stringify([creator, typed, upload?.filename]))
+    .update(upload?.bytes ?? '')
+    .digest();
+  const derive = (purpose: string): Buffer => Buffer.from(hkdfSync('sha256', seed, '', `readonce form ${purpose}`, 64));
+  return {
+    id: uuidFrom(derive('id')),
+    code: codeFrom(derive('code')),
+    fillCode: codeFrom(derive('fill code')),
+    manageToken: manageTokenFrom(derive('manage token')),
+  };
+}

@@ -1,0 +1,94 @@
+// What a secret's status means, and how the receipt and Recent say it.
+import { html } from 'hono/html';
+import type { TextKey } from '../texts/texts.js';
+import type { Html, View } from './view.js';
+
+type Time = Date | string;
+
+/** A status, from the database or from the API. */
+export interface Shown {
+  id: string;
+  state: string;
+  views: number;
+  max_views: number;
+  expires_at: Time;
+  last_read_at?: Time | null;
+  /** Absent in the answer of a node of release 1.2 or earlier. */
+  open_until?: Time | null;
+  kind?: string;
+  filled_at?: Time | null;
+  reference?: string | null;
+  received?: number;
+  reader_email?: string | null;
+  revoked_by?: string | null;
+}
+
+/** Whether anyone can still fetch it, so that revoking it would stop something. */
+export function isOpen({ state, open_until, views, received = 0, expires_at }: Shown): boolean {
+  if (state === 'pending') return true;
+  if (open_until !== undefined) return open_until !== null;
+  // An earlier release doesn't say. There, a read that nobody has confirmed may be repeated until the expiry at most.
+  return state === 'read' && received < views && new Date(expires_at).getTime() > Date.now();
+}
+
+/** A request's maker needs their link until the answer has arrived, since a broken download is resumed with it. */
+export function needsLink(status: Shown): boolean {
+  const { state, kind, views, received = views } = status;
+  return state === 'pending' || (kind === 'request' && received < views && isOpen(status));
+}
+
+function lastEvent({ rich, time }: View, { views, max_views: most, last_read_at, filled_at }: Shown): Html | undefined {
+  if (last_read_at) return rich(most > 1 ? 'openedSome' : 'openedOn', { views, most, time: time(last_read_at) });
+  return filled_at ? rich('answered', { time: time(filled_at) }) : undefined;
+}
+
+/** A secret that was opened may not have arrived. A node of release 1.1 or earlier doesn't count arrivals. */
+function arrivalOf({ t }: View, { views, received }: Shown): string | undefined {
+  if (views === 0 || received === undefined) return undefined;
+  if (views > 1) return t('arrivedSome', { received, views });
+  return t(received > 0 ? 'arrived' : 'notArrived');
+}
+
+function endingOf(status: Shown): TextKey | undefined {
+  const { state, kind, filled_at, last_read_at, revoked_by } = status;
+  const unanswered = kind === 'request' && !filled_at;
+  switch (state) {
+    case 'pending':
+      if (last_read_at || filled_at) return undefined;
+      return unanswered ? 'waiting' : 'notOpened';
+    case 'read':
+      return isOpen(status) ? undefined : 'usedUp';
+    case 'revoked':
+      if (revoked_by === 'reader') return isOpen(status) ? 'endedByReader' : 'revokedByReader';
+      return revoked_by === 'operator' ? 'revokedByOperator' : 'revoked';
+    case 'expired':
+      if (last_read_at) return 'expiredSince';
+      return unanswered ? 'expiredUnanswered' : 'expiredUnread';
+    case 'destroyed':
+      return 'destroyed';
+    default:
+      return undefined;
+  }
+}
+
+function retryWindowOf({ rich, t, time }: View, status: Shown): Html | string | undefined {
+  if (status.state === 'pending' || !isOpen(status)) return undefined;
+  return status.open_until ? rich('openUntil', { time: time(status.open_until) }) : t('mayBeOpen');
+}
+
+export function stateOf(view: View, status: Shown): Html {
+  const ending = endingOf(status);
+  return html`${lastEvent(view, status)} ${arrivalOf(view, status)} ${ending && view.t(ending)} ${retryWindowOf(view, status)}`;
+}
+
+/** For the colour of the dot before the state. */
+export function stateClass({ state, filled_at }: Shown): string {
+  return `state ${state === 'pending' && filled_at ? 'filled' : state}`;
+}
+
+/** Marks a status that may be out of date. */
+export function contactNote(view: View, { contact, heardAt }: { contact: string; heardAt: number }): Html | undefined {
+  if (contact === 'checking') return html`<span class="stale">${view.t('checking')}</span>`;
+  if (contact !== 'reconnecting') return undefined;
+  return html`<span class="stale">${view.rich('outOfDate', { time: view.time(new Date(heardAt)) })}</span>`;
+}

@@ -1,0 +1,152 @@
+// What the receipt and Recent say as a secret and the connection change.
+import { afterEach, describe, expect, test } from 'vitest';
+import { createClient } from '../../../src/client/index.ts';
+import { newKey } from '../../support/api.ts';
+import { browser, lasting, linkFrom, press, pressAndConfirm, revealed, shows, visit } from '../../support/browser.ts';
+import { newDatabase, newServer } from '../../support/setup.ts';
+import { newNetwork } from './network.ts';
+
+const database = await newDatabase();
+const server = await newServer(database, {}, { pollMs: 50 });
+const client = createClient(server.address);
+const network = await newNetwork(server);
+afterEach(network.restore);
+
+async function receiptOf({ id, manage_token }, javaScriptEnabled = true) {
+  const page = await visit(`${network.address}/m/${id}#${manage_token}`, { javaScriptEnabled });
+  if (javaScriptEnabled) return page;
+  await page.fill('#token', manage_token);
+  await press(page, 'Show receipt');
+  return page;
+}
+
+describe.skipIf(!browser)('the receipt', () => {
+  test.each([true, false])(
+    'says until when an opened secret can be fetched, and stops that after asking (JavaScript: %s)',
+    async (javaScriptEnabled) => {
+      const made = await server.create();
+      const key = newKey();
+      await server.reveal(made, undefined, key);
+      const page = await receiptOf(made, javaScriptEnabled);
+      await shows(page, '#state', /can still fetch it until/);
+      expect(await page.textContent('#state')).not.toMatch(/used up/);
+      expect(await page.getAttribute('#state time >> nth=-1', 'datetime')).toBe((await server.status(made)).open_until);
+
+      await page.click('#revoke summary');
+      expect((await server.reveal(made, undefined, key)).status).toBe(200);
+      await page.click('#revoke-yes');
+      await shows(page, '#state', /You have stopped it/);
+      expect([(await server.reveal(made, undefined, key)).status, await page.isVisible('#revoke')]).toEqual([
+        404,
+        false,
+      ]);
+    },
+  );
+
+  test('says that the link is used up once the retry window has closed', async () => {
+    const made = await server.create();
+    const page = await receiptOf(made);
+    await shows(page, '#state', /Not opened/);
+    await server.reveal(made, undefined, newKey());
+    await shows(page, '#state', /can still fetch it/);
+    await database.age(made, 61);
+    await shows(page, '#state', /used up/);
+    expect(await page.isVisible('#revoke')).toBe(false);
+  });
+
+  test("offers Revoke for an unconfirmed read where an earlier release doesn't say whether it is open", async () => {
+    const made = await server.create();
+    await server.reveal(made, undefined, newKey());
+    const page = await visit('about:blank');
+    await page.route('**/status', async (route) => {
+      const { open_until: _, ...json } = await (await route.fetch()).json();
+      await route.fulfill({ json });
+    });
+    await page.goto(`${server.address}/m/${made.id}#${made.manage_token}`);
+    await shows(page, '#state', /may still be able to fetch it/);
+    await pressAndConfirm(page, 'revoke');
+    await shows(page, '#state', /used up/);
+  });
+
+  test('says that it is reconnecting and since when, as Recent does, and then catches up', async () => {
+    const page = await visit(network.address);
+    const link = await linkFrom(page, { secret: 'x' });
+    const list = await visit(network.address, { beside: page });
+    await shows(list, '#recent .state', /^\s*Not opened yet.\s*$/);
+    network.down();
+    await shows(page, '#contact', /Reconnecting… This may have changed since .*\d:\d\d/);
+    await shows(list, '#recent .state', /Reconnecting/);
+    await client.read(link.replace(network.address, server.address));
+    network.restore();
+    await shows(page, '#state', /Opened on/);
+    expect(await page.textContent('#contact')).toBe('');
+  });
+
+  test("keeps a request's link until its answer has arrived", async () => {
+    const maker = await visit(`${server.address}/request`);
+    await client.fill(await linkFrom(maker, {}), { secret: 'x', filename: 'a.bin' });
+    const [receipt, kept] = [maker.url(), await maker.textContent('#kept')];
+    const reader = await revealed(kept, { beside: maker });
+    await reader.waitForSelector('#have-it');
+    await shows(maker, '#state', /can still fetch it/);
+    await Promise.all([reader.close(), maker.close()]);
+
+    const later = await visit(receipt, { beside: maker });
+    await later.click('#answer');
+    await press(later, 'I have it');
+    await expect.poll(() => lasting(later)).not.toContain(kept.slice(-58));
+  });
+});
+
+describe.skipIf(!browser)('Recent', () => {
+  /** Oldest first. */
+  async function remembering(secrets) {
+    const page = await visit(server.address);
+    const entries = await Promise.all(
+      secrets.map(async (made) => ({ manage_token: made.manage_token, status: await server.status(made) })),
+    );
+    await page.evaluate((entries) => {
+      for (const entry of entries) localStorage.setItem(`readonce  ${entry.status.id}`, JSON.stringify(entry));
+    }, entries);
+    await page.reload();
+    return page;
+  }
+
+  test('drops a finished secret for a 21st, and grows if all are live', async () => {
+    const secrets = [];
+    while (secrets.length < 20) secrets.push(await server.create());
+    await server.revoke(secrets[10]);
+    const page = await remembering(secrets);
+    for (const count of [20, 21]) {
+      await linkFrom(page, { secret: 'x' });
+      await page.goto(server.address);
+      expect(await page.locator('#recent li').count()).toBe(count);
+    }
+    const stored = await lasting(page);
+    expect(secrets.filter(({ id }) => !stored.includes(id))).toEqual([secrets[10]]);
+  });
+
+  test('asks before it clears, says how many are live, and can keep those', async () => {
+    const [live, finished] = [await server.create(), await server.create()];
+    await server.revoke(finished);
+    const page = await remembering([live, finished]);
+    await page.click('#clear summary');
+    await shows(page, '#clear-live:visible', /Still open: 1/);
+    expect(await page.locator('#recent li').count()).toBe(2);
+    await page.click('#clear-finished');
+    const stored = await lasting(page);
+    expect([stored.includes(live.manage_token), stored.includes(finished.id)]).toEqual([true, false]);
+  });
+
+  test('names each request by what was asked', async () => {
+    const page = await visit(`${server.address}/request`);
+    for (const fields of [{ message: '<b>VPN key</b>' }, { message: 'Password', reference: 'T-1' }]) {
+      await linkFrom(page, fields);
+      await page.goto(`${server.address}/request`);
+    }
+    expect(await page.locator('#recent a').allTextContents()).toEqual([
+      'Request · T-1 · Password',
+      'Request · <b>VPN key</b>',
+    ]);
+  });
+});
