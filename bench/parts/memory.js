@@ -52,7 +52,8 @@ async function peakOfOneRun(file) {
   }
   // Past the bounds, these are refused, and some are cut off while they are still sending.
   const bodies = [largeText(10 * MiB - 16), { body: JSON.stringify({ secret: 'x', passphrase: 'words' }) }];
-  await times(CREATES, (index) => create(server, bodies[index % 2]).catch(() => {}));
+  const stored = await times(CREATES, (index) => create(server, bodies[index % 2]).catch(() => {}));
+  if (!stored.some((made, index) => made && index % 2 === 0)) throw new Error('no large secret was stored');
   await transfers;
   if (!(await gauges()).includes(`readonce_watchers ${WATCHERS}\n`)) throw new Error('watchers were lost');
 

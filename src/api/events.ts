@@ -1,6 +1,6 @@
 // Live receipts, as a WebSocket or as server-sent events.
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
-import { WebSocketServer } from 'ws';
+import { type WebSocket, WebSocketServer } from 'ws';
 import { commonHeaders, head } from '../http/answer.js';
 import { asksForWebSocket } from '../http/app.js';
 import type { Exchange } from '../http/exchange.js';
@@ -10,7 +10,7 @@ import type { Receipt } from '../secrets/receipts.js';
 import type { Watcher } from '../secrets/watch.js';
 
 const PROTOCOL = 'readonce.v1';
-/** A watcher has nothing to say. This leaves room for a client library's own "ping". */
+/** A watcher has nothing to say. This allows for a client library's own "ping". */
 const MOST_INCOMING_BYTES = 16;
 
 interface Channel extends Watcher {
@@ -21,6 +21,30 @@ interface Channel extends Watcher {
 /** A browser can't set a WebSocket's headers, so it offers the token as a subprotocol. */
 export function offeredToken({ incoming }: Exchange): string | undefined {
   return /(?:^|,)\s*bearer\.([^\s,]+)/.exec(incoming.headers['sec-websocket-protocol'] ?? '')?.[1];
+}
+
+// A node keeps thousands of watchers for hours. So what outlives the handshake is made in functions of its own, whose
+// closures can't keep the exchange and the handshake's objects alive.
+
+function webSocketChannel(socket: WebSocket): Channel {
+  let answered = true;
+  // The library has begun to close the connection by the time it reports an error.
+  socket.on('error', () => {});
+  socket.on('pong', () => {
+    answered = true;
+  });
+  // Each of the peer's pings earns a pong, which would pile up if it never read them.
+  socket.on('ping', () => socket.bufferedAmount > 4096 && socket.terminate());
+  return {
+    send: (receipt) => socket.send(JSON.stringify(receipt)),
+    end: (reason) => socket.close(reason === 'finished' ? 1000 : 1001),
+    ping() {
+      const alive = answered;
+      answered = false;
+      socket.ping();
+      return alive;
+    },
+  };
 }
 
 function openWebSocket(exchange: Exchange): Channel {
@@ -43,24 +67,7 @@ function openWebSocket(exchange: Exchange): Channel {
   server.handleUpgrade(incoming, incoming.socket, Buffer.alloc(0), (socket) => {
     outgoing.detachSocket(incoming.socket);
     exchange.status = 101;
-    let answered = true;
-    // The library has begun to close the connection by the time it reports an error.
-    socket.on('error', () => {});
-    socket.on('pong', () => {
-      answered = true;
-    });
-    // Each of the peer's pings earns a pong, which would pile up if it never read them.
-    socket.on('ping', () => socket.bufferedAmount > 4096 && socket.terminate());
-    result = {
-      send: (receipt) => socket.send(JSON.stringify(receipt)),
-      end: (reason) => socket.close(reason === 'finished' ? 1000 : 1001),
-      ping() {
-        const alive = answered;
-        answered = false;
-        socket.ping();
-        return alive;
-      },
-    };
+    result = webSocketChannel(socket);
   });
   if (result instanceof Error) throw result;
   return result;

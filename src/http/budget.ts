@@ -36,7 +36,7 @@ export interface Budget {
   bytes(): number;
 }
 
-export function createBudget(limits: BudgetLimits): Budget {
+export function createBudget(limits: BudgetLimits, memoryIsHigh: () => boolean): Budget {
   const small = createFairPool<Holder>();
   const large = createFairPool<Holder>();
   let requests = 0;
@@ -55,8 +55,11 @@ export function createBudget(limits: BudgetLimits): Budget {
 
     function fits(): boolean {
       if (!evictUntilWithin(small, SMALL_POOL_BYTES, holder)) return false;
+      if (held <= SMALL_BYTES) return true;
+      // On its way to the database a body takes seven times its size, so fewer are let in while memory is high.
+      const limit = memoryIsHigh() ? limits.bodyBytes / 3 : limits.bodyBytes;
       // A heavily escaped secret may be larger than the pool. It is let in when it is alone.
-      return held <= SMALL_BYTES || evictUntilWithin(large, Math.max(limits.bodyBytes, held - SMALL_BYTES), holder);
+      return evictUntilWithin(large, Math.max(limit, held - SMALL_BYTES), holder);
     }
 
     return {

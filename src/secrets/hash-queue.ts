@@ -1,5 +1,5 @@
 // Bounds how many Argon2 hashes run at once. The rest wait, and clients take turns.
-import type { Hash } from '../crypto/argon2.js';
+import { type Hash, PASSPHRASE_COST, type Stretch } from '../crypto/argon2.js';
 import type { Caller } from './caller.js';
 import { createFairQueue } from './fair-queue.js';
 
@@ -10,9 +10,23 @@ export interface HashQueue {
   waiting(): number;
 }
 
-export function createHashQueue(hash: Hash, limits: { running: number; waiting: number }): HashQueue {
+export function createHashQueue(
+  hash: Hash,
+  limits: { running: number; waiting: number },
+  memoryIsHigh: () => boolean,
+): HashQueue {
   const queue = createFairQueue({ length: limits.waiting }, 'the hash queue is full');
   let running = 0;
+  const passphrases = new Set<Promise<unknown>>();
+
+  /** Each takes 64 MiB, so one fewer runs at once while memory is high. */
+  async function hashPassphrase(input: string, stretch: Stretch): Promise<Buffer> {
+    while (passphrases.size >= Math.max(1, limits.running - 1) && memoryIsHigh()) await Promise.race(passphrases);
+    const result = hash(input, stretch);
+    const ended: Promise<unknown> = Promise.allSettled([result]).then(() => passphrases.delete(ended));
+    passphrases.add(ended);
+    return result;
+  }
 
   return {
     running: () => running,
@@ -23,7 +37,7 @@ export function createHashQueue(hash: Hash, limits: { running: number; waiting: 
       else await queue.wait(caller, () => running++);
       const started = performance.now();
       try {
-        return await hash(input, stretch);
+        return await (stretch.memory < PASSPHRASE_COST.memory ? hash : hashPassphrase)(input, stretch);
       } finally {
         running--;
         queue.next();

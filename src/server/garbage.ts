@@ -2,25 +2,45 @@
 //
 // Sockets and ciphers leave about two bytes of dead buffers for each byte that they move. V8 would let 60 MB of them
 // pile up and then collect the whole heap. Collecting only the young objects takes a millisecond, so we do that sooner.
-import { setFlagsFromString } from 'node:v8';
+// Large bodies live too long for that, and under load V8 lets over 100 MB of them pile up. Collecting the whole heap
+// stops the node for tens of milliseconds, so we do that only when its memory is high.
+import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 
-const BYTES_FOR_A_COLLECTION = 4 * 1024 * 1024;
+const MIB = 1024 * 1024;
+const MOVED_FOR_A_MINOR = 4 * MIB;
+const GROWTH_FOR_A_MAJOR = 16 * MIB;
+
+type Collect = (options?: { type: 'minor' }) => void;
+
+function exposeCollector(): Collect {
+  // This takes effect in new contexts, so the process needs no flag.
+  setFlagsFromString('--expose-gc');
+  return runInNewContext('globalThis.gc');
+}
+
+function allocatedBytes(): number {
+  const { used_heap_size, external_memory } = getHeapStatistics();
+  return used_heap_size + external_memory;
+}
 
 /** Returns the function that is told how many bytes of large bodies and files have passed through the node. */
-export function createGarbageCollector(): (bytesMoved: number) => void {
+export function createGarbageCollector(memoryIsHigh: () => boolean): (bytesMoved: number) => void {
+  let collect: Collect | undefined;
   let moved = 0;
-  let collect: ((options: { type: 'minor' }) => void) | undefined;
+  /** The least that was allocated since the last major collection. */
+  let lowest = 0;
 
   return (bytes) => {
     moved += bytes;
-    if (moved < BYTES_FOR_A_COLLECTION) return;
+    if (moved < MOVED_FOR_A_MINOR) return;
     moved = 0;
-    if (!collect) {
-      // This takes effect in new contexts, so the process needs no flag.
-      setFlagsFromString('--expose-gc');
-      collect = runInNewContext('globalThis.gc');
-    }
-    collect?.({ type: 'minor' });
+    collect ??= exposeCollector();
+    collect({ type: 'minor' });
+    const allocated = allocatedBytes();
+    lowest = Math.min(lowest, allocated);
+    if (allocated - lowest < GROWTH_FOR_A_MAJOR || !memoryIsHigh()) return;
+    collect();
+    lowest = allocatedBytes();
   };
 }

@@ -26,6 +26,9 @@ const MALFORMED: Record<string, string> = {
   ERR_HTTP_REQUEST_TIMEOUT: 'The request took too long to arrive.',
 };
 
+/** Not a closure, which would keep the request alive for as long as its WebSocket. */
+function ignore(): void {}
+
 /** For a request that can't reach the app. */
 function refusal(detail: string, log: Logger): { headers: Record<string, string>; body: string } {
   const id = randomUUID();
@@ -70,7 +73,7 @@ export function createHttpServer(app: App, log: Logger, headersMs: number, tls?:
 
   function upgrade(incoming: http.IncomingMessage, socket: Socket, head: Buffer): void {
     // Node has let go of this socket, so its errors and its end are ours to deal with.
-    socket.on('error', () => {}).unshift(head);
+    socket.on('error', ignore).unshift(head);
     const outgoing = new http.ServerResponse(incoming);
     outgoing.shouldKeepAlive = false;
     outgoing.on('finish', () => socket.destroySoon());

@@ -5,12 +5,16 @@ import type { SlotLimits } from '../http/slots.js';
 import type { WatchLimits } from '../secrets/watch.js';
 import type { Settings } from './settings/index.js';
 
+const MIB = 1024 * 1024;
+
 /** The bounds that aren't settings. docs/operations.md lists them. */
 export interface Limits extends BudgetLimits, SlotLimits, PoolLimits, WatchLimits {
   hashesRunning: number;
   hashesWaiting: number;
   /** How many parts of large files all transfers together hold in memory. */
   partBuffers: number;
+  /** From this much resident memory, the node takes on less at once. */
+  highMemoryBytes: number;
   /** For one call to the file store. */
   storeMs: number;
   headersMs: number;
@@ -22,11 +26,15 @@ export interface Limits extends BudgetLimits, SlotLimits, PoolLimits, WatchLimit
 
 export function defaultLimits({ MAX_SECRET_BYTES, DATABASE_URL }: Settings): Limits {
   const threads = Number(process.env.UV_THREADPOOL_SIZE) || 4;
+  // One of libuv's threads stays free for DNS and files.
+  const hashesRunning = Math.max(1, Math.min(availableParallelism(), threads - 1));
+  const bodyBytes = Math.max(32 * MIB, 3 * MAX_SECRET_BYTES);
   return {
-    // One of libuv's threads stays free for DNS and files.
-    hashesRunning: Math.max(1, Math.min(availableParallelism(), threads - 1)),
+    hashesRunning,
     hashesWaiting: 128,
-    bodyBytes: Math.max(32 * 1024 * 1024, 3 * MAX_SECRET_BYTES),
+    bodyBytes,
+    // 320 MiB with the default settings on two cores, which a node reaches only with several bounds in use at once.
+    highMemoryBytes: (128 + 64 * Math.max(1, hashesRunning - 1)) * MIB + 4 * bodyBytes,
     lagMs: 1000,
     stallMs: 20_000,
     transfers: 32,

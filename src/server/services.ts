@@ -17,6 +17,7 @@ import type { SignIn } from '../sign-in/flow.js';
 import type { Backends } from './backends.js';
 import { createGarbageCollector } from './garbage.js';
 import type { Limits } from './limits.js';
+import { watchMemory } from './memory.js';
 import type { Metrics } from './metrics.js';
 import type { Settings } from './settings/index.js';
 
@@ -35,6 +36,7 @@ function rateLimitFor({ RATE_LIMIT, RATE_LIMIT_STORE, SERVER_KEYS }: Settings, d
 
 export function createServices(settings: Settings, limits: Limits, parts: Parts): Services {
   const { db, quota, uploads, hash, log, metrics, signIn, mailPin, draining } = parts;
+  const memoryIsHigh = watchMemory(limits.highMemoryBytes);
   const keys = admitByKey([...settings.NAMED_API_KEYS, ...settings.API_KEYS.map((key) => ({ name: null, key }))]);
   return {
     log,
@@ -45,7 +47,7 @@ export function createServices(settings: Settings, limits: Limits, parts: Parts)
       quota,
       uploads,
       restoreGuard: createRestoreGuard(db, log),
-      hashes: createHashQueue(hash, { running: limits.hashesRunning, waiting: limits.hashesWaiting }),
+      hashes: createHashQueue(hash, { running: limits.hashesRunning, waiting: limits.hashesWaiting }, memoryIsHigh),
       serverKeys: createServerKeys(settings.SERVER_KEYS),
       codeCost: CODE_COSTS[settings.CODE_COST],
       retryWindow: settings.RETRY_WINDOW,
@@ -67,9 +69,9 @@ export function createServices(settings: Settings, limits: Limits, parts: Parts)
     },
     creators: signIn ? signIn.sessions.creators(keys) : keys,
     watchers: createWatchers(db, limits, ({ message }) => log.warn({ cause: message }, "can't poll for watchers")),
-    budget: createBudget(limits),
+    budget: createBudget(limits, memoryIsHigh),
     transfers: { upload: createSlots(limits), download: createSlots(limits) },
-    onBytesMoved: createGarbageCollector(),
+    onBytesMoved: createGarbageCollector(memoryIsHigh),
     proxies: createProxies(settings.TRUSTED_PROXIES, settings.PUBLIC_URL, log),
     rateLimit: rateLimitFor(settings, db),
     pingMs: limits.pingMs,

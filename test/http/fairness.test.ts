@@ -1,7 +1,9 @@
 // One heavy client beside others. Clients differ by X-Forwarded-For.
 import { once } from 'node:events';
 import http from 'node:http';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { CODE_COSTS, PASSPHRASE_COST } from '../../src/crypto/argon2.ts';
 import { Busy } from '../../src/secrets/caller.ts';
 import { createHashQueue } from '../../src/secrets/hash-queue.ts';
 import { newKey, repeat, statuses } from '../support/api.ts';
@@ -36,10 +38,14 @@ function unfinishedBody(node, method, path, headers, bytes) {
 describe('hashes', () => {
   function queueOf(waiting) {
     const order = [];
-    const queue = createHashQueue(async (name) => order.push(name), { running: 1, waiting });
+    const queue = createHashQueue(
+      async (name) => order.push(name),
+      { running: 1, waiting },
+      () => false,
+    );
     const hash = (name) =>
       queue
-        .for({ client: name[0], gone: () => false, timings: {} })(name)
+        .for({ client: name[0], gone: () => false, timings: {} })(name, CODE_COSTS.standard)
         .then(
           () => [],
           (error) => (error instanceof Busy ? name : error),
@@ -53,6 +59,24 @@ describe('hashes', () => {
 
   test('a full queue refuses the client with the most waiting, newest first', async () => {
     expect((await queueOf(4)('a1 a2 a3 a4 a5 a6 b1 b2 b3')).refused).toEqual(['a4', 'a5', 'a6', 'b3']);
+  });
+
+  test.each([
+    ['passphrases', false, 2, 2],
+    ['passphrases', true, 2, 1],
+    ['passphrases', true, 1, 1],
+    ['codes', true, 2, 2],
+  ])('of %s, with memory high: %s and a limit of %i, run %i at once', async (kind, high, running, expected) => {
+    let atOnce = 0;
+    async function count() {
+      const seen = ++atOnce;
+      await nextTurn();
+      atOnce--;
+      return seen;
+    }
+    const hash = createHashQueue(count, { running, waiting: 9 }, () => high).for({ gone: () => false, timings: {} });
+    const cost = kind === 'codes' ? CODE_COSTS.standard : PASSPHRASE_COST;
+    expect(Math.max(...(await Promise.all(repeat(6, () => hash('x', cost)))))).toBe(expected);
   });
 
   test("a password gets into a queue that one client's passphrases have filled", async () => {
@@ -143,6 +167,14 @@ describe('upload slots', () => {
 });
 
 describe('body bytes', () => {
+  test('are a third while memory is high, and a password still passes', async () => {
+    const node = await nodeWith({ bodyBytes: 3 * MIB, highMemoryBytes: 0 });
+    unfinishedBody(node, 'POST', '/secrets', HEAVY, MIB);
+    await expect.poll(node.services.budget.bytes).toBe(MIB);
+    const post = async (bytes) => (await node.post({ secret: 'x'.repeat(bytes) }, LIGHT)).status;
+    expect([await post(MIB / 2), await post(10)]).toEqual([503, 201]);
+  });
+
   test("a client whose bodies fill the budget gives way to another's, and not to its own", async () => {
     const node = await nodeWith({ bodyBytes: 2 * MIB });
     for (const _ of 'ab') unfinishedBody(node, 'POST', '/secrets', HEAVY, MIB);

@@ -89,12 +89,19 @@ const QUICK = { PORT: '0', RATE_LIMIT: 'off', CODE_COST: 'light', SWEEP_INTERVAL
 /** Each request of a race waits on a connection of its own. */
 const FOR_RACES = { connections: 10, statementMs: 60_000 };
 
+/** The memory of the process is mostly the tests' own. */
+const IN_PROCESS = { highMemoryBytes: Number.POSITIVE_INFINITY };
+
 /** A server in this process. */
 export async function newServer(database, environment = {}, limits = {}) {
   const settings = parseSettings({ ...QUICK, DATABASE_URL: database.url, ...environment });
   const lines = [];
   const log = createLog(settings.LOG_LEVEL, { write: (line) => lines.push(JSON.parse(line)) });
-  const running = await startServer(settings, { ...defaultLimits(settings), ...FOR_RACES, ...limits }, log);
+  const running = await startServer(
+    settings,
+    { ...defaultLimits(settings), ...FOR_RACES, ...IN_PROCESS, ...limits },
+    log,
+  );
   afterFile(running.stop);
   return { ...running, ...api(running.address, checkAgainstOpenApi), lines };
 }
