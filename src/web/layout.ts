@@ -4,6 +4,7 @@ import { html, raw } from 'hono/html';
 import { answer, answerInPieces } from '../http/answer.js';
 import { textPieces } from '../http/pieces.js';
 import { accepts } from './assets.js';
+import { gzipOnly } from './partial-gzip.js';
 import { LIBRARIES, type PageScript, type Site } from './site.js';
 import { accountForm } from './views/account.js';
 import { SLOT } from './views/parts.js';
@@ -15,7 +16,7 @@ export interface Page extends Screen {
   headers?: Record<string, string>;
   /** The page works without it too. */
   script?: PageScript;
-  /** Allows compressing it. The length of a compressed page tells of what is in it, so nothing there may be secret. */
+  /** Allows compressing all of a reader's page. Otherwise only its texts are: see partial-gzip.ts. */
   holdsNoSecret?: boolean;
   /** Above and below the card. */
   before?: Html;
@@ -61,20 +62,26 @@ function policy({ scripts, early }: Site, script: Page['script']): string {
   return directives.join('; ');
 }
 
-/** For the script: only its own language, and for a reader only the reader's texts. */
-function data({ site, facts, language }: Visit, script: PageScript): Html {
-  const texts = { ...language.common, ...language.reader, ...(script !== 'read' && language.sender) };
+/** Only the page's own language, and for a reader only the reader's texts. */
+function textsFor({ language }: Visit, script: PageScript): object {
+  return { ...language.common, ...language.reader, ...(script !== 'read' && language.sender) };
+}
+
+const toScriptJson = (value: object): string => JSON.stringify(value).replaceAll('<', '\\u003c');
+
+function data(visit: Visit, script: PageScript): Html {
+  const { site, facts } = visit;
   const libraries = LIBRARIES.map((name) => {
     const { path, integrity } = site.scripts[name];
     return [name, { src: facts.base + path, integrity }];
   });
-  const json = JSON.stringify({
+  const json = toScriptJson({
     ...facts,
-    texts,
+    texts: textsFor(visit, script),
     libraries: Object.fromEntries(libraries),
     saver: facts.base + site.scripts.saver.path,
   });
-  return raw(json.replaceAll('<', '\\u003c'));
+  return raw(json);
 }
 
 function scriptTags({ site, view }: Visit, script: PageScript): Html {
@@ -153,6 +160,7 @@ ${page.after}${footer(visit)}
     ...page.headers,
   };
   if (payload) return answerInPieces(exchange, status, headers, around(text, payload));
-  if (!page.holdsNoSecret || !accepts(exchange, 'gzip')) return answer(exchange, status, headers, text);
-  return answer(exchange, status, { ...headers, 'content-encoding': 'gzip' }, gzipSync(text));
+  if (script !== 'read' || !accepts(exchange, 'gzip')) return answer(exchange, status, headers, text);
+  const compressed = page.holdsNoSecret ? gzipSync(text) : gzipOnly(toScriptJson(textsFor(visit, script)), text);
+  return answer(exchange, status, { ...headers, 'content-encoding': 'gzip' }, compressed);
 }

@@ -42,11 +42,15 @@ test('the page of a live secret is the page of any other id', async () => {
   expect(shape(live)).toEqual(shape(unknown));
 });
 
-test("the reader's page is compressed unless it holds a code", async () => {
+test("the reader's page is compressed, but never the part that holds a code", async () => {
   const { id, code } = await server.create();
   const get = (path) => server.get(path, { 'accept-encoding': 'gzip' });
   expect(gunzipSync((await get(`/s/${id}`)).bytes).toString()).toContain('Reveal secret');
-  expect((await get(`/s/${id}%23${code}`)).bytes.toString()).toContain(code);
+  const { bytes } = await get(`/s/${id}%23${code}`);
+  const page = gunzipSync(bytes).toString();
+  expect(page).toMatch(/^<!doctype html>.*<\/html>\n$/s);
+  expect(bytes.toString()).toContain(page.slice(0, page.indexOf('"texts":')));
+  expect([page.indexOf(code) > 0, bytes.length < page.length * 0.75]).toEqual([true, true]);
 });
 
 test('the form offers no lifetime that the server would refuse', async () => {

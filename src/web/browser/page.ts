@@ -123,6 +123,7 @@ on('#languages', 'click', ({ target }) => {
   if (find<HTMLTextAreaElement>('textarea')?.value || find('#files li')) target.target = '_blank';
 });
 // A page that Back restores from the browser's cache would show an old state, perhaps that of another account.
-addEventListener('pageshow', ({ persisted }) => persisted && location.reload());
+// Only a form that belongs to no account stays, with what was typed.
+addEventListener('pageshow', ({ persisted }) => persisted && (facts.visitor || !find('textarea')) && location.reload());
 // Opening a link again in this tab changes only the fragment.
 addEventListener('hashchange', () => location.reload());

@@ -142,15 +142,17 @@ describe.skipIf(!browser)('a large file', () => {
   });
 
   test('that the browser stops saving can be fetched again, on the same view', async () => {
-    const made = await newFile();
+    // More than the service worker buffers, so that the page can't have handed all of it over.
+    const bytes = randomBytes(15_000_000);
+    const made = await newFile({ secret: bytes });
     const line = await newLine(server);
     const page = await offered(line.link(made.url));
     line.holdAfter.down = line.passed.down + 1_000_000;
     const [download] = await Promise.all([page.waitForEvent('download'), page.click('#save')]);
     await download.cancel();
     line.release();
-    await page.waitForSelector('.alert:has-text("cancelled in the browser") code, #again');
-    const [, content] = await saved(page, () => page.click('#save, #again'));
+    await shows(page, '[role=alert]', /cancelled in the browser.*--retry-key/);
+    const [, content] = await saved(page, () => page.click('#save'));
     expect(content.equals(bytes)).toBe(true);
     expect(await client.status(made)).toMatchObject({ views: 1, received: 0 });
   });

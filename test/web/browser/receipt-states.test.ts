@@ -82,6 +82,17 @@ describe.skipIf(!browser)('the receipt', () => {
     expect(await page.textContent('#contact')).toBe('');
   });
 
+  test('shows that a revoke has worked though its answer was lost', async () => {
+    const page = await receiptOf(await server.create());
+    network.lose(/revoke$/);
+    await pressAndConfirm(page, 'revoke');
+    await page.waitForSelector('#state:focus');
+    expect([await page.textContent('#state'), await page.textContent('.alert')]).toEqual([
+      expect.stringMatching(/Revoked/),
+      '',
+    ]);
+  });
+
   test("keeps a request's link until its answer has arrived", async () => {
     const maker = await visit(`${server.address}/request`);
     await client.fill(await linkFrom(maker, {}), { secret: 'x', filename: 'a.bin' });

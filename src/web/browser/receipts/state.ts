@@ -1,6 +1,7 @@
 // What a page knows about one secret, and how current that is. The receipt and each row of Recent have one such state.
 import { progress } from '../../../client/rules/progress.js';
 import type { Status } from '../../../client/types.js';
+import { isOpen } from '../../views/status.js';
 
 export interface Receipt {
   /** `checking` means that the status comes from storage. `missing` means that the server has no such receipt. */
@@ -37,9 +38,13 @@ function merged(known: Status, told: Status): Status {
 export function nextReceipt(receipt: Receipt, event: ReceiptEvent): Receipt {
   const { status } = receipt;
   switch (event.type) {
-    case 'status':
+    case 'status': {
       if (isOlder(event.status, status)) return { ...receipt, contact: 'live' };
-      return { ...receipt, contact: 'live', status: merged(status, event.status), heardAt: event.at };
+      const told = merged(status, event.status);
+      // A revoke whose answer was lost may have worked, and then there is nothing to try again.
+      const problem = isOpen(told) ? receipt.problem : undefined;
+      return { ...receipt, contact: 'live', status: told, heardAt: event.at, problem };
+    }
     case 'unreachable':
       return { ...receipt, contact: 'reconnecting' };
     case 'missing':
