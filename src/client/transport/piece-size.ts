@@ -4,8 +4,13 @@
 const KIB = 1024;
 const LEAST_BYTES = 128 * KIB;
 const FIRST_BYTES = 512 * KIB;
-const MOST_BYTES = 8192 * KIB;
+const MOST_BYTES = 32 * 1024 * KIB;
 const QUICK_MS = 1000;
+/**
+ * Each piece waits once for the server's file store. On a fast line, pieces have to be large for that wait not to
+ * matter. The sender holds three pieces in memory, so past this size they grow only on such a line.
+ */
+const LARGE = { bytes: 8192 * KIB, quickMs: 500 };
 const SLOW_MS = 4000;
 /** Some proxies refuse a size by hanging up. Growing at once would run into that with every second piece. */
 const PIECES_AFTER_BREAK = 8;
@@ -29,8 +34,9 @@ export function pieceSize(): PieceSize {
     bytes: () => bytes,
     arrived(afterMs) {
       piecesUntilGrowth--;
+      const quickMs = bytes < LARGE.bytes ? QUICK_MS : LARGE.quickMs;
       if (afterMs > SLOW_MS) halve();
-      else if (afterMs < QUICK_MS && piecesUntilGrowth < 0) bytes = Math.min(bytes * 2, ceiling);
+      else if (afterMs < quickMs && piecesUntilGrowth < 0) bytes = Math.min(bytes * 2, ceiling);
     },
     broke() {
       halve();
