@@ -30,6 +30,8 @@ export async function prepare(
   caller: Caller,
   content: Content | Uploaded,
   { range, streams, resumes }: Wanted,
+  /** Whether this reader has spent a view on the secret already. */
+  repeats: boolean,
 ): Promise<Delivery | Undeliverable> {
   const size = 'manifest' in content ? sizeOf(content.manifest) : content.bytes.length;
   const span = { start: range?.start ?? 0, end: Math.min(range?.end ?? size, size) };
@@ -40,7 +42,7 @@ export async function prepare(
   if (!streams && !withinLimit(size, endToEnd, maxSecretBytes)) return { kind: 'download_required', size };
   if (!uploads) throw new FileStoreError('a secret is an upload, and FILE_STORE is off on this node');
   if (streams || (resumes && content.manifest.runs.length > MOST_RUNS_TO_PRELOAD)) {
-    await caller.holdDownload(span.start > 0);
+    await caller.holdDownload(repeats);
     return { filename, endToEnd, size, pieces: await beginDownload(uploads, content.manifest, span, caller.client) };
   }
   // This reader may be unable to ask again, so every part has to have opened.

@@ -113,9 +113,11 @@ async function decrypt(reading: Reading): Promise<Decrypted | Refusal> {
   if ('wrongPassphraseHash' in opened) return refuseWrongPassphrase(reading, opened.wrongPassphraseHash);
 
   // Only the right passphrase gets this far, so any answer but 404 confirms it. No answer may after the fifth wrong one.
-  const content = await prepare(context, caller, opened.content, request).catch(async (error) => {
-    if (await statements.stillOpen()) throw error;
-  });
+  const content = await prepare(context, caller, opened.content, request, row.window === 'open').catch(
+    async (error) => {
+      if (await statements.stillOpen()) throw error;
+    },
+  );
   if (!content) return NOT_FOUND;
   if ('kind' in content) return (await statements.stillOpen()) ? content : NOT_FOUND;
   if (caller.gone()) throw new Abandoned();

@@ -134,10 +134,10 @@ describe('download slots', async () => {
     const key = streaming();
     (await start(sender, LIGHT, key)).leave();
     const running = await start(node, HEAVY);
-    const resumed = start(node, LIGHT, { ...key, range: 'bytes=9-' });
+    const resumed = start(node, LIGHT, key);
     await expect.poll(node.services.transfers.download.waiting).toBe(1);
     running.leave();
-    expect([(await resumed).status, (await readSmall(node, HEAVY)).status]).toEqual([206, 503]);
+    expect([(await resumed).status, (await readSmall(node, HEAVY)).status]).toEqual([200, 503]);
     expect(await (await resumed).finish()).toBe(true);
   });
 });
