@@ -26,7 +26,9 @@ export async function newS3() {
   const flags = [
     ...Object.entries(ports).map(([name, port]) => `-${name}=${port}`),
     ...'-ip=127.0.0.1 -ip.bind=127.0.0.1 -master.telemetry=false -s3.port.iceberg=0'.split(' '),
-    ...'-master.electionTimeout=100ms -master.volumeSizeLimitMB=4096 -volume.max=20'.split(' '),
+    ...'-master.electionTimeout=100ms -master.heartbeatInterval=20ms -master.volumeSizeLimitMB=4096 -volume.max=20'.split(
+      ' ',
+    ),
   ];
   const env = { PATH: process.env.PATH, ...KEYS };
   const weed = spawn(process.env.WEED_PATH ?? 'weed', ['server', '-s3', `-dir=${dir}`, ...flags], {
@@ -43,13 +45,16 @@ export async function newS3() {
   });
 
   const client = new AwsClient({ accessKeyId: 'throwaway', secretAccessKey: 'throwaway', service: 's3', retries: 0 });
-  for (const [path, body] of [['bucket'], ['bucket/ready', 'x'.repeat(10_000)]]) {
-    const put = () => client.fetch(`http://127.0.0.1:${ports['s3.port']}/${path}`, { method: 'PUT', body });
-    for (let tries = 0; !(await put().catch(() => {}))?.ok; tries++) {
+  async function put(path, body) {
+    const send = () => client.fetch(`http://127.0.0.1:${ports['s3.port']}/${path}`, { method: 'PUT', body });
+    for (let tries = 0; !(await send().catch(() => {}))?.ok; tries++) {
       if (tries === 300) throw new Error("SeaweedFS didn't start");
       await sleep(200);
     }
   }
+  await put('bucket');
+  // It makes its volumes at the first writes, which stall for seconds.
+  await Promise.all(Array.from({ length: 32 }, (_, index) => put(`bucket/${index}`, Buffer.alloc(1024 * 1024))));
 
   return async (delayMs) => {
     const relay = await newServer({ TARGET_PORT: ports['s3.port'], DELAY_MS: delayMs }, [
