@@ -197,7 +197,7 @@ describe('body bytes', () => {
 });
 
 test.each(['memory', 'postgres'])('PATCHes past a rate limit in %s cost no more statements', async (store) => {
-  const node = await nodeWith({}, { RATE_LIMIT: '2/1h', RATE_LIMIT_STORE: store, LOG_LEVEL: 'debug' });
+  const node = await nodeWith({}, { RATE_LIMIT: '2/1h', RATE_LIMIT_STORE: store });
   const upload = await newUpload(node, MIB, LIGHT);
   const piece = Buffer.alloc(65_536);
   const wrong = async () => (await upload.patch(7, piece, HEAVY)).status;
@@ -205,6 +205,9 @@ test.each(['memory', 'postgres'])('PATCHes past a rate limit in %s cost no more 
 
   const run = vi.spyOn(node.services.secrets.db, 'run');
   expect([await wrong(), (await upload.patch(0, 'x', HEAVY)).status]).toEqual([429, 429]);
-  expect([run.mock.calls, node.lines.slice(-2).map(({ database_ms }) => database_ms)]).toEqual([[], [0, 0]]);
+  // The start's sweep may still be sending statements of its own.
+  const sent = () => run.mock.calls.filter(([{ strings }]) => /and key_hash =|into rate_limits/.test(strings.join()));
+  expect(sent()).toHaveLength(0);
   expect((await upload.patch(0, piece, LIGHT)).status).toBe(204);
+  expect(sent()).toHaveLength(1);
 });
