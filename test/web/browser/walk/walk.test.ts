@@ -1,0 +1,154 @@
+// A random walk through the real pages, which checks the four rules of docs/pages.md after each step.
+// It is seeded and short by default. For a long run with new seeds: WALK_SECONDS=600 npm run test:all -- walk
+import { setTimeout as sleep } from 'node:timers/promises';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { newKey } from '../../../support/api.ts';
+import { browser, PHONE, visit } from '../../../support/browser.ts';
+import { passTime } from '../../../support/clock.ts';
+import { newDatabase, newServer } from '../../../support/setup.ts';
+import { newNetwork } from '../network.ts';
+import { installObservers, look } from './observe.ts';
+import { RULES, secretsIn } from './rules.ts';
+import { walks } from './steps.ts';
+
+/** Its walks include a cancel, a revoke, a destroy and a line that goes down. */
+const CI_SEED = 673;
+const SECONDS = Number(process.env.WALK_SECONDS ?? 0);
+const SEED = Number(process.env.WALK_SEED ?? CI_SEED);
+const WALKS = 2;
+const STEPS = 40;
+/**
+ * How long a page may take to catch up with the database, in seconds of its own clock. It polls more often, and a retry
+ * window lasts longer, so a false statement doesn't become true meanwhile.
+ */
+const CATCH_UP_SECONDS = 40;
+/** And in real time, for a loaded machine. */
+const CATCH_UP_MS = 15_000;
+
+const database = await newDatabase();
+// Not end to end, so that the rules can decrypt what was stored.
+const server = await newServer(database, { END_TO_END: 'optional', DEFAULT_EXPIRES_IN: '7d' }, { pollMs: 20 });
+const network = await newNetwork(server);
+/** How often each claim was checked. */
+const checked = {};
+
+/** What the people of a walk know, and what they have agreed to. */
+function newModel() {
+  let serial = 0;
+  const answersTo = (pattern) => network.log.filter(({ url, status }) => pattern.test(url) && status < 300);
+  const model = {
+    submitted: [],
+    /** For each stored secret, the form that it came from. */
+    formOf: new Map(),
+    /** The secrets whose link the sender has seen, oldest first. */
+    shown: new Set(),
+    cleared: new Set(),
+    agreed: new Set(),
+    nextSerial: () => ++serial,
+    made: (id) =>
+      answersTo(/^\/(secrets|requests)$/)
+        .map(({ body }) => JSON.parse(body))
+        .find((made) => made.id === id),
+    discarded: () =>
+      answersTo(/received$/)
+        .filter(({ sent }) => sent.includes('discard'))
+        .map(({ url }) => url.split('/')[2]),
+    pressed({ control, secret, wasAsked }) {
+      if (control === 'cancel') model.agreed.add(control);
+      if (wasAsked) model.agreed.add(`${control} ${secret}`);
+      if (wasAsked && control === 'clear-all') for (const id of model.shown) model.cleared.add(id);
+    },
+  };
+  return model;
+}
+
+async function newWorld() {
+  network.restore();
+  await database.sql`delete from secrets`;
+  network.log.length = 0;
+  const model = newModel();
+  const first = await visit('about:blank', PHONE);
+  const context = first.context();
+  await context.clock.install();
+  await context.exposeFunction('reportSubmitted', (form) => model.submitted.push(form));
+  await context.addInitScript(installObservers);
+  context.on('dialog', (dialog) => dialog.accept().catch(() => {}));
+  const newest = () => model.made([...model.shown].at(-1));
+
+  async function checkRules() {
+    const tabs = await Promise.all(Object.values(world.tabs).map((page) => page.evaluate(look)));
+    const secrets = await secretsIn(database);
+    for (const { id, receipt } of tabs) if (receipt?.showsLink) model.shown.add(id);
+    const claims = [];
+    for (const [rule, check] of Object.entries(RULES)) {
+      function must(claim, holds, evidence, options) {
+        const message = `Rule ${rule}: this doesn't hold: ${claim}.`;
+        if (!holds) throw Object.assign(new Error(`${message} ${JSON.stringify(evidence)}`), options);
+        claims.push(`${rule[0]}: ${claim}`);
+      }
+      // The other person's tab shares the browser, but its Recent was drawn before the sender's later secrets.
+      await check({ model, secrets, tabs: [tabs[0], { ...tabs[1], rows: null }], must });
+    }
+    for (const claim of claims) checked[claim] = (checked[claim] ?? 0) + 1;
+  }
+
+  const world = {
+    model,
+    network,
+    tabs: {},
+    steps: [],
+    close: () => context.close(),
+    settle: () => sleep(80),
+    async reopen(tab, path = '/') {
+      await world.tabs[tab]?.close();
+      const made = tab === 'other' && newest();
+      const link = made && (made.fill_url && !model.formOf.has(made.id) ? made.fill_url : made.url);
+      // Until there is a link, the other person has a page without a form.
+      const start = network.address + (tab === 'other' ? '/s/x' : path);
+      world.tabs[tab] = await visit(link ? network.link(link) : start, { beside: first });
+    },
+    async pass(seconds) {
+      await passTime(database.sql, seconds);
+      await context.clock.fastForward(seconds * 1000);
+    },
+    readElsewhere: () => newest() && server.reveal(newest(), undefined, newKey()),
+    async take(name, run) {
+      world.steps.push(name);
+      // A page that navigates meanwhile takes the rest of the step with it, as it would from a person.
+      await Promise.resolve(run(world)).catch((error) => {
+        if (!/context was destroyed|navigat|ERR_ABORTED|not attached|detached/i.test(error.message)) throw error;
+      });
+      await world.settle();
+      const deadline = Date.now() + CATCH_UP_MS;
+      for (let tries = 0; ; tries++) {
+        try {
+          return await checkRules();
+        } catch (error) {
+          if (error.atOnce || Date.now() > deadline)
+            throw new Error(`${error.message}\nAfter:\n${world.steps.join('\n')}`);
+        }
+        if (tries > 0 && tries * 4 <= CATCH_UP_SECONDS) await world.pass(4);
+        await sleep(50 * tries);
+      }
+    },
+  };
+  for (const tab of ['sender', 'other']) await world.reopen(tab);
+  return world;
+}
+
+test.skipIf(!browser)('the pages keep their four rules', { timeout: 300_000 + SECONDS * 1000 }, async () => {
+  const property = fc.asyncProperty(walks(STEPS), async (steps) => {
+    const real = await newWorld();
+    await fc.asyncModelRun(() => ({ model: real.model, real }), steps);
+    await real.close();
+  });
+  // The timing of a browser isn't repeatable enough to shrink a failure. Its message lists the steps.
+  const walk = (seed) => fc.assert(property, { seed, numRuns: WALKS, endOnFailure: true, includeErrorInReport: true });
+  let rounds = 0;
+  for (const end = Date.now() + SECONDS * 1000; rounds === 0 || Date.now() < end; rounds++) {
+    await walk(SECONDS ? Math.floor(Math.random() * 2 ** 31) : SEED);
+  }
+  if (SECONDS || process.env.WALK_SEED) console.log(`${rounds * WALKS * STEPS} steps`, checked);
+  expect(new Set(Object.keys(checked).map(([rule]) => rule))).toEqual(new Set('1234'));
+});
