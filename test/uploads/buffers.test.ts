@@ -1,6 +1,6 @@
 // The parts that transfers keep in flight, out of one budget.
 import { randomBytes } from 'node:crypto';
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { createBufferBudget } from '../../src/uploads/buffers.ts';
 import { beginDownload } from '../../src/uploads/download.ts';
@@ -49,6 +49,8 @@ test('an upload sends several parts to a store that has answered none, and no mo
   // The first is stored last, and until then no byte may be acknowledged.
   for (const go of held.splice(1)) go();
   await writing;
+  // Long enough for a count that must not come.
+  await sleep(500);
   expect(await upload.offset()).toBe(0);
   for (const go of held) go();
   await run.end();
