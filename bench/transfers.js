@@ -50,7 +50,11 @@ export async function ourServer(settings) {
       if (Number(got) !== size) throw new Error('a file came back short');
     },
     emptyStore() {
-      for (const name of readdirSync(store)) rmSync(`${store}/${name}`, { recursive: true });
+      for (const database of readdirSync(store)) {
+        // The sweeper may be writing the counter.
+        const uploads = readdirSync(`${store}/${database}`).filter((name) => name !== 'counter');
+        for (const name of uploads) rmSync(`${store}/${database}/${name}`, { recursive: true, force: true });
+      }
     },
   };
 }

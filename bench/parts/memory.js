@@ -10,7 +10,7 @@ const RUNS = 3;
 const WATCHERS = 5000;
 const WATCHERS_PER_SECRET = 25;
 const TRANSFERS = 32;
-const FILE_BYTES = 128 * MiB;
+const FILE_BYTES = 48 * MiB;
 const CREATES = 120;
 
 const times = (count, work) => Promise.all(Array.from({ length: count }, (_, index) => work(index)));
