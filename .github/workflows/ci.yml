@@ -30,7 +30,7 @@ jobs:
         with:
           persist-credentials: false
       - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
-      # For SeaweedFS, which .ci/run takes from conda-forge.
+      # For SeaweedFS and Garage, which .ci/run takes from conda-forge.
       - uses: mamba-org/setup-micromamba@v2
         with:
           init-shell: none
