@@ -104,6 +104,10 @@ test.each([
   ['send', '--reader'],
   ['get', '--discard --send-pin --pin-file'],
   ['restored', '--revoke --keep'],
+  ['list', '--open --state --reference --reader --since --creator --json --url'],
+  ['revoke', '--all --dry-run --open --state --reference --reader --since --creator --json'],
+  ['audit', '--secret-id --creator --reader --actor --type --since --until --cursor --json --csv --url'],
+  ['block', '--revoke --url'],
 ])('readonce %s keeps its options', async (command, options) => {
   const { stdout } = await run(process.execPath, [MAIN, command, '--help']);
   const listed = stdout.match(/^ {2}(-\w, )?--[\w-]+/gm).flatMap((names) => names.trim().split(', '));
@@ -185,4 +189,20 @@ test('what came with format 3 keeps its names, statuses and bytes', async () => 
     digest.update(readFileSync(`test/vectors/format-3/${name}`));
   }
   expect(digest.digest('hex')).toBe('bd3147c9cbc67ae0d88dbf10e77b01f96a6dd09cecf4555a5079d945e9cc9c74');
+});
+
+test('what came with teams keeps its names and statuses', async () => {
+  expect(SETTING_NAMES).toEqual(expect.arrayContaining(['ADMINS', 'AUDIT_RETENTION']));
+  expect([PROBLEMS.forbidden.status, PROBLEMS.audit_off.status]).toEqual([403, 501]);
+  const { paths } = (await server.get('/openapi.json')).json;
+  const routes = Object.entries(paths).flatMap(([path, methods]) =>
+    Object.keys(methods).map((method) => `${method} ${path}`),
+  );
+  expect(routes).toEqual(
+    expect.arrayContaining([
+      ...['get /secrets', 'post /secrets/revoke', 'post /secrets/{id}/revoke', 'get /audit'],
+      ...['get /blocks', 'post /blocks', 'delete /blocks/{name}'],
+    ]),
+  );
+  expect(await server.status(await server.create())).toMatchObject({ open_until: TIME });
 });

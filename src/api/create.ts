@@ -6,7 +6,9 @@ import { parseAttachment, parseTicket } from '../http/input/content.js';
 import { createFields } from '../http/input/schemas.js';
 import { parseNewSecret, parseSecretTerms } from '../http/input/terms.js';
 import { linkTo } from '../http/links.js';
+import { waysFor } from '../http/named-reader.js';
 import { type Attached, createFromUpload, earlierAnswer } from '../secrets/attach.js';
+import { refuseBlockedCreator } from '../secrets/blocks.js';
 import { type Created, create, type Terms } from '../secrets/create.js';
 import type { UploadTicket } from '../uploads/uploads.js';
 import { EXAMPLE, type Operation, operation, shape } from './operation.js';
@@ -21,6 +23,10 @@ export const CREATED = shape(
     manage_token: z.string().describe('Shows the status and revokes. It never opens the secret.'),
     expires_at: z.iso.datetime(),
     max_views: z.int(),
+    ways: z
+      .array(z.enum(['pin', 'sign_in']))
+      .optional()
+      .describe('With reader_email: how that reader can prove the address.'),
   }),
   {
     id: EXAMPLE.id,
@@ -35,7 +41,7 @@ export const CREATED = shape(
 export function describeCreated(
   exchange: Exchange,
   { id, code, ...made }: Created,
-  { maxViews }: Pick<Terms, 'maxViews'>,
+  { maxViews, readerEmail }: Pick<Terms, 'maxViews' | 'readerEmail'>,
 ): typeof CREATED.example {
   return {
     id,
@@ -44,6 +50,7 @@ export function describeCreated(
     manage_token: made.manageToken,
     expires_at: made.expiresAt.toISOString(),
     max_views: maxViews,
+    ...(readerEmail && { ways: waysFor(exchange, readerEmail) }),
   };
 }
 
@@ -55,7 +62,8 @@ async function attach(
 ): Promise<Attached> {
   const { secrets, policy, creators } = exchange.services;
   const { uploads, limit } = uploadsOf(exchange);
-  // Before the fields are judged: by the time that a create is repeated, its expires_at may have passed.
+  await refuseBlockedCreator(secrets.blocks, creator);
+  // Before the fields are checked: by the time that a create is repeated, its expires_at may have passed.
   const unnamedKey = creator === null && creators.takesKeys ? bearer(exchange) : undefined;
   const earlier = await earlierAnswer(uploads, ticket, { creator, unnamedKey });
   if (earlier) return earlier;

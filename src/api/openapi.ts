@@ -6,6 +6,7 @@ import { type Answer, EXAMPLE, type Json, type Operation, type Shape } from './o
 const ALWAYS: ErrorCode[] = ['invalid_request', 'rate_limited', 'internal', 'unavailable'];
 const ID = { name: 'id', in: 'path', required: true, schema: { type: 'string', format: 'uuid' }, example: EXAMPLE.id };
 const FILENAME = { name: 'filename', in: 'path', required: true, schema: { type: 'string' }, example: 'backup.tar' };
+const NAME = { name: 'name', in: 'path', required: true, schema: { type: 'string' }, example: 'kim@example.com' };
 const RETRY_AFTER = { 'Retry-After': { description: 'Seconds to wait.', schema: { type: 'integer' } } };
 
 const problemAnswer = z.object({
@@ -73,7 +74,7 @@ export function openApiDocument(operations: Operation[]): Json {
     if (body) errors.push('too_large');
     const answers = Object.entries(declared.answers).map(([status, given]) => [status, answer(given)]);
     const template = path.replace(/:(\w+)/, '{$1}');
-    const variable = path.includes(':id') ? ID : FILENAME;
+    const variable = [ID, FILENAME, NAME].find(({ name }) => path.includes(`:${name}`));
     paths[template] ??= template === path ? {} : { parameters: [variable] };
     paths[template][method.toLowerCase()] = {
       operationId,
@@ -86,7 +87,9 @@ export function openApiDocument(operations: Operation[]): Json {
   }
 
   const securitySchemes = {
-    apiKey: bearer('An API key. Needed to create, on a server that restricts that.'),
+    apiKey: bearer(
+      'An API key. Needed to create, on a server that restricts that. One that has a name also manages the secrets that it made.',
+    ),
     manageToken: bearer('The manage_token that creating the secret returned.'),
   };
   return {

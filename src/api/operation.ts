@@ -1,5 +1,5 @@
 // A route of the API is declared once. That gives its handler, the validation of its body and its OpenAPI entry.
-import type { z } from 'zod';
+import { z } from 'zod';
 import type { Exchange, Handler, Route } from '../http/exchange.js';
 import { bodyLimit, FIELDS_BYTES } from '../http/input/body.js';
 import { readFields, type Upload, validate } from '../http/input/fields.js';
@@ -100,6 +100,17 @@ export function toRoutes(operations: Operation[]): Route[] {
 export function parameter(place: 'header' | 'query', name: string, description: string, type = 'string'): Json {
   return { name, in: place, description, schema: { type } };
 }
+
+export function queryParameters(query: z.ZodObject): Json[] {
+  const { properties = {} } = z.toJSONSchema(query, { io: 'input' });
+  return Object.entries(properties).map(([name, schema]) => ({ name, in: 'query', schema }));
+}
+
+/** What the routes for named API keys and signed-in people share. */
+export const FOR_MEMBERS: { security: Json[]; errors: ErrorCode[] } = {
+  security: [{ apiKey: [] }],
+  errors: ['unauthorized', 'forbidden'],
+};
 
 export function idempotencyKey(description: string): Json {
   return {

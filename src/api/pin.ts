@@ -16,7 +16,7 @@ export const mailPin: Operation = operation(
     summary: "Mail a PIN to a secret's named reader",
     body: shape('AskPin', pinFields, { code: EXAMPLE.code }),
     answers: { 200: { description: 'The mail server has it. Earlier PINs no longer work.', json: SENT } },
-    errors: ['key_required', 'wrong_key', 'not_found'],
+    errors: ['forbidden', 'key_required', 'wrong_key', 'not_found'],
   },
   async (exchange, body) => {
     const { code, key_proof } = (await body()).fields;

@@ -55,6 +55,7 @@ const REST: Answer = {
 };
 
 const errors: Operation['errors'] = [
+  'forbidden',
   'passphrase_required',
   'wrong_passphrase',
   'key_required',
@@ -115,7 +116,9 @@ async function readSecret(
 ): Promise<Response> {
   const { services, secretId: id, incoming } = exchange;
   const { raw, ...manner } = mannerOf(exchange);
-  const signedIn = incoming.headers.cookie && services.creators.signedIn?.(exchange, bearer(exchange));
+  const token = bearer(exchange);
+  const signedIn = services.creators.signedIn?.(exchange, token);
+  exchange.actor ??= services.creators.identify(exchange, token)?.name ?? undefined;
   const outcome = await read(services.secrets, exchange, { id, ...given, ...manner, signedIn });
   if (outcome.kind !== 'revealed') throw refusal(exchange, outcome);
 

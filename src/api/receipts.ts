@@ -1,20 +1,21 @@
-// The routes that take a manage token.
+// One secret's receipt and its revocation, for the holder of its manage token, its creator or an admin.
 import { z } from 'zod';
 import { describeLateRevoke } from '../client/rules/late-revoke.js';
 import { answer, answerJson } from '../http/answer.js';
-import { sender } from '../http/credentials.js';
+import { bearer } from '../http/credentials.js';
 import type { Exchange } from '../http/exchange.js';
 import { Problem } from '../http/problems.js';
 import { REVOKERS, STATES } from '../secrets/life-cycle.js';
 import { type Receipt, type Sender, status } from '../secrets/receipts.js';
 import { revoke } from '../secrets/revoke.js';
+import { managerFor } from '../sign-in/access.js';
 import { offeredToken, streamReceipts } from './events.js';
 import { EXAMPLE, type Operation, operation, shape } from './operation.js';
 
 const NO_RECEIPT = 'There is no such secret. The id or manage token is wrong, or it ended over seven days ago.';
 
 const time = z.iso.datetime();
-const STATUS = shape(
+export const STATUS = shape(
   'Status',
   z.object({
     id: z.uuid(),
@@ -52,10 +53,14 @@ const STATUS = shape(
   },
 );
 
-const security = [{ manageToken: [] }];
+const security = [{ manageToken: [] }, { apiKey: [] }];
 
-async function receiptFor(exchange: Exchange, who: Sender): Promise<Receipt> {
-  const receipt = await status(exchange.services.secrets.db, exchange, who);
+async function senderOf(exchange: Exchange, token = bearer(exchange)): Promise<Sender> {
+  return { id: exchange.secretId, ...(await managerFor(exchange, token)) };
+}
+
+async function receiptFor(exchange: Exchange, token?: string): Promise<Receipt> {
+  const receipt = await status(exchange.services.secrets.db, exchange, await senderOf(exchange, token));
   if (!receipt) throw new Problem('not_found', NO_RECEIPT);
   return receipt;
 }
@@ -71,7 +76,7 @@ export const showStatus: Operation = operation(
     answers: { 200: { description: 'The receipt.', json: STATUS } },
     errors: ['unauthorized', 'not_found'],
   },
-  async (exchange) => answerJson(exchange, 200, await receiptFor(exchange, sender(exchange))),
+  async (exchange) => answerJson(exchange, 200, await receiptFor(exchange)),
 );
 
 export const watchStatus: Operation = operation(
@@ -91,11 +96,11 @@ export const watchStatus: Operation = operation(
     },
     errors: ['unauthorized', 'not_found'],
   },
-  async (exchange) => streamReceipts(exchange, await receiptFor(exchange, sender(exchange, offeredToken(exchange)))),
+  async (exchange) => streamReceipts(exchange, await receiptFor(exchange, offeredToken(exchange))),
 );
 
 async function revokeOne(exchange: Exchange): Promise<Response> {
-  const revoked = await revoke(exchange.services.secrets.db, exchange, sender(exchange));
+  const revoked = await revoke(exchange.services.secrets.db, exchange, await senderOf(exchange));
   if (!revoked) throw new Problem('not_found', NO_RECEIPT);
   const { state, stopped } = revoked;
   if (state === 'revoked') return answer(exchange, 204, {});

@@ -10,11 +10,17 @@ import { mailPin } from './pin.js';
 import { readByBody, readByUrl } from './read.js';
 import { revokeOperations, showStatus, watchStatus } from './receipts.js';
 import { fillRequest, makeRequest, showRequest } from './requests.js';
+import { showAudit } from './team/audit.js';
+import { blockOperations } from './team/blocks.js';
+import { revokeSecrets, showSecrets } from './team/secrets.js';
 import { putFile } from './uploads/put.js';
 import { tusOperations } from './uploads/tus.js';
 
 export const operations: Operation[] = [
   createSecret,
+  showSecrets,
+  // Before the routes of /secrets/:id, which would take its last word for an id.
+  revokeSecrets,
   readByUrl,
   ...revokeOperations,
   readByBody,
@@ -27,6 +33,8 @@ export const operations: Operation[] = [
   fillRequest,
   putFile,
   ...tusOperations,
+  ...blockOperations,
+  showAudit,
   showLimits,
   alive,
   ready,

@@ -1,4 +1,5 @@
 // Which server a command talks to, and how.
+import { Option } from 'commander';
 import { type Connection, connectionFor } from '../client/transport/calls.js';
 import type { Outgoing } from '../client/transport/exchange.js';
 
@@ -26,6 +27,8 @@ function streamingFetch(url: string | URL | Request, init: RequestInit & Pick<Ou
   // With credentials, the Fetch standard turns a 401 to a streamed body into a network error.
   return fetch(url, { ...init, headers, body, duplex: 'half', credentials: 'omit' });
 }
+
+export const serverOption = (): Option => new Option('--url <url>', 'the server, in place of READONCE_URL');
 
 /** It never reads `.env`: a folder that one happens to be in must not decide where a secret goes. */
 export function connect(url?: string): Connection {

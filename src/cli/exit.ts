@@ -33,6 +33,7 @@ const BY_ERROR: Record<string, number> = {
   not_filled: EXIT.not_filled,
   already_filled: EXIT.ended,
   already_ended: EXIT.ended,
+  audit_off: EXIT.unavailable,
   uploads_off: EXIT.unavailable,
   unreadable: EXIT.file,
   reader_required: EXIT.reader,

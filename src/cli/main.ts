@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs';
 import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
+import { serverOption } from './connection.js';
 import { EXIT, exitCode, Failure } from './exit.js';
 import { examples } from './help.js';
 import { revoke, status } from './manage.js';
@@ -9,6 +10,9 @@ import { get } from './reading/get.js';
 import { request } from './reading/request.js';
 import { fill } from './sending/fill.js';
 import { send } from './sending/send.js';
+import { addTeamCommands } from './team/commands.js';
+import { withSecretFilters } from './team/filters.js';
+import { type ListOptions, revokeAll } from './team/secrets.js';
 import { clearPassing, printable, tell } from './terminal.js';
 
 const { version }: { version: string } = JSON.parse(
@@ -25,11 +29,11 @@ Examples:
 
 Environment:
   READONCE_URL       the server (default: http://127.0.0.1:4321)
-  READONCE_API_KEY   its API key, if sending needs one
+  READONCE_API_KEY   its API key, for sending if that needs one, and for list, audit and block
 
 Exit codes:
   0 done   1 other failure   2 bad usage or input   3 not found
-  4 passphrase missing or wrong   5 API key refused   6 server unavailable
+  4 passphrase missing or wrong   5 API key refused or forbidden   6 server unavailable
   7 already ended or answered   8 can't read or write a file
   9 the link's key is missing or wrong   10 not answered yet
   11 the named reader is unproven`;
@@ -41,8 +45,6 @@ function count(text: string): number {
   if (!/^\d+$/.test(text)) throw new InvalidArgumentError('It must be a whole number from 1 to 100.');
   return Number(text);
 }
-
-const serverOption = (): Option => new Option('--url <url>', 'the server, in place of READONCE_URL');
 
 const fileOption = (): Option =>
   new Option(
@@ -125,18 +127,31 @@ program
   .addHelpText('after', examples("readonce get 'https://host/s/<id>#<code>'", 'readonce get - --output id_rsa'))
   .action(get);
 
-function senderCommand(name: string, description: string): Command {
+function senderCommand(name: string, description: string, id: '<id>' | '[id]'): Command {
   return program
     .command(name)
     .description(description)
-    .argument('<id>', "the secret's id or link")
-    .argument('[token]', 'its manage token (default: from standard input or a prompt)')
+    .argument(id, "the secret's id or link")
+    .argument('[token]', 'its manage token (default: from standard input or a prompt, or else READONCE_API_KEY)')
     .addOption(serverOption())
     .addHelpText('after', examples(`readonce ${name} <id> <token>`, `readonce ${name} <link> < token.txt`));
 }
-senderCommand('status', 'show whether a secret has been read').option('--json', 'print it as JSON').action(status);
-senderCommand('revoke', 'destroy a secret before it is read').action(revoke);
+senderCommand('status', 'show whether a secret has been read', '<id>')
+  .option('--json', 'print it as JSON')
+  .action(status);
 
+withSecretFilters(
+  senderCommand('revoke', 'destroy a secret, so that nobody can get it any more', '[id]')
+    .option('--all', 'revoke every open secret of your API key that matches the filters below')
+    .option('--dry-run', 'with --all, only print what would be revoked')
+    .option('--json', 'with --all, print one status a line, as JSON'),
+).action((id: string | undefined, token: string | undefined, { all, url, ...others }: ListOptions & { all?: true }) => {
+  if (all && id === undefined) return revokeAll({ url, ...others });
+  if (!all && id !== undefined && Object.keys(others).length === 0) return revoke(id, token, { url });
+  throw new Failure('usage', "Give either a secret's id or link, or --all with any filters.");
+});
+
+addTeamCommands(program);
 addOperatorCommands(program);
 
 // Commander would keep the last value and drop the others without a word.

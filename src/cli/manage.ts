@@ -4,12 +4,12 @@ import * as receipts from '../client/operations/receipts.js';
 import { parseLink } from '../client/rules/link.js';
 import type { Connection } from '../client/transport/calls.js';
 import { connect } from './connection.js';
-import { askOrRead } from './credentials.js';
+import { readLine } from './credentials.js';
 import { Failure } from './exit.js';
-import { print, tell } from './terminal.js';
+import { askHidden, print, tell } from './terminal.js';
 
 export interface ManageOptions {
-  url?: string;
+  url?: string | undefined;
   json?: true;
 }
 
@@ -41,6 +41,20 @@ export function idIn(idOrLink: string): string {
   throw new Failure('usage', "That is neither a secret's id nor a link.");
 }
 
+/** A named API key manages the secrets that it made, and an admin's manages all. */
+async function askForToken(apiKey: string | undefined): Promise<string> {
+  if (process.stdin.isTTY) {
+    return (
+      (await askHidden(apiKey ? 'Manage token (or Enter, to use READONCE_API_KEY)' : 'Manage token')) || (apiKey ?? '')
+    );
+  }
+  return readLine('-').catch((error) => {
+    if (!(error instanceof Failure && error.kind === 'usage')) throw error;
+    if (apiKey) return apiKey;
+    throw new Failure('usage', "This needs the secret's manage token. Give it after the id, or on standard input.");
+  });
+}
+
 async function target(
   idOrLink: string,
   token: string | undefined,
@@ -49,8 +63,11 @@ async function target(
   const id = idIn(idOrLink);
   const link = parseLink(idOrLink);
   const tokenInLink = link?.page === 'm' ? link.code : undefined;
-  const given = token ?? tokenInLink ?? (await askOrRead('Manage token'));
-  return { connection: connect(url ?? link?.url), secret: { id, manage_token: given.trim() } };
+  const connection = connect(url ?? link?.url);
+  // A link may name any server, so the API key goes only to the one that was chosen for it.
+  const apiKey = connection.url === connect(url).url ? connection.apiKey : undefined;
+  const given = token ?? tokenInLink ?? (await askForToken(apiKey));
+  return { connection, secret: { id, manage_token: given.trim() } };
 }
 
 export async function status(idOrLink: string, token: string | undefined, options: ManageOptions): Promise<void> {

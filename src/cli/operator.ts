@@ -1,6 +1,7 @@
 // The commands that run with the server's settings. They load the server's code only once they are called.
 import { createInterface } from 'node:readline/promises';
 import type { Command } from 'commander';
+import { spellDuration } from '../client/rules/duration.js';
 import { describeLateRevoke } from '../client/rules/late-revoke.js';
 import { Failure } from './exit.js';
 import { examples } from './help.js';
@@ -19,7 +20,7 @@ async function rewrap(): Promise<void> {
 }
 
 async function takeDownCreator(creator: string): Promise<void> {
-  const { revoked, stopped, known } = await (await import('../server/commands.js')).takeDownAll(creator);
+  const { revoked, stopped, known } = await (await import('../server/commands.js')).takeDownCreator(creator);
   print(`Revoked ${revoked} pending secrets of ${creator}.`);
   if (stopped > 0) print(`Stopped further downloads of ${stopped} that had already been opened.`);
   if (!known) tell(`Warning: no secret or receipt here was created by ${creator}. Check the spelling.`);
@@ -29,7 +30,7 @@ async function takedown(idOrLink: string | undefined, { creator }: { creator?: s
   if (!idOrLink === !creator) throw new Failure('usage', "Give either a secret's link or id, or --creator.");
   if (creator) return takeDownCreator(creator);
 
-  const revoked = await (await import('../server/commands.js')).takeDown(idIn(idOrLink ?? ''));
+  const revoked = await (await import('../server/commands.js')).takeDownSecret(idIn(idOrLink ?? ''));
   if (!revoked) throw new Failure('not_found', 'There is no such secret here, or it ended over seven days ago.');
   print(`Creator: ${revoked.creator ?? 'not recorded'}`);
   if (revoked.state !== 'revoked') throw new Failure('ended', describeLateRevoke(revoked.state, revoked.stopped));
@@ -41,6 +42,7 @@ async function restored({ revoke, keep }: { revoke?: true; keep?: true }): Promi
   const revoked = await (await import('../server/commands.js')).settleRestore(revoke ?? false);
   print(revoke ? `Revoked ${revoked} secrets that the copy could still open.` : 'Kept every secret of the copy.');
   print('The nodes serve again.');
+  tell('Blocks, sign-outs and audit entries from after the copy are lost. docs/recovery.md says what to do.');
 }
 
 async function agreed(): Promise<boolean> {
@@ -54,6 +56,30 @@ async function distribute(): Promise<void> {
   if (process.stdin.isTTY && !(await agreed())) throw new Failure('usage', 'Nothing has changed.');
   const { workers, already } = await (await import('../server/commands.js')).distributeTables();
   print(`The tables ${already ? 'were already' : 'are now'} distributed by the secret's id. Workers: ${workers}.`);
+}
+
+export async function unblockAsOperator(name: string): Promise<void> {
+  const wasBlocked = await (await import('../server/commands.js')).unblockName(name).catch(({ message }: Error) => {
+    throw new Error(`${message}. To unblock as an admin instead, set READONCE_API_KEY.`);
+  });
+  if (!wasBlocked) tell(`Warning: ${name} wasn't blocked. Check the spelling.`);
+}
+
+async function forget(address: string): Promise<void> {
+  if (!/^[^\s@]+@[^\s@]+$/.test(address)) throw new Failure('usage', 'Give one address, such as kim@example.com.');
+  const { revoked, removed } = await (await import('../server/commands.js')).forgetAddress(address);
+  print(`Revoked ${revoked} secrets from or for ${address}, and removed the address in ${removed} places.`);
+  if (removed === 0) tell(`Warning: nothing here mentioned ${address}. Check the spelling.`);
+}
+
+async function auditRetention(): Promise<void> {
+  const spell = (retention: number | 'off'): string => (retention === 'off' ? 'off' : spellDuration(retention));
+  const applied = await (await import('../server/commands.js')).applyAuditRetention(async (inForce, wanted) => {
+    const effect = wanted === 'off' ? 'Nothing more will be recorded.' : 'Older entries will be deleted for good.';
+    tell(`AUDIT_RETENTION is ${spell(wanted)} here, and ${spell(inForce)} in the database. ${effect}`);
+    if (process.stdin.isTTY && !(await agreed())) throw new Failure('usage', 'Nothing has changed.');
+  });
+  print(applied === 'off' ? 'The audit trail is off.' : `Audit entries are now kept for ${spell(applied)}.`);
 }
 
 async function notifyTest(address: string | undefined): Promise<void> {
@@ -92,6 +118,19 @@ export function addOperatorCommands(program: Command): void {
     .option('--keep', 'serve it all, though some of it may have been read since the copy was made')
     .addHelpText('after', examples('readonce restored --revoke'))
     .action(restored);
+
+  program
+    .command('forget')
+    .description("revoke what is open from or for an address, and erase the address, with the server's settings")
+    .argument('<address>', 'it stays only in the list of blocks')
+    .addHelpText('after', examples('readonce forget kim@example.com'))
+    .action(forget);
+
+  program
+    .command('audit-retention')
+    .description("apply an AUDIT_RETENTION that is shorter than before, or off, with the server's settings")
+    .addHelpText('after', examples('AUDIT_RETENTION=90d readonce audit-retention'))
+    .action(auditRetention);
 
   program
     .command('distribute')

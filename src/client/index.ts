@@ -6,6 +6,7 @@ import { download, read } from './operations/read.js';
 import { revoke, status, watch } from './operations/receipts.js';
 import { openRequest, request } from './operations/requests.js';
 import { linkFor } from './operations/target.js';
+import { audit, list, revokeAll } from './operations/team.js';
 import { connectionFor } from './transport/calls.js';
 import type { Client, ClientOptions } from './types.js';
 
@@ -28,6 +29,9 @@ export function createClient(options: ClientOptions | string = {}): Client {
     status: (secret, options) => status(connection, secret, options),
     revoke: (secret, options) => revoke(connection, secret, options),
     watch: (secret, options) => watch(connection, secret, options),
+    list: (filters, options) => list(connection, filters, options),
+    revokeAll: (filters, options) => revokeAll(connection, filters, options),
+    audit: (filters, options) => audit(connection, filters, options),
     request: (asked, options) => request(connection, asked, options),
     async fill(link, content, options) {
       const asked = await openRequest(connection, linkFor('r', link), options);

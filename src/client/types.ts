@@ -1,7 +1,7 @@
 export interface ClientOptions {
   /** The server's base URL. A link names its own server, so reading one works without this. */
   url?: string | undefined;
-  /** Sent only when creating or requesting, and only to `url`. */
+  /** Sent only to `url`, and only when creating, requesting, listing, revoking many or auditing. */
   apiKey?: string | undefined;
   /**
    * How long to keep asking after a lost answer or a busy server, counted from the last byte that got through.
@@ -81,6 +81,8 @@ export interface Created {
   max_views: number;
   /** The link key of an end-to-end secret. `url` ends in it. */
   key?: string;
+  /** With `reader_email`: how that reader can prove the address. Servers before release 1.3 don't say. */
+  ways?: Way[];
 }
 
 /** Here `url` is the link to keep. */
@@ -154,6 +156,59 @@ export interface Status {
 /** What `create` returned will do. */
 export type Managed = Pick<Created, 'id' | 'manage_token'>;
 
+/** Each one that is given narrows the choice. */
+export interface SecretFilters {
+  /** Someone can still get it. */
+  open?: true;
+  state?: Status['state'];
+  /** A part of it, in any case. */
+  reference?: string;
+  reader_email?: string;
+  /** Created at this time or later. */
+  since?: Date | string;
+  /** For admins: an address, an API key's name, or `*` for everyone. The default is the caller. */
+  creator?: string;
+}
+
+export interface RevokedSecrets {
+  revoked: Status[];
+  /** Whether more secrets match than one call revokes. */
+  more: boolean;
+}
+
+export interface AuditFilters {
+  secret_id?: string | undefined;
+  creator?: string | undefined;
+  reader_email?: string | undefined;
+  actor?: string | undefined;
+  type?: string | undefined;
+  since?: Date | string | undefined;
+  until?: Date | string | undefined;
+  /** The `id` of the last entry that you have. */
+  cursor?: string | undefined;
+}
+
+export interface AuditEntry {
+  id: string;
+  time: string;
+  type: string;
+  secret_id: string | null;
+  creator: string | null;
+  reference: string | null;
+  reader_email: string | null;
+  /** Who was proven to be calling. */
+  actor: string | null;
+  /** The name that was blocked, unblocked or refused. */
+  subject: string | null;
+  /** Only admins get this and `user_agent`. */
+  client_address: string | null;
+  user_agent: string | null;
+  request_id: string | null;
+  reason: string | null;
+  /** No further entries of this kind are recorded. */
+  limit_reached?: true;
+}
+
 export interface Client {
   create(secret: NewSecret, options?: TransferOptions): Promise<Created>;
   /** Spends one view, however often it has to ask within the server's retry window. */
@@ -166,6 +221,12 @@ export interface Client {
   revoke(secret: Managed, options?: RequestOptions): Promise<void>;
   /** Yields the status now and after each change, until the secret ends. It reconnects by itself. */
   watch(secret: Managed, options?: RequestOptions): AsyncIterable<Status>;
+  /** Yields the statuses of the secrets that the API key made, newest first, page after page. */
+  list(filters?: SecretFilters, options?: RequestOptions): AsyncIterable<Status>;
+  /** Revokes up to 1,000 open secrets that match. It needs at least one filter. */
+  revokeAll(filters: SecretFilters, options?: RequestOptions): Promise<RevokedSecrets>;
+  /** Yields the audit trail's entries, oldest first, until there are no more for now. */
+  audit(filters?: AuditFilters, options?: RequestOptions): AsyncIterable<AuditEntry>;
   request(request?: NewRequest, options?: RequestOptions): Promise<Requested>;
   /** Answers a request, through its `fill_url`. */
   fill(link: string, content: Sendable, options?: TransferOptions): Promise<void>;
@@ -195,6 +256,7 @@ export type ErrorCode =
   | 'wrong_pin'
   | 'wrong_offset'
   | 'uploads_off'
+  | 'audit_off'
   /** What was to be sent failed or changed while it was read. */
   | 'unreadable'
   /** No whole answer arrived. */

@@ -4,7 +4,7 @@ import { type Database, DatabaseError } from './database.js';
 import { pathOf } from './schema.js';
 import { setLocally } from './session.js';
 
-/** Each table, with its column that holds the secret's id. The rate limit and the mailboxes stay on the coordinator. */
+/** Each table, with its column that holds the secret's id. sql/011_teams.sql places those of the audit trail. */
 const SHARDED = {
   secrets: 'id',
   retry_copies: 'id',
@@ -27,12 +27,10 @@ async function assertCluster(sql: TransactionSql): Promise<number> {
 }
 
 async function spread(sql: TransactionSql): Promise<void> {
-  // Citus refuses triggers unless told that they are safe. These are: they write only to their own row's shard.
-  await setLocally(sql, { 'citus.enable_unsafe_triggers': 'on', 'citus.multi_shard_modify_mode': 'sequential' });
   // A worker can't switch the triggers as channels come and go, so they stay on. But not yet: copying the rows to the
   // shards would report every secret as new.
   await sql`drop trigger notify_switch on notify_channels`;
-  await sql`alter table secrets disable trigger notify_of_insert, disable trigger notify_of_update`;
+  await sql`alter table secrets disable trigger notify_of_insert, disable trigger notify_of_update, disable trigger audit_change`;
   // A primary key has to include the column that picks the shard.
   await sql`alter table notify_outbox drop constraint notify_outbox_pkey, add primary key (id, secret_id)`;
 
@@ -56,13 +54,16 @@ export async function distribute(db: Database): Promise<{ workers: number; alrea
       const workers = await assertCluster(sql);
       await sql`lock table readonce_migrations`;
       const already = (await sql`select from pg_dist_partition where logicalrelid = 'secrets'::regclass`).length > 0;
+      // Citus refuses triggers unless told that they are safe. These are: they write only to their own row's shard.
+      await setLocally(sql, { 'citus.enable_unsafe_triggers': 'on', 'citus.multi_shard_modify_mode': 'sequential' });
       if (!already) await spread(sql);
+      await sql`select audit_distribute()`;
       return { workers, already };
     });
     // Citus leaves the coordinator's own copy on its disk, where secrets would outlive their reading.
     await db.sql.begin(async (sql) => {
       await setLocally(sql, session);
-      for (const table of [...COPIED, ...Object.keys(SHARDED)]) {
+      for (const table of [...COPIED, ...Object.keys(SHARDED), 'audit_on', 'audit_inbox']) {
         await sql`select truncate_local_data_after_distributing_table(${table}::text::regclass)`;
       }
     });

@@ -34,3 +34,8 @@ export function constant(text: string): Constant {
     toString: () => text,
   };
 }
+
+/** The conditions that are given, joined by `and`. */
+export function allOf(sql: Sql, conditions: (Fragment | false | undefined)[]): Fragment {
+  return conditions.reduce<Fragment>((all, next) => (next ? sql`${all} and ${next}` : all), sql`true`);
+}

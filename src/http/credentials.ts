@@ -1,14 +1,8 @@
-import type { Sender } from '../secrets/receipts.js';
 import type { Exchange } from './exchange.js';
-import { invalid, Problem } from './problems.js';
+import { invalid } from './problems.js';
 
 export function bearer({ incoming }: Exchange): string | undefined {
   return /^Bearer +(\S.*)$/i.exec(incoming.headers.authorization ?? '')?.[1];
-}
-
-export function sender(exchange: Exchange, manageToken = bearer(exchange)): Sender {
-  if (!manageToken) throw new Problem('unauthorized', 'Send the header "Authorization: Bearer <manage_token>".');
-  return { id: exchange.secretId, manageToken };
 }
 
 /** A random value that a client makes. `name` is the header or field to blame. */

@@ -14,6 +14,8 @@ import type { RateLimit } from './rate-limit.js';
 import type { Slot, Slots } from './slots.js';
 import type { Requester } from './transfer.js';
 
+const MOST_USER_AGENT = 256;
+
 /** What the operator allows. Times are in seconds. */
 export interface Policy {
   maxSecretBytes: number;
@@ -39,6 +41,10 @@ export interface Creators {
   session?(exchange: Exchange): { address: string; formToken: string } | undefined;
   /** Returns the creator's name, if there is one. Throws a `Problem` for someone who may not create. */
   admit(exchange: Exchange, apiKey: string | undefined): string | null;
+  /** Who the token, which is an API key or a form token, proves the caller to be. An API key may have no name. */
+  identify(exchange: Exchange, token: string | undefined): { name: string | null; isAdmin: boolean } | undefined;
+  /** Asks the database whether the request's session has been signed out. No session counts before this has run. */
+  loadSession?(exchange: Exchange): Promise<void>;
   /** Whoever is signed in, even if they may not create: they may be a secret's named reader. */
   visitor?(exchange: Exchange): { address: string; formToken: string } | undefined;
   /** The visitor's address, if the request comes from one of our own pages. */
@@ -61,6 +67,8 @@ export interface Services {
   creators: Creators;
   log: Logger;
   pingMs: number;
+  /** Whether opening a secret is recorded, as far as this node knows. */
+  auditIsOn(): boolean;
   draining(): boolean;
   onAnswered?: ((request: { method: string; route: string; status: number }, ms: number) => void) | undefined;
 }
@@ -95,6 +103,8 @@ export interface Route {
   healthCheck?: true;
   /** GET and HEAD look nothing up, and so don't count against the rate limit. */
   static?: true;
+  /** It serves the same file to everyone, so no session is looked up. */
+  file?: true;
   /** A method whose handler decides whether a request counts against the rate limit. */
   countsItself?: string | undefined;
   /** Added to every answer. */
@@ -143,6 +153,12 @@ export function openExchange(
     timings: { queue: 0, hash: 0, database: 0 },
     hold: share.hold,
     holdDownload: async (resuming) => void (await takeSlot(exchange, 'download', resuming)),
+    describe: () => ({
+      actor: exchange.actor,
+      client_address: services.proxies.address(incoming),
+      user_agent: incoming.headers['user-agent']?.slice(0, MOST_USER_AGENT),
+      request_id: exchange.id,
+    }),
     gone: () => !socket.writable,
   };
   return exchange;

@@ -1,5 +1,6 @@
 import { EnvelopeError } from '../crypto/primitives.js';
 import { DatabaseError } from '../db/database.js';
+import { Blocked } from '../secrets/blocks.js';
 import { Busy } from '../secrets/caller.js';
 import { DatabaseRestored } from '../secrets/restore-guard.js';
 import { StorageFull } from '../storage/quota/quota.js';
@@ -27,6 +28,7 @@ export const PROBLEMS = {
   rate_limited: { status: 429, title: 'Too Many Requests' },
   internal: { status: 500, title: 'Internal Server Error' },
   uploads_off: { status: 501, title: 'Not Implemented' },
+  audit_off: { status: 501, title: 'Not Implemented' },
   unavailable: { status: 503, title: 'Service Unavailable' },
   storage_full: { status: 507, title: 'Insufficient Storage' },
 } as const;
@@ -90,6 +92,7 @@ export function quoteName(name: string): string {
 
 export function toProblem(error: unknown): Problem {
   if (error instanceof Problem) return error;
+  if (error instanceof Blocked) return new Problem('forbidden', error.message);
   if (error instanceof Busy) {
     return new Problem('unavailable', 'The server is busy. This request changed nothing; try again.', {
       reason: error.message,

@@ -10,6 +10,8 @@ export type Range = [Address, number];
 export interface Proxies {
   /** An IPv4 address, or an IPv6 /64, since one subscriber holds a whole one. */
   client(incoming: IncomingMessage): string;
+  /** The client's whole address. */
+  address(incoming: IncomingMessage): string;
   /** What links start with. It has no trailing slash. */
   baseUrl(incoming: IncomingMessage): string;
   /** The path of `PUBLIC_URL`, which the proxy strips. */
@@ -70,20 +72,23 @@ export function createProxies(trusted: Range[], publicUrl: string | undefined, l
     return [];
   }
 
+  function clientAddress(incoming: IncomingMessage): Address {
+    let client = peer(incoming);
+    // From the right: each trusted hop vouches for the entry before it, and the rest is only the client's own claim.
+    for (const entry of forwarded(incoming, 'for').reverse()) {
+      const hop = isTrusted(client) && parseAddress(entry);
+      if (!hop) break;
+      client = hop;
+    }
+    return client;
+  }
+
   return {
     basePath: publicUrl ? new URL(publicUrl).pathname.replace(/\/$/, '') : '',
     hasPublicUrl: Boolean(publicUrl),
 
-    client(incoming) {
-      let client = peer(incoming);
-      // From the right: each trusted hop vouches for the entry before it, and the rest is the client's own word.
-      for (const entry of forwarded(incoming, 'for').reverse()) {
-        const hop = isTrusted(client) && parseAddress(entry);
-        if (!hop) break;
-        client = hop;
-      }
-      return nameOf(client);
-    },
+    client: (incoming) => nameOf(clientAddress(incoming)),
+    address: (incoming) => clientAddress(incoming).toString(),
 
     baseUrl(incoming) {
       if (publicUrl) return publicUrl;

@@ -2,6 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Database } from '../db/database.js';
 import type { Job } from '../db/fragments.js';
+import { mailboxOf } from '../secrets/names.js';
 import type { PinMailer } from '../secrets/pin-mail.js';
 import type { Event, Outcome } from './channel.js';
 
@@ -9,9 +10,6 @@ export const MAILS_AN_HOUR = 30;
 
 /** Runs `send` unless the mailbox has had its share. The hour's last mail is told when the next may come. */
 export type MailLimit = (event: Event, send: (quietUntil?: Date) => Promise<Outcome>) => Promise<Outcome>;
-
-/** Without the case, +tag and dots, by which many addresses reach one mailbox. */
-export const mailboxOf = (address: string): string => address.toLowerCase().replace(/\+[^@]*|\.(?=.*@)/g, '');
 
 /** PINs are counted apart from events, so that a flood of events can't keep a reader from their secret. */
 export const pinCounterOf = (address: string): string => `pin:${mailboxOf(address)}`;

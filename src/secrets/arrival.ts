@@ -2,6 +2,7 @@
 import { hashKey } from '../crypto/codes.js';
 import { fromNow } from '../db/fragments.js';
 import { deleteHold, shortenHold } from '../uploads/holds.js';
+import { callerNote } from './audit-note.js';
 import type { Caller } from './caller.js';
 import { canonicalId, type SecretContext } from './context.js';
 import { CAN_GIVE_VIEW, ERASE, HAS_ENVELOPE, HAS_RECEIPT, hasOpenWindow, windowsOf } from './life-cycle.js';
@@ -19,7 +20,7 @@ export interface Discarded {
 // Both changes lock the secret before its retry copy, as a claim does. In the other order they could deadlock with one.
 
 /** Counts the view as arrived, once, and shortens its window. Returns false unless the key's window is open. */
-export async function confirm(context: SecretContext, { timings }: Caller, reader: Reader): Promise<boolean> {
+export async function confirm(context: SecretContext, caller: Caller, reader: Reader): Promise<boolean> {
   const { db, retryWindow } = context;
   const { sql, run } = db;
   const id = canonicalId(reader.id);
@@ -37,9 +38,9 @@ export async function confirm(context: SecretContext, { timings }: Caller, reade
       ), hold as (
         ${shortenHold(sql, id, keyHash, retryWindow)} and exists (select from first_time)
       )
-      update secrets set received = received + (select count(*) from first_time)
+      update secrets set received = received + (select count(*) from first_time), caller = ${callerNote(sql, caller)}
       where id = ${id} and exists (select from locked) and ${hasOpenWindow(sql, id, keyHash)}`,
-    timings,
+    caller.timings,
   );
   // If this fails, the body stays until the window's earlier end, and opens for nobody else meanwhile.
   if (count > 0) await shortenRetention(context, id).catch(() => {});
@@ -50,11 +51,7 @@ export async function confirm(context: SecretContext, { timings }: Caller, reade
  * Closes this key's window, and revokes any views that are left. Other readers' windows stay open. It can be repeated,
  * and returns nothing for a key that has no say over this secret.
  */
-export async function discard(
-  context: SecretContext,
-  { timings }: Caller,
-  reader: Reader,
-): Promise<Discarded | undefined> {
+export async function discard(context: SecretContext, caller: Caller, reader: Reader): Promise<Discarded | undefined> {
   const { sql, run } = context.db;
   const id = canonicalId(reader.id);
   if (!id) return undefined;
@@ -80,9 +77,10 @@ export async function discard(
         revoked_by = case when state = 'pending' then 'reader' else revoked_by end,
         ended_at = least(ended_at, now()),
         discarded_by = array_append(array_remove(discarded_by, ${keyHash}::bytea), ${keyHash}::bytea),
+        caller = ${callerNote(sql, caller)},
         ${ERASE.onDiscard.in(sql)}
       where id = ${id} and exists (select from locked)`,
-    timings,
+    caller.timings,
   );
   return count > 0 ? { openUntil: await shortenRetention(context, id) } : undefined;
 }

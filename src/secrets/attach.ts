@@ -9,6 +9,8 @@ import { findAnswer, takeUpload } from '../uploads/attachment.js';
 import type { UploadContext } from '../uploads/context.js';
 import { loadSpan } from '../uploads/download.js';
 import { beginUpload, findUpload, manifestOf, type OpenUpload, type UploadTicket } from '../uploads/uploads.js';
+import { describeCaller } from './audit-note.js';
+import { refuseBlockedCreator } from './blocks.js';
 import type { Caller } from './caller.js';
 import { keying, type SecretContext } from './context.js';
 import type { Created, Terms } from './create.js';
@@ -28,16 +30,17 @@ export interface Attachment extends UploadTicket, Label {
 export type Unattachable =
   { kind: 'unknown' | 'unfinished' | 'empty' | 'made_for_another' | 'not_age' } | { kind: 'too_large'; size: number };
 
-export type Attached = Created & { maxViews: number };
+export type Attached = Created & Pick<Terms, 'maxViews' | 'readerEmail'>;
 
 const UNKNOWN = { kind: 'unknown' } as const;
 
 /** Begins an upload that is to become a secret, or to answer a request. */
 export async function startUpload(
-  { restoreGuard }: SecretContext,
+  { restoreGuard, blocks }: SecretContext,
   uploads: UploadContext,
-  given: Parameters<typeof beginUpload>[1],
+  { creator, ...given }: Parameters<typeof beginUpload>[1] & { creator?: string | null },
 ): Promise<OpenUpload> {
+  await refuseBlockedCreator(blocks, creator);
   await restoreGuard.beforeStoring();
   return beginUpload(uploads, given);
 }
@@ -87,13 +90,16 @@ export async function earlierAnswer(
   const kept = await findAnswer(uploads, ticket);
   if (!kept) return undefined;
   // This write changes nothing. As with a repeated read, its commit waits until the standby has the secret.
-  const [secret] = await run(sql<{ expires_at: Date; max_views: number; creator: string | null }[]>`
-    update secrets set views = views where id = ${kept.secretId} returning expires_at, max_views, creator`);
+  const [secret] = await run(sql<
+    { expires_at: Date; max_views: number; creator: string | null; reader_email: string | null }[]
+  >`
+    update secrets set views = views where id = ${kept.secretId} returning expires_at, max_views, creator, reader_email`);
   if (!secret || canonicalName(secret.creator ?? '') !== canonicalName(attacher.creator ?? '')) return undefined;
   // An answer that release 1.2 stored has no `key_check`.
   const { code, manage_token: manageToken, key_check } = JSON.parse(kept.answer.toString());
   if (key_check !== undefined && key_check !== keyCheck(attacher, ticket)) return undefined;
-  return { id: kept.secretId, code, manageToken, expiresAt: secret.expires_at, maxViews: secret.max_views };
+  const terms = { maxViews: secret.max_views, readerEmail: secret.reader_email ?? undefined };
+  return { id: kept.secretId, code, manageToken, expiresAt: secret.expires_at, ...terms };
 }
 
 interface FromUpload extends Pick<Attacher, 'unnamedKey'> {
@@ -112,6 +118,7 @@ export async function createFromUpload(
   const { db, serverKeys, restoreGuard } = context;
   const { uploadId, uploadKey } = attachment;
   const attacher = { creator: terms.creator, unnamedKey };
+  await refuseBlockedCreator(context.blocks, terms.creator);
   await restoreGuard.beforeStoring();
   const examined = await examine(uploads, attachment, undefined);
   if (examined === UNKNOWN) return (await earlierAnswer(uploads, attachment, attacher)) ?? UNKNOWN;
@@ -132,14 +139,21 @@ export async function createFromUpload(
     db.sql<{ expires_at: Date }[]>`
       with taken as (${takeUpload(uploads, { secretId: id, uploadId, answer })}),
       stored as (
-        ${insertInto(db.sql, [{ id, terms, envelope, tokenHash: sha256(manageToken), uploadId }])}
+        ${insertInto(db.sql, [{ id, terms, envelope, tokenHash: sha256(manageToken), uploadId, caller: describeCaller(caller) }])}
         where exists (select from taken)
         returning expires_at)
       select expires_at from stored`,
     caller.timings,
   );
   if (!stored) return (await earlierAnswer(uploads, attachment, attacher)) ?? UNKNOWN;
-  return { id, code, manageToken, expiresAt: stored.expires_at, maxViews: terms.maxViews };
+  return {
+    id,
+    code,
+    manageToken,
+    expiresAt: stored.expires_at,
+    maxViews: terms.maxViews,
+    readerEmail: terms.readerEmail,
+  };
 }
 
 export async function fillFromUpload(

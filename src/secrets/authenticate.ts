@@ -1,15 +1,13 @@
 // The first step of a read and of a request for a PIN: find the secret, and check the code and any key proof.
 import { hashKey } from '../crypto/codes.js';
 import { checkProof, type Lock, type Verified, verifyCode } from '../crypto/envelope.js';
+import { recordRefusal } from './audit-note.js';
 import type { Caller } from './caller.js';
 import { canonicalId, cleanCode, keying, type SecretContext } from './context.js';
 import { canBeFetchedBy } from './life-cycle.js';
 
 /** A larger body is fetched only once the code has proved right. */
 const SMALL_BODY_BYTES = 16 * 1024;
-
-/** Matches no copy. With a null, the planner would drop the join's condition, and Citus could no longer route it. */
-const NO_KEY = Buffer.alloc(0);
 
 export interface Credentials extends Pick<Lock, 'code' | 'proof'> {
   id: string;
@@ -19,9 +17,10 @@ export interface Credentials extends Pick<Lock, 'code' | 'proof'> {
 
 interface Row {
   header: Buffer;
-  /** The reader's retry copy while its window is open, and otherwise the secret's own wrapped key. */
-  wrapped_key: Buffer;
-  window: 'open' | 'closed' | 'none';
+  /** It is erased with the last view. */
+  wrapped_key: Buffer | null;
+  /** The data key as it was wrapped for this reader, if their retry window is open. */
+  retry_copy: Buffer | null;
   small_body: Buffer | null;
   /** A request has no body until it is answered. */
   body_size: number | null;
@@ -45,16 +44,16 @@ function find(
   id: string,
   keyHash: Buffer | null,
 ): Promise<Row | undefined> {
+  const retryCopy = keyHash
+    ? sql`(select wrapped_key from retry_copies where id = ${id} and key_hash = ${keyHash} and expires_at > now())`
+    : sql`null`;
   return restoreGuard.lookUp((isCurrent) =>
     run(
       sql<Row[]>`
-      select s.header, s.last_read_at, s.reader_email, octet_length(s.body) as body_size,
-        case when octet_length(s.body) <= ${SMALL_BODY_BYTES} then s.body end as small_body,
-        case when c.expires_at > now() then c.wrapped_key else s.wrapped_key end as wrapped_key,
-        case when c.expires_at > now() then 'open' when c.id is not null then 'closed' else 'none' end as window,
-        ${isCurrent}
-      from (select * from secrets where id = ${id} and ${canBeFetchedBy(sql, id, keyHash)}) s
-        left join retry_copies c on c.id = s.id and c.key_hash = ${keyHash ?? NO_KEY}`,
+        select header, wrapped_key, ${retryCopy} as retry_copy, last_read_at, reader_email,
+          octet_length(body) as body_size, case when octet_length(body) <= ${SMALL_BODY_BYTES} then body end as small_body,
+          ${isCurrent}
+        from secrets where id = ${id} and ${canBeFetchedBy(sql, id, keyHash)}`,
       caller.timings,
     ),
   );
@@ -77,5 +76,7 @@ export async function authenticate(
   const verified = row && (await verifyCode(keying(context, caller, id), row.header, code, row.reader_email));
   if (!row || !verified) return { kind: 'not_found' };
   const badProof = checkProof(id, verified, given.proof);
-  return badProof ? { kind: badProof } : { id, row, verified, keyHash };
+  if (!badProof) return { id, row, verified, keyHash };
+  await recordRefusal(context.db, caller, id, badProof);
+  return { kind: badProof };
 }

@@ -2,6 +2,10 @@
 export interface Caller {
   /** What the rate limit counts as one client: an IPv4 address, or an IPv6 /64. */
   client: string;
+  /** The name that the caller has proved to be theirs, once they have. */
+  actor?: string | undefined;
+  /** What the audit trail records of the request. */
+  describe?(): Record<'actor' | 'client_address' | 'user_agent' | 'request_id', string | undefined>;
   gone(): boolean;
   /** Reserves this many more bytes of memory. Throws `Busy` if they don't fit into the node's budget. */
   hold(bytes: number): void;

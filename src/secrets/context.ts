@@ -4,6 +4,7 @@ import type { ServerKeys } from '../crypto/server-keys.js';
 import type { Database } from '../db/database.js';
 import type { Quota } from '../storage/quota/quota.js';
 import type { UploadContext } from '../uploads/context.js';
+import type { Blocks } from './blocks.js';
 import type { Caller } from './caller.js';
 import type { HashQueue } from './hash-queue.js';
 import type { RestoreGuard } from './restore-guard.js';
@@ -12,6 +13,7 @@ import type { RestoreGuard } from './restore-guard.js';
 export interface SecretContext {
   db: Database;
   restoreGuard: RestoreGuard;
+  blocks: Blocks;
   hashes: HashQueue;
   serverKeys: ServerKeys;
   codeCost: Cost;

@@ -3,6 +3,8 @@ import { randomUUID } from 'node:crypto';
 import { newCode, newManageToken, sha256 } from '../crypto/codes.js';
 import type { Content } from '../crypto/content.js';
 import { lock, sealBody } from '../crypto/envelope.js';
+import { describeCaller } from './audit-note.js';
+import { refuseBlockedCreator } from './blocks.js';
 import { Abandoned, type Caller } from './caller.js';
 import { keying, type SecretContext } from './context.js';
 import { insertRow } from './insert.js';
@@ -47,6 +49,7 @@ export async function create(
   { terms, content, passphrase }: NewSecret,
   { id = randomUUID(), code = newCode(), manageToken }: Partial<Credentials> = {},
 ): Promise<Created> {
+  await refuseBlockedCreator(context.blocks, terms.creator);
   const given = { code, passphrase, proof: terms.proof, readerEmail: terms.readerEmail };
   const { header, wrappedKey, dataKey } = await lock(keying(context, caller, id), given, context.codeCost);
   const envelope = { header, wrappedKey, body: sealBody(id, dataKey, content) };
@@ -64,6 +67,7 @@ export async function admitAndStore(
   // from time to time, and a measurement between this and the insert would leave these bytes out.
   await quota?.take(size);
   if (caller.gone()) throw new Abandoned();
-  const expiresAt = await insertRow(db, { id, terms, envelope, tokenHash: sha256(manageToken) }, size, caller.timings);
+  const row = { id, terms, envelope, tokenHash: sha256(manageToken), caller: describeCaller(caller) };
+  const expiresAt = await insertRow(db, row, size, caller.timings);
   return { id, code, manageToken, expiresAt };
 }

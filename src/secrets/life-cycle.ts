@@ -24,6 +24,8 @@ export const AWAITS_ANSWER = constant(`(${CAN_GIVE_VIEW} and filled_at is null)`
 /** The stored state is still `pending`, although the secret has expired. */
 export const IS_OVERDUE = constant("(state = 'pending' and expires_at <= now())");
 
+export const CURRENT_STATE = constant(`case when ${IS_OVERDUE} then 'expired' else state end`);
+
 /** Necessary for any read. It needs only the secret's own row, so it is exact even after a wait for the row's lock. */
 export const HAS_ENVELOPE = constant('(header is not null and expires_at > now())');
 
@@ -51,7 +53,7 @@ export function hasOpenWindow(sql: Sql, id: string, keyHash: Buffer | null): Fra
 
 /** `CAN_BE_FETCHED` for one reader, who may have no key. */
 export function canBeFetchedBy(sql: Sql, id: string, keyHash: Buffer | null): Fragment {
-  return sql`(${CAN_GIVE_VIEW.in(sql)} or ${hasOpenWindow(sql, id, keyHash)})`;
+  return keyHash ? sql`(${CAN_GIVE_VIEW.in(sql)} or ${hasOpenWindow(sql, id, keyHash)})` : CAN_GIVE_VIEW.in(sql);
 }
 
 /** Revocation and destruction erase `upload_id`. Releases 1.0 and 1.1 don't, and leave `revoked_by` empty instead. */
@@ -62,6 +64,12 @@ export const MAY_BE_DOWNLOADING = constant(`(${KEEPS_UPLOAD} and ${HAS_HOLD})`);
 
 /** Someone can still get the secret's bytes, so revoking it would change something. */
 export const IS_OPEN = constant(`(${CAN_BE_FETCHED} or ${MAY_BE_DOWNLOADING})`);
+
+/**
+ * Follows from `IS_OPEN`, and is the condition of the indexes that lists use. It is spelled so that no statement of a
+ * read implies it. Otherwise the planner might take such an index in place of the primary key.
+ */
+export const MAY_BE_OPEN = constant('num_nonnulls(header, upload_id) > 0');
 
 /**
  * The parts of the secret's upload must stay. This goes by the stored state and not by `expires_at`: once the state is
@@ -99,7 +107,7 @@ export const KEPT_UNTIL: Record<Stage, string[]> = {
   pending: ['wrapped_key', 'reader_keys'],
   // The PIN is among these because a duplicate of the last read may be checking it while that read takes the view.
   repeatable: [
-    ...['header', 'body', 'retry_until', 'wrong_passphrases'],
+    ...['header', 'body', 'retry_until', 'wrong_passphrases', 'audit_counts'],
     ...['pin_mac', 'pin_expires_at', 'pin_tries_left', 'pins_sent_at', 'wrong_pins'],
     ...['unconfirmed_pin_mac', 'unconfirmed_pin_expires_at'],
   ],
@@ -110,6 +118,8 @@ export const KEPT_UNTIL: Record<Stage, string[]> = {
     ...['views', 'max_views', 'received', 'attempts_left'],
     ...['token_hash', 'fill_header', 'fill_mac', 'discarded_by'],
     ...['creator', 'reference', 'notify_email', 'reader_email'],
+    // This is null in every stored row. See audit-note.ts.
+    'caller',
   ],
 };
 
@@ -140,9 +150,9 @@ export const ERASE = {
   onAnswer: eraseFor('pending'),
   /** A claim that opens a retry window. */
   onKeyedView: eraseFor('repeatable', { unless: { pending: MORE_VIEWS }, except: ['reader_keys'] }),
-  /** A claim that opens none. Another reader's window may still be open. */
+  /** A claim that opens none. Another reader's window may still be open at the time `claimed_at`. */
   onPlainView: eraseFor('ended', {
-    unless: { pending: MORE_VIEWS, repeatable: 'retry_until > (select now())' },
+    unless: { pending: MORE_VIEWS, repeatable: 'retry_until > claimed_at' },
     except: ['reader_keys'],
   }),
   onDiscard: eraseFor('ended', { unless: { repeatable: 'retry_until is not null' } }),

@@ -1,6 +1,8 @@
 // A secret that names its reader opens only for someone who proves that the address is theirs, by a PIN or a sign-in.
 import { constant } from '../db/fragments.js';
+import { callerNote, recordRefusal } from './audit-note.js';
 import type { Authenticated } from './authenticate.js';
+import { Blocked } from './blocks.js';
 import type { Caller } from './caller.js';
 import type { SecretContext } from './context.js';
 import { guessMacs } from './guesses.js';
@@ -37,24 +39,40 @@ const isGiven = (pin: string): string => `(${works(pin)} and encode(${pin}_mac, 
 const IS_RIGHT = constant(
   `coalesce(pin_tries_left > 0 and (${isGiven('pin')} or ${isGiven('unconfirmed_pin')}), false)`,
 );
+const IS_NEW_AND_WRONG = constant(`(not ${IS_RIGHT} and not coalesce(wrong_pins && guess.macs, false))`);
 const USES_A_TRY = `coalesce(
-  pin_tries_left > 0 and (${works('pin')} or ${works('unconfirmed_pin')})
-  and not ${IS_RIGHT} and not coalesce(wrong_pins && guess.macs, false), false)`;
+  pin_tries_left > 0 and (${works('pin')} or ${works('unconfirmed_pin')}) and ${IS_NEW_AND_WRONG}, false)`;
 const COUNT_GUESS = constant(`
   pin_tries_left = pin_tries_left - ${USES_A_TRY}::integer,
   wrong_pins = case when ${USES_A_TRY} then wrong_pins || guess.macs[1:1] else wrong_pins end`);
 
+export async function refuseBlockedReader(
+  { db, blocks }: SecretContext,
+  caller: Caller,
+  { id }: Authenticated,
+  address: string,
+): Promise<void> {
+  if (!(await blocks.hasReader(address))) return;
+  await recordRefusal(db, caller, id, 'forbidden');
+  throw new Blocked('An admin has blocked the reader whom this secret names. This request spent nothing.');
+}
+
 /** Returns nothing for the named reader. */
 export async function checkReader(
   context: SecretContext,
-  { timings }: Caller,
+  caller: Caller,
   secret: Authenticated,
   address: string,
   { pin = '', signedIn, readerKey }: ReaderProof,
 ): Promise<Unproven | { kind: 'not_found' } | undefined> {
+  await refuseBlockedReader(context, caller, secret, address);
   if (signedIn === canonicalName(address)) return undefined;
   const digits = cleanPin(pin);
-  if (!digits) return { kind: 'reader_required', address };
+  if (!digits) {
+    // Being asked for a proof is no refusal, but coming with someone else's is.
+    if (signedIn) await recordRefusal(context.db, caller, secret.id, 'reader_required');
+    return { kind: 'reader_required', address };
+  }
 
   // The database compares and counts in one step, so that even of guesses that arrive together, only five are checked.
   const { sql, run } = context.db;
@@ -62,12 +80,15 @@ export async function checkReader(
   const macs = guessMacs(context, secret, 'wrong pin', readerKey, digits);
   const [verdict] = await run(
     sql<{ matches: boolean }[]>`
-      update secrets set ${COUNT_GUESS.in(sql)}
+      update secrets set ${COUNT_GUESS.in(sql)},
+        caller = case when ${IS_NEW_AND_WRONG.in(sql)} then ${callerNote(sql, caller, { refused: 'wrong_pin' })} end
       from (values (${candidates}::text[], ${macs}::text[])) as guess (pin_macs, macs)
       where id = ${secret.id} and ${HAS_ENVELOPE.in(sql)}
       returning ${IS_RIGHT.in(sql)} as matches`,
-    timings,
+    caller.timings,
   );
   if (!verdict) return { kind: 'not_found' };
-  return verdict.matches ? undefined : { kind: 'wrong_pin', address };
+  if (!verdict.matches) return { kind: 'wrong_pin', address };
+  caller.actor = canonicalName(address);
+  return undefined;
 }

@@ -8,8 +8,15 @@ export function canonicalName(name: string): string {
   return name.includes('@') ? name.replace(/[A-Z]/g, (letter) => letter.toLowerCase()) : name;
 }
 
+/** Without the case, +tag and dots, by which many addresses reach one mailbox. */
+export function mailboxOf(address: string): string {
+  return address.toLowerCase().replace(/\+[^@]*|\.(?=.*@)/g, '');
+}
+
+export type NameColumn = 'creator' | 'reader_email' | 'notify_email' | 'address' | 'actor' | 'subject';
+
 /** A condition on a column of names. Indexes are built on the same expression, so it must not change. */
-export function isName(sql: Sql, column: 'creator' | 'reader_email', name: string): Fragment {
+export function isName(sql: Sql, column: NameColumn, name: string): Fragment {
   const canonical = `case when ${column} like '%@%' then lower(${column} collate "C") else ${column} end`;
   return sql`(${sql.unsafe(`${column} is not null and ${canonical}`)} = ${canonicalName(name)})`;
 }

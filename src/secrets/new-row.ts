@@ -31,11 +31,13 @@ export interface NewRow {
   envelope: Envelope;
   tokenHash: Buffer;
   uploadId?: string;
+  /** For the audit trail. */
+  caller: string | null;
 }
 
 const base64 = (bytes: Buffer | undefined): string | undefined => bytes?.toString('base64');
 
-function toRecord({ id, terms, envelope, tokenHash, uploadId }: NewRow, withBody: boolean): object {
+function toRecord({ id, terms, envelope, tokenHash, uploadId, caller }: NewRow, withBody: boolean): object {
   const { expires } = terms;
   return {
     id,
@@ -47,6 +49,7 @@ function toRecord({ id, terms, envelope, tokenHash, uploadId }: NewRow, withBody
     notify_email: terms.notifyEmail,
     reader_email: terms.readerEmail,
     upload_id: uploadId,
+    caller,
     token_hash: base64(tokenHash),
     header: base64(envelope.header),
     wrapped_key: base64(envelope.wrappedKey),
@@ -68,16 +71,18 @@ export function insertInto(sql: Sql, rows: NewRow[]): Fragment {
   return sql`
     insert into secrets (
       id, expires_at, max_views, creator, reference, notify_email, reader_email, upload_id,
-      token_hash, header, wrapped_key, body, fill_header, fill_key, message
+      token_hash, header, wrapped_key, body, fill_header, fill_key, message, caller
     )
     select id, coalesce(at, date_trunc('milliseconds', now()) + make_interval(secs => seconds)), max_views,
       creator, reference, notify_email, reader_email, upload_id,
       decode(token_hash, 'base64'), decode(header, 'base64'), decode(wrapped_key, 'base64'),
       decode(coalesce(body, ${onlyBody}), 'base64'),
-      decode(fill_header, 'base64'), decode(fill_key, 'base64'), decode(message, 'base64')
+      decode(fill_header, 'base64'), decode(fill_key, 'base64'), decode(message, 'base64'),
+      case when exists (select from audit_on) then caller end
     from json_to_recordset(${records}::text::json) as given (
       id uuid, at timestamptz, seconds float8, max_views smallint,
       creator text, reference text, notify_email text, reader_email text, upload_id uuid,
-      token_hash text, header text, wrapped_key text, body text, fill_header text, fill_key text, message text
+      token_hash text, header text, wrapped_key text, body text, fill_header text, fill_key text, message text,
+      caller text
     )`;
 }

@@ -1,11 +1,12 @@
 // Mails a PIN to a secret's named reader, at most five times an hour.
 import { newPin } from '../crypto/codes.js';
 import { constant } from '../db/fragments.js';
+import { callerNote } from './audit-note.js';
 import { authenticate, type Credentials, type Unauthenticated } from './authenticate.js';
 import type { Caller } from './caller.js';
 import type { SecretContext } from './context.js';
 import { CAN_GIVE_VIEW } from './life-cycle.js';
-import { pinMacs } from './named-reader.js';
+import { pinMacs, refuseBlockedReader } from './named-reader.js';
 
 export const PINS_AN_HOUR = 5;
 const PIN_TRIES = 5;
@@ -62,11 +63,17 @@ async function giveMailBack({ db: { sql, run } }: SecretContext, id: string, at:
 }
 
 /** The mail server has the mail, so its PIN replaces the one before, and has five new tries. */
-async function confirmMail({ db: { sql, run } }: SecretContext, id: string, mac: Buffer): Promise<void> {
+async function confirmMail(
+  { db: { sql, run } }: SecretContext,
+  caller: Caller,
+  id: string,
+  mac: Buffer,
+): Promise<void> {
   await run(sql`
     update secrets set
       pin_mac = ${mac}, pin_tries_left = ${PIN_TRIES}, pin_expires_at = now() + make_interval(secs => ${PIN_SECONDS}),
-      unconfirmed_pin_mac = nullif(unconfirmed_pin_mac, ${mac}), wrong_pins = null
+      unconfirmed_pin_mac = nullif(unconfirmed_pin_mac, ${mac}), wrong_pins = null,
+      caller = ${callerNote(sql, caller)}
     where id = ${id} and ${CAN_GIVE_VIEW.in(sql)}`);
 }
 
@@ -102,6 +109,7 @@ export async function sendPin(
   const { id } = secret;
   const address = secret.row.reader_email;
   if (!address) return { kind: 'no_reader' };
+  await refuseBlockedReader(context, caller, secret, address);
   if (unlessMailedSince && (await mailedSince(context, id, unlessMailedSince))) return { kind: 'sent', address };
 
   const pin = newPin();
@@ -114,6 +122,6 @@ export async function sendPin(
     await giveMailBack(context, id, reserved);
     throw error;
   }
-  await confirmMail(context, id, mac);
+  await confirmMail(context, caller, id, mac);
   return { kind: 'sent', address };
 }

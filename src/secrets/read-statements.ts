@@ -2,6 +2,7 @@
 import { DatabaseError } from '../db/database.js';
 import { constant, fromNow } from '../db/fragments.js';
 import { addHold } from '../uploads/holds.js';
+import { callerNote } from './audit-note.js';
 import type { Authenticated } from './authenticate.js';
 import type { Caller } from './caller.js';
 import type { SecretContext } from './context.js';
@@ -42,9 +43,10 @@ const COUNT_GUESS = constant(`
 
 export function readStatements(
   { db: { sql, run } }: SecretContext,
-  { timings }: Caller,
+  caller: Caller,
   { id, keyHash }: Authenticated,
 ): ReadStatements {
+  const { timings } = caller;
   return {
     async fetchBody() {
       const [row] = await run(sql<{ body: Buffer | null }[]>`select body from secrets where id = ${id}`, timings);
@@ -71,12 +73,14 @@ export function readStatements(
         with claimed as (
           update secrets set
             views = views + 1,
-            last_read_at = now(),
+            last_read_at = claimed_at,
             state = case when views + 1 < max_views then 'pending' else 'read' end,
-            ended_at = case when views + 1 = max_views then (select now()) end,
+            ended_at = case when views + 1 = max_views then claimed_at end,
             reader_keys = case when views + 1 < max_views
               then array_remove(array_append(reader_keys, ${keyHash}::bytea), null) end,
+            caller = ${callerNote(sql, caller, { keyHash })},
             ${retention}
+          from (select now()) as clock (claimed_at)
           where id = ${id} and ${CAN_GIVE_VIEW.in(sql)}
           returning id, expires_at, views, max_views - views as views_left
         ) ${keepCopy} ${holdParts}
@@ -90,12 +94,13 @@ export function readStatements(
       }
     },
 
-    // This write changes nothing, on purpose. It queues behind revocations and wrong guesses, it fails whenever those
+    // This write changes no column, on purpose. It queues behind revocations and wrong guesses, it fails whenever those
     // couldn't be recorded, and its commit waits until the standby has the claim that it repeats.
     async repeat() {
       const [row] = await run(
         sql<{ views_left: number }[]>`
-          update secrets set views = views where id = ${id} and ${hasOpenWindow(sql, id, keyHash)}
+          update secrets set views = views, caller = ${callerNote(sql, caller, { keyHash })}
+          where id = ${id} and ${hasOpenWindow(sql, id, keyHash)}
           returning max_views - views as views_left`,
         timings,
       );
@@ -112,7 +117,8 @@ export function readStatements(
     async countWrongPassphrase(macs) {
       const [row] = await run(
         sql<{ attempts_left: number }[]>`
-          update secrets set ${COUNT_GUESS.in(sql)} from (values (${macs}::text[])) as guess (macs)
+          update secrets set ${COUNT_GUESS.in(sql)}, caller = ${callerNote(sql, caller)}
+          from (values (${macs}::text[])) as guess (macs)
           where id = ${id} and ${canBeFetchedBy(sql, id, keyHash)}
           returning attempts_left`,
         timings,

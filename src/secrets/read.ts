@@ -60,14 +60,14 @@ async function attempt(context: SecretContext, caller: Caller, request: ReadRequ
   const secret = await authenticate(context, caller, request);
   if ('kind' in secret) return secret;
   const reading = { context, caller, request, secret, statements: readStatements(context, caller, secret) };
-  return secret.row.window === 'open' ? repeatedRead(reading) : newView(reading);
+  return secret.row.retry_copy ? repeatedRead(reading) : newView(reading);
 }
 
 async function newView(reading: Reading): Promise<ReadOutcome> {
   const refusal = await refuseNewView(reading);
   if (refusal) return refusal;
   const decrypted = await decrypt(reading);
-  return 'kind' in decrypted ? decrypted : spendView(reading, decrypted, reading.secret.row.window === 'closed');
+  return 'kind' in decrypted ? decrypted : spendView(reading, decrypted);
 }
 
 async function repeatedRead(reading: Reading): Promise<ReadOutcome> {
@@ -77,7 +77,7 @@ async function repeatedRead(reading: Reading): Promise<ReadOutcome> {
   if (repeated) return repeated;
   // The window closed during the decryption. The key now makes a new read, which has to pass the checks of one.
   if (!(await reading.statements.stillOpen())) return NOT_FOUND;
-  return (await refuseNewView(reading)) ?? spendView(reading, decrypted, true);
+  return (await refuseNewView(reading)) ?? spendView(reading, decrypted);
 }
 
 /** The checks that a new view has to pass and a repeated read doesn't. */
@@ -104,10 +104,10 @@ async function decrypt(reading: Reading): Promise<Decrypted | Refusal> {
   // These come before the passphrase is tried, so that they fail alike for a right and a wrong one.
   caller.hold(row.body_size ?? 0);
   const body = row.small_body ?? (await statements.fetchBody());
-  if (!body) return NOT_FOUND;
+  const wrappedKey = row.retry_copy ?? row.wrapped_key;
+  if (!body || !wrappedKey) return NOT_FOUND;
 
-  const readerKey = row.window === 'open' ? request.readerKey : undefined;
-  const given = { wrappedKey: row.wrapped_key, body, passphrase, proof, readerKey };
+  const given = { wrappedKey, body, passphrase, proof, readerKey: row.retry_copy ? request.readerKey : undefined };
   const opened = await open(keying(context, caller, id), verified, given);
   if (caller.gone()) throw new Abandoned();
   if ('wrongPassphraseHash' in opened) return refuseWrongPassphrase(reading, opened.wrongPassphraseHash);
@@ -150,16 +150,16 @@ function claimFor({ context, request: { readerKey, confirms } }: Reading, { open
   };
 }
 
-async function spendView(reading: Reading, decrypted: Decrypted, hasClosedCopy: boolean): Promise<ReadOutcome> {
+async function spendView(reading: Reading, decrypted: Decrypted): Promise<ReadOutcome> {
   const { statements, request } = reading;
-  // The copy of a window that has closed would make the claim fail on its primary key.
-  if (hasClosedCopy) await statements.deleteClosedCopy();
   const claimed = await statements.claim(claimFor(reading, decrypted));
   if (typeof claimed === 'number') return { kind: 'revealed', content: decrypted.content, viewsLeft: claimed };
 
   // A duplicate of this read may have taken the view. Only a new statement can see its retry copy.
   const repeated = request.readerKey ? await repeat(reading, decrypted) : undefined;
   if (repeated) return repeated;
-  // The duplicate's window has closed already. It spent a view, so this recurs at most once for each view.
-  return claimed === 'has_copy' ? spendView(reading, decrypted, true) : NOT_FOUND;
+  if (claimed !== 'has_copy') return NOT_FOUND;
+  // The key has a copy whose window has closed. Each copy stands for a view, so this recurs at most once for each.
+  await statements.deleteClosedCopy();
+  return spendView(reading, decrypted);
 }

@@ -1,11 +1,10 @@
 // A secret's receipt: what its sender may know about it.
-import type { Sql } from 'postgres';
-import { sha256 } from '../crypto/codes.js';
 import type { Database } from '../db/database.js';
 import { constant, type Fragment } from '../db/fragments.js';
 import type { Caller } from './caller.js';
 import { canonicalId } from './context.js';
 import { EXPIRE, HAS_RECEIPT, IS_OVERDUE, OPEN_UNTIL, type Revoker, type State } from './life-cycle.js';
+import { type Manager, mayManage } from './manager.js';
 
 export interface Receipt {
   id: string;
@@ -32,17 +31,10 @@ const RECEIPT = constant(`
   case when fill_header is null then 'secret' else 'request' end as kind, filled_at, reference, creator,
   received, reader_email, revoked_by, ${OPEN_UNTIL} as open_until`);
 
-export interface Sender {
-  id: string;
-  manageToken: string;
-}
+/** One secret, and who is asking about it. */
+export type Sender = { id: string } & Manager;
 
-export function hasToken(sql: Sql, manageToken: string): Fragment {
-  return sql`token_hash = ${sha256(manageToken)}`;
-}
-
-/** The receipts that meet a condition, which may be followed by an order and a limit. */
-export async function selectReceipts(
+async function selectReceipts(
   { sql, run }: Database,
   condition: Fragment,
   timings?: Caller['timings'],
@@ -73,12 +65,12 @@ export function findReceipts(db: Database, ids: string[]): Promise<Receipt[]> {
   return selectReceipts(db, db.sql`id = any(${ids}::uuid[])`);
 }
 
-/** Returns nothing for an unknown id or a wrong token. */
+/** Returns nothing for an unknown id and for someone who may not manage it. */
 export async function status(db: Database, caller: Caller, sender: Sender): Promise<Receipt | undefined> {
   const { sql } = db;
   const id = canonicalId(sender.id);
   if (!id) return undefined;
-  const [receipt] = await selectReceipts(db, sql`id = ${id} and ${hasToken(sql, sender.manageToken)}`, caller.timings);
+  const [receipt] = await selectReceipts(db, sql`id = ${id} and ${mayManage(sql, sender)}`, caller.timings);
   // A read-only database may be a standby that doesn't have the secret yet.
   if (!receipt) await db.assertWritable();
   return receipt;

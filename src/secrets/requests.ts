@@ -6,6 +6,8 @@ import { lock, sealBody } from '../crypto/envelope.js';
 import { fillMacs, lockForGiver, type Message, openForGiver, verifyFillCode } from '../crypto/fill.js';
 import { FILLED_BY_UPLOAD, KIND } from '../crypto/header.js';
 import type { Fragment } from '../db/fragments.js';
+import { callerNote } from './audit-note.js';
+import { refuseBlockedCreator } from './blocks.js';
 import { Abandoned, type Caller } from './caller.js';
 import { canonicalId, cleanCode, keying, type SecretContext } from './context.js';
 import { admitAndStore, type Created, type Credentials, type Terms } from './create.js';
@@ -41,6 +43,7 @@ export async function createRequest(
   asked: Message,
   { id = randomUUID(), code = newCode(), fillCode = newCode(), manageToken }: Partial<Credentials> = {},
 ): Promise<Requested> {
+  await refuseBlockedCreator(context.blocks, terms.creator);
   const keys = keying(context, caller, id);
   const cost = context.codeCost;
   const { header, wrappedKey, dataKey } = await lock(keys, { code, proof: terms.proof }, cost, KIND.request);
@@ -118,6 +121,7 @@ export async function storeAnswer(
         body = decode(${body.toString('base64')}, 'base64'),
         header = ${upload ? FILLED_BY_UPLOAD : Buffer.alloc(0)}::bytea || header, upload_id = ${upload?.id ?? null},
         filled_at = now(), fill_mac = ${macs[0] ?? null}, ${ERASE.onAnswer.in(sql)},
+        caller = ${callerNote(sql, caller)},
         expires_at = least('9999-12-31T23:59:59.999Z', timezone('UTC',
           date_trunc('milliseconds', timezone('UTC', now()))
           + (timezone('UTC', expires_at) - date_trunc('milliseconds', timezone('UTC', created_at)))))

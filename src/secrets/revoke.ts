@@ -1,13 +1,11 @@
-// Revoking: by the sender, by an operator, and many secrets at once. All of them end in the one statement here.
+// Every way to revoke, one secret or many, ends in the one statement here.
 import type { Database } from '../db/database.js';
-import type { Fragment } from '../db/fragments.js';
+import { callerNote } from './audit-note.js';
 import type { Caller } from './caller.js';
 import { canonicalId } from './context.js';
 import { CAN_GIVE_VIEW, ERASE, HAS_RECEIPT, IS_OPEN, type State } from './life-cycle.js';
-import { isName } from './names.js';
-import { hasToken, type Sender } from './receipts.js';
-
-const BATCH = 500;
+import { isOwn, type Manager, mayManage } from './manager.js';
+import type { Sender } from './receipts.js';
 
 export interface Revoked {
   /** The final state. A secret that had ended keeps the one that it had. */
@@ -17,12 +15,12 @@ export interface Revoked {
   creator: string | null;
 }
 
-/** Erases the envelope, whatever state the secret is in. Returns nothing unless it exists and meets `allowed`. */
-export async function revokeIf(
+/** Erases the envelope, whatever state the secret is in. Returns nothing unless the manager may do that. */
+export async function revokeOne(
   db: Database,
+  caller: Caller | undefined,
   id: string,
-  { by, allowed = db.sql`true` }: { by: 'sender' | 'operator'; allowed?: Fragment },
-  timings?: Caller['timings'],
+  manager: Manager,
 ): Promise<Revoked | undefined> {
   const { sql, run } = db;
   // If a claim commits while this waits for the lock, this sees the new row, but not the claim's retry copy or hold.
@@ -32,17 +30,19 @@ export async function revokeIf(
     sql<Revoked[]>`
       with before as (
         select ${CAN_GIVE_VIEW.in(sql)} as had_view, ${IS_OPEN.about(sql, id)} or ${justClaimed} as was_open
-        from secrets where id = ${id} and ${allowed} and ${HAS_RECEIPT.in(sql)}
+        from secrets where id = ${id} and ${mayManage(sql, manager)} and ${HAS_RECEIPT.in(sql)}
         for update
       )
       update secrets set
         state = case when had_view then 'revoked' when state = 'pending' then 'expired' else state end,
-        revoked_by = case when had_view then ${by} else revoked_by end,
+        revoked_by = case when had_view then case when ${isOwn(sql, manager)} then 'sender' else 'operator' end
+          else revoked_by end,
         ended_at = least(ended_at, now(), expires_at),
+        caller = ${callerNote(sql, caller)},
         ${ERASE.onRevoke.in(sql)}
       from before where id = ${id}
       returning state, was_open as stopped, creator`,
-    timings,
+    caller?.timings,
   );
   if (revoked) await deleteRetryCopies(db, id);
   return revoked;
@@ -54,38 +54,12 @@ export async function deleteRetryCopies({ sql, run }: Database, id: string): Pro
   await run(sql`delete from retry_copies where id = ${id}`).catch(() => {});
 }
 
-/** Returns nothing for an unknown id or a wrong token. */
 export async function revoke(db: Database, caller: Caller, sender: Sender): Promise<Revoked | undefined> {
   const id = canonicalId(sender.id);
   if (!id) return undefined;
-  return revokeIf(db, id, { by: 'sender', allowed: hasToken(db.sql, sender.manageToken) }, caller.timings);
+  return revokeOne(db, caller, id, sender);
 }
 
 export function takeDown(db: Database, id: string): Promise<Revoked | undefined> {
-  return revokeIf(db, id, { by: 'operator' });
-}
-
-export interface TakenDown {
-  /** Secrets that had a view left. */
-  revoked: number;
-  /** Secrets that had ended, and still had a retry window or a download. */
-  stopped: number;
-  /** Whether the creator has any receipt at all. If not, the name is probably misspelt. */
-  known: boolean;
-}
-
-export async function takeDownCreator(db: Database, creator: string): Promise<TakenDown> {
-  const { sql, run } = db;
-  const theirs = isName(sql, 'creator', creator);
-  const known = (await run(sql`select id from secrets where ${theirs} limit 1`)).length > 0;
-  const result = { revoked: 0, stopped: 0, known };
-  for (;;) {
-    const open = await run(sql<{ id: string; state: State }[]>`
-      select id, state from secrets where ${theirs} and ${HAS_RECEIPT.in(sql)} and ${IS_OPEN.in(sql)} limit ${BATCH}`);
-    if (open.length === 0) return result;
-    for (const { id, state } of open) {
-      const after = await takeDown(db, id);
-      if (after?.stopped) result[state === 'pending' && after.state === 'revoked' ? 'revoked' : 'stopped']++;
-    }
-  }
+  return revokeOne(db, undefined, id, { operator: true });
 }

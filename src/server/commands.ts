@@ -1,22 +1,31 @@
 // What an operator does to the database, with the server's settings and beside running nodes.
+
+import { applyRetention, type Retention, retentionInForce } from '../audit/trail.js';
 import { createServerKeys } from '../crypto/server-keys.js';
 import { type Database, nameDatabase } from '../db/database.js';
 import { distribute } from '../db/distribute.js';
+import { createBlocks } from '../secrets/blocks.js';
+import { type TakenDown, takeDownAll } from '../secrets/list.js';
 import { acceptDatabase, folderOfDatabase } from '../secrets/restore-guard.js';
 import { revokeRestored } from '../secrets/restored.js';
-import * as revoking from '../secrets/revoke.js';
+import { type Revoked, takeDown } from '../secrets/revoke.js';
 import { type Rewrapped, rewrap } from '../secrets/rewrap.js';
 import { within } from '../storage/stores/file-store.js';
 import { recallCounter } from '../storage/stores/witness.js';
 import { attachBackends } from './backends.js';
 import { openFileStore } from './file-store.js';
+import { type Forgotten, forget } from './forget.js';
 import { defaultLimits } from './limits.js';
 import { createLog } from './log.js';
 import { readEnvironment } from './settings/env-file.js';
 import { parseSettings, type Settings } from './settings/index.js';
 
-async function withDatabase<T>(settings: Settings, work: (db: Database) => Promise<T>): Promise<T> {
-  const { db, close } = await attachBackends(settings, defaultLimits(settings), createLog('silent'));
+async function withDatabase<T>(
+  settings: Settings,
+  work: (db: Database) => Promise<T>,
+  limits = defaultLimits(settings),
+): Promise<T> {
+  const { db, close } = await attachBackends(settings, limits, createLog('silent'));
   return work(db).catch(nameDatabase).finally(close);
 }
 
@@ -26,8 +35,8 @@ export async function rewrapAll(): Promise<Rewrapped> {
   return withDatabase(settings, (db) => rewrap(db, createServerKeys(settings.SERVER_KEYS)));
 }
 
-export function takeDown(id: string): Promise<revoking.Revoked | undefined> {
-  return withDatabase(parseSettings(readEnvironment()), (db) => revoking.takeDown(db, id));
+export function takeDownSecret(id: string): Promise<Revoked | undefined> {
+  return withDatabase(parseSettings(readEnvironment()), (db) => takeDown(db, id));
 }
 
 async function counterInFileStore(db: Database, settings: Settings): Promise<number> {
@@ -53,6 +62,35 @@ export function distributeTables(): ReturnType<typeof distribute> {
   return withDatabase(parseSettings(readEnvironment()), distribute);
 }
 
-export function takeDownAll(creator: string): Promise<revoking.TakenDown> {
-  return withDatabase(parseSettings(readEnvironment()), (db) => revoking.takeDownCreator(db, creator));
+export function takeDownCreator(creator: string): Promise<TakenDown> {
+  return withDatabase(parseSettings(readEnvironment()), (db) => takeDownAll(db, { creator }));
+}
+
+/** Returns whether the name was blocked. */
+export function unblockName(name: string): Promise<boolean> {
+  return withDatabase(parseSettings(readEnvironment()), async (db) => {
+    const blocks = createBlocks(db);
+    const wasBlocked = await blocks.hasCreator(name);
+    await blocks.remove(name);
+    return wasBlocked;
+  });
+}
+
+export function forgetAddress(address: string): Promise<Forgotten> {
+  const settings = parseSettings(readEnvironment());
+  // Some of its statements read the whole audit trail.
+  const patient = { ...defaultLimits(settings), statementMs: 30 * 60_000 };
+  return withDatabase(settings, (db) => forget(db, address), patient);
+}
+
+/** Applies AUDIT_RETENTION, if `agree` does. */
+export function applyAuditRetention(
+  agree: (inForce: Retention, wanted: Retention) => Promise<void>,
+): Promise<Retention> {
+  const settings = parseSettings(readEnvironment());
+  return withDatabase(settings, async (db) => {
+    await agree(await retentionInForce(db), settings.AUDIT_RETENTION);
+    await applyRetention(db, settings.AUDIT_RETENTION);
+    return settings.AUDIT_RETENTION;
+  });
 }

@@ -9,6 +9,7 @@ import { createProxies } from '../http/proxies.js';
 import { limitInMemory, limitInPostgres, type RateLimit } from '../http/rate-limit.js';
 import { createSlots } from '../http/slots.js';
 import { limitPinMails } from '../notify/mailboxes.js';
+import { createBlocks } from '../secrets/blocks.js';
 import { createHashQueue } from '../secrets/hash-queue.js';
 import { createRestoreGuard } from '../secrets/restore-guard.js';
 import { createWatchers } from '../secrets/watch.js';
@@ -21,7 +22,7 @@ import { watchMemory } from './memory.js';
 import type { Metrics } from './metrics.js';
 import type { Settings } from './settings/index.js';
 
-interface Parts extends Pick<Backends, 'db' | 'quota' | 'uploads'>, Pick<Services, 'mailPin'> {
+interface Parts extends Pick<Backends, 'db' | 'quota' | 'uploads'>, Pick<Services, 'mailPin' | 'auditIsOn'> {
   hash: Hash;
   log: Logger;
   metrics: Metrics | undefined;
@@ -37,16 +38,21 @@ function rateLimitFor({ RATE_LIMIT, RATE_LIMIT_STORE, SERVER_KEYS }: Settings, d
 export function createServices(settings: Settings, limits: Limits, parts: Parts): Services {
   const { db, quota, uploads, hash, log, metrics, signIn, mailPin, draining } = parts;
   const memoryIsHigh = watchMemory(limits.highMemoryBytes);
-  const keys = admitByKey([...settings.NAMED_API_KEYS, ...settings.API_KEYS.map((key) => ({ name: null, key }))]);
+  const keys = admitByKey(
+    [...settings.NAMED_API_KEYS, ...settings.API_KEYS.map((key) => ({ name: null, key }))],
+    settings.ADMINS,
+  );
   return {
     log,
     draining,
+    auditIsOn: parts.auditIsOn,
     mailPin: mailPin && limitPinMails(db, mailPin),
     secrets: {
       db,
       quota,
       uploads,
       restoreGuard: createRestoreGuard(db, log),
+      blocks: createBlocks(db),
       hashes: createHashQueue(hash, { running: limits.hashesRunning, waiting: limits.hashesWaiting }, memoryIsHigh),
       serverKeys: createServerKeys(settings.SERVER_KEYS),
       codeCost: CODE_COSTS[settings.CODE_COST],

@@ -5,12 +5,14 @@ import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { apiRoutes } from '../api/routes.js';
+import { startTrail } from '../audit/trail.js';
 import { loadArgon2 } from '../crypto/argon2.js';
 import { createApp } from '../http/app.js';
 import type { Creators, Services } from '../http/exchange.js';
 import { sweepRateLimits } from '../http/rate-limit.js';
 import { limitMails } from '../notify/mailboxes.js';
 import { startNotifier } from '../notify/notifier.js';
+import { sweepEndedSessions } from '../sign-in/ended-sessions.js';
 import { pageRoutes } from '../web/routes.js';
 import { signInRoutes } from '../web/sign-in.js';
 import { createSite } from '../web/site.js';
@@ -21,6 +23,7 @@ import type { Limits } from './limits.js';
 import { listenOnPort, listenOnSocket } from './listen.js';
 import { createServices } from './services.js';
 import type { Settings } from './settings/index.js';
+import { teamWarnings } from './settings/team.js';
 import { signInFor } from './sign-in.js';
 import { startSweeper } from './sweeper.js';
 import { followPair, readPair } from './tls.js';
@@ -82,19 +85,21 @@ export async function startServer(settings: Settings, limits: Limits, log: Logge
     const { db } = backends;
     undo.push(backends.close);
 
+    const trail = await startTrail(db, settings.AUDIT_RETENTION, log);
     const draining = (): boolean => stopping !== undefined;
-    const parts = { ...backends, hash: argon2.hash, log, metrics, signIn, mailPin, draining };
+    const parts = { ...backends, hash: argon2.hash, log, metrics, signIn, mailPin, draining, auditIsOn: trail.isOn };
     const services = createServices(settings, limits, parts);
     undo.push(services.watchers.close);
     const notifier = await startNotifier(db, await openChannels(settings, limitMails(db)), log, metrics?.onNotified);
     undo.push(notifier.stop);
     const sweeper = await startSweeper(services.secrets, {
       interval: settings.SWEEP_INTERVAL,
-      jobs: { rate_limits: sweepRateLimits, ...notifier.jobs },
+      jobs: { rate_limits: sweepRateLimits, ended_sessions: sweepEndedSessions, ...notifier.jobs, ...trail.jobs },
       log,
       onSwept(job, rows) {
         metrics?.onSwept(job, rows);
         notifier.onSwept(job, rows);
+        trail.onSwept(job);
       },
       onFailed: () => metrics?.onSweepFailed(),
     });
@@ -126,6 +131,7 @@ export async function startServer(settings: Settings, limits: Limits, log: Logge
     for (const listener of [server, metrics?.server]) {
       listener?.on('error', ({ message }) => log.error({ cause: message }, "can't accept a connection"));
     }
+    for (const warning of teamWarnings(settings)) log.warn(warning);
     log.info(`${whoMayCreate(services.creators)} may create secrets`);
     log.info({ argon2: argon2.name, code_cost: settings.CODE_COST }, `listening on ${address}`);
 

@@ -1,4 +1,5 @@
 // Whom OIDC_ALLOW admits, and who the provider says that someone is.
+import { canonicalName } from '../secrets/names.js';
 
 export type Rule = { kind: 'anyone' } | { kind: 'address' | 'domain' | 'group'; value: string };
 
@@ -13,16 +14,15 @@ export const GOOGLE = 'https://accounts.google.com';
 
 const ADDRESS = /^(?=.{3,254}$)[^\s@\p{C}]+@[^\s@\p{C}]+$/u;
 
-/** ASCII alone: `toLowerCase` would turn the Kelvin sign into a k, and so one address into another. */
-const lower = (text: string): string => text.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
-
 export function parseRule(text: string): Rule | undefined {
   if (text === '*') return { kind: 'anyone' };
   const group = /^group:\s*(.*)$/i.exec(text)?.[1];
   if (group !== undefined) return group ? { kind: 'group', value: group } : undefined;
   const [, name, domain] = /^([^\s@*:;<>"]*)@([\p{L}\p{N}-]+(?:\.[\p{L}\p{N}-]+)*)$/u.exec(text) ?? [];
   if (!domain) return undefined;
-  return name ? { kind: 'address', value: lower(text) } : { kind: 'domain', value: lower(domain) };
+  return name
+    ? { kind: 'address', value: canonicalName(text) }
+    : { kind: 'domain', value: canonicalName(text).slice(1) };
 }
 
 export function allows(rules: Rule[], address: string, inGroup: (name: string) => boolean): boolean {
@@ -44,7 +44,7 @@ function markedUnverified(idToken: Claims, userInfo: Claims): boolean {
 export function personIn(idToken: Claims, userInfo: Claims = {}, addressClaim = 'email'): Person | undefined {
   const claimed = idToken[addressClaim] ?? userInfo[addressClaim];
   if (typeof claimed !== 'string' || !ADDRESS.test(claimed)) return undefined;
-  const address = lower(claimed);
+  const address = canonicalName(claimed);
   // The marks are about `email` alone. For another claim, the operator vouches by choosing it.
   if (addressClaim === 'email' && markedUnverified(idToken, userInfo)) return undefined;
   // Anyone can open a private Google account under a work address, and keep it after leaving.

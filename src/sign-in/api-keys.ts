@@ -3,6 +3,7 @@ import { sha256 } from '../crypto/codes.js';
 import { refuseCrossSite } from '../http/cross-site.js';
 import type { Creators } from '../http/exchange.js';
 import { Problem } from '../http/problems.js';
+import { type AdminRule, isAdminKey } from './admins.js';
 
 export interface ApiKey {
   /** Stored as the creator. */
@@ -11,20 +12,36 @@ export interface ApiKey {
 }
 
 /** Anyone may create if there are no keys. Where a key is listed twice, the first entry counts. */
-export function admitByKey(keys: ApiKey[]): Creators {
-  const known = keys.map(({ name, key }) => ({ name, hash: sha256(key) }));
+export function admitByKey(keys: ApiKey[], admins: AdminRule[] = []): Creators {
+  const known = keys.map(({ name, key }) => ({
+    hash: sha256(key),
+    identity: { name, isAdmin: name !== null && isAdminKey(admins, name) },
+  }));
+
+  const identify: Creators['identify'] = (_, apiKey) => {
+    if (!apiKey) return undefined;
+    // Hashes are compared so that the lengths are equal, and all of them so that the time doesn't tell which matched.
+    const given = sha256(apiKey);
+    return known.filter(({ hash }) => timingSafeEqual(hash, given))[0]?.identity;
+  };
+
   return {
     takesKeys: keys.length > 0,
-    admit(exchange, apiKey = '') {
+    identify,
+    admit(exchange, apiKey) {
       if (keys.length === 0) {
         refuseCrossSite(exchange);
         return null;
       }
-      // Hashes, so that lengths are equal; and all of them, so that the time doesn't tell which one matched.
-      const given = sha256(apiKey);
-      const [match] = known.filter(({ hash }) => timingSafeEqual(hash, given));
-      if (match) return match.name;
-      throw new Problem('unauthorized', 'Creating a secret here takes a valid API key: "Authorization: Bearer <key>".');
+      const identity = identify(exchange, apiKey);
+      if (!identity) {
+        throw new Problem(
+          'unauthorized',
+          'Creating a secret here takes a valid API key: "Authorization: Bearer <key>".',
+        );
+      }
+      exchange.actor = identity.name ?? undefined;
+      return identity.name;
     },
   };
 }

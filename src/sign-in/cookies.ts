@@ -18,6 +18,8 @@ export interface Cookie<T> {
   read(exchange: Exchange): T | undefined;
   /** Also after it has lapsed, so it must admit nobody. */
   recall(exchange: Exchange): T | undefined;
+  /** Stands for this very cookie, and so for every copy of it. */
+  hash(exchange: Exchange): Buffer;
   write(exchange: Exchange, value: T): void;
   clear(exchange: Exchange): void;
 }
@@ -51,9 +53,10 @@ export function signedCookie<T>(
     );
   }
 
-  function verified({ incoming }: Exchange): { until: number; value: T } | undefined {
-    const text = parse(incoming.headers.cookie ?? '', name)[name] ?? '';
-    const [, body, signature] = /^([\w-]+)\.([\w-]+)$/.exec(text) ?? [];
+  const textIn = ({ incoming }: Exchange): string => parse(incoming.headers.cookie ?? '', name)[name] ?? '';
+
+  function verified(exchange: Exchange): { until: number; value: T } | undefined {
+    const [, body, signature] = /^([\w-]+)\.([\w-]+)$/.exec(textIn(exchange)) ?? [];
     if (!body || !signature || !same(signature, sign(settings, purpose, body))) return undefined;
     return JSON.parse(Buffer.from(body, 'base64url').toString());
   }
@@ -64,6 +67,7 @@ export function signedCookie<T>(
       return held && Date.now() < held.until ? held.value : undefined;
     },
     recall: (exchange) => verified(exchange)?.value,
+    hash: (exchange) => sha256(textIn(exchange)),
     write(exchange, value) {
       const body = Buffer.from(JSON.stringify({ until: Date.now() + seconds * 1000, value })).toString('base64url');
       set(exchange, `${body}.${sign(settings, purpose, body)}`, keptSeconds);

@@ -39,11 +39,11 @@ export interface SignIn {
 
 export const leadsToSecret = (path: string): boolean => path.startsWith('/s/');
 
-export async function openSignIn(settings: SignInSettings, rules: Rule[]): Promise<SignIn> {
+export async function openSignIn(settings: SignInSettings, rules: Rule[], admins: Rule[]): Promise<SignIn> {
   const { createProvider } = await import('./provider.js');
-  const needsGroups = rules.some(({ kind }) => kind === 'group');
+  const needsGroups = [...rules, ...admins].some(({ kind }) => kind === 'group');
   const provider = createProvider(settings, needsGroups);
-  const sessions = createSessions(settings, rules);
+  const sessions = createSessions(settings, rules, admins);
   const attempts = signedCookie<Attempt[]>(settings, 'attempts', ATTEMPT_SECONDS, REMEMBERED_SECONDS);
   /** Derived with the key, so that neither a URL nor the cookie gives the verifier away. */
   const checksFor = (state: string): Checks => ({
@@ -79,7 +79,7 @@ export async function openSignIn(settings: SignInSettings, rules: Rule[]): Promi
 
       if (answer.outcome !== 'answered') return answer;
       if (!answer.person) return { outcome: 'not_verified' };
-      const opened = sessions.open(exchange, answer.person, leadsToSecret(attempt.back));
+      const opened = await sessions.open(exchange, answer.person, leadsToSecret(attempt.back));
       if (!opened) return { outcome: 'not_admitted', address: answer.person.address };
       return { outcome: 'go', url: settings.publicUrl + attempt.back };
     },

@@ -78,8 +78,8 @@ export function signInRoutes(site: Site, { sessions, begin, finish, goalOf }: Si
       const visit = openVisit(site, exchange, exchange.request.query('lang') ?? language);
       return answerStep(visit, path, await finish(exchange));
     }),
-    route('/sign-out', 'POST', (exchange) => {
-      sessions.close(exchange, exchange.request.query('form'));
+    route('/sign-out', 'POST', async (exchange) => {
+      await sessions.close(exchange, exchange.request.query('form'));
       const { view } = openVisit(site, exchange);
       return goTo(exchange, `${exchange.services.proxies.baseUrl(exchange.incoming)}/${view.query}`);
     }),

@@ -8,7 +8,7 @@ import { MAIN, run } from '../support/process.ts';
 import { newDatabase, newFolder, newServer } from '../support/setup.ts';
 import { putFile, streaming, uploaded } from '../support/uploads.ts';
 
-const SHARDED = ['notify_outbox', 'retry_copies', 'secrets', 'upload_holds', 'upload_runs', 'uploads'];
+const SHARDED = ['audit_inbox', 'notify_outbox', 'retry_copies', 'secrets', 'upload_holds', 'upload_runs', 'uploads'];
 
 const readonce = ({ url }, args, settings) =>
   run(process.execPath, [MAIN, ...args], { cwd: newFolder(), env: { DATABASE_URL: url, ...settings } });

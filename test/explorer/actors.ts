@@ -20,6 +20,9 @@ export const PIN_LIFETIME = 15 * 60;
 
 export const caller = { gone: () => false, hold() {}, holdDownload() {}, timings: { queue: 0, hash: 0, database: 0 } };
 
+/** Each actor has an address of its own, and its name as its user agent. */
+export const callerAs = ({ name }) => ({ ...caller, describe: () => ({ client_address: name, user_agent: name }) });
+
 async function collect(pieces) {
   const copies = [];
   for await (const piece of pieces(() => {})) copies.push(Buffer.from(piece));
@@ -27,7 +30,7 @@ async function collect(pieces) {
 }
 
 /** An upload is streamed to its end. If that breaks, there are no bytes. */
-async function readWhole(secrets, { id, code, proof }, request) {
+async function readWhole(secrets, caller, { id, code, proof }, request) {
   const outcome = await read(secrets, caller, { id, code, proof, streams: true, ...request });
   if (outcome.kind !== 'revealed') return outcome;
   const { bytes, pieces } = outcome.content;
@@ -45,9 +48,15 @@ function reading(name, key, { passphrase = 'right', confirms, start = 0, pinFrom
     passphrase,
     wrong: passphrase !== 'right',
     triesAgain: Boolean(key),
-    act(secrets, made) {
+    act(secrets, made, caller) {
       this.pin ??= pinFrom?.(made);
-      return readWhole(secrets, made, { passphrase, readerKey: key, confirms, range: { start }, pin: this.pin });
+      return readWhole(secrets, caller, made, {
+        passphrase,
+        readerKey: key,
+        confirms,
+        range: { start },
+        pin: this.pin,
+      });
     },
   };
 }
@@ -67,7 +76,7 @@ function arriving(role, say) {
     role,
     key,
     triesAgain: true,
-    async act(secrets, { id }) {
+    async act(secrets, { id }, caller) {
       const done = await say(secrets, caller, { id, readerKey: key });
       return { kind: done ? 'done' : 'refused', open: Boolean(done?.openUntil) };
     },
@@ -80,7 +89,7 @@ export const discarder = arriving('discarder', discard);
 export const mailer = {
   name: 'mailer',
   role: 'mailer',
-  act(secrets, made) {
+  act(secrets, made, caller) {
     return sendPin(secrets, caller, made, async (_, pin) => {
       this.pin = pin;
       made.pin = pin;
@@ -93,7 +102,7 @@ export const sender = {
   name: 'sender',
   role: 'sender',
   triesAgain: true,
-  async act(secrets, made) {
+  async act(secrets, made, caller) {
     const attachment = { ...made.ticket, filename: 'a.bin', limit: 1000 };
     const told = await createFromUpload(secrets, caller, secrets.uploads, { terms: made.terms, attachment });
     if (told.kind) return told;
@@ -117,7 +126,7 @@ export const giver = (text, key) => ({
   key,
   text,
   triesAgain: Boolean(key),
-  async act(secrets, { id, fillCode }) {
+  async act(secrets, { id, fillCode }, caller) {
     const asking = await openRequest(secrets, caller, id, fillCode);
     return { kind: asking ? await fill(secrets, caller, asking, { bytes: Buffer.from(text) }, key) : 'not_found' };
   },
@@ -127,7 +136,7 @@ export const revoker = {
   name: 'revoke',
   role: 'revoker',
   triesAgain: true,
-  act: ({ db }, made) =>
+  act: ({ db }, made, caller) =>
     revoke(db, caller, made).then((revoked) => ({ kind: revoked?.state, stopped: revoked?.stopped })),
 };
 
@@ -135,7 +144,7 @@ export const watcher = {
   name: 'status',
   role: 'watcher',
   triesAgain: true,
-  async act({ db }, made) {
+  async act({ db }, made, caller) {
     const receipt = await status(db, caller, made);
     return { kind: receipt?.state, views: receipt?.views, open: Boolean(receipt?.open_until) };
   },

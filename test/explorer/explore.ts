@@ -42,6 +42,7 @@ export async function* ordersOf(stage, { start, actors, losses }, rewrite) {
   const opening = await stage.begin(start);
   for (const actor of start.after ?? []) await play(stage, opening, [actor], { rewrite });
   const earlierEvents = await stage.events();
+  const earlierEntries = await stage.entries();
   await stage.save();
 
   /** For each step of the order at hand, the moves that were possible and which one was taken. */
@@ -60,7 +61,11 @@ export async function* ordersOf(stage, { start, actors, losses }, rewrite) {
     await play(stage, history, actors, { losses, rewrite, choose });
     if (depth < path.length) throw new Error('A replay ended early');
     for (const actor of latecomers(history)) await play(stage, history, [actor], { rewrite });
-    yield { ...history, events: [...earlierEvents, ...(await stage.events())] };
+    yield {
+      ...history,
+      events: [...earlierEvents, ...(await stage.events())],
+      entries: [...earlierEntries, ...(await stage.entries())],
+    };
 
     while (path.length > 0 && ++path.at(-1).taken === path.at(-1).count) path.pop();
   } while (path.length > 0);

@@ -10,6 +10,7 @@ import {
   longWindowEnd,
   mailer,
   partSweeper,
+  patientReader,
   pinGuesser,
   pinReader,
   reader,
@@ -30,7 +31,7 @@ const a = reader('a');
 
 // Text that only one statement has.
 const CLAIM = 'with claimed as';
-const REPLAY = 'set views = views where';
+const REPLAY = 'set views = views, caller';
 const GUESS = 'as guess (macs)';
 const FILL = 'fill_mac = $,';
 const CONFIRM = 'first_time as';
@@ -63,12 +64,12 @@ const GUARDS = {
     breaks: 'no view is spent for nobody',
   },
   "the last view keeps the body for another reader's retry": {
-    edit: { within: CLAIM, from: 'or retry_until > (select now()) then body', to: 'then body' },
+    edit: { within: CLAIM, from: 'or retry_until > claimed_at then body', to: 'then body' },
     scene: ['two views', anyone, a],
     breaks: 'a reader with a key can recover',
   },
   'the last view erases the body': {
-    edit: { within: CLAIM, from: 'or retry_until > (select now()) then body', to: 'or true then body' },
+    edit: { within: CLAIM, from: 'or retry_until > claimed_at then body', to: 'or true then body' },
     scene: ['one view', anyone, anyone],
     breaks: 'what nobody can need is erased',
   },
@@ -127,6 +128,16 @@ const GUARDS = {
     scene: ['arriving, with a view left', discarder('a')],
     losses: 1,
     breaks: 'a view arrives once, and only on the word of its reader',
+  },
+  "a view's entry names its request": {
+    edit: { within: CLAIM, from: 'from audit_on', to: 'from audit_on where false' },
+    scene: ['one view', anyone],
+    breaks: 'audit entries equal changes',
+  },
+  'a read that is repeated from another address is recorded': {
+    edit: { within: REPLAY, from: 'from audit_on', to: 'from audit_on where false' },
+    scene: ['read, in its retry window', patientReader('a')],
+    breaks: 'each address that gets a view has one entry for it',
   },
   'a fill needs a request that is unfilled': {
     edit: { within: FILL, from: 'and filled_at is null', to: '' },
@@ -262,6 +273,12 @@ test('it is caught if a change has no event', async () => {
     strings[0].includes('delete from') ? sql`delete from notify_outbox` : undefined;
   const { fault } = await explore(stage, sceneOf(['one view', anyone, revoker]), rewrite);
   expect(fault.broken).toEqual(['events equal changes']);
+});
+
+test('it is caught if a change has no audit entry', async () => {
+  const rewrite = (sql, { strings }) => (strings[0].includes('delete from') ? sql`delete from audit_inbox` : undefined);
+  const { fault } = await explore(stage, sceneOf(['one view', anyone, revoker]), rewrite);
+  expect(fault.broken).toContain('audit entries equal changes');
 });
 
 test('actors with 1, 2 and 3 statements are run in all 60 orders, each once', async () => {

@@ -31,6 +31,22 @@ function eventsFor({ before, row }) {
   return types.map((type) => [type, row.state, row.views]);
 }
 
+/** The entries that one step must have written, each with the actor whose request it names. */
+function entriesFor(step, earlier) {
+  const { actor, before, row } = step;
+  const hadEnded = before.state !== 'pending' || earlier.closed;
+  const entries = [
+    ...(row.attempts_left < before.attempts_left ? [['secret.refused', 'wrong_passphrase']] : []),
+    ...eventsFor(step).map(([type]) => [type, type === 'secret.revoked' ? row.revoked_by : null]),
+    ...(row.pin_mac && row.pin_mac !== before.pin_mac ? [['pin.sent', null]] : []),
+    ...(actor.role === 'revoker' && hadEnded && (before.open_until !== null || (before.held && !row.held))
+      ? [['secret.stopped', null]]
+      : []),
+  ];
+  // Whoever writes an expiry down didn't cause it.
+  return entries.map((entry) => [...entry, ['watcher', 'sweeper'].includes(actor.role) ? null : actor.name]);
+}
+
 const FOR_EVERY_SECRET = {
   'nothing fails': ({ answers }) => answers.every(({ kind }) => kind !== undefined && kind !== 'failed'),
 
@@ -150,6 +166,22 @@ const FOR_EVERY_SECRET = {
       return !wrapped_key && !fill_key && (((state === 'read' || discarded) && retry) || !(header || body));
     }),
 
+  'audit entries equal changes': ({ facts, entries }) => {
+    const created = facts[0].row.exists ? [['secret.created', null, null]] : [];
+    const expected = [...created, ...facts.slice(1).flatMap((step, at) => entriesFor(step, facts[at]))];
+    const ofChanges = entries.filter(([type, reason]) => type !== 'secret.repeated' && reason !== 'wrong_pin');
+    return isDeepStrictEqual(ofChanges, expected);
+  },
+
+  'each address that gets a view has one entry for it': ({ told, entries, facts }) => {
+    const count = (type, name) => entries.filter((entry) => entry[0] === type && entry[2] === name).length;
+    const views = facts.at(-1).row.views;
+    return told('reader', 'revealed').every(({ actor: { name } }) => {
+      const recorded = count('secret.viewed', name) + count('secret.repeated', name);
+      return recorded >= 1 && recorded <= views;
+    });
+  },
+
   'events equal changes': ({ facts, events }) => {
     const created = facts[0].row.exists ? [['secret.created', 'pending', 0]] : [];
     return isDeepStrictEqual(events.toSorted(), [...created, ...facts.flatMap(eventsFor)].sort());
@@ -159,6 +191,10 @@ const FOR_EVERY_SECRET = {
 const FOR_A_NAMED_READER = {
   'a view takes the newest PIN, within its time and its five wrong tries': ({ facts }) =>
     facts.every(({ row, before, actor, accepted }) => row.views === before.views || accepted.includes(actor)),
+
+  'each wrong PIN that uses a try has an entry': ({ facts, entries }) =>
+    facts.filter(({ row, before }) => row.pin_tries_left !== null && row.pin_tries_left < before.pin_tries_left)
+      .length <= entries.filter(([, reason]) => reason === 'wrong_pin').length,
 
   'each wrong PIN uses one try': ({ facts }) =>
     facts.every(({ row, wrongPins }) => row.pin_tries_left === null || row.pin_tries_left === 5 - wrongPins.length),

@@ -7,14 +7,14 @@ import { createServerKeys } from '../../src/crypto/server-keys.ts';
 import { connect } from '../../src/db/connect.ts';
 import { DatabaseError } from '../../src/db/database.ts';
 import { create } from '../../src/secrets/create.ts';
-import { OPEN_UNTIL } from '../../src/secrets/life-cycle.ts';
+import { MAY_BE_DOWNLOADING, OPEN_UNTIL } from '../../src/secrets/life-cycle.ts';
 import { createRequest } from '../../src/secrets/requests.ts';
 import { createRestoreGuard } from '../../src/secrets/restore-guard.ts';
 import { createBufferBudget } from '../../src/uploads/buffers.ts';
 import { beginRun } from '../../src/uploads/receive.ts';
 import { beginUpload } from '../../src/uploads/uploads.ts';
 import { afterFile, newDatabase } from '../support/setup.ts';
-import { caller, LIFETIME, RESUME_WINDOW, RETRY_WINDOW } from './actors.ts';
+import { caller, callerAs, LIFETIME, RESUME_WINDOW, RETRY_WINDOW } from './actors.ts';
 import { newMemoryStore } from './memory-store.ts';
 
 const LOST = 'ANSWER_LOST';
@@ -28,6 +28,7 @@ const forEachTable = (statement) => TABLES.map(statement).join('\n');
 // Functions, so that each costs one round trip.
 const FIXTURES = `
   insert into notify_channels values ('webhook');
+  insert into audit_on values (true);
   ${forEachTable((table) => `create table saved_${table} (like ${table});`)}
   create function save() returns void language plpgsql as $$ begin
     ${forEachTable((table) => `delete from saved_${table}; insert into saved_${table} select * from ${table};`)}
@@ -35,6 +36,7 @@ const FIXTURES = `
   create function restore() returns void language plpgsql as $$ begin
     ${forEachTable((table) => `delete from ${table}; insert into ${table} select * from saved_${table};`)}
     delete from notify_outbox;
+    delete from audit_inbox;
   end $$`;
 
 /** Stands for the secret until its upload is attached. */
@@ -62,6 +64,7 @@ export async function newStage() {
     db,
     uploads: files,
     serverKeys,
+    blocks: { hasReader: () => false },
     hashes: { for: () => cheapHash },
     codeCost: CODE_COSTS.light,
     retryWindow: RETRY_WINDOW,
@@ -78,6 +81,7 @@ export async function newStage() {
           retry_until is not null as retry, wrapped_key is not null as wrapped_key,
           fill_key is not null or message is not null as fill_key,
           encode(unconfirmed_pin_mac, 'hex') as unconfirmed_pin_mac, pin_tries_left,
+          ${MAY_BE_DOWNLOADING.in(sql)} as held,
           extract(epoch from expires_at - created_at)::float8 as expires,
           extract(epoch from ${OPEN_UNTIL.in(sql)} - created_at)::float8 as open_until
         from secrets where id = ${id}`,
@@ -154,7 +158,7 @@ export async function newStage() {
       lastStatement = undefined;
       firstStep = undefined;
       const outcome = await actor
-        .act({ ...store, db: gatedDb, uploads: gatedFiles }, history.made)
+        .act({ ...store, db: gatedDb, uploads: gatedFiles }, history.made, callerAs(actor))
         .catch((error) => ({ kind: error.code === LOST ? 'lost' : 'failed', error }));
       history.answers.push({ actor, start: firstStep, at: lastStatement, end: lastStep, ...outcome });
       return outcome.kind === 'lost' && actor.triesAgain ? live() : stopped();
@@ -180,6 +184,7 @@ export async function newStage() {
 
   return {
     enter,
+    entries: async () => (await sql`select type, reason, user_agent from audit_inbox order by time`).map(Object.values),
     events: async () => (await sql`select type, state, views from notify_outbox`).map(Object.values),
 
     async save() {
@@ -189,7 +194,7 @@ export async function newStage() {
 
     async restore() {
       // Dead rows would slow every statement down.
-      if (++restores % 200 === 0) await sql`truncate ${sql(TABLES)}, notify_outbox`;
+      if (++restores % 200 === 0) await sql`truncate ${sql(TABLES)}, notify_outbox, audit_inbox`;
       memory.restore();
       await sql`select restore()`;
     },
@@ -197,7 +202,7 @@ export async function newStage() {
     /** Stores a new secret in place of the last, and returns its history so far. */
     async begin({ kind = 'secret', maxViews = 1, passphrase, proof, readerEmail, text = 'the secret' }) {
       memory.clear();
-      for (const table of [...TABLES, 'notify_outbox']) await sql`delete from ${sql(table)}`;
+      for (const table of [...TABLES, 'notify_outbox', 'audit_inbox']) await sql`delete from ${sql(table)}`;
       const anonymous = { creator: null, reference: null, notifyEmail: null };
       const terms = { expires: LIFETIME, maxViews, proof, readerEmail, ...anonymous };
       const makers = {

@@ -2,7 +2,8 @@
 import { randomBytes } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
 import { KEPT_UNTIL, STAGES } from '../../src/secrets/life-cycle.ts';
-import { takeDown, takeDownCreator } from '../../src/secrets/revoke.ts';
+import { takeDownAll } from '../../src/secrets/list.ts';
+import { takeDown } from '../../src/secrets/revoke.ts';
 import { drained, newMailServer, newReceiver } from '../notify/receivers.ts';
 import { bearer, newKey } from '../support/api.ts';
 import { expectProblem, newDatabase, newFolder, newServer } from '../support/setup.ts';
@@ -11,7 +12,12 @@ import { streaming, uploaded } from '../support/uploads.ts';
 const database = await newDatabase();
 const smtp = await newMailServer();
 const receiver = await newReceiver();
-const server = await newServer(database, { ...smtp.settings, ...receiver.settings, FILE_STORE: newFolder() });
+const server = await newServer(database, {
+  ...smtp.settings,
+  ...receiver.settings,
+  FILE_STORE: newFolder(),
+  AUDIT_RETENTION: '1d',
+});
 const { db } = server.services.secrets;
 const DAY = 86_400;
 
@@ -198,6 +204,7 @@ test("a discard can be repeated, and tells of another reader's window for as lon
 });
 
 describe("a takedown of a creator's secrets", () => {
+  const takeDownCreator = (db, creator) => takeDownAll(db, { creator });
   const by = async (creator, making) => {
     const made = await making;
     await database.sql`update secrets set creator = ${creator} where id = ${made.id}`;

@@ -60,8 +60,8 @@ await database.sql`
 await database.sql`analyze`;
 
 test('requests go by primary keys alone', async () => {
-  // The timeline has one row, and there are no holds here.
-  const scans = (await scansOf(everyRequest)).filter((scan) => !/timeline|upload_holds/.test(scan));
+  // The timeline has one row, audit_on at most one, and there are no holds here.
+  const scans = (await scansOf(everyRequest)).filter((scan) => !/timeline|audit_on|upload_holds/.test(scan));
   expect(scans).toEqual(['retry_copies_pkey', 'secrets_pkey']);
 });
 

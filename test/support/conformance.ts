@@ -18,7 +18,8 @@ export function checkAgainstOpenApi(method, path, { status, headers, json }) {
   if (!/^\/(assets|favicon)/.test(path)) expect(headers['cache-control']).toMatch(/^no-store(, no-transform)?$/);
   const template = path
     .split('?')[0]
-    .replace(/^\/(secrets|requests|uploads)\/[^/]+/, '/$1/{id}')
+    .replace(/^\/blocks\/[^/]+/, '/blocks/{name}')
+    .replace(/^\/(secrets|requests|uploads)\/(?!revoke$)[^/]+/, '/$1/{id}')
     .replace(/^\/files\/[^/]+/, '/files/{filename}');
   const operation = document.paths[template]?.[method.toLowerCase()];
   if (!operation) return;

@@ -5,6 +5,7 @@ import { answerJson } from '../../http/answer.js';
 import { bearer } from '../../http/credentials.js';
 import { type Exchange, takeSlot } from '../../http/exchange.js';
 import { checkNames, validate } from '../../http/input/fields.js';
+import { decodeComponent, parseQuery } from '../../http/input/query.js';
 import { createFields } from '../../http/input/schemas.js';
 import { parseSecretTerms } from '../../http/input/terms.js';
 import { invalid, Problem } from '../../http/problems.js';
@@ -22,30 +23,10 @@ import { refuseAttachment, tooLarge, uploadsOf } from './refusals.js';
 const FIELDS = ['expires_in', 'expires_at', 'max_views', 'reference', 'notify_email', 'reader_email'];
 const INSTEAD = 'Use readonce send, or /uploads and then POST /secrets.';
 
-/** Exactly or not at all: a lenient decoder would store U+FFFD, or the escapes themselves. */
-function decode(text: string, what: string): string {
-  // Node takes a URL's bytes for Latin-1, and some clients send UTF-8 as it is.
-  const escaped = text.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`);
-  try {
-    return decodeURIComponent(escaped);
-  } catch {
-    throw invalid(`${what} isn't percent-encoded UTF-8. Write a % as %25.`);
-  }
-}
-
 /** The name and the fields in a URL such as /files/a.tar?max_views=2. */
 export function parseTarget(url: string): { filename: string; fields: [string, string][] } {
-  const [, name = '', query = ''] = /\/([^/?]*)\/?(?:\?(.*))?$/s.exec(url.slice(url.indexOf('/files/') + 6)) ?? [];
-  const fields = query
-    .split('&')
-    .filter(Boolean)
-    .map((pair): [string, string] => {
-      const [, field = '', value = ''] = /^([^=]*)=?(.*)$/s.exec(pair) ?? [];
-      // A + stands for a space, except in a time's zone and in an address, which have none.
-      const spaced = /^(expires_at|\w+_email)$/.test(field) ? value : value.replaceAll('+', ' ');
-      return [decode(field, 'The query'), decode(spaced, 'The query')];
-    });
-  return { filename: safeFilename(decode(name, "The file's name")), fields };
+  const [, name = ''] = /\/([^/?]*)\/?(?:\?.*)?$/s.exec(url.slice(url.indexOf('/files/') + 6)) ?? [];
+  return { filename: safeFilename(decodeComponent(name, "The file's name")), fields: parseQuery(url) };
 }
 
 function termsIn(exchange: Exchange, fields: [string, string][], creator: string | null): Terms {
@@ -72,7 +53,7 @@ async function put(exchange: Exchange): Promise<Response> {
 
   const slot = await takeSlot(exchange, 'upload');
   const uploadKey = randomUUID();
-  const upload = await startUpload(secrets, uploads, { uploadKey, length });
+  const upload = await startUpload(secrets, uploads, { uploadKey, length, creator });
   const run = beginRun(uploads, upload, exchange.client);
   try {
     await noteProgress(uploads, upload, 0, exchange.client);

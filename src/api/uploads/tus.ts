@@ -63,15 +63,15 @@ function standing({ received, keepUntil }: OpenUpload): Record<string, string> {
 }
 
 /** The request that an upload is for. Without Upload-Fill there is none, and the sender is judged as for a create. */
-async function admitSender(exchange: Exchange): Promise<string | undefined> {
+async function admitSender(exchange: Exchange): Promise<{ requestId: string } | { creator: string | null }> {
   const { secrets, creators } = exchange.services;
   const header = exchange.incoming.headers['upload-fill'];
-  if (header === undefined) return void creators.admit(exchange, bearer(exchange));
+  if (header === undefined) return { creator: creators.admit(exchange, bearer(exchange)) };
   const [, id, code] = /^([^.]+)\.([^.]+)$/.exec(String(header)) ?? [];
   if (!id || !code) throw invalid("Upload-Fill must be the request's id, a dot and its fill code.");
   const asking = await openRequest(secrets, exchange, id, code);
   if (!asking?.open) throw refusal(asking ? 'already_filled' : 'not_found');
-  return asking.id;
+  return { requestId: asking.id };
 }
 
 function describe(exchange: Exchange): Response {
@@ -81,7 +81,7 @@ function describe(exchange: Exchange): Response {
 
 async function begin(exchange: Exchange): Promise<Response> {
   const { uploads, limit, uploadKey } = admit(exchange);
-  const requestId = await admitSender(exchange);
+  const sender = await admitSender(exchange);
   const length = bytesIn(exchange, 'Upload-Length');
   const deferred = exchange.incoming.headers['upload-defer-length'];
   if (length === undefined ? deferred !== '1' : deferred !== undefined) {
@@ -89,7 +89,7 @@ async function begin(exchange: Exchange): Promise<Response> {
   }
   if (length !== undefined && length > sealedSize(limit)) throw tooLarge(limit, length);
 
-  const upload = await startUpload(exchange.services.secrets, uploads, { uploadKey, length, requestId });
+  const upload = await startUpload(exchange.services.secrets, uploads, { uploadKey, length, ...sender });
   const location = `${exchange.services.proxies.baseUrl(exchange.incoming)}/uploads/${upload.uploadId}`;
   return answer(exchange, 201, { location, 'content-length': '0', ...standing(upload) });
 }

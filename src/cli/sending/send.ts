@@ -55,5 +55,10 @@ export async function send(options: SendOptions): Promise<void> {
     tell(`It opens ${times}${reader ? `, only for ${reader}` : ''}, until ${created.expires_at}.`);
     tell(howToManage(created));
   }
+  if (created.ways?.join() === 'sign_in') {
+    tell(
+      `Warning: this server can't mail a PIN to ${reader}, so they can only open it by signing in. Check the address.`,
+    );
+  }
   if (options.wait) await waitForReaders(connection, created);
 }

@@ -7,6 +7,7 @@ import { readBody } from './body.js';
 import { charsetOf, decodeText } from './charset.js';
 import { parseJson } from './json.js';
 import { type Part, parseMultipart } from './multipart.js';
+import { parseQuery } from './query.js';
 
 export interface Upload {
   bytes: Buffer;
@@ -81,4 +82,13 @@ export function validate<Schema extends z.ZodObject>(schema: Schema, values: Fie
   if (result.success) return result.data;
   const [issue] = result.error.issues;
   throw invalid(`${String(issue?.path[0])} ${issue?.message}.`);
+}
+
+export function readQuery<Schema extends z.ZodObject>({ incoming }: Exchange, schema: Schema): z.output<Schema> {
+  const fields = parseQuery(incoming.url ?? '');
+  checkNames(
+    fields.map(([name]) => name),
+    Object.keys(schema.shape),
+  );
+  return validate(schema, new Map(fields));
 }

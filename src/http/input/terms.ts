@@ -7,7 +7,7 @@ import { invalid } from '../problems.js';
 import { parseContent } from './content.js';
 import type { Upload } from './fields.js';
 import type { createFields } from './schemas.js';
-import { LATEST, parseExpiry } from './time.js';
+import { LATEST, parseTime } from './time.js';
 
 type Given = z.output<typeof createFields>;
 
@@ -26,7 +26,7 @@ export function mayNotify(address: string, { mailDomains }: Policy): boolean {
 function expiryOf({ expires_at, expires_in }: Partial<Given>, policy: Policy): Date | number {
   if (expires_at != null && expires_in != null) throw invalid('Send expires_at or expires_in, not both.');
   const field = expires_at == null ? 'expires_in' : 'expires_at';
-  const expires = expires_at == null ? (expires_in ?? policy.defaultExpiresIn) : parseExpiry(expires_at);
+  const expires = expires_at == null ? (expires_in ?? policy.defaultExpiresIn) : parseTime(expires_at, field);
   const now = Date.now();
   const seconds = expires instanceof Date ? (expires.getTime() - now) / 1000 : expires;
   if (seconds <= 0) throw invalid(`expires_at is in the past. It is now ${new Date(now).toISOString()}.`);

@@ -7,19 +7,19 @@ const TIME =
   /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)? ?(Z|UTC|GMT|([+-])(\d\d)(?::?(\d\d))?)?)?$/i;
 
 /** Decimals past the millisecond are dropped, so a secret never outlives the time that was asked for. */
-export function parseExpiry(text: string): Date {
+export function parseTime(text: string, field: string): Date {
   const example = 'such as 2099-01-01T00:00:00Z';
   const [, date, clock, seconds = '00', decimals = '', zone, sign, hours = 0, minutes = 0] =
     TIME.exec(text.trim()) ?? [];
-  if (!date) throw invalid(`expires_at must be an RFC 3339 time, ${example}.`);
-  if (!clock) throw invalid(`expires_at is a date alone. Add a time and a zone, ${example}.`);
-  if (!zone) throw invalid('expires_at has no time zone. Add Z for UTC, or an offset such as +02:00.');
+  if (!date) throw invalid(`${field} must be an RFC 3339 time, ${example}.`);
+  if (!clock) throw invalid(`${field} is a date alone. Add a time and a zone, ${example}.`);
+  if (!zone) throw invalid(`${field} has no time zone. Add Z for UTC, or an offset such as +02:00.`);
 
   const written = `${date}T${clock}:${seconds}.${decimals.padEnd(3, '0').slice(0, 3)}Z`;
   const time = new Date(written);
   // Date turns 30 February into a day in March.
-  if (time.toJSON() !== written) throw invalid("expires_at names a day or time of day that doesn't exist.");
-  if (Number(hours) > 23 || Number(minutes) > 59) throw invalid("expires_at has a zone offset that doesn't exist.");
+  if (time.toJSON() !== written) throw invalid(`${field} names a day or time of day that doesn't exist.`);
+  if (Number(hours) > 23 || Number(minutes) > 59) throw invalid(`${field} has a zone offset that doesn't exist.`);
   const offset = (sign === '-' ? -1 : 1) * (Number(hours) * 60 + Number(minutes));
   return new Date(time.getTime() - offset * 60_000);
 }

@@ -11,6 +11,7 @@ import { type FileStoreSetting, filesSchema, s3Access } from './files.js';
 import { boolean, DAY, duration, integer, list, oneOf, setting, size, within } from './kinds.js';
 import { checkNotify, notifySchema } from './notify.js';
 import { checkSignIn, signInSchema } from './sign-in.js';
+import { teamSchema } from './team.js';
 
 export type Environment = Record<string, string | undefined>;
 
@@ -115,6 +116,7 @@ const schema = z.object({
   TLS_CERT_FILE: z.string().optional(),
   TLS_KEY_FILE: z.string().optional(),
   ...signInSchema.shape,
+  ...teamSchema.shape,
   ...notifySchema.shape,
   ...branding,
   METRICS_PORT: integer(0, 65_535).optional(),

@@ -1,0 +1,91 @@
+import { z } from 'zod';
+import { readEntries } from '../../audit/entries.js';
+import { retentionInForce } from '../../audit/trail.js';
+import { answerJson } from '../../http/answer.js';
+import { bearer } from '../../http/credentials.js';
+import { readQuery } from '../../http/input/fields.js';
+import { auditQuery, timeIn } from '../../http/input/filters.js';
+import { Problem } from '../../http/problems.js';
+import { creatorMeant, requireMember } from '../../sign-in/access.js';
+import { EXAMPLE, FOR_MEMBERS, type Operation, operation, queryParameters, shape } from '../operation.js';
+
+const maybe = z.string().nullable();
+const entry = z.object({
+  id: z.string(),
+  time: z.iso.datetime(),
+  type: z.string().describe('A later release may add types.'),
+  secret_id: z.uuid().nullable(),
+  creator: maybe,
+  reference: maybe,
+  reader_email: maybe,
+  actor: maybe.describe('Who was proven to be calling.'),
+  subject: maybe.describe('The name that was blocked, unblocked or refused.'),
+  client_address: maybe.describe('Only for admins.'),
+  user_agent: maybe.describe('Only for admins.'),
+  request_id: z.uuid().nullable(),
+  reason: maybe.describe('The error of a refusal, or who revoked.'),
+  limit_reached: z.literal(true).optional().describe('No further entries of this kind are recorded.'),
+});
+
+const ENTRIES = shape(
+  'AuditEntries',
+  z.object({
+    entries: z.array(entry),
+    next: z.string().describe('The cursor that continues from here, now or later.'),
+  }),
+  {
+    entries: [
+      {
+        id: '4070908800000001',
+        time: EXAMPLE.expiry,
+        type: 'secret.viewed',
+        secret_id: EXAMPLE.id,
+        creator: 'helpdesk',
+        reference: 'T-1234',
+        reader_email: null,
+        actor: null,
+        subject: null,
+        client_address: '192.0.2.7',
+        user_agent: 'curl/8.5.0',
+        request_id: '7d1c2f7e-3a55-4a8e-8f0e-2b9c6a1d4e30',
+        reason: null,
+      },
+    ],
+    next: '4070908800000001',
+  },
+);
+
+export const showAudit: Operation = operation(
+  {
+    ...FOR_MEMBERS,
+    method: 'GET',
+    path: '/audit',
+    operationId: 'audit',
+    summary: 'Read the audit trail, oldest first',
+    parameters: queryParameters(auditQuery),
+    answers: { 200: { description: 'An empty page means that there is no more for now.', json: ENTRIES } },
+    errors: [...FOR_MEMBERS.errors, 'audit_off'],
+  },
+  async (exchange) => {
+    const member = await requireMember(exchange, bearer(exchange));
+    const { secret_id, creator, reader_email, actor, type, since, until, limit, cursor } = readQuery(
+      exchange,
+      auditQuery,
+    );
+    const filters = {
+      secretId: secret_id,
+      creator: creator && creatorMeant(member, creator.trim()),
+      readerEmail: reader_email?.trim(),
+      actor: actor?.trim(),
+      type,
+      since: timeIn('since', since),
+      until: timeIn('until', until),
+    };
+    const { db } = exchange.services.secrets;
+    if ((await retentionInForce(db)) === 'off') {
+      throw new Problem('audit_off', 'This server keeps no audit trail. Its operator can set AUDIT_RETENTION.');
+    }
+    const entries = await readEntries(db, member, filters, { limit, after: cursor });
+    return answerJson(exchange, 200, { entries, next: entries.at(-1)?.id ?? cursor });
+  },
+);

@@ -1,0 +1,69 @@
+import { z } from 'zod';
+import { answer, answerJson } from '../../http/answer.js';
+import { bearer } from '../../http/credentials.js';
+import { validate } from '../../http/input/fields.js';
+import { blockFields, parseBlockedName } from '../../http/input/filters.js';
+import { decodeComponent } from '../../http/input/query.js';
+import { refuseSelfBlock, requireAdmin } from '../../sign-in/access.js';
+import { EXAMPLE, FOR_MEMBERS, type Operation, operation, shape } from '../operation.js';
+
+const NAME = 'kim@example.com';
+const BLOCKS = shape(
+  'Blocks',
+  z.object({ blocks: z.array(z.object({ name: z.string(), blocked_at: z.iso.datetime() })) }),
+  {
+    blocks: [{ name: NAME, blocked_at: EXAMPLE.expiry }],
+  },
+);
+
+export const blockOperations: Operation[] = [
+  operation(
+    {
+      ...FOR_MEMBERS,
+      method: 'GET',
+      path: '/blocks',
+      operationId: 'listBlocks',
+      summary: 'List the blocked names, as an admin',
+      answers: { 200: { description: 'All of them.', json: BLOCKS } },
+    },
+    async (exchange) => {
+      await requireAdmin(exchange, bearer(exchange));
+      return answerJson(exchange, 200, { blocks: await exchange.services.secrets.blocks.list() });
+    },
+  ),
+  operation(
+    {
+      ...FOR_MEMBERS,
+      method: 'POST',
+      path: '/blocks',
+      operationId: 'block',
+      summary: "Block an address or an API key's name, as an admin",
+      body: shape('Block', blockFields, { name: NAME }),
+      answers: { 204: { description: 'Every node enforces it within five seconds. Nothing is revoked.' } },
+    },
+    async (exchange, body) => {
+      const admin = await requireAdmin(exchange, bearer(exchange));
+      const name = parseBlockedName((await body()).fields.name);
+      refuseSelfBlock(admin, name);
+      await exchange.services.secrets.blocks.add(name, exchange);
+      return answer(exchange, 204, {});
+    },
+  ),
+  operation(
+    {
+      ...FOR_MEMBERS,
+      method: 'DELETE',
+      path: '/blocks/:name',
+      operationId: 'unblock',
+      summary: 'Unblock a name, as an admin',
+      answers: { 204: { description: "The name isn't blocked." } },
+    },
+    async (exchange) => {
+      await requireAdmin(exchange, bearer(exchange));
+      const inPath = /\/blocks\/([^/?]*)/.exec(exchange.incoming.url ?? '')?.[1] ?? '';
+      const { name } = validate(blockFields, new Map([['name', decodeComponent(inPath, 'The name')]]));
+      await exchange.services.secrets.blocks.remove(parseBlockedName(name), exchange);
+      return answer(exchange, 204, {});
+    },
+  ),
+];

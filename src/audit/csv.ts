@@ -1,0 +1,20 @@
+// Audit entries as CSV, for the command and the page.
+import { stringify } from 'csv-stringify/sync';
+
+const COLUMNS = [
+  ...['id', 'time', 'type', 'secret_id', 'creator', 'reference', 'reader_email', 'actor', 'subject'],
+  ...['client_address', 'user_agent', 'request_id', 'reason', 'limit_reached'],
+];
+
+/** A value that a spreadsheet would take for a formula gets an apostrophe before it. */
+export function entriesAsCsv(entries: object[], { header }: { header: boolean }): string {
+  return stringify(entries, {
+    columns: COLUMNS,
+    header,
+    record_delimiter: 'windows',
+    escape_formulas: true,
+    // Some spreadsheets also split at a semicolon or a tab, and start a new row at a lone line feed.
+    quoted_match: /[;\t\r\n]/,
+    cast: { boolean: String, date: (time) => time.toISOString() },
+  });
+}

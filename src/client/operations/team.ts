@@ -1,0 +1,88 @@
+// What a named API key can do with the secrets that it made, and an admin's with everyone's.
+import { invalid, isError, ReadonceError } from '../errors.js';
+import { bearer, type Connection, call, empty, locate, parseAnswer, toJson } from '../transport/calls.js';
+import type { Outgoing } from '../transport/exchange.js';
+import type { AuditEntry, AuditFilters, RequestOptions, RevokedSecrets, SecretFilters, Status } from '../types.js';
+
+const PAGE = 1000;
+
+async function callAsMember<T>(
+  connection: Connection,
+  url: string,
+  init: Outgoing,
+  parse: (text: string) => T,
+): Promise<T> {
+  try {
+    return await call(connection, url, { ...init, headers: bearer(connection.apiKey) }, parse);
+  } catch (error) {
+    const unknownRoute = isError(error, 'method_not_allowed', 'not_found');
+    if (!unknownRoute) throw error;
+    const message = `${new URL(url).origin} is too old for this, or the URL is wrong. It takes release 1.3.`;
+    throw new ReadonceError('outdated_server', message, { status: error.status });
+  }
+}
+
+function withList<T>(field: keyof T): (text: string) => T {
+  return (text) => parseAnswer<T>(text, (value) => Array.isArray(value[field]));
+}
+
+function toQuery(filters: object): string {
+  const given = Object.entries(JSON.parse(toJson(filters)) as Record<string, unknown>);
+  return given.map(([name, value]) => `${encodeURIComponent(name)}=${encodeURIComponent(`${value ?? ''}`)}`).join('&');
+}
+
+/** A long list may run into the rate limit, which the usual time for retries doesn't outlast. */
+function forPaging(connection: Connection): Connection {
+  const { resumeForMs, keepViewForMs, retryForMs } = connection;
+  return { ...connection, retryForMs: resumeForMs ?? keepViewForMs ?? retryForMs };
+}
+
+export async function* list(
+  connection: Connection,
+  filters: SecretFilters = {},
+  { signal }: RequestOptions = {},
+): AsyncGenerator<Status> {
+  const parse = withList<{ secrets: Status[]; next: string | null }>('secrets');
+  let cursor: string | undefined;
+  do {
+    const url = `${locate(connection.url, 'secrets')}?${toQuery({ limit: PAGE, ...filters, cursor })}`;
+    const { secrets, next } = await callAsMember(cursor ? forPaging(connection) : connection, url, { signal }, parse);
+    yield* secrets;
+    cursor = next ?? undefined;
+  } while (cursor);
+}
+
+export async function* audit(
+  connection: Connection,
+  filters: AuditFilters = {},
+  { signal }: RequestOptions = {},
+): AsyncGenerator<AuditEntry> {
+  const parse = withList<{ entries: AuditEntry[]; next: string }>('entries');
+  for (let { cursor } = filters, using = connection; ; using = forPaging(connection)) {
+    const url = `${locate(connection.url, 'audit')}?${toQuery({ limit: PAGE, ...filters, cursor })}`;
+    const { entries, next } = await callAsMember(using, url, { signal }, parse);
+    if (entries.length === 0) return;
+    yield* entries;
+    cursor = next;
+  }
+}
+
+export async function revokeAll(
+  connection: Connection,
+  filters: SecretFilters,
+  { signal }: RequestOptions = {},
+): Promise<RevokedSecrets> {
+  // JSON would leave such a filter out, and more would be revoked than was meant.
+  const [unset] = Object.entries(filters).find(([, value]) => value === undefined) ?? [];
+  if (unset) throw invalid(`The filter ${unset} is undefined. Give it a value, or leave it out.`);
+  const init = { method: 'POST', body: toJson(filters), signal };
+  return callAsMember(connection, locate(connection.url, 'secrets', 'revoke'), init, withList('revoked'));
+}
+
+export function block(connection: Connection, name: string): Promise<void> {
+  return callAsMember(connection, locate(connection.url, 'blocks'), { method: 'POST', body: toJson({ name }) }, empty);
+}
+
+export function unblock(connection: Connection, name: string): Promise<void> {
+  return callAsMember(connection, locate(connection.url, 'blocks', name), { method: 'DELETE' }, empty);
+}

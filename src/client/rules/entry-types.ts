@@ -1,0 +1,20 @@
+/** The types of the audit trail's entries. */
+export const ENTRY_TYPES = [
+  'secret.created',
+  'secret.viewed',
+  'secret.received',
+  'secret.revoked',
+  'secret.expired',
+  'secret.destroyed',
+  'request.filled',
+  'secret.repeated',
+  'secret.stopped',
+  'secret.refused',
+  'pin.sent',
+  'session.started',
+  'session.ended',
+  'session.refused',
+  'name.blocked',
+  'name.unblocked',
+  'name.forgotten',
+] as const;

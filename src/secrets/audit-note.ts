@@ -1,0 +1,40 @@
+// How a statement tells the audit trail who is calling. The trigger in sql/011_teams.sql writes the entries.
+import type { Sql } from 'postgres';
+import type { Database } from '../db/database.js';
+import type { Fragment } from '../db/fragments.js';
+import type { Caller } from './caller.js';
+import { HAS_ENVELOPE } from './life-cycle.js';
+
+interface Details {
+  /** The error with which the request is refused, although its code was right. */
+  refused?: string;
+  /** The hash of the reader's key, in a statement that gives a view or repeats it. */
+  keyHash?: Buffer | null;
+}
+
+/** The JSON for the column `caller`. An operator's command has no request, and so none. */
+export function describeCaller(caller: Caller | undefined, { refused, keyHash }: Details = {}): string | null {
+  const request = caller?.describe?.();
+  if (!request && !refused) return null;
+  return JSON.stringify({ ...request, refused, reader: keyHash?.toString('hex', 0, 8) });
+}
+
+/** The value to assign to the column `caller`. It is null while the trail is off, so that nothing is stored. */
+export function callerNote(sql: Sql, caller: Caller | undefined, details?: Details): Fragment {
+  return sql`(select ${describeCaller(caller, details)}::text from audit_on)`;
+}
+
+/** For a refusal that changes nothing in the secret's row. */
+export async function recordRefusal(
+  { sql, run }: Database,
+  caller: Caller,
+  id: string,
+  refused: string,
+): Promise<void> {
+  await run(
+    sql`
+      update secrets set caller = ${describeCaller(caller, { refused })}
+      where id = ${id} and ${HAS_ENVELOPE.in(sql)} and exists (select from audit_on)`,
+    caller.timings,
+  );
+}

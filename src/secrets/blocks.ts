@@ -1,0 +1,74 @@
+// Names that an admin has blocked. Every node enforces them, whatever its settings.
+import type { Database } from '../db/database.js';
+import { describeCaller } from './audit-note.js';
+import type { Caller } from './caller.js';
+import { canonicalName, mailboxOf } from './names.js';
+
+/** The list is loaded again once it is this old, and only for a request that has a name to check. */
+const FRESH_MS = 2000;
+
+export class Blocked extends Error {}
+
+export interface Block {
+  name: string;
+  blocked_at: Date;
+}
+
+export interface Blocks {
+  hasCreator(name: string): Promise<boolean>;
+  /** Any address that leads to a blocked mailbox counts. */
+  hasReader(address: string): Promise<boolean>;
+  list(): Promise<Block[]>;
+  add(name: string, caller?: Caller): Promise<void>;
+  remove(name: string, caller?: Caller): Promise<void>;
+}
+
+export async function refuseBlockedCreator(blocks: Blocks, creator: string | null | undefined): Promise<void> {
+  if (creator && (await blocks.hasCreator(creator))) throw new Blocked('An admin has blocked this account or API key.');
+}
+
+export function createBlocks({ sql, run }: Database): Blocks {
+  let loaded: Promise<{ names: Set<string>; mailboxes: Set<string> }> | undefined;
+  let loadedAt = 0;
+
+  const list = async (): Promise<Block[]> => [
+    ...(await run(sql<Block[]>`select name, blocked_at from blocks order by name`)),
+  ];
+
+  function forget(): void {
+    loaded = undefined;
+  }
+
+  function current(): NonNullable<typeof loaded> {
+    if (loaded && performance.now() - loadedAt < FRESH_MS) return loaded;
+    loadedAt = performance.now();
+    loaded = list().then((blocks) => {
+      const names = blocks.map(({ name }) => name);
+      return { names: new Set(names), mailboxes: new Set(names.map(mailboxOf)) };
+    });
+    loaded.catch(forget);
+    return loaded;
+  }
+
+  return {
+    list,
+    hasCreator: async (name) => (await current()).names.has(canonicalName(name)),
+    hasReader: async (address) => (await current()).mailboxes.has(mailboxOf(address)),
+
+    async add(name, caller) {
+      await run(sql`
+        with added as (insert into blocks (name) values (${canonicalName(name)}) on conflict do nothing returning name)
+        select audit_name('name.blocked', name, ${describeCaller(caller)}::text::jsonb, null) from added`).finally(
+        forget,
+      );
+    },
+
+    async remove(name, caller) {
+      await run(sql`
+        with removed as (delete from blocks where name = ${canonicalName(name)} returning name)
+        select audit_name('name.unblocked', name, ${describeCaller(caller)}::text::jsonb, null) from removed`).finally(
+        forget,
+      );
+    },
+  };
+}

@@ -1,0 +1,142 @@
+// Finds secrets by their receipts' fields, to list them or to revoke many at once.
+import type { Sql } from 'postgres';
+import type { Database } from '../db/database.js';
+import { allOf, constant, type Fragment } from '../db/fragments.js';
+import type { Caller } from './caller.js';
+import { CURRENT_STATE, HAS_RECEIPT, IS_OPEN, MAY_BE_OPEN, type State } from './life-cycle.js';
+import { type Manager, mayManage } from './manager.js';
+import { isName } from './names.js';
+import { findReceipts, type Receipt } from './receipts.js';
+import { type Revoked, revokeOne } from './revoke.js';
+
+export const MOST_AT_ONCE = 1000;
+const REVOKES_IN_FLIGHT = 8;
+
+/** Each one that is given narrows the choice. */
+export interface Filters {
+  open?: true | undefined;
+  state?: State | undefined;
+  /** A part of it, in any case. */
+  reference?: string | undefined;
+  readerEmail?: string | undefined;
+  since?: Date | undefined;
+  creator?: string | undefined;
+}
+
+/** A place in the order of creation. The time is in microseconds, which a `Date` can't hold. */
+export interface Position {
+  time: string;
+  id: string;
+}
+
+interface Found extends Position {
+  state: State;
+}
+
+const MICROSECONDS = constant('(extract(epoch from created_at) * 1000000)::bigint::text');
+
+/** Matches the text in any case. The cases are spelled out, since the database's locale may know only ASCII. */
+export function patternFor(text: string): string {
+  return text.replace(/./gsu, (character) => {
+    if (/[ -/:-@[-`{-~]/.test(character)) return `\\${character}`;
+    const upper = character.toUpperCase();
+    return `(?:${[...new Set([character, upper, character.toLowerCase(), upper.toLowerCase()])].join('|')})`;
+  });
+}
+
+function matches(
+  sql: Sql,
+  manager: Manager,
+  { open, state, reference, readerEmail, since, creator }: Filters,
+): Fragment {
+  return allOf(sql, [
+    mayManage(sql, manager),
+    HAS_RECEIPT.in(sql),
+    open && sql`${MAY_BE_OPEN.in(sql)} and ${IS_OPEN.in(sql)}`,
+    state && sql`${CURRENT_STATE.in(sql)} = ${state}`,
+    reference !== undefined && sql`reference ~ ${patternFor(reference)}`,
+    readerEmail !== undefined && isName(sql, 'reader_email', readerEmail),
+    since && sql`created_at >= ${since}`,
+    creator !== undefined && isName(sql, 'creator', creator),
+  ]);
+}
+
+/** Newest first. */
+async function find(db: Database, condition: Fragment, limit: number, before?: Position): Promise<Found[]> {
+  const { sql, run } = db;
+  const older =
+    before &&
+    sql`(created_at, id) < (
+      timezone('UTC', timestamp 'epoch' + ${`${before.time} microseconds`}::text::interval), ${before.id}::uuid)`;
+  return run(sql<Found[]>`
+    select id, state, ${MICROSECONDS.in(sql)} as time from secrets where ${allOf(sql, [condition, older])}
+    order by created_at desc, id desc limit ${limit}`);
+}
+
+async function receiptsOf(db: Database, found: { id: string }[]): Promise<Receipt[]> {
+  const ids = found.map(({ id }) => id);
+  const receipts = new Map((await findReceipts(db, ids)).map((receipt) => [receipt.id, receipt]));
+  return ids.flatMap((id) => receipts.get(id) ?? []);
+}
+
+export async function listSecrets(
+  db: Database,
+  manager: Manager,
+  filters: Filters,
+  { limit, before }: { limit: number; before?: Position | undefined },
+): Promise<{ secrets: Receipt[]; next: Position | undefined }> {
+  const found = await find(db, matches(db.sql, manager, filters), limit + 1, before);
+  const page = found.slice(0, limit);
+  return { secrets: await receiptsOf(db, page), next: found.length > limit ? page.at(-1) : undefined };
+}
+
+/** Revokes up to `MOST_AT_ONCE` of the open secrets that match. Returns those that it revoked or stopped. */
+async function revokeBatch(
+  db: Database,
+  caller: Caller | undefined,
+  manager: Manager,
+  filters: Filters,
+): Promise<{ revoked: (Revoked & { id: string; hadView: boolean })[]; more: boolean }> {
+  const found = await find(db, matches(db.sql, manager, { ...filters, open: true }), MOST_AT_ONCE + 1);
+  const batch = found.slice(0, MOST_AT_ONCE);
+  const revoked = [];
+  for (let at = 0; at < batch.length; at += REVOKES_IN_FLIGHT) {
+    const results = batch.slice(at, at + REVOKES_IN_FLIGHT).map(async ({ id, state }) => {
+      const result = await revokeOne(db, caller, id, manager);
+      return result?.stopped ? [{ ...result, id, hadView: state === 'pending' && result.state === 'revoked' }] : [];
+    });
+    revoked.push(...(await Promise.all(results)).flat());
+  }
+  return { revoked, more: found.length > MOST_AT_ONCE };
+}
+
+export async function revokeMany(
+  db: Database,
+  caller: Caller,
+  manager: Manager,
+  filters: Filters,
+): Promise<{ revoked: Receipt[]; more: boolean }> {
+  const { revoked, more } = await revokeBatch(db, caller, manager, filters);
+  return { revoked: await receiptsOf(db, revoked), more };
+}
+
+export interface TakenDown {
+  /** Secrets that had a view left. */
+  revoked: number;
+  /** Secrets that had ended, and still had a retry window or a download. */
+  stopped: number;
+  /** Whether any receipt matches at all. If none does, a name is probably misspelt. */
+  known: boolean;
+}
+
+/** An operator's revoke of everything that matches. */
+export async function takeDownAll(db: Database, filters: Filters): Promise<TakenDown> {
+  const operator = { operator: true } as const;
+  const known = (await find(db, matches(db.sql, operator, filters), 1)).length > 0;
+  const result = { revoked: 0, stopped: 0, known };
+  for (;;) {
+    const { revoked, more } = await revokeBatch(db, undefined, operator, filters);
+    for (const { hadView } of revoked) result[hadView ? 'revoked' : 'stopped']++;
+    if (!more) return result;
+  }
+}

@@ -1,0 +1,59 @@
+// `readonce forget`: removes an address from every table but the blocks, which have to go on matching it.
+import { numberEntries } from '../audit/entries.js';
+import type { Database } from '../db/database.js';
+import type { Fragment } from '../db/fragments.js';
+import { pinCounterOf } from '../notify/mailboxes.js';
+import { patternFor, takeDownAll } from '../secrets/list.js';
+import { canonicalName, isName, mailboxOf, type NameColumn } from '../secrets/names.js';
+
+const NAME_COLUMNS: Record<string, NameColumn[]> = {
+  secrets: ['creator', 'reader_email', 'notify_email'],
+  notify_outbox: ['creator', 'reader_email'],
+  // The inbox comes first, so that an entry which moves on meanwhile is found in the trail.
+  audit_inbox: ['creator', 'reader_email', 'actor', 'subject'],
+  audit_entries: ['creator', 'reader_email', 'actor', 'subject'],
+};
+
+export interface Forgotten {
+  revoked: number;
+  /** How many values were removed. */
+  removed: number;
+}
+
+export async function forget(db: Database, address: string): Promise<Forgotten> {
+  const { sql, run } = db;
+  let revoked = 0;
+  for (const filters of [{ creator: address }, { readerEmail: address }]) {
+    const result = await takeDownAll(db, filters);
+    revoked += result.revoked + result.stopped;
+  }
+
+  // Not as a part of another address: forgetting ann@example.com leaves joann@example.com and ann@example.com.au alone.
+  const inText = `(?<![\\w.+-])${patternFor(address)}(?![\\w-]|\\.\\w)`;
+  const statements: Fragment[] = [
+    sql`delete from notify_mailboxes where mailbox in (${mailboxOf(address)}, ${pinCounterOf(address)})`,
+    sql`delete from audit_session_counts where address = ${canonicalName(address)}`,
+  ];
+  for (const [table, columns] of Object.entries(NAME_COLUMNS)) {
+    if (table === 'notify_outbox')
+      statements.push(sql`delete from notify_outbox where ${isName(sql, 'address', address)}`);
+    if (columns.includes('actor')) {
+      // Where this person was the caller, these two fields are about them as well.
+      statements.push(sql`
+        update ${sql(table)} set client_address = null, user_agent = null
+        where ${isName(sql, 'actor', address)} or (type = 'session.refused' and ${isName(sql, 'subject', address)})`);
+    }
+    for (const column of columns) {
+      statements.push(sql`update ${sql(table)} set ${sql(column)} = null where ${isName(sql, column, address)}`);
+    }
+    statements.push(sql`
+      update ${sql(table)} set reference = regexp_replace(reference, ${inText}, '[forgotten]', 'g')
+      where reference ~ ${inText}`);
+  }
+
+  let removed = 0;
+  for (const statement of statements) removed += (await run(statement)).count;
+  await run(sql`select audit_name('name.forgotten', null, null, null)`);
+  await numberEntries(db);
+  return { revoked, removed };
+}
