@@ -113,7 +113,7 @@ async function decrypt(reading: Reading): Promise<Decrypted | Refusal> {
   if ('wrongPassphraseHash' in opened) return refuseWrongPassphrase(reading, opened.wrongPassphraseHash);
 
   // Only the right passphrase gets this far, so any answer but 404 confirms it. No answer may after the fifth wrong one.
-  const content = await prepare(context, caller, opened.content, request, row.window === 'open').catch(
+  const content = await prepare(context, caller, opened.content, request, row.retry_copy !== null).catch(
     async (error) => {
       if (await statements.stillOpen()) throw error;
     },
