@@ -41,7 +41,9 @@ export function largeFile(size) {
 }
 
 export async function create(server, { body, type = 'application/json' }) {
-  return JSON.parse(Buffer.concat(await call(server, 'POST', '/secrets', { 'content-type': type }, body)));
+  return JSON.parse(
+    Buffer.concat(await call(server, 'POST', '/secrets', { 'content-type': type, ...server.createHeaders }, body)),
+  );
 }
 
 /** Creates, reads and compares. Returns the milliseconds that it took. */

@@ -7,7 +7,7 @@ import { parseLink } from '../dist/client/rules/link.js';
 import { decodeFirstLine } from '../dist/client/sealing/inner.js';
 import { parseJson } from '../dist/http/input/json.js';
 import { parseMultipart } from '../dist/http/input/multipart.js';
-import { parseExpiry } from '../dist/http/input/time.js';
+import { parseTime } from '../dist/http/input/time.js';
 import { parseEnvFile } from '../dist/server/settings/env-file.js';
 import { report } from './load.js';
 
@@ -23,7 +23,7 @@ const PARSERS = {
     [PART, `${PART}; name="`, `${PART}; name=a\r\n\r\n`],
     [' ', ';', '" ', '"; ', ';a="', '\r\n', '\r\n-', 'a'],
   ],
-  times: [parseExpiry, ['', '2099-01-01T00:00:00.'], ['1', ' ']],
+  times: [parseTime, ['', '2099-01-01T00:00:00.'], ['1', ' ']],
   durations: [parseDuration, ['', 'P', '1h'], ['1', ' ', '1s', '1 ']],
   links: [
     parseLink,

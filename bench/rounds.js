@@ -4,6 +4,8 @@ import { load } from './load.js';
 export const WARM_SECONDS = 30;
 export const ROUND_SECONDS = 5;
 export const ROUNDS = 7;
+/** A difference of a few percent is less than the machine drifts in a long round. It takes many rounds of one second. */
+export const SHORT_ROUNDS = 61;
 
 export const rates = (rounds) => rounds.map(({ rate }) => rate);
 export const ratios = (over, under) => over.map((value, round) => value / under[round]);

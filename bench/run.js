@@ -8,6 +8,7 @@ import { commandFiles, crowdedFiles, curlFiles } from './parts/files.js';
 import { footprint } from './parts/footprint.js';
 import { memory } from './parts/memory.js';
 import { client, large, light, release, standard } from './parts/round-trips.js';
+import { lists, trail } from './parts/team.js';
 import { admin, clear, close, newDatabase, newServer } from './stage.js';
 
 const PARTS = {
@@ -19,6 +20,8 @@ const PARTS = {
   stored,
   sweep,
   webhook,
+  lists,
+  trail,
   curl: curlFiles,
   command: commandFiles,
   crowded: crowdedFiles,

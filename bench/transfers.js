@@ -59,10 +59,21 @@ export async function ourServer(settings) {
   };
 }
 
+const tellPeak = `data:text/javascript,process.on('exit',()=>console.error('peak',process.resourceUsage().maxRSS))`;
+const peakIn = (stderr) => (/peak (\d+)/.exec(stderr)[1] * 1024) / 1e6;
+
 /** Runs the command. Returns what it printed, and its peak memory in megabytes. */
 export async function readonce(...args) {
-  const tellPeak = `data:text/javascript,process.on('exit',()=>console.error('peak',process.resourceUsage().maxRSS))`;
   const env = { XDG_STATE_HOME: `${folder}/state` };
   const { stdout, stderr } = await run(process.execPath, ['--import', tellPeak, MAIN, ...args], { env });
-  return { printed: stdout.trim(), peak: (/peak (\d+)/.exec(stderr)[1] * 1024) / 1e6 };
+  return { printed: stdout.trim(), peak: peakIn(stderr) };
+}
+
+/** The same for a command that prints more than fits into memory. Returns the number of its lines in their place. */
+export async function readonceInto(env, ...args) {
+  const command = [process.execPath, '--import', tellPeak, MAIN, ...args];
+  const { stdout, stderr } = await run('sh', ['-c', '"$@" | wc -l', 'sh', ...command], {
+    env: { PATH: process.env.PATH, ...env },
+  });
+  return { lines: Number(stdout), peak: peakIn(stderr) };
 }

@@ -5,6 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { NODES, newCluster } from './crash/cluster.ts';
+import { AUDITED, asAuditor, newFollower } from './crash/follower.ts';
 import { PAGES } from './crash/ledger.ts';
 import { newLives } from './crash/lives.ts';
 import { newFaultyReceiver } from './crash/receiver.ts';
@@ -22,11 +23,12 @@ const DATABASE_EVERY = 10;
 /** The nodes change the same rows in another order. */
 const expectDeadlock = ({ code }) => expect(code).toBe('40P01');
 
-test('no secret reaches too many readers or is lost, one fill wins, and events equal changes', {
+test('no secret reaches too many readers or is lost, one fill wins, and events and audit entries equal changes', {
   timeout: TIMEOUT_MS,
 }, async () => {
   const receiver = await newFaultyReceiver();
-  const cluster = await newCluster(receiver.settings);
+  const cluster = await newCluster({ ...receiver.settings, ...AUDITED }, asAuditor);
+  const follower = newFollower(cluster);
   const lives = await newLives(cluster);
   const { sql } = cluster;
   const started = performance.now();
@@ -34,7 +36,7 @@ test('no secret reaches too many readers or is lost, one fill wins, and events e
   let kills = 0;
   function report() {
     const seconds = Math.round((performance.now() - started) / 1000);
-    const counts = { seconds, secrets, ...cluster.counts, ...lives.counts(), ...receiver.counts };
+    const counts = { seconds, secrets, ...cluster.counts, ...lives.counts(), ...receiver.counts, ...follower.counts };
     console.log(JSON.stringify(counts));
     return counts;
   }
@@ -71,15 +73,19 @@ test('no secret reaches too many readers or is lost, one fill wins, and events e
     return (await sql`select from notify_outbox limit 1`).length;
   }
   await expect.poll(waiting, { timeout: 60_000 + SECRETS * 10, interval: 500 }).toBe(0);
+  await follower.catchUp();
   for (const page of PAGES) {
     const rows = await sql`select id, state, views, received, filled_at from secrets where id::text like ${`${page}%`}`;
     receiver.check(page, rows);
+    follower.check(page, rows);
     await lives.check(page, rows);
   }
 
   const counts = report();
   expect(counts).toMatchObject({ readTooOften: 0, lost: 0, wrongContent: 0, notOneFill: 0 });
   expect(counts).toMatchObject({ missing: 0, invented: 0, changedRepeats: 0, followed: 0 });
+  expect(counts).toMatchObject({ entriesOutOfOrder: 0, viewsWithoutOneEntry: 0 });
+  expect(counts.entries).toBeGreaterThanOrEqual(counts.events);
   expect(Math.min(counts.nodeKills, counts.postgresKills, counts.retries)).toBeGreaterThan(0);
   expect(counts.events).toBeGreaterThanOrEqual(2 * secrets);
   expect(counts.attempts).toBeGreaterThan(counts.events + counts.repeats);

@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { createClient } from '../../dist/client/index.js';
 import { CODE_COSTS, fastArgon2, PASSPHRASE_COST } from '../../dist/crypto/argon2.js';
 import { largeFile, largeText, load, quantile, report, roundTrip, saturate } from '../load.js';
-import { interleave, ROUND_SECONDS, rates, ratios, warmed } from '../rounds.js';
+import { interleave, ROUND_SECONDS, rates, ratios, SHORT_ROUNDS, warmed } from '../rounds.js';
 import { lightServer, newDatabase, newServer } from '../stage.js';
 
 const MiB = 1024 * 1024;
@@ -59,8 +59,7 @@ export async function release() {
   for (const CODE_COST of ['standard', 'light']) {
     const theirs = await newServer({ DATABASE_URL: (await newDatabase(theirCommand)).url, CODE_COST }, theirCommand);
     const ours = await newServer({ DATABASE_URL: (await newDatabase()).url, CODE_COST });
-    // A difference of a few percent is less than the machine drifts in a long round, so these are many and short.
-    const [before, now] = (await interleave([await warmed(theirs), await warmed(ours)], 61, 1)).map(rates);
+    const [before, now] = (await interleave([await warmed(theirs), await warmed(ours)], SHORT_ROUNDS, 1)).map(rates);
     report(`${CODE_COST}, the other release: round trips a second`, before);
     report(`${CODE_COST}, this one: round trips a second`, now);
     report(`${CODE_COST}: ratio`, ratios(now, before), 2);

@@ -261,7 +261,7 @@ describe('a sign-in', async () => {
     const jar = new Map();
     await newVisitor(jar).signIn(site, address, `?to=s/${made.id}`);
     const cookie = [...jar].map((pair) => pair.join('=')).join('; ');
-    const { formToken } = site.services.creators.visitor({ incoming: { headers: { cookie } } });
+    const [, formToken] = /sign-out\?form=([\w-]+)/.exec((await site.get(`/s/${made.id}`, { cookie })).bytes);
     return { cookie, ...bearer(formToken) };
   }
 

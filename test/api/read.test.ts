@@ -189,7 +189,7 @@ describe('real clients', () => {
 
   test('an unknown route, a bad Host and a request that is no HTTP get problem documents', async () => {
     expectProblem(await one.get('/nothing/here'), 404, 'not_found');
-    expectProblem(await one.get('/secrets'), 405, 'method_not_allowed');
+    expectProblem(await one.get('/requests'), 405, 'method_not_allowed');
     expectProblem(await one.get('/secrets/x?code=x', { host: 'a b/' }), 400, 'invalid_request', /Host/);
     expectProblem(await one.get(`/${'x'.repeat(20_000)}`), 400, 'invalid_request', /16 KiB/);
     expect(await received(one.connect('nonsense\r\n\r\n'))).toMatch(/^HTTP\/1.1 400 .*"error":"invalid_request"}$/s);

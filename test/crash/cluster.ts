@@ -14,7 +14,8 @@ const SETTINGS = { RATE_LIMIT: 'off', CODE_COST: 'light', RETRY_WINDOW: '1h', SW
 const COMMAND = [process.execPath, '--no-opt', '--min-semi-space-size=16', MAIN, 'serve'];
 const PATIENCE_MS = 120_000;
 
-export async function newCluster(settings) {
+/** Every request has `commonHeaders`, unless it gives others of the same names. */
+export async function newCluster(settings, commonHeaders) {
   const folder = newFolder();
   const fileStore = `${folder}/files`;
   const postgres = await newKillableDatabase();
@@ -45,7 +46,7 @@ export async function newCluster(settings) {
   async function callOnce(method, path, body, headers, onResponse = () => {}) {
     const up = nodes.filter((node) => node.up);
     if (up.length === 0) return undefined;
-    const { request, answer } = up[turn++ % up.length].begin(method, path, headers, { agent });
+    const { request, answer } = up[turn++ % up.length].begin(method, path, { ...commonHeaders, ...headers }, { agent });
     request.on('response', onResponse).end(body?.constructor === Object ? JSON.stringify(body) : body);
     const answered = await answer.catch(() => {});
     return answered?.status === 503 ? undefined : answered;

@@ -8,6 +8,7 @@ import { sizeOf } from '../../src/crypto/manifest.ts';
 import { EnvelopeError } from '../../src/crypto/primitives.ts';
 import { createServerKeys } from '../../src/crypto/server-keys.ts';
 import { FileStoreError } from '../../src/storage/stores/file-store.ts';
+import { createBufferBudget } from '../../src/uploads/buffers.ts';
 import { loadSpan } from '../../src/uploads/download.ts';
 import { openVector } from '../support/reference-decryptor.ts';
 import { vectorsIn } from '../support/vectors.ts';
@@ -18,7 +19,10 @@ const vectors = [...vectorsIn('format-1'), ...vectorsIn('format-2'), ...vectorsI
 function contentOf({ bytes, manifest }, parts = {}) {
   if (bytes) return bytes;
   const store = { get: async (name) => (name in parts ? Buffer.from(parts[name], 'hex') : undefined) };
-  return loadSpan({ store, downloads: new Map() }, manifest, { start: 0, end: sizeOf(manifest) });
+  return loadSpan({ store, downloads: new Map(), buffers: createBufferBudget(8) }, manifest, {
+    start: 0,
+    end: sizeOf(manifest),
+  });
 }
 
 async function openWithSource(vector) {

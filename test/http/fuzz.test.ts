@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { parseJson } from '../../src/http/input/json.ts';
 import { parseMultipart } from '../../src/http/input/multipart.ts';
-import { parseExpiry } from '../../src/http/input/time.ts';
+import { parseTime } from '../../src/http/input/time.ts';
 import { Problem } from '../../src/http/problems.ts';
 import { damaged, fuzz, orRefusal, soup } from '../support/fuzz.ts';
 
@@ -98,8 +98,8 @@ const monthEnds = fc
 const times = fc.tuple(moments, damaged(fc.oneof(moments, monthEnds), '0', '3', '9', ':', '-', ' ', 'T'));
 
 fuzz('a time is read as Date reads it, or refused', times, ([whole, given]) => {
-  expect(parseExpiry(whole)).toEqual(new Date(whole));
-  const time = parsed(() => parseExpiry(given));
+  expect(parseTime(whole)).toEqual(new Date(whole));
+  const time = parsed(() => parseTime(given));
   const usual = given
     .trim()
     .toUpperCase()

@@ -392,10 +392,11 @@ const ID = randomUUID();
 const OUTSIDER = 'reader@elsewhere.org';
 
 /** What the routes of a read are told of this visitor. */
-function asSeen({ jar }, headers = {}) {
+async function asSeen({ jar }, headers = {}) {
   const { creators } = server.services;
   const cookie = [...jar].map((pair) => pair.join('=')).join('; ');
-  const exchange = { incoming: { headers: { cookie, ...headers } } };
+  const exchange = { services: server.services, incoming: { headers: { cookie, ...headers } } };
+  await creators.loadSession(exchange);
   return { ...creators.visitor(exchange), signedIn: (formToken) => creators.signedIn(exchange, formToken) };
 }
 
@@ -407,14 +408,14 @@ test('a reader whom OIDC_ALLOW does not admit comes back to the secret, signed i
   const answer = await reader.signIn(server, OUTSIDER, `?to=s/${ID}&lang=fr`);
   expect(answer.headers.location).toBe(`${SITE}/s/${ID}?lang=fr`);
 
-  const { address, formToken, signedIn } = asSeen(reader);
+  const { address, formToken, signedIn } = await asSeen(reader);
   expect([address, signedIn(formToken), signedIn('a guess'), signedIn()]).toEqual([
     OUTSIDER,
     OUTSIDER,
     undefined,
     undefined,
   ]);
-  expect(asSeen(reader, { 'sec-fetch-site': 'cross-site' }).signedIn(formToken)).toBeUndefined();
+  expect((await asSeen(reader, { 'sec-fetch-site': 'cross-site' })).signedIn(formToken)).toBeUndefined();
 
   const open = await start({ OIDC_ALLOW: '*' });
   const renamed = newVisitor(
@@ -424,16 +425,16 @@ test('a reader whom OIDC_ALLOW does not admit comes back to the secret, signed i
     for (const at of [server, open]) expectProblem(await visitor.create(at, formToken), 401, 'unauthorized');
   }
   await reader.call(server, 'POST', `/sign-out?form=${formToken}`);
-  expect(asSeen(reader).address).toBeUndefined();
+  expect((await asSeen(reader)).address).toBeUndefined();
 });
 
 test('a sign-in under another account takes the place of the one before', async () => {
   const visitor = await signedIn();
   await visitor.signIn(server, OUTSIDER, `?to=s/${ID}`);
-  expect(asSeen(visitor).address).toBe(OUTSIDER);
+  expect((await asSeen(visitor)).address).toBe(OUTSIDER);
   expectProblem(await visitor.create(server, visitor.formToken), 401, 'unauthorized');
   await visitor.signIn(server, ANN, `?to=s/${ID}`);
-  expect([asSeen(visitor).address, visitor.jar.size]).toEqual([ANN, 1]);
+  expect([(await asSeen(visitor)).address, visitor.jar.size]).toEqual([ANN, 1]);
   expect((await visitor.create(server, visitor.formToken)).status).toBe(201);
 });
 
