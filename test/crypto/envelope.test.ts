@@ -18,7 +18,10 @@ const vectors = [...vectorsIn('format-1'), ...vectorsIn('format-2'), ...vectorsI
 
 function contentOf({ bytes, manifest }, parts = {}) {
   if (bytes) return bytes;
-  const store = { get: async (name) => (name in parts ? Buffer.from(parts[name], 'hex') : undefined) };
+  const store = {
+    concurrency: () => 2,
+    get: async (name) => (name in parts ? Buffer.from(parts[name], 'hex') : undefined),
+  };
   return loadSpan({ store, downloads: new Map(), buffers: createBufferBudget(8) }, manifest, {
     start: 0,
     end: sizeOf(manifest),
