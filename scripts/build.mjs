@@ -25,10 +25,17 @@ const onlyX25519 = {
     onLoad({ filter: /./, namespace: 'unused' }, () => ({
       contents: 'export let MLKEM768P256, MLKEM768X25519, p256, scrypt;',
     }));
+    // Without those libraries, the classes for these kinds of key can't work either.
+    onLoad({ filter: /age-encryption[\\/]dist[\\/]index\.js$/ }, ({ path }) => ({
+      contents: readFileSync(path, 'utf8').replace(
+        /^import \{ ((?:Hybrid|Scrypt|Tag)[\w, ]+) \} from .*$/gm,
+        'let $1;',
+      ),
+    }));
   },
 };
 // @noble/curves speeds up X25519's base point with tables on the Edwards curve, which a page uses too seldom to gain
-// from. Without that optional hook it takes its ordinary ladder, and a reader has 4 kB less to fetch.
+// from. Without that optional hook it takes its ordinary ladder, and a reader has 7 kB less to fetch.
 const noEdwards = {
   name: 'no-edwards',
   setup: ({ onLoad }) =>

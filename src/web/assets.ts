@@ -18,7 +18,10 @@ const TYPES: Record<string, string> = {
 const DOCUMENT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; sandbox";
 /** This binds a script only when it runs as a worker, which then can't reach the network. */
 const SCRIPT_POLICY = "default-src 'none'";
-const COMPRESSORS = { br: promisify(brotliCompress), gzip: promisify(gzip) };
+const COMPRESSORS = {
+  br: promisify(brotliCompress),
+  gzip: (bytes: Buffer) => promisify(gzip)(bytes, { level: 9, memLevel: 7 }),
+};
 
 export interface Asset {
   path: string;

@@ -35,7 +35,10 @@ describe.skipIf(!browser)('in a browser', () => {
       const proxy = await proxyToServer(server);
       const { url } = await client.create({ secret: 'x', end_to_end });
       const link = url.replace(server.address, proxy.address.replace('127.0.0.1', 'plain.test'));
-      await shows(await revealed(link, { locale }), '#secret', /^x$/);
+      const page = await revealed(link, { locale });
+      await shows(page, '#secret', /^x$/);
+      // The icon and the answer to the confirmation come last.
+      await page.waitForLoadState('networkidle');
       expect(proxy.received).toBeGreaterThan(most / 2);
       expect(proxy.received).toBeLessThan(most);
     },
