@@ -205,7 +205,7 @@ declare
   first_id bigint;
   numbered integer;
 begin
-  if not exists (select from audit_inbox order by time limit 1) then return 0; end if;
+  if (select time from audit_inbox order by time limit 1) is null then return 0; end if;
   -- Calls take turns on this lock until they commit. So no id becomes visible after a higher one.
   select last_id + 1 into first_id from audit_state where one for update;
   select min(time), max(time) into oldest, newest from (select time from audit_inbox order by time limit most) batch;
