@@ -1,7 +1,3 @@
--- These two settings matter only on a database that Citus has distributed, where triggers are otherwise refused.
-select set_config('citus.enable_unsafe_triggers', 'on', true),
-  set_config('citus.multi_shard_modify_mode', 'sequential', true);
-
 alter table secrets
   -- MACs of the wrong guesses that came with a reader's key, so that a repeated guess is counted only once.
   add column wrong_passphrases          text[],

@@ -1,7 +1,3 @@
--- These two settings matter only on a database that Citus has distributed, where triggers are otherwise refused.
-select set_config('citus.enable_unsafe_triggers', 'on', true),
-  set_config('citus.multi_shard_modify_mode', 'sequential', true);
-
 -- Lists of secrets, newest first. The expressions are those of src/secrets/names.ts and life-cycle.ts.
 create index secrets_by_age on secrets (created_at, id);
 create index secrets_open on secrets (created_at, id) where num_nonnulls(header, upload_id) > 0;

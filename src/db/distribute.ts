@@ -2,7 +2,7 @@
 import type { TransactionSql } from 'postgres';
 import { type Database, DatabaseError } from './database.js';
 import { pathOf } from './schema.js';
-import { setLocally } from './session.js';
+import { CITUS_DDL, setLocally } from './session.js';
 
 /** Each table, with its column that holds the secret's id. sql/011_teams.sql places those of the audit trail. */
 const SHARDED = {
@@ -54,8 +54,7 @@ export async function distribute(db: Database): Promise<{ workers: number; alrea
       const workers = await assertCluster(sql);
       await sql`lock table readonce_migrations`;
       const already = (await sql`select from pg_dist_partition where logicalrelid = 'secrets'::regclass`).length > 0;
-      // Citus refuses triggers unless told that they are safe. These are: they write only to their own row's shard.
-      await setLocally(sql, { 'citus.enable_unsafe_triggers': 'on', 'citus.multi_shard_modify_mode': 'sequential' });
+      await setLocally(sql, CITUS_DDL);
       if (!already) await spread(sql);
       await sql`select audit_distribute()`;
       return { workers, already };

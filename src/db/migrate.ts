@@ -2,11 +2,14 @@ import { readdir, readFile } from 'node:fs/promises';
 import type { Sql, TransactionSql } from 'postgres';
 import { DatabaseError } from './database.js';
 import { chooseSchema, ensureSchema, explainRefusal, firstReleaseVersions, type Place, pathOf } from './schema.js';
-import { type Session, setLocally } from './session.js';
+import { CITUS_DDL, type Session, setLocally } from './session.js';
 
 const FOLDER = new URL('../../sql/', import.meta.url);
 /** Any number will do, so long as every release uses the same one. */
 const LOCK = 7_265_616_400;
+
+/** Up to a semicolon that is neither in a function's body, a comment nor a string. */
+const STATEMENT = /(?:\$\$.*?\$\$|--[^\n]*|'[^']*'|[^;'$-]|\$(?!\$)|-(?!-))+;/gs;
 
 export interface Migration {
   place: Place;
@@ -35,7 +38,9 @@ async function applyMissing(sql: TransactionSql, schema: string, files: Map<numb
   }
   const missing = [...files].filter(([version]) => !applied.includes(version));
   for (const [version, file] of missing) {
-    await sql.unsafe(await readFile(new URL(file, FOLDER), 'utf8'));
+    const text = await readFile(new URL(file, FOLDER), 'utf8');
+    // They are sent one by one, because Citus passes the whole text of a request on to its workers.
+    for (const [statement] of text.matchAll(STATEMENT)) await sql.unsafe(statement);
     await sql`insert into readonce_migrations values (${version})`;
   }
   return missing.map(([version]) => version);
@@ -52,7 +57,7 @@ export async function migrate(pool: Sql, { place, session, lockMs }: Migration):
   return pool.begin('isolation level read committed', async (sql) => {
     // A node that freezes halfway must not keep its locks.
     const patience = { statement_timeout: '0', lock_timeout: `${lockMs}`, idle_in_transaction_session_timeout: '10s' };
-    await setLocally(sql, { ...session, ...patience });
+    await setLocally(sql, { ...session, ...patience, ...CITUS_DDL });
     const schema = await chooseSchema(sql, place);
     const [{ role, path }] = await sql<[{ role: string; path: string }]>`
       select current_user as role, current_setting('search_path') as path`;

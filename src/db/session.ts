@@ -33,6 +33,15 @@ const PREFERRED: Session = {
   jit: 'off',
 };
 
+/**
+ * For changing tables that Citus has distributed; plain PostgreSQL ignores these. Citus refuses triggers unless it is
+ * told that they are safe. Ours are, because they write only to their own row's shard.
+ */
+export const CITUS_DDL: Session = {
+  'citus.enable_unsafe_triggers': 'on',
+  'citus.multi_shard_modify_mode': 'sequential',
+};
+
 export function sessionFor(version: number, asked: Session): Session {
   return { ...PREFERRED, ...(version >= 170_000 && { transaction_timeout: '0' }), ...asked, ...FIXED };
 }

@@ -1,8 +1,9 @@
 // What only a Citus cluster can show. `npm run test:citus` runs this, with the API's tests, the explorer and the crashes.
 import { randomBytes } from 'node:crypto';
+import { readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { newReceiver } from '../notify/receivers.ts';
-import { newKey, repeat, statuses } from '../support/api.ts';
+import { bearer, newKey, repeat, statuses } from '../support/api.ts';
 import { WORKERS } from '../support/citus.ts';
 import { MAIN, run } from '../support/process.ts';
 import { newDatabase, newFolder, newServer } from '../support/setup.ts';
@@ -104,4 +105,29 @@ test("the operator's commands work on a distributed database", async () => {
   expect(JSON.stringify(after.lines)).toContain('readonce restored --revoke');
   expect((await readonce(database, ['restored', '--revoke'])).stdout).toMatch(/^Revoked 1 /);
   expect((await after.read(restored)).status).toBe(404);
+});
+
+test('an upgrade places the new tables of a database that release 1.2 has distributed', async () => {
+  const database = await newDatabase({ distributed: false });
+  const released = readdirSync('sql').filter((name) => Number.parseInt(name, 10) <= 9);
+  for (const name of released) await database.sql.begin((sql) => sql.unsafe(readFileSync(`sql/${name}`, 'utf8')));
+  await database.sql`create table readonce_migrations as select generate_series(1, 9) as version`;
+  await database.sql.begin(async (sql) => {
+    await sql`set local citus.enable_unsafe_triggers = on`;
+    await sql`set local citus.multi_shard_modify_mode = sequential`;
+    await sql`drop trigger notify_switch on notify_channels`;
+    await sql`alter table notify_outbox drop constraint notify_outbox_pkey, add primary key (id, secret_id)`;
+    await sql`select create_reference_table('timeline'), create_reference_table('notify_channels')`;
+    await sql`select create_distributed_table('secrets', 'id'), create_distributed_table('retry_copies', 'id')`;
+    for (const table of ['uploads', 'upload_runs', 'upload_holds', 'notify_outbox']) {
+      await sql`select create_distributed_table(${table}::text::regclass, 'secret_id')`;
+    }
+  });
+
+  const server = await newServer(database, { NAMED_API_KEYS: 'root:key', AUDIT_RETENTION: '1d' });
+  expect((await server.read(await server.create(undefined, bearer('key')), newKey())).status).toBe(200);
+  expect((await server.get('/audit', bearer('key'))).json.entries).toHaveLength(2);
+  const spread =
+    await database.sql`select table_name::text as name from citus_tables where citus_table_type = 'distributed' order by 1`;
+  expect(spread.map(({ name }) => name)).toEqual(SHARDED);
 });
