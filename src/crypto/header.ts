@@ -1,7 +1,6 @@
 // The first part of an envelope: how to hash the code and the passphrase, and how to tell the right code.
-import { randomBytes } from 'node:crypto';
 import type { Cost, Stretch } from './argon2.js';
-import { EnvelopeError } from './primitives.js';
+import { EnvelopeError, randomNonce } from './primitives.js';
 
 const SALT_BYTES = 16;
 /** Where each field of a stretch starts. */
@@ -41,7 +40,7 @@ export interface Header extends Parameters {
 }
 
 export function salted(cost: Cost): Stretch {
-  return { salt: randomBytes(SALT_BYTES), ...cost };
+  return { salt: randomNonce(SALT_BYTES), ...cost };
 }
 
 export function encodeStretch({ memory, passes, lanes, salt }: Stretch): Buffer {

@@ -1,11 +1,4 @@
-import {
-  type CipherGCM,
-  createCipheriv,
-  createDecipheriv,
-  createHmac,
-  type DecipherGCM,
-  randomBytes,
-} from 'node:crypto';
+import { type CipherGCM, createCipheriv, createDecipheriv, createHmac, type DecipherGCM, randomInt } from 'node:crypto';
 
 /** In every label and box. Later formats keep format 1's building blocks, so any release can rewrap them all. */
 const VERSION = 1;
@@ -40,6 +33,16 @@ function frame(parts: Part[]): Buffer {
   return framed;
 }
 
+/**
+ * A nonce or a salt, whose size is a multiple of four. Node serves `randomInt` from a buffer of its secure generator,
+ * whereas each call of `randomBytes`, which makes the keys, costs as much as encrypting a small secret.
+ */
+export function randomNonce(size: number): Buffer {
+  const nonce = Buffer.allocUnsafe(size);
+  for (let at = 0; at < size; at += 4) nonce.writeUInt32BE(randomInt(2 ** 32), at);
+  return nonce;
+}
+
 /** HKDF-SHA-256 with no salt and one block of output. Written out, it is several times as fast as `hkdfSync`, and a test compares the two. */
 export function derive(label: string, inputs: Part[], context: Part[]): Buffer {
   const extracted = createHmac('sha256', NO_SALT).update(frame(inputs)).digest();
@@ -69,7 +72,7 @@ export interface BoxWriter {
 
 /** The box is written into `room`, which needs `BOX_OVERHEAD` bytes more than the plaintext. */
 export function beginBox(key: Buffer, id: string, room: Buffer): BoxWriter {
-  const nonce = randomBytes(NONCE_BYTES);
+  const nonce = randomNonce(NONCE_BYTES);
   const cipher = createCipheriv('aes-256-gcm', key, nonce, { authTagLength: TAG_BYTES }).setAAD(associatedData(id));
   let at = nonce.copy(room);
   return {

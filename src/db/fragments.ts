@@ -28,8 +28,10 @@ export interface Constant {
 export function constant(text: string): Constant {
   const pieces = text.split('secrets.id');
   const template = Object.assign(pieces, { raw: pieces });
+  // A fragment is only ever read, so one object serves every statement.
+  let fragment: Fragment | undefined;
   return {
-    in: (sql) => sql.unsafe(text),
+    in: (sql) => (fragment ??= sql.unsafe(text)),
     about: (sql, secretId) => sql(template, ...pieces.slice(1).map(() => secretId)),
     toString: () => text,
   };

@@ -15,8 +15,16 @@ interface Details {
 /** The JSON for the column `caller`. An operator's command has no request, and so none. */
 export function describeCaller(caller: Caller | undefined, { refused, keyHash }: Details = {}): string | null {
   const request = caller?.describe?.();
-  if (!request && !refused) return null;
-  return JSON.stringify({ ...request, refused, reader: keyHash?.toString('hex', 0, 8) });
+  if (!request) return null;
+  const { actor, client_address, user_agent, request_id } = request;
+  return JSON.stringify({
+    actor,
+    client_address,
+    user_agent,
+    request_id,
+    refused,
+    reader: keyHash?.toString('hex', 0, 8),
+  });
 }
 
 /** The value to assign to the column `caller`. It is null while the trail is off, so that nothing is stored. */
