@@ -19,7 +19,6 @@ import { tusOperations } from './uploads/tus.js';
 export const operations: Operation[] = [
   createSecret,
   showSecrets,
-  // Before the routes of /secrets/:id, which would take its last word for an id.
   revokeSecrets,
   readByUrl,
   ...revokeOperations,

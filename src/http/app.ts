@@ -1,7 +1,7 @@
 // What happens to every request, before and after its route's handler.
 import type { HttpBindings } from '@hono/node-server';
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
-import { Hono } from 'hono';
+import { type Context, Hono } from 'hono';
 import { Abandoned } from '../secrets/caller.js';
 import { answerProblem } from './answer.js';
 import { allowOrigin } from './cors.js';
@@ -95,6 +95,10 @@ async function serve(exchange: Exchange): Promise<Response> {
 
 export function createApp(services: Services, routes: Route[]): App {
   const app: App = new Hono({ strict: false });
-  for (const route of routes) app.all(route.path, (context) => serve(openExchange(services, route, context)));
-  return app.notFound((context) => serve(openExchange(services, UNKNOWN, context)));
+  // Fixed paths are looked up here. Beside /secrets/:id, the path /secrets/revoke would make Hono use its slower router.
+  const fixed = new Map(routes.filter(({ path }) => !path.includes(':')).map((route) => [route.path, route]));
+  const handlerFor = (matched: Route) => (context: Context<{ Bindings: HttpBindings }>) =>
+    serve(openExchange(services, fixed.get(context.req.path) ?? matched, context));
+  for (const route of routes) if (!fixed.has(route.path)) app.all(route.path, handlerFor(route));
+  return app.notFound(handlerFor(UNKNOWN));
 }
