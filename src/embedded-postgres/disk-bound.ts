@@ -1,31 +1,35 @@
-// The embedded database's disk as a bound of the store.
+// Turns the free space on the embedded database's disk into a limit for the quota.
 import type { Database } from '../db/database.js';
 import type { Bound } from '../storage/quota/gauge.js';
 import { countHeld } from '../storage/quota/held.js';
 import type { Disk } from './disk.js';
 
-/** What pages and their headers add to a body. */
+/** The factor by which pages and their headers enlarge a body. */
 const PAGE_FACTOR = 1.05;
-/** A row with its index entries, while it has an envelope. */
+/** The size of a row with its index entries, while it has an envelope. */
 const SECRET_BYTES = 600;
-/** The same, as a receipt. */
+/** The size of a row with its index entries, once only the receipt is left. */
 const RECEIPT_BYTES = 250;
 
 export function diskBound(db: Database, disk: Disk, maxSecretBytes: number): Bound {
   const { sql, run } = db;
-  /** Ending a secret writes a new version of its row before the old one can go. */
+  /**
+   * Ending a secret writes a new version of its row before a vacuum can remove the old one. This reserves a quarter of
+   * the heap's size for that, or SECRET_BYTES for each secret that has yet to end if that is known to be less.
+   */
   let forEndings = 0;
 
   function limitFor(files: number, endings = forEndings): number {
     const capacity = disk.erasableIn(Math.max(0, files + disk.spare() - endings));
-    // Left free, so that a large secret is admitted to pages that a vacuum couldn't give back to the disk.
+    // Keep space for one secret of the largest size, and at most a quarter of the capacity. Otherwise `admits` would
+    // refuse a large secret even though it would reuse pages that a vacuum freed but couldn't return to the disk.
     return Math.floor(capacity - Math.min(maxSecretBytes * PAGE_FACTOR, capacity / 4));
   }
 
   return {
     name: 'the disk of DATA_DIR',
     overhead: SECRET_BYTES,
-    // This alone keeps the disk from filling. It supposes that no page is reused, so it needs no estimate to be right.
+    // This check alone keeps the disk from filling. It assumes that no page is reused, so it relies on no estimate.
     admits: (unwritten) => disk.spare() - forEndings >= unwritten * PAGE_FACTOR,
 
     async count() {
@@ -40,9 +44,9 @@ export function diskBound(db: Database, disk: Disk, maxSecretBytes: number): Bou
         return { used: files, limit: limitFor(files) };
       }
 
-      // Counted first, so that the vacuum frees all that the count takes for free.
+      // Count before the vacuum, so that the vacuum has freed everything that the count treats as free.
       const { bodies, secrets } = await countHeld(db);
-      // The table doesn't shrink as secrets end, but they need this room no more.
+      // The table doesn't shrink as secrets end, but ended secrets no longer need this reserve.
       forEndings = Math.min(heap / 4, secrets * SECRET_BYTES);
       const live = bodies * PAGE_FACTOR + secrets * SECRET_BYTES + Math.max(0, rows - secrets) * RECEIPT_BYTES;
       disk.noteBodies(live);

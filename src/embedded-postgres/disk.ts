@@ -1,4 +1,8 @@
-// PostgreSQL stops when it can't write its WAL, and needs room to start again. This keeps that room.
+// PostgreSQL stops when it can't write its WAL, and needs free space to start again. This module reserves that space:
+// - twice `max_wal_size`, less what the WAL takes already;
+// - the WAL that erasing all bodies at once could write beyond `max_wal_size`, up to LONGEST_BURST times that size;
+// - the ballast file, and FLOOR.
+// disk-bound.ts adds the reserves that depend on the table's rows.
 import { randomBytes } from 'node:crypto';
 import { existsSync, readdirSync, rmSync, statfsSync } from 'node:fs';
 import { rename, rm, writeFile } from 'node:fs/promises';
@@ -7,29 +11,29 @@ import type { Logger } from 'pino';
 import { type Database, pool } from '../db/database.js';
 
 export const MIB = 1024 * 1024;
-/** One file of the WAL. */
+/** The size of one WAL segment. */
 const SEGMENT = 16 * MIB;
 const SEGMENT_NAME_LENGTH = 24;
-/** Never given to secrets. With less than half of it free, the disk counts as full. */
+/** Free space that secrets may never use. The disk counts as full when less than half of it is left. */
 const FLOOR = SEGMENT;
-/** A file that holds room against other programs, and is deleted when the database needs it. */
+/** The size of a file that keeps other programs from using the space, and is deleted when the database needs it. */
 const BALLAST = 2 * SEGMENT;
-/** However much is erased at once, checkpoints catch up before the WAL has run this many times its size ahead. */
+/** However much is erased at once, checkpoints catch up before the WAL exceeds this multiple of `max_wal_size`. */
 const LONGEST_BURST = 8;
 
 export interface Disk {
-  /** The bytes that tables may still grow by. It is negative once the reserves are touched. */
+  /** The bytes that tables may still grow by. It is negative once part of the reserves is in use. */
   spare(): number;
   /**
    * Erasing a body can write each of its pages to the WAL, faster than checkpoints free it. This is how many bytes of
-   * bodies can be erased at once if they and that WAL have to share `room`.
+   * bodies can be erased at once if they and that WAL have to fit into `bytes` together.
    */
-  erasableIn(room: number): number;
-  /** Tells it how many bytes of bodies there are now. */
+  erasableIn(bytes: number): number;
+  /** Records how many bytes of secrets' bodies the database holds now. */
   noteBodies(bytes: number): void;
-  /** What is spare beyond the WAL that erasing those bodies could take. */
+  /** The spare bytes that remain after the WAL that erasing those bodies could write. */
   spareForFiles(): number;
-  /** Gives up the ballast if the disk is full, and lays it again when there is room. */
+  /** Deletes the ballast file if the disk is full, and writes it again once there is enough free space. */
   keepBallast(): void;
   /** Makes the pages of ended secrets reusable, and shortens a WAL that has outgrown its allowance. */
   reclaim(db: Database): Promise<void>;
@@ -51,7 +55,7 @@ function segments(dataDir: string): string[] {
 
 const walBytes = (dataDir: string): number => segments(dataDir).length * SEGMENT;
 
-/** Before each start. Returns whether recovery has room for a new segment of the WAL. */
+/** Deletes the ballast if crash recovery needs its space. Returns whether a new WAL segment now fits. */
 export function makeRoom(dataDir: string): boolean {
   const enough = (): boolean => freeBytes(dataDir) >= SEGMENT + FLOOR / 2;
   rmSync(`${ballastIn(dataDir)}.partial`, { force: true });
@@ -67,7 +71,7 @@ export function walSizeFor(dataDir: string): number {
 
 export async function watchDisk(dataDir: string, url: string, walSize: number, log: Logger): Promise<Disk> {
   const ballast = ballastIn(dataDir);
-  // `max_wal_size` is a target: the WAL grows on while a checkpoint runs.
+  // `max_wal_size` is a target: the WAL keeps growing while a checkpoint runs.
   const walAllowance = 2 * walSize;
   // A connection of its own, since a vacuum may take longer than any request's statement.
   const sql = pool(url, { max: 1, idle_timeout: 10 });
@@ -77,7 +81,7 @@ export async function watchDisk(dataDir: string, url: string, walSize: number, l
 
   async function lay(): Promise<void> {
     const partial = `${ballast}.partial`;
-    // Random, or a file system that compresses would hold nothing back.
+    // The bytes are random, so that the file takes its full size on a compressing file system too.
     await writeFile(partial, Array(BALLAST / MIB).fill(randomBytes(MIB)))
       .then(() => rename(partial, ballast))
       .catch(() => rm(partial, { force: true }).catch(() => {}));
@@ -108,7 +112,7 @@ export async function watchDisk(dataDir: string, url: string, walSize: number, l
   await laying;
   return {
     spare,
-    erasableIn: (room) => room - withinBurst((room - walSize) / 2),
+    erasableIn: (bytes) => bytes - withinBurst((bytes - walSize) / 2),
     noteBodies(bytes) {
       bodies = bytes;
     },
@@ -120,7 +124,7 @@ export async function watchDisk(dataDir: string, url: string, walSize: number, l
       const [first] = segments(dataDir);
       if (first === oldest) return;
       oldest = first;
-      // A deleted segment takes its room until the last connection that wrote to it has closed.
+      // A deleted segment occupies its space until the last connection that wrote to it has closed.
       await Promise.all([sql.close(), db.sql.close()]);
     },
     async close() {
