@@ -5,7 +5,7 @@ import { createDiskQueue, DiskTimeout } from '../storage/stores/disk-queue.js';
 import type { FileStore } from '../storage/stores/file-store.js';
 import { folderStore, makeFolder } from '../storage/stores/folder.js';
 import type { Limits } from './limits.js';
-import { s3Access } from './settings/files.js';
+import { s3Access } from './settings/aws.js';
 import type { Settings } from './settings/index.js';
 
 /** Left free on the folder's disk, for the parts that are being written and for whatever else uses it. */
@@ -14,6 +14,8 @@ const RESERVE = 16 * 1024 * 1024;
 export interface OpenedStore {
   store: FileStore;
   name: string;
+  /** Only a bucket has it. */
+  isVersioned?(): Promise<boolean>;
   close?(): void;
 }
 
@@ -63,8 +65,6 @@ export async function openFileStore(
   if ('folder' in where) return openFolder(where.folder, settings, storeMs, disk);
   const { s3Store } = await import('../storage/stores/s3.js');
   const { bucket: name, prefix } = where;
-  return {
-    store: s3Store({ name, prefix, ...s3Access(settings), timeoutMs: storeMs }),
-    name: `s3://${name}/${prefix}`,
-  };
+  const store = s3Store({ name, prefix, ...s3Access(settings), timeoutMs: storeMs });
+  return { store, name: `s3://${name}/${prefix}`, isVersioned: store.isVersioned };
 }

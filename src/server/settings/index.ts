@@ -5,9 +5,10 @@ import { parseDuration } from '../../client/rules/duration.js';
 import { parseRange } from '../../http/proxies.js';
 import type { Rate } from '../../http/rate-limit.js';
 import type { ApiKey } from '../../sign-in/api-keys.js';
+import { type KeyFiles, keyFilesIn, s3Access } from './aws.js';
 import { branding } from './branding.js';
 import { readTextFile } from './env-file.js';
-import { type FileStoreSetting, filesSchema, s3Access } from './files.js';
+import { type FileStoreSetting, filesSchema } from './files.js';
 import { boolean, DAY, duration, integer, list, oneOf, setting, size, within } from './kinds.js';
 import { checkNotify, notifySchema } from './notify.js';
 import { checkSignIn, signInSchema } from './sign-in.js';
@@ -134,6 +135,7 @@ export type Settings = Given & {
   FILE_STORE: FileStoreSetting;
   MAX_FILE_BYTES: number;
   READER_DOMAINS: string[];
+  awsKeyFiles: KeyFiles;
 };
 
 function fromFile(name: string, environment: Environment): string | undefined {
@@ -215,5 +217,6 @@ export function parseSettings(environment: Environment): Settings {
     // An operator who has limited secrets must not find that limit lifted by an upgrade.
     MAX_FILE_BYTES: given.MAX_FILE_BYTES ?? (values.MAX_SECRET_BYTES ? given.MAX_SECRET_BYTES : DEFAULT_FILE_BYTES),
     READER_DOMAINS: given.READER_DOMAINS ?? given.MAIL_DOMAINS ?? [],
+    awsKeyFiles: keyFilesIn(environment),
   };
 }

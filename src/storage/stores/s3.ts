@@ -5,6 +5,8 @@ import * as https from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { AwsV4Signer } from 'aws4fetch';
 import { type FileStore, FileStoreError } from './file-store.js';
+import { type CredentialSource, credentialsFrom } from './s3-credentials.js';
+import { elements } from './s3-xml.js';
 
 /** A store answers 429, 500 or 503 now and then, and asks to be tried again. */
 const PAUSES_MS = [100, 400];
@@ -23,9 +25,7 @@ export interface Bucket {
   /** Nothing for AWS itself. */
   endpoint: string | undefined;
   region: string;
-  accessKeyId: string;
-  secretAccessKey: string;
-  sessionToken: string | undefined;
+  credentials: CredentialSource;
   /** For one request and its whole answer. A call's first request gets half as long, and is then repeated. */
   timeoutMs: number;
 }
@@ -51,14 +51,6 @@ function bucketUrl({ name, endpoint, region }: Bucket): string {
   const host = `s3.${region}.amazonaws.com${region.startsWith('cn-') ? '.cn' : ''}`;
   // AWS's certificate doesn't cover a bucket's own host if its name has a dot.
   return name.includes('.') ? `https://${host}/${name}` : `https://${name}.${host}`;
-}
-
-const ENTITIES: Record<string, string> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" };
-
-/** The text of each element of this name. S3's answers are too plain to need a parser. */
-function elements(xml: Buffer, name: string): string[] {
-  const found = xml.toString().matchAll(new RegExp(`<${name}>([^<]*)</${name}>`, 'g'));
-  return [...found].map(([, text = '']) => text.replace(/&(\w+);/g, (entity, known) => ENTITIES[known] ?? entity));
 }
 
 /** Only the status and the code: the rest of an error quotes the key and the credentials' id. */
@@ -92,12 +84,18 @@ function failedDelete(body: Buffer): FileStoreError | undefined {
   return failed === undefined ? undefined : refusal({ status: 200, body: Buffer.from(failed) });
 }
 
-export function s3Store(bucket: Bucket): FileStore {
-  const { prefix, region, accessKeyId, secretAccessKey, sessionToken, timeoutMs } = bucket;
+export interface S3Store extends FileStore {
+  /** Whether the bucket keeps what is deleted. */
+  isVersioned(): Promise<boolean>;
+}
+
+export function s3Store(bucket: Bucket): S3Store {
+  const { prefix, region, timeoutMs } = bucket;
+  const credentials = credentialsFrom(bucket.credentials);
   const base = bucketUrl(bucket);
   const { Agent, request } = base.startsWith('https:') ? https : http;
   const agent = new Agent({ keepAlive: true, timeout: 4000 });
-  const signing = { service: 's3', region, accessKeyId, secretAccessKey, sessionToken, cache: new Map() };
+  const signing = { service: 's3', region, cache: new Map() };
 
   let concurrency = CONCURRENCY.first;
 
@@ -116,7 +114,7 @@ export function s3Store(bucket: Bucket): FileStore {
       'x-amz-content-sha256': hash('sha256', body, 'hex'),
       ...(method === 'POST' && { 'content-md5': hash('md5', body, 'base64') }),
     };
-    const signed = await new AwsV4Signer({ ...signing, method, url, headers: hashes }).sign();
+    const signed = await new AwsV4Signer({ ...signing, ...(await credentials()), method, url, headers: hashes }).sign();
     const headers = {
       ...Object.fromEntries(signed.headers),
       ...(method !== 'GET' && { 'content-length': body.length }),
@@ -170,6 +168,10 @@ export function s3Store(bucket: Bucket): FileStore {
   return {
     concurrency: () => concurrency,
     async assertFits() {},
+
+    async isVersioned() {
+      return elements(await succeed({ method: 'GET', query: { versioning: '' } }), 'Status')[0] === 'Enabled';
+    },
 
     async put(name, body) {
       await succeed({ method: 'PUT', key: prefix + name, body });
