@@ -133,5 +133,5 @@ test('the client imports nothing but its own files and libraries that run in bro
     ),
   );
   expect(imports.length).toBeGreaterThan(files.length);
-  expect(imports.filter((path) => !files.includes(path) && !/^(@noble|age-enc|client-zip)/.test(path))).toEqual([]);
+  expect(imports.filter((path) => !files.includes(path) && !/^(@noble|age-enc)/.test(path))).toEqual([]);
 });

@@ -6,6 +6,13 @@ export const MESSAGE = 'message.txt';
 /** The version of a reader that knows stored files and no ZIP64. */
 export const BASIC_VERSION = 20;
 
+/** The version that ZIP64 takes. */
+export const ZIP64_VERSION = 45;
+
+export const SIGNATURES = { local: 0x04034b50, central: 0x02014b50, end: 0x06054b50 };
+export const FLAGS = { encrypted: 0x01, sizesAfterData: 0x08, stronglyEncrypted: 0x40, utf8: 0x800 };
+export const METHODS = { stored: 0, deflated: 8 };
+
 /** Each field's width in bytes, in their order. All are little-endian. */
 type Layout<Field extends string> = Record<Field, 2 | 4>;
 
@@ -54,11 +61,6 @@ export const END_RECORD = {
 
 export function lengthOf(layout: Layout<string>): number {
   return Object.values(layout).reduce((sum: number, width) => sum + width, 0);
-}
-
-export function offsetOf<Field extends string>(layout: Layout<Field>, field: Field): number {
-  const before = Object.entries<2 | 4>(layout).slice(0, Object.keys(layout).indexOf(field));
-  return lengthOf(Object.fromEntries(before));
 }
 
 /** Throws a RangeError if the record doesn't lie within the bytes. */

@@ -1,13 +1,21 @@
 // Reads a small archive of ours. A stranger may have made it, so it takes only what is plainly stored, and copies nothing.
 import { distinctNames, distinctPaths } from '../rules/filename.js';
 import { decode } from '../rules/text.js';
-import { ARCHIVE, BASIC_VERSION, CENTRAL_HEADER, END_RECORD, LOCAL_HEADER, lengthOf, readRecord } from './layout.js';
+import { crc32 } from './crc32.js';
+import {
+  ARCHIVE,
+  BASIC_VERSION,
+  CENTRAL_HEADER,
+  END_RECORD,
+  FLAGS,
+  LOCAL_HEADER,
+  lengthOf,
+  METHODS,
+  readRecord,
+  SIGNATURES,
+} from './layout.js';
 
 const MOST_ENTRIES = 100;
-const SIGNATURES = { local: 0x04034b50, central: 0x02014b50, end: 0x06054b50 };
-const FLAGS = { encrypted: 0x01, sizesAfterData: 0x08, stronglyEncrypted: 0x40 };
-const STORED = 0;
-const CRC_POLYNOMIAL = 0xedb88320;
 
 export interface Entry {
   /** A name that is safe to save it under, and that no other entry has. */
@@ -22,16 +30,6 @@ type CentralHeader = Record<keyof typeof CENTRAL_HEADER, number>;
 /** Throws a RangeError, as reading a record past the end does. */
 function must(holds: unknown): asserts holds {
   if (!holds) throw new RangeError();
-}
-
-function crc32(bytes: Uint8Array): number {
-  const table = Int32Array.from({ length: 256 }, (_, value) => {
-    for (let bit = 0; bit < 8; bit++) value = (value >>> 1) ^ (value & 1 ? CRC_POLYNOMIAL : 0);
-    return value;
-  });
-  let crc = -1;
-  for (let at = 0; at < bytes.length; at++) crc = (crc >>> 8) ^ (table[(crc ^ (bytes[at] ?? 0)) & 0xff] ?? 0);
-  return ~crc >>> 0;
 }
 
 function textAt(zip: Uint8Array, start: number, length: number): string | undefined {
@@ -52,7 +50,7 @@ function findDirectory(zip: Uint8Array): { start: number; end: number; count: nu
 function checkPlainlyStored(central: CentralHeader): void {
   must(central.signature === SIGNATURES.central);
   must((central.flags & (FLAGS.encrypted | FLAGS.stronglyEncrypted)) === 0);
-  must(central.method === STORED && central.compressedSize === central.size);
+  must(central.method === METHODS.stored && central.compressedSize === central.size);
   must(central.versionNeeded <= BASIC_VERSION && central.disk === 0);
 }
 
@@ -60,7 +58,7 @@ function checkPlainlyStored(central: CentralHeader): void {
 function findData(zip: Uint8Array, central: CentralHeader, name: string): number {
   const local = readRecord(LOCAL_HEADER, zip, central.localHeaderOffset);
   const nameStart = central.localHeaderOffset + lengthOf(LOCAL_HEADER);
-  must(local.signature === SIGNATURES.local && local.flags === central.flags && local.method === STORED);
+  must(local.signature === SIGNATURES.local && local.flags === central.flags && local.method === METHODS.stored);
   must(textAt(zip, nameStart, local.nameLength) === name);
   if (!(central.flags & FLAGS.sizesAfterData)) {
     must(local.crc === central.crc && local.compressedSize === central.size && local.size === central.size);

@@ -19,13 +19,16 @@ export function safeFilename(given: string, suffix = ''): string {
   return stem ? stem + suffix + extension : extension + suffix;
 }
 
-/** Gives safe names, no two of which are the same to a file system that ignores case. */
+/** Gives safe names, no two of which are the same to a file system that ignores case, or final dots as Windows does. */
 export function distinctNames(): (given: string) => string {
   const taken = new Set<string>();
   return (given) => {
     for (let count = 1; ; count++) {
       const name = safeFilename(given, count > 1 ? ` (${count})` : '');
-      const folded = name.normalize('NFC').toLowerCase();
+      const folded = name
+        .normalize('NFC')
+        .toLowerCase()
+        .replace(/[. ]+$/, '');
       if (taken.has(folded)) continue;
       taken.add(folded);
       return name;
