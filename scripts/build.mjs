@@ -55,6 +55,6 @@ await build({
 });
 
 await import('./bundle-command.mjs');
-chmodSync('dist/cli/main.js', 0o755);
+for (const command of ['dist/cli/main.js', 'dist/readonce.mjs']) chmodSync(command, 0o755);
 // Written last, so that ready.mjs doesn't take an interrupted build for a whole one.
 writeFileSync('dist/.built', '');

@@ -23,15 +23,24 @@ function installed(dependencies) {
 const sources = ['tsconfig.json', 'src', ...readdirSync('src', { recursive: true }).map((path) => `src/${path}`)];
 const built = modified('dist/.built') >= Math.max(...sources.map(modified));
 
-if (purpose === 'package') {
-  // npm runs this after every install, and `npm ci --omit=dev` leaves nothing to compile with.
-  if (!built && existsSync('node_modules/typescript')) run('npm run --silent build');
-} else {
-  const { dependencies, devDependencies } = json('package.json');
-  const needed = purpose === 'start' && built ? dependencies : { ...dependencies, ...devDependencies };
-  // npm writes .package-lock.json last. No dependency needs its install script.
-  if (!existsSync('node_modules/.package-lock.json') || !installed(needed)) {
-    run('npm ci --include=dev --ignore-scripts --no-audit --no-fund');
-  }
-  if (!built) run('npm run --silent build');
+function install(needed) {
+  // npm writes .package-lock.json last.
+  if (existsSync('node_modules/.package-lock.json') && installed(needed)) return;
+  // No dependency needs its install script. The last two options undo what an npm that runs this script passes on.
+  run('npm ci --include=dev --ignore-scripts --no-audit --no-fund --global=false --dry-run=false');
 }
+
+const { dependencies, devDependencies } = json('package.json');
+const everything = { ...dependencies, ...devDependencies };
+
+if (purpose === 'package') {
+  if (!built && !existsSync('node_modules/typescript')) {
+    // npm also runs this after an install in the project's own folder, and `npm ci --omit=dev` must stay without a compiler.
+    const { npm_command: command, npm_config_global: global, npm_config_local_prefix: project } = process.env;
+    if (!['pack', 'publish'].includes(command) && global !== 'true' && project === process.cwd()) process.exit(0);
+    install(everything);
+  }
+} else {
+  install(purpose === 'start' && built ? dependencies : everything);
+}
+if (!built) run('npm run --silent build');

@@ -1,5 +1,4 @@
 #!/usr/bin/env node
-import { readFileSync } from 'node:fs';
 import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
 import { serverOption } from './connection.js';
 import { EXIT, exitCode, Failure } from './exit.js';
@@ -15,9 +14,8 @@ import { withSecretFilters } from './team/filters.js';
 import { type ListOptions, revokeAll } from './team/secrets.js';
 import { clearPassing, printable, tell } from './terminal.js';
 
-const { version }: { version: string } = JSON.parse(
-  readFileSync(new URL('../../package.json', import.meta.url), 'utf8'),
-);
+/** The build fills this in, from package.json. */
+declare const VERSION: string;
 
 const HELP = `
 Examples:
@@ -54,7 +52,7 @@ const fileOption = (): Option =>
 
 const program = new Command('readonce')
   .description('Hand someone a password, key or file exactly once.')
-  .version(version)
+  .version(VERSION)
   .addHelpText('after', HELP)
   .configureOutput({ outputError: (message, write) => write(printable(withoutFragments(message))) })
   .exitOverride();
