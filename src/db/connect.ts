@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { type Database, DatabaseError, type Link, openDatabase, openPool, type PoolLimits } from './database.js';
+import { grantWarnings } from './grants.js';
 import { migrate } from './migrate.js';
 import { probe } from './probe.js';
 import { pathOf } from './schema.js';
@@ -10,8 +11,8 @@ import { readUrl } from './url.js';
 const MAY_PASS = /^(E(CONN|NOENT|NOTFOUND|AI_AGAIN|HOST|NET|PIPE|TIMEDOUT)|CONNECT|QUERY_TIMEOUT|57P0|57014|53300|08)/;
 const LOCKED = /^(55P03|40P01)$/;
 
-/** Returns the link that leads to the migrated tables. */
-async function prepare(link: Link, attempt: number): Promise<Link> {
+/** Returns the link that leads to the migrated tables, and any warnings about who else can reach them. */
+async function prepare(link: Link, attempt: number): Promise<{ link: Link; warnings: string[] }> {
   const { target, session } = link;
   const sql = openPool(link, { max: 1, prepare: false });
   try {
@@ -20,7 +21,10 @@ async function prepare(link: Link, attempt: number): Promise<Link> {
     // to one who has waited for a second, so every fourth try waits longer than that.
     const lockMs = attempt % 4 === 3 ? 1250 : 250;
     const schema = await migrate(sql, { place, session, lockMs });
-    return { ...link, session: { ...session, search_path: pathOf(schema) } };
+    return {
+      link: { ...link, session: { ...session, search_path: pathOf(schema) } },
+      warnings: await grantWarnings(sql, schema),
+    };
   } finally {
     await sql.end({ timeout: 0 });
   }
@@ -36,13 +40,13 @@ export async function connect(
   const giveUp = performance.now() + limits.databaseWaitMs;
   for (let attempt = 0; ; attempt++) {
     try {
-      const { link, off, unknown } = await probe(target);
+      const { link, warnings, unknown } = await probe(target);
       const prepared = await prepare(link, attempt);
-      for (const setting of off) log.warn(`${setting} is off: after a database crash, a secret may be read twice`);
+      for (const warning of [...warnings, ...prepared.warnings]) log.warn(warning);
       if (unknown.length > 0) {
         log.warn(target.passwordInQuery ? {} : { parameters: unknown }, 'ignoring unknown parameters of DATABASE_URL');
       }
-      return openDatabase(prepared, limits);
+      return openDatabase(prepared.link, limits);
     } catch (error) {
       const { code, message } = DatabaseError.from(error);
       const locked = LOCKED.test(code);

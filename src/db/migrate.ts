@@ -18,6 +18,17 @@ export interface Migration {
   lockMs: number;
 }
 
+async function migrationFiles(): Promise<string[]> {
+  return (await readdir(FOLDER)).filter((name) => name.endsWith('.sql')).sort();
+}
+
+/** Every table that the migrations make. */
+export async function tableNames(): Promise<string[]> {
+  const texts = await Promise.all((await migrationFiles()).map((name) => readFile(new URL(name, FOLDER), 'utf8')));
+  const names = texts.join('\n').match(/(?<=^create (unlogged )?table )\w+/gm) ?? [];
+  return ['readonce_migrations', ...names];
+}
+
 async function hasTable(sql: TransactionSql, name: string): Promise<boolean> {
   const [row] = await sql`select to_regclass(${name}) is not null as found`;
   return row?.found;
@@ -51,7 +62,7 @@ async function applyMissing(sql: TransactionSql, schema: string, files: Map<numb
  * Migrations only add, so those of a later release are no obstacle.
  */
 export async function migrate(pool: Sql, { place, session, lockMs }: Migration): Promise<string> {
-  const names = (await readdir(FOLDER)).filter((name) => name.endsWith('.sql')).sort();
+  const names = await migrationFiles();
   const files = new Map(names.map((name) => [Number.parseInt(name, 10), name]));
 
   return pool.begin('isolation level read committed', async (sql) => {

@@ -1,13 +1,14 @@
 // The first connection: what is at the other end, and how it wants to be spoken to.
 import type { Sql } from 'postgres';
+import { isLoopback } from '../client/rules/loopback.js';
 import { DatabaseError, type Link, openPool } from './database.js';
 import { type Session, sessionFor } from './session.js';
 import { settingsIn, type Target } from './url.js';
 
 export interface Probed {
   link: Link;
-  /** The durability settings that are off. */
-  off: string[];
+  /** What is unsafe about the database or the link to it, each with what to change. */
+  warnings: string[];
   /** The URL's parameters that mean nothing here. */
   unknown: string[];
 }
@@ -17,6 +18,24 @@ interface Facts {
   version: number;
   fsync: string;
   synchronous_commit: string;
+  neon: boolean;
+  encrypted: boolean | null;
+}
+
+const CLEARTEXT =
+  'the connection to the database crosses the network unencrypted; add sslmode=verify-full to DATABASE_URL';
+
+function durabilityWarnings({ fsync, synchronous_commit, neon }: Facts): string[] {
+  // Neon's storage makes commits durable, and its PostgreSQL runs without fsync.
+  const settings = neon ? { synchronous_commit } : { fsync, synchronous_commit };
+  return Object.entries(settings)
+    .filter(([, value]) => /^(off|false|no|0)$/i.test(value))
+    .map(([name]) => `${name} is off: after a database crash, a secret may be read twice; turn it on`);
+}
+
+function isCleartext({ options }: Sql, { tls }: Target, encrypted: boolean | null): boolean {
+  if (options.path || options.host.every((host) => host.startsWith('/') || isLoopback(host))) return false;
+  return tls === 'prefer' ? encrypted === false : !tls;
 }
 
 async function inspect(sql: Sql, target: Target): Promise<Probed> {
@@ -25,12 +44,14 @@ async function inspect(sql: Sql, target: Target): Promise<Probed> {
     return {
       facts: await transaction<[Facts]>`
         select pg_backend_pid() as pid, current_setting('server_version_num')::int as version,
-          current_setting('fsync') as fsync, current_setting('synchronous_commit') as synchronous_commit`,
+          current_setting('fsync') as fsync, current_setting('synchronous_commit') as synchronous_commit,
+          coalesce(current_setting('neon.timeline_id', true), '') <> '' as neon,
+          (select ssl from pg_stat_ssl where pid = pg_backend_pid()) as encrypted`,
       settings: await transaction`
         select lower(name) as name from pg_settings where context in ('user', 'superuser')`,
     };
   });
-  const [{ pid, version, fsync, synchronous_commit }] = facts;
+  const [{ pid, version, synchronous_commit, encrypted }] = facts;
   if (version < 150_000) throw new Error('Readonce needs PostgreSQL 15 or later');
 
   // A pooler greets its clients with a process id of its own making.
@@ -40,10 +61,14 @@ async function inspect(sql: Sql, target: Target): Promise<Probed> {
   // A pooler may have dropped `options` unread; directly, the server has applied them, and they must not be undone.
   const given = { ...(pooled ? {} : settingsIn(target.options)), ...target.others };
   const asked: Session = Object.fromEntries(Object.entries(given).filter(([name]) => isSetting(name)));
-  const durability = { fsync, synchronous_commit: asked.synchronous_commit ?? synchronous_commit };
+  const durability = { ...facts[0], synchronous_commit: asked.synchronous_commit ?? synchronous_commit };
   return {
     link: { target, pooled, session: sessionFor(version, asked) },
-    off: Object.entries(durability).flatMap(([name, value]) => (/^(off|false|no|0)$/i.test(value) ? name : [])),
+    // Behind a pooler, pg_stat_ssl describes the pooler's connection and not ours.
+    warnings: [
+      ...durabilityWarnings(durability),
+      ...(isCleartext(sql, target, pooled ? null : encrypted) ? [CLEARTEXT] : []),
+    ],
     unknown: Object.keys(target.others).filter((name) => !isSetting(name)),
   };
 }

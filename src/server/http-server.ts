@@ -9,6 +9,7 @@ import type { Logger } from 'pino';
 import { commonHeaders } from '../http/answer.js';
 import { type App, asksForWebSocket } from '../http/app.js';
 import { invalid } from '../http/problems.js';
+import type { Limits } from './limits.js';
 
 /** Only a WebSocket is an upgrade. The h2c that `curl --http2` and Java offer is declined by answering normally. */
 class Incoming extends http.IncomingMessage {
@@ -49,7 +50,12 @@ function refuseUnparsed({ code = '' }: NodeJS.ErrnoException, socket: Socket, lo
   socket.destroy();
 }
 
-export function createHttpServer(app: App, log: Logger, headersMs: number, tls?: SecureContextOptions): http.Server {
+export function createHttpServer(
+  app: App,
+  log: Logger,
+  { headersMs, keepAliveMs }: Limits,
+  tls?: SecureContextOptions,
+): http.Server {
   const listener = getRequestListener(app.fetch, {
     hostname: 'localhost',
     autoCleanupIncoming: false,
@@ -66,8 +72,7 @@ export function createHttpServer(app: App, log: Logger, headersMs: number, tls?:
     connectionsCheckingInterval: Math.ceil(headersMs / 5),
     // A large file may take hours. The budget times bodies by their progress instead.
     requestTimeout: 0,
-    // Longer than the minute for which proxies keep a connection, so that it is never closed under a request of theirs.
-    keepAliveTimeout: 65_000,
+    keepAliveTimeout: keepAliveMs,
   };
   const server: http.Server = tls ? https.createServer({ ...options, ...tls }) : http.createServer(options);
 

@@ -18,13 +18,15 @@ export interface Limits extends BudgetLimits, SlotLimits, PoolLimits, WatchLimit
   /** For one call to the file store. */
   storeMs: number;
   headersMs: number;
+  /** How long an idle connection stays open. */
+  keepAliveMs: number;
   pingMs: number;
   databaseWaitMs: number;
   drainMs: number;
   certificatePollMs: number;
 }
 
-export function defaultLimits({ MAX_SECRET_BYTES, DATABASE_URL }: Settings): Limits {
+export function defaultLimits({ MAX_SECRET_BYTES, DATABASE_URL, TRUSTED_PROXIES }: Settings): Limits {
   const threads = Number(process.env.UV_THREADPOOL_SIZE) || 4;
   // One of libuv's threads stays free for DNS and files.
   const hashesRunning = Math.max(1, Math.min(availableParallelism(), threads - 1));
@@ -43,6 +45,8 @@ export function defaultLimits({ MAX_SECRET_BYTES, DATABASE_URL }: Settings): Lim
     partBuffers: 64,
     storeMs: 10_000,
     headersMs: 10_000,
+    // A proxy must close first, or it sends a request as we close. Most wait a minute, and Google's load balancer ten.
+    keepAliveMs: TRUSTED_PROXIES.length > 0 ? 620_000 : 65_000,
     watchersPerSecret: 32,
     watchersPerNode: 5000,
     pollMs: 500,

@@ -22,6 +22,7 @@ import { createHttpServer } from './http-server.js';
 import type { Limits } from './limits.js';
 import { listenOnPort, listenOnSocket } from './listen.js';
 import { createServices } from './services.js';
+import { cleartextWarnings } from './settings/cleartext.js';
 import type { Settings } from './settings/index.js';
 import { teamWarnings } from './settings/team.js';
 import { signInFor } from './sign-in.js';
@@ -118,7 +119,7 @@ export async function startServer(settings: Settings, limits: Limits, log: Logge
     const server = createHttpServer(
       createApp(services, [...apiRoutes(), ...pageRoutes(site), ...(signIn ? signInRoutes(site, signIn) : [])]),
       log,
-      limits.headersMs,
+      limits,
       pair,
     );
     const follower = files && followPair(server as TlsServer, files, limits.certificatePollMs, log);
@@ -131,7 +132,7 @@ export async function startServer(settings: Settings, limits: Limits, log: Logge
     for (const listener of [server, metrics?.server]) {
       listener?.on('error', ({ message }) => log.error({ cause: message }, "can't accept a connection"));
     }
-    for (const warning of teamWarnings(settings)) log.warn(warning);
+    for (const warning of [...teamWarnings(settings), ...cleartextWarnings(settings)]) log.warn(warning);
     log.info(`${whoMayCreate(services.creators)} may create secrets`);
     log.info({ argon2: argon2.name, code_cost: settings.CODE_COST }, `listening on ${address}`);
 

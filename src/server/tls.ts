@@ -1,7 +1,7 @@
 import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { readFileSync, statSync } from 'node:fs';
 import type { Server } from 'node:https';
-import { createSecureContext } from 'node:tls';
+import { createSecureContext, type SecureContextOptions } from 'node:tls';
 import type { Logger } from 'pino';
 
 export interface PairFiles {
@@ -9,14 +9,18 @@ export interface PairFiles {
   key: string;
 }
 
-export function readPair(files: PairFiles): { cert: Buffer; key: Buffer } {
+/** Only suites with forward secrecy and AEAD. Those of TLS 1.3 all are, and stay at Node's default. */
+const PROTOCOL: SecureContextOptions = { minVersion: 'TLSv1.2', ciphers: 'ECDHE+AESGCM:ECDHE+CHACHA20' };
+
+/** Returns all TLS options, because a reload resets any that it isn't given. */
+export function readPair(files: PairFiles): SecureContextOptions {
   try {
     const pair = { cert: readFileSync(files.cert), key: readFileSync(files.key) };
     // OpenSSL itself accepts a key of another type than the certificate's, and then fails every handshake.
     const matching = new X509Certificate(pair.cert).checkPrivateKey(createPrivateKey(pair.key));
     if (!matching) throw new Error("the key isn't the certificate's");
     createSecureContext(pair);
-    return pair;
+    return { ...pair, ...PROTOCOL };
   } catch (error) {
     throw new Error(`TLS_CERT_FILE and TLS_KEY_FILE aren't a usable PEM pair: ${(error as Error).message}`);
   }

@@ -1,0 +1,28 @@
+// Finds other roles that can reach Readonce's tables, as `anon` can on older Supabase projects.
+import type { Sql, TransactionSql } from 'postgres';
+import { tableNames } from './migrate.js';
+
+interface Grant {
+  role: string;
+  tables: string;
+}
+
+/** One warning for each such role, with the statement that ends it. */
+export async function grantWarnings(sql: Sql | TransactionSql, schema: string): Promise<string[]> {
+  // The grantee 0 is PUBLIC. A role whose rights ours inherits is how ours got them, so it isn't another's.
+  const grants = await sql<Grant[]>`
+    select case when grantee = 0 then 'public' else grantee::regrole::text end as role,
+      string_agg(distinct format('%I.%I', nspname, relname), ', ') as tables
+    from pg_class t join pg_namespace n on n.oid = relnamespace, aclexplode(relacl)
+    where nspname = ${schema} and relname = any(string_to_array(${(await tableNames()).join()}, ','))
+      and not relrowsecurity and grantee <> relowner
+      and case when grantee = 0 then true
+        else pg_get_userbyid(grantee) <> current_user and has_schema_privilege(grantee, n.oid, 'usage')
+          and not (pg_has_role(grantee, 'usage') and not pg_has_role(relowner, 'usage')) end
+    group by grantee order by 1`;
+  return grants.map(
+    ({ role, tables }) =>
+      `the role ${role} may read or change Readonce's tables; unless it is your nodes' or your backup's, run: ` +
+      `revoke all on ${tables} from ${role};`,
+  );
+}
