@@ -27,7 +27,11 @@ const problemAnswer = z.object({
     .describe('Present with reader_required.'),
 });
 
-const bearer = (description: string): Json => ({ type: 'http', scheme: 'bearer', description });
+const bearer = (description: string): Json => ({
+  type: 'http',
+  scheme: 'bearer',
+  description: `${description} The header Readonce-Token takes it too, and wins over Authorization.`,
+});
 
 /** All but the list of servers, which depends on the request. */
 export function openApiDocument(operations: Operation[]): Json {

@@ -25,6 +25,10 @@ export const REFUSALS = {
   passphrase_required: 'This secret has a passphrase. POST {"code","passphrase"} to /secrets/:id/reveal.',
 };
 
+const NOTHING_TO_RESUME =
+  'A start above 0 only resumes a read, and that takes its Idempotency-Key. This request spent nothing. ' +
+  'To make a new read, leave out Range and offset.';
+
 const WAYS = {
   pin: 'POST {"code"} to /secrets/:id/pin to have a PIN mailed, and add "pin" to the reveal.',
   sign_in: 'Open the link in a browser, and sign in.',
@@ -33,12 +37,25 @@ const WAYS = {
 const CONFIRM = parameter('query', 'confirm', 'true: the reader will confirm, and gets RESUME_WINDOW.', 'boolean');
 const IN_MEMORY = parameter('query', 'in_memory', 'true: a file over MAX_SECRET_BYTES gets 406 even so.', 'boolean');
 
+const OFFSET = parameter(
+  'query',
+  'offset',
+  'The first byte, for a raw read with a key. Above 0 it spends no view.',
+  'integer',
+);
+const LENGTH = parameter('query', 'length', 'At most this many bytes, for a raw read with a key.', 'integer');
+
 const READER_KEY = idempotencyKey(
   'A random value. For the retry window, the same request gets the secret again and spends no view.',
 );
 
 const secretAnswer = z.object({
-  secret: z.string().describe('The text, or the base64 of a file or an age file.'),
+  secret: z
+    .string()
+    .describe(
+      'The text, or the base64 of a file. With "encoding":"age", the base64 of an age file that the link key opens. ' +
+        'Its plaintext is one line of JSON, which has a filename for a file, then a line feed, and then the content.',
+    ),
   encoding: z.enum(['base64', 'age']).optional().describe('base64 for a file, and age for an end-to-end secret.'),
   filename: z.string().optional().describe('Present for a file.'),
 });
@@ -70,8 +87,8 @@ const errors: Operation['errors'] = [
 function howToDownload({ services, incoming }: Exchange, size: number): string {
   const url = `${services.proxies.baseUrl(incoming)}/secrets/$id?code=$code`;
   return (
-    `This file has ${size} bytes, so it is given only to a reader who can go on after a break. This request spent nothing. ` +
-    'Use a current readonce command or a browser. Or set key=$(openssl rand -hex 16), and repeat until it succeeds: ' +
+    `This file has ${size} bytes, so it is given only to a reader who can resume after a break. This request spent nothing. ` +
+    'Use a current readonce command or a browser. Or set id and code to those of the link, set key=$(openssl rand -hex 16), and repeat until it succeeds: ' +
     `curl -f -C - -o "$key.part" -H 'Accept: application/octet-stream' -H "Idempotency-Key: $key" "${url}"`
   );
 }
@@ -120,6 +137,9 @@ async function readSecret(
   const signedIn = services.creators.signedIn?.(exchange, token);
   exchange.actor ??= services.creators.identify(exchange, token)?.name ?? undefined;
   const outcome = await read(services.secrets, exchange, { id, ...given, ...manner, signedIn });
+  if (outcome.kind === 'not_found' && manner.onlyRepeats && !manner.readerKey) {
+    throw new Problem('not_found', NOTHING_TO_RESUME);
+  }
   if (outcome.kind !== 'revealed') throw refusal(exchange, outcome);
 
   const { viewsLeft, content } = outcome;
@@ -144,7 +164,9 @@ export const readByUrl: Operation = operation(
       READER_KEY,
       CONFIRM,
       IN_MEMORY,
-      parameter('header', 'Range', 'bytes=N-, to go on with a read that has a key and gets the raw bytes.'),
+      OFFSET,
+      LENGTH,
+      parameter('header', 'Range', 'bytes=N- or bytes=N-M, in place of offset and length.'),
     ],
     prescribed: [416],
     answers: {
@@ -172,7 +194,7 @@ export const readByBody: Operation = operation(
     path: '/secrets/:id/reveal',
     operationId: 'reveal',
     summary: 'Read a secret, with the code and any passphrase in the body',
-    parameters: [READER_KEY, CONFIRM, IN_MEMORY, parameter('query', 'offset', 'As Range is for the GET.', 'integer')],
+    parameters: [READER_KEY, CONFIRM, IN_MEMORY, OFFSET, LENGTH],
     prescribed: [416],
     body: shape('Reveal', revealFields, { code: EXAMPLE.code }),
     answers: { 200: REVEALED, 206: REST },

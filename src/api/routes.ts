@@ -1,7 +1,9 @@
 import { answerJson } from '../http/answer.js';
 import type { Exchange, Route } from '../http/exchange.js';
 import { confirmArrival } from './arrival.js';
+import { commandFileRoute } from './command-file.js';
 import { createSecret } from './create.js';
+import { diagnosticsRoute } from './diagnostics.js';
 import { alive, ready } from './health.js';
 import { showLimits } from './limits.js';
 import { openApiDocument } from './openapi.js';
@@ -49,5 +51,7 @@ export function apiRoutes(): Route[] {
   return [
     ...toRoutes(operations),
     { path: '/openapi.json', methods: { GET: describe, HEAD: describe }, cors: true, static: true },
+    diagnosticsRoute,
+    commandFileRoute(),
   ];
 }

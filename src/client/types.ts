@@ -3,6 +3,8 @@ export interface ClientOptions {
   url?: string | undefined;
   /** Sent only to `url`, and only when creating, requesting, listing, revoking many or auditing. */
   apiKey?: string | undefined;
+  /** For a gateway in front of the server. They go with every request to the origin of `url`, and to no other. */
+  headers?: Record<string, string> | undefined;
   /**
    * How long to keep asking after a lost answer or a busy server, counted from the last byte that got through.
    * The default is 30 seconds, and five minutes for a read once it may have spent a view. 0 asks once.

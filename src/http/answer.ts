@@ -11,15 +11,24 @@ type Headers = Record<string, string>;
 export const JSON_TYPE = 'application/json; charset=utf-8';
 
 const LINGER_MS = 5000;
+/** One year. Without `includeSubDomains`, since other hosts aren't ours to decide for. */
+const HSTS = 'max-age=31536000';
 
 export function commonHeaders(requestId: string): Headers {
-  return { 'cache-control': 'no-store', 'x-content-type-options': 'nosniff', 'x-request-id': requestId };
+  return {
+    'cache-control': 'no-store',
+    // Pages and their files replace this with a policy of their own.
+    'content-security-policy': "default-src 'none'; frame-ancestors 'none'",
+    'x-content-type-options': 'nosniff',
+    'x-request-id': requestId,
+  };
 }
 
 /** Notes the status, and adds what every answer carries. */
 export function head(exchange: Exchange, status: number, headers: Headers): Headers {
   exchange.status = status;
   const all = Object.assign(commonHeaders(exchange.id), exchange.headers, headers);
+  if (exchange.services.proxies.ownsHttpsHost) all['strict-transport-security'] = HSTS;
   if (exchange.services.draining()) all.connection = 'close';
   return all;
 }
@@ -60,7 +69,9 @@ export function answerJson(exchange: Exchange, status: number, value: object): R
 }
 
 export function answerProblem(exchange: Exchange, problem: Problem): Response {
-  const headers = { 'content-type': 'application/problem+json', ...problem.headers };
+  const headers: Headers = { 'content-type': 'application/problem+json', ...problem.headers };
+  // Without this header, a page takes the refusal for that of an old node, and tries again with `Authorization`.
+  if (exchange.incoming.headers['readonce-token']) headers['readonce-token-read'] = 'true';
   return answer(exchange, problem.status, headers, problem.document());
 }
 

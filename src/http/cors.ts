@@ -1,10 +1,8 @@
 // Lets pages of other origins call the JSON routes. It never allows credentials, so no cookie counts.
+import { API_HEADERS } from '../client/rules/headers.js';
 import { answer } from './answer.js';
 import type { Exchange, Route } from './exchange.js';
 
-const REQUEST_HEADERS =
-  'Accept, Authorization, Content-Type, Idempotency-Key, Range, Tus-Resumable, Upload-Defer-Length, Upload-Fill, ' +
-  'Upload-Key, Upload-Length, Upload-Metadata, Upload-Offset, X-HTTP-Method-Override';
 const ANSWER_HEADERS =
   'Content-Disposition, Content-Range, Location, Readonce-Content, Readonce-Open-Until, Readonce-Size, Retry-After, Tus-Extension, ' +
   'Tus-Max-Size, Tus-Resumable, Tus-Version, Upload-Defer-Length, Upload-Expires, Upload-Length, Upload-Offset, ' +
@@ -22,7 +20,7 @@ export function allowOrigin(exchange: Exchange, route: Route): Response | undefi
   if (method !== 'OPTIONS' || !headers['access-control-request-method']) return undefined;
   return answer(exchange, 204, {
     'access-control-allow-methods': Object.keys(route.methods).join(', '),
-    'access-control-allow-headers': REQUEST_HEADERS,
+    'access-control-allow-headers': API_HEADERS.join(', '),
     'access-control-max-age': '7200',
   });
 }

@@ -1,8 +1,9 @@
 import type { Exchange } from './exchange.js';
 import { invalid } from './problems.js';
 
-export function bearer({ incoming }: Exchange): string | undefined {
-  return /^Bearer +(\S.*)$/i.exec(incoming.headers.authorization ?? '')?.[1];
+/** `Readonce-Token` wins, so that a gateway can use `Authorization` for its own credentials. */
+export function bearer({ incoming: { headers } }: Exchange): string | undefined {
+  return headers['readonce-token']?.toString() || /^Bearer +(\S.*)$/i.exec(headers.authorization ?? '')?.[1];
 }
 
 /** A random value that a client makes. `name` is the header or field to blame. */

@@ -18,6 +18,10 @@ export interface Proxies {
   basePath: string;
   /** Without one, `baseUrl` goes by the Host header, which a proxy may have replaced. */
   hasPublicUrl: boolean;
+  /** Whether `PUBLIC_URL` is HTTPS and has no path, so that no other application shares its host. */
+  ownsHttpsHost: boolean;
+  /** How much of `X-Forwarded-For` counted. `partly` means that an untrusted hop stands behind a trusted one. */
+  forwarding(incoming: IncomingMessage): 'absent' | 'ignored' | 'partly' | 'trusted';
 }
 
 /** Also reads the forms with a port that some proxies write. */
@@ -86,6 +90,14 @@ export function createProxies(trusted: Range[], publicUrl: string | undefined, l
   return {
     basePath: publicUrl ? new URL(publicUrl).pathname.replace(/\/$/, '') : '',
     hasPublicUrl: Boolean(publicUrl),
+    ownsHttpsHost: /^https:\/\/[^/]+$/.test(publicUrl ?? ''),
+
+    forwarding(incoming) {
+      const hops = entries(incoming.headers['x-forwarded-for']).map(parseAddress);
+      if (hops.length === 0) return 'absent';
+      if (!isTrusted(peer(incoming))) return 'ignored';
+      return hops.slice(1).every((hop) => hop && isTrusted(hop)) ? 'trusted' : 'partly';
+    },
 
     client: (incoming) => nameOf(clientAddress(incoming)),
     address: (incoming) => clientAddress(incoming).toString(),

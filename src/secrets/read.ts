@@ -15,6 +15,8 @@ export interface ReadRequest extends Credentials, Wanted, ReaderProof {
   passphrase?: string | undefined;
   /** The reader will say when the secret has arrived, and so gets the longer retry window. */
   confirms?: boolean | undefined;
+  /** The request names a start above 0, so it resumes a read and must not spend a view, even without a `range`. */
+  onlyRepeats?: boolean | undefined;
   /** Refuses a new view, though not a repeated read, if anyone has read the secret since this time. */
   unlessReadSince?: Date | undefined;
 }
@@ -83,8 +85,8 @@ async function repeatedRead(reading: Reading): Promise<ReadOutcome> {
 /** The checks that a new view has to pass and a repeated read doesn't. */
 async function refuseNewView({ context, caller, request, secret }: Reading): Promise<Refusal | undefined> {
   const { body_size, last_read_at, reader_email } = secret.row;
-  const { range, unlessReadSince } = request;
-  if (range && range.start > 0) {
+  const { range, onlyRepeats, unlessReadSince } = request;
+  if (onlyRepeats || (range && range.start > 0)) {
     // A standby may not have this reader's retry copy yet, and must not say that the download is lost.
     await context.db.assertWritable();
     return NOT_FOUND;

@@ -45,7 +45,7 @@ function asker(
   // Without a key, the passphrase goes only once it is asked for: if the link has lost its key, the server must not see it.
   let sentPassphrase = key && passphrase && key.hide(passphrase);
 
-  return async function ask(offset: number): Promise<Answer> {
+  return async function ask(offset: number, length?: number): Promise<Answer> {
     // Going on is a replay, which needs no PIN.
     const fields = {
       code: link.code,
@@ -55,11 +55,12 @@ function asker(
     };
     const outgoing = { method: 'POST', headers, body: toJson(fields), signal };
     try {
-      return await exchange(connection.fetch, offset > 0 ? `${url}&offset=${offset}` : url, outgoing);
+      const range = `${offset > 0 ? `&offset=${offset}` : ''}${length ? `&length=${length}` : ''}`;
+      return await exchange(connection, url + range, outgoing);
     } catch (error) {
       if (!passphrase || sentPassphrase || !isError(error, 'passphrase_required')) return explainKey(error, link);
       sentPassphrase = passphrase;
-      return ask(offset);
+      return ask(offset, length);
     }
   };
 }

@@ -38,12 +38,12 @@ export async function revoke(
 }
 
 async function* events(
-  { url, fetch: send }: Connection,
+  connection: Connection,
   { id, manage_token }: Managed,
   signal?: AbortSignal,
 ): AsyncGenerator<Status> {
   const headers = { accept: 'text/event-stream', ...bearer(manage_token) };
-  const { body } = await exchange(send, locate(url, 'secrets', id, 'events'), { headers, signal });
+  const { body } = await exchange(connection, locate(connection.url, 'secrets', id, 'events'), { headers, signal });
   const decoder = new TextDecoder();
   let pending = '';
   for await (const chunk of body) {

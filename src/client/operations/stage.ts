@@ -1,5 +1,5 @@
 // Gets content ready for a create or a fill: in JSON if it is small, and otherwise as an upload or in multipart.
-import { invalid } from '../errors.js';
+import { invalid, isError } from '../errors.js';
 import { toBase64 } from '../rules/base64.js';
 import { LARGE_BYTES } from '../rules/limits.js';
 import type { Recipient } from '../sealing/sealing.js';
@@ -7,9 +7,23 @@ import { collect, joined, splitHead } from '../streams/chunks.js';
 import { type Source, sourceOf } from '../streams/source.js';
 import { type Connection, call, toJson } from '../transport/calls.js';
 import { multipart, type SecretPart } from '../transport/multipart.js';
-import { attachUpload, beginUpload, sendUpload, terminateUpload, type Upload } from '../transport/upload.js';
+import { patience } from '../transport/patience.js';
+import { isProxyTimeout } from '../transport/refusal.js';
+import {
+  attachUpload,
+  beginUpload,
+  sendUpload,
+  terminateUpload,
+  type Upload,
+  type UploadOptions,
+} from '../transport/upload.js';
 import type { Sendable, TransferOptions } from '../types.js';
 import { inUsersTerms, limitedTo, limitsOf } from './limits.js';
+
+/** A body under this size arrives within any proxy's time limit, and is no larger than a piece would be. */
+const SPLITTABLE_BYTES = 64 * 1024;
+/** A request that breaks after this long may have been cut off by a proxy for taking too long. */
+const SLOW_MS = 2000;
 
 export interface Destination {
   /** Present if it is end to end. */
@@ -22,7 +36,7 @@ export interface Destination {
   rehearse?(fields: object): Promise<void>;
 }
 
-export interface StageOptions extends TransferOptions {
+export interface StageOptions extends UploadOptions {
   /** Gets the upload as soon as it exists. The caller then has to delete it after a failure, and can retry that. */
   onUpload?(upload: Upload): void;
 }
@@ -36,6 +50,8 @@ export interface Staged {
   /** Makes it multipart. */
   secret?: SecretPart;
   upload?: Upload;
+  /** Sends the same content as an upload instead. Returns nothing if the server takes none. */
+  split?(connection: Connection, options: TransferOptions): Promise<Staged | undefined>;
 }
 
 /** Reads on until it is clear whether a stream of unknown length is small. */
@@ -45,9 +61,24 @@ async function measured(source: Source): Promise<Source> {
   return { ...source, size: head.length <= LARGE_BYTES ? head.length : undefined, chunks: joined(head, rest) };
 }
 
-async function asJson(source: Source, { recipient, fields }: Destination): Promise<Staged> {
-  const { chunks, filename } = recipient ? await recipient.seal(source) : source;
-  return { fields: { ...fields, secret: toBase64(await collect(chunks)), encoding: 'base64', filename } };
+async function asJson(
+  { url }: Connection,
+  source: Source,
+  to: Destination,
+  { onUpload }: StageOptions,
+): Promise<Staged> {
+  const { chunks, filename } = to.recipient ? await to.recipient.seal(source) : source;
+  const bytes = await collect(chunks);
+  const fields = { ...to.fields, secret: toBase64(bytes), encoding: 'base64', filename };
+
+  async function split(over: Connection, options: TransferOptions): Promise<Staged | undefined> {
+    const connection = { ...over, url };
+    if (!(await limitsOf(connection, options.signal))?.max_file_bytes) return undefined;
+    const sealed = { filename, size: bytes.length, chunks: joined(bytes) };
+    const asItIs = { recipient: undefined, fields: to.fields, permit: to.permit };
+    return asUpload(connection, sealed, asItIs, { ...options, onUpload, slowLine: true });
+  }
+  return bytes.length > SPLITTABLE_BYTES ? { fields, split } : { fields };
 }
 
 async function asMultipart(source: Source, { recipient, fields }: Destination): Promise<Staged> {
@@ -92,7 +123,9 @@ export async function stage(
     if (source.size === 0) throw invalid('secret must not be empty.');
     const plainText = source.filename === undefined && !to.recipient;
     if (source.size !== undefined && source.size <= LARGE_BYTES) {
-      return plainText ? { fields: { ...to.fields, secret: content.secret } } : await asJson(source, to);
+      return plainText
+        ? { fields: { ...to.fields, secret: content.secret } }
+        : await asJson(connection, source, to, options);
     }
 
     const limits = await limitsOf(connection, options.signal);
@@ -109,7 +142,7 @@ export async function stage(
   }
 }
 
-export async function post<T>(
+async function postBody<T>(
   connection: Connection,
   url: string,
   headers: Record<string, string>,
@@ -126,4 +159,38 @@ export async function post<T>(
   const answer = await call(connection, url, { ...init, onSent }, parse).catch(inUsersTerms);
   onSent?.(body.length);
   return answer;
+}
+
+/** Whether a proxy may have refused the body for its size, or for the time that it took. */
+function piecesMayHelp(error: unknown, afterMs: number): boolean {
+  if (isProxyTimeout(error) || (isError(error, 'too_large') && error.fromProxy)) return true;
+  return afterMs > SLOW_MS && (isError(error, 'network') || (isError(error, 'unavailable') && error.fromProxy));
+}
+
+/** Sends a create or a fill. A body that a proxy won't take in one request goes as an upload, in pieces. */
+export async function post<T>(
+  connection: Connection,
+  url: string,
+  headers: Record<string, string>,
+  staged: Staged,
+  parse: (text: string) => T,
+  options: TransferOptions,
+): Promise<T> {
+  const send = (over: Connection): Promise<T> => postBody(over, url, headers, staged, parse, options);
+  const patient = patience(connection.retryForMs, options.signal);
+  while (staged.split) {
+    const started = Date.now();
+    try {
+      return await send({ ...connection, retryForMs: 0 });
+    } catch (error) {
+      // An upload is refused for a fill that has arrived after all. Repeating the first request then gets its answer.
+      const uploaded =
+        piecesMayHelp(error, Date.now() - started) && (await staged.split(connection, options).catch(() => {}));
+      options.signal?.throwIfAborted();
+      // In place, so that a commit which is repeated names the same upload.
+      if (uploaded) Object.assign(staged, uploaded, { split: undefined });
+      else await patient.wait(error);
+    }
+  }
+  return send(connection);
 }

@@ -2,6 +2,7 @@
 import { cutOff, invalid, unexpected } from '../errors.js';
 import type { ClientOptions } from '../types.js';
 import { exchange, type Outgoing, textOf } from './exchange.js';
+import type { Gateway, Sender } from './gateway.js';
 import { patience } from './patience.js';
 
 export interface Limits {
@@ -10,7 +11,7 @@ export interface Limits {
   max_file_bytes: number | null;
 }
 
-export interface Connection {
+export interface Connection extends Sender {
   url: string;
   apiKey?: string | undefined;
   retryForMs: number;
@@ -22,12 +23,26 @@ export interface Connection {
   mostUnreadBytes?: number | undefined;
   /** Saves asking for them. */
   limits?: Limits | undefined;
-  fetch: typeof fetch;
+}
+
+function gatewayFor(url: string, given: Record<string, string>): Gateway | undefined {
+  const entries = Object.entries(given);
+  if (entries.length === 0) return undefined;
+  // Checked here, because fetch would quote a bad header in its error.
+  if (
+    !entries.every(
+      ([name, value]) => /^[\w!#$%&'*+.^`|~-]+$/.test(name) && typeof value === 'string' && /^[\t -~]*$/.test(value),
+    )
+  ) {
+    throw invalid("A header's name must be one word, and its value one line of ASCII text.");
+  }
+  const headers = Object.fromEntries(entries.map(([name, value]) => [name.toLowerCase(), value]));
+  return { origin: new URL(locate(url)).origin, headers, usesAuthorization: 'authorization' in headers };
 }
 
 export function connectionFor(given: ClientOptions): Connection {
-  const { url = 'http://127.0.0.1:4321', apiKey, retryForMs = 30_000, fetch: send = fetch } = given;
-  return { url, apiKey, retryForMs, fetch: send };
+  const { url = 'http://127.0.0.1:4321', apiKey, headers = {}, retryForMs = 30_000, fetch: send = fetch } = given;
+  return { url, apiKey, retryForMs, fetch: send, gateway: gatewayFor(url, headers) };
 }
 
 /** Not `randomUUID`, which plain HTTP lacks. */
@@ -80,12 +95,12 @@ export function empty(text: string): void {
 }
 
 export async function call<T>(
-  { retryForMs, fetch: send }: Connection,
+  connection: Connection,
   target: string,
   init: Outgoing,
   parse: (text: string, headers: Headers) => T,
 ): Promise<T> {
-  const patient = patience(retryForMs, init.signal);
+  const patient = patience(connection.retryForMs, init.signal);
   const headers = {
     accept: 'application/json',
     ...(init.body && { 'content-type': 'application/json' }),
@@ -93,7 +108,7 @@ export async function call<T>(
   };
   for (;;) {
     try {
-      const answer = await exchange(send, target, { ...init, headers });
+      const answer = await exchange(connection, target, { ...init, headers });
       return parse(await textOf(answer), answer.headers);
     } catch (error) {
       await patient.wait(error);

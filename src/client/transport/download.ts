@@ -21,17 +21,21 @@ export interface Incoming {
   headers: Headers;
 }
 
-/** What one answer brings: the bytes from `start` on. */
-type Stretch = Incoming & { start: number };
+/** What one answer brings: the bytes from `start` up to `end`, or else to the last. */
+type Stretch = Incoming & { start: number; end?: number };
+
+const MIB = 1024 * 1024;
+/** Cloud Run replaces an answer of over 32 MiB with its own 500. After each such error, the next of these is asked for. */
+const RANGE_LENGTHS = [16 * MIB, 4 * MIB, MIB];
 
 async function fromRaw({ status, headers, body }: Answer): Promise<Stretch> {
   const kind = headers.get('readonce-content');
   if (kind !== 'text' && kind !== 'file' && kind !== 'age') throw unexpected();
   const filename = kind === 'file' ? filenameIn(headers.get('content-disposition') ?? '') : undefined;
   if (status === 206) {
-    const [, start, size] = /^bytes (\d+)-\d+\/(\d+)$/.exec(headers.get('content-range') ?? '') ?? [];
+    const [, start, last, size] = /^bytes (\d+)-(\d+)\/(\d+)$/.exec(headers.get('content-range') ?? '') ?? [];
     if (!size) throw unexpected();
-    return { kind, filename, headers, start: Number(start), size: Number(size), chunks: body };
+    return { kind, filename, headers, start: Number(start), end: Number(last) + 1, size: Number(size), chunks: body };
   }
 
   // A proxy that compresses drops Content-Length, or gives its own.
@@ -69,16 +73,17 @@ function leavesDoubt(error: unknown): boolean {
   return error.status === undefined || error.status >= 500;
 }
 
-/** `ask` makes the same read each time, from the byte that it is given. `onSpent` is called once a view may be spent. */
+/** `ask` makes the same read each time, for the bytes that it is given. `onSpent` is called once a view may be spent. */
 export async function receive(
   connection: Connection,
-  ask: (offset: number) => Promise<Answer>,
+  ask: (offset: number, length?: number) => Promise<Answer>,
   { signal, onProgress }: TransferOptions,
   onSpent: () => void,
 ): Promise<Incoming> {
   let received = 0;
   let total: number | undefined;
   let longestJson = 0;
+  let rangeLength: number | undefined;
   const report = (reconnecting: boolean): void => onProgress?.({ bytes: received, total, reconnecting });
   const patient = patience(connection.retryForMs, signal, () => report(true));
 
@@ -99,11 +104,20 @@ export async function receive(
     return fromJson(text, answer.headers);
   }
 
+  /** Returns whether a smaller range is worth a try. */
+  function shrinkRange(error: unknown): boolean {
+    const mayBeSize = isError(error, 'unexpected_answer') && error.fromProxy && error.status === 500;
+    const smaller = RANGE_LENGTHS.find((length) => length < (rangeLength ?? Number.POSITIVE_INFINITY));
+    if (!mayBeSize || !smaller || connection.retryForMs === 0) return false;
+    rangeLength = smaller;
+    return true;
+  }
+
   async function nextStretch(): Promise<Stretch & { close(): void }> {
     for (;;) {
       let answer: Answer | undefined;
       try {
-        answer = await ask(received);
+        answer = await ask(received, rangeLength);
         mayHaveSpent();
         const stretch = await (answer.headers.has('readonce-content') ? fromRaw(answer) : readJson(answer));
         return { ...stretch, close: answer.close };
@@ -111,7 +125,7 @@ export async function receive(
         answer?.close();
         if (leavesDoubt(error)) mayHaveSpent();
         if (received > 0 && isError(error, 'not_found')) throw cannotGoOn(error);
-        await patient.wait(error);
+        if (!shrinkRange(error)) await patient.wait(error);
       }
     }
   }
@@ -121,8 +135,8 @@ export async function receive(
   patient.renew(connection.resumeForMs);
   report(false);
 
-  async function* unseenPartOf({ kind, size, start, chunks }: Stretch): AsyncGenerator<Uint8Array> {
-    if (kind !== first.kind || size !== first.size || start > received) throw unexpected();
+  async function* unseenPartOf({ kind, size, start, end = size, chunks }: Stretch): AsyncGenerator<Uint8Array> {
+    if (kind !== first.kind || size !== first.size || start > received || end <= received) throw unexpected();
     const { mostUnreadBytes } = connection;
     let position = start;
     for await (const chunk of mostUnreadBytes ? readAhead(chunks, mostUnreadBytes, signal) : chunks) {
@@ -135,14 +149,14 @@ export async function receive(
       report(false);
       yield unseen;
     }
-    if (received < size) throw cutOff();
+    if (received < end) throw cutOff();
   }
 
   async function* whole(): AsyncGenerator<Uint8Array> {
     for (let stretch = first; ; stretch = await nextStretch()) {
       try {
         yield* unseenPartOf(stretch);
-        return;
+        if (received === first.size) return;
       } catch (error) {
         const hungUp = error instanceof Outrun;
         if (received === first.size && (hungUp || isError(error, 'network'))) return;

@@ -1,6 +1,7 @@
 // One request and its answer. Whatever goes wrong on the way becomes a ReadonceError.
 import { ReadonceError } from '../errors.js';
 import { type Chunks, chunksOf } from '../streams/chunks.js';
+import { type Sender, sendThrough } from './gateway.js';
 import { refusal } from './refusal.js';
 
 /** A connection that is silent this long has died, perhaps without a word. The server pings more often. */
@@ -34,7 +35,7 @@ export function causeOf(error: unknown): string {
 }
 
 /** Throws unless the answer is a success. */
-export async function exchange(send: typeof fetch, url: string, outgoing: Outgoing): Promise<Answer> {
+export async function exchange(sender: Sender, url: string, outgoing: Outgoing): Promise<Answer> {
   const { signal, mostSendingMs = Number.POSITIVE_INFINITY, onSent, ...init } = outgoing;
   const stopper = new AbortController();
   let silence: ReturnType<typeof setTimeout> | undefined;
@@ -84,7 +85,7 @@ export async function exchange(send: typeof fetch, url: string, outgoing: Outgoi
     signal?.addEventListener('abort', close);
     expectWithin(allowedMs);
     // A redirect would carry the secret or the code to wherever it points.
-    const response = await send(url, {
+    const response = await sendThrough(sender, url, {
       ...init,
       redirect: 'manual',
       signal: stopper.signal,

@@ -4,7 +4,8 @@
 const KIB = 1024;
 const LEAST_BYTES = 128 * KIB;
 const FIRST_BYTES = 512 * KIB;
-const MOST_BYTES = 32 * 1024 * KIB;
+/** Cloud Run takes requests of up to 32 MiB, so this leaves space for the headers. */
+const MOST_BYTES = 31 * 1024 * KIB;
 const QUICK_MS = 1000;
 /**
  * Each piece waits once for the server's file store. On a fast line, pieces have to be large for that wait not to
@@ -23,8 +24,8 @@ export interface PieceSize {
   refused(size: number): boolean;
 }
 
-export function pieceSize(): PieceSize {
-  let bytes = FIRST_BYTES;
+export function pieceSize(slowLine = false): PieceSize {
+  let bytes = slowLine ? LEAST_BYTES : FIRST_BYTES;
   let ceiling = MOST_BYTES;
   let piecesUntilGrowth = 0;
   function halve(): void {

@@ -33,6 +33,11 @@ function describeProxy({ status, headers }: Response, origin: string): string {
   return `A proxy in front of ${origin}, or another site at that address, answered ${status}${moved}. Readonce didn't.`;
 }
 
+/** How proxies answer a request whose body came too slowly: nginx and Apache with 408, and Traefik with 504. */
+export function isProxyTimeout(error: unknown): boolean {
+  return error instanceof ReadonceError && (error.status === 408 || error.status === 504);
+}
+
 export async function refusal(response: Response, url: string): Promise<ReadonceError> {
   const { status } = response;
   const { origin } = new URL(url);

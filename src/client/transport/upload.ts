@@ -7,6 +7,7 @@ import { type Connection, call, locate, newIdempotencyKey } from './calls.js';
 import { exchange, type Outgoing, textOf } from './exchange.js';
 import { patience } from './patience.js';
 import { pieceSize } from './piece-size.js';
+import { isProxyTimeout } from './refusal.js';
 
 /** Far more than a piece is sized to take. */
 const MOST_PIECE_MS = 40_000;
@@ -20,6 +21,11 @@ export interface Upload {
   size: number | undefined;
 }
 
+export interface UploadOptions extends TransferOptions {
+  /** Starts with the smallest piece. */
+  slowLine?: boolean;
+}
+
 /** The server has said that it takes uploads, so a node that doesn't is behind, and the next may not be. */
 function excusingOldNode(error: unknown): unknown {
   if (!isError(error, 'outdated_server')) return error;
@@ -30,7 +36,7 @@ function excusingOldNode(error: unknown): unknown {
 async function tus(connection: Connection, url: string, key: string, outgoing: Outgoing): Promise<Headers> {
   const headers = { 'tus-resumable': '1.0.0', 'upload-key': key, ...outgoing.headers };
   try {
-    const answer = await exchange(connection.fetch, url, { ...outgoing, headers });
+    const answer = await exchange(connection, url, { ...outgoing, headers });
     await textOf(answer);
     return answer.headers;
   } catch (error) {
@@ -76,11 +82,11 @@ export async function sendUpload(
   connection: Connection,
   upload: Upload,
   chunks: Chunks,
-  { signal, onProgress }: TransferOptions,
+  { signal, onProgress, slowLine }: UploadOptions,
 ): Promise<void> {
   const url = locate(connection.url, 'uploads', upload.id);
   const unsent = spool(chunks);
-  const size = pieceSize();
+  const size = pieceSize(slowLine);
   let offset = 0;
   let furthestSent = 0;
   /** Whether the server may have taken bytes without its answer getting here. */
@@ -133,7 +139,7 @@ export async function sendUpload(
       return last && taken === bytes.length;
     } catch (error) {
       if (isError(error, 'too_large') && error.fromProxy && size.refused(bytes.length)) return false;
-      if (isError(error, 'network') || (error instanceof ReadonceError && error.status === 408)) size.broke();
+      if (isError(error, 'network') || isProxyTimeout(error)) size.broke();
       // A piece that seemed lost was still on its way.
       if (isError(error, 'wrong_offset'))
         throw new ReadonceError('unavailable', error.message, { status: error.status });

@@ -16,7 +16,12 @@ const passphrase = z
     (text) => text.length <= 8 * MOST_PASSPHRASE && [...text.normalize('NFC')].length <= MOST_PASSPHRASE,
     `must be at most ${MOST_PASSPHRASE} characters`,
   )
-  .meta({ maxLength: MOST_PASSPHRASE, description: 'Compared after NFC normalisation, and never trimmed.' });
+  .meta({
+    maxLength: MOST_PASSPHRASE,
+    description:
+      'Compared after NFC normalisation, and never trimmed. For an end-to-end secret, never send the passphrase itself. ' +
+      'Send the lower-case hex of HMAC-SHA-256 over "passphrase:" and the passphrase in NFC, keyed as key_proof is.',
+  });
 
 const LIFETIME = 'must be a whole number of seconds, at least 1, or a duration such as "90s", "1h30m", "24h" or "7d"';
 const MONTHS = 'could mean months or years, which have no fixed length. Use days ("30d") or minutes ("30m")';
@@ -28,7 +33,10 @@ const key_proof = z
   .string(notText)
   .regex(/^[0-9a-f]{64}$/, 'must be 64 characters of lower-case hex')
   .nullish()
-  .describe('For an end-to-end secret: HMAC-SHA-256 over "proof", keyed with the link key.');
+  .describe(
+    'For an end-to-end secret: the lower-case hex of HMAC-SHA-256 over "proof". The HMAC key is the text of the link key: ' +
+      'the 58 upper-case characters that follow "AGE-SECRET-KEY-1" in an age X25519 identity. The link is url, a dot, and that text.',
+  );
 
 /** Counts characters, not halves of them. */
 const upTo = (most: number): z.ZodString =>
@@ -42,7 +50,11 @@ export const createFields = z.strictObject({
     .string(notText)
     .min(1, 'must not be empty')
     .nullish()
-    .describe('The text, or the base64 of a file or an age file. Required unless there is an upload.'),
+    .describe(
+      'The text, or the base64 of a file. Required unless there is an upload. For an end-to-end secret, the base64 of a ' +
+        'binary age file that is encrypted to the link key, with "encoding":"base64" and no filename. Its plaintext is one ' +
+        'line of JSON, {} for text or {"filename":"…"} for a file, then a line feed, and then the content.',
+    ),
   upload: upTo(36).nullish().describe('In place of secret: the UUID of a finished upload.'),
   upload_key: upTo(130).nullish().describe("That upload's Upload-Key."),
   expires_at: z

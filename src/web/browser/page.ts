@@ -31,6 +31,9 @@ export const connection: Connection = {
   retryForMs: 0,
   resumeForMs: facts.resumeWindow * 1000,
   limits: { max_secret_bytes: facts.maxBytes, max_file_bytes: facts.maxFileBytes },
+  // `Prefer: page` shows the server that this is its own page, where a proxy has replaced the Host header.
+  // A page can't see whether the browser sends a proxy's `Authorization`, so it leaves that header alone.
+  gateway: { origin: location.origin, headers: { prefer: 'page' }, usesAuthorization: true },
   fetch: (...request) => fetch(...request),
 };
 

@@ -76,7 +76,7 @@ export async function attempt(id: string, memory: Memory, options: RevealOptions
   // A stranger may have chosen a key that came in a link, and whoever knows a read's key can repeat it without
   // proving who they are. So such a key never goes with a sign-in, and is dropped before a PIN is asked for.
   const { resumed } = memory.get();
-  const headers = { prefer: 'page', ...(!resumed && bearer(facts.visitor?.formToken)) };
+  const headers = resumed ? {} : bearer(facts.visitor?.formToken);
   try {
     const over = {
       ...connection,

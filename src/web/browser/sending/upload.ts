@@ -31,11 +31,8 @@ function sendCounting(
 /** How long the server keeps an upload that gets no byte, unless its operator has changed that. */
 const RESUME_MS = 3_600_000;
 
-/** `Prefer: page` shows the server that this is its own page, where a proxy has replaced the Host header. */
-const sendFromPage: typeof fetch = (url, init) => {
-  const outgoing = { ...init, headers: { ...(init as Outgoing).headers, prefer: 'page' } };
-  return 'onSent' in outgoing ? sendCounting(String(url), outgoing as Outgoing) : fetch(url, outgoing);
-};
+const sendFromPage: typeof fetch = (url, init = {}) =>
+  'onSent' in init ? sendCounting(String(url), init as Outgoing) : fetch(url, init);
 
 /** Over this connection the progress bar moves within a request too. */
 export const sending: Connection = { ...connection, resumeForMs: RESUME_MS, fetch: sendFromPage };

@@ -1,0 +1,18 @@
+// Serves the command in one file, for a machine that has only Node.
+import { readFile } from 'node:fs/promises';
+import { answer } from '../http/answer.js';
+import type { Exchange, Route } from '../http/exchange.js';
+
+const HEADERS = {
+  'content-type': 'text/javascript; charset=utf-8',
+  'content-disposition': 'attachment; filename="readonce.mjs"',
+};
+
+export function commandFileRoute(): Route {
+  let file: Buffer | undefined;
+  async function send(exchange: Exchange): Promise<Response> {
+    file ??= await readFile(new URL('../../dist/readonce.mjs', import.meta.url));
+    return answer(exchange, 200, HEADERS, file);
+  }
+  return { path: '/readonce.mjs', methods: { GET: send, HEAD: send }, static: true, file: true };
+}

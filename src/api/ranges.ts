@@ -1,0 +1,37 @@
+// The part of a secret that a read asks for, by `Range` (RFC 9110, section 14) or by `?offset=` and `?length=`.
+import type { Exchange } from '../http/exchange.js';
+import { invalid } from '../http/problems.js';
+import type { ReadRequest } from '../secrets/read.js';
+
+/** `range` is absent if the request names none, or one that has to be ignored. */
+export type AskedRange = Pick<ReadRequest, 'range' | 'onlyRepeats'>;
+
+/** A server may ignore a range that is invalid, counts from the end, or is one of several. The answer is then whole. */
+export function parseRangeHeader(header = ''): AskedRange {
+  const specs = (/^bytes=(.*)$/is.exec(header)?.[1] ?? '').split(',').flatMap((spec) => spec.trim() || []);
+  const onlyRepeats = specs.some((spec) => /^0*[1-9]/.test(spec));
+  const [, first, last] = /^(\d+)-(\d*)$/.exec(specs.join()) ?? [];
+  if (first === undefined || (last && Number(last) < Number(first))) return { onlyRepeats };
+  return { onlyRepeats, range: { start: Number(first), end: last ? Number(last) + 1 : undefined } };
+}
+
+function bytesIn({ request }: Exchange, name: string, least: number): number | undefined {
+  const text = request.query(name);
+  if (text === undefined) return undefined;
+  if (/^\d+$/.test(text) && Number(text) >= least) return Number(text);
+  throw invalid(`${name} must be a whole number of bytes, at least ${least}.`);
+}
+
+export function askedRange(exchange: Exchange): AskedRange {
+  const { method, headers } = exchange.incoming;
+  const fromHeader = parseRangeHeader(headers.range);
+  const offset = bytesIn(exchange, 'offset', 0);
+  const length = bytesIn(exchange, 'length', 1);
+  const start = offset ?? 0;
+  const onlyRepeats = fromHeader.onlyRepeats || start > 0;
+  if (offset !== undefined || length !== undefined) {
+    return { onlyRepeats, range: { start, end: length === undefined ? undefined : start + length } };
+  }
+  // Range is defined only for GET. If-Range never matches, since our answers have neither ETag nor Last-Modified.
+  return method === 'GET' && !('if-range' in headers) ? fromHeader : { onlyRepeats };
+}
