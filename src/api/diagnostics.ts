@@ -1,15 +1,32 @@
 // Tells `readonce check <url>` what the proxies did to its request. It reveals no address and no header's value.
-
+import { z } from 'zod';
 import { API_HEADERS } from '../client/rules/headers.js';
 import { answerJson } from '../http/answer.js';
-import type { Exchange, Route } from '../http/exchange.js';
+import { type Operation, operation, shape } from './operation.js';
 
-function describe(exchange: Exchange): Response {
-  const { incoming, services } = exchange;
-  return answerJson(exchange, 200, {
-    forwarded_for: services.proxies.forwarding(incoming),
-    headers: API_HEADERS.filter((name) => name.toLowerCase() in incoming.headers),
-  });
-}
+const DIAGNOSTICS = shape(
+  'Diagnostics',
+  z.object({
+    forwarded_for: z.enum(['absent', 'ignored', 'partly', 'trusted']).describe('How much of X-Forwarded-For counted.'),
+    headers: z.array(z.string()).describe("The names of the API's headers that arrived."),
+  }),
+  { forwarded_for: 'trusted', headers: ['Accept'] },
+);
 
-export const diagnosticsRoute: Route = { path: '/diagnostics', methods: { GET: describe }, static: true, file: true };
+export const showDiagnostics: Operation = operation(
+  {
+    method: 'GET',
+    static: true,
+    path: '/diagnostics',
+    operationId: 'diagnostics',
+    summary: 'Ask what the proxies did to this request',
+    answers: { 200: { description: 'What arrived.', json: DIAGNOSTICS } },
+  },
+  (exchange) => {
+    const { incoming, services } = exchange;
+    return answerJson(exchange, 200, {
+      forwarded_for: services.proxies.forwarding(incoming),
+      headers: API_HEADERS.filter((name) => name.toLowerCase() in incoming.headers),
+    });
+  },
+);

@@ -3,7 +3,7 @@ import type { Exchange, Route } from '../http/exchange.js';
 import { confirmArrival } from './arrival.js';
 import { commandFileRoute } from './command-file.js';
 import { createSecret } from './create.js';
-import { diagnosticsRoute } from './diagnostics.js';
+import { showDiagnostics } from './diagnostics.js';
 import { alive, ready } from './health.js';
 import { showLimits } from './limits.js';
 import { openApiDocument } from './openapi.js';
@@ -37,6 +37,7 @@ export const operations: Operation[] = [
   ...blockOperations,
   showAudit,
   showLimits,
+  showDiagnostics,
   alive,
   ready,
 ];
@@ -51,7 +52,6 @@ export function apiRoutes(): Route[] {
   return [
     ...toRoutes(operations),
     { path: '/openapi.json', methods: { GET: describe, HEAD: describe }, cors: true, static: true },
-    diagnosticsRoute,
     commandFileRoute(),
   ];
 }

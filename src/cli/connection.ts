@@ -1,7 +1,9 @@
 // Which server a command talks to, and how.
 import { Option } from 'commander';
+import type { Link } from '../client/rules/link.js';
 import { type Connection, connectionFor } from '../client/transport/calls.js';
 import type { Outgoing } from '../client/transport/exchange.js';
+import { credential, gatewayHeaders } from './environment.js';
 
 /** A transfer that is under way has more to lose than a first request, so it outlasts a longer outage. */
 const RESUME_FOR_MS = 5 * 60_000;
@@ -30,12 +32,21 @@ function streamingFetch(url: string | URL | Request, init: RequestInit & Pick<Ou
 
 export const serverOption = (): Option => new Option('--url <url>', 'the server, in place of READONCE_URL');
 
-/** It never reads `.env`: a folder that one happens to be in must not decide where a secret goes. */
+/** To the server that the user chose, with `--url` or READONCE_URL. */
 export function connect(url?: string): Connection {
   const connection = connectionFor({
     url: url || process.env.READONCE_URL?.trim() || undefined,
-    apiKey: process.env.READONCE_API_KEY?.trim(),
+    apiKey: credential('READONCE_API_KEY'),
+    headers: gatewayHeaders(),
     fetch: streamingFetch,
   });
   return { ...connection, resumeForMs: RESUME_FOR_MS };
+}
+
+const originOf = (url: string): string | undefined => (URL.canParse(url) ? new URL(url).origin : undefined);
+
+/** To the server that a link names. That may be anyone's, so it gets the API key and the headers only if it is the chosen one. */
+export function connectToLink({ url }: Link): Connection {
+  const chosen = connect();
+  return { ...chosen, url, apiKey: originOf(url) === originOf(chosen.url) ? chosen.apiKey : undefined };
 }

@@ -1,5 +1,7 @@
 #!/usr/bin/env node
 import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
+import { withAdvice } from './advice.js';
+import { check } from './check/check.js';
 import { serverOption } from './connection.js';
 import { EXIT, exitCode, Failure } from './exit.js';
 import { examples } from './help.js';
@@ -28,6 +30,8 @@ Examples:
 Environment:
   READONCE_URL       the server (default: http://127.0.0.1:4321)
   READONCE_API_KEY   its API key, for sending if that needs one, and for list, audit and block
+  READONCE_HEADERS   headers for a gateway in front of it, one "Name: value" a line
+  The last two also work as READONCE_API_KEY_FILE and READONCE_HEADERS_FILE.
 
 Exit codes:
   0 done   1 other failure   2 bad usage or input   3 not found
@@ -98,6 +102,7 @@ creatorCommand('request', 'ask someone for a secret, and print the link to hand 
   .option('--end-to-end', 'hide the message and the answer from the server (the default)')
   .option('--no-end-to-end', 'let the server see them, so that plain curl can answer')
   .option('-w, --wait', 'stay until it is answered, and write the secret')
+  .option('--link-file <path>', 'keep your own links in a new private file, and never print them')
   .addHelpText('after', examples("pw=$(readonce request --wait --message 'The staging password')"))
   .action(request);
 
@@ -117,6 +122,13 @@ program
   .argument('<link>', 'the link, in quotes; - reads it from standard input or a prompt')
   .option('-o, --output <path>', 'write to a new file that only you can read')
   .option('--force', 'replace that file if it exists')
+  .addOption(
+    new Option('--output-dir <folder>', "save it there under the sender's name, and print the path").conflicts([
+      'output',
+      'force',
+    ]),
+  )
+  .option('-w, --wait', "if the link is a request's, stay until it is answered")
   .option('--passphrase-file <path>', 'take the passphrase from a file, and not from a prompt')
   .option('--send-pin', "mail a PIN to the secret's named reader")
   .option('--pin-file <path>', 'take that PIN from a file, and not from a prompt')
@@ -149,6 +161,13 @@ withSecretFilters(
   throw new Failure('usage', "Give either a secret's id or link, or --all with any filters.");
 });
 
+program
+  .command('check')
+  .description("try a server from outside, through its proxies; or without a URL, try the server's settings")
+  .argument('[url]', 'the address that its users use')
+  .addHelpText('after', examples('readonce check', 'readonce check https://secrets.example.com'))
+  .action(check);
+
 addTeamCommands(program);
 addOperatorCommands(program);
 
@@ -170,6 +189,6 @@ try {
   clearPassing();
 } catch (error) {
   if (error instanceof CommanderError) process.exit(error.exitCode && EXIT.usage);
-  tell(`readonce: ${withoutFragments((error as Error).message)}`);
+  tell(`readonce: ${withoutFragments(withAdvice(error))}`);
   process.exit(exitCode(error));
 }

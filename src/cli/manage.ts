@@ -3,7 +3,7 @@ import type { Managed, Status } from '../client/index.js';
 import * as receipts from '../client/operations/receipts.js';
 import { parseLink } from '../client/rules/link.js';
 import type { Connection } from '../client/transport/calls.js';
-import { connect } from './connection.js';
+import { connect, connectToLink } from './connection.js';
 import { readLine } from './credentials.js';
 import { Failure } from './exit.js';
 import { askHidden, print, tell } from './terminal.js';
@@ -63,10 +63,8 @@ async function target(
   const id = idIn(idOrLink);
   const link = parseLink(idOrLink);
   const tokenInLink = link?.page === 'm' ? link.code : undefined;
-  const connection = connect(url ?? link?.url);
-  // A link may name any server, so the API key goes only to the one that was chosen for it.
-  const apiKey = connection.url === connect(url).url ? connection.apiKey : undefined;
-  const given = token ?? tokenInLink ?? (await askForToken(apiKey));
+  const connection = link && !url ? connectToLink(link) : connect(url);
+  const given = token ?? tokenInLink ?? (await askForToken(connection.apiKey));
   return { connection, secret: { id, manage_token: given.trim() } };
 }
 

@@ -2,6 +2,7 @@
 import { createInterface } from 'node:readline/promises';
 import type { Command } from 'commander';
 import { spellDuration } from '../client/rules/duration.js';
+import type { Finding } from '../client/rules/finding.js';
 import { describeLateRevoke } from '../client/rules/late-revoke.js';
 import { Failure } from './exit.js';
 import { examples } from './help.js';
@@ -89,6 +90,10 @@ async function notifyTest(address: string | undefined): Promise<void> {
     print(`${channel}: ${outcome.kind}${'cause' in outcome ? `: ${outcome.cause}` : ''}`);
   }
   if (outcomes.some(([, { kind }]) => kind !== 'delivered')) throw new Error("A sample wasn't delivered.");
+}
+
+export async function checkSettings(): Promise<AsyncIterable<Finding>> {
+  return (await import('../server/check/check.js')).checkSettings();
 }
 
 export function addOperatorCommands(program: Command): void {

@@ -1,5 +1,7 @@
 // What `send` and `request` have in common.
 import type { Created, NewRequest } from '../client/index.js';
+import { type Connection, DEFAULT_URL } from '../client/transport/calls.js';
+import { commandLine } from './command-line.js';
 
 export interface TermOptions {
   url?: string;
@@ -16,6 +18,7 @@ export function termsOf({ expiresIn, maxViews, endToEnd, reference, notify }: Te
   return { expires_in: expiresIn, max_views: maxViews, end_to_end: endToEnd, reference, notify_email: notify };
 }
 
-export function howToManage({ id, manage_token }: Created): string {
-  return `To check on it or revoke it: readonce status|revoke ${id} ${manage_token}`;
+export function howToManage({ url }: Connection, { id, manage_token }: Created): string {
+  const words = [...(url === DEFAULT_URL ? [] : ['--url', url]), id, manage_token];
+  return `To check on it:\n  ${commandLine('status', ...words)}\nTo revoke it:\n  ${commandLine('revoke', ...words)}`;
 }

@@ -101,7 +101,7 @@ function withoutCredentials(text: string, { login }: Smtp, hidden: string[]): st
 }
 
 /** Only a refusal of this very mail is final. Any other ends once the operator has mended it. */
-function judge(error: SmtpError, smtp: Smtp, { hidden = [] }: Mail): Outcome {
+function judge(error: SmtpError, smtp: Smtp, hidden: string[] = []): Outcome & { cause: string } {
   const { code, message, response = '', responseCode = 0 } = error;
   const said = withoutCredentials(message, smtp, hidden).replace(/\s+/g, ' ').trim().slice(0, MOST_CAUSE_CHARACTERS);
   const permanent = (code === 'EENVELOPE' || code === 'EMESSAGE') && responseCode >= 500;
@@ -113,8 +113,9 @@ function judge(error: SmtpError, smtp: Smtp, { hidden = [] }: Mail): Outcome {
   return { kind: permanent && !ABOUT_POLICY.test(response) ? 'refused' : 'failed', cause: said };
 }
 
-export function smtpSender({ smtp, from, greeting }: MailSettings): SendMail {
-  const transport = createTransport({
+function transportFor({ smtp, greeting }: MailSettings, timeouts = {}) {
+  return createTransport({
+    ...timeouts,
     host: smtp.host,
     port: smtp.port,
     name: greeting,
@@ -126,7 +127,22 @@ export function smtpSender({ smtp, from, greeting }: MailSettings): SendMail {
     forceAuth: true,
     customAuth: { PLAIN: logInPlain },
   });
+}
 
+/** Connects and logs in, and sends nothing. Returns the cause if that fails. */
+export async function tryLogin(settings: MailSettings, timeoutMs: number): Promise<string | undefined> {
+  const timeouts = { connectionTimeout: timeoutMs, greetingTimeout: timeoutMs, socketTimeout: timeoutMs };
+  return transportFor(settings, timeouts)
+    .verify()
+    .then(
+      () => undefined,
+      (error) => judge(error, settings.smtp).cause,
+    );
+}
+
+export function smtpSender(settings: MailSettings): SendMail {
+  const { smtp, from } = settings;
+  const transport = transportFor(settings);
   return async (mail, signal) => {
     try {
       await transport.sendMail({
@@ -141,7 +157,7 @@ export function smtpSender({ smtp, from, greeting }: MailSettings): SendMail {
       });
       return { kind: 'delivered' };
     } catch (error) {
-      return signal.aborted ? { kind: 'failed', cause: signal.reason } : judge(error as SmtpError, smtp, mail);
+      return signal.aborted ? { kind: 'failed', cause: signal.reason } : judge(error as SmtpError, smtp, mail.hidden);
     }
   };
 }

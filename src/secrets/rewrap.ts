@@ -16,7 +16,7 @@ interface Wraps {
   owner: string;
 }
 
-const WRAPS: Wraps[] = [
+export const WRAPS: Wraps[] = [
   { table: 'secrets', column: 'wrapped_key', owner: 'id' },
   { table: 'secrets', column: 'fill_key', owner: 'id' },
   { table: 'retry_copies', column: 'wrapped_key', owner: 'id' },

@@ -3,7 +3,7 @@ import { hostname } from 'node:os';
 import type { Channel } from '../notify/channel.js';
 import { mailChannel, pinMailer } from '../notify/mail.js';
 import type { MailLimit } from '../notify/mailboxes.js';
-import type { SendMail } from '../notify/smtp.js';
+import type { MailSettings, SendMail } from '../notify/smtp.js';
 import { webhookChannel } from '../notify/webhook.js';
 import type { MailSite } from '../notify/wording.js';
 import type { PinMailer } from '../secrets/pin-mail.js';
@@ -19,10 +19,14 @@ export function greetingName(machine: string, publicUrl: string | undefined, fro
   return names.find((name) => name.includes('.') && !isIP(name)) ?? from.slice(from.indexOf('@') + 1);
 }
 
-async function openSmtp({ SMTP_URL: smtp, MAIL_FROM: from, PUBLIC_URL }: Settings): Promise<SendMail | undefined> {
-  if (!smtp || !from) return undefined;
-  const { smtpSender } = await import('../notify/smtp.js');
-  return smtpSender({ smtp, from, greeting: greetingName(hostname(), PUBLIC_URL, from.address) });
+/** Nothing while mail is off. */
+export function mailSettings({ SMTP_URL: smtp, MAIL_FROM: from, PUBLIC_URL }: Settings): MailSettings | undefined {
+  return smtp && from && { smtp, from, greeting: greetingName(hostname(), PUBLIC_URL, from.address) };
+}
+
+async function openSmtp(settings: Settings): Promise<SendMail | undefined> {
+  const mail = mailSettings(settings);
+  return mail && (await import('../notify/smtp.js')).smtpSender(mail);
 }
 
 /** The channels that the settings switch on. */

@@ -23,6 +23,8 @@ export interface Failure {
 export interface Provider {
   ask(checks: Checks, otherAccount: boolean): Promise<{ outcome: 'asked'; url: string } | Failure>;
   redeem(checks: Checks, query: string): Promise<{ outcome: 'answered'; person: Person | undefined } | Failure>;
+  /** Redeems a made-up code. A provider that accepts our client's credentials calls that `stale`. */
+  tryClient(): Promise<Failure & { step: 'discovery' | 'token' }>;
 }
 
 /** Basic is the standard's default, so it is used unless the provider rules it out. */
@@ -108,6 +110,23 @@ export function createProvider(settings: SignInSettings, needsGroups: boolean): 
         return { outcome: 'asked', url: url.href };
       } catch (error) {
         return { ...failure(error), outcome: 'away' };
+      }
+    },
+
+    async tryClient() {
+      let step: 'discovery' | 'token' = 'discovery';
+      try {
+        const config = await discover();
+        step = 'token';
+        const grant = {
+          code: oidc.randomState(),
+          code_verifier: oidc.randomPKCECodeVerifier(),
+          redirect_uri: callback,
+        };
+        await oidc.genericGrantRequest(config, 'authorization_code', grant);
+        return { step, outcome: 'refused', cause: 'it accepted a made-up code' };
+      } catch (error) {
+        return { step, ...failure(error) };
       }
     },
 

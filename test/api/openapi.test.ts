@@ -22,7 +22,7 @@ test('it describes exactly the routes that exist', () => {
     Object.keys(methods).map((method) => `${method} ${path.replace(/:(\w+)/, '{$1}')}`),
   );
   expect(operations.map(({ name }) => name).sort()).toEqual(
-    served.filter((name) => !/^HEAD (?!\/uploads)|openapi/.test(name)).sort(),
+    served.filter((name) => !/^HEAD (?!\/uploads)|openapi|readonce\.mjs/.test(name)).sort(),
   );
 });
 

@@ -15,7 +15,7 @@ const { cwd, readonce, start } = newUser(proxy);
 
 async function waiting(url) {
   const asking = start(['request', '--wait', '--url', url, '--message', 'The password']);
-  await expect.poll(() => asking.stderr).toMatch(/status\|revoke/);
+  await expect.poll(() => asking.stderr).toMatch(/readonce revoke/);
   return Object.assign(asking, { links: asking.stderr.match(/http\S+/g) });
 }
 

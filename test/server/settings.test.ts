@@ -80,7 +80,7 @@ test.each([
 });
 
 test('.env.example and the manual have every setting, and the example shows the true defaults', () => {
-  const lines = readFileSync('.env.example', 'utf8').match(/(?<=^# )[A-Z_]+=.*/gm);
+  const lines = readFileSync('.env.example', 'utf8').match(/(?<=^# )[A-Z0-9_]+=.*/gm);
   const all = parseEnvFile(lines.join('\n'));
   expect(Object.keys(all)).toEqual(expect.arrayContaining(SETTING_NAMES));
   expect(parseSettings(all).METRICS_PORT).toBe(9464);

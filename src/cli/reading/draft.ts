@@ -1,13 +1,13 @@
 // The hidden file that holds a download until it is whole.
 import { randomBytes } from 'node:crypto';
 import { closeSync, fsyncSync, linkSync, lstatSync, openSync, renameSync, rmSync } from 'node:fs';
-import { basename, dirname, resolve } from 'node:path';
+import { basename, resolve } from 'node:path';
 
 const DRAFT_NAME = /^\.readonce-[0-9a-f]{12}$/;
 
-/** In the same folder, since a rename is atomic only within one file system. */
-export function draftBeside(path: string): string {
-  return resolve(dirname(path), `.readonce-${randomBytes(6).toString('hex')}`);
+/** It has to be in the output's folder, since a rename is atomic only within one file system. */
+export function draftIn(folder: string): string {
+  return resolve(folder, `.readonce-${randomBytes(6).toString('hex')}`);
 }
 
 /** The path may come from a file, so nothing but a draft is removed. */

@@ -2,12 +2,15 @@ import { linkFor } from '../../client/operations/target.js';
 import { connect } from '../connection.js';
 import { askOrRead, readLine } from '../credentials.js';
 import { deliver } from './deliver.js';
-import { fileOutput, standardOutput } from './output.js';
+import { fileOutput, folderOutput, type Output, standardOutput } from './output.js';
 import { revealAsking } from './questions.js';
+import { onceFilled } from './waiting.js';
 
 export interface GetOptions {
   output?: string;
+  outputDir?: string;
   force?: true;
+  wait?: true;
   passphraseFile?: string;
   retryKey?: string;
   discard?: true;
@@ -15,16 +18,22 @@ export interface GetOptions {
   pinFile?: string;
 }
 
+function outputFor({ output = '-', outputDir, force }: GetOptions): Output {
+  if (outputDir !== undefined) return folderOutput(outputDir);
+  return output === '-' ? standardOutput() : fileOutput(output, force ?? false);
+}
+
 export async function get(given: string, options: GetOptions): Promise<void> {
-  const { output = '-', force = false, passphraseFile, pinFile, sendPin, retryKey, discard } = options;
+  const { wait, passphraseFile, pinFile, sendPin, retryKey, discard } = options;
   const pasted = given === '-' ? await askOrRead('Link') : given;
   const passphrase = passphraseFile === undefined ? undefined : await readLine(passphraseFile);
   const connection = connect();
+  const reveal = revealAsking(connection, pasted, { passphrase, pinFile, sendPin });
   await deliver({
     connection,
     link: linkFor('s', pasted),
-    output: output === '-' ? standardOutput() : fileOutput(output, force),
-    reveal: revealAsking(connection, pasted, { passphrase, pinFile, sendPin }),
+    output: outputFor(options),
+    reveal: wait ? (revealOptions) => onceFilled(() => reveal(revealOptions)) : reveal,
     again: 'repeat this',
     retryKey,
     discard,

@@ -1,14 +1,15 @@
 // Where a secret is put. Each place is made ready before the view is spent.
 import { isUtf8 } from 'node:buffer';
 import { randomBytes } from 'node:crypto';
-import { closeSync, fstatSync, lstatSync, openSync, renameSync, statSync, writeSync } from 'node:fs';
-import { dirname, sep } from 'node:path';
+import { closeSync, fstatSync, lstatSync, mkdirSync, openSync, renameSync, statSync, writeSync } from 'node:fs';
+import { dirname, join, sep } from 'node:path';
 import { ReadonceError } from '../../client/index.js';
+import { distinctNames, safeFilename } from '../../client/rules/filename.js';
 import type { Opened } from '../../client/sealing/opening.js';
 import { collect } from '../../client/streams/chunks.js';
 import { Failure, fileFailure } from '../exit.js';
-import { clearPassing, printable, tell } from '../terminal.js';
-import { draftBeside, removeDraft, renameUnlessTaken, syncFolder } from './draft.js';
+import { clearPassing, print, printable, tell } from '../terminal.js';
+import { draftIn, removeDraft, renameUnlessTaken, syncFolder } from './draft.js';
 import { writeDurably } from './write.js';
 
 export interface Output {
@@ -77,28 +78,27 @@ function specialOutput(path: string): Output {
   };
 }
 
-/** A file that is replaced stays whole until the secret is on disk, and doesn't pass its mode on. */
-function draftOutput(path: string, overwrite: boolean): Output {
-  const draft = draftBeside(path);
+/** Writes to a hidden file in `folder`. Once that is whole and on disk, `place` gives it its name. */
+function draftOutput(folder: string, place: (draft: string, secret: Opened) => void): Output {
+  const draft = draftIn(folder);
   const descriptor = openSync(draft, 'wx', 0o600);
   process.once('exit', () => removeDraft(draft));
-
-  function keepAside(): never {
-    const aside = `${path}.${randomBytes(3).toString('hex')}`;
-    renameSync(draft, aside);
-    throw new Failure('file', `${path} has appeared meanwhile, and stays. The secret is in ${aside}.`);
-  }
-
   return {
     draft,
-    async write({ chunks }) {
-      await writeDurably(descriptor, chunks);
+    async write(secret) {
+      await writeDurably(descriptor, secret.chunks);
       closeSync(descriptor);
-      if (overwrite) renameSync(draft, path);
-      else if (!renameUnlessTaken(draft, path)) keepAside();
-      syncFolder(dirname(draft));
+      place(draft, secret);
+      syncFolder(folder);
     },
   };
+}
+
+function renameOrKeepAside(draft: string, path: string): void {
+  if (renameUnlessTaken(draft, path)) return;
+  const aside = `${path}.${randomBytes(3).toString('hex')}`;
+  renameSync(draft, aside);
+  throw new Failure('file', `${path} has appeared meanwhile, and stays. The secret is in ${aside}.`);
 }
 
 function outputAt(path: string, overwrite: boolean): Output {
@@ -108,7 +108,8 @@ function outputAt(path: string, overwrite: boolean): Output {
   if (!overwrite && lstatSync(path, { throwIfNoEntry: false })) {
     throw new Failure('file', `${path} exists. Add --force to replace it.`);
   }
-  return draftOutput(path, overwrite);
+  // A file that is replaced stays whole until the secret is on disk, and doesn't pass its mode on.
+  return draftOutput(dirname(path), (draft) => (overwrite ? renameSync(draft, path) : renameOrKeepAside(draft, path)));
 }
 
 export function fileOutput(path: string, overwrite: boolean): Output {
@@ -120,6 +121,36 @@ export function fileOutput(path: string, overwrite: boolean): Output {
       async write(secret) {
         await write(secret).catch((error) => Promise.reject(failureTo(action, error)));
         tell(`Wrote ${secret.size} bytes to ${path}.`);
+      },
+    };
+  } catch (error) {
+    throw failureTo(action, error);
+  }
+}
+
+/** Saves under the sender's name, and never replaces a file. Returns the path. */
+function renameIntoFolder(draft: string, folder: string, { filename = 'secret.txt' }: Opened): string {
+  // A stranger's `.bashrc` or `.npmrc` would be run, and a name that starts with `-` would pass for an option.
+  const name = safeFilename(filename).replace(/^[.-]/, '_$&');
+  for (const numbered = distinctNames(); ; ) {
+    const path = join(folder, numbered(name));
+    if (renameUnlessTaken(draft, path)) return path;
+  }
+}
+
+export function folderOutput(folder: string): Output {
+  const action = `write to the folder ${folder}`;
+  let path = '';
+  try {
+    mkdirSync(folder, { recursive: true, mode: 0o700 });
+    const { draft, write } = draftOutput(folder, (whole, secret) => {
+      path = renameIntoFolder(whole, folder, secret);
+    });
+    return {
+      draft,
+      async write(secret) {
+        await write(secret).catch((error) => Promise.reject(failureTo(action, error)));
+        print(path);
       },
     };
   } catch (error) {

@@ -1,6 +1,5 @@
 // Asking for a secret, and waiting for it.
-import { setTimeout as sleep } from 'node:timers/promises';
-import { isError, ReadonceError } from '../../client/errors.js';
+import { ReadonceError } from '../../client/errors.js';
 import type { Requested } from '../../client/index.js';
 import { reveal } from '../../client/operations/read.js';
 import { watch } from '../../client/operations/receipts.js';
@@ -13,21 +12,9 @@ import { describe } from '../manage.js';
 import { print, tell } from '../terminal.js';
 import { howToManage, type TermOptions, termsOf } from '../terms.js';
 import { deliver } from './deliver.js';
+import { openLinkFile } from './link-file.js';
 import { standardOutput } from './output.js';
-
-/** The answer may take days, so a server that is away is waited for as long as the secret could still exist. */
-async function outlasting<T>(giveUpAt: number, work: () => Promise<T>): Promise<T> {
-  for (;;) {
-    try {
-      return await work();
-    } catch (error) {
-      // Meanwhile a proxy may answer anything, and so may an old node.
-      const passing = isError(error, 'network', 'unavailable', 'rate_limited', 'unexpected_answer', 'outdated_server');
-      if (!passing || Date.now() > giveUpAt) throw error;
-      await sleep(1000);
-    }
-  }
-}
+import { outlasting } from './waiting.js';
 
 async function untilFilled(connection: Connection, made: Requested): Promise<void> {
   for await (const status of watch(connection, made)) {
@@ -37,23 +24,32 @@ async function untilFilled(connection: Connection, made: Requested): Promise<voi
   }
 }
 
-function announce(made: Requested, { json, wait }: TermOptions): void {
-  // While it waits, standard output is kept for the secret.
-  const show = wait ? tell : print;
-  if (json) {
-    show(JSON.stringify(made));
-    return;
-  }
-  show(wait ? `Hand over this link: ${made.fill_url}` : made.fill_url);
-  tell(`Keep this one, which opens the answer: ${made.url}`);
-  tell(`It can be answered until ${made.expires_at}. ${howToManage(made)}`);
+interface RequestOptions extends TermOptions {
+  message?: string;
+  linkFile?: string;
 }
 
-export async function request(options: TermOptions & { message?: string }): Promise<void> {
+function announce(connection: Connection, made: Requested, { json, wait, linkFile }: RequestOptions): void {
+  // While it waits, standard output is kept for the secret.
+  const show = wait ? tell : print;
+  const { id, fill_url, fill_code, expires_at, max_views } = made;
+  if (json) {
+    show(JSON.stringify(linkFile === undefined ? made : { id, fill_url, fill_code, expires_at, max_views }));
+    return;
+  }
+  show(wait ? `Hand over this link: ${fill_url}` : fill_url);
+  tell(`It can be answered until ${expires_at}.`);
+  if (linkFile !== undefined) tell(`The link that opens the answer and the link to its receipt are in ${linkFile}.`);
+  else tell(`Keep this link, which opens the answer: ${made.url}\n${howToManage(connection, made)}`);
+}
+
+export async function request(options: RequestOptions): Promise<void> {
   const connection = connect(options.url);
   const output = options.wait && standardOutput();
+  const keepLinks = options.linkFile === undefined ? undefined : openLinkFile(options.linkFile);
   const made = await makeRequest(connection, { message: options.message, ...termsOf(options) });
-  announce(made, options);
+  keepLinks?.(made);
+  announce(connection, made, options);
   if (!output) return;
 
   // A fill at the last moment starts the lifetime again.

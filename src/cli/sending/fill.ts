@@ -1,6 +1,6 @@
 import { openRequest } from '../../client/operations/requests.js';
 import { linkFor } from '../../client/operations/target.js';
-import { connect } from '../connection.js';
+import { connectToLink } from '../connection.js';
 import { askOrRead } from '../credentials.js';
 import { tell } from '../terminal.js';
 import { readContent } from './content.js';
@@ -8,8 +8,7 @@ import { transfer } from './transfer.js';
 
 export async function fill(given: string, { file = [] }: { file?: string[] }): Promise<void> {
   const link = linkFor('r', given === '-' ? await askOrRead('Link') : given);
-  // The API key is for the server in READONCE_URL, and the link may name any other.
-  const connection = { ...connect(link.url), apiKey: undefined };
+  const connection = connectToLink(link);
   const asked = await openRequest(connection, link);
   if (asked.message) tell(`You are asked for:\n${asked.message.replace(/^/gm, '  ')}`);
 

@@ -1,7 +1,9 @@
+import { isError } from '../../client/errors.js';
 import type { Created } from '../../client/index.js';
-import { create } from '../../client/operations/create.js';
+import { create, store } from '../../client/operations/create.js';
 import { watch } from '../../client/operations/receipts.js';
 import type { Connection } from '../../client/transport/calls.js';
+import { neverSent } from '../../client/transport/patience.js';
 import { connect } from '../connection.js';
 import { readLine } from '../credentials.js';
 import { Failure } from '../exit.js';
@@ -27,6 +29,18 @@ async function choosePassphrase({ passphrase, passphraseFile }: SendOptions): Pr
   return chosen;
 }
 
+/** So that nobody types a secret only to be refused. The server checks who is creating before it finds the body empty. */
+async function checkAdmission(connection: Connection): Promise<void> {
+  await store({ ...connection, retryForMs: 0 }, 'secrets', { fields: {} }, {}).catch((error) => {
+    // Anything else is the refusal of the empty body, or may have passed by the time that the secret is typed.
+    if (
+      isError(error, 'unauthorized', 'forbidden', 'unexpected_answer') ||
+      (isError(error, 'network') && neverSent(error))
+    )
+      throw error;
+  });
+}
+
 async function waitForReaders(connection: Connection, created: Created): Promise<void> {
   for await (const status of watch(connection, created)) {
     if (status.state !== 'pending' && status.state !== 'read') throw new Failure('ended', describe(status));
@@ -40,6 +54,7 @@ export async function send(options: SendOptions): Promise<void> {
     throw new Failure('usage', "Standard input can't hold both the secret and its passphrase.");
   }
   const connection = connect(options.url);
+  if (options.passphrase || (takesStandardInput(paths) && process.stdin.isTTY)) await checkAdmission(connection);
   const secret = {
     ...(await readContent(connection, paths)),
     ...termsOf(options),
@@ -53,7 +68,7 @@ export async function send(options: SendOptions): Promise<void> {
   if (!options.json) {
     const times = created.max_views === 1 ? 'once' : `${created.max_views} times`;
     tell(`It opens ${times}${reader ? `, only for ${reader}` : ''}, until ${created.expires_at}.`);
-    tell(howToManage(created));
+    tell(howToManage(connection, created));
   }
   if (created.ways?.join() === 'sign_in') {
     tell(

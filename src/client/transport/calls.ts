@@ -40,8 +40,10 @@ function gatewayFor(url: string, given: Record<string, string>): Gateway | undef
   return { origin: new URL(locate(url)).origin, headers, usesAuthorization: 'authorization' in headers };
 }
 
+export const DEFAULT_URL = 'http://127.0.0.1:4321';
+
 export function connectionFor(given: ClientOptions): Connection {
-  const { url = 'http://127.0.0.1:4321', apiKey, headers = {}, retryForMs = 30_000, fetch: send = fetch } = given;
+  const { url = DEFAULT_URL, apiKey, headers = {}, retryForMs = 30_000, fetch: send = fetch } = given;
   return { url, apiKey, retryForMs, fetch: send, gateway: gatewayFor(url, headers) };
 }
 

@@ -1,0 +1,57 @@
+// `readonce check <url>`: uses a server as its users do, through whatever proxies there are.
+import { type Finding, failure, ok, type Verdict, warning } from '../../client/rules/finding.js';
+import { isLoopback } from '../../client/rules/loopback.js';
+import { type Connection, call, locate, withField } from '../../client/transport/calls.js';
+import { withAdvice } from '../advice.js';
+import { connect } from '../connection.js';
+import { checkBodySize, checkForwarding, checkHeaders, checkMethods } from './proxy.js';
+import {
+  checkEvents,
+  checkFile,
+  checkLinks,
+  checkRevoke,
+  checkText,
+  checkWebSocket,
+  createSample,
+} from './round-trips.js';
+
+/** An operator is waiting, and wants to hear of a fault rather than have it waited out. */
+const RETRY_FOR_MS = 3000;
+
+async function attempt(part: string, work: () => Verdict | Promise<Verdict>): Promise<Finding> {
+  try {
+    return { part, ...(await work()) };
+  } catch (error) {
+    return { part, ...failure(withAdvice(error)) };
+  }
+}
+
+async function checkReady(connection: Connection): Promise<Verdict> {
+  await call(connection, locate(connection.url, 'readyz'), {}, withField<{ status: string }>('status'));
+  const { protocol, hostname } = new URL(connection.url);
+  if (protocol === 'https:' || isLoopback(hostname)) return ok('it is ready');
+  return warning('secrets cross the network in plain HTTP; serve this address over HTTPS');
+}
+
+export async function* checkFromOutside(url: string): AsyncGenerator<Finding> {
+  const connection = { ...connect(locate(url)), retryForMs: RETRY_FOR_MS, resumeForMs: RETRY_FOR_MS };
+  const ready = await attempt('server', () => checkReady(connection));
+  yield ready;
+  if (ready.level === 'failure') return;
+
+  yield attempt('proxies', () => checkForwarding(connection));
+  yield attempt('methods', () => checkMethods(connection));
+  yield attempt('headers', () => checkHeaders(connection));
+
+  const text = await attempt('text', () => checkText(connection));
+  yield text;
+  // Every check below creates a secret, and would only repeat that failure.
+  if (text.level === 'failure') return;
+  const sample = await createSample(connection);
+  yield attempt('links', () => checkLinks(connection, sample));
+  yield attempt('WebSocket', () => checkWebSocket(connection, sample));
+  yield attempt('events', () => checkEvents(connection, sample));
+  yield attempt('revoke', () => checkRevoke(connection, sample));
+  yield attempt('body size', () => checkBodySize(connection));
+  yield attempt('file', () => checkFile(connection));
+}

@@ -1,0 +1,129 @@
+// Finds out what a proxy refuses or removes. None of these requests changes anything on the server.
+import { limitsOf } from '../../client/operations/limits.js';
+import { failure, ok, type Verdict, warning } from '../../client/rules/finding.js';
+import { API_HEADERS } from '../../client/rules/headers.js';
+import { spellSize } from '../../client/rules/size.js';
+import { bearer, type Connection, locate } from '../../client/transport/calls.js';
+import type { Outgoing } from '../../client/transport/exchange.js';
+import { sendThrough } from '../../client/transport/gateway.js';
+
+const TIMEOUT_MS = 60_000;
+const UNKNOWN_ID = '00000000-0000-4000-8000-000000000000';
+const TOO_OLD = warning(
+  "the server doesn't answer /diagnostics; it is older than release 1.3, or a proxy hides that route",
+);
+
+/** Each method beyond GET and POST, with a path that takes it, and what needs it. */
+const METHODS: [method: string, path: string[], neededFor: string][] = [
+  ['HEAD', ['uploads', UNKNOWN_ID], 'resuming an upload'],
+  ['PATCH', ['uploads', UNKNOWN_ID], 'files of over 512 KiB'],
+  ['DELETE', ['uploads', UNKNOWN_ID], 'cancelling an upload, and unblocking'],
+  ['PUT', ['files', 'empty'], 'curl -T'],
+];
+
+/** Values that a proxy would take for real ones. Any other header gets `1`. */
+const SAMPLE_VALUES: Record<string, string> = {
+  Accept: 'application/json',
+  Authorization: 'Bearer sample',
+  'Content-Type': 'application/json',
+  Range: 'bytes=0-',
+};
+/** Our own clients never send these, and firewalls have reason to refuse the second. */
+const OPTIONAL_HEADERS = ['If-Range', 'X-HTTP-Method-Override'];
+
+interface Diagnostics {
+  forwarded_for: 'absent' | 'ignored' | 'partly' | 'trusted';
+  headers: string[];
+}
+
+function send(
+  connection: Connection,
+  path: string[],
+  init: Pick<Outgoing, 'method' | 'headers' | 'body'> = {},
+): Promise<Response> {
+  const signal = AbortSignal.timeout(TIMEOUT_MS);
+  return sendThrough(connection, locate(connection.url, ...path), { ...init, redirect: 'manual', signal });
+}
+
+/** For a request that Readonce itself refuses. Returns how a proxy has refused it instead, if one has. */
+async function proxyRefusal(...request: Parameters<typeof send>): Promise<string | undefined> {
+  const response = await send(...request).catch(() => undefined);
+  await response?.body?.cancel();
+  if (response?.headers.get('content-type')?.startsWith('application/problem+json')) return undefined;
+  return response ? String(response.status) : 'no answer';
+}
+
+async function diagnose(connection: Connection, headers: Record<string, string> = {}) {
+  const response = await send(connection, ['diagnostics'], { headers });
+  const told = (await response.json().catch(() => undefined)) as Diagnostics | undefined;
+  return { response, told: Array.isArray(told?.headers) ? told : undefined };
+}
+
+export async function checkForwarding(connection: Connection): Promise<Verdict> {
+  const { response, told } = await diagnose(connection);
+  if (!told) return TOO_OLD;
+  const effect = 'so all clients share one rate limit and one address in the audit trail';
+  if (told.forwarded_for === 'trusted') return ok("the server learns each client's address from a trusted proxy");
+  if (told.forwarded_for === 'ignored') {
+    return failure(
+      `the server doesn't trust its proxy, ${effect}; add the proxy's address, which the server's log names, to TRUSTED_PROXIES`,
+    );
+  }
+  if (told.forwarded_for === 'partly') {
+    return warning(
+      `the server trusts the nearest proxy and not one before it, ${effect}; if that one is yours, add it to TRUSTED_PROXIES`,
+    );
+  }
+  // Readonce sends neither of these headers.
+  if (!response.headers.has('server') && !response.headers.has('via')) return ok('none was noticed');
+  return warning(
+    `a proxy sends no X-Forwarded-For, ${effect}; have it send that header, and add it to TRUSTED_PROXIES`,
+  );
+}
+
+export async function checkMethods(connection: Connection): Promise<Verdict> {
+  const refused: string[] = [];
+  for (const [method, path, neededFor] of METHODS) {
+    const headers: Record<string, string> =
+      method === 'PATCH' ? { 'content-type': 'application/offset+octet-stream' } : {};
+    const how = await proxyRefusal(connection, path, { method, headers });
+    if (how) refused.push(`${method} (${how}), which is for ${neededFor}`);
+  }
+  if (refused.length === 0) return ok(`${METHODS.map(([method]) => method).join(', ')} get through`);
+  return warning(
+    `a proxy refuses ${refused.join('; ')}. Allow that there, with the type application/offset+octet-stream for PATCH`,
+  );
+}
+
+export async function checkHeaders(connection: Connection): Promise<Verdict> {
+  if (!(await diagnose(connection)).told) return TOO_OLD;
+  const isGateways = (name: string): boolean => name.toLowerCase() in (connection.gateway?.headers ?? {});
+  const lost: string[] = [];
+  for (const name of API_HEADERS.filter((one) => !OPTIONAL_HEADERS.includes(one) && !isGateways(one))) {
+    const { response, told } = await diagnose(connection, { [name.toLowerCase()]: SAMPLE_VALUES[name] ?? '1' });
+    if (!told) lost.push(`refuses ${name} (${response.status})`);
+    else if (!told.headers.includes(name)) lost.push(`removes ${name}`);
+  }
+  return lost.length === 0
+    ? ok("the API's headers get through")
+    : failure(`a proxy ${lost.join(', ')}; have it pass them on`);
+}
+
+export async function checkBodySize(connection: Connection): Promise<Verdict> {
+  const most = (await limitsOf(connection, undefined))?.max_secret_bytes;
+  if (!most)
+    return warning("the server doesn't answer /limits; it is older than release 1.2, or a proxy hides that route");
+  const headers = { 'content-type': 'application/json', ...bearer(connection.apiKey) };
+  for (const size of [...[256 * 1024, 2 * 1024 * 1024].filter((bytes) => bytes < most), most]) {
+    // The server reads all of it, and then refuses the number of views.
+    const body = JSON.stringify({ secret: 'x'.repeat(size), max_views: 0 });
+    const how = await proxyRefusal(connection, ['secrets'], { method: 'POST', headers, body });
+    if (how) {
+      return warning(
+        `a proxy refuses a body of ${spellSize(size)} (${how}), so curl and long plain texts can't reach the server's ` +
+          `limit of ${spellSize(most)}; raise the proxy's limit, such as nginx's client_max_body_size`,
+      );
+    }
+  }
+  return ok(`one request may carry ${spellSize(most)}`);
+}

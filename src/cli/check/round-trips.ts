@@ -1,0 +1,158 @@
+// Sends, watches, reads and revokes secrets of random bytes. They are end to end and have a passphrase, which any server takes.
+import { randomBytes, randomUUID } from 'node:crypto';
+import * as http from 'node:http';
+import * as https from 'node:https';
+import { isError, ReadonceError } from '../../client/errors.js';
+import type { Created, Sendable } from '../../client/index.js';
+import { create } from '../../client/operations/create.js';
+import { limitsOf } from '../../client/operations/limits.js';
+import { reveal } from '../../client/operations/read.js';
+import { revoke, status, watch } from '../../client/operations/receipts.js';
+import { failure, ok, okUnless, type Verdict, warning } from '../../client/rules/finding.js';
+import { spellSize } from '../../client/rules/size.js';
+import { collect } from '../../client/streams/chunks.js';
+import { type Connection, locate } from '../../client/transport/calls.js';
+
+/** Over the 32 MiB at which some hosts fail an answer. */
+const FILE_BYTES = 33 * 1024 * 1024;
+/** A server tells a watcher of a change within a second. */
+const EVENT_MS = 5000;
+
+type Sample = Created & { passphrase: string };
+
+/** It has a view to spare, so that there is something left to revoke after a read. */
+export async function createSample(
+  connection: Connection,
+  content: Sendable = { secret: randomUUID() },
+): Promise<Sample> {
+  const passphrase = randomUUID();
+  const secret = { ...content, passphrase, end_to_end: true, max_views: 2, reference: 'readonce check' };
+  const created = await create(connection, { ...secret, expires_in: '1h' }).catch((error) => {
+    // MAX_EXPIRES_IN is under an hour, and then so is the default.
+    if (isError(error, 'invalid_request') && error.message.includes('expires_in')) return create(connection, secret);
+    throw error;
+  });
+  return { ...created, passphrase };
+}
+
+async function readSample(connection: Connection, sample: Sample): Promise<Uint8Array> {
+  return collect((await reveal(connection, sample, { passphrase: sample.passphrase })).chunks);
+}
+
+/** Throws unless what comes back is what was sent. */
+async function roundTrip(connection: Connection, content: Sendable & { secret: string | Buffer }): Promise<void> {
+  const sample = await createSample(connection, content);
+  try {
+    const same = Buffer.from(content.secret).equals(await readSample(connection, sample));
+    if (!same) throw new Error('it came back changed; stop the proxy from rewriting bodies');
+  } finally {
+    // A revoke that fails has a line of its own.
+    await revoke(connection, sample).catch(() => {});
+  }
+}
+
+export async function checkText(connection: Connection): Promise<Verdict> {
+  await roundTrip(connection, { secret: randomUUID() });
+  return ok('sent and read');
+}
+
+export function checkLinks({ url }: Connection, sample: Sample): Verdict {
+  const base = sample.url.slice(0, sample.url.lastIndexOf('/s/'));
+  const expected = new URL(url).href.replace(/\/$/, '');
+  if (URL.canParse(base) && new URL(base).href.replace(/\/$/, '') === expected) return ok(`they start with ${base}`);
+  return failure(`they start with ${base}; if your users use ${expected}, set PUBLIC_URL to that`);
+}
+
+/** Returns the status of the handshake's answer, or 0 if there is none. */
+function handshake({ url, gateway }: Connection, { id, manage_token }: Sample): Promise<number> {
+  const headers = {
+    ...gateway?.headers,
+    connection: 'Upgrade',
+    upgrade: 'websocket',
+    'sec-websocket-version': '13',
+    'sec-websocket-key': randomBytes(16).toString('base64'),
+    'sec-websocket-protocol': `readonce.v1, bearer.${manage_token}`,
+  };
+  const target = new URL(locate(url, 'secrets', id, 'events'));
+  return new Promise((resolve) => {
+    function answered({ statusCode = 0, socket }: http.IncomingMessage): void {
+      socket.destroy();
+      resolve(statusCode);
+    }
+    (target.protocol === 'https:' ? https : http)
+      .get(target, { headers, agent: false, signal: AbortSignal.timeout(EVENT_MS) }, answered)
+      .on('upgrade', answered)
+      .on('error', () => resolve(0));
+  });
+}
+
+export async function checkWebSocket(connection: Connection, sample: Sample): Promise<Verdict> {
+  const answer = await handshake(connection, sample);
+  if (answer === 101) return ok('it gets through');
+  return warning(
+    `the handshake got ${answer || 'no answer'}, so the pages will poll; have the proxy pass on Upgrade and Connection`,
+  );
+}
+
+export async function checkEvents(connection: Connection, sample: Sample): Promise<Verdict> {
+  const stopper = new AbortController();
+  const statuses = watch(connection, sample, { signal: stopper.signal });
+  async function nextViews(): Promise<number | undefined> {
+    const timer = setTimeout(() => stopper.abort(), EVENT_MS);
+    return (await statuses.next().finally(() => clearTimeout(timer))).value?.views;
+  }
+  try {
+    await nextViews();
+    await readSample(connection, sample);
+    return (await nextViews()) === 1 ? ok('a watcher hears of a read') : failure("a watcher wasn't told of a read");
+  } catch (error) {
+    if (!stopper.signal.aborted) throw error;
+    return failure(
+      `none came within ${EVENT_MS / 1000} s, so --wait would hang; stop the proxy from buffering text/event-stream`,
+    );
+  } finally {
+    stopper.abort();
+  }
+}
+
+export async function checkRevoke(connection: Connection, sample: Sample): Promise<Verdict> {
+  const advice = 'let the proxy pass POST /secrets/:id/revoke, and never cache an answer';
+  await revoke(connection, sample).catch((error) => {
+    throw error instanceof ReadonceError && error.fromProxy
+      ? new Error(`${error.message} To fix it, ${advice}`)
+      : error;
+  });
+  const { state } = await status(connection, sample);
+  return state === 'revoked' ? ok('the secret has ended') : failure(`the secret is still ${state}; ${advice}`);
+}
+
+export async function checkFile(connection: Connection): Promise<Verdict> {
+  const most = (await limitsOf(connection, undefined))?.max_file_bytes;
+  if (!most) return warning('not tried, since the server takes no uploads; set FILE_STORE if you want large files');
+  const size = Math.min(FILE_BYTES, most);
+
+  // The client works around both of these limits, so only its requests show them.
+  const limits = new Map<string, string>();
+  const observed: typeof fetch = async (url, init) => {
+    const response = await connection.fetch(url, init);
+    const fromProxy = !response.headers.get('content-type')?.includes('problem+json');
+    if (fromProxy && response.status === 413 && init?.body instanceof Uint8Array) {
+      limits.set(
+        'request',
+        `a proxy refuses a piece of ${spellSize(init.body.length)}, so curl -T fails from that size; raise its limit on requests`,
+      );
+    }
+    if (fromProxy && response.status === 500 && String(url).includes('/reveal')) {
+      limits.set(
+        'answer',
+        'a proxy fails a large answer, so curl has to ask for ranges; raise its limit on answers if you can',
+      );
+    }
+    return response;
+  };
+  await roundTrip({ ...connection, fetch: observed }, { secret: randomBytes(size), filename: 'check.bin' });
+  return okUnless(
+    [...limits.values()].map((limit) => `it arrived, but ${limit}`),
+    `${spellSize(size)} sent and read`,
+  );
+}

@@ -1,0 +1,37 @@
+// Waiting for a request's answer, which may take days.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isError } from '../../client/errors.js';
+import { tell } from '../terminal.js';
+
+const FIRST_POLL_MS = 500;
+const MOST_POLL_MS = 10_000;
+const OUTAGE_MS = 24 * 3600_000;
+
+/** Repeats `work` while the server is unavailable, until the time given. */
+export async function outlasting<T>(giveUpAt: number, work: () => Promise<T>): Promise<T> {
+  for (;;) {
+    try {
+      return await work();
+    } catch (error) {
+      // Meanwhile a proxy may answer anything, and so may an old node.
+      const passing = isError(error, 'network', 'unavailable', 'rate_limited', 'unexpected_answer', 'outdated_server');
+      if (!passing || Date.now() > giveUpAt) throw error;
+      await sleep(1000);
+    }
+  }
+}
+
+/** Polls with the read itself, since only a manage token can watch. A request that ends unanswered gets `not_found`. */
+export async function onceFilled<T>(read: () => Promise<T>): Promise<T> {
+  // A server that has never answered is probably the wrong one, so the first try waits out no outage.
+  for (let pause = FIRST_POLL_MS, giveUpAt = 0; ; pause = Math.min(pause * 1.5, MOST_POLL_MS)) {
+    try {
+      return await outlasting(giveUpAt, read);
+    } catch (error) {
+      if (!isError(error, 'not_filled')) throw error;
+      if (giveUpAt === 0) tell('Waiting for the answer.');
+      giveUpAt = Date.now() + OUTAGE_MS;
+      await sleep(pause);
+    }
+  }
+}

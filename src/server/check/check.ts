@@ -1,0 +1,46 @@
+// `readonce check`: tries each part that the settings switch on. It migrates nothing, and leaves nothing stored.
+import { type Finding, failure, okUnless, type Verdict } from '../../client/rules/finding.js';
+import { cleartextWarnings } from '../settings/cleartext.js';
+import { readEnvironment } from '../settings/env-file.js';
+import { parseSettings, type Settings } from '../settings/index.js';
+import { nearMisses } from '../settings/near-misses.js';
+import { teamWarnings } from '../settings/team.js';
+import { readPair } from '../tls.js';
+import { checkDatabase } from './database.js';
+import { checkFileStore } from './file-store.js';
+import { checkMail, checkSignIn, checkWebhook } from './services.js';
+
+/** Each returns nothing while its part is off. */
+const PARTS: Record<string, (settings: Settings) => Promise<Verdict | undefined>> = {
+  'file store': checkFileStore,
+  mail: checkMail,
+  webhook: checkWebhook,
+  'sign-in': checkSignIn,
+};
+
+function readSettings(): { settings?: Settings; verdict: Verdict } {
+  try {
+    const environment = readEnvironment();
+    const settings = parseSettings(environment);
+    const { TLS_CERT_FILE: cert, TLS_KEY_FILE: key } = settings;
+    if (cert && key) readPair({ cert, key });
+    const misspelt = nearMisses(environment).map(([given, meant]) => `${given} is ignored; did you mean ${meant}?`);
+    return {
+      settings,
+      verdict: okUnless([...misspelt, ...teamWarnings(settings), ...cleartextWarnings(settings)], 'valid'),
+    };
+  } catch (error) {
+    return { verdict: failure((error as Error).message) };
+  }
+}
+
+export async function* checkSettings(): AsyncGenerator<Finding> {
+  const { settings, verdict } = readSettings();
+  yield { part: 'settings', ...verdict };
+  if (!settings) return;
+  yield* await checkDatabase(settings);
+  for (const [part, check] of Object.entries(PARTS)) {
+    const found = await check(settings).catch(({ message }: Error) => failure(message));
+    if (found) yield { part, ...found };
+  }
+}

@@ -1,0 +1,111 @@
+// Checks the database, and that this node has the server keys that its secrets need.
+import { stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { TransactionSql } from 'postgres';
+import { type Finding, failure, ok, okUnless, type Verdict } from '../../client/rules/finding.js';
+import { createServerKeys } from '../../crypto/server-keys.js';
+import { DatabaseError, type Link, openPool } from '../../db/database.js';
+import { grantWarnings } from '../../db/grants.js';
+import { tableNames } from '../../db/migrate.js';
+import { probe } from '../../db/probe.js';
+import { chooseSchema, ensureSchema, pathOf } from '../../db/schema.js';
+import { setLocally } from '../../db/session.js';
+import { readUrl } from '../../db/url.js';
+import { attachEmbedded } from '../../embedded-postgres/index.js';
+import { WRAPS } from '../../secrets/rewrap.js';
+import { createLog } from '../log.js';
+import type { Settings } from '../settings/index.js';
+import { checkCreatable } from './file-store.js';
+
+/** A wrapped key starts with its kind of layer, which is 1 for a server key, and that key's fingerprint. */
+const PREFIX_BYTES = 9;
+
+/** Throws, with the statement that would fix it, unless the role can use the tables or make them. */
+async function assertRights(sql: TransactionSql, schema: string): Promise<void> {
+  const tables = await sql<{ name: string; usable: boolean; grant: string }[]>`
+    select relname as name, format('grant select, insert, update, delete on all tables in schema %I to %I;', nspname, current_user) as grant,
+      (select bool_and(has_table_privilege(t.oid, needed)) from unnest(array['select', 'insert', 'update', 'delete']) needed) as usable
+    from pg_class t join pg_namespace n on n.oid = relnamespace
+    where nspname = ${schema} and relname = any(string_to_array(${(await tableNames()).join()}, ','))
+      and relname <> 'readonce_migrations'`;
+  if (tables.length === 0) return ensureSchema(sql, schema);
+  const denied = tables.find(({ usable }) => !usable);
+  if (denied) throw new Error(`the role may not use the table ${denied.name}; as its owner, run: ${denied.grant}`);
+}
+
+async function checkServerKeys(sql: TransactionSql, keys: string[]): Promise<Verdict> {
+  const needed = new Set<string>();
+  for (const { table, column } of WRAPS) {
+    // A database of an earlier release lacks some of them.
+    const columns = await sql`select from pg_attribute where attrelid = to_regclass(${table}) and attname = ${column}`;
+    if (columns.length === 0) continue;
+    const rows = await sql<{ prefix: string }[]>`
+      select distinct encode(substr(${sql(column)}, 1, ${PREFIX_BYTES}), 'hex') as prefix from ${sql(table)}
+      where substr(${sql(column)}, 1, 1) = '\\x01'`;
+    for (const { prefix } of rows) needed.add(prefix);
+  }
+  for (const key of keys) needed.delete(createServerKeys([key]).prefix.toString('hex'));
+  if (needed.size === 0)
+    return ok(keys.length > 0 ? 'no stored secret needs another' : 'none is set, and no stored secret needs one');
+  const fingerprints = [...needed].map((prefix) => prefix.slice(2)).join(', ');
+  return failure(
+    `stored secrets need a key that SERVER_KEYS lacks (fingerprint ${fingerprints}); add the earlier key to it`,
+  );
+}
+
+/** In a transaction that is rolled back, since it may make the schema to see whether it can. */
+async function inspect(link: Link, { SERVER_KEYS }: Settings): Promise<{ grants: string[]; keys: Verdict }> {
+  const pool = openPool(link, { max: 1, prepare: false });
+  let result: Awaited<ReturnType<typeof inspect>> | undefined;
+  try {
+    return await pool.begin(async (sql): Promise<never> => {
+      await setLocally(sql, { ...link.session, statement_timeout: '60s' });
+      const [mode] = await sql`select current_setting('transaction_read_only') as read_only`;
+      if (mode?.read_only === 'on') throw new Error('it is read-only; point DATABASE_URL at the primary');
+      const schema = await chooseSchema(sql, {
+        schema: link.target.schema,
+        hasSearchPath: 'search_path' in link.session,
+      });
+      await assertRights(sql, schema);
+      await setLocally(sql, { search_path: pathOf(schema) });
+      result = { grants: await grantWarnings(sql, schema), keys: await checkServerKeys(sql, SERVER_KEYS) };
+      throw new Error('roll back');
+    });
+  } catch (error) {
+    if (!result) throw error;
+    return result;
+  } finally {
+    await pool.end({ timeout: 0 });
+  }
+}
+
+async function checkAt(url: string, settings: Settings): Promise<Finding[]> {
+  const { link, warnings, unknown } = await probe(readUrl(url)).catch((error) => {
+    throw new Error(`${DatabaseError.from(error).message}; check DATABASE_URL`);
+  });
+  const { grants, keys } = await inspect(link, settings);
+  if (unknown.length > 0) warnings.push('DATABASE_URL has parameters that mean nothing here; remove them');
+  return [
+    { part: 'database', ...okUnless(warnings, 'it takes writes, and its commits are durable') },
+    { part: 'grants', ...okUnless(grants, "no other role is granted Readonce's tables") },
+    { part: 'server keys', ...keys },
+  ];
+}
+
+async function checkEmbedded(settings: Settings): Promise<Finding[]> {
+  const isNew = await stat(join(settings.DATA_DIR, 'postgres')).then(
+    () => false,
+    ({ code }) => code !== 'EACCES',
+  );
+  if (isNew) return [{ part: 'database', ...(await checkCreatable(settings.DATA_DIR, 'DATA_DIR')) }];
+  const { url, stop } = await attachEmbedded(settings.DATA_DIR, createLog('silent'));
+  return checkAt(url, settings).finally(stop);
+}
+
+export async function checkDatabase(settings: Settings): Promise<Finding[]> {
+  try {
+    return await (settings.DATABASE_URL ? checkAt(settings.DATABASE_URL, settings) : checkEmbedded(settings));
+  } catch (error) {
+    return [{ part: 'database', ...failure((error as Error).message) }];
+  }
+}
