@@ -8,8 +8,10 @@ services:
       HOST: 0.0.0.0
       PORT: 4321
       SOCKET_PATH: ""
-      DATABASE_URL: postgres://readonce@postgres/readonce
-      PGPASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD in .env}
+      DATABASE_URL: ""
+      DATABASE_URL_FILE: /run/database/url
+      # The superuser's password is in .env, and must not reach this container.
+      POSTGRES_PASSWORD: ""
       FILE_STORE: ${FILE_STORE:-/data/files}
       # A credential may come from the shell instead, and so stay off the disk.
       API_KEYS: ${API_KEYS:-}
@@ -24,10 +26,27 @@ services:
       - 127.0.0.1:${PORT:-4321}:4321
     volumes:
       - files:/data
+      - database-url:/run/database:ro
     read_only: true
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
     restart: unless-stopped
+    depends_on:
+      database-role:
+        condition: service_completed_successfully
+
+  # Makes an ordinary role for Readonce, and gives it any tables that the superuser made under an earlier release.
+  database-role:
+    image: postgres:18
+    user: root
+    environment:
+      PGHOST: postgres
+      PGUSER: readonce
+      PGPASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD in .env}
+    command: [sh, /database-role.sh]
+    volumes:
+      - ./deploy/database-role.sh:/database-role.sh:ro,z
+      - database-url:/run/database
     depends_on:
       postgres:
         condition: service_healthy
@@ -46,5 +65,6 @@ services:
       retries: 30
 
 volumes:
+  database-url:
   files:
   postgres:

@@ -75,7 +75,11 @@ test('compose takes all of .env and credentials from the shell, and keeps secret
   const container = docker.getContainer((await project.compose(['ps', '--quiet', 'readonce'])).trim());
   const scrape = "fetch('http://127.0.0.1:9464/metrics').then((answer) => answer.text()).then(console.log)";
   expect((await dockerExec(container, ['node', '-e', scrape])).output).toContain('readonce_requests_total');
-  expect(String(await container.logs({ stdout: true, stderr: true }))).not.toContain('"level":"warn"');
+  const warnings = String(await container.logs({ stdout: true, stderr: true })).match(/"level":"warn".*/g);
+  expect(warnings).toEqual([
+    expect.stringContaining('database crosses the network'),
+    expect.stringContaining('plain HTTP'),
+  ]);
 
   await project.compose(['down']);
   const second = await project.up(shell);
@@ -95,4 +99,38 @@ test('with DATABASE_URL it runs read-only under any user id, and needs no volume
   expect((await server.read(await server.create())).json).toEqual({ secret: 'the secret' });
   expect(await server.log()).not.toContain('needs a volume');
   expect(await dockerStop(server.container)).toBe(0);
+});
+
+test("compose moves a superuser's tables to an ordinary role, and hides the superuser's password", async () => {
+  const project = await newComposeProject({ POSTGRES_PASSWORD });
+  await project.compose(['up', '--detach', 'postgres']);
+  const earlier = await dockerRun({
+    Env: [`DATABASE_URL=postgres://readonce:${POSTGRES_PASSWORD}@postgres/readonce`],
+    NetworkMode: project.network,
+  });
+  const kept = await earlier.create();
+  await dockerStop(earlier.container);
+
+  const server = await project.up();
+  expect((await server.read(kept)).json).toEqual({ secret: 'the secret' });
+  const query = (text) =>
+    project.compose([
+      'exec',
+      '-T',
+      '-e',
+      `PGPASSWORD=${POSTGRES_PASSWORD}`,
+      'postgres',
+      'psql',
+      '-U',
+      'readonce',
+      '-Atc',
+      text,
+    ]);
+  const connected =
+    "select distinct usename, rolsuper from pg_stat_activity join pg_roles on rolname = usename where application_name = 'readonce'";
+  expect(await query(connected)).toBe('readonce_app|f\n');
+  expect(
+    await query("select distinct relowner::regrole from pg_class where relnamespace = 'public'::regnamespace"),
+  ).toBe('readonce_app\n');
+  expect(await project.compose(['exec', '-T', 'readonce', 'env'])).not.toContain(POSTGRES_PASSWORD);
 });

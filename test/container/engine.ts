@@ -1,6 +1,6 @@
 // `docker run` and `docker compose`, for any engine that speaks Docker's API. All of it is removed after the test.
 import { randomBytes } from 'node:crypto';
-import { copyFileSync, writeFileSync } from 'node:fs';
+import { cpSync, writeFileSync } from 'node:fs';
 import { text } from 'node:stream/consumers';
 import { getContainerRuntimeClient } from 'testcontainers';
 import { expect, inject, onTestFinished } from 'vitest';
@@ -68,7 +68,7 @@ export async function newComposeProject(settings) {
   const PORT = await freePort();
   const lines = Object.entries({ ...settings, PORT }).map(([setting, value]) => `${setting}=${value}\n`);
   writeFileSync(`${folder.path}/.env`, lines.join(''));
-  copyFileSync('compose.yaml', `${folder.path}/compose.yaml`);
+  for (const path of ['compose.yaml', 'deploy']) cpSync(path, `${folder.path}/${path}`, { recursive: true });
   writeFileSync(`${folder.path}/compose.override.yaml`, `services: { readonce: { image: "${inject('image')}" } }\n`);
 
   const plugin = await run('sh', ['-c', 'docker compose version']);
