@@ -7,6 +7,7 @@ const SLOW = [
   'test/package.test.ts',
   'test/db/{disk,embedded,failover,restore}.test.ts',
   'test/explorer/orders.test.ts',
+  'test/hosting/{check-outside,check-settings,proxies}.test.ts',
   'test/secrets/model.test.ts',
   'test/server/log.test.ts',
   'test/storage/**',

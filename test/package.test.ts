@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { cpSync, existsSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { expect, test } from 'vitest';
 import { run } from './support/process.ts';
@@ -31,10 +31,9 @@ function sources() {
   return folder;
 }
 
-/** Returns the tarball's path. */
+/** Returns the path of the tarball that a fresh clone makes. */
 async function packed() {
   const folder = sources();
-  symlinkSync(resolve('node_modules'), `${folder}/node_modules`);
   return `${folder}/${(await succeed(folder, 'npm', 'pack', '--silent')).trim()}`;
 }
 
@@ -55,6 +54,14 @@ async function committed() {
   return `git+file://${folder}`;
 }
 
+/** Runs the manual's line, and returns the prefix that it has installed into. */
+async function installedGlobally(gitUrl) {
+  const [line] = /^npm install --global .*/m.exec(readFileSync('docs/command.md', 'utf8'));
+  const prefix = newFolder();
+  await succeed(newFolder(), 'env', `npm_config_prefix=${prefix}`, `repository=${gitUrl}`, 'bash', '-ec', line);
+  return prefix;
+}
+
 const TYPED = `
 import { createClient, ReadonceError, type Status } from 'readonce';
 const client = createClient({ url: 'ADDRESS' });
@@ -64,11 +71,10 @@ const status: Status = await client.status(made);
 export const wrong = () => client.create({});
 console.log(status.state, (await client.read(made.url)).text, ReadonceError.name);`;
 
-test("the tarball's server, command and typed client work outside the checkout, and git gives the same", {
+test("the tarball's server, command and typed client work outside the checkout, and the manual's line gives the same", {
   timeout: 400_000,
 }, async () => {
-  const cwd = await installed(await packed());
-  const fromGit = await installed(await committed());
+  const [cwd, fromGit] = await Promise.all([packed().then(installed), committed().then(installedGlobally)]);
   // The command's bundle names the paths that it was made from.
   await succeed(
     cwd,
@@ -78,7 +84,7 @@ test("the tarball's server, command and typed client work outside the checkout, 
     'node_modules',
     '-x',
     'cli',
-    `${fromGit}/node_modules/readonce`,
+    `${fromGit}/lib/node_modules/readonce`,
     'node_modules/readonce',
   );
   expect(existsSync(`${cwd}/node_modules/typescript`)).toBe(false);
@@ -87,7 +93,7 @@ test("the tarball's server, command and typed client work outside the checkout, 
   const running = newProcess({ DATA_DIR: `${cwd}/data` }, { command: [bin, 'serve'] });
   const address = await running.listening;
   const { stdout: link } = await run(bin, ['send', '--url', address], { input: 'installed' });
-  expect(await succeed(cwd, `${fromGit}/node_modules/.bin/readonce`, 'get', link)).toBe('installed');
+  expect(await succeed(cwd, `${fromGit}/bin/readonce`, 'get', link)).toBe('installed');
 
   const file = randomBytes(12_000_000);
   writeFileSync(`${cwd}/large`, file);

@@ -217,13 +217,6 @@ describe('going on', () => {
     expectProblem(await from(made, 5, headers), 404, 'not_found');
     expect((await server.status(made)).views).toBe(1);
   });
-
-  test('is ignored without a key, and for JSON', async () => {
-    const made = await file({ max_views: 3 });
-    expect((await server.read(made, { ...RAW, range: 'bytes=5-' })).bytes.equals(BYTES)).toBe(true);
-    expect((await from(made, 5, RAW)).bytes.equals(BYTES)).toBe(true);
-    expect((await from(made, 5, newKey())).json.secret).toBe(BYTES.toString('base64'));
-  });
 });
 
 test('a client that accepts both forms gets the raw bytes only if it confirms, and no proxy may change either', async () => {

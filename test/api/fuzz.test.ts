@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect } from 'vitest';
-import { parseRangeHeader } from '../../src/api/read-manner.ts';
+import { parseRangeHeader } from '../../src/api/ranges.ts';
 import { parseTarget } from '../../src/api/uploads/put.ts';
 import { safeFilename } from '../../src/client/rules/filename.ts';
 import { Problem } from '../../src/http/problems.ts';
@@ -12,12 +12,14 @@ fuzz(
   'a range starts where it says, and is never empty',
   damaged(ranges, '-', ',', ' ', '=', '9'.repeat(30)),
   (header) => {
-    const range = parseRangeHeader(header);
+    const { range, onlyRepeats } = parseRangeHeader(header);
     const [unit, list = ''] = header.split(/=(.*)/s);
-    const [first, last, ...more] = list.split(',')[0].trim().split('-');
+    const specs = unit.toLowerCase() === 'bytes' ? list.split(',').flatMap((spec) => spec.trim() || []) : [];
+    const [first, last, ...more] = specs.length === 1 ? specs[0].split('-') : [''];
     const wellFormed =
-      unit.toLowerCase() === 'bytes' && /^\d+$/.test(first) && /^\d*$/.test(last ?? '-') && more.length === 0;
+      /^\d+$/.test(first) && /^\d*$/.test(last ?? '-') && more.length === 0 && !(last && +last < +first);
     expect(range?.start).toBe(wellFormed ? Number(first) : undefined);
+    expect(onlyRepeats).toBe(specs.some((spec) => /^\d/.test(spec) && Number.parseInt(spec, 10) > 0));
     // Past 2^53, adding one changes nothing. Such a start is past the end of any secret.
     if (range?.end !== undefined && Number.isSafeInteger(range.start)) expect(range.end).toBeGreaterThan(range.start);
     return wellFormed;

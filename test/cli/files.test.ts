@@ -97,7 +97,8 @@ describe('a folder is refused, with the name and the cause, for', () => {
 describe('in the middle of an upload', () => {
   async function halfway(...args) {
     const line = await newLine(server);
-    const user = userWith({ 'data/a': 16 * MIB, 'data/b': 'last' }, line);
+    // A file of up to 16 MiB would be read whole before any of it is sent.
+    const user = userWith({ 'data/a': 17 * MIB, 'data/b': 'last' }, line);
     const stalled = line.stallAfter(100_000, 'up');
     const sending = user.start(['send', ...args]);
     await stalled;
@@ -141,7 +142,7 @@ describe('in the middle of an upload', () => {
     const { line, sending } = await halfway('--file', 'data/a');
     line.cut();
     expect(await sending.code).toBe(0);
-    expect((await download(sending.stdout)).bytes.equals(Buffer.alloc(16 * MIB))).toBe(true);
+    expect((await download(sending.stdout)).bytes.equals(Buffer.alloc(17 * MIB))).toBe(true);
   });
 });
 

@@ -1,9 +1,11 @@
 import { spawnSync } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
 import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { blobItem, bundle, MOST_ITEMS } from '../../src/client/archive/bundle.ts';
+import { FLAGS, LOCAL_HEADER, METHODS, readRecord } from '../../src/client/archive/layout.ts';
 import { unpack } from '../../src/client/archive/unpack.ts';
 import { fuzz, soup } from '../support/fuzz.ts';
 import { newFolder } from '../support/setup.ts';
@@ -70,6 +72,15 @@ test('a file is opened only when its turn comes, and closed when the archive is 
   await expect.poll(() => events).toEqual(['open a', 'close a']);
 });
 
+test('names that Windows takes for the same are told apart', async () => {
+  expect(namesIn(await zipOf('', [item('b'), item('b.')]))).toEqual(['b', 'b. (2)']);
+});
+
+test("a stored entry has its checksum and size before its bytes, as Java's ZipInputStream demands", async () => {
+  const local = readRecord(LOCAL_HEADER, await zipOf('123456789', [item('a')]), 0);
+  expect(local).toMatchObject({ method: METHODS.stored, flags: FLAGS.utf8, crc: 0xcbf43926, size: 9 });
+});
+
 test('more files than an archive can count are refused', () => {
   expect(() => bundle('', Array(MOST_ITEMS + 1).fill(item('a')))).toThrow(/65535 files/);
 });
@@ -118,6 +129,28 @@ describe.skipIf(!tool('unzip'))('with unzip', () => {
     ]);
     expect(statSync(`${folder}/app/run`).mode & 0o777).toBe(0o700);
   });
+
+  test('times are the same in every zone', async () => {
+    const [folder, modified] = [newFolder(), Date.UTC(2024, 0, 15, 3, 4, 5)];
+    writeFileSync(path, await zipOf('a note', [item('a', 'a', modified)]));
+    spawnSync(tool('unzip'), ['-q', path, '-d', folder], { env: { TZ: 'FAR-13' } });
+    expect(statSync(`${folder}/a`).mtimeMs).toBe(modified);
+  });
+
+  test.each([0, 65_535, 200_000])(
+    'a pipe of %i bytes, and a file too large to read first, come out whole',
+    async (size) => {
+      const [piped, large] = [randomBytes(size), randomBytes(16 * 1024 * 1024 + 1)];
+      const items = size === 0 ? [item('large', large)] : [];
+      writeFileSync(path, await buffer(bundle('note', [{ ...item('pipe', piped), size: undefined }, ...items]).secret));
+      const { status, stdout } = spawnSync(tool('unzip'), ['-p', path], { maxBuffer: 2 ** 25 });
+      expect([status, stdout.equals(Buffer.concat([Buffer.from('note'), piped, ...items.map(() => large)]))]).toEqual([
+        0,
+        true,
+      ]);
+      if (size === 0) await zipOf('note', items);
+    },
+  );
 
   const names = soup('a', '.', '/', '\\', '..', '\0', '\u202e', ' ', 'CON', '密'.repeat(60), '\ud800', ':');
   const files = fc.array(fc.record({ name: names, bytes: fc.uint8Array({ maxLength: 20 }) }), {

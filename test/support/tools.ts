@@ -6,6 +6,7 @@ const NAMES = {
   chromium: ['chromium', 'chromium-browser', 'google-chrome', 'Google Chrome'],
   firefox: ['firefox-esr', 'firefox'],
   age: ['age'],
+  apache: ['apache2'],
   curl: ['curl'],
   garage: ['garage'],
   initdb: ['initdb'],
@@ -13,6 +14,7 @@ const NAMES = {
   nginx: ['nginx'],
   openssl: ['openssl'],
   pgbouncer: ['pgbouncer'],
+  traefik: ['traefik'],
   unzip: ['unzip'],
   webkit: ['WebKitWebDriver'],
   weed: ['weed'],
@@ -36,9 +38,14 @@ export function tool(name) {
   );
 }
 
+/** Apache is of use here only with Debian's ModSecurity and core rules. */
+export const hasCoreRules = () =>
+  Boolean(tool('apache')) &&
+  ['/usr/share/modsecurity-crs', '/usr/lib/apache2/modules/mod_security2.so'].every(existsSync);
+
 export function checkTools() {
   const missing = Object.keys(NAMES)
-    .filter((name) => !tool(name))
+    .filter((name) => !(name === 'apache' ? hasCoreRules() : tool(name)))
     .join(', ');
   if (missing && process.env.REQUIRE_TOOLS) throw new Error(`These programs are required, and missing: ${missing}.`);
   if (missing) console.log(`Skipping the tests that need these programs, which are missing: ${missing}.`);
