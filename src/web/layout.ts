@@ -95,7 +95,7 @@ function scriptTags({ site, view }: Visit, script: PageScript): Html {
 
 /** The pages that a sign-in can come back to, as the `to` of /sign-in names them. */
 function returnPath({ exchange }: Visit): string {
-  return /^\/(s\/[0-9a-f-]{36}|request$)/.exec(exchange.request.path)?.[1] ?? '';
+  return /^\/(s\/[0-9a-f-]{36}|request$|sent)/.exec(exchange.request.path)?.[1] ?? '';
 }
 
 function footer({ exchange, site, language, view }: Visit): Html {
@@ -126,6 +126,7 @@ export async function answerPage(visit: Visit, page: Page): Promise<Response> {
   const { exchange, site, view } = visit;
   const { status = 200, title, main, script, payload } = page;
   const { base } = view;
+  const mayCreate = Boolean(exchange.services.creators.session?.(exchange));
   // Scripts come before the style sheet, since one that stands inside the page would wait for it.
   // The script of release 1.0 takes an answer for whole only if a script element follows <main>.
   const text = String(
@@ -142,7 +143,7 @@ ${script && scriptTags(visit, script)}
 <link rel="stylesheet" href="${base + site.style.path}" integrity="${site.style.integrity}">
 </head>
 <body>
-<header><a href="${view.href('/')}">${site.logo ? html`<img src="${base + site.logo.path}" alt="">` : LOCK}<bdi>${site.name}</bdi></a>${page.before}${accountForm(view, returnPath(visit))}</header>
+<header><a href="${view.href('/')}">${site.logo ? html`<img src="${base + site.logo.path}" alt="">` : LOCK}<bdi>${site.name}</bdi></a>${page.before}${accountForm(view, returnPath(visit), mayCreate)}</header>
 <main>
 <h1 tabindex="-1">${title}</h1>
 ${main}

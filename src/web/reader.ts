@@ -10,6 +10,7 @@ import { linkTo } from '../http/links.js';
 import { masked, requestPin, waysFor } from '../http/named-reader.js';
 import { base64Pieces } from '../http/pieces.js';
 import { Problem } from '../http/problems.js';
+import { Blocked } from '../secrets/blocks.js';
 import type { Delivery } from '../secrets/delivery.js';
 import { type ReadOutcome, read } from '../secrets/read.js';
 import { filledIn, linkInPath, readForm, refused } from './forms.js';
@@ -211,6 +212,7 @@ export async function submitReveal(visit: Visit): Promise<Page | Response> {
     carried.code = parsePasted('s', id, pasted).code;
     return await (send_pin ? mailPin(visit, id, carried) : reveal(visit, id, carried, Boolean(download)));
   } catch (error) {
+    if (error instanceof Blocked) return { ...notice(view, 'namedTitle', 'readerBlocked'), status: 403 };
     return refused(visit, error, (note) => screenToRetry(view, id, carried, note));
   }
 }

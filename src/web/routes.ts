@@ -8,14 +8,14 @@ import { showGive, submitGive } from './giver.js';
 import { answerPage, type Page } from './layout.js';
 import { showReveal, submitReveal } from './reader.js';
 import { showManage, submitReceipt } from './receipts.js';
-import { formPage, submitForm } from './sender.js';
+import { showForm, submitForm } from './sender.js';
 import type { Site } from './site.js';
 import type { TextKey } from './texts/texts.js';
 import { alert } from './views/parts.js';
 import { Refusal } from './views/refusals.js';
 import { openVisit, type Visit } from './visit.js';
 
-type PageHandler = (visit: Visit) => Page | Response | Promise<Page | Response>;
+export type PageHandler = (visit: Visit) => Page | Response | Promise<Page | Response>;
 
 /** A reload sends a form again, with what was typed. */
 function adviceFor({ view }: Visit, status = 0): TextKey {
@@ -26,6 +26,8 @@ function adviceFor({ view }: Visit, status = 0): TextKey {
 function failedPage(visit: Visit, error: unknown): Page {
   const { t } = visit.view;
   const page = refused(visit, error, (refusal) => ({ title: t('failedTitle'), main: alert(refusal) }));
+  // Trying again doesn't help someone who is forbidden.
+  if (page.status === 403) return page;
   return { ...page, main: html`${page.main}<p>${t(adviceFor(visit, page.status))}</p>` };
 }
 
@@ -49,10 +51,17 @@ export function pageRoute(site: Site, path: string, { GET, POST }: { GET?: PageH
   };
 }
 
+/** For a page that does look something up. Every request counts against the rate limit, and HEAD is refused. */
+export function countedPageRoute(site: Site, path: string, handlers: { GET?: PageHandler; POST?: PageHandler }): Route {
+  const { static: _, ...route } = pageRoute(site, path, handlers);
+  delete route.methods.HEAD;
+  return route;
+}
+
 export function pageRoutes(site: Site): Route[] {
   return [
-    pageRoute(site, '/', { GET: (visit) => formPage(visit, 'share'), POST: (visit) => submitForm(visit, 'share') }),
-    pageRoute(site, '/request', { GET: (visit) => formPage(visit, 'ask'), POST: (visit) => submitForm(visit, 'ask') }),
+    pageRoute(site, '/', { GET: (visit) => showForm(visit, 'share'), POST: (visit) => submitForm(visit, 'share') }),
+    pageRoute(site, '/request', { GET: (visit) => showForm(visit, 'ask'), POST: (visit) => submitForm(visit, 'ask') }),
     pageRoute(site, '/s/:id', { GET: showReveal, POST: submitReveal }),
     pageRoute(site, '/s/:id/received', { POST: submitArrival }),
     pageRoute(site, '/s/:id/receipt', { POST: submitReceipt }),

@@ -33,7 +33,7 @@ function signInPage(view: View, kind: Kind): Page {
   return { title: t('signInTitle'), main: html`<p>${t('signInLead')}</p><div class="actions">${button}</div>` };
 }
 
-export function formPage({ exchange, view }: Visit, kind: Kind, typed: Typed = {}, refusal?: Html): Page {
+function formPage({ exchange, view }: Visit, kind: Kind, typed: Typed = {}, refusal?: Html): Page {
   const { policy, creators } = exchange.services;
   const session = creators.session?.(exchange);
   // A refused form is shown even without a session, since it holds what was typed.
@@ -63,6 +63,16 @@ export function formPage({ exchange, view }: Visit, kind: Kind, typed: Typed = {
     before: html`<nav>${tab}</nav>`,
     after: html`<aside id="recent" aria-labelledby="recent-title" hidden></aside>`,
   };
+}
+
+/** Tells a blocked person so before they type. The form stays, since Recent below it can still revoke. */
+export async function showForm(visit: Visit, kind: Kind): Promise<Page> {
+  const { exchange, view } = visit;
+  const { creators, secrets } = exchange.services;
+  const address = creators.session?.(exchange)?.address;
+  // The page has to load during an outage. Whatever it then sends is checked again.
+  const blocked = address && (await secrets.blocks.hasCreator(address).catch(() => false));
+  return formPage(visit, kind, {}, blocked ? html`${view.t('creatorBlocked')}` : undefined);
 }
 
 const termsIn = (typed: Typed): Typed => Object.fromEntries(TERMS.map((name) => [name, typed[name]]));

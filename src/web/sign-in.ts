@@ -1,12 +1,13 @@
-// The way to the identity provider and back, and the way out.
+// The routes that exist only where people sign in: signing in, signing out, and the team's pages.
 import { html } from 'hono/html';
 import { answer } from '../http/answer.js';
 import type { Exchange, Handler, Route } from '../http/exchange.js';
 import { canonicalId } from '../secrets/context.js';
 import { leadsToSecret, type SignIn, type Step } from '../sign-in/flow.js';
 import { answerPage, type Page } from './layout.js';
-import { pageRoute } from './routes.js';
+import { countedPageRoute } from './routes.js';
 import type { Site } from './site.js';
+import { teamRoutes } from './team/routes.js';
 import { alert } from './views/parts.js';
 import type { Html, View } from './views/view.js';
 import { openVisit, type Visit } from './visit.js';
@@ -21,7 +22,7 @@ const FAILURES = {
 function pathFor(to = ''): string {
   const id = to.startsWith('s/') ? canonicalId(to.slice('s/'.length)) : undefined;
   if (id) return `/s/${id}`;
-  return to === 'request' ? '/request' : '/';
+  return to === 'request' || to === 'sent' ? `/${to}` : '/';
 }
 
 /** A new sign-in towards the same page. A reader may also go back without one, and ask for a PIN. */
@@ -62,11 +63,11 @@ function answerStep(visit: Visit, path: string, step: Step): Response | Promise<
 export function signInRoutes(site: Site, { sessions, begin, finish, goalOf }: SignIn): Route[] {
   /** Unlike other pages these ask the provider, so they count against the rate limit and take no HEAD. */
   function route(path: string, method: string, handler: Handler): Route {
-    const { static: _, ...page } = pageRoute(site, path, {});
-    return { ...page, methods: { [method]: handler } };
+    return { ...countedPageRoute(site, path, {}), methods: { [method]: handler } };
   }
 
   return [
+    ...teamRoutes(site),
     route('/sign-in', 'GET', async (exchange) => {
       const visit = openVisit(site, exchange);
       const { to, account } = exchange.request.query();

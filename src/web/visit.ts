@@ -40,7 +40,8 @@ export function openVisit(site: Site, exchange: Exchange, chosen = exchange.requ
     signIn: policy.signIn ? `${proxies.baseUrl(exchange.incoming)}/sign-in` : undefined,
     visitor: creators.visitor?.(exchange),
     creators: whoCreates(creators),
+    auditNotice: exchange.services.auditIsOn() ? language.frame.openingIsRecorded : undefined,
   };
-  const texts = { ...language.frame, ...language.common, ...language.reader, ...language.sender };
+  const texts = { ...language.frame, ...language.common, ...language.reader, ...language.sender, ...language.team };
   return { exchange, site, language, facts, view: createView({ ...facts, texts }, code, 'UTC') };
 }

@@ -13,5 +13,5 @@ export type Language = {
 };
 
 export type Section = Exclude<keyof Language, 'language'>;
-export type Texts = Language['frame'] & Language['common'] & Language['reader'] & Language['sender'];
+export type Texts = Language['frame'] & Language['common'] & Language['reader'] & Language['sender'] & Language['team'];
 export type TextKey = keyof Texts;

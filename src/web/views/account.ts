@@ -5,13 +5,14 @@ import { queryWith } from './sender.js';
 import type { Html, View } from './view.js';
 
 /** `to` is the page that another account comes back to. The script shows the question, if the browser remembers anything. */
-export function accountForm(view: View, to: string): Html | undefined {
+export function accountForm(view: View, to: string, mayCreate: boolean): Html | undefined {
   const { t, visitor } = view;
   if (!visitor) return undefined;
   const action = `${view.base}/sign-out${queryWith(view, `form=${visitor.formToken}`)}`;
   const otherAccount = `${view.signIn}${queryWith(view, `${to && `to=${to}&`}account=other`)}`;
   return html`<form class="account" id="account" action="${action}" ${FORM}>
 <small>${view.rich('signedInAs', { address: html`<bdi>${visitor.address}</bdi>` })}
+${mayCreate && html`<a id="sent-link" href="${view.href('/sent')}">${t('listTitle')}</a>`}
 <a id="other-account" href="${otherAccount}">${t('otherAccount')}</a></small>
 <button class="quiet" id="sign-out">${t('signOut')}</button>
 <div id="sign-out-question" hidden><p tabindex="-1">${t('signOutQuestion')}</p><div class="tools">

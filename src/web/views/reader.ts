@@ -29,7 +29,7 @@ export function revealButtons({ t }: View): Html {
 export function revealForm(view: View, { id, fields }: RevealForm, inputs: Html, buttons: Html): Html {
   return html`<form id="reveal" action="${view.href(`/s/${id}`)}" ${FORM} data-window="${view.retryWindow}">
 <div id="warnings"></div>${hidden(fields)}${inputs}${progressBar(view, 'receiving')}
-<div class="actions">${buttons}</div>
+${view.auditNotice && html`<p id="recorded">${view.auditNotice}</p>`}<div class="actions">${buttons}</div>
 <div id="advice"></div></form>`;
 }
 

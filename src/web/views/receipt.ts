@@ -11,6 +11,8 @@ export interface Links {
   fill_url?: string | undefined;
   passphrase?: boolean | undefined;
   contents?: Contents | undefined;
+  /** How the named reader can prove their address. */
+  ways?: readonly string[] | undefined;
 }
 
 /** Which parts of the receipt apply to this status. Each part names its condition in `data-while`. */
@@ -32,11 +34,19 @@ export function termsOf({ rich, time }: View, { kind, max_views: count, expires_
   return rich(kind === 'request' ? 'requestUntil' : 'opens', { count, time: time(expires_at) });
 }
 
-function linkToHandOver(view: View, link: string, instructions: string): Html {
+/** RFC 6068. The sender's own program sends the mail, so that the server's mail relay never sees a link. */
+function mailto(to: string, subject: string, body: string): string {
+  const address = encodeURIComponent(to).replace('%40', '@');
+  return `mailto:${address}?subject=${encodeURIComponent(subject)}&body=${encodeURIComponent(body.replaceAll('\n', '\r\n'))}`;
+}
+
+function linkToHandOver(view: View, link: string, instructions: string, subject: string, to = ''): Html {
+  // The mail opens in a new tab, since a webmail would otherwise replace the only page that has the link.
   return html`<p class="value link" id="link" dir="ltr" translate="no">${link}</p>
 <p id="instructions" hidden>${instructions}</p>
 <div class="actions">${copyButton(view, 'link', 'copyLink')}</div>
 <div class="tools">${copyButton(view, 'instructions', 'copyInstructions', 'quiet')}
+<a class="button quiet" id="mail" href="${mailto(to, subject, instructions)}" target="_blank">${view.t('sendByMail')}</a>
 <button type="button" class="quiet" id="show-qr" aria-expanded="false" aria-controls="qr" ${WITH_SCRIPT}>${view.t('qrCode')}</button></div>
 <div id="qr" hidden></div>`;
 }
@@ -44,7 +54,7 @@ function linkToHandOver(view: View, link: string, instructions: string): Html {
 function secretLinks(
   view: View,
   { max_views: count, expires_at, reader_email }: Shown,
-  { url, passphrase }: Links,
+  { url, passphrase, ways }: Links,
 ): Html | undefined {
   const { t } = view;
   const lines = [
@@ -54,14 +64,16 @@ function secretLinks(
     passphrase && t('instructionsPassphrase'),
   ];
   if (!url) return undefined;
-  return html`<div data-while="pending"><p>${t('copyNow')}</p>${linkToHandOver(view, url, lines.filter(Boolean).join('\n\n'))}</div>`;
+  const warning = ways?.join() === 'sign_in' && html`<p class="note" id="sign-in-only">${t('signInOnly')}</p>`;
+  const handOver = linkToHandOver(view, url, lines.filter(Boolean).join('\n\n'), t('sentTitle'), reader_email ?? '');
+  return html`<div data-while="pending">${warning}<p>${t('copyNow')}</p>${handOver}</div>`;
 }
 
 function requestLinks(view: View, status: Shown, { url, fill_url }: Links): Html | undefined {
   const { t } = view;
   if (!url) return undefined;
   const instructions = `${t('requestInstructions', { time: view.date(status.expires_at) })}\n\n${fill_url}`;
-  const handOver = html`<section data-while="unfilled"><h2>${t('handOver')}</h2>${linkToHandOver(view, fill_url ?? '', instructions)}</section>`;
+  const handOver = html`<section data-while="unfilled"><h2>${t('handOver')}</h2>${linkToHandOver(view, fill_url ?? '', instructions, t('giveTitle'))}</section>`;
   const forget = html`<button type="button" class="quiet danger" id="forget-yes">${t('forgetYes')}</button>`;
   return html`${!status.filled_at && handOver}
 <div class="actions" data-while="filled" ${!status.filled_at && 'hidden'}><a class="button" id="answer" href="${url}">${t('revealAnswer')}</a></div>

@@ -34,7 +34,7 @@ const BY_ERROR: Record<string, TextKey> = {
   wrong_pin: 'wrongPin',
 };
 
-/** By how the detail of a 400 starts. */
+/** By how the detail of a 400 or of `forbidden` starts. */
 const BY_DETAIL: Record<string, TextKey> = {
   max_views: 'badViews',
   expires_in: 'badExpiry',
@@ -48,6 +48,7 @@ const BY_DETAIL: Record<string, TextKey> = {
   message: 'badMessage',
   'secret is an empty': 'emptyFile',
   'An API key': 'badApiKey',
+  'An admin has blocked this': 'creatorBlocked',
   'key_proof is required': 'scriptRequired',
 };
 
@@ -63,7 +64,8 @@ interface Failure {
 
 function keyFor({ code, message, fromProxy }: Failure): TextKey | undefined {
   if (fromProxy) return code === 'too_large' ? 'proxyTooLarge' : 'proxyRefused';
-  if (code === 'invalid_request') return Object.entries(BY_DETAIL).find(([start]) => message.startsWith(start))?.[1];
+  if (code === 'invalid_request' || code === 'forbidden')
+    return Object.entries(BY_DETAIL).find(([start]) => message.startsWith(start))?.[1];
   return BY_ERROR[code] ?? 'internal';
 }
 

@@ -29,6 +29,8 @@ export interface Facts {
   /** Whoever is signed in. They may be a secret's named reader. */
   visitor?: { address: string; formToken: string } | undefined;
   creators: 'anyone' | 'keys' | 'sign-in';
+  /** Says that opening is recorded, while the audit trail is on. It isn't among `texts`, so it is sent only then. */
+  auditNotice?: string | undefined;
   texts: Partial<Texts>;
 }
 

@@ -8,7 +8,7 @@ import { proxyToServer } from '../../support/proxy.ts';
 import { newDatabase, newServer } from '../../support/setup.ts';
 
 const mail = await newMailServer();
-const server = await newServer(await newDatabase(), mail.settings, { pollMs: 50 });
+const server = await newServer(await newDatabase(), { ...mail.settings, AUDIT_RETENTION: '1d' }, { pollMs: 50 });
 const client = createClient(server.address);
 const languages = await loadLanguages();
 const textsOf = (code) => Object.assign({}, ...Object.values(languages.get(code)));

@@ -31,6 +31,9 @@ function drawScreen(id: string, screen: Screen, isFirst: boolean): void {
     case 'dead':
       show(deadScreen(view));
       break;
+    case 'blocked':
+      show(notice(view, 'namedTitle', 'readerBlocked'));
+      break;
     case 'destroyed':
       show(notice(view, 'destroyedTitle', 'destroyedLead'));
   }

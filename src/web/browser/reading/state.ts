@@ -11,7 +11,7 @@ export type Screen =
   | { name: 'identity'; ways: Way[]; sentTo?: string | undefined; resentAt?: number | undefined }
   /** `streams` says whether this browser can write the file to its disk as it arrives. */
   | { name: 'large'; size: number; streams: boolean }
-  | { name: 'dead' | 'destroyed' | 'revealed' };
+  | { name: 'dead' | 'destroyed' | 'blocked' | 'revealed' };
 
 export interface Reading {
   /** It is drawn anew only when it is replaced, so a refusal keeps what was typed. */
@@ -32,6 +32,7 @@ export type ReadingEvent =
 
 function afterRefusal({ screen }: Reading, error: unknown): Reading {
   if (isError(error, 'not_found')) return { screen: { name: 'dead' } };
+  if (isError(error, 'forbidden') && !error.fromProxy) return { screen: { name: 'blocked' } };
   if (isError(error, 'passphrase_required')) return { screen: { name: 'passphrase' } };
   if (isError(error, 'wrong_passphrase')) {
     const count = error.attemptsLeft ?? 0;

@@ -62,6 +62,7 @@ function showSent(made: Made, draft: Draft): void {
     fill_url: made.fill_url && reachable(made.fill_url),
     passphrase: Boolean(draft.passphrase),
     contents: draft.contents,
+    ways: made.ways,
   };
   keepInTab(entry.status, links);
   add({ ...entry, links: made.fill_url ? links : undefined });

@@ -1,0 +1,61 @@
+// The audit trail: one secret's history, and all of it as CSV.
+import { entriesAsCsv } from '../../audit/csv.js';
+import { readEntries } from '../../audit/entries.js';
+import { retentionInForce } from '../../audit/trail.js';
+import type { Database } from '../../db/database.js';
+import { answerInPieces } from '../../http/answer.js';
+import { validate } from '../../http/input/fields.js';
+import { auditQuery } from '../../http/input/filters.js';
+import { canonicalId } from '../../secrets/context.js';
+import { MOST_AT_ONCE } from '../../secrets/list.js';
+import type { Member } from '../../secrets/manager.js';
+import { status } from '../../secrets/receipts.js';
+import { requireAdmin, requireMember } from '../../sign-in/access.js';
+import { filledIn } from '../forms.js';
+import type { Page } from '../layout.js';
+import { notice } from '../views/parts.js';
+import { historyScreen } from '../views/team/history.js';
+import type { Visit } from '../visit.js';
+import { rowsOf } from './list.js';
+
+const CSV_HEADERS = {
+  'content-type': 'text/csv; charset=utf-8',
+  'content-disposition': 'attachment; filename="audit.csv"',
+};
+
+export async function showHistory({ exchange, view }: Visit, formToken: string | undefined): Promise<Page> {
+  const { db } = exchange.services.secrets;
+  const member = await requireMember(exchange, formToken);
+  const { cursor: after, limit } = validate(auditQuery, filledIn({ cursor: exchange.request.query('cursor') }));
+  const id = canonicalId(exchange.secretId);
+  const receipt = id && (await status(db, exchange, { id, member }));
+  const isOn = (await retentionInForce(db)) !== 'off';
+  const found = id && isOn ? await readEntries(db, member, { secretId: id }, { limit: limit + 1, after }) : [];
+  // Entries outlive the receipt, so either is enough.
+  if (!id || (!receipt && found.length === 0)) return { ...notice(view, 'history', 'noReceipt'), status: 404 };
+
+  const [row] = receipt ? await rowsOf(exchange, member, [receipt]) : [];
+  const entries = found.slice(0, limit);
+  const next = found.length > limit ? entries.at(-1)?.id : undefined;
+  return historyScreen(view, { id, row, entries: isOn ? entries : undefined, next });
+}
+
+async function* trailAsCsv(db: Database, admin: Member): AsyncIterable<Buffer> {
+  let after: string | undefined = '0';
+  while (after) {
+    const entries = await readEntries(db, admin, {}, { limit: MOST_AT_ONCE, after });
+    yield Buffer.from(entriesAsCsv(entries, { header: after === '0' }));
+    // Waiting for an empty page might never end on a busy server.
+    after = entries[MOST_AT_ONCE - 1]?.id;
+  }
+}
+
+export async function downloadTrail(
+  { exchange, view }: Visit,
+  formToken: string | undefined,
+): Promise<Page | Response> {
+  const { db } = exchange.services.secrets;
+  const admin = await requireAdmin(exchange, formToken);
+  if ((await retentionInForce(db)) === 'off') return { ...notice(view, 'failedTitle', 'trailOff'), status: 501 };
+  return answerInPieces(exchange, 200, CSV_HEADERS, trailAsCsv(db, admin));
+}

@@ -1,0 +1,78 @@
+// A member's list of secrets, and revoking from it.
+import type { Exchange } from '../../http/exchange.js';
+import { checkNames, validate } from '../../http/input/fields.js';
+import { listQuery, toCursor, toFilters, toPosition } from '../../http/input/filters.js';
+import { invalid } from '../../http/problems.js';
+import { canonicalId } from '../../secrets/context.js';
+import { listSecrets, openAmong } from '../../secrets/list.js';
+import type { Member } from '../../secrets/manager.js';
+import { findReceipts, type Receipt } from '../../secrets/receipts.js';
+import { revoke } from '../../secrets/revoke.js';
+import { creatorMeant, requireMember } from '../../sign-in/access.js';
+import { filledIn, readForm } from '../forms.js';
+import type { Page } from '../layout.js';
+import { listScreen, type Row, revokedScreen, SEARCH_FIELDS, type Search } from '../views/team/list.js';
+import type { Visit } from '../visit.js';
+import { refusedPage } from './refusals.js';
+
+const PAGE_SIZE = 50;
+
+/** The query, as a browser encodes a form. A browser sends every field, so an empty one is no filter. */
+function searchIn({ request }: Exchange): Search {
+  const { searchParams } = new URL(request.url);
+  checkNames([...searchParams.keys()], [...SEARCH_FIELDS, 'lang']);
+  const trimmed = SEARCH_FIELDS.map((name) => [name, searchParams.get(name)?.trim()]);
+  return Object.fromEntries(trimmed.filter(([, value]) => value));
+}
+
+/** A receipt doesn't tell whether a download may still be running, so that is looked up as well. */
+export async function rowsOf({ services }: Exchange, member: Member, receipts: Receipt[]): Promise<Row[]> {
+  const ids = receipts.map(({ id }) => id);
+  const open = await openAmong(services.secrets.db, { member }, ids);
+  return receipts.map((receipt) => ({ receipt, open: open.has(receipt.id) }));
+}
+
+async function find(exchange: Exchange, member: Member, search: Search): Promise<{ rows: Row[]; next: string | null }> {
+  const { state, since, ...others } = search;
+  const fields = { ...others, ...(state === 'open' ? { open: 'true' } : { state }), since: since && `${since}T00:00Z` };
+  const { cursor, ...given } = validate(listQuery, filledIn(fields));
+  const filters = toFilters(given, creatorMeant(member, given.creator ?? member.name));
+  const page = { limit: PAGE_SIZE, before: toPosition(cursor) };
+  const { secrets, next } = await listSecrets(exchange.services.secrets.db, { member }, filters, page);
+  return { rows: await rowsOf(exchange, member, secrets), next: toCursor(next) };
+}
+
+export async function showList(visit: Visit, formToken: string | undefined): Promise<Page> {
+  const { exchange, view } = visit;
+  const member = await requireMember(exchange, formToken);
+  const form = { search: searchIn(exchange), isAdmin: member.isAdmin, hasTrail: exchange.services.auditIsOn() };
+  try {
+    return listScreen(view, form, await find(exchange, member, form.search));
+  } catch (error) {
+    return refusedPage(visit, error, (refusal) => listScreen(view, { ...form, refusal }));
+  }
+}
+
+/** The form names the secrets that its page showed. It takes no filter, which could match more by now. */
+export async function submitRevoke({ exchange, view }: Visit): Promise<Page> {
+  const { db } = exchange.services.secrets;
+  const { typed } = await readForm(exchange, ['form', 'ids']);
+  const member = await requireMember(exchange, typed.form);
+  // This is only for the link back to the list.
+  const search = searchIn(exchange);
+  const given = typed.ids?.split(' ') ?? [];
+  const ids = given.flatMap((id) => canonicalId(id) ?? []);
+  if (ids.length === 0 || ids.length < given.length || ids.length > PAGE_SIZE) {
+    throw invalid(`ids must be 1 to ${PAGE_SIZE} ids of secrets.`);
+  }
+
+  const stopped = new Map<string, boolean>();
+  for (const id of new Set(ids)) {
+    const revoked = await revoke(db, exchange, { id, member });
+    if (revoked) stopped.set(id, revoked.stopped);
+  }
+  const receipts = await findReceipts(db, [...stopped.keys()]);
+  receipts.sort((a, b) => ids.indexOf(a.id) - ids.indexOf(b.id));
+  const rows = receipts.map((receipt) => ({ receipt, open: false, stopped: Boolean(stopped.get(receipt.id)) }));
+  return { ...revokedScreen(view, rows, search), status: rows.length > 0 ? 200 : 404 };
+}

@@ -1,0 +1,133 @@
+// The list of a member's secrets. It has no script, so it says when it was made.
+import { html } from 'hono/html';
+import type { Receipt } from '../../../secrets/receipts.js';
+import type { TextKey } from '../../texts/texts.js';
+import { alert, askFirst, FORM, hidden, label } from '../parts.js';
+import { stateClass, stateOf } from '../status.js';
+import type { Html, Screen, View } from '../view.js';
+
+export const SEARCH_FIELDS = ['reference', 'reader_email', 'state', 'since', 'creator', 'cursor'] as const;
+/** The fields of the search form that are filled in. */
+export type Search = Partial<Record<(typeof SEARCH_FIELDS)[number], string>>;
+
+export interface Row {
+  receipt: Receipt;
+  /** Whether revoking it would stop something, if only a download. */
+  open: boolean;
+  /** Whether it was open until the revoke that this page answers. */
+  stopped?: boolean;
+}
+
+interface SearchForm {
+  search: Search;
+  isAdmin: boolean;
+  hasTrail: boolean;
+  refusal?: Html;
+}
+
+const STATE_CHOICES: Record<string, TextKey> = {
+  '': 'stateAny',
+  open: 'stateOpen',
+  pending: 'statePending',
+  read: 'stateRead',
+  revoked: 'stateRevoked',
+  expired: 'stateExpired',
+  destroyed: 'stateDestroyed',
+};
+
+export function listUrl(view: View, search: Search = {}): string {
+  const query = new URLSearchParams({ ...search, ...(view.query && { lang: view.language }) }).toString();
+  return `${view.base}/sent${query && `?${query}`}`;
+}
+
+export function backToList(view: View, search?: Search): Html {
+  return html`<p><a id="back" href="${listUrl(view, search)}">${view.t('backToList')}</a></p>`;
+}
+
+export function asOf({ rich, time }: View): Html {
+  return html`<p><small id="as-of">${rich('asOf', { time: time(new Date()) })}</small></p>`;
+}
+
+export function formToken({ visitor }: View): Html[] {
+  return hidden({ form: visitor?.formToken ?? '' });
+}
+
+function revokeForm(view: View, id: string, name: string, rows: Row[], search?: Search): Html {
+  const { t } = view;
+  const ids = rows.map(({ receipt }) => receipt.id).join(' ');
+  const question = t(rows.length > 1 ? 'revokeShownQuestion' : 'revokeQuestion');
+  const button = html`<button class="quiet danger" id="${id}-yes">${t(rows.length > 1 ? 'revokeShownYes' : 'revokeYes')}</button>`;
+  return html`<form action="${listUrl(view, search)}" ${FORM}>${formToken(view)}${hidden({ ids })}${askFirst(id, name, question, button)}</form>`;
+}
+
+function rowItem(view: View, row: Row, search?: Search): Html {
+  const { t, rich, time } = view;
+  const { receipt, open, stopped } = row;
+  const { id, kind, reference, creator, reader_email, state, revoked_by, open_until, expires_at } = receipt;
+  const downloading = open && !open_until;
+  // A secret that this has just revoked says so in its state.
+  const stoppedRead = stopped && (state !== 'revoked' || revoked_by === 'reader');
+  const facts = [
+    kind === 'request' && t('request'),
+    time(receipt.created_at),
+    creator && html`${t('creator')}: <bdi>${creator}</bdi>`,
+    reader_email && html`${t('namedReader')}: <bdi>${reader_email}</bdi>`,
+  ];
+  return html`<li id="secret-${id}"><div>
+<strong>${reference ? html`<bdi>${reference}</bdi>` : html`<bdi dir="ltr">${id.slice(0, 8)}</bdi>`}</strong>
+${facts.map((fact) => fact && html`<br><small>${fact}</small>`)}
+<p class="${stateClass(receipt)}">${stateOf(view, receipt)} ${state === 'pending' && rich('expiresOn', { time: time(expires_at) })}
+${downloading && t('mayBeDownloading')} ${stoppedRead && t('stoppedRead')}</p>
+<p><a href="${view.href(`/sent/${id}`)}">${t('history')}</a></p>
+${open && revokeForm(view, `revoke-${id}`, t('revoke'), [row], search)}</div></li>`;
+}
+
+export function rowList(view: View, rows: Row[], search?: Search): Html {
+  if (rows.length === 0) return html`<p id="nothing">${view.t('nothingFound')}</p>`;
+  return html`<ul class="rows" id="secrets">${rows.map((row) => rowItem(view, row, search))}</ul>`;
+}
+
+function searchForm(view: View, { search, isAdmin, refusal }: SearchForm): Html {
+  const { t } = view;
+  const field = (name: keyof Search, text: TextKey, attributes: Html, hint?: string): Html =>
+    html`${label(view, name, text, hint)}<input id="${name}" name="${name}" value="${search[name]}" ${attributes}>`;
+  const address = html`dir="ltr" maxlength="400" autocapitalize="off" spellcheck="false"`;
+  const states = Object.entries(STATE_CHOICES).map(
+    ([value, text]) => html`<option value="${value}" ${value === search.state && 'selected'}>${t(text)}</option>`,
+  );
+  return html`<form id="search" role="search" action="${view.base}/sent" autocomplete="off">
+${alert(refusal)}${view.query && hidden({ lang: view.language })}
+<div class="pair"><div>${field('reference', 'reference', html`type="search" dir="auto" maxlength="400"`)}</div>
+<div>${label(view, 'state-filter', 'state')}<select id="state-filter" name="state">${states}</select></div></div>
+<div class="pair"><div>${field('reader_email', 'namedReader', address)}</div>
+<div>${field('since', 'sentSince', html`type="date" max="9999-12-31"`, 'UTC')}</div></div>
+${isAdmin && field('creator', 'creator', address, t('creatorHint'))}
+<div class="actions"><button id="find">${t('search')}</button></div></form>`;
+}
+
+function adminLinks(view: View, hasTrail: boolean): Html {
+  const link = (id: string, href: string, text: TextKey): Html =>
+    html`<a class="button quiet" id="${id}" href="${href}">${view.t(text)}</a>`;
+  return html`<div class="tools">${link('everyone', listUrl(view, { creator: '*' }), 'everyone')}
+${link('blocks', view.href('/sent/blocks'), 'blocksTitle')}
+${hasTrail && link('trail', view.href('/sent/audit.csv'), 'downloadTrail')}</div>`;
+}
+
+function results(view: View, search: Search, { rows, next }: { rows: Row[]; next: string | null }): Html {
+  const { t } = view;
+  const open = rows.filter((row) => row.open);
+  return html`${asOf(view)}${rowList(view, rows, search)}
+${open.length > 1 && revokeForm(view, 'revoke-shown', t('revokeShown', { count: open.length }), open, search)}
+${next && html`<p><a id="next" href="${listUrl(view, { ...search, cursor: next })}">${t('nextPage')}</a></p>`}`;
+}
+
+export function listScreen(view: View, form: SearchForm, found?: { rows: Row[]; next: string | null }): Screen {
+  const main = html`<p>${view.t('listLead')}</p>${form.isAdmin && adminLinks(view, form.hasTrail)}
+${searchForm(view, form)}${found && results(view, form.search, found)}`;
+  return { title: view.t('listTitle'), main };
+}
+
+export function revokedScreen(view: View, rows: Row[], search: Search): Screen {
+  const main = html`${asOf(view)}${rowList(view, rows)}${backToList(view, search)}`;
+  return { title: view.t(rows.length > 0 ? 'revokedTitle' : 'failedTitle'), main };
+}
