@@ -6,6 +6,7 @@ import { bearer, newKey } from '../support/api.ts';
 import { docker, dockerExec, dockerRun, dockerStop, newComposeProject, newVolume } from './engine.ts';
 
 const POSTGRES_PASSWORD = randomBytes(16).toString('hex');
+const API_KEY = randomBytes(24).toString('hex');
 const HEALTH_CHECK = ['node', '/app/dist/server/healthcheck.js'];
 /** Over MAX_SECRET_BYTES, so that it can only be in the file store. */
 const LARGE = randomBytes(11 * 1024 * 1024);
@@ -65,12 +66,12 @@ test('without a volume it warns, and its health check, its command and SIGTERM w
 test('compose takes all of .env and credentials from the shell, and keeps secrets and files', async () => {
   const settings = { POSTGRES_PASSWORD, METRICS_PORT: 9464, SITE_NAME: 'Our vault', HOST: '127.0.0.1' };
   const project = await newComposeProject(settings);
-  const shell = { API_KEYS: 'the-key' };
+  const shell = { API_KEYS: API_KEY };
   const first = await project.up(shell);
   expect(String((await first.get('/')).bytes)).toContain('Our vault');
   expect((await first.post({ secret: 'x' })).status).toBe(401);
-  const kept = await first.create(undefined, bearer('the-key'));
-  const file = await putLarge(first, bearer('the-key'));
+  const kept = await first.create(undefined, bearer(API_KEY));
+  const file = await putLarge(first, bearer(API_KEY));
 
   const container = docker.getContainer((await project.compose(['ps', '--quiet', 'readonce'])).trim());
   const scrape = "fetch('http://127.0.0.1:9464/metrics').then((answer) => answer.text()).then(console.log)";

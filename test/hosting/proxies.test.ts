@@ -101,12 +101,17 @@ describe('behind a proxy that times a body out', () => {
   const isLargePost = ({ method, headers }) => method === 'POST' && headers['content-length'] > 100_000;
   const secret = randomBytes(200_000);
 
-  test('an end-to-end answer to a request goes in pieces, to the server of its link', async () => {
-    const front = await behindMock(server, { request: (request) => isLargePost(request) && 504 });
-    const asked = await clientOf(front).request();
-    await createClient().fill(asked.fill_url, { secret });
-    expect((await bytesOf(direct, asked)).equals(secret)).toBe(true);
-  });
+  test.each([408, 499, 504])(
+    'after a %i, an end-to-end answer goes in pieces, to the server of its link',
+    async (status) => {
+      let pieces = 0;
+      const timesOut = (request) => isLargePost(request) || (request.method === 'PATCH' && ++pieces === 1);
+      const front = await behindMock(server, { request: (request) => timesOut(request) && status });
+      const asked = await clientOf(front).request();
+      await createClient().fill(asked.fill_url, { secret });
+      expect((await bytesOf(direct, asked)).equals(secret)).toBe(true);
+    },
+  );
 
   test('an answer that arrived although the proxy timed out counts as sent', async () => {
     let timeouts = 1;

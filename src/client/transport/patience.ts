@@ -5,7 +5,7 @@ import { causeOf } from './exchange.js';
 /** Failures that prove that a request never left. */
 const NEVER_SENT = /^(ECONNREFUSED|ENOTFOUND|ERR_INVALID|ERR_TLS|ERR_SSL)|CERT|SIGNATURE/;
 /** What a proxy answers while it has no route to a server that restarts, and to a body that came too slowly. */
-const PROXY_HICCUPS = [404, 408];
+const PROXY_HICCUPS = [404, 408, 499];
 const FIRST_DELAY_MS = 200;
 const MOST_DELAY_MS = 2000;
 /** By default, a read can't be repeated after this time anyway. */

@@ -33,9 +33,9 @@ function describeProxy({ status, headers }: Response, origin: string): string {
   return `A proxy in front of ${origin}, or another site at that address, answered ${status}${moved}. Readonce didn't.`;
 }
 
-/** How proxies answer a request whose body came too slowly: nginx and Apache with 408, and Traefik with 504. */
+/** How proxies answer a request whose body came too slowly: nginx and Apache with 408, and Traefik with 499 or 504. */
 export function isProxyTimeout(error: unknown): boolean {
-  return error instanceof ReadonceError && (error.status === 408 || error.status === 504);
+  return error instanceof ReadonceError && [408, 499, 504].includes(error.status ?? 0);
 }
 
 export async function refusal(response: Response, url: string): Promise<ReadonceError> {
