@@ -6,6 +6,14 @@ const COLUMNS = [
   ...['client_address', 'user_agent', 'request_id', 'reason', 'limit_reached'],
 ];
 
+/**
+ * A spreadsheet that splits at semicolons or tabs starts a cell inside a value. Quoting doesn't prevent that, because
+ * for such a spreadsheet the opening quote stands in the middle of a cell. `escape_formulas` covers only a value's start.
+ */
+function escapeInnerFormulas(value: string): string {
+  return value.replace(/[;\t\r\n](?=[ "]*[=+\-@＝＋－＠])/g, "$&'");
+}
+
 /** A value that a spreadsheet would take for a formula gets an apostrophe before it. */
 export function entriesAsCsv(entries: object[], { header }: { header: boolean }): string {
   return stringify(entries, {
@@ -15,6 +23,6 @@ export function entriesAsCsv(entries: object[], { header }: { header: boolean })
     escape_formulas: true,
     // Some spreadsheets also split at a semicolon or a tab, and start a new row at a lone line feed.
     quoted_match: /[;\t\r\n]/,
-    cast: { boolean: String, date: (time) => time.toISOString() },
+    cast: { string: escapeInnerFormulas, boolean: String, date: (time) => time.toISOString() },
   });
 }
