@@ -1,11 +1,11 @@
 export interface Cost {
-  /** In KiB. */
+  /** The memory cost, in KiB. */
   memory: number;
   passes: number;
   lanes: number;
 }
 
-/** Everything that Argon2id needs apart from its input. */
+/** Argon2id's cost parameters and salt: everything that it needs apart from its input. */
 export interface Stretch extends Cost {
   salt: Buffer;
 }
@@ -31,9 +31,10 @@ export async function fastArgon2(): Promise<Argon2> {
   return {
     name: '@node-rs/argon2',
     async hash(input, { memory: memoryCost, passes: timeCost, lanes, salt }) {
-      // A light hash takes some 30 microseconds, which is less than handing it to a thread and back.
+      // A light hash takes about 30 microseconds, which is less than the cost of using the thread pool, so it runs
+      // inline.
       const compute = memoryCost * timeCost <= light.memory * light.passes ? hashRawSync : hashRaw;
-      // One lane is the default. Given any number, the library reads the system's CPU quota again for every hash.
+      // One lane is the library's default. If it is given any number, it rereads the system's CPU quota for every hash.
       const parallelism = lanes === 1 ? undefined : lanes;
       // In this library, algorithm 2 is Argon2id and version 1 is 0x13.
       return compute(input, { memoryCost, timeCost, parallelism, salt, algorithm: 2, version: 1, outputLen: 32 });
@@ -41,7 +42,7 @@ export async function fastArgon2(): Promise<Argon2> {
   };
 }
 
-/** package.json holds this at 0.44: the binaries of 0.45 crash Node 20 as they load. */
+/** package.json pins this library at 0.44, because the binaries of 0.45 crash Node 20 when they are loaded. */
 export async function portableArgon2(): Promise<Argon2> {
   const { hash, argon2id } = await import('argon2');
   return {
@@ -60,7 +61,9 @@ export async function portableArgon2(): Promise<Argon2> {
   };
 }
 
-/** Both builds give the same bytes; the fast one is optional and doesn't exist for every platform. */
+/**
+ * Both builds compute the same hashes. The fast one is an optional dependency, and doesn't exist for every platform.
+ */
 export function loadArgon2(): Promise<Argon2> {
   return fastArgon2().catch(portableArgon2);
 }

@@ -9,10 +9,10 @@ function randomText(alphabet: string, length: number): string {
   return text;
 }
 
-/** 140 random bits. */
+/** A code has 140 random bits. */
 export const newCode = (): string => randomText(ALPHABET, 24);
 
-/** 186 random bits. */
+/** A manage token has 186 random bits. */
 export const newManageToken = (): string => randomText(ALPHABET, 32);
 
 /** Writes 64 uniformly random bytes in base 57. They are so many more than the text holds that its bias is negligible. */
@@ -26,15 +26,15 @@ function textFrom(bytes: Buffer, length: number): string {
 export const codeFrom = (bytes: Buffer): string => textFrom(bytes, 24);
 export const manageTokenFrom = (bytes: Buffer): string => textFrom(bytes, 32);
 
-/** 8 random digits. */
+/** A PIN has 8 random digits. */
 export const newPin = (): string => randomText('0123456789', 8);
 
-/** For random values such as tokens, which need no stretching. */
+/** Hashes a random value such as a token, which has too much entropy to need a slow hash. */
 export function sha256(text: string): Buffer {
   return hash('sha256', text, 'buffer');
 }
 
-/** Stands for a reader's key or an upload key. The id is mixed in so that whoever reuses a key can't be followed. */
+/** The stored form of a reader's key or an upload key. It includes the id, so reusing a key doesn't link two rows. */
 export function hashKey(id: string, key: string): Buffer {
   return sha256(`${id}:${key}`);
 }

@@ -1,4 +1,4 @@
-// The plaintext of a body: a name, and then the content or the manifest of an upload.
+// Encodes the plaintext of a body: a file name, followed by either the content or the manifest of an upload.
 import { isUtf8 } from 'node:buffer';
 import { KIND } from './header.js';
 import { decodeManifest, encodeManifest, type Manifest } from './manifest.js';
@@ -6,24 +6,24 @@ import { EnvelopeError } from './primitives.js';
 
 const NAME_LENGTH_BYTES = 2;
 
-/** A file if it has a name, otherwise text in UTF-8. */
+/** Says what kind of content a secret has. It is a file if it has a name, and otherwise UTF-8 text. */
 export interface Label {
   filename?: string | undefined;
-  /** An age file, which only the reader can open. It has no name. */
+  /** The content is an age file, which only the reader can decrypt. It has no name. */
   endToEnd?: true | undefined;
 }
 
-/** What a sender stores in the database itself. */
+/** Content that is stored in the database itself. */
 export interface Content extends Label {
   bytes: Buffer;
 }
 
-/** What a sender has put in the file store. It is never text. */
+/** Content that was uploaded to the file store. It is always a file, and never text. */
 export interface Uploaded extends Label {
   manifest: Manifest;
 }
 
-/** In pieces, so that a large secret isn't copied. */
+/** Returns a list of buffers, so that a large secret isn't copied to join them. */
 export function encodeContent(content: Content | Uploaded): Buffer[] {
   const name = Buffer.from(content.filename ?? '');
   const nameLength = Buffer.allocUnsafe(NAME_LENGTH_BYTES);

@@ -1,4 +1,5 @@
-// Formats 1 to 3. docs/format.md fixes every byte, and test/vectors holds it still.
+// Encrypts and decrypts a stored secret, in formats 1 to 3. docs/format.md specifies every byte, and test/vectors
+// checks them.
 import { randomBytes, timingSafeEqual } from 'node:crypto';
 import { type Cost, type Hash, PASSPHRASE_COST, type Stretch } from './argon2.js';
 import { sha256 } from './codes.js';
@@ -7,7 +8,7 @@ import { decodeHeader, encodeParameters, type Header, KIND, salted } from './hea
 import { decrypt, derive, EnvelopeError, encrypt } from './primitives.js';
 import type { ServerKeys } from './server-keys.js';
 
-/** Nonce, data key, tag. */
+/** The size of an encrypted data key: the nonce, the key and the tag. */
 const KEY_BOX_BYTES = 12 + 32 + 16;
 
 export interface Keying {
@@ -17,14 +18,14 @@ export interface Keying {
   serverKeys: ServerKeys;
 }
 
-/** What a reader has to show. A proof makes the secret end to end. */
+/** The credentials that a reader will need. A proof makes the secret end to end. */
 export interface Lock {
   code: string;
   passphrase?: string | undefined;
   proof?: string | undefined;
 }
 
-/** Exists only once the code has proved right. */
+/** The result of verifying a code. A value of this type exists only if the code was right. */
 export interface Verified {
   codeHash: Buffer;
   header: Header;
@@ -32,7 +33,7 @@ export interface Verified {
 
 export interface Opened {
   content: Content | Uploaded;
-  /** The data key, wrapped so that it takes all that this read took and the reader's key too. */
+  /** Wraps the data key so that unwrapping it needs all of this read's credentials and also the reader's key. */
   retryCopy(readerKey: string): Buffer;
 }
 
@@ -48,7 +49,10 @@ interface Factors {
   codeHash: Buffer;
   passphraseHash: Buffer | '';
   proof: string | undefined;
-  /** Whoever has the code can forge a header that names nobody. This keeps the wrapped key from opening under it. */
+  /**
+   * Someone with the code could forge a header that names no reader. The wrapping key depends on this hash, so the
+   * wrapped key wouldn't open under such a header.
+   */
   readerHash: Buffer | undefined;
 }
 
@@ -57,7 +61,7 @@ function wrappingKey(id: string, { codeHash, passphraseHash, proof, readerHash }
   return derive('wrap', inputs, readerHash ? [id, readerHash] : [id]);
 }
 
-/** A manifest has a key of its own, so that neither kind of body can pass for the other. */
+/** A manifest is encrypted with a derived key, so that neither kind of body can be mistaken for the other. */
 function bodyKey(id: string, dataKey: Buffer, isUpload: boolean): Buffer {
   return isUpload ? derive('manifest', [dataKey], [id]) : dataKey;
 }
@@ -66,7 +70,7 @@ async function hashPassphrase(hash: Hash, stretch: Stretch | undefined, passphra
   return stretch ? hash(passphrase.normalize('NFC'), stretch) : '';
 }
 
-/** Makes a data key, and the two parts of the envelope that lead to it. `kind` tells of a request or an upload. */
+/** Generates a data key, with the envelope's header and wrapped key. `kind` marks a request or an upload. */
 export async function lock(
   { id, hash, serverKeys }: Keying,
   { code, passphrase, proof, readerEmail }: Lock & { readerEmail?: string | null | undefined },
@@ -97,7 +101,7 @@ export function sealBody(id: string, dataKey: Buffer, content: Content | Uploade
   return encrypt(bodyKey(id, dataKey, 'manifest' in content), id, ...encodeContent(content));
 }
 
-/** Returns nothing for a wrong code. `readerEmail` is the address that is stored beside the header. */
+/** Returns undefined for a wrong code. `readerEmail` is the address that is stored beside the header. */
 export async function verifyCode(
   { id, hash }: Keying,
   stored: Buffer,
@@ -112,7 +116,7 @@ export async function verifyCode(
   return { codeHash, header };
 }
 
-/** Returns what is wrong with the proof, or with its absence. */
+/** Returns the error if the proof is wrong, missing or unexpected. */
 export function checkProof(
   id: string,
   { codeHash, header }: Verified,

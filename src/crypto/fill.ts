@@ -1,4 +1,5 @@
-// The giver's side of a request: a second way to the data key, which the fill closes. See docs/format.md.
+// The giver's side of a request. The fill code unwraps a second copy of the data key, which the fill erases. See
+// docs/format.md.
 import { createHmac, timingSafeEqual } from 'node:crypto';
 import type { Cost } from './argon2.js';
 import { type Content, encodeContent } from './content.js';
@@ -7,16 +8,16 @@ import { decodeStretch, encodeStretch, KIND, STRETCH_BYTES, salted, VERIFIER_BYT
 import { decrypt, derive, EnvelopeError, encrypt } from './primitives.js';
 
 const FORMAT = 2;
-/** After the format and the kind. */
+/** The Argon2 parameters start after the format byte and the kind byte. */
 const STRETCH_AT = 2;
 
-/** What is asked for. */
+/** The maker's description of what they are asking for. */
 export interface Message {
   message: string | null;
   sealed_message: string | null;
 }
 
-/** Exists only once the fill code has proved right. */
+/** The result of verifying a fill code. A value of this type exists only if the code was right. */
 export interface Giver {
   fillHash: Buffer;
   endToEnd: boolean;
@@ -25,7 +26,7 @@ export interface Giver {
 const verifier = (id: string, fillHash: Buffer, parameters: Buffer): Buffer =>
   derive('fill verifier', [fillHash], [id, parameters]);
 const wrappingKey = (id: string, fillHash: Buffer): Buffer => derive('fill wrap', [fillHash], [id]);
-/** Not the data key itself, or the message could be passed off as the body. */
+/** The message has a derived key. With the data key itself, an encrypted message could be substituted for the body. */
 const messageKey = (id: string, dataKey: Buffer): Buffer => derive('message', [dataKey], [id]);
 
 export async function lockForGiver(
@@ -43,9 +44,9 @@ export async function lockForGiver(
   };
 }
 
-/** Returns nothing for a wrong fill code. */
+/** Returns undefined for a wrong fill code. */
 export async function verifyFillCode({ id, hash }: Keying, header: Buffer, code: string): Promise<Giver | undefined> {
-  // A header that is too short to have these fails the check of its length.
+  // A header that is too short to have these bytes fails the length check below.
   const [format = FORMAT, kind = KIND.request] = header;
   if (format !== FORMAT || (kind & ~KIND.endToEnd) !== KIND.request) {
     throw new EnvelopeError('unsupported', "the fill header's format is unknown");

@@ -1,23 +1,26 @@
-// The first part of an envelope: how to hash the code and the passphrase, and how to tell the right code.
+// An envelope's header: the Argon2 parameters for the code and the passphrase, and the verifier of the code.
 import type { Cost, Stretch } from './argon2.js';
 import { EnvelopeError, randomNonce } from './primitives.js';
 
 const SALT_BYTES = 16;
-/** Where each field of a stretch starts. */
+/** The offset of each field within the encoded Argon2 parameters. */
 const STRETCH = { memory: 0, passes: 4, lanes: 5, salt: 6 };
 export const STRETCH_BYTES = STRETCH.salt + SALT_BYTES;
 export const VERIFIER_BYTES = 32;
 const READER_HASH_BYTES = 32;
 
-/** The bits of the second byte in formats 2 and 3. A secret with none is written in format 1. */
+/** The flags in the second byte of formats 2 and 3. A secret with no flags is written in format 1. */
 export const KIND = { endToEnd: 1, request: 2, upload: 4, namedReader: 8 };
 
-/** A giver can't seal a header anew. So a fill with an upload puts this before the request's header of format 2. */
+/**
+ * A giver lacks the code, and so can't compute a new header. A fill with an upload therefore prepends this byte to the
+ * request's format 2 header.
+ */
 export const FILLED_BY_UPLOAD: Buffer = Buffer.of(3);
 
 const plainOrEndToEnd = (kind: number): number[] => [kind, kind | KIND.endToEnd];
 
-/** By format. */
+/** The combinations of flags that each format allows. */
 const KNOWN_KINDS: Record<number, number[]> = {
   2: [KIND.endToEnd, ...plainOrEndToEnd(KIND.request)],
   3: [KIND.upload, KIND.namedReader, KIND.upload | KIND.namedReader].flatMap(plainOrEndToEnd),
@@ -32,7 +35,7 @@ export interface Parameters {
 }
 
 export interface Header extends Parameters {
-  /** The header up to the verifier, which is derived from these bytes and so vouches for them. */
+  /** The header's bytes before the verifier. The verifier is derived from them, and so authenticates them. */
   parameters: Buffer;
   verifier: Buffer;
   /** Only an end-to-end secret has one. */
@@ -56,14 +59,18 @@ export function decodeStretch(bytes: Buffer): Stretch {
   const memory = bytes.readUInt32BE(STRETCH.memory);
   const passes = bytes.readUInt8(STRETCH.passes);
   const lanes = bytes.readUInt8(STRETCH.lanes);
-  // These are used before anything has authenticated them, so a tampered row must not be able to ask for much.
+  // These parameters are used before they are authenticated, so a tampered row must not be able to demand much memory
+  // or time.
   if (memory < 64 || memory > 128 * 1024 || passes < 1 || passes > 8 || lanes < 1 || lanes > 4) {
     throw new EnvelopeError('damaged', 'the Argon2 parameters are out of bounds');
   }
   return { memory, passes, lanes, salt: bytes.subarray(STRETCH.salt, STRETCH_BYTES) };
 }
 
-/** The oldest format that can hold this kind, so that nodes of earlier releases serve all that they can. */
+/**
+ * Chooses the oldest format that can hold this kind, so that nodes of earlier releases can serve as many secrets as
+ * possible.
+ */
 function formatAndKind(kind: number): Buffer {
   if (kind === 0) return Buffer.of(1);
   const format = kind & (KIND.upload | KIND.namedReader) ? 3 : 2;
@@ -110,7 +117,8 @@ function decodeSealedHeader(bytes: Buffer): Header {
 export function decodeHeader(bytes: Buffer): Header {
   const [format, innerFormat] = bytes;
   if (format !== 3 || innerFormat !== 2) return decodeSealedHeader(bytes);
-  // No verifier covers the first byte. But an upload's body has a key of its own, so adding or removing it opens nothing.
+  // The verifier doesn't cover this first byte. That is safe because an upload's body has its own key, so adding or
+  // removing the byte only makes decryption fail.
   const request = decodeSealedHeader(bytes.subarray(FILLED_BY_UPLOAD.length));
   if (!(request.kind & KIND.request)) throw new EnvelopeError('unsupported', 'only a request is filled by an upload');
   return { ...request, kind: request.kind | KIND.upload };

@@ -1,16 +1,16 @@
-// What a secret holds in place of a large file: the key to its parts, and which parts they are.
+// The manifest that a secret stores in place of a large file: the key to the file's parts, and a list of them.
 import { EnvelopeError } from './primitives.js';
 
 export const RUN_ID_BYTES = 16;
 
-/** Where each field starts. */
+/** The offset of each field. */
 const FIELD = { uploadId: 0, fileKey: 36, partBytes: 68, runs: 72 };
 const RUN_BYTES = RUN_ID_BYTES + 8;
 const PART_BYTES = { least: 1, most: 16 * 1024 * 1024 };
 
-/** The bytes that one request brought. They are in parts of equal size, but for the last. */
+/** The bytes that one PUT or PATCH uploaded. They are stored in parts of equal size, except for the last. */
 export interface Run {
-  /** Random, so bytes that are sent again for one offset get another key and another name. */
+  /** This is random, so bytes that are sent again for the same offset get a different key and a different name. */
   id: Buffer;
   size: number;
 }
@@ -19,7 +19,7 @@ export interface Manifest {
   uploadId: string;
   fileKey: Buffer;
   partBytes: number;
-  /** In the file's order. */
+  /** The runs, in the order of the file's bytes. */
   runs: Run[];
 }
 
@@ -54,7 +54,7 @@ export function decodeManifest(bytes: Buffer): Manifest {
       return { id: bytes.subarray(at, at + RUN_ID_BYTES), size: Number(bytes.readBigUInt64BE(at + RUN_ID_BYTES)) };
     }),
   };
-  // Whoever knows the code can seal a manifest, and its id becomes a path in the file store.
+  // Anyone who knows the code can encrypt a manifest, and its id becomes a path in the file store, so validate it.
   if (!/^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/.test(manifest.uploadId)) throw malformed();
   if (manifest.partBytes < PART_BYTES.least || manifest.partBytes > PART_BYTES.most) throw malformed();
   if (manifest.runs.some(({ size }) => size === 0) || !Number.isSafeInteger(sizeOf(manifest))) throw malformed();

@@ -1,13 +1,13 @@
-// The parts of an upload. Each has a key of its own, which binds it to its upload, its run and its offset.
+// Encrypts and decrypts the parts of an upload. Each part's key is derived from its upload, its run and its offset.
 import type { Manifest } from './manifest.js';
 import { type BoxWriter, beginBox, decrypt, derive, EnvelopeError } from './primitives.js';
 
 type File = Pick<Manifest, 'uploadId' | 'fileKey'>;
 
-/** Where a part belongs. */
+/** A part's position in its upload. */
 export interface Place {
   runId: Buffer;
-  /** Of its first byte, in the whole file. */
+  /** The offset of the part's first byte in the whole file. */
   offset: number;
 }
 

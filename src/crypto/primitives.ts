@@ -1,6 +1,9 @@
 import { type CipherGCM, createCipheriv, createDecipheriv, createHmac, type DecipherGCM, randomInt } from 'node:crypto';
 
-/** In every label and box. Later formats keep format 1's building blocks, so any release can rewrap them all. */
+/**
+ * This version is in every HKDF label and in all associated data. Later formats keep it, so that any release can rewrap
+ * any format.
+ */
 const VERSION = 1;
 const LENGTH_BYTES = 4;
 const NONCE_BYTES = 12;
@@ -10,7 +13,10 @@ const SLICE_BYTES = 64 * 1024;
 const NO_SALT = Buffer.alloc(32);
 const FIRST_BLOCK = Buffer.of(1);
 
-/** Stored bytes that can't be opened. `unsupported` ones may open on a node with newer code or another server key. */
+/**
+ * The stored bytes can't be decrypted. If they are `unsupported`, a node with newer code or another server key may
+ * succeed.
+ */
 export class EnvelopeError extends Error {
   constructor(
     readonly kind: 'unsupported' | 'damaged',
@@ -22,7 +28,7 @@ export class EnvelopeError extends Error {
 
 type Part = string | Buffer;
 
-/** Puts a length before each part, so that no two lists give the same bytes. */
+/** Prefixes each part with its length, so that two different lists never encode to the same bytes. */
 function frame(parts: Part[]): Buffer {
   const framed = Buffer.allocUnsafe(parts.reduce((size, part) => size + LENGTH_BYTES + Buffer.byteLength(part), 0));
   let at = 0;
@@ -50,12 +56,14 @@ export function derive(label: string, inputs: Part[], context: Part[]): Buffer {
   return createHmac('sha256', extracted).update(info).update(FIRST_BLOCK).digest();
 }
 
-/** Ties a box to one secret, so that it can't be moved to another row. */
+/** Binds a ciphertext to one secret's id, so that it can't be moved to another row. */
 function associatedData(id: string): Buffer {
   return Buffer.from(String.fromCharCode(VERSION) + id);
 }
 
-/** Returns where the output ends. In slices, because `update` copies its result once more. */
+/**
+ * Returns the offset at which the output ends. It works in slices, because `update` allocates a copy of each result.
+ */
 function transform(cipher: CipherGCM | DecipherGCM, input: Buffer, output: Buffer, start: number): number {
   for (let at = 0; at < input.length; at += SLICE_BYTES) {
     cipher.update(input.subarray(at, at + SLICE_BYTES)).copy(output, start + at);
@@ -63,26 +71,26 @@ function transform(cipher: CipherGCM | DecipherGCM, input: Buffer, output: Buffe
   return start + input.length;
 }
 
-/** A box whose plaintext is still arriving. */
+/** Encrypts a plaintext that arrives in pieces. A box is an AES-256-GCM ciphertext with its nonce and tag. */
 export interface BoxWriter {
   add(plaintext: Buffer): void;
-  /** Returns the box: nonce, ciphertext, tag. */
+  /** Returns the finished box: the nonce, the ciphertext and the tag. */
   end(): Buffer;
 }
 
-/** The box is written into `room`, which needs `BOX_OVERHEAD` bytes more than the plaintext. */
-export function beginBox(key: Buffer, id: string, room: Buffer): BoxWriter {
+/** The box is written into `buffer`, which needs `BOX_OVERHEAD` bytes more than the plaintext. */
+export function beginBox(key: Buffer, id: string, buffer: Buffer): BoxWriter {
   const nonce = randomNonce(NONCE_BYTES);
   const cipher = createCipheriv('aes-256-gcm', key, nonce, { authTagLength: TAG_BYTES }).setAAD(associatedData(id));
-  let at = nonce.copy(room);
+  let at = nonce.copy(buffer);
   return {
     add(plaintext) {
-      at = transform(cipher, plaintext, room, at);
+      at = transform(cipher, plaintext, buffer, at);
     },
     end() {
       cipher.final();
-      room.set(cipher.getAuthTag(), at);
-      return room.subarray(0, at + TAG_BYTES);
+      buffer.set(cipher.getAuthTag(), at);
+      return buffer.subarray(0, at + TAG_BYTES);
     },
   };
 }
@@ -94,20 +102,20 @@ export function encrypt(key: Buffer, id: string, ...plaintext: Buffer[]): Buffer
   return box.end();
 }
 
-/** Returns nothing unless the box authenticates, or if its plaintext doesn't fit into `room`. */
+/** Returns undefined if the box doesn't authenticate, or if its plaintext doesn't fit into `buffer`. */
 export function decrypt(
   key: Buffer,
   id: string,
   box: Buffer,
-  room: Buffer = Buffer.allocUnsafe(box.length),
+  buffer: Buffer = Buffer.allocUnsafe(box.length),
 ): Buffer | undefined {
-  if (box.length < BOX_OVERHEAD || box.length - BOX_OVERHEAD > room.length) return undefined;
+  if (box.length < BOX_OVERHEAD || box.length - BOX_OVERHEAD > buffer.length) return undefined;
   const decipher = createDecipheriv('aes-256-gcm', key, box.subarray(0, NONCE_BYTES), { authTagLength: TAG_BYTES });
   decipher.setAAD(associatedData(id)).setAuthTag(box.subarray(-TAG_BYTES));
-  const end = transform(decipher, box.subarray(NONCE_BYTES, -TAG_BYTES), room, 0);
+  const end = transform(decipher, box.subarray(NONCE_BYTES, -TAG_BYTES), buffer, 0);
   try {
     decipher.final();
-    return room.subarray(0, end);
+    return buffer.subarray(0, end);
   } catch {
     return undefined;
   }

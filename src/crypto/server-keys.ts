@@ -4,20 +4,21 @@ const BARE = 0;
 const UNDER_SERVER_KEY = 1;
 const FINGERPRINT_BYTES = 8;
 
-/** The outer layer of a wrapped key. It needs no code, so it can be replaced during a rotation. */
+/** Encrypts a wrapped key once more, with a server key. This layer needs no code, so a key rotation can replace it. */
 export interface ServerKeys {
-  /** How the output of `wrap` begins: the layer's kind and the first key's fingerprint. */
+  /** The bytes that the output of `wrap` starts with: the layer's type and the first key's fingerprint. */
   prefix: Buffer;
   wrap(id: string, box: Buffer): Buffer;
   unwrap(id: string, wrappedKey: Buffer): Buffer;
-  /** Keyed hashes of `inputs`: one for each server key, in their order, or a single one where there are none. */
+  /** Returns a MAC of `inputs` for each server key, in their order. Without server keys, it returns a single one. */
   macs(label: string, id: string, inputs: (string | Buffer)[]): Buffer[];
 }
 
 export function createServerKeys(secrets: string[]): ServerKeys {
   const keys = secrets.map((secret) => ({
     fingerprint: derive('fingerprint', [secret], []).subarray(0, FINGERPRINT_BYTES),
-    // One AES key per secret, so random nonces put no limit on how long a server key may serve.
+    // Each secret gets its own AES key, so the risk of a nonce collision doesn't limit how long a server key can be
+    // used.
     forSecret: (id: string) => derive('server', [secret], [id]),
   }));
   const [first] = keys;

@@ -1,4 +1,4 @@
-// What the database holds of an upload. Without the sender's upload key, none of it is of use.
+// Encrypts what the database stores about an upload. None of it can be used without the sender's upload key.
 import { decrypt, derive, EnvelopeError, encrypt } from './primitives.js';
 import type { ServerKeys } from './server-keys.js';
 
@@ -8,7 +8,9 @@ export interface UploadKeying {
   serverKeys: ServerKeys;
 }
 
-/** The key to the parts, until a secret holds it; and the answer to that secret's create. */
+/**
+ * The two things that are wrapped: the parts' key, until a secret holds it, and the response to that secret's create.
+ */
 type Purpose = 'upload wrap' | 'upload answer';
 
 export function sealForSender(keying: UploadKeying, purpose: Purpose, plaintext: Buffer): Buffer {
@@ -24,7 +26,10 @@ export function openForSender(keying: UploadKeying, purpose: Purpose, sealed: Bu
   return plaintext;
 }
 
-/** Vouches for the length that the sender declared, so that the database can't cut a file short before it is attached. */
+/**
+ * Authenticates the length that the sender declared, so that someone with the database can't truncate a file before it
+ * is attached.
+ */
 export function lengthMac(uploadId: string, fileKey: Buffer, length: number): Buffer {
   return derive('upload length', [fileKey], [uploadId, String(length)]);
 }

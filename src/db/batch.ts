@@ -1,13 +1,16 @@
-// One statement for many requests costs the server and the database far less than one for each.
+// Combines many requests into one statement, which costs the server and the database far less than one statement each.
 import { type Database, DatabaseError } from './database.js';
 
 const MOST_ITEMS = 64;
-/** Bad data or a broken constraint: the statement is certainly undone, and one row may be to blame. */
+/**
+ * SQLSTATE classes for bad data or a violated constraint. The statement was certainly rolled back, and a single row may
+ * be the cause.
+ */
 const ROWS_FAULT = /^(22|23|54|P0)/;
 
 type Timings = { database: number };
 
-/** Gives one result for each item, in order. */
+/** Returns one result for each item, in order. */
 type Send<Item, Result> = (db: Database, items: Item[]) => Promise<Result[]>;
 
 interface Waiting<Item, Result> {
@@ -16,7 +19,7 @@ interface Waiting<Item, Result> {
   reject(error: unknown): void;
 }
 
-/** Makes a function for one item. The items of one turn of the event loop are sent together. */
+/** Returns a function that takes one item. All items from the same turn of the event loop are sent together. */
 export function batched<Item, Result>(
   send: Send<Item, Result>,
 ): (db: Database, item: Item, timings: Timings) => Promise<Result> {

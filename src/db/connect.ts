@@ -7,7 +7,7 @@ import { probe } from './probe.js';
 import { pathOf } from './schema.js';
 import { readUrl } from './url.js';
 
-/** Errors of a database that may still be coming up, as opposed to a wrong password or name. */
+/** Errors from a database that may still be starting, as opposed to a wrong password or name. */
 const MAY_PASS = /^(E(CONN|NOENT|NOTFOUND|AI_AGAIN|HOST|NET|PIPE|TIMEDOUT)|CONNECT|QUERY_TIMEOUT|57P0|57014|53300|08)/;
 const LOCKED = /^(55P03|40P01)$/;
 
@@ -17,8 +17,8 @@ async function prepare(link: Link, attempt: number): Promise<{ link: Link; warni
   const sql = openPool(link, { max: 1, prepare: false });
   try {
     const place = { schema: target.schema, hasSearchPath: 'search_path' in session };
-    // Other nodes' statements queue behind a wait for a lock, so it is short. But autovacuum gives its lock up only
-    // to one who has waited for a second, so every fourth try waits longer than that.
+    // Other nodes' statements queue behind a transaction that waits for a lock, so keep the wait short. Autovacuum
+    // releases its lock only to a transaction that has waited for a second, so every fourth try waits longer than that.
     const lockMs = attempt % 4 === 3 ? 1250 : 250;
     const schema = await migrate(sql, { place, session, lockMs });
     return {
@@ -60,7 +60,7 @@ export async function connect(
         );
       }
       if (attempt === 0) log.info({ cause: message }, 'waiting for the database');
-      // After a wait for a lock, the nodes that queued behind it get their turn.
+      // After a lock timeout, pause longer, so that the statements that queued behind this node can run.
       await sleep(locked ? 750 : 250);
     }
   }

@@ -7,15 +7,20 @@ import type { Target } from './url.js';
 const READ_ONLY = '25006';
 const TIMED_OUT = 'TIMED_OUT';
 
-/** Commits that report success after a warning from one of these routines, though not every server has them yet. */
+/**
+ * If one of these PostgreSQL routines raises a warning, the commit reports success although not every server has it.
+ */
 const DOUBTFUL_COMMITS: Record<string, string> = {
-  // It was cancelled while it waited for a synchronous standby.
+  // The commit was cancelled while it waited for a synchronous standby.
   SyncRepWaitForLSN: "the standby hasn't confirmed a commit",
-  // Citus lost a worker between the two phases. Until it has recovered, a new secret's reader would get 404.
+  // Citus lost a worker during a two-phase commit. Until it recovers, a new secret's reader would get 404.
   FinishRemoteTransactionCommit: "a worker hasn't confirmed a commit",
 };
 
-/** A statement failed, or its outcome is unknown. It keeps only what is safe to log: a driver's error can hold rows. */
+/**
+ * A statement failed, or its outcome is unknown. This keeps only what is safe to log, since a driver's error can
+ * contain rows.
+ */
 export class DatabaseError extends Error {
   constructor(
     readonly code: string,
@@ -30,7 +35,10 @@ export class DatabaseError extends Error {
   }
 }
 
-/** Throws again, for an operator to read: by itself, a driver's "read ECONNRESET" doesn't say what was reset. */
+/**
+ * Rethrows the error with a message that names the database. A driver's "read ECONNRESET" doesn't tell an operator what
+ * was reset.
+ */
 export function nameDatabase(error: unknown): never {
   throw error instanceof DatabaseError ? new Error(`can't use the database: ${error.message}`) : error;
 }
@@ -38,11 +46,11 @@ export function nameDatabase(error: unknown): never {
 export interface Database {
   /** Builds a statement. Send it with `run`. */
   sql: Sql;
-  /** Sends a statement once and never again, and waits no longer than the deadline. Throws `DatabaseError`. */
+  /** Sends a statement exactly once, without retries, and waits no longer than the deadline. Throws `DatabaseError`. */
   run<T extends Row[]>(statement: PendingQuery<T>, timings?: { database: number }): Promise<RowList<T>>;
   /** Throws `DatabaseError` unless the database answers and takes writes. */
   assertWritable(): Promise<void>;
-  /** Resolves once every statement that has been asked for by the end of this turn of the event loop has ended. */
+  /** Resolves once every statement that was requested up to the end of this turn of the event loop has finished. */
   settled(): Promise<void>;
   close(): Promise<void>;
 }
@@ -63,7 +71,7 @@ export function pool(url: string, options: Options<Record<string, never>>): Sql 
   return postgres(url, {
     connect_timeout: 2,
     cancel_timeout: 1,
-    // The driver's own backoff grows to 20 seconds, which would outlast an outage by as much.
+    // The driver's own backoff grows to 20 seconds, which would prolong an outage by that much.
     backoff: () => 0.2,
     fetch_types: false,
     onnotice: () => {},
@@ -74,14 +82,14 @@ export function pool(url: string, options: Options<Record<string, never>>): Sql 
 export function openPool({ target, pooled, session }: Link, options: Options<Record<string, never>>): Sql {
   const { url, tls = false, applicationName, options: given } = target;
   const connection = { application_name: applicationName, ...(given && { options: given }), ...(!pooled && session) };
-  // A pooler may keep neither prepared statements nor settings, and some lose track of a pipeline.
+  // A connection pooler may keep neither prepared statements nor settings, and some mishandle pipelining.
   const manner = pooled ? { prepare: false, max_pipeline: 1 } : { max_pipeline: 16 };
   return pool(url, { ssl: tls, connection, ...manner, ...options });
 }
 
 export function openDatabase(link: Link, { connections, statementMs }: PoolLimits): Database {
   const sql = openPool(link, { max: connections, onnotice });
-  /** For each statement in flight, the function that fails it. */
+  /** For each statement in flight, the function that rejects it. */
   const inFlight = new Set<(error: DatabaseError) => void>();
   const timed =
     link.session.statement_timeout === '0' ? { ...link.session, statement_timeout: `${statementMs}` } : link.session;
@@ -89,13 +97,13 @@ export function openDatabase(link: Link, { connections, statementMs }: PoolLimit
   let turn: Promise<void> | undefined;
   let reconnectedAt = Number.NEGATIVE_INFINITY;
 
-  // The warning doesn't say whose commit it was, so none that is in flight may be answered.
+  // The warning doesn't say which commit it is about, so every statement in flight must be treated as failed.
   function onnotice({ routine = '' }: Notice): void {
     const doubt = DOUBTFUL_COMMITS[routine];
     if (doubt) for (const fail of inFlight) fail(new DatabaseError('UNREPLICATED', doubt));
   }
 
-  /** A connection to a demoted or vanished primary never recovers; a new one may reach its successor. */
+  /** A connection to a demoted or vanished primary never recovers, but a new connection may reach the new primary. */
   function noticed(error: DatabaseError): DatabaseError {
     if ((error.code === READ_ONLY || error.code === TIMED_OUT) && performance.now() - reconnectedAt > 500) {
       reconnectedAt = performance.now();
@@ -106,7 +114,7 @@ export function openDatabase(link: Link, { connections, statementMs }: PoolLimit
 
   async function send<T extends Row[]>(statement: PendingQuery<T>, timings = { database: 0 }): Promise<RowList<T>> {
     const started = performance.now();
-    // The statements of one turn of the event loop leave together, in fewer writes.
+    // Send all statements from one turn of the event loop together, which takes fewer writes.
     turn ??= nextTurn().then(() => {
       turn = undefined;
     });
@@ -114,7 +122,7 @@ export function openDatabase(link: Link, { connections, statementMs }: PoolLimit
     return new Promise((resolve, reject) => {
       const sent: Sent<RowList<T>> = link.pooled ? sendPooled(sql, timed, statement) : statement;
       const deadline = setTimeout(() => {
-        // The request to cancel fails too if the database has vanished.
+        // The cancel request fails too if the database is unreachable.
         sent.cancel().catch(() => {});
         fail(new DatabaseError(TIMED_OUT, `no answer within ${statementMs} ms`));
       }, statementMs);
@@ -144,7 +152,7 @@ export function openDatabase(link: Link, { connections, statementMs }: PoolLimit
     sql,
     run,
     async settled() {
-      // A batch reaches `run` a turn later than a single statement.
+      // A batch calls `run` one turn of the event loop later than a single statement does.
       await nextTurn().then(() => nextTurn());
       await Promise.allSettled([...running]);
     },

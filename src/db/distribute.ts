@@ -1,4 +1,4 @@
-// Spreads the tables over a Citus cluster, so that all that concerns one secret is on one shard.
+// Distributes the tables over a Citus cluster, so that all rows about one secret are on the same shard.
 import type { TransactionSql } from 'postgres';
 import { type Database, DatabaseError } from './database.js';
 import { pathOf } from './schema.js';
@@ -14,7 +14,7 @@ const SHARDED = {
   notify_outbox: 'secret_id',
 };
 
-/** A few rows that statements on any shard look at, so every worker gets a copy. */
+/** Reference tables: they have few rows, and statements on any shard read them, so every worker gets a copy. */
 const COPIED = ['timeline', 'notify_channels'];
 
 async function assertCluster(sql: TransactionSql): Promise<number> {
@@ -27,11 +27,11 @@ async function assertCluster(sql: TransactionSql): Promise<number> {
 }
 
 async function spread(sql: TransactionSql): Promise<void> {
-  // A worker can't switch the triggers as channels come and go, so they stay on. But not yet: copying the rows to the
-  // shards would report every secret as new.
+  // A worker can't enable and disable the triggers when channels are switched on and off, so they stay enabled. They
+  // are enabled only after the rows are copied to the shards, which would otherwise report every secret as new.
   await sql`drop trigger notify_switch on notify_channels`;
   await sql`alter table secrets disable trigger notify_of_insert, disable trigger notify_of_update, disable trigger audit_change`;
-  // A primary key has to include the column that picks the shard.
+  // On Citus, a primary key must include the distribution column.
   await sql`alter table notify_outbox drop constraint notify_outbox_pkey, add primary key (id, secret_id)`;
 
   for (const table of COPIED) await sql`select create_reference_table(${table}::text::regclass)`;
@@ -43,10 +43,10 @@ async function spread(sql: TransactionSql): Promise<void> {
   await sql`alter table secrets enable trigger notify_of_update`;
 }
 
-/** All or nothing, and safe to repeat. */
+/** Distributes all tables or none, and is safe to repeat. */
 export async function distribute(db: Database): Promise<{ workers: number; already: boolean }> {
   const [{ schema }] = await db.run(db.sql<[{ schema: string }]>`select current_schema() as schema`);
-  // Copying the rows takes as long as it takes, so this goes without the deadline of `run`.
+  // Copying the rows can take a long time, so this runs without the deadline of `run`.
   const session = { search_path: pathOf(schema), statement_timeout: '0', lock_timeout: '20s' };
   try {
     const result = await db.sql.begin('isolation level read committed', async (sql) => {
@@ -59,7 +59,8 @@ export async function distribute(db: Database): Promise<{ workers: number; alrea
       await sql`select audit_distribute()`;
       return { workers, already };
     });
-    // Citus leaves the coordinator's own copy on its disk, where secrets would outlive their reading.
+    // Citus leaves the coordinator's local copy of the rows on its disk, where secrets would remain after they are
+    // read.
     await db.sql.begin(async (sql) => {
       await setLocally(sql, session);
       for (const table of [...COPIED, ...Object.keys(SHARDED), 'audit_on', 'audit_inbox']) {

@@ -4,16 +4,17 @@ import type { PendingQuery, Row, Sql } from 'postgres';
 export type Fragment = PendingQuery<Row[]>;
 
 /**
- * A time by the database's clock, for the `set` of an update. Citus refuses `now()` inside a `case` or a `coalesce`
- * there, but takes it as a subquery.
+ * A time by the database's clock, for the `set` clause of an update. Citus refuses `now()` inside `case` or `coalesce`
+ * there, but accepts it as a subquery.
  */
 export function fromNow(sql: Sql, seconds: number): Fragment {
   return sql`(select now() + make_interval(secs => ${seconds}))`;
 }
 
 /**
- * A statement of the sweeper, which deals with about `limit` rows that are due. Citus can't lock rows across shards,
- * so a job picks its rows unlocked. It must repeat its condition outside, where it is judged again once a row is locked.
+ * One statement of the sweep, which handles about `limit` rows that are due. Citus can't lock rows across shards, so a
+ * job selects its rows in a subquery without locks. It must repeat its condition in the outer statement, where
+ * PostgreSQL evaluates it again once a row is locked.
  */
 export type Job = (sql: Sql, limit: number) => Fragment;
 

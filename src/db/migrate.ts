@@ -5,7 +5,7 @@ import { chooseSchema, ensureSchema, explainRefusal, firstReleaseVersions, type 
 import { CITUS_DDL, type Session, setLocally } from './session.js';
 
 const FOLDER = new URL('../../sql/', import.meta.url);
-/** Any number will do, so long as every release uses the same one. */
+/** The key of the advisory lock. Its value is arbitrary, but must be the same in every release. */
 const LOCK = 7_265_616_400;
 
 /** Up to a semicolon that is neither in a function's body, a comment nor a string. */
@@ -14,7 +14,7 @@ const STATEMENT = /(?:\$\$.*?\$\$|--[^\n]*|'[^']*'|[^;'$-]|\$(?!\$)|-(?!-))+;/gs
 export interface Migration {
   place: Place;
   session: Session;
-  /** How long to wait for a lock. Other nodes' statements queue behind the wait. */
+  /** How long to wait for a lock. Other nodes' statements queue behind this one while it waits. */
   lockMs: number;
 }
 
@@ -58,15 +58,15 @@ async function applyMissing(sql: TransactionSql, schema: string, files: Map<numb
 }
 
 /**
- * Applies the files in sql/ that the database hasn't seen, all or none, and returns the schema that holds the tables.
- * Migrations only add, so those of a later release are no obstacle.
+ * Applies the files in sql/ that the database doesn't have yet, in one transaction, and returns the schema that holds
+ * the tables. Migrations only add, so it doesn't matter if a later release has applied more.
  */
 export async function migrate(pool: Sql, { place, session, lockMs }: Migration): Promise<string> {
   const names = await migrationFiles();
   const files = new Map(names.map((name) => [Number.parseInt(name, 10), name]));
 
   return pool.begin('isolation level read committed', async (sql) => {
-    // A node that freezes halfway must not keep its locks.
+    // These timeouts keep a node that freezes halfway from holding its locks for ever.
     const patience = { statement_timeout: '0', lock_timeout: `${lockMs}`, idle_in_transaction_session_timeout: '10s' };
     await setLocally(sql, { ...session, ...patience, ...CITUS_DDL });
     const schema = await chooseSchema(sql, place);
@@ -74,15 +74,15 @@ export async function migrate(pool: Sql, { place, session, lockMs }: Migration):
       select current_user as role, current_setting('search_path') as path`;
     try {
       await setLocally(sql, { search_path: pathOf(schema) });
-      // With nothing to do, a node starts without a lock, and while the database is read-only.
+      // If there is nothing to apply, take no lock and write nothing, so that a node can start on a read-only database.
       const recorded = await recordedVersions(sql);
       if ([...files.keys()].every((version) => recorded?.includes(version))) return schema;
 
-      // Held by the transaction and not the session, so that it works through a pooler.
+      // The lock belongs to the transaction and not the session, so that it works through a connection pooler.
       await sql`select pg_advisory_xact_lock(${LOCK})`;
       await ensureSchema(sql, schema);
       if ((await applyMissing(sql, schema, files)).includes(1)) {
-        // The first release reads this table instead. Where another program has the name, it is left to that program.
+        // Release 1.0 reads this table instead. If another program already has a table of that name, it is left alone.
         if (!place.schema) await setLocally(sql, { search_path: `${pathOf(schema)}, ${path || '""'}` });
         if (!(await hasTable(sql, 'schema_migrations'))) {
           await sql`create table schema_migrations (version integer primary key)`;

@@ -6,8 +6,8 @@ export interface Sent<T> extends PromiseLike<T> {
 }
 
 /**
- * Sends a statement through a pooler, which keeps no settings, in a transaction that carries them. The commit leaves
- * together with the statement, so no row stays locked while the database waits for this node.
+ * Sends a statement through a connection pooler, which keeps no session settings, in a transaction that sets them. The
+ * commit is pipelined with the statement, so no row stays locked while the database waits for this node.
  */
 export function sendPooled<T extends Row[]>(sql: Sql, session: Session, statement: PendingQuery<T>): Sent<RowList<T>> {
   const reserving = sql.reserve();
@@ -33,7 +33,7 @@ export function sendPooled<T extends Row[]>(sql: Sql, session: Session, statemen
   }
 
   return Object.assign(send(), {
-    // A request to cancel can crash PgBouncer 1.18, so a statement that has left is ended by its own timeout.
+    // A cancel request can crash PgBouncer 1.18, so a statement that has been sent is left to its own timeout.
     async cancel() {
       cancelled = true;
       await reserving.cancel();

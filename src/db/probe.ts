@@ -1,4 +1,4 @@
-// The first connection: what is at the other end, and how it wants to be spoken to.
+// Makes the first connection, to learn whether the other end is a pooler, and which TLS mode and settings it accepts.
 import type { Sql } from 'postgres';
 import { isLoopback } from '../client/rules/loopback.js';
 import { DatabaseError, type Link, openPool } from './database.js';
@@ -9,7 +9,7 @@ export interface Probed {
   link: Link;
   /** What is unsafe about the database or the link to it, each with what to change. */
   warnings: string[];
-  /** The URL's parameters that mean nothing here. */
+  /** The URL's parameters that neither Readonce nor the server recognises. */
   unknown: string[];
 }
 
@@ -54,11 +54,12 @@ async function inspect(sql: Sql, target: Target): Promise<Probed> {
   const [{ pid, version, synchronous_commit, encrypted }] = facts;
   if (version < 150_000) throw new Error('Readonce needs PostgreSQL 15 or later');
 
-  // A pooler greets its clients with a process id of its own making.
+  // A pooler gives its clients a made-up process id, which differs from the real backend's.
   const pooled = target.pooled || pid !== facts.state.pid;
   const names = new Set(['role', ...settings.map((row) => row.name)]);
   const isSetting = (name: string): boolean => names.has(name) || /^[a-z_]\w*(\.[a-z_]\w*)+$/.test(name);
-  // A pooler may have dropped `options` unread; directly, the server has applied them, and they must not be undone.
+  // A pooler may have ignored `options`. On a direct connection the server has applied them, and they must not be
+  // overridden.
   const given = { ...(pooled ? {} : settingsIn(target.options)), ...target.others };
   const asked: Session = Object.fromEntries(Object.entries(given).filter(([name]) => isSetting(name)));
   const durability = { ...facts[0], synchronous_commit: asked.synchronous_commit ?? synchronous_commit };
@@ -75,17 +76,17 @@ async function inspect(sql: Sql, target: Target): Promise<Probed> {
 
 export async function probe(target: Target): Promise<Probed> {
   const sql = openPool({ target, pooled: true, session: {} }, { max: 1 });
-  // A database that can't answer this has gone silent.
+  // Give up on a database that accepts the connection and then doesn't answer.
   const silence = setTimeout(() => sql.end({ timeout: 0 }), 5000);
   try {
     return await inspect(sql, target);
   } catch (error) {
     const { code, message } = DatabaseError.from(error);
-    // Some providers insist on TLS, and leave that out of their URLs.
+    // Some providers require TLS, but don't say so in the URLs that they hand out.
     if (target.tls === undefined && (code === '28000' || /\b(SSL|TLS|insecure)\b/.test(message))) {
       return probe({ ...target, tls: 'prefer' });
     }
-    // PgBouncer refuses `options`, so its settings go with each transaction.
+    // PgBouncer refuses `options`, so the settings in it are sent with each transaction instead.
     if (target.options && /unsupported (startup parameter|options)/.test(message)) {
       return probe({ ...target, options: undefined, others: { ...settingsIn(target.options), ...target.others } });
     }

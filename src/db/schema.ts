@@ -1,11 +1,11 @@
-// Where the tables are, in a database that may hold other programs' too.
+// Finds the schema that holds Readonce's tables, in a database that other programs may use too.
 import type { TransactionSql } from 'postgres';
 import { DatabaseError } from './database.js';
 
 const ALREADY_EXISTS = ['42P07', '42710', '42723'];
 const NOT_ALLOWED = '42501';
 
-/** What DATABASE_URL says about it. */
+/** What DATABASE_URL says about the schema. */
 export interface Place {
   schema: string | undefined;
   hasSearchPath: boolean;
@@ -13,10 +13,16 @@ export interface Place {
 
 const quoted = (name: string): string => `"${name.replaceAll('"', '""')}"`;
 
-/** Unless it is named last, a temporary table that another program left on a pooled connection would come first. */
+/**
+ * `pg_temp` is named last. Otherwise a temporary table that another program left on a pooled connection would take
+ * precedence.
+ */
 export const pathOf = (schema: string): string => `${quoted(schema)}, pg_temp`;
 
-/** Which migrations the first release applied, told by their tables: its `schema_migrations` may be anyone's. */
+/**
+ * Infers from the existing tables which migrations release 1.0 applied, since `schema_migrations` may belong to another
+ * program.
+ */
 export async function firstReleaseVersions(sql: TransactionSql, schema: string): Promise<number[]> {
   const rows = await sql<{ version: number }[]>`
     select version
@@ -31,10 +37,13 @@ export async function firstReleaseVersions(sql: TransactionSql, schema: string):
   return rows.map((row) => row.version);
 }
 
-/** The schema that was asked for, or else the one that has the tables, or else the one where new tables go. */
+/**
+ * Returns the configured schema, or else the one that already has the tables, or else the default one for new tables.
+ */
 export async function chooseSchema(sql: TransactionSql, { schema, hasSearchPath }: Place): Promise<string> {
   if (schema) return schema;
-  // The role's own tables in `public` stay in use when a changed default takes that schema off the path.
+  // Keep using the role's own tables in `public`, even if a changed default has removed that schema from the search
+  // path.
   const candidates = await sql<{ name: string }[]>`
     select nspname as name from pg_class t join pg_namespace n on n.oid = relnamespace
     where relname = 'secrets' and relpersistence = 'p' and (
@@ -53,7 +62,7 @@ interface Rights {
   database: string;
   /** Whether the role may make tables in the schema, or null if there is no such schema. */
   usable: boolean | null;
-  /** Whether it may make a schema. */
+  /** Whether the role may create a schema. */
   creatable: boolean;
 }
 
@@ -75,7 +84,7 @@ export async function ensureSchema(sql: TransactionSql, schema: string): Promise
   throw new Error(`permission denied for schema ${schema}; as the owner of the database ${database}, run: ${mend};`);
 }
 
-/** Adds the mend to an error of a migration. */
+/** Adds advice on how to fix it to a migration's error. */
 export function explainRefusal({ code, message }: DatabaseError, schema: string, role: string): DatabaseError {
   if (ALREADY_EXISTS.includes(code)) {
     const mend = 'give Readonce a schema of its own by adding ?schema=readonce, or another free name, to DATABASE_URL';

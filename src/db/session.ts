@@ -4,7 +4,7 @@ import type { PendingQuery, Row, Sql } from 'postgres';
 /** Values by lower-case name. */
 export type Session = Record<string, string>;
 
-/** Results depend on these, so not even DATABASE_URL changes them. */
+/** Correctness depends on these settings, so not even DATABASE_URL can change them. */
 const FIXED: Session = {
   datestyle: 'ISO, MDY',
   timezone: 'UTC',
@@ -15,21 +15,21 @@ const FIXED: Session = {
   array_nulls: 'on',
   transform_null_equals: 'off',
   exit_on_error: 'off',
-  // A claim that waited for a row has to see what the one before it left.
+  // A claim that waited for a row's lock must see the row as the previous claim left it.
   default_transaction_isolation: 'read committed',
-  // A warning is how a node learns of a commit that the standby hasn't confirmed.
+  // A node learns of a commit that the standby hasn't confirmed only through a warning.
   client_min_messages: 'warning',
 };
 
-/** A node keeps its own deadlines. */
+/** These defaults can be overridden. A node enforces its own deadlines as well. */
 const PREFERRED: Session = {
   statement_timeout: '0',
   lock_timeout: '0',
   idle_session_timeout: '0',
   idle_in_transaction_session_timeout: '10s',
-  // A prepared plan that was made for an empty table would go on scanning it as it grows.
+  // Otherwise a prepared plan that was made for an empty table would keep scanning it sequentially as it grows.
   enable_seqscan: 'off',
-  // That setting inflates the cost of a scan that can't be avoided, which would have it compiled.
+  // The setting above inflates the cost of any unavoidable sequential scan, which would trigger JIT compilation.
   jit: 'off',
 };
 
@@ -48,7 +48,10 @@ export function sessionFor(version: number, asked: Session): Session {
 
 const literal = (text: string): string => `E'${text.replace(/['\\]/g, '$&$&')}'`;
 
-/** Lasts until the transaction ends, so it leaves nothing on a connection that a pooler lends to other programs. */
+/**
+ * The settings last until the transaction ends, so they don't stay on a connection that a pooler gives to other
+ * programs.
+ */
 export function setLocally(sql: Pick<Sql, 'unsafe'>, session: Session): PendingQuery<Row[]> {
   const calls = Object.entries(session).map(
     ([name, value]) => `pg_catalog.set_config(${literal(name)}, ${literal(value)}, true)`,

@@ -1,6 +1,6 @@
 import { connect } from 'node:net';
 
-/** Whether a process listens on a Unix socket. The file itself outlives a process that was killed. */
+/** Returns whether a process listens on a Unix socket. The socket's file remains after its process is killed. */
 export function isListening(path: string): Promise<boolean> {
   return new Promise((resolve) => {
     const socket = connect(path, () => {

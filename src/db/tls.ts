@@ -1,12 +1,12 @@
-// What DATABASE_URL demands of TLS, in any client's words. Of two demands the stricter holds, and one that can't be met
-// stops the start.
+// Reads the TLS options of DATABASE_URL, in the spelling of any common client. If two options conflict, the stricter
+// one applies. An option that can't be honoured prevents the start.
 import { readFileSync } from 'node:fs';
 import type { ConnectionOptions, SecureVersion } from 'node:tls';
 
-/** Removes a parameter from those still to be understood, and returns its values. */
+/** Returns a parameter's values, and removes it from the parameters that have yet to be handled. */
 export type Take = (...names: string[]) => string[];
 
-/** Nothing means that the URL leaves it open. */
+/** Undefined means that the URL doesn't say. */
 export type Tls = false | 'prefer' | ConnectionOptions | undefined;
 
 // From the least strict to the most.
@@ -16,7 +16,7 @@ const REQUIRE = 2;
 const VERIFY_CA = 3;
 const VERIFY_FULL = 4;
 
-/** Each mode, with the words that clients have for it. */
+/** Each mode, with the names that different clients use for it. */
 const MODES: [number, string[]][] = [
   [OFF, ['disable', 'disabled', 'false', 'off', 'no', '0']],
   [PREFER, ['allow', 'prefer', 'preferred']],
@@ -41,7 +41,7 @@ function file(name: string, path: string | undefined): Buffer | undefined {
   }
 }
 
-/** Every mode that the URL asks for, or else the environment. */
+/** Returns every mode that the URL asks for, or else those that the environment asks for. */
 function demandedModes(take: Take): number[] {
   if (take('gssencmode').some((mode) => !/^(disable|allow|prefer)$/i.test(mode))) {
     throw new Error("DATABASE_URL demands GSSAPI encryption, which Readonce doesn't have; use sslmode=verify-full");
@@ -50,7 +50,8 @@ function demandedModes(take: Take): number[] {
   const factory = take('sslfactory').at(-1);
   const trusting = factory?.endsWith('.NonValidatingFactory');
 
-  // `ssl=true` alone checks everything. Beside it, a mode that requires TLS says how much is checked.
+  // `ssl=true` alone means full verification. If there is also a mode that requires TLS, that mode decides how much is
+  // verified.
   const mostForTrue = trusting || modes.some((mode) => mode >= REQUIRE) ? REQUIRE : VERIFY_FULL;
   for (const value of take('ssl', 'tls', 'usessl')) {
     modes.push(/^verify/i.test(value) ? modeOf(value) : Math.min(modeOf(value), mostForTrue));
@@ -64,13 +65,13 @@ function demandedModes(take: Take): number[] {
   return modes;
 }
 
-/** `implied` is for parameters that make sense only with TLS. */
+/** `implied` says that the URL has other parameters that make sense only with TLS. */
 export function readTls(take: Take, implied: boolean): Tls {
   const last = (...names: string[]): string | undefined => take(...names).at(-1);
   const modes = demandedModes(take);
   const key = last('sslkey');
   const cert = last('sslcert');
-  // In Prisma's URLs, an `sslcert` without a key is the authority's.
+  // In Prisma's URLs, an `sslcert` without a key is the certificate authority's certificate.
   const root = last('sslrootcert', 'sslca') ?? (key ? undefined : cert);
   const identity = last('sslidentity');
   const crl = last('sslcrl');
@@ -95,7 +96,7 @@ export function readTls(take: Take, implied: boolean): Tls {
     ...(minVersion && { minVersion }),
     ...(maxVersion && { maxVersion }),
     rejectUnauthorized: Boolean(ca || crl) || mode >= VERIFY_CA,
-    // A public authority signs for anyone, so only a private one excuses the name.
+    // A public certificate authority signs for anyone, so the host name check may be skipped only with a private one.
     ...(ca && mode !== VERIFY_FULL && { checkServerIdentity: () => undefined }),
   };
 }

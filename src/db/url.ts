@@ -1,20 +1,24 @@
-// Reads DATABASE_URL as libpq, hosting providers and ORMs write it. No message quotes a value.
+// Parses DATABASE_URL in the forms that libpq, hosting providers and ORMs use. No error message quotes a value from it.
 import type { Session } from './session.js';
 import { readTls, type Take, type Tls } from './tls.js';
 
 export interface Target {
-  /** With only the parameters that the driver knows: it would send any other to the server as a setting. */
+  /**
+   * The URL with only the parameters that the driver knows. The driver would send any other to the server as a setting.
+   */
   url: string;
   tls: Tls;
   schema: string | undefined;
-  /** The URL says that it leads to a pooler. */
+  /** Whether the URL says that it points to a connection pooler. */
   pooled: boolean;
   applicationName: string;
-  /** libpq's `options`, as given. Some providers route by it. */
+  /** libpq's `options` parameter, unchanged. Some providers use it for routing. */
   options: string | undefined;
   /** The remaining parameters, which may be settings of the server. */
   others: Session;
-  /** An unescaped `&` would make part of the password look like a parameter's name. */
+  /**
+   * Whether the password is in the query, where an unescaped `&` would make part of it look like a parameter's name.
+   */
   passwordInQuery: boolean;
 }
 
@@ -23,13 +27,16 @@ const FOR_DRIVER = `user password dbname port require_auth channel_binding sslne
   queue_timeout query_timeout keep_alive prepare scheduler`.split(/\s+/);
 const OTHER_NAMES: Record<string, string[]> = { user: ['username'], dbname: ['database'] };
 
-/** How other clients pool, wait and encode. Readonce has its own ways, and `max` is read with its other limits. */
+/**
+ * Other clients' options for pooling, timeouts and encoding, which don't apply here. `max` is read with the other
+ * limits.
+ */
 const IGNORED = `max max_pipeline backoff cancel_timeout fetch_types connect_timeout client_encoding encoding charset
   keepalives keepalives_idle keepalives_interval keepalives_count tcp_keep_alive fallback_application_name
   load_balance_hosts krbsrvname gsslib gssdelegation replication connection_limit pool pool_timeout socket_timeout
   statement_cache_size prepared_statements prepare_threshold reconnect supa uselibpqcompat`.split(/\s+/);
 
-/** A parameter of this kind that isn't understood may be a demand. */
+/** An unknown parameter with such a name may be a security requirement, so it is refused and not ignored. */
 const GUARDS = /ssl|tls|encrypt|cert|secur|verif|unauthorized|^require|^service$/;
 
 const plain = (name: string): string => name.toLowerCase().replace(/[-_ ]/g, '');
@@ -49,7 +56,7 @@ function driverParameters(take: Take, base: string): URLSearchParams {
   const kept = new URLSearchParams();
   for (const name of FOR_DRIVER) {
     const values = take(name, ...(OTHER_NAMES[name] ?? []));
-    // Of two demands, the stricter holds.
+    // If the values conflict, the stricter one applies.
     const value = values.find((given) => given === 'require') ?? values.at(-1);
     if (value) kept.set(name, value);
   }
@@ -64,7 +71,7 @@ function driverParameters(take: Take, base: string): URLSearchParams {
 
 export function readUrl(given: string): Target {
   const [, base = '', query] = /^([^?]*)\??(.*)$/s.exec(given) ?? [];
-  // What follows a second ? would pass for part of a value, and it may be a demand for TLS.
+  // Text after a second ? would be taken for part of a value, although it may be a parameter that requires TLS.
   if (/\?\w+=/.test(query ?? '')) throw new Error('DATABASE_URL has a second ?; join its parameters with &');
   let rest = [...new URLSearchParams(query)].filter(
     ([name, value]) => value && !(name === 'sslcertmode' && value !== 'require'),

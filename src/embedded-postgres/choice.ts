@@ -1,4 +1,4 @@
-// Which PostgreSQL runs a data folder. Choosing changes nothing on the disk.
+// Chooses which PostgreSQL build runs a data folder, without changing anything on the disk.
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Owner } from './cluster.js';
@@ -6,12 +6,12 @@ import { findInstalled, type Installation, OLDEST_MAJOR } from './machine.js';
 import { hasRunNpmBuild, type NpmBuild } from './npm-build.js';
 
 export interface Available {
-  /** Where the machine's own may be. */
+  /** The folders in which an installed PostgreSQL may be found. */
   places: string[];
   npmBuild: NpmBuild | undefined;
 }
 
-/** Nothing for a folder that has no database yet. */
+/** Returns undefined for a folder that has no database yet. */
 async function majorOf(dataDir: string): Promise<number | undefined> {
   try {
     return Number.parseInt(await readFile(join(dataDir, 'postgres', 'PG_VERSION'), 'utf8'), 10);
@@ -32,7 +32,7 @@ function whatToInstall(dataDir: string, major: number | undefined, owner: Owner)
   );
 }
 
-/** The machine's own if it can open the folder, unless the npm build has been running that. */
+/** Prefers an installed PostgreSQL of the folder's version, unless the folder has been running on the npm build. */
 export async function choosePostgres(
   dataDir: string,
   owner: Owner,

@@ -1,4 +1,4 @@
-// Creates the database's files, and decides whose they are.
+// Creates the database's files, and decides which user owns them.
 import { execFile } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { chmod, lchown, mkdir, readdir, rename, rm, stat } from 'node:fs/promises';
@@ -8,7 +8,7 @@ import { hasAccount, namelessPrograms } from './nameless.js';
 
 const run = promisify(execFile);
 
-/** Options for spawning as another user; empty to stay this one. */
+/** Options for spawning a process as another user. They are empty to keep the current user. */
 export interface Owner {
   uid?: number;
   gid?: number;
@@ -18,7 +18,7 @@ export interface Owner {
 const UNASSIGNED: Owner = { uid: 60_742, gid: 60_742 };
 const NOBODY: Owner = { uid: 65_534, gid: 65_534 };
 
-/** Who runs the database of a new folder. */
+/** Returns the user that will run the database of a new folder. */
 export function defaultOwner(): Owner {
   return process.getuid?.() === 0 ? UNASSIGNED : {};
 }

@@ -42,12 +42,12 @@ function newestFirst({ parent, prefix }: (typeof VERSIONED)[number]): string[] {
 export function placesToLook({ PATH = '', CONDA_PREFIX = '', HOME = '' } = process.env): string[] {
   const conda = [CONDA_PREFIX, ...CONDA_HOMES.map((name) => join(HOME, name)), '/opt/conda'];
   const places = [...PATH.split(delimiter), ...VERSIONED.flatMap(newestFirst), ...conda.map((at) => join(at, 'bin'))];
-  // A relative entry would run whatever lies in the working folder.
+  // A relative entry could run a program from the working directory.
   return places.filter((place) => isAbsolute(place));
 }
 
 async function inspect(bin: string, owner: Owner): Promise<Installation | undefined> {
-  // As the database's user, who can't reach what is installed in root's home.
+  // Run it as the database's user, who can't reach programs that are installed in root's home.
   const options = { ...owner, cwd: '/', env: {}, timeout: ANSWER_MS };
   const { stdout } = await run(join(bin, 'postgres'), ['--version'], options).catch(() => ({ stdout: '' }));
   // A beta has no minor version, and its data folders open with no other release.
@@ -55,11 +55,11 @@ async function inspect(bin: string, owner: Owner): Promise<Installation | undefi
   return version ? { bin, major: Number.parseInt(version, 10), version } : undefined;
 }
 
-/** The first that works and is recent enough. With `major`, the first of that version. */
+/** Returns the first installation that works and is recent enough. With `major`, returns the first of that version. */
 export async function findInstalled(places: string[], owner: Owner, major?: number): Promise<Installation | undefined> {
   const programs = places.map((place) => join(place, 'postgres')).filter((program) => existsSync(program));
   const fits = (found: Installation): boolean => (major ? found.major === major : found.major >= OLDEST_MAJOR);
-  // Beside the program itself and not its link, so that `initdb` is of the same version.
+  // Resolve symbolic links, so that the `initdb` beside the program is of the same version.
   for (const bin of new Set(programs.map((program) => dirname(realpathSync(program))))) {
     const found = existsSync(join(bin, 'initdb')) ? await inspect(bin, owner) : undefined;
     if (found && fits(found)) return found;

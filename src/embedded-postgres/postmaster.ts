@@ -15,13 +15,13 @@ export interface Postmaster {
 
 interface Launch {
   bin: string;
-  /** Holds the socket too, so the folder's mode keeps other users out. */
+  /** The cluster's folder. It also holds the socket, so its mode keeps other users from connecting. */
   cluster: string;
   owner: Owner;
   walSize: number;
 }
 
-/** Of postmaster.pid, counted from 0. */
+/** The index of the status line in postmaster.pid. */
 const STATUS_LINE = 7;
 const DEFAULT_MIN_WAL_MIB = 80;
 const POLL_MS = 15;
@@ -33,11 +33,14 @@ async function pidFile(cluster: string): Promise<{ pid: number; ready: boolean }
   return { pid: Number(lines[0]), ready: lines[STATUS_LINE]?.trim() === 'ready' };
 }
 
-/** A server that was killed leaves its PostgreSQL running. The caller holds the folder's lock, so it is no one's. */
+/**
+ * Stops a PostgreSQL that a killed server left running. The caller holds the folder's lock, so no other server is using
+ * it.
+ */
 async function clearOrphan(cluster: string): Promise<void> {
   const socket = join(cluster, '.s.PGSQL.5432');
   const { pid } = await pidFile(cluster);
-  // The id alone proves nothing: after a reboot, or in a new container, it may belong to any process.
+  // The process id alone proves nothing: after a reboot, or in a new container, it may belong to any process.
   if (pid > 0 && (await isListening(socket))) {
     process.kill(pid, 'SIGINT');
     for (let waited = 0; (await pidFile(cluster)).pid === pid; waited += POLL_MS) {
@@ -72,7 +75,7 @@ export async function runPostmaster({ bin, cluster, owner, walSize }: Launch, lo
     await clearOrphan(cluster);
     await makeRoomToStart(dirname(cluster), log);
     if (stopping) return;
-    // Detached, so that Ctrl-C reaches the server alone and its requests can finish first.
+    // It is detached, so that Ctrl-C reaches only the server, whose requests can then finish first.
     const started = spawn(join(bin, 'postgres'), argumentsFor(cluster, walSize), {
       ...owner,
       cwd: '/',
@@ -90,7 +93,7 @@ export async function runPostmaster({ bin, cluster, owner, walSize }: Launch, lo
       alive = false;
     });
     while (!(await pidFile(cluster)).ready) {
-      // Its complaint may arrive just after its exit, so the error waits one more turn.
+      // PostgreSQL's error output may arrive just after it exits, so wait for one more iteration before failing.
       const dead = !alive;
       await sleep(POLL_MS);
       if (dead) throw new Error(`the embedded database didn't start: ${complaint}`);
@@ -118,7 +121,7 @@ export async function runPostmaster({ bin, cluster, owner, walSize }: Launch, lo
     await exited;
   }
 
-  // However this process ends, short of being killed, it takes the database along.
+  // Stop the database whenever this process exits, in any way other than being killed.
   process.on('exit', abandon);
   await launch().catch((error) => stop().then(() => Promise.reject(error)));
   void supervise();

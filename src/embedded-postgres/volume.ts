@@ -15,7 +15,7 @@ export function isOnVolume(dataDir: string, mountInfo = readFileSync('/proc/self
   const around = [...mountInfo.matchAll(MOUNT)]
     .map(({ groups }) => ({ point: unescaped(groups?.point ?? ''), type: groups?.type ?? '' }))
     .filter(({ point }) => point !== '/' && path.startsWith(`${point}/`));
-  // Of two mounts on one point, the later hides the earlier.
+  // If two mounts have the same mount point, the later hides the earlier.
   const innermost = around.sort((one, other) => one.point.length - other.point.length).at(-1);
   return innermost !== undefined && !IN_MEMORY.includes(innermost.type);
 }

@@ -1,4 +1,4 @@
-// Every answer leaves through here.
+// Every response is written by this module.
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
 import type { Exchange } from './exchange.js';
 import { bodyLimit, takeTurns } from './input/body.js';
@@ -24,7 +24,7 @@ export function commonHeaders(requestId: string): Headers {
   };
 }
 
-/** Notes the status, and adds what every answer carries. */
+/** Records the status for the log, and adds the headers that every response carries. */
 export function head(exchange: Exchange, status: number, headers: Headers): Headers {
   exchange.status = status;
   const all = Object.assign(commonHeaders(exchange.id), exchange.headers, headers);
@@ -37,7 +37,9 @@ function bodyIsUnread({ incoming: { complete, method, headers } }: Exchange): bo
   return !complete && method !== 'HEAD' && (Number(headers['content-length']) > 0 || 'transfer-encoding' in headers);
 }
 
-/** Closing on a client that is still sending would reset the connection, and it might never see the answer. */
+/**
+ * Closing the connection while the client is still sending would reset it, and the client might never see the response.
+ */
 function endWhenQuiet({ incoming, outgoing, services }: Exchange): void {
   let allowance = bodyLimit(services.policy) + SLICE_BYTES;
   const timer = setTimeout(end, LINGER_MS);
@@ -75,7 +77,7 @@ export function answerProblem(exchange: Exchange, problem: Problem): Response {
   return answer(exchange, problem.status, headers, problem.document());
 }
 
-/** Makes each piece only when the client has taken the one before. */
+/** Produces each piece only after the previous one has been written to the socket. */
 export async function answerInPieces(
   exchange: Exchange,
   status: number,
@@ -94,7 +96,7 @@ export async function answerInPieces(
       if (exchange.gone()) break;
       await new Promise<void>((resolve) => {
         wake = resolve;
-        // Through the event loop, or a fast client would keep it to itself.
+        // Yield to the event loop, so that a fast client can't starve other requests.
         outgoing.write(piece, () => setImmediate(resolve));
       });
       transfer.moved(piece.length);
@@ -110,7 +112,10 @@ export async function answerInPieces(
   return RESPONSE_ALREADY_SENT;
 }
 
-/** It is too late for an error. A connection that breaks short of the promised length can't pass for a whole answer. */
+/**
+ * Aborts a response whose headers have been sent. The client sees fewer bytes than were announced, so it can't mistake
+ * them for the whole.
+ */
 export function breakOff(exchange: Exchange, why: string | undefined): void {
   exchange.reason = `the download was cut off (${why})`;
   exchange.incoming.socket.destroy();

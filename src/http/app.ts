@@ -19,7 +19,7 @@ export function asksForWebSocket({ method, headers }: Exchange['incoming']): boo
 
 function methodOf({ method = '', headers }: Exchange['incoming'], route: Route): string {
   const override = route.methodOverride && headers['x-http-method-override'];
-  // The socket's own method, because Hono presents HEAD as GET.
+  // Use the method of Node's request, because Hono presents HEAD as GET.
   return override ? String(override).toUpperCase() : method;
 }
 

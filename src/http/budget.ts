@@ -1,4 +1,4 @@
-// Bounds the body bytes that requests hold in memory, in both directions.
+// Limits how many bytes of request and response bodies are held in memory.
 import { Busy } from '../secrets/caller.js';
 import { createFairPool } from '../secrets/fair-pool.js';
 import {
@@ -58,7 +58,7 @@ export function createBudget(limits: BudgetLimits, memoryIsHigh: () => boolean):
       if (held <= SMALL_BYTES) return true;
       // On its way to the database a body takes seven times its size, so fewer are let in while memory is high.
       const limit = memoryIsHigh() ? limits.bodyBytes / 3 : limits.bodyBytes;
-      // A heavily escaped secret may be larger than the pool. It is let in when it is alone.
+      // A heavily escaped secret may be larger than the whole budget. It is admitted if it is the only large request.
       return evictUntilWithin(large, Math.max(limit, held - SMALL_BYTES), holder);
     }
 

@@ -1,4 +1,5 @@
-// Lets pages of other origins call the JSON routes. It never allows credentials, so no cookie counts.
+// Lets pages of other origins call the JSON routes. It never allows credentials, so such a page can't use a session
+// cookie.
 import { API_HEADERS } from '../client/rules/headers.js';
 import { answer } from './answer.js';
 import type { Exchange, Route } from './exchange.js';
@@ -8,7 +9,7 @@ const ANSWER_HEADERS =
   'Tus-Max-Size, Tus-Resumable, Tus-Version, Upload-Defer-Length, Upload-Expires, Upload-Length, Upload-Offset, ' +
   'X-Request-Id';
 
-/** Adds the headers for an origin that is allowed. Returns the answer if the request is its preflight. */
+/** Adds the CORS headers if the origin is allowed. Returns the response if the request is a preflight. */
 export function allowOrigin(exchange: Exchange, route: Route): Response | undefined {
   const { corsOrigins } = exchange.services.policy;
   const { method, headers } = exchange.incoming;

@@ -6,7 +6,7 @@ export function bearer({ incoming: { headers } }: Exchange): string | undefined 
   return headers['readonce-token']?.toString() || /^Bearer +(\S.*)$/i.exec(headers.authorization ?? '')?.[1];
 }
 
-/** A random value that a client makes. `name` is the header or field to blame. */
+/** Validates a random key that a client has generated. `name` is the header or field that an error names. */
 export function clientKey(name: string, given: string | string[]): string {
   const key = String(given).replace(/^"(.*)"$/, '$1');
   if (/^[!-~]{22,128}$/.test(key)) return key;

@@ -1,4 +1,4 @@
-// A revealed secret as raw bytes. The view is spent by now, so nothing in here may refuse.
+// Sends a revealed secret as raw bytes. The view has already been spent, so nothing here may refuse the request.
 import { attachment } from '../client/rules/attachment.js';
 import type { Label } from '../crypto/content.js';
 import type { Delivery } from '../secrets/delivery.js';
@@ -6,17 +6,20 @@ import { answer, answerInPieces, breakOff } from './answer.js';
 import type { Exchange } from './exchange.js';
 import { SLICE_BYTES, slices } from './pieces.js';
 
-/** Some proxies rewrite what looks like a mail address or a picture, unless they are told not to. */
+/** Some proxies rewrite what looks like a mail address or an image, unless `no-transform` forbids it. */
 export const UNTOUCHED = { 'cache-control': 'no-store, no-transform' };
 
-/** A slow client is seen to move only when a whole write has left, so a part goes out in several. */
+/**
+ * Progress is visible only when a whole write has completed, so a part is sent in several writes for the sake of slow
+ * clients.
+ */
 const WRITE_BYTES = 256 * 1024;
 /** A client that took the last part within this time gets the next in one write, which costs less. */
 const FAST_PART_MS = 20;
 
 /**
- * nginx takes this much of an answer at once, into a file, and then no more until it has passed all that on. To us
- * that looks like a reader who has stalled, and we would cut the download off.
+ * nginx buffers this much of a response in a file, and then stops reading until it has passed all of it on. That looks
+ * like a stalled reader, and the node would abort the download.
  */
 const NGINX_BUFFER_BYTES = 1024 ** 3;
 
@@ -47,7 +50,8 @@ export function downloadHeaders(content: Label & { size: number }, range?: Range
     'content-length': String(end - start),
     'content-disposition': attachment(name),
     'readonce-content': kind,
-    // A proxy that re-chunks the answer drops Content-Length, and then a file that was cut off could pass for whole.
+    // A proxy that re-chunks the response drops Content-Length. This header still lets a client detect a truncated
+    // file.
     'readonce-size': String(size),
     ...(range && { 'content-range': `bytes ${start}-${end - 1}/${size}` }),
     ...(end - start >= NGINX_BUFFER_BYTES && { 'x-accel-buffering': 'no' }),

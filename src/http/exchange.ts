@@ -16,18 +16,18 @@ import type { Requester } from './transfer.js';
 
 const MOST_USER_AGENT = 256;
 
-/** What the operator allows. Times are in seconds. */
+/** The operator's limits and options. Times are in seconds. */
 export interface Policy {
   maxSecretBytes: number;
-  /** For one upload. Nothing while FILE_STORE is off. */
+  /** The limit for one upload. It is undefined while FILE_STORE is off. */
   maxFileBytes: number | undefined;
   defaultExpiresIn: number;
   maxExpiresIn: number | undefined;
   corsOrigins: string[];
   endToEnd: 'preferred' | 'optional' | 'required';
-  /** In lower case. There are none while mail is off. */
+  /** The domains are in lower case. The list is empty while mail is off. */
   mailDomains: string[];
-  /** Where a PIN may be mailed: the same, or `*`. */
+  /** The domains to which a PIN may be mailed, in the same form, or `*` for any. */
   readerDomains: string[];
   /** Whether a named reader can sign in instead. */
   signIn: boolean;
@@ -37,7 +37,10 @@ export interface Policy {
 /** Who may create. */
 export interface Creators {
   takesKeys: boolean;
-  /** Present if people sign in. A cookie counts only with `formToken`, which `admit` takes in place of an API key. */
+  /**
+   * This exists only if sign-in is on. A session cookie is accepted only with `formToken`, which `admit` takes in place
+   * of an API key.
+   */
   session?(exchange: Exchange): { address: string; formToken: string } | undefined;
   /** Returns the creator's name, if there is one. Throws a `Problem` for someone who may not create. */
   admit(exchange: Exchange, apiKey: string | undefined): string | null;
@@ -45,7 +48,7 @@ export interface Creators {
   identify(exchange: Exchange, token: string | undefined): { name: string | null; isAdmin: boolean } | undefined;
   /** Asks the database whether the request's session has been signed out. No session counts before this has run. */
   loadSession?(exchange: Exchange): Promise<void>;
-  /** Whoever is signed in, even if they may not create: they may be a secret's named reader. */
+  /** Returns whoever is signed in, even if they may not create, since they may be a secret's named reader. */
   visitor?(exchange: Exchange): { address: string; formToken: string } | undefined;
   /** The visitor's address, if the request comes from one of our own pages. */
   signedIn?(exchange: Exchange, formToken: string | undefined): string | undefined;
@@ -73,7 +76,7 @@ export interface Services {
   onAnswered?: ((request: { method: string; route: string; status: number }, ms: number) => void) | undefined;
 }
 
-/** One request and its answer. */
+/** One request and its response. */
 export interface Exchange extends Caller, Requester {
   services: Services;
   id: string;
@@ -86,9 +89,9 @@ export interface Exchange extends Caller, Requester {
   share: Share;
   /** Its slot among the transfers of large files, once it has taken one. */
   slot?: Slot;
-  /** Added to whatever the answer turns out to be. */
+  /** These headers are added to the response, whatever it turns out to be. */
   headers?: Record<string, string>;
-  /** For the log, which gets 499 unless there is an answer. */
+  /** The status for the log. It stays 499 unless a response is sent. */
   status: number;
   reason?: string | undefined;
 }
@@ -101,7 +104,7 @@ export interface Route {
   methods: Partial<Record<string, Handler>>;
   /** A health check is never rate limited, and is answered while the server drains. */
   healthCheck?: true;
-  /** GET and HEAD look nothing up, and so don't count against the rate limit. */
+  /** The route's GET and HEAD query nothing, and so don't count against the rate limit. */
   static?: true;
   /** It serves the same file to everyone, so no session is looked up. */
   file?: true;
@@ -109,12 +112,12 @@ export interface Route {
   countsItself?: string | undefined;
   /** Added to every answer. */
   headers?: Record<string, string> | undefined;
-  /** Whether X-HTTP-Method-Override counts. */
+  /** Whether the route honours X-HTTP-Method-Override. */
   methodOverride?: true | undefined;
-  /** Open to the pages of `CORS_ORIGINS`. */
+  /** Whether pages from `CORS_ORIGINS` may call the route. */
   cors?: true;
   webSocket?: true;
-  /** Answers in place of a problem document. */
+  /** Renders an error in place of the default problem document. */
   explain?(exchange: Exchange, problem: Problem): Response | Promise<Response>;
 }
 

@@ -6,7 +6,7 @@ import { invalid, Problem } from './problems.js';
 
 export type Way = 'pin' | 'sign_in';
 
-/** How this server lets someone show that the address is theirs. */
+/** Returns the methods by which someone can prove to this server that the address is theirs. */
 export function waysFor({ services: { policy } }: Exchange, address: string): Way[] {
   const ways: Way[] = [];
   if (mayGetPin(address, policy)) ways.push('pin');
@@ -14,7 +14,7 @@ export function waysFor({ services: { policy } }: Exchange, address: string): Wa
   return ways;
 }
 
-/** Enough for its owner to know it by. */
+/** Shows just enough of an address for its owner to recognise it. */
 export function masked(address: string): string {
   return `${address.charAt(0)}…${address.slice(address.lastIndexOf('@'))}`;
 }
@@ -45,7 +45,7 @@ async function mailOrThrow({ services: { policy, mailPin } }: Exchange, address:
   if (outcome.kind === 'failed') throw notMailed(outcome.cause);
 }
 
-/** Throws a `Problem` if the mail can't go now, or not to this address. */
+/** Throws a `Problem` if the mail can't be sent now, or can't be sent to this address. */
 export async function requestPin(
   exchange: Exchange,
   given: PinRequest,

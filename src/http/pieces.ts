@@ -1,4 +1,4 @@
-// A large secret in pieces, so that no encoded copy of the whole exists.
+// Encodes a large secret in pieces, so that no encoded copy of the whole is held in memory.
 import { StringDecoder } from 'node:string_decoder';
 
 /** A multiple of three, so that the base64 of the slices is the base64 of the whole. */

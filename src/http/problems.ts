@@ -6,7 +6,7 @@ import { DatabaseRestored } from '../secrets/restore-guard.js';
 import { StorageFull } from '../storage/quota/quota.js';
 import { FileStoreError } from '../storage/stores/file-store.js';
 
-/** Every error that a client can get. Clients depend on these: add, but never change. */
+/** Every error that a client can get. Clients depend on these, so add to the list, but never change an entry. */
 export const PROBLEMS = {
   invalid_request: { status: 400, title: 'Bad Request' },
   unauthorized: { status: 401, title: 'Unauthorized' },
@@ -35,7 +35,7 @@ export const PROBLEMS = {
 
 export type ErrorCode = keyof typeof PROBLEMS;
 
-/** The statuses that HTTP and tus prescribe for some bad requests. Their error is `invalid_request` all the same. */
+/** The statuses that HTTP and tus prescribe for certain bad requests. Their `error` is still `invalid_request`. */
 export const PRESCRIBED = {
   412: 'Precondition Failed',
   415: 'Unsupported Media Type',
@@ -46,11 +46,13 @@ interface Extras {
   status?: keyof typeof PRESCRIBED;
   headers?: Record<string, string>;
   fields?: { attempts_left?: number; size?: number; stopped?: boolean; ways?: string[] };
-  /** For the log alone. */
+  /** This goes only to the log. */
   reason?: string;
 }
 
-/** A refusal. Its message goes to the client, so it never holds a secret, code or passphrase. */
+/**
+ * An error for the client. Its message is sent in the response, so it must never contain a secret, code or passphrase.
+ */
 export class Problem extends Error {
   constructor(
     readonly error: ErrorCode,
@@ -72,7 +74,7 @@ export class Problem extends Error {
     };
   }
 
-  /** RFC 9457. Its media type has no charset, so it is kept to ASCII. */
+  /** The RFC 9457 problem document. Its media type has no charset parameter, so non-ASCII characters are escaped. */
   document(): string {
     const { message: detail, error, status, extras } = this;
     const title = extras.status ? PRESCRIBED[extras.status] : PROBLEMS[error].title;
@@ -85,7 +87,7 @@ export function invalid(detail: string): Problem {
   return new Problem('invalid_request', detail);
 }
 
-/** A name that a client chose, cut short and with nothing in it that a terminal would act on. */
+/** Quotes a name that a client chose, truncated and without control characters that a terminal would interpret. */
 export function quoteName(name: string): string {
   return `"${name.slice(0, 40).replace(/[\p{C}"]/gu, '?')}${name.length > 40 ? '…' : ''}"`;
 }
@@ -122,7 +124,7 @@ export function toProblem(error: unknown): Problem {
       ? new Problem('unavailable', "This server lacks the secret's key or format. The secret is still whole.", extras)
       : new Problem('internal', 'The stored secret is damaged. Ask the sender for a new one.', extras);
   }
-  // The message of an error that nobody foresaw might quote its input, so the log gets its kind and place only.
+  // An unexpected error's message might quote its input, so the log gets only its type and its stack.
   const { name, stack = '', message = '' } = error instanceof Error ? error : new Error();
   const place = stack.replace(message, '').match(/^ +at .*/gm) ?? [];
   const reason = [name, ...place.slice(0, 4).map((line) => line.trim())].join(' ');

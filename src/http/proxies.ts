@@ -1,4 +1,4 @@
-// Looks through trusted proxies: who sent a request, and under which name they know this server.
+// Determines the client's address and the server's public URL, using the headers of trusted proxies.
 import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import ipaddr from 'ipaddr.js';
@@ -8,15 +8,15 @@ type Address = ipaddr.IPv4 | ipaddr.IPv6;
 export type Range = [Address, number];
 
 export interface Proxies {
-  /** An IPv4 address, or an IPv6 /64, since one subscriber holds a whole one. */
+  /** Returns an IPv4 address, or an IPv6 /64 prefix, since one subscriber usually has a whole /64. */
   client(incoming: IncomingMessage): string;
   /** The client's whole address. */
   address(incoming: IncomingMessage): string;
-  /** What links start with. It has no trailing slash. */
+  /** Returns the prefix of links, without a trailing slash. */
   baseUrl(incoming: IncomingMessage): string;
   /** The path of `PUBLIC_URL`, which the proxy strips. */
   basePath: string;
-  /** Without one, `baseUrl` goes by the Host header, which a proxy may have replaced. */
+  /** Without `PUBLIC_URL`, `baseUrl` relies on the Host header, which a proxy may have replaced. */
   hasPublicUrl: boolean;
   /** Whether `PUBLIC_URL` is HTTPS and has no path, so that no other application shares its host. */
   ownsHttpsHost: boolean;
@@ -56,7 +56,8 @@ export function createProxies(trusted: Range[], publicUrl: string | undefined, l
   function peer({ socket }: IncomingMessage): Address {
     const seen = known.get(socket);
     if (seen) return seen;
-    // Whoever can open the Unix socket is on this machine. A TCP peer has no address only once it has gone.
+    // A peer on the Unix socket has no address, and is on this machine. A TCP peer lacks an address only after it has
+    // disconnected.
     const unnamed = socket.localPort === undefined && !socket.destroyed ? '127.0.0.1' : '0.0.0.0';
     const address = ipaddr.process(socket.remoteAddress?.replace(/%.*/, '') ?? unnamed);
     known.set(socket, address);

@@ -1,4 +1,4 @@
-// Each client's window opens with its first request and lasts a fixed time.
+// A fixed-window rate limit. Each client's window starts with its first request.
 import { createHmac } from 'node:crypto';
 import type { Database } from '../db/database.js';
 import type { Job } from '../db/fragments.js';
@@ -68,7 +68,7 @@ export async function countLate({ services: { rateLimit }, client, timings }: Co
 }
 
 function createWindows(longestSeconds: number): Windows {
-  // Every window in `older` has closed by the next turnover, so forgetting takes no search.
+  // Every window in `older` has ended by the next rotation, so that map can be dropped without searching it.
   let current = new Map<string, Window>();
   let older = new Map<string, Window>();
   let turnoverAt = 0;

@@ -1,7 +1,7 @@
 // Watches the progress of a body that is arriving or leaving, and decides which one is cut off when a bound is reached.
 import type { Claim, FairPool, Standing } from '../secrets/fair-pool.js';
 
-/** Less than this in `stallMs` is a stall. */
+/** A transfer that moves fewer bytes than this in `stallMs` counts as stalled. */
 const STALL_BYTES = 4096;
 /** A transfer lags unless it moves this share of the memory that it holds in `lagMs`. */
 const LEAST_PACE = 1 / 32;
@@ -13,7 +13,7 @@ export type Direction = keyof typeof PATIENCE;
 export interface TransferLimits {
   /** An upload that lags this long gives way to a request that needs its memory or its slot. */
   lagMs: number;
-  /** An upload that stalls this long ends, whatever the load. */
+  /** An upload that stalls for this long is ended, even if the node is idle. */
   stallMs: number;
 }
 

@@ -4,7 +4,7 @@ export const CHANNELS = ['webhook', 'mail'] as const;
 export type ChannelName = (typeof CHANNELS)[number];
 
 export interface Event {
-  /** The same on every attempt. */
+  /** The id is the same on every attempt. */
   id: string;
   type: string;
   timestamp: Date;
@@ -13,7 +13,7 @@ export interface Event {
   address: string | null;
 }
 
-/** It is tried again. */
+/** An attempt that failed and will be retried. */
 export interface Failed {
   kind: 'failed';
   cause: string;
@@ -21,17 +21,20 @@ export interface Failed {
   pause?: number;
 }
 
-/** A cause is safe to log. */
+/** The `cause` of any outcome is safe to log. */
 export type Outcome = { kind: 'delivered' | 'over_limit' } | { kind: 'refused'; cause: string } | Failed;
 
 export interface Channel {
   name: ChannelName;
-  /** How many attempts a receiver is asked to work on at once. */
+  /** The number of attempts that may be in flight to the receiver at once. */
   window: number;
   timeoutMs: number;
-  /** An event that it doesn't take is dropped without an attempt. By default it takes all. */
+  /**
+   * Returns whether the channel delivers this event. Other events are dropped without an attempt. By default it
+   * delivers all.
+   */
   takes?(event: Event): boolean;
-  /** Ends soon after `signal`, whose reason is then the cause. */
+  /** Returns soon after `signal` aborts, with the signal's reason as the cause. */
   send(event: Event, signal: AbortSignal): Promise<Outcome>;
 }
 
@@ -45,14 +48,14 @@ export async function withDeadline(
   try {
     return await send(stopper.signal);
   } catch (error) {
-    // Not its message, which may quote a URL.
+    // Report the error's code and not its message, which may contain a URL.
     return { kind: 'failed', cause: (error as NodeJS.ErrnoException).code ?? (error as Error).name };
   } finally {
     clearTimeout(deadline);
   }
 }
 
-/** One attempt, within the channel's time. */
+/** Makes one attempt, within the channel's timeout. */
 export function attempt(channel: Channel, event: Event, stopper?: AbortController): Promise<Outcome> {
   return withDeadline(channel.timeoutMs, (signal) => channel.send(event, signal), stopper);
 }

@@ -1,10 +1,10 @@
-// An event as the incoming webhooks of Slack, Mattermost and their kin take it: `{"text":"…"}`.
+// Formats an event for the incoming webhooks of Slack, Mattermost and similar chats: `{"text":"…"}`.
 import type { Event } from './channel.js';
 import { facts, headline, quoted } from './wording.js';
 
 /**
- * No escape works in every chat: Mattermost shows Slack's entities inside code, and Slack makes links there. So the
- * characters that make a mention or a link, or would end the code span, give way to others that look like them.
+ * No escaping works in every chat: Mattermost shows Slack's entities literally inside code, and Slack creates links
+ * there. So characters that could form a mention or a link, or end the code span, are replaced by similar-looking ones.
  */
 const LOOKALIKES: Record<string, string> = {
   '<': '\u2039',
@@ -20,7 +20,7 @@ function inert(text: string): string {
   return `\`${quoted(text).replace(/[<>&@`.:]/g, (mark) => LOOKALIKES[mark] ?? '')}\``;
 }
 
-/** A chat hears of the same events as a mailbox. */
+/** A chat is sent the same types of event as a mailbox. */
 export const isForChat = (event: Event): boolean => headline(event, 'chat') !== undefined;
 
 export function chatMessage(event: Event): { text: string } {

@@ -6,7 +6,7 @@ import type { MailLimit } from './mailboxes.js';
 import type { SendMail } from './smtp.js';
 import { DEFAULT_SITE, type MailSite, pinWording, wording } from './wording.js';
 
-/** A reader is waiting for the answer. */
+/** This is short, because a reader is waiting for the response. */
 const PIN_TIMEOUT_MS = 10_000;
 
 export function mailChannel(sendMail: SendMail, limit: MailLimit, site: MailSite): Channel {
@@ -21,7 +21,7 @@ export function mailChannel(sendMail: SendMail, limit: MailLimit, site: MailSite
   };
 }
 
-/** A PIN is sent at once or not at all, since the outbox would keep it in the clear. */
+/** A PIN is sent immediately or not at all, since the outbox would store it unencrypted. */
 export function pinMailer(sendMail: SendMail, timeoutMs = PIN_TIMEOUT_MS, site = DEFAULT_SITE): PinMailer {
   return async (address, pin) => {
     const mail = { id: randomUUID(), to: address, ...pinWording(pin, site), hidden: [pin] };

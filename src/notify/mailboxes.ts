@@ -1,4 +1,4 @@
-// Bounds the mails that one mailbox gets in an hour, across nodes.
+// Limits how many mails one mailbox gets in an hour, across all nodes.
 import { randomUUID } from 'node:crypto';
 import type { Database } from '../db/database.js';
 import type { Job } from '../db/fragments.js';
@@ -8,7 +8,10 @@ import type { Event, Outcome } from './channel.js';
 
 export const MAILS_AN_HOUR = 30;
 
-/** Runs `send` unless the mailbox has had its share. The hour's last mail is told when the next may come. */
+/**
+ * Runs `send` unless the mailbox has reached its limit. For the last mail of the hour, `send` gets the time at which
+ * mails resume.
+ */
 export type MailLimit = (event: Event, send: (quietUntil?: Date) => Promise<Outcome>) => Promise<Outcome>;
 
 /** PINs are counted apart from events, so that a flood of events can't keep a reader from their secret. */

@@ -1,4 +1,4 @@
-// A node's part in notifications: it switches its channels on, delivers them, and reports what went wrong.
+// Starts a node's notifications: it switches on its channels, delivers their events, and logs failures.
 import type { Logger } from 'pino';
 import type { Database } from '../db/database.js';
 import type { Job } from '../db/fragments.js';
@@ -10,9 +10,9 @@ import { startWorker, type WorkerHooks } from './worker.js';
 export type Count = (channel: ChannelName, outcome: Outcome['kind'] | 'given_up', events: number) => void;
 
 export interface Notifier {
-  /** Whether the database had a channel when this node started. */
+  /** Whether any channel was on in the database when this node started. */
   on: boolean;
-  /** For the sweeper of every node, so that the outbox is bounded even when no node delivers. */
+  /** Every node's sweep runs these jobs, so that the outbox stays bounded even when no node delivers. */
   jobs: Record<string, Job>;
   onSwept(job: string, rows: number): void;
   stop(): Promise<void>;
@@ -20,7 +20,7 @@ export interface Notifier {
 
 const SELDOM_MS = 60_000;
 
-/** An outage fails every attempt, and gets one line a minute. */
+/** During an outage every attempt fails, so log at most one line a minute. */
 function seldom(log: Logger, message: string, level: 'warn' | 'error' = 'warn'): (fields: object) => void {
   let next = 0;
   return (fields) => {
@@ -50,7 +50,7 @@ function hooks(channel: ChannelName, log: Logger, count: Count | undefined): Wor
   };
 }
 
-/** Call it before the node serves or sweeps: from its return, every change is reported. */
+/** Call this before the node serves or sweeps. Once it returns, every change is reported. */
 export async function startNotifier(db: Database, channels: Channel[], log: Logger, count?: Count): Promise<Notifier> {
   const already = await channelsOn(db);
   for (const { name } of channels) {

@@ -4,11 +4,11 @@ import type { Job } from '../db/fragments.js';
 import type { Receipt } from '../secrets/receipts.js';
 import type { ChannelName, Event } from './channel.js';
 
-/** How long an event is tried, and how long a channel stays on without a node that delivers it. */
+/** How long an event is retried, and how long a channel stays on without a node that delivers it. */
 const PATIENCE_SECONDS = 3 * 86_400;
 
 export interface Claimed extends Event {
-  /** With this one. */
+  /** The number of attempts, including this one. */
   attempts: number;
 }
 
@@ -32,7 +32,10 @@ export async function channelsOn({ sql, run }: Database): Promise<ChannelName[]>
   return rows.map(({ name }) => name);
 }
 
-/** Takes the next events that are due, or the newest one. They fall due again after the lease, should this node die. */
+/**
+ * Leases the next events that are due, or the newest one. They become due again when the lease ends, in case this node
+ * dies.
+ */
 export async function claim(
   { sql, run }: Database,
   channel: ChannelName,
@@ -51,15 +54,15 @@ export async function claim(
         open_until`,
   );
   return rows.map(({ event_id: id, type, address, attempts, queued_at, ...data }) => {
-    // An expiry is written down some time after it has happened.
+    // An expiry is recorded some time after it happens, so report the expiry time itself.
     const timestamp = type === 'secret.expired' ? data.expires_at : queued_at;
     return { id, type, timestamp, data, address, attempts };
   });
 }
 
 /**
- * Deletes the events that are done, and puts off those that failed: by two seconds, doubling with each attempt up to an
- * hour, and by at least `leastSeconds`.
+ * Deletes the events that are done, and postpones those that failed. The delay starts at two seconds, doubles with each
+ * attempt up to an hour, and is at least `leastSeconds`.
  */
 export async function settle(
   { sql, run }: Database,
@@ -69,8 +72,8 @@ export async function settle(
 ): Promise<void> {
   if (done.length > 0) await run(sql`delete from notify_outbox where id = any(${done}::uuid[])`);
   if (failed.length === 0) return;
-  // The id's first byte shortens the wait by up to a quarter, so that retries spread out: Citus refuses `random()` here.
-  // It also refuses to add an interval from a column to a time with a zone, hence the way through UTC.
+  // For jitter, the id's first byte shortens the delay by up to a quarter, since Citus refuses `random()` here. Citus
+  // also refuses to add an interval from a column to a timestamptz, so the sum is calculated in UTC.
   await run(sql`
     update notify_outbox
     set due_at = timezone('UTC', timezone('UTC', now()) + make_interval(secs => greatest(

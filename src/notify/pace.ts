@@ -1,18 +1,23 @@
-// How many attempts a node may start: enough for a healthy receiver, and few for one that is slow or down.
+// Decides how many attempts a node may start: many for a healthy receiver, and few for one that is slow or down.
 
 /** After this many failures in a row, the receiver counts as down. */
 const DOWN_AFTER = 32;
-/** A receiver that is down, or has a whole window unanswered, gets one attempt in this time: a probe. */
+/**
+ * A receiver that is down, or has a full window of unanswered attempts, gets one probe in each interval of this length.
+ */
 const PROBE_MS = 1000;
-/** Attempts that are stuck don't count against the window, but only so many windows of them may be open. */
+/** Stuck attempts don't count against the window, but their number is limited to this multiple of it. */
 const MOST_OPEN_WINDOWS = 4;
 
 export interface Pace {
-  /** How many events to take now. `newest` is a probe: the oldest may be just those that the receiver can't take. */
+  /**
+   * Returns how many events to lease now. `newest` asks for a probe with the newest event, since the oldest may be
+   * exactly those that the receiver fails on.
+   */
   room(): number | 'newest';
-  /** Returns the function to call with the attempt's end. */
+  /** Records the start of an attempt, and returns the function to call when it ends. */
   begin(): (answered: boolean) => void;
-  /** Starts nothing for this long, then one attempt at a time, and one more for each that is answered. */
+  /** Starts no attempt for this long. The window then restarts at one, and grows by one with each answered attempt. */
   pause(seconds: number): void;
 }
 
@@ -32,11 +37,13 @@ export function createPace(fullWindow: number): Pace {
     room() {
       if (performance.now() < pausedUntil) return 0;
       const spare = MOST_OPEN_WINDOWS * fullWindow - open.size;
-      // An attempt that a later one has overtaken is stuck by itself, and no sign of a busy receiver.
+      // If a later attempt has been answered, an earlier one is stuck on its own, and doesn't mean that the receiver is
+      // busy.
       const waiting = [...open].filter(({ at }) => at >= lastAnswered).length;
       if (failures < DOWN_AFTER && waiting < window) return Math.min(window - waiting, spare);
       if (spare <= 0 || performance.now() - lastBegun < PROBE_MS) return 0;
-      // Every other probe takes the next in line, so that an untried event can't starve behind newer ones that fail.
+      // Every second probe takes the next event that is due, so that an untried event can't starve behind newer ones
+      // that fail.
       probeNewest = !probeNewest;
       return probeNewest ? 'newest' : 1;
     },

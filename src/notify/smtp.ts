@@ -1,4 +1,5 @@
-// Hands a mail to an SMTP server, and judges its refusal. Loaded, with nodemailer, only when mail is on.
+// Sends a mail through an SMTP server, and classifies failures. This module and nodemailer are loaded only when mail is
+// on.
 import type { X509Certificate } from 'node:crypto';
 import type { ConnectionOptions } from 'node:tls';
 import { createTransport } from 'nodemailer';
@@ -11,7 +12,7 @@ export interface Smtp {
   /** `offered` uses STARTTLS if the server has it. */
   tls: 'implicit' | 'required' | 'offered' | 'off';
   login?: { user: string; pass: string };
-  /** The only certificate to trust, in place of the authorities. */
+  /** The only certificate to trust, instead of the certificate authorities. */
   certificate?: X509Certificate;
 }
 
@@ -28,12 +29,12 @@ export interface MailSettings {
 }
 
 export interface Mail {
-  /** A mail that is sent again has the same id, by which a mailbox can drop the repeat. */
+  /** The Message-ID. A mail that is sent again has the same one, so that a mailbox can drop the duplicate. */
   id: string;
   to: string;
   subject: string;
   text: string;
-  /** Words of the text that no cause may quote. */
+  /** Words from the text that must not appear in a logged cause. */
   hidden?: string[];
 }
 
@@ -46,7 +47,7 @@ const NOT_PINNED = "the server's certificate is another one";
 const LOGIN_ACCEPTED = 235;
 const MOST_CAUSE_CHARACTERS = 300;
 
-/** What the operator can change, by the words of the failure. The first match counts. */
+/** Advice for the operator, chosen by the text of the failure. The first match applies. */
 const MENDS: [RegExp, string][] = [
   [new RegExp(NO_LOGIN), 'take the login out of SMTP_URL, or use the port that takes one'],
   [/wrong version number|packet length too long/i, "this port doesn't start with TLS: use smtp:// in SMTP_URL"],
@@ -56,15 +57,16 @@ const MENDS: [RegExp, string][] = [
   [/\bsender\b|Mail command failed/i, 'let the server accept MAIL_FROM'],
 ];
 
-/** Enhanced status codes (RFC 3463): a mailbox that doesn't exist or is closed, and a rule of the server's. */
+/** Enhanced status codes (RFC 3463) for a mailbox that doesn't exist or is disabled, and for a policy of the server. */
 const ABOUT_MAILBOX = /^5\d\d[ -]5\.(1\.[1-36]|1\.10|2\.\d+)\b/;
 const ABOUT_POLICY = /^5\d\d[ -]5\.7\.\d+\b/;
 
 const base64 = (text: string): string => Buffer.from(text).toString('base64');
 
 /**
- * Left alone, nodemailer sends without a login if the server offers none. Forced, it falls back on PLAIN, which ends
- * here: a server that doesn't expect the password might log it as a bad command.
+ * By default nodemailer sends without logging in if the server offers no AUTH. When it is forced to log in, it falls
+ * back to PLAIN. This handler stops that, because a server that doesn't expect the password might log it as a bad
+ * command.
  */
 async function logInPlain({ auth, authMethods, sendCommand }: SMTPConnectionCustomAuthContext): Promise<void> {
   if (!authMethods.includes('PLAIN')) throw new Error(NO_LOGIN);
@@ -78,7 +80,7 @@ function trustOnly(certificate: X509Certificate): ConnectionOptions {
     ca: certificate.toString(),
     // It needn't be self-signed.
     allowPartialTrustChain: true,
-    // As an authority it would also vouch for all that it has signed.
+    // Require this exact certificate. As a trusted authority it would also validate any certificate that it has signed.
     checkServerIdentity: (_, { raw }) => (raw.equals(certificate.raw) ? undefined : new Error(NOT_PINNED)),
   };
 }
@@ -89,18 +91,18 @@ function mendFor({ message, responseCode }: SmtpError, smtp: Smtp): string | und
       ? "the file that SMTP_URL names must hold the server's certificate, and that must not have expired"
       : 'to trust it, end SMTP_URL in ?certificate=<file>, or name its authority in NODE_EXTRA_CA_CERTS';
   }
-  // A server quotes the address, which may hold any of these words.
+  // Remove addresses first, since a server's reply quotes them and they may contain any of these words.
   const words = message.replace(/\S+@\S+/g, '');
   return MENDS.find(([pattern]) => pattern.test(words))?.[1];
 }
 
-/** A server may quote what it was sent. */
+/** A server's reply may quote what it was sent, including the login. */
 function withoutCredentials(text: string, { login }: Smtp, hidden: string[]): string {
   const passwords = login ? [base64(`\0${login.user}\0${login.pass}`), base64(login.pass), login.pass] : [];
   return [...passwords, ...hidden].reduce((rest, word) => rest.replaceAll(word, '***'), text);
 }
 
-/** Only a refusal of this very mail is final. Any other ends once the operator has mended it. */
+/** Only a refusal of this particular mail is permanent. Any other failure is retried, since the operator can fix it. */
 function judge(error: SmtpError, smtp: Smtp, hidden: string[] = []): Outcome & { cause: string } {
   const { code, message, response = '', responseCode = 0 } = error;
   const said = withoutCredentials(message, smtp, hidden).replace(/\s+/g, ' ').trim().slice(0, MOST_CAUSE_CHARACTERS);

@@ -9,12 +9,12 @@ import { chatMessage, isForChat } from './chat.js';
 
 export type WebhookFormat = 'standard' | 'chat';
 
-/** An answer's body is read only so that its connection can be used again. */
+/** A response's body is read only so that its connection can be reused. */
 const MOST_ANSWER_BYTES = 64 * 1024;
 const GONE = 410;
 /** The statuses that ask for fewer requests, with or without `Retry-After`. */
 const OVERLOADED = [429, 502, 504];
-/** As long as the longest wait between two attempts, so that a mistaken header can't use up an event's three days. */
+/** This equals the longest delay between attempts, so that a mistaken header can't use up an event's three days. */
 const LONGEST_PAUSE_SECONDS = 3600;
 
 function headersFor(id: string, body: string, keys: Buffer[]): http.OutgoingHttpHeaders {
@@ -46,7 +46,10 @@ function judge({ statusCode: status = 0, headers }: http.IncomingMessage): Outco
     : { kind: 'failed', cause };
 }
 
-/** A look-up can't be cancelled, and the process has few threads for them. The database's must not wait behind ours. */
+/**
+ * Limits DNS look-ups to one at a time. They can't be cancelled and share a few threads, and the database's look-ups
+ * must not wait behind the webhook's.
+ */
 function oneAtATime(): LookupFunction {
   let waiting: Parameters<LookupFunction>[2][] = [];
   return (host, options, done) => {

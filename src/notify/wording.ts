@@ -1,4 +1,4 @@
-// What a mail or a chat message says. A sender's words are quoted, stay on one line, and are never in a subject.
+// The text of mails and chat messages. Text from a sender is quoted, kept on one line, and never put in a subject.
 import type { Event } from './channel.js';
 import { MAILS_AN_HOUR } from './mailboxes.js';
 
@@ -29,7 +29,7 @@ export function quoted(text: string): string {
   return JSON.stringify(text).replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu, spell);
 }
 
-/** Nothing for an event that only the webhook reports. */
+/** Returns undefined for an event that only the webhook reports. */
 function news({ type, data }: Event, medium: Medium): { subject: string; advice: string } | undefined {
   const names = NAMES[medium];
   const isRequest = data.kind === 'request';
@@ -60,7 +60,7 @@ export function headline(event: Event, medium: Medium): string | undefined {
   return subject && `${subject}: ${time(event.timestamp)}.`;
 }
 
-/** One line for each. `quote` makes a sender's words harmless. */
+/** Returns one line for each fact. `quote` escapes text that a sender wrote. */
 export function facts({ data }: Event, quote: (text: string) => string): string[] {
   const { id, views, max_views, created_at, reference, creator, reader_email } = data;
   return [

@@ -8,9 +8,9 @@ import { createPace } from './pace.js';
 const BUSY_MS = 5;
 const IDLE_MS = 250;
 const ANNOUNCE_MS = 60_000;
-/** A lease outlasts its attempt by the time that the statements before and after it may take. */
+/** A lease is longer than the attempt's timeout by this much, for the statements before and after the attempt. */
 const LEASE_MARGIN_SECONDS = 10;
-/** How long a stop waits for open attempts, and then for the database. */
+/** How long a shutdown waits for attempts in flight, and then for the database. */
 const GRACE_MS = 2000;
 
 export interface WorkerHooks {
@@ -25,7 +25,7 @@ const atMost = (ms: number, work: Promise<unknown>): Promise<unknown> =>
 export function startWorker(db: Database, channel: Channel, { onOutcome, onError }: WorkerHooks): () => Promise<void> {
   const pace = createPace(channel.window);
   const open = new Map<AbortController, Promise<void>>();
-  /** The attempts that have ended since the database last heard, by their events' ids. */
+  /** The outcomes that haven't been written to the database yet, by event id. */
   const ended = new Map<string, Outcome>();
   const stopping = new AbortController();
   let announcedAt = performance.now();
@@ -58,14 +58,18 @@ export function startWorker(db: Database, channel: Channel, { onOutcome, onError
         continue;
       }
       failed.push(id);
-      // The receiver's pause is stored, or another node would repeat these sooner. An endless one is this node's alone.
+      // Store the receiver's pause, or another node would retry these events sooner. An endless pause applies only to
+      // this node.
       if (outcome.pause !== Infinity) pause = Math.max(pause, outcome.pause ?? 0);
     }
     await settle(db, done, failed, pause);
     for (const id of [...done, ...failed]) ended.delete(id);
   }
 
-  /** Returns whether more may be due. Nothing is taken while outcomes can't be recorded, which bounds `ended`. */
+  /**
+   * Returns whether more events may be due. No events are leased while outcomes can't be recorded, which bounds
+   * `ended`.
+   */
   async function turn(): Promise<boolean> {
     await record();
     if (performance.now() - announcedAt > ANNOUNCE_MS) {

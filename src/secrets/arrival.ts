@@ -87,7 +87,8 @@ export async function discard(context: SecretContext, caller: Caller, reader: Re
 
 /** Keeps the body only for as long as the windows that are left. Returns when the last of them closes. */
 async function shortenRetention({ db: { sql, run } }: SecretContext, id: string): Promise<Date | null> {
-  // A claim that commits meanwhile has a copy that this statement can't see. It changes `views`, so nothing is done.
+  // A concurrent claim could commit a retry copy that this statement can't see. Such a claim also changes `views`, and
+  // then this statement changes nothing.
   const [row] = await run(sql<{ retry_until: Date | null }[]>`
     update secrets set retry_until = last_window_end, ${ERASE.onShorterWindow.in(sql)} from ${windowsOf(sql, id)}
     where id = ${id} and retry_until is not null and views = (select views from secrets seen where seen.id = ${id})

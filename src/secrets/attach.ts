@@ -1,4 +1,5 @@
-// Makes a secret of a finished upload. One statement stores the secret and takes the upload, so both happen or neither.
+// Turns a finished upload into a secret. One statement stores the secret and marks the upload as attached, so both
+// happen or neither does.
 import { newCode, newManageToken, sha256 } from '../crypto/codes.js';
 import type { Label, Uploaded } from '../crypto/content.js';
 import { lock, sealBody } from '../crypto/envelope.js';
@@ -22,11 +23,11 @@ import { withinLimit } from './sizes.js';
 export const AGE_START = 'age-encryption.org/v1\n';
 
 export interface Attachment extends UploadTicket, Label {
-  /** MAX_FILE_BYTES. */
+  /** The setting MAX_FILE_BYTES. */
   limit: number;
 }
 
-/** Why an upload can't be attached. Nothing has changed. */
+/** The reasons why an upload can't be attached. In each case nothing has changed. */
 export type Unattachable =
   { kind: 'unknown' | 'unfinished' | 'empty' | 'made_for_another' | 'not_age' } | { kind: 'too_large'; size: number };
 
@@ -59,14 +60,15 @@ async function examine(
   const manifest = await manifestOf(uploads, upload);
   if (!manifest) return UNKNOWN;
 
-  // This also shows that the parts are in this node's store, before the sender is told that all is well.
+  // Reading the first bytes also proves that the parts are in this node's file store, before the sender is told of
+  // success.
   const span = { start: 0, end: Math.min(AGE_START.length, sizeOf(manifest)) };
   const start = await loadSpan(uploads, manifest, span).catch(async (error) => {
-    // If the upload has ended meanwhile, its parts may be gone, and the store isn't at fault.
+    // If the upload has ended in the meantime, its parts may have been deleted, which isn't a failure of the store.
     if (await findUpload(uploads, ticket)) throw error;
   });
   if (!start) return UNKNOWN;
-  // So that nobody believes that plaintext was sealed.
+  // Refuse anything but an age file, so that nobody stores plaintext in the belief that it is encrypted end to end.
   if (endToEnd && start.toString('latin1') !== AGE_START) return { kind: 'not_age' };
   return { secretId: upload.secretId, content: { manifest, filename, ...(endToEnd && { endToEnd }) } };
 }
@@ -108,7 +110,7 @@ interface FromUpload extends Pick<Attacher, 'unnamedKey'> {
   attachment: Attachment;
 }
 
-/** A repeat gets the first one's answer, whatever its other fields say. */
+/** A repeated create gets the response of the first one, whatever its other fields say. */
 export async function createFromUpload(
   context: SecretContext,
   caller: Caller,
@@ -164,14 +166,15 @@ export async function fillFromUpload(
 ): Promise<FillOutcome | Unattachable> {
   const { id, open } = asking;
   const { uploadId, filename } = attachment;
-  // The upload's id stands for the content, since a repeat comes when the upload's key is gone.
+  // The MAC covers the upload's id instead of the content, because the parts' key has been erased by the time a repeat
+  // arrives.
   const macs = fillMacsFor(context, asking, giverKey, { bytes: Buffer.from(`upload ${uploadId}`), filename });
 
   if (open) {
     const examined = await examine(uploads, attachment, id);
     if ('kind' in examined && examined !== UNKNOWN) return examined;
     if ('content' in examined) {
-      // If the fill loses, the upload is taken all the same. No secret names it, so the sweeper drops it.
+      // If another fill wins, the upload is still marked as attached. No secret refers to it, so the sweep deletes it.
       const upload = {
         id: uploadId,
         take: takeUpload(uploads, { secretId: id, uploadId, answer: null }),

@@ -6,12 +6,12 @@ import type { Caller } from './caller.js';
 import { canonicalId, cleanCode, keying, type SecretContext } from './context.js';
 import { canBeFetchedBy } from './life-cycle.js';
 
-/** A larger body is fetched only once the code has proved right. */
+/** A larger body is fetched only after the code has been verified. */
 const SMALL_BODY_BYTES = 16 * 1024;
 
 export interface Credentials extends Pick<Lock, 'code' | 'proof'> {
   id: string;
-  /** The `Idempotency-Key`. */
+  /** The request's `Idempotency-Key`. */
   readerKey?: string | undefined;
 }
 

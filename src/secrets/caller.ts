@@ -1,4 +1,4 @@
-/** Whoever is waiting for the result. */
+/** The client that is waiting for the result. */
 export interface Caller {
   /** What the rate limit counts as one client: an IPv4 address, or an IPv6 /64. */
   client: string;
@@ -11,12 +11,12 @@ export interface Caller {
   hold(bytes: number): void;
   /** Takes one of the node's download slots, or throws `Busy`. `resuming` says that the view is already spent. */
   holdDownload(resuming: boolean): Promise<void>;
-  /** Milliseconds, added to as the work goes on. */
+  /** The milliseconds spent so far on each kind of work. */
   timings: { queue: number; hash: number; database: number };
 }
 
-/** A bound was reached before anything was changed. The message names the bound. */
+/** A concurrency or memory limit was reached before anything was changed. The message names the limit. */
 export class Busy extends Error {}
 
-/** The caller has left. */
+/** The caller has disconnected. */
 export class Abandoned extends Error {}

@@ -9,7 +9,7 @@ import type { Caller } from './caller.js';
 import type { HashQueue } from './hash-queue.js';
 import type { RestoreGuard } from './restore-guard.js';
 
-/** What the rules work with. */
+/** The dependencies and settings that the functions in this folder share. */
 export interface SecretContext {
   db: Database;
   restoreGuard: RestoreGuard;
@@ -17,14 +17,14 @@ export interface SecretContext {
   hashes: HashQueue;
   serverKeys: ServerKeys;
   codeCost: Cost;
-  /** In seconds. The second is never less than the first. */
+  /** Both windows are in seconds, and the second is never shorter than the first. */
   retryWindow: number;
   resumeWindow: number;
-  /** The most that a secret may take in memory. A larger upload is only ever streamed. */
+  /** The largest secret that is held in memory. A larger upload is always streamed. */
   maxSecretBytes: number;
   quota?: Quota | undefined;
   uploads?: UploadContext | undefined;
-  /** Told how each read ends. */
+  /** Called with the outcome of each read. */
   onRead?: ((outcome: string) => void) | undefined;
 }
 
@@ -32,12 +32,15 @@ export function keying(context: SecretContext, caller: Caller, id: string): Keyi
   return { id, hash: context.hashes.for(caller), serverKeys: context.serverKeys };
 }
 
-/** The id as it is stored, or nothing if no secret could have it. */
+/** Returns the id in the form in which it is stored, or undefined if it isn't a valid id. */
 export function canonicalId(text: string): string | undefined {
   return /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i.test(text) ? text.toLowerCase() : undefined;
 }
 
-/** The code in what was pasted, without the white space and punctuation that chat and mail put around it. */
+/**
+ * Extracts the code from pasted text, removing the white space and punctuation that chat and mail programs put around
+ * it.
+ */
 export function cleanCode(text: string): string | undefined {
   return /^[^\p{L}\p{N}]*([A-Za-z0-9]{24})[^\p{L}\p{N}]*$/u.exec(text)?.[1];
 }

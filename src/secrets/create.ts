@@ -1,4 +1,4 @@
-// Seals a new secret and stores it.
+// Encrypts a new secret and stores it.
 import { randomUUID } from 'node:crypto';
 import { newCode, newManageToken, sha256 } from '../crypto/codes.js';
 import type { Content } from '../crypto/content.js';
@@ -56,15 +56,15 @@ export async function create(
   return admitAndStore(context, caller, { id, code, manageToken, terms, envelope, size: content.bytes.length });
 }
 
-/** The last step of a create and of a request. `size` counts against the store's limits. */
+/** The last step of creating a secret or a request. `size` counts against the quota. */
 export async function admitAndStore(
   { db, quota, restoreGuard }: SecretContext,
   caller: Caller,
   { id, code, manageToken = newManageToken(), terms, envelope, size }: Sealed,
 ): Promise<Created> {
   await restoreGuard.beforeStoring();
-  // Just before the insert, and not before the hashes, which may wait in a queue. The store's size is measured anew
-  // from time to time, and a measurement between this and the insert would leave these bytes out.
+  // Reserve the quota just before the insert, and not before hashing, which may wait in a queue. The stored size is
+  // remeasured periodically, and a measurement between the reservation and the insert would miss these bytes.
   await quota?.take(size);
   if (caller.gone()) throw new Abandoned();
   const row = { id, terms, envelope, tokenHash: sha256(manageToken), caller: describeCaller(caller) };

@@ -1,4 +1,4 @@
-// Gets an opened secret ready to be sent. Whatever can go wrong with that goes wrong here, before the view is spent.
+// Prepares a decrypted secret for sending. Everything that can fail in that happens here, before the view is spent.
 import type { Content, Label, Uploaded } from '../crypto/content.js';
 import { sizeOf } from '../crypto/manifest.js';
 import { FileStoreError } from '../storage/stores/file-store.js';
@@ -10,9 +10,9 @@ import { withinLimit } from './sizes.js';
 /** Each run is at least one request to the store. With more than this, a reader may time out before all have arrived. */
 const MOST_RUNS_TO_PRELOAD = 100;
 
-/** What a reader asks for, and can take. */
+/** Which bytes a reader asks for, and in which form they can accept them. */
 export interface Wanted {
-  /** From `start` up to `end`, which isn't included. Without an end, all the rest. */
+  /** The bytes from `start` up to but not including `end`. Without `end`, the range runs to the end of the secret. */
   range?: { start: number; end?: number | undefined } | undefined;
   /** It takes an upload of any size as a stream. */
   streams?: boolean | undefined;
@@ -20,7 +20,7 @@ export interface Wanted {
   resumes?: boolean | undefined;
 }
 
-/** The bytes that were asked for, or their pieces. `size` is that of the whole secret. */
+/** The requested bytes, in one buffer or as a stream of pieces. `size` is the size of the whole secret. */
 export type Delivery = Label & { size: number } & ({ bytes: Buffer } | { pieces: Pieces });
 
 export type Undeliverable = { kind: 'download_required' | 'past_the_end'; size: number };
@@ -45,7 +45,7 @@ export async function prepare(
     await caller.holdDownload(repeats);
     return { filename, endToEnd, size, pieces: await beginDownload(uploads, content.manifest, span, caller.client) };
   }
-  // This reader may be unable to ask again, so every part has to have opened.
+  // This reader may be unable to repeat the read, so every part must be decrypted before the view is spent.
   caller.hold(span.end - span.start);
   return { filename, endToEnd, size, bytes: await loadSpan(uploads, content.manifest, span, caller.client) };
 }

@@ -4,7 +4,7 @@ import type { Caller } from './caller.js';
 import { createFairQueue } from './fair-queue.js';
 
 export interface HashQueue {
-  /** A hash function that waits its turn. It throws `Busy` or `Abandoned`. */
+  /** Returns a hash function that waits in the queue before it runs. It throws `Busy` or `Abandoned`. */
   for(caller: Caller): Hash;
   running(): number;
   waiting(): number;

@@ -1,13 +1,13 @@
-// Small secrets that arrive together are stored by one statement.
+// Inserts secrets. Small ones that arrive at the same time share one statement.
 import { batched } from '../db/batch.js';
 import type { Database } from '../db/database.js';
 import type { Caller } from './caller.js';
 import { insertInto, type NewRow } from './new-row.js';
 
-/** A larger body goes alone, so that it doesn't hold up the others. */
+/** A larger body gets a statement of its own, so that it doesn't delay the others. */
 const BATCHED_BYTES = 32 * 1024;
 
-/** Returns when each of them expires. */
+/** Returns each row's expiry time. */
 async function insertRows({ sql, run }: Database, rows: NewRow[], timings?: Caller['timings']): Promise<Date[]> {
   const statement = sql<{ id: string; expires_at: Date }[]>`${insertInto(sql, rows)} returning id, expires_at`;
   const stored = await run(statement, timings);
@@ -16,7 +16,7 @@ async function insertRows({ sql, run }: Database, rows: NewRow[], timings?: Call
 
 const insertInBatch = batched(insertRows);
 
-/** Returns when it expires. `size` is that of its content. */
+/** Returns the row's expiry time. `size` is the size of its content. */
 export async function insertRow(db: Database, row: NewRow, size: number, timings: Caller['timings']): Promise<Date> {
   if (size <= BATCHED_BYTES) return insertInBatch(db, row, timings);
   const [expiresAt] = await insertRows(db, [row], timings);

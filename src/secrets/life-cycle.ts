@@ -88,7 +88,7 @@ export const RECEIPT_HAS_EXPIRED = constant(`(ended_at <= now() - ${RECEIPT_LIFE
 
 /** The stages of a row, in order. A row may skip stages, and never goes back. */
 export const STAGES = [
-  /** A request that waits for its answer. */
+  /** A request that hasn't been filled yet. */
   'unanswered',
   /** It can give a new view. */
   'pending',

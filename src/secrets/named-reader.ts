@@ -24,9 +24,9 @@ export function pinMacs({ serverKeys }: SecretContext, { id, verified }: Authent
   return serverKeys.macs('pin', id, [verified.codeHash, pin]);
 }
 
-/** A PIN as a person may type or paste it: with spaces, or in the digits of a Japanese, Arabic or Persian keyboard. */
+/** Normalises a PIN as a person may type or paste it: with spaces, or in full-width, Arabic or Persian digits. */
 function cleanPin(typed: string): string {
-  // Both of these ranges have their zero at a multiple of 16.
+  // In both of these Unicode ranges, the code point of zero is a multiple of 16.
   const toAscii = (digit: string): string => `${digit.charCodeAt(0) % 16}`;
   return typed
     .normalize('NFKC')
@@ -57,7 +57,7 @@ export async function refuseBlockedReader(
   throw new Blocked('An admin has blocked the reader whom this secret names. This request spent nothing.');
 }
 
-/** Returns nothing for the named reader. */
+/** Returns undefined if the caller has proved to be the named reader. */
 export async function checkReader(
   context: SecretContext,
   caller: Caller,

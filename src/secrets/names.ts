@@ -8,7 +8,7 @@ export function canonicalName(name: string): string {
   return name.includes('@') ? name.replace(/[A-Z]/g, (letter) => letter.toLowerCase()) : name;
 }
 
-/** Without the case, +tag and dots, by which many addresses reach one mailbox. */
+/** Removes the case, +tag and dots from an address, since many such variants can reach the same mailbox. */
 export function mailboxOf(address: string): string {
   return address.toLowerCase().replace(/\+[^@]*|\.(?=.*@)/g, '');
 }

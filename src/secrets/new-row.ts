@@ -1,21 +1,22 @@
-// How new secrets become rows. They travel as one JSON value, so that one prepared statement serves any number of them.
+// Builds the insert for new secrets. The rows are sent as one JSON value, so that one prepared statement serves any
+// number of them.
 import type { Sql } from 'postgres';
 import type { Fragment } from '../db/fragments.js';
 
-/** What a secret and a request have in common. */
+/** The options that a secret and a request have in common. */
 export interface Terms {
-  /** A time, or seconds from now by the database's clock. */
+  /** Either a time, or a number of seconds from now by the database's clock. */
   expires: Date | number;
   maxViews: number;
   proof: string | undefined;
   creator: string | null;
   reference: string | null;
   notifyEmail: string | null;
-  /** Never for a request. */
+  /** A request never has a named reader. */
   readerEmail?: string | undefined;
 }
 
-/** A secret has the body, and a request the last three. */
+/** The encrypted columns. A secret has a body, and a request has the last three fields instead. */
 export interface Envelope {
   header: Buffer;
   wrappedKey: Buffer;
@@ -61,8 +62,8 @@ function toRecord({ id, terms, envelope, tokenHash, uploadId, caller }: NewRow, 
 }
 
 /**
- * An insert, to which the caller adds any `where` and its `returning`. PostgreSQL is slow to parse megabytes of JSON,
- * so the body of a row that is alone travels beside it.
+ * Returns an insert to which the caller adds any `where` and `returning` clauses. PostgreSQL is slow to parse megabytes
+ * of JSON, so the body of a single row is sent as a separate parameter.
  */
 export function insertInto(sql: Sql, rows: NewRow[]): Fragment {
   const alone = rows.length === 1;

@@ -33,8 +33,8 @@ export type PinOutcome =
   | { kind: 'too_many'; waitSeconds: number };
 
 /**
- * When the oldest of the last five PINs was mailed, or null if there were fewer. Another may go once that is an hour
- * ago. The subscript is a constant, because Citus 13 crashes on a parameter there.
+ * The time of the oldest of the last five PIN mails, or null if there were fewer. Another may be sent once that time is
+ * an hour ago. The subscript is a constant, because Citus 13 crashes on a parameter there.
  */
 const OLDEST_MAIL = constant(`pins_sent_at[${PINS_AN_HOUR}]`);
 
@@ -85,7 +85,7 @@ async function refuseMail({ db: { sql, run } }: SecretContext, id: string): Prom
   return { kind: 'too_many', waitSeconds: Math.max(1, Math.ceil(HOUR_SECONDS - (row.waited ?? HOUR_SECONDS))) };
 }
 
-/** Whether a PIN that still works was mailed after this time, which is by the node's clock. */
+/** Returns whether a PIN that is still valid was mailed after the given time, which is by the node's clock. */
 async function mailedSince({ db: { sql, run } }: SecretContext, id: string, since: Date): Promise<boolean> {
   // The time is sent as an age, so that the database's clock needn't agree with the node's.
   const seconds = Math.min((Date.now() - since.getTime()) / 1000, PIN_SECONDS);

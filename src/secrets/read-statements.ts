@@ -8,16 +8,19 @@ import type { Caller } from './caller.js';
 import type { SecretContext } from './context.js';
 import { CAN_GIVE_VIEW, canBeFetchedBy, ERASE, eraseOnGuess, hasOpenWindow } from './life-cycle.js';
 
-/** What a claim keeps, and for how many seconds. */
+/** What a claim preserves for its reader, and for how many seconds. */
 export interface Claim {
   copy: { wrappedKey: Buffer; seconds: number } | undefined;
-  /** Only for an upload. */
+  /** How long the file's parts are kept. It is set only for an upload. */
   partsSeconds: number | undefined;
 }
 
 export interface ReadStatements {
   fetchBody(): Promise<Buffer | undefined>;
-  /** Spends a view and returns how many are left, or nothing if there was none. A key with a copy spends none. */
+  /**
+   * Spends a view and returns how many are left, or undefined if none was available. A key that already has a retry
+   * copy spends no view.
+   */
   claim(kept: Claim): Promise<number | 'has_copy' | undefined>;
   /** Returns how many views are left if this reader's retry window is open. */
   repeat(): Promise<number | undefined>;

@@ -1,5 +1,5 @@
-// The one path that spends a view. Nothing is spent before the plaintext is in hand, and nothing is returned before
-// the database has committed the view. No lock or connection is held while hashing.
+// The only code path that spends a view. No view is spent before the plaintext has been decrypted, and nothing is
+// returned before the database has committed the view. No lock or connection is held while hashing.
 import { type Opened, open } from '../crypto/envelope.js';
 import { type Authenticated, authenticate, type Credentials, type Unauthenticated } from './authenticate.js';
 import { Abandoned, type Caller } from './caller.js';

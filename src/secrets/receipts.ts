@@ -18,7 +18,7 @@ export interface Receipt {
   filled_at: Date | null;
   reference: string | null;
   creator: string | null;
-  /** How many views their readers have confirmed. */
+  /** The number of views whose readers have confirmed that the secret arrived. */
   received: number;
   reader_email: string | null;
   revoked_by: Revoker | null;

@@ -1,4 +1,4 @@
-// A request is a secret whose body arrives later. Its maker reads, watches and revokes it as any other.
+// A request is a secret whose body is supplied later. Its maker reads, watches and revokes it like any other secret.
 import { randomUUID } from 'node:crypto';
 import { newCode } from '../crypto/codes.js';
 import type { Content } from '../crypto/content.js';
@@ -23,7 +23,7 @@ export interface Asking {
   endToEnd: boolean;
   expiresAt: Date;
   fillHash: Buffer;
-  /** Until it is filled. */
+  /** This is set only until the request is filled. */
   open: { dataKey: Buffer; asked: Message } | undefined;
 }
 
@@ -53,7 +53,7 @@ export async function createRequest(
   return { ...(await admitAndStore(context, caller, { id, code, manageToken, terms, envelope, size })), fillCode };
 }
 
-/** A request that waits for its answer, or that has had it and still has its receipt. */
+/** Finds a request that is either still unfilled, or filled and not yet past the end of its receipt. */
 export async function findRequest(context: SecretContext, caller: Caller, givenId: string): Promise<Row | undefined> {
   const { sql, run } = context.db;
   const id = canonicalId(givenId);
@@ -69,7 +69,7 @@ export async function findRequest(context: SecretContext, caller: Caller, givenI
   );
 }
 
-/** Changes nothing. Returns nothing for a wrong fill code, and for a request that ended unfilled. */
+/** Changes nothing. Returns undefined for a wrong fill code, and for a request that ended without being filled. */
 export async function openRequest(
   context: SecretContext,
   caller: Caller,
@@ -99,13 +99,13 @@ export function fillMacsFor(
 interface Answer {
   body: Buffer;
   macs: Buffer[];
-  /** If the body is a manifest: its upload, and the statement that takes that. */
+  /** If the body is a manifest, this has the upload's id and the statement that marks the upload as attached. */
   upload?: { id: string; take: Fragment };
 }
 
 /**
- * Exactly one fill wins: they take turns on the row, and the first sets filled_at. The same statement closes the fill
- * code's way to the data key, and starts the lifetime again. Returns whether this one won.
+ * Stores a fill, and returns whether it won. Exactly one does, because fills queue for the row's lock and the first
+ * sets filled_at. The same statement erases the giver's copy of the data key, and restarts the lifetime.
  */
 export async function storeAnswer(
   { db: { sql, run } }: SecretContext,
@@ -113,7 +113,8 @@ export async function storeAnswer(
   id: string,
   { body, macs, upload }: Answer,
 ): Promise<boolean> {
-  // The lifetime is added in UTC, where that doesn't depend on a setting. Otherwise Citus refuses it.
+  // The lifetime is added in UTC so that the result doesn't depend on the session's time zone, which Citus would
+  // refuse.
   const { count } = await run(
     sql`
       ${upload ? sql`with taken as (${upload.take})` : sql``}
@@ -132,7 +133,7 @@ export async function storeAnswer(
   return count > 0;
 }
 
-/** For a fill that stored nothing. It may be the winner's, repeated. */
+/** Decides the response to a fill that stored nothing. It may be a repeat of the fill that won. */
 export async function judgeLateFill(
   { db: { sql, run } }: SecretContext,
   caller: Caller,
@@ -153,7 +154,7 @@ export async function judgeLateFill(
   return row.same ? 'filled' : 'already_filled';
 }
 
-/** With `giverKey`, the winner can repeat its fill and hear that it won. */
+/** With `giverKey`, the winning giver can repeat the fill and is told again that it succeeded. */
 export async function fill(
   context: SecretContext,
   caller: Caller,

@@ -34,7 +34,7 @@ export interface RestoreGuard {
   learn(counter: number): void;
 }
 
-/** Names this database's folder in the file store. */
+/** Returns the name of this database's folder in the file store. */
 export async function folderOfDatabase({ sql, run }: Database): Promise<string> {
   const [row] = await run(sql<{ id: string }[]>`select id from timeline where one`);
   if (!row) throw new Error("the database's table timeline is empty; restore its row, or insert one with the defaults");

@@ -22,7 +22,8 @@ export async function revokeRestored(db: Database): Promise<number> {
     }
     after = rows.at(-1)?.id;
   }
-  // An open upload may have been attached since. Its create, if repeated, would make the same file a second secret.
+  // An upload that is open in the backup may have been attached since. Repeating its create would then turn the same
+  // file into a second secret.
   await dropOpenUploads(db);
   return revoked;
 }

@@ -50,7 +50,7 @@ export async function revokeOne(
 
 /** Call it after the envelope is gone, since only a new statement sees the copy of a claim that came just before. */
 export async function deleteRetryCopies({ sql, run }: Database, id: string): Promise<void> {
-  // The copies open nothing by now, so if this fails, they can wait for the sweeper.
+  // The retry copies can't open anything any more, so if this fails, the sweep can delete them later.
   await run(sql`delete from retry_copies where id = ${id}`).catch(() => {});
 }
 

@@ -1,15 +1,19 @@
-// Moves all that is wrapped with a server key to the first one. It is safe while nodes serve, and safe to repeat.
+// Re-encrypts everything that is wrapped with a server key under the first key. It is safe to run while nodes serve,
+// and safe to repeat.
 import { EnvelopeError } from '../crypto/primitives.js';
 import type { ServerKeys } from '../crypto/server-keys.js';
 import type { Database } from '../db/database.js';
 
 export interface Rewrapped {
   rewrapped: number;
-  /** Secrets that none of the keys unwraps. They stay as they are. */
+  /** The number of secrets that none of the keys can unwrap. They are left unchanged. */
   unreadable: number;
 }
 
-/** A column of wrapped keys. Its table's `id` is what the wrapping is bound to, and `owner` names the secret. */
+/**
+ * A column of wrapped keys. Each is bound to the `id` of its table's row, and `owner` is the column with the secret's
+ * id.
+ */
 interface Wraps {
   table: string;
   column: string;
@@ -33,7 +37,7 @@ interface Row {
 
 async function* rowsOf({ sql, run }: Database, { table, column, owner }: Wraps): AsyncGenerator<Row> {
   for (let after: string | undefined = '00000000-0000-0000-0000-000000000000'; after; ) {
-    // A page ends between ids, since a secret may have several copies.
+    // A page never ends within one id, since a secret may have several retry copies.
     const rows: Row[] = await run(sql<Row[]>`
       select id, ${sql(owner)} as secret_id, ${sql(column)} as wrapped from ${sql(table)}
       where id = any(array(select id from ${sql(table)} where id > ${after} order by id limit ${PAGE})) order by id`);
@@ -52,7 +56,7 @@ export async function rewrap(db: Database, keys: ServerKeys): Promise<Rewrapped>
       if (!wrapped || wrapped.subarray(0, keys.prefix.length).equals(keys.prefix)) continue;
       try {
         const fresh = keys.wrap(id, keys.unwrap(id, wrapped));
-        // The last condition keeps this from restoring a key that a view, a fill or an attachment has just erased.
+        // The last condition keeps this from writing back a key that a concurrent read, fill or attach has just erased.
         const { count } = await run(sql`
           update ${sql(table)} set ${sql(column)} = ${fresh}
           where ${sql(owner)} = ${secret_id} and id = ${id} and ${sql(column)} = ${wrapped}`);

@@ -1,4 +1,4 @@
-// Runs the sweeper's jobs in batches that leave the database to requests most of the time.
+// Runs the sweep's jobs in batches, with pauses that leave the database free for requests most of the time.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Database } from '../db/database.js';
 import type { Job } from '../db/fragments.js';
@@ -7,17 +7,17 @@ import { SECRET_JOBS } from './sweep-jobs.js';
 const SMALLEST_BATCH = 10;
 const LARGEST_BATCH = 500;
 const QUICK_MS = 250;
-/** After a full batch, the sweeper rests this many times as long as the batch took. */
+/** After a full batch, the sweep pauses for this multiple of the time that the batch took. */
 const REST = 4;
 
 export interface SweepOptions {
-  /** Besides those of the secrets themselves. */
+  /** Further jobs to run besides those for the secrets themselves. */
   jobs?: Record<string, Job>;
   signal?: AbortSignal;
   onSwept?: ((job: string, rows: number) => void) | undefined;
 }
 
-/** Runs until nothing is due. The jobs take turns, so that a backlog in one doesn't hold up the others. */
+/** Runs until no work is left. The jobs take turns, so that a backlog in one doesn't delay the others. */
 export async function sweep(db: Database, { jobs, signal, onSwept }: SweepOptions = {}): Promise<void> {
   const unfinished = new Map(Object.entries({ ...SECRET_JOBS, ...jobs }));
   // Rows may be megabytes each, so batches start small and grow only while they are quick.
@@ -27,7 +27,7 @@ export async function sweep(db: Database, { jobs, signal, onSwept }: SweepOption
     for (const [name, job] of unfinished) {
       const { count } = await db.run(job(db.sql, limit));
       onSwept?.(name, count);
-      // Also when another node was quicker with the same rows. That one goes on.
+      // A short batch can also mean that another node took the same rows first. That node then finishes the job.
       if (count < limit) unfinished.delete(name);
     }
     const took = performance.now() - started;

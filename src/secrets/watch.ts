@@ -1,18 +1,18 @@
-// Live receipts. A node asks about all the secrets that it watches in one query, so it sees changes made on any node.
+// Live receipts. A node polls all the secrets that it watches in one query, so it sees changes made on any node.
 import { progress } from '../client/rules/progress.js';
 import type { Database } from '../db/database.js';
 import { findReceipts, type Receipt } from './receipts.js';
 
 export interface Watcher {
   send(receipt: Receipt): void;
-  /** `finished`: there will be no more changes. `stopping`: this node is going away. */
+  /** `finished` means that there will be no more changes, and `stopping` that this node is shutting down. */
   end(reason: 'finished' | 'stopping'): void;
 }
 
 export interface Watchers {
-  /** Which limit one more watcher of this secret would pass, if any. */
+  /** Returns the limit that one more watcher of this secret would exceed, if any. */
   full(id: string): 'secret' | 'node' | undefined;
-  /** Sends `receipt` and every later one. Returns the function to call when the watcher leaves. */
+  /** Sends `receipt` and every later one to the watcher. Returns the function to call when the watcher disconnects. */
   add(receipt: Receipt, watcher: Watcher): () => void;
   count(): number;
   close(): void;
@@ -25,7 +25,7 @@ export interface WatchLimits {
 }
 
 export function createWatchers(db: Database, limits: WatchLimits, onError: (error: Error) => void): Watchers {
-  /** For each secret, its watchers and how far each has been told. */
+  /** For each secret, its watchers and the progress of the last receipt that each was sent. */
   const watched = new Map<string, Map<Watcher, number>>();
   let count = 0;
   let polling = false;
@@ -38,7 +38,7 @@ export function createWatchers(db: Database, limits: WatchLimits, onError: (erro
 
   function tell(id: string, watcher: Watcher, receipt: Receipt | undefined): void {
     const watchers = watched.get(id);
-    // A poll that began before this watcher came may know less than it does.
+    // A poll that began before this watcher was added may return an older receipt than the watcher already has.
     if (receipt?.state === 'pending' && progress(receipt) <= (watchers?.get(watcher) ?? 0)) return;
     if (receipt) {
       watchers?.set(watcher, progress(receipt));

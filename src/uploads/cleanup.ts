@@ -1,4 +1,5 @@
-// Deletes parts. It does so only for an upload that the database has dropped or never had, and only by our own names.
+// Deletes the parts of uploads that the database has dropped or never had. It deletes only files whose names Readonce
+// could have written.
 import type { UploadContext } from './context.js';
 
 /** An empty file in each upload's folder, which shows that the upload belongs to this store. */
@@ -85,11 +86,11 @@ export async function deleteDropped(uploads: UploadContext, signal?: AbortSignal
   return total;
 }
 
-/** The uploads among these that somebody may still need. */
+/** Returns those of these uploads that someone may still need. */
 async function stillNeeded({ db }: UploadContext, uploadIds: string[]): Promise<Set<string>> {
   const rows = await db.run(db.sql<{ id: string }[]>`
     select id from uploads where id = any(${uploadIds}::uuid[]) and state in ('open', 'attached')`);
-  // A read-only database may be a standby that hasn't heard of them yet.
+  // A read-only database may be a standby that hasn't received these rows yet.
   if (rows.length < new Set(uploadIds).size) await db.assertWritable();
   return new Set(rows.map(({ id }) => id));
 }
@@ -111,7 +112,7 @@ export async function deleteOrphans(uploads: UploadContext, signal?: AbortSignal
   return total;
 }
 
-/** Breaks off this node's downloads of uploads that have been dropped, by whichever node. */
+/** Aborts this node's downloads of uploads that any node has dropped. */
 export async function stopDownloads(uploads: UploadContext): Promise<void> {
   const downloads = [...uploads.downloads];
   if (downloads.length === 0) return;

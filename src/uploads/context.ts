@@ -13,7 +13,7 @@ export interface Arriving {
   activeAt: number;
 }
 
-/** What uploads and downloads work with. There is none while FILE_STORE is off. */
+/** The dependencies and settings of uploads and downloads. It doesn't exist while FILE_STORE is off. */
 export interface UploadContext {
   db: Database;
   /** This database's folder of the store. Each upload has a folder in it, named by its id. */
@@ -22,7 +22,7 @@ export interface UploadContext {
   quota: Quota | undefined;
   /** In seconds. */
   resumeWindow: number;
-  /** For each download from this node, the function that breaks it off, and its upload's id. */
+  /** For each download from this node, the function that aborts it, and its upload's id. */
   downloads: Map<() => void, string>;
   /** The uploads that this node is receiving, by their ids, oldest first. */
   arriving: Map<string, Arriving>;

@@ -1,4 +1,4 @@
-// An upload's bytes, a part at a time. No byte leaves here before its whole part has been authenticated.
+// Reads an upload's bytes part by part. No byte is returned before its whole part has been authenticated.
 import type { Manifest } from '../crypto/manifest.js';
 import { openPart, type Part, partName, partsOf } from '../crypto/parts.js';
 import { BOX_OVERHEAD } from '../crypto/primitives.js';
@@ -8,13 +8,16 @@ import type { UploadContext } from './context.js';
 /** The part that is being sent, and the next. */
 const SMALLEST_WINDOW = 2;
 
-/** From `start` up to `end`, which isn't included. */
+/** The bytes from `start` up to but not including `end`. */
 export interface Span {
   start: number;
   end: number;
 }
 
-/** Call it once. A piece is overwritten after the next has been asked for. `breakOff` is called if the secret is revoked meanwhile. */
+/**
+ * Call this only once. Each piece's buffer is reused after the next piece is requested. `breakOff` is called if the
+ * secret is revoked during the download.
+ */
 export type Pieces = (breakOff: () => void) => AsyncIterable<Buffer>;
 
 /** A part on its way from the store. */
@@ -33,7 +36,7 @@ function bufferBytesFor({ runs, partBytes }: Manifest): number {
   return Math.min(partBytes, largestRun) + BOX_OVERHEAD + 1;
 }
 
-/** Resolves once the first part has been opened. The span must not be empty. */
+/** Resolves once the first part has been decrypted. The span must not be empty. */
 export async function beginDownload(
   uploads: UploadContext,
   manifest: Manifest,

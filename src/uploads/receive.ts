@@ -1,4 +1,5 @@
-// Adds the bytes of one request to an upload, as one run. A part is counted only once the store has it for good.
+// Appends the body of one request to an upload, as one run. A part is counted in the database only once it is durable
+// in the store.
 import { randomBytes } from 'node:crypto';
 import { RUN_ID_BYTES } from '../crypto/manifest.js';
 import { beginPart, partName } from '../crypto/parts.js';
@@ -10,21 +11,21 @@ import type { OpenUpload } from './uploads.js';
 /** Each count is a commit, so a fast upload isn't counted after every part. */
 const COUNT_EVERY_MS = 100;
 
-/** Another request has added to the upload first, or it has ended. */
+/** Another request has appended to the upload first, or the upload has ended. */
 export class Overtaken extends Error {}
 
 export interface RunWriter {
-  /** Waits while the store is behind. */
+  /** Applies backpressure while the store is slower than the client. */
   write(bytes: Buffer): Promise<void>;
-  /** Stores what is left, and returns the upload as it then is. */
+  /** Stores the remaining bytes, and returns the upload's new state. */
   end(): Promise<OpenUpload>;
-  /** Call it after any failure. What has been counted stays. */
+  /** Call this after any failure. The bytes that have been counted are kept. */
   abandon(): Promise<void>;
 }
 
 /**
- * Counts a run's bytes up to `end`, provided that the upload still stands at `from`. So of two requests for one offset,
- * one wins. Returns when the upload will lapse, or nothing for the loser.
+ * Advances the upload's offset to `end`, provided that it is still `from`, so that only one of two requests for the
+ * same offset wins. Returns the upload's new expiry time, or undefined for the request that lost.
  */
 async function count(
   { db, resumeWindow }: UploadContext,
@@ -60,12 +61,12 @@ export function beginRun(
   const nameAt = (offset: number): string => `${upload.uploadId}/${partName({ runId, offset })}`;
   let keepUntil = upload.keepUntil;
 
-  // Four offsets in the file, each at most the one before.
+  // These four are offsets in the file, and none is ever greater than the one before it.
   let arrived = upload.received;
   let sentToStore = upload.received;
   let durable = upload.received;
   let counted = upload.received;
-  /** Ahead of `counted` while a statement is on its way, and after one whose outcome is unknown. */
+  /** This is ahead of `counted` while a statement is in flight, and after one whose outcome is unknown. */
   let maybeCounted = counted;
 
   const buffers = uploads.buffers.open(client, PART_BYTES + BOX_OVERHEAD);
@@ -159,10 +160,11 @@ export function beginRun(
 
     async abandon() {
       await settle();
-      // A statement that failed may have committed, and then its parts are needed. If not, they go with the upload.
+      // A statement that failed may still have committed, so its parts are kept. If it didn't, they are deleted with
+      // the upload.
       const uncounted: string[] = [];
       for (let offset = maybeCounted; offset < sentToStore; offset += PART_BYTES) uncounted.push(nameAt(offset));
-      // Not awaited: the store may be what has failed, and the client should hear of that at once.
+      // This isn't awaited, because the store may be what has failed, and the client should get its error at once.
       void uploads.store.delete(uncounted).catch(() => {});
     },
   };

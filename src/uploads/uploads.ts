@@ -1,4 +1,4 @@
-// An upload until it is attached: its row, its key and its length.
+// Manages an upload until it is attached to a secret: its row, its key and its length.
 import { randomBytes, randomUUID } from 'node:crypto';
 import { hashKey } from '../crypto/codes.js';
 import type { Manifest, Run } from '../crypto/manifest.js';
@@ -12,16 +12,16 @@ import { assertFits, forgetProgress } from './space.js';
 
 const MOST_FOR_A_REQUEST = 3;
 
-/** How the sender names an upload, and proves that it is theirs. */
+/** The id by which the sender names an upload, and the key that proves that it is theirs. */
 export interface UploadTicket {
   uploadId: string;
   uploadKey: string;
 }
 
-/** An upload that still takes bytes, or waits to be attached. */
+/** An upload that still accepts bytes, or is complete and waits to be attached. */
 export interface OpenUpload {
   uploadId: string;
-  /** The secret that it is to become, or the request that it is to fill. */
+  /** The id of the secret that it will become, or of the request that it will fill. */
   secretId: string;
   forRequest: boolean;
   fileKey: Buffer;
@@ -53,7 +53,7 @@ export async function beginUpload(
   const forRequest = requestId !== undefined;
   const fileKey = randomBytes(32);
 
-  // The row comes before anything in the store, so a folder without a row is certainly nobody's.
+  // The row is inserted before anything is written to the store, so a folder without a row can always be deleted.
   const [{ keep_until: keepUntil }] = await db.run(db.sql<[{ keep_until: Date }]>`
     insert into uploads (secret_id, id, for_request, keep_until, length, length_mac, key_hash, wrapped_key)
     values (
@@ -70,7 +70,7 @@ export async function beginUpload(
   }
 
   if (forRequest) {
-    // After its own commit, so that of several at once, the last to get here sees them all.
+    // This runs after the insert has committed, so that the last of several concurrent uploads sees them all.
     await db.run(db.sql`
       update uploads set state = 'dropped', wrapped_key = null
       where secret_id = ${secretId} and state = 'open' and id in (
@@ -80,7 +80,7 @@ export async function beginUpload(
   return upload;
 }
 
-/** Returns nothing for an unknown id, a wrong key, and an upload that has lapsed or been attached. */
+/** Returns undefined for an unknown id, a wrong key, and an upload that has expired or been attached. */
 export async function findUpload(
   { db, serverKeys }: UploadContext,
   ticket: UploadTicket,
@@ -91,7 +91,7 @@ export async function findUpload(
     from uploads
     where id = ${uploadId} and key_hash = ${hashKey(uploadId, uploadKey)} and state = 'open' and keep_until > now()`);
   if (!row) {
-    // A read-only database may be a standby that hasn't heard of the upload yet.
+    // A read-only database may be a standby that hasn't received the upload's row yet.
     await db.assertWritable();
     return undefined;
   }
@@ -111,14 +111,17 @@ export async function findUpload(
   };
 }
 
-/** A node that was given another store than the others must not add parts where they would never be found. */
+/**
+ * A node that is configured with a different store than the others must not write parts where they would never be
+ * found.
+ */
 export async function assertSameStore({ store }: UploadContext, { uploadId }: OpenUpload): Promise<void> {
   if (!(await store.get(`${uploadId}/${BEGUN}`, Buffer.alloc(0)))) {
     throw new FileStoreError('an upload was begun in another store; FILE_STORE must be the same for all nodes');
   }
 }
 
-/** Sets a length that was deferred. Returns false if the upload has another, or has more bytes already. */
+/** Sets a deferred length. Returns false if the upload already has a different length, or more bytes than this. */
 export async function declareLength({ db }: UploadContext, upload: OpenUpload, length: number): Promise<boolean> {
   const { uploadId, secretId, fileKey } = upload;
   const { count } = await db.run(db.sql`
@@ -140,12 +143,14 @@ async function drop(uploads: UploadContext, { uploadId, secretId }: OpenUpload):
 /** Returns false if it had been attached or dropped already. */
 export async function terminateUpload(uploads: UploadContext, upload: OpenUpload): Promise<boolean> {
   if (!(await drop(uploads, upload))) return false;
-  // Its key is gone, so if this fails, the parts can wait for the sweeper.
+  // The upload's key has been erased, so if this fails, the sweep can delete the parts later.
   await deleteParts(uploads, [upload]).catch(() => {});
   return true;
 }
 
-/** Of an upload that has all its bytes. Returns nothing if it has been dropped since it was found. */
+/**
+ * Builds the manifest of a complete upload. Returns undefined if the upload has been dropped since it was looked up.
+ */
 export async function manifestOf({ db }: UploadContext, upload: OpenUpload): Promise<Manifest | undefined> {
   const { uploadId, secretId, fileKey, length } = upload;
   const runs = await db.run(db.sql<Run[]>`

@@ -2,23 +2,26 @@ import { Abandoned, Busy } from '../../secrets/caller.js';
 import type { Exchange, Policy } from '../exchange.js';
 import { invalid, Problem } from '../problems.js';
 
-/** Room for everything but the secret itself. */
+/** The allowance for all fields other than the secret itself. */
 export const FIELDS_BYTES = 64 * 1024;
 
 const NOTHING = Buffer.alloc(0);
 
-/** JSON may spend six bytes on one, as in \u0000. */
+/** JSON may need six bytes to encode one, as in \u0000. */
 export function bodyLimit({ maxSecretBytes }: Policy): number {
   return 6 * maxSecretBytes + FIELDS_BYTES;
 }
 
-/** Node reads megabytes from each busy socket in one turn of the event loop, and everything else would wait for that. */
+/**
+ * Makes a body yield to other requests. Node otherwise reads megabytes from each busy socket in one turn of the event
+ * loop.
+ */
 export function takeTurns(incoming: Exchange['incoming']): void {
   incoming.pause();
   setImmediate(() => incoming.resume());
 }
 
-/** Call it when nothing is left to refuse from the headers. Only now does a client that asked for leave send its body. */
+/** Sends 100 Continue if the client expects it. Call this only after all the checks that need no body. */
 export function inviteBody({ incoming: { headers }, outgoing, gone }: Exchange): void {
   const { 'content-encoding': encoding = 'identity', expect } = headers;
   if (encoding.toLowerCase() !== 'identity') throw invalid("Content-Encoding isn't supported. Send the body as it is.");
@@ -26,7 +29,10 @@ export function inviteBody({ incoming: { headers }, outgoing, gone }: Exchange):
   if (expect?.toLowerCase() === '100-continue') outgoing.writeContinue();
 }
 
-/** Stops at the first byte over the limit. Bytes count as they arrive, so announcing a body reserves nothing. */
+/**
+ * Fails at the first byte over the limit. Bytes count against the memory budget as they arrive, so Content-Length
+ * reserves nothing.
+ */
 export async function readBody(exchange: Exchange, limit: number): Promise<Buffer> {
   const { incoming, share } = exchange;
   const declared = incoming.headers['content-length'] ?? limit;
@@ -34,7 +40,7 @@ export async function readBody(exchange: Exchange, limit: number): Promise<Buffe
   if (Number(declared) > limit) throw tooLarge();
   inviteBody(exchange);
 
-  // One growing buffer, because a list of one-byte chunks would take a hundred times what it holds.
+  // Use one growing buffer, because a list of one-byte chunks would need a hundred times their size in memory.
   let buffer: Buffer = NOTHING;
   let size = 0;
   function append(chunk: Buffer): void {

@@ -1,8 +1,8 @@
-// Bytes to text, exactly or not at all: a decoder's U+FFFD would be a changed secret.
+// Decodes text strictly. A decoder that substituted U+FFFD for invalid bytes would change the secret.
 import { isAscii, isUtf8 } from 'node:buffer';
 import { invalid, quoteName } from '../problems.js';
 
-/** Returns nothing for invalid bytes, and throws for an unknown charset. */
+/** Returns undefined for invalid bytes, and throws for an unknown charset. */
 function decodeOrFail(bytes: Buffer, charset: string): string | undefined {
   if (/^utf-?8$/.test(charset)) return isUtf8(bytes) ? bytes.toString() : undefined;
   // TextDecoder takes both of these for windows-1252, as browsers do.
@@ -11,7 +11,7 @@ function decodeOrFail(bytes: Buffer, charset: string): string | undefined {
 
   const decoder = new TextDecoder(charset, { fatal: true, ignoreBOM: true });
   try {
-    // Unless it streams, Node 20 reads windows-1252 as Latin-1.
+    // Node 20 decodes windows-1252 as Latin-1 unless `stream` is set.
     return decoder.decode(bytes, { stream: true }) + decoder.decode();
   } catch {
     return undefined;
@@ -22,7 +22,7 @@ export function charsetOf(contentType: string | undefined): string | undefined {
   return /;\s*charset\s*=\s*"?([^";\s]+)/i.exec(contentType ?? '')?.[1]?.toLowerCase();
 }
 
-/** Keeps a leading U+FEFF. `what` starts the sentence of a refusal. */
+/** Keeps a leading U+FEFF. `what` is the subject of the error message. */
 export function decodeText(bytes: Buffer, what: string, charset = 'utf-8'): string {
   let text: string | undefined;
   try {

@@ -1,4 +1,4 @@
-// From the fields of a create or a fill to the content that may be stored.
+// Turns the fields of a create or a fill into the content to be stored.
 import type { z } from 'zod';
 import { safeFilename } from '../../client/rules/filename.js';
 import type { Content, Label } from '../../crypto/content.js';
@@ -29,7 +29,7 @@ function equalButForLineBreaks(text: string, joined: string): boolean {
 
 function decodeBase64(text: string): Buffer {
   const bytes = Buffer.from(text, 'base64');
-  // Buffer skips what it doesn't understand, so the proof is that the bytes encode to the same text.
+  // Buffer silently skips invalid base64, so check that the bytes encode back to the same text.
   const encoded = bytes.toString('base64');
   if (encoded === text || equalButForLineBreaks(text, encoded)) return bytes;
   throw invalid(
@@ -47,7 +47,7 @@ function plain({ secret, encoding, filename }: Inline, upload: Upload | undefine
 function sealed({ secret, encoding, filename }: Inline, upload: Upload | undefined): Content {
   if (filename) throw invalid(NO_NAME);
   const bytes = upload?.bytes ?? (encoding ? decodeBase64(secret) : undefined);
-  // So that nobody believes that plaintext was sealed.
+  // Require an age file, so that nobody stores plaintext in the belief that it is encrypted end to end.
   if (bytes?.toString('latin1', 0, AGE_START.length) === AGE_START) return { bytes, endToEnd: true };
   throw invalid(
     'secret must be a binary age file, as this is end to end. Upload it, or send it with "encoding":"base64".',
@@ -67,7 +67,7 @@ export function parseContent(given: Given, upload: Upload | undefined, endToEnd:
   throw new Problem('too_large', `secret is ${size} bytes, and the limit is ${policy.maxSecretBytes}.`);
 }
 
-/** Returns nothing unless the fields name an upload in place of a secret. */
+/** Returns undefined unless the fields name an upload in place of a secret. */
 export function parseTicket({ secret, encoding, upload, upload_key }: Given): UploadTicket | undefined {
   if (upload == null && upload_key == null) return undefined;
   if (secret != null || encoding) throw invalid('Send upload in place of secret and encoding, and not beside them.');

@@ -1,4 +1,4 @@
-// A body's named values, whether it is JSON or multipart.
+// Parses a JSON or multipart body into its named values.
 import type { z } from 'zod';
 import { byteOrderMark } from '../../client/rules/text.js';
 import type { Exchange } from '../exchange.js';
@@ -16,7 +16,10 @@ export interface Upload {
 
 export interface Fields {
   values: Map<string, unknown>;
-  /** The part named `fileField`, if it has a file name. Among the values, that name stands in for it. */
+  /**
+   * The part named `fileField`, if it has a file name. In `values`, that field holds the file name instead of the
+   * content.
+   */
   upload?: Upload | undefined;
 }
 
@@ -24,12 +27,13 @@ const theField = (name: string): string => `The field ${quoteName(name)}`;
 
 function partText({ name, bytes, charset }: Part): string {
   const what = theField(name);
-  // Only where the charset leaves the byte order open is a leading mark not part of the text.
+  // A leading byte-order mark is removed only if the charset doesn't specify the byte order. Otherwise it is part of
+  // the text.
   if (charset !== 'utf-16') return decodeText(bytes, what, charset);
   return decodeText(bytes, what, byteOrderMark(bytes) ?? charset).replace(/^\ufeff/, '');
 }
 
-/** What a body may be. */
+/** Which kinds of body a route accepts. */
 export interface Expected {
   limit: number;
   names: string[];

@@ -14,7 +14,9 @@ function endOfString(text: string, start: number): number {
   return at + 1;
 }
 
-/** The names of the fields, still quoted. It refuses nesting before JSON.parse could spend memory on it. */
+/**
+ * Returns the names of the fields, still quoted. It refuses nested values before JSON.parse can spend memory on them.
+ */
 function scanNames(text: string): string[] {
   const token = /["{[:]/g;
   const names: string[] = [];
@@ -28,7 +30,8 @@ function scanNames(text: string): string[] {
     } else if (match[0] === ':') {
       names.push(lastString);
     } else {
-      // Only a name that stands right before it: in broken JSON, any other string might be part of the secret.
+      // Quote only a name that comes directly before the error. In invalid JSON, any other string might be part of the
+      // secret.
       const named =
         names.length > 0 && /^\s*:\s*$/.test(text.slice(text.lastIndexOf('"', match.index) + 1, match.index));
       const field = named ? `The field ${quoteName(lastString.slice(1, -1))}` : 'The JSON body';
@@ -55,9 +58,9 @@ export function parseJson(body: Buffer, charset: string | undefined): [string, u
   try {
     values = JSON.parse(text);
   } catch {
-    // The parser's own message quotes its input.
+    // Don't pass on the parser's own message, which quotes its input.
     throw invalid(`The body isn't valid JSON. Put names and text in double quotes, and escape " \\ and line breaks.`);
   }
-  // From the scan, so that a repeated field shows.
+  // Take the names from the scan, since JSON.parse would hide a repeated field.
   return names.map((quoted): string => JSON.parse(quoted)).map((name) => [name, values[name]]);
 }

@@ -1,11 +1,12 @@
-// multipart/form-data (RFC 7578). The platform's formData() repairs bad UTF-8 and drops a leading U+FEFF.
+// Parses multipart/form-data (RFC 7578). The platform's formData() isn't used, because it repairs invalid UTF-8 and
+// drops a leading U+FEFF.
 import { isUtf8 } from 'node:buffer';
 import { invalid, type Problem } from '../problems.js';
 import { charsetOf } from './charset.js';
 
 const CRLF = '\r\n';
 const EMPTY_LINE = CRLF + CRLF;
-/** Of the white space that may follow a delimiter, this much is looked at. */
+/** The most white space that is accepted after a boundary. */
 const MOST_PADDING = 64;
 const MOST_PARTS = 32;
 const MOST_HEADER_BYTES = 16 * 1024;
@@ -15,7 +16,7 @@ const PARAMETER = /;\s*([\w*-]+)\s*=\s*(?:"(.*?)"(?=\s*(?:$|;\s*(?:$|[\w*-]+\s*=
 
 export interface Part {
   name: string;
-  /** As it was sent. */
+  /** The file name as it was sent, not yet made safe. */
   filename: string | undefined;
   charset: string | undefined;
   bytes: Buffer;
@@ -50,7 +51,8 @@ function parsePart(part: Buffer): Part {
   if (end < 0) throw broken('has a part without an empty line after its headers');
   if (!isUtf8(part.subarray(0, end))) throw broken("has a field name or file name that isn't valid UTF-8");
   const headers = part.toString('utf8', 0, end);
-  // After a lone CR or LF, readers disagree on where the headers end, and content could be dropped as one.
+  // After a lone CR or LF, parsers disagree on where the headers end, and content could be mistaken for a header and
+  // dropped.
   if (headers.split(CRLF).some((line) => /[\r\n]/.test(line.replace(/"[^"]*"/g, '')))) {
     throw broken('has headers whose lines lack CRLF');
   }
@@ -82,7 +84,7 @@ export function parseMultipart(body: Buffer, contentType: string): Part[] {
   const parts: Part[] = [];
   for (let at = first + opening.length; ; ) {
     const after = body.toString('latin1', at, at + MOST_PADDING);
-    // Anything else after a delimiter means that the content holds the boundary, and would be cut short.
+    // Anything else after a boundary means that the content itself contains the boundary, and would be truncated.
     if (/^--[ \t]*(\r?\n|$)/.test(after) && !body.includes(delimiter, at)) return parts;
     const end = body.indexOf(delimiter, at);
     if (end < 0) throw broken('is cut off before its closing boundary, or its lines lack CRLF');

@@ -6,7 +6,7 @@ const KEEPS_PLUS = /^(expires_at|since|until|\w+_email)$/;
 
 /** `what` starts the sentence of a refusal. */
 export function decodeComponent(text: string, what: string): string {
-  // Node takes a URL's bytes for Latin-1, and some clients send UTF-8 as it is.
+  // Node decodes a URL's bytes as Latin-1, and some clients send UTF-8 without percent-encoding it.
   const escaped = text.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`);
   try {
     return decodeURIComponent(escaped);

@@ -11,7 +11,8 @@ const notText = {
 
 const passphrase = z
   .string(notText)
-  // The first test keeps a huge value from being normalised; NFC joins at most four characters into one.
+  // The first condition avoids normalising a huge value. It is safe because NFC combines at most four characters into
+  // one.
   .refine(
     (text) => text.length <= 8 * MOST_PASSPHRASE && [...text.normalize('NFC')].length <= MOST_PASSPHRASE,
     `must be at most ${MOST_PASSPHRASE} characters`,
@@ -38,7 +39,7 @@ const key_proof = z
       'the 58 upper-case characters that follow "AGE-SECRET-KEY-1" in an age X25519 identity. The link is url, a dot, and that text.',
   );
 
-/** Counts characters, not halves of them. */
+/** Counts code points, not UTF-16 code units. */
 const upTo = (most: number): z.ZodString =>
   z
     .string(notText)

@@ -1,4 +1,4 @@
-// From the fields of a create or a request to what may be stored. The API and the forms both come through here.
+// Validates the options of a create or a request. Both the API and the forms use this module.
 import type { z } from 'zod';
 import { spellDuration } from '../../client/rules/duration.js';
 import type { NewSecret, Terms } from '../../secrets/create.js';
@@ -11,10 +11,13 @@ import { LATEST, parseTime } from './time.js';
 
 type Given = z.output<typeof createFields>;
 
-/** Nothing that could name a second recipient, route the mail elsewhere (% and !) or start a header. */
+/** This excludes every character that could add a second recipient, reroute the mail (% and !) or start a header. */
 const ADDRESS = /^[\w#$&'*+/=?^`{|}~-]+(?:\.[\w#$&'*+/=?^`{|}~-]+)*@([a-z0-9.-]+)$/i;
 
-/** The domain of what is one plain address, and nothing for anything else. `=?` would start an encoded word. */
+/**
+ * Returns the domain if the text is one plain address, and otherwise undefined. `=?` is refused because it would start
+ * a MIME encoded word.
+ */
 export function domainOf(address: string): string | undefined {
   return address.includes('=?') ? undefined : ADDRESS.exec(address)?.[1]?.toLowerCase();
 }
@@ -35,7 +38,8 @@ function expiryOf({ expires_at, expires_in }: Partial<Given>, policy: Policy): D
       `${field} is too far ahead. This server keeps a secret for at most ${spellDuration(policy.maxExpiresIn)}.`,
     );
   }
-  // A lifetime starts by the database's clock, a little later, so it stays a day clear of the end.
+  // A lifetime starts slightly later, by the database's clock, so leave a margin of a day before the latest possible
+  // time.
   const end = expires instanceof Date ? expires.getTime() : now + (seconds + 86_400) * 1000;
   if (end > LATEST) throw invalid(`${field} must not pass the year 9999.`);
   return expires;
@@ -72,7 +76,7 @@ function checkReader(address: string, policy: Policy): void {
   }
 }
 
-/** All of a create but its content. */
+/** Parses everything in a create except its content. */
 export function parseSecretTerms(
   given: Partial<Given>,
   creator: string | null,

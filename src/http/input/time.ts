@@ -1,6 +1,6 @@
 import { invalid } from '../problems.js';
 
-/** The last moment that RFC 3339 can write. */
+/** The latest time that RFC 3339 can represent. */
 export const LATEST = Date.UTC(9999, 11, 31, 23, 59, 59, 999);
 
 const TIME =
@@ -17,7 +17,7 @@ export function parseTime(text: string, field: string): Date {
 
   const written = `${date}T${clock}:${seconds}.${decimals.padEnd(3, '0').slice(0, 3)}Z`;
   const time = new Date(written);
-  // Date turns 30 February into a day in March.
+  // Date would silently turn 30 February into a day in March.
   if (time.toJSON() !== written) throw invalid(`${field} names a day or time of day that doesn't exist.`);
   if (Number(hours) > 23 || Number(minutes) > 59) throw invalid(`${field} has a zone offset that doesn't exist.`);
   const offset = (sign === '-' ? -1 : 1) * (Number(hours) * 60 + Number(minutes));

@@ -1,19 +1,22 @@
-// How full one bound of the store is. It counts in the background, and adds what this node has taken since.
+// Tracks usage against one storage limit. It measures the usage in the background, and adds what this node has stored
+// since.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import type { Database } from '../../db/database.js';
 
-/** Past this share of the limit, only small secrets are taken, so that files can't crowd out passwords. */
+/** Above this fraction of the limit, only small secrets are accepted, so that files can't crowd out passwords. */
 const LARGE_SHARE = 0.9;
-/** The last small secret may cross the limit, but not reach this. */
+/** The last small secret may exceed the limit, but the usage never reaches this multiple of it. */
 const OVERSHOOT = 1.09;
 const WARNING_SHARE = 0.8;
-/** A warning is lifted only this far down, so that a store that hovers at its line doesn't flood the log. */
+/** A warning is cleared only below this fraction, so that usage that hovers at the threshold doesn't flood the log. */
 const ALL_CLEAR_SHARE = 0.75;
-/** Once this node has taken this share, it counts early: the other nodes may have been as busy. */
+/**
+ * Once this node has stored this fraction of the limit, it measures early, since other nodes may have stored as much.
+ */
 const RECOUNT_SHARE = 0.02;
 const COUNT_EVERY_MS = 2000;
-/** Between counts, the database gets this many times as long as the last one took. */
+/** The pause between measurements is at least this multiple of the time that the last one took. */
 const REST = 10;
 const LONGEST_REST_MS = 30_000;
 
@@ -29,16 +32,19 @@ export interface Usage {
   limit: number;
 }
 
-/** One thing that bounds the store. */
+/** One limit on what can be stored, such as MAX_STORED_BYTES or a disk's size. */
 export interface Bound {
-  /** Tells the operator what to enlarge. */
+  /** This appears in the log, and tells the operator what to enlarge. */
   name: string;
-  /** What a secret takes besides its content. */
+  /** The bytes that a secret needs in addition to its content. */
   overhead: number;
-  /** If it is known before the first count. */
+  /** The limit, if it is known before the first measurement. */
   limit?: number;
   count(): Promise<Usage>;
-  /** A last look, for a bound that can close between counts. It gets the bytes that are on their way to the database. */
+  /**
+   * A final check, for a limit that can be reached between measurements. It gets the bytes that are accepted but not
+   * yet written.
+   */
   admits?(unwritten: number): boolean;
 }
 
@@ -46,7 +52,7 @@ export interface Gauge {
   usage(): Usage;
   admits(bytes: number, small: boolean): boolean;
   add(bytes: number): void;
-  /** The count that is under way, if it may find less than `usage` says. */
+  /** Returns the measurement in progress, if it may find less than `usage` reports. */
   recount(): Promise<void> | undefined;
   stop(): void;
 }
@@ -58,12 +64,14 @@ export interface GaugeOptions {
   sweepInterval: number;
 }
 
-/** Resolves after the first count. Reads must not depend on it, so a count that fails doesn't fail the start. */
+/**
+ * Resolves after the first measurement. Reads must not depend on it, so a failed measurement doesn't prevent the start.
+ */
 export async function watchBound(bound: Bound, { db, log, sweepInterval }: GaugeOptions): Promise<Gauge> {
   let counted: Usage = { used: 0, limit: bound.limit ?? Number.POSITIVE_INFINITY };
-  /** What this node has taken, and the last count may have missed. */
+  /** The bytes that this node has accepted and that the last measurement may have missed. */
   let uncounted = 0;
-  /** What this node has taken, and whose statements haven't ended. */
+  /** The bytes that this node has accepted and whose statements haven't finished. */
   let unwritten = 0;
   let counting: Promise<void> | undefined;
   let failing = false;
@@ -85,8 +93,9 @@ export async function watchBound(bound: Bound, { db, log, sweepInterval }: Gauge
 
   async function count(): Promise<void> {
     try {
-      // Once their statements have ended, the bytes that were taken until now are in the count or have failed. What is
-      // taken meanwhile may be in the count and in `uncounted` too, which errs on the safe side until the next one.
+      // Once their statements have finished, the bytes accepted so far are either in the measurement or were never
+      // stored. Bytes accepted in the meantime may be in both the measurement and `uncounted`, which errs on the safe
+      // side until the next one.
       const takenBefore = uncounted;
       await db.settled();
       counted = await bound.count();
@@ -104,7 +113,7 @@ export async function watchBound(bound: Bound, { db, log, sweepInterval }: Gauge
     const halfASweepMs = sweepInterval * 500;
     let restMs = 0;
     for (;;) {
-      // The rest is owed to the database. Only what is left of the interval can be cut short.
+      // The minimum pause always applies. Only the remainder of the interval can be cut short.
       await sleep(restMs, undefined, { signal: stopper.signal }).catch(() => {});
       const leftMs = Math.max(0, Math.min(halfASweepMs, COUNT_EVERY_MS) - restMs);
       await sleep(leftMs, undefined, { signal: wake.signal }).catch(() => {});

@@ -1,8 +1,11 @@
-// What is stored, by any node, and MAX_STORED_BYTES as a bound on it.
+// Measures what all nodes have stored, and applies MAX_STORED_BYTES to it.
 import type { Database } from '../../db/database.js';
 import type { Bound } from './gauge.js';
 
-/** An undelivered event, with its index entries. Events count, so that a dead receiver can't fill a disk with them. */
+/**
+ * The size of an undelivered event with its index entries. Events count, so that a dead receiver can't cause a full
+ * disk.
+ */
 const EVENT_BYTES = 400;
 /** A body's nonce, tag and framing. */
 const BOX_BYTES = 30;
@@ -17,7 +20,7 @@ export interface Held {
 }
 
 export async function countHeld({ sql, run }: Database): Promise<Held> {
-  // The conditions are those of the sweeper's indexes, so no receipt is read.
+  // These conditions match the sweep's partial indexes, so the query reads no receipts.
   const [held] = await run(sql<[Held]>`
     select coalesce(sum(size), 0)::float8 as bodies, count(*)::float8 as secrets,
       (select count(*) from notify_outbox)::float8 as events,

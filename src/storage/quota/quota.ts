@@ -1,9 +1,9 @@
-// A full store refuses creates and uploads, and nothing else.
+// The storage quota. When it is reached, creates and uploads are refused, and everything else keeps working.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import type { Gauge, Usage } from './gauge.js';
 
-/** A secret of up to this size is still taken when the store is nearly full. */
+/** A secret of up to this size is still accepted when the quota is nearly reached. */
 const SMALL_BYTES = 64 * 1024;
 const RECOUNT_WAIT_MS = 250;
 const WARN_EVERY_MS = 60_000;
@@ -15,7 +15,10 @@ export class StorageFull extends Error {}
 export interface Quota {
   /** Throws `StorageFull` unless these bytes would fit now. `whole` is the size of the secret that they belong to. */
   check(bytes: number, whole?: number): Promise<void>;
-  /** The same, and counts them. Send the statement that stores them next: after a wait, a count could miss them. */
+  /**
+   * Checks the bytes and reserves them. Send the statement that stores them immediately, since after a delay a
+   * measurement could miss them.
+   */
   take(bytes: number, whole?: number): Promise<void>;
   used(): number;
   limit(): number;

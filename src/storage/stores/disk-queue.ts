@@ -2,7 +2,10 @@
 // threads. So only a few run at once, and their callers stop waiting after a deadline.
 import { FileStoreError } from './file-store.js';
 
-/** Node has four threads for files and hashes together. Were all of them syncing, a password would wait for the disk. */
+/**
+ * Node has four threads for both file I/O and hashing. If all of them were syncing files, reading a password would wait
+ * for the disk.
+ */
 const MOST_AT_ONCE = 2;
 
 export class DiskTimeout extends FileStoreError {}

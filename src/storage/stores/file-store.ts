@@ -1,9 +1,9 @@
 /**
- * Where the parts of uploads are kept. A name is a path with `/`, of letters, digits and hyphens. Nothing is written
- * twice under one name. Every method throws `FileStoreError`, or `StorageFull` if the store is full, and none hangs.
+ * Stores the parts of uploads. A name is a path of letters, digits and hyphens, separated by `/`. No name is written
+ * twice. Every method throws `FileStoreError`, or `StorageFull` if the store is full, and none hangs.
  */
 export interface FileStore {
-  /** Resolves once the bytes are durable, and the caller may overwrite them. */
+  /** Resolves once the bytes are durable. The caller may then reuse the buffer. */
   put(name: string, bytes: Buffer): Promise<void>;
   /**
    * Reads into `buffer`, as much as fits, and returns the filled start of it. Returns nothing if there is no such name.
@@ -12,7 +12,7 @@ export interface FileStore {
   get(name: string, buffer: Buffer): Promise<Buffer | undefined>;
   /** Tries every name, even after one has failed. A name that isn't there is no error. */
   delete(names: string[]): Promise<void>;
-  /** The names of the files and folders right inside a folder, without its own. */
+  /** Returns the names of the files and folders directly inside a folder, without the folder's own path. */
   list(folder: string): Promise<string[]>;
   /** Throws `StorageFull` if it is known that so many more bytes won't fit. */
   assertFits(bytes: number): Promise<void>;
@@ -20,10 +20,10 @@ export interface FileStore {
   concurrency(): number;
 }
 
-/** The store failed, or lacks what it should have. The message is for the log, and names no upload. */
+/** The store failed, or lacks a file that it should have. The message is for the log, and contains no upload id. */
 export class FileStoreError extends Error {}
 
-/** One folder of a store, as a store of its own. Nothing outside it can be reached. */
+/** Returns a store that is confined to one folder of another store. */
 export function within(store: FileStore, folder: string): FileStore {
   const inside = (name: string): string => (name ? `${folder}/${name}` : folder);
   return {

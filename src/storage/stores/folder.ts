@@ -56,7 +56,7 @@ function writeFile(path: string, bytes: Buffer): Promise<void> {
     inFolder(path, () => open(path, 'w', 0o600)),
     async (file) => {
       const { bytesWritten } = await file.write(bytes);
-      // A disk that fills up takes some of the bytes, and reports no error.
+      // When the disk fills up, a write can be partial without reporting an error.
       if (bytesWritten < bytes.length) throw Object.assign(new Error(), { code: 'ENOSPC' });
       await file.datasync();
     },
@@ -75,7 +75,7 @@ function readFile(path: string, buffer: Buffer): Promise<Buffer> {
   });
 }
 
-/** The system's own message has the path, and so an upload's id. */
+/** Replaces the system's error, whose message contains the path and therefore an upload's id. */
 function failure(action: string, error: unknown): Error {
   if (error instanceof StorageFull || error instanceof FileStoreError) return error;
   if (['ENOSPC', 'EDQUOT'].includes(codeOf(error))) {
@@ -136,7 +136,7 @@ export function folderStore(root: string, queue: DiskQueue, freeBytes: () => Pro
         });
       }
       if (firstFailure) throw firstFailure;
-      // As in S3, a folder goes with its last file.
+      // As in S3, a folder disappears with its last file.
       for (const folder of new Set(names.map(dirname))) {
         if (folder !== '.') await queue.run(() => rmdir(join(root, folder))).catch(() => {});
       }

@@ -8,7 +8,7 @@ import { type FileStore, FileStoreError } from './file-store.js';
 import { type CredentialSource, credentialsFrom } from './s3-credentials.js';
 import { elements } from './s3-xml.js';
 
-/** A store answers 429, 500 or 503 now and then, and asks to be tried again. */
+/** The pauses between retries. S3 occasionally answers 429, 500 or 503, and expects the request to be retried. */
 const PAUSES_MS = [100, 400];
 const MOST_KEYS = 1000;
 
@@ -22,7 +22,7 @@ export interface Bucket {
   name: string;
   /** Empty, or ends in `/`. It has no character that a URL or XML would escape. */
   prefix: string;
-  /** Nothing for AWS itself. */
+  /** This is undefined for AWS itself. */
   endpoint: string | undefined;
   region: string;
   credentials: CredentialSource;
@@ -53,7 +53,10 @@ function bucketUrl({ name, endpoint, region }: Bucket): string {
   return name.includes('.') ? `https://${host}/${name}` : `https://${name}.${host}`;
 }
 
-/** Only the status and the code: the rest of an error quotes the key and the credentials' id. */
+/**
+ * Reports only the status and the error code. The rest of an S3 error contains the object's key and the access key's
+ * id.
+ */
 function refusal({ status, body }: Answer): FileStoreError {
   const code = /^\w{1,60}$/.exec(elements(body, 'Code')[0] ?? '')?.[0];
   return new FileStoreError(`S3 answered ${status}${code ? ` (${code})` : ''}`);
@@ -109,7 +112,7 @@ export function s3Store(bucket: Bucket): S3Store {
     const { method, key = '', query = {}, body = Buffer.alloc(0), into } = given;
     const pairs = Object.entries(query).map((pair) => pair.map(encodeURIComponent).join('='));
     const url = `${base}/${key}${pairs.length > 0 ? '?' : ''}${pairs.join('&')}`;
-    // Signing the body's hash has S3 check that it arrived as it was sent. A delete of several keys demands an MD5 too.
+    // Signing the body's hash makes S3 verify that it arrived intact. Deleting several keys also requires an MD5.
     const hashes = {
       'x-amz-content-sha256': hash('sha256', body, 'hex'),
       ...(method === 'POST' && { 'content-md5': hash('md5', body, 'base64') }),

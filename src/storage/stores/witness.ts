@@ -1,7 +1,10 @@
-// The file store remembers the database's counter, so that a restore is noticed even if every node has been restarted.
+// Records the database's restore counter in the file store, so that a restore is detected even if every node has been
+// restarted.
 import type { FileStore } from './file-store.js';
 
-/** The counter is the name of an empty file. So it is never half written, and a slow node can't lower it. */
+/**
+ * The counter is stored as the name of an empty file, so it can't be partly written, and a slow node can't lower it.
+ */
 const FOLDER = 'counter';
 
 /** A higher value would leave the counter too few steps below `Number.MAX_SAFE_INTEGER`. */
@@ -17,7 +20,7 @@ export async function recallCounter(store: FileStore): Promise<number> {
 
 export async function rememberCounter(store: FileStore, counter: number): Promise<void> {
   await store.put(`${FOLDER}/${counter}`, Buffer.alloc(0));
-  // The one before stays too, or a listing that is under way might miss both the new name and the old.
+  // Keep the previous value too. Otherwise a concurrent listing might miss both the new name and the old one.
   const older = (await counters(store)).filter((known) => known < counter).sort((a, b) => b - a);
   await store.delete(older.slice(1).map((known) => `${FOLDER}/${known}`));
 }
