@@ -14,7 +14,7 @@ const PROTOCOL = 'readonce.v1';
 const MOST_INCOMING_BYTES = 16;
 
 interface Channel extends Watcher {
-  /** Returns false if the peer hasn't dealt with the last one. */
+  /** Returns false if the peer hasn't responded to the previous ping. */
   ping(): boolean;
 }
 
@@ -33,7 +33,7 @@ function webSocketChannel(socket: WebSocket): Channel {
   socket.on('pong', () => {
     answered = true;
   });
-  // Each of the peer's pings earns a pong, which would pile up if it never read them.
+  // Each ping from the peer is answered with a pong, and those would pile up in memory if the peer never read them.
   socket.on('ping', () => socket.bufferedAmount > 4096 && socket.terminate());
   return {
     send: (receipt) => socket.send(JSON.stringify(receipt)),
@@ -53,7 +53,7 @@ function openWebSocket(exchange: Exchange): Channel {
     noServer: true,
     clientTracking: false,
     maxPayload: MOST_INCOMING_BYTES,
-    // Never the other one: the answer would repeat the token.
+    // Never select the other subprotocol, because the response would then repeat the token.
     handleProtocols: (offered) => offered.has(PROTOCOL) && PROTOCOL,
   });
   // All of these are called before handleUpgrade returns.
@@ -73,14 +73,14 @@ function openWebSocket(exchange: Exchange): Channel {
   return result;
 }
 
-/** A reference may hold U+2028 or U+2029, at which the client of release 1.0 would end the line. */
+/** Escapes U+2028 and U+2029, which a reference may contain and which the client of release 1.0 takes for line ends. */
 function oneLine(receipt: Receipt): string {
   return JSON.stringify(receipt).replaceAll('\u2028', '\\u2028').replaceAll('\u2029', '\\u2029');
 }
 
 function openEventStream(exchange: Exchange): Channel {
   const { outgoing } = exchange;
-  // The last header keeps nginx from holding events back.
+  // The last header stops nginx from buffering the events.
   const headers = { 'content-type': 'text/event-stream', connection: 'close', 'x-accel-buffering': 'no' };
   outgoing.writeHead(200, head(exchange, 200, headers));
   return {

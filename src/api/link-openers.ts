@@ -2,7 +2,8 @@ import { readFileSync } from 'node:fs';
 import type { IncomingHttpHeaders } from 'node:http';
 import { createRequire } from 'node:module';
 
-// Names, and no pattern such as "bot": somebody's deploy-bot is an HTTP client and wants its secret.
+// These are exact names and not a pattern such as "bot", since a "deploy-bot" is an HTTP client that does want its
+// secret.
 const PREVIEWERS = `
   applebot baiduspider bingbot bingpreview cardyb chatgpt-user claude-user claudebot discordbot duckduckbot embedly
   facebookexternalhit facebot google-pagerenderer google-read-aloud google-safety googlebot googledocs googleimageproxy
@@ -12,7 +13,9 @@ const PREVIEWERS = `
   whatsapp yahoomailproxy yandexbot zoombot zulipurlpreview`;
 const PREVIEWER = new RegExp(PREVIEWERS.trim().split(/\s+/).join('|'), 'i');
 
-/** Patterns of the public list that HTTP libraries, or somebody's "(buildbot)", would match too. */
+/**
+ * Replacements for patterns in the public list that would also match HTTP libraries, or an agent such as "(buildbot)".
+ */
 const NARROWER: Record<string, string> = { Synapse: 'Synapse \\(bot', 'dbot\\)': '\\bdbot\\)' };
 
 /** The list is read and not imported, so that the rest of its half megabyte doesn't stay in memory. */
@@ -24,14 +27,15 @@ function listedPreviewers(): RegExp {
 }
 const LISTED = listedPreviewers();
 
-/** Whether a GET comes from something that opens links, and not from a program that wants the secret. */
+/** Returns whether a GET comes from a browser or a link previewer, and not from a program that wants the secret. */
 export function opensLinks(headers: IncomingHttpHeaders): boolean {
   const { 'user-agent': agent = '', accept = '', 'sec-fetch-dest': destination = 'empty' } = headers;
   // A script's own fetch() has the destination "empty"; a page, frame or image has another.
   if (destination !== 'empty' || headers['sec-fetch-mode'] === 'navigate') return true;
   const purposes = [headers['sec-purpose'], headers.purpose, headers['x-purpose'], headers['x-moz']];
   if (/prefetch|prerender|preview/i.test(purposes.join())) return true;
-  // Browsers send no Sec-Fetch-* over plain HTTP. PowerShell has their agent and Java their first type, but not both.
+  // Browsers send no Sec-Fetch-* over plain HTTP. PowerShell has a browser's User-Agent and Java has its Accept, but
+  // neither has both.
   if (agent.startsWith('Mozilla/') && !agent.includes('PowerShell') && /text\/html|^image\//.test(accept)) return true;
   return PREVIEWER.test(agent) || LISTED.test(agent);
 }

@@ -33,7 +33,7 @@ const bearer = (description: string): Json => ({
   description: `${description} The header Readonce-Token takes it too, and wins over Authorization.`,
 });
 
-/** All but the list of servers, which depends on the request. */
+/** Builds the whole document except for the list of servers, which depends on the request. */
 export function openApiDocument(operations: Operation[]): Json {
   const schemas: Json = {};
   const paths: Record<string, Json> = {};

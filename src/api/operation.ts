@@ -1,4 +1,5 @@
-// A route of the API is declared once. That gives its handler, the validation of its body and its OpenAPI entry.
+// Each route of the API is declared once. The declaration gives its handler, the validation of its body and its OpenAPI
+// entry.
 import { z } from 'zod';
 import type { Exchange, Handler, Route } from '../http/exchange.js';
 import { bodyLimit, FIELDS_BYTES } from '../http/input/body.js';
@@ -7,7 +8,7 @@ import type { ErrorCode, PRESCRIBED } from '../http/problems.js';
 
 export type Json = Record<string, unknown>;
 
-/** A JSON object under the name that /openapi.json gives it. */
+/** The schema of a JSON object, with the name that it has in /openapi.json. */
 export interface Shape<Schema extends z.ZodObject = z.ZodObject> {
   name: string;
   schema: Schema;
@@ -39,7 +40,7 @@ interface Declaration<Schema extends z.ZodObject = z.ZodObject>
   /** Whether the handler decides if a request counts against the rate limit. */
   countsItself?: true;
   answers: Record<number, Answer>;
-  /** Besides those that any route may answer. */
+  /** The errors that this route can answer with, in addition to those of every route. */
   errors?: ErrorCode[];
   /** The statuses besides 400 that `invalid_request` may have. */
   prescribed?: (keyof typeof PRESCRIBED)[];
@@ -49,7 +50,7 @@ export interface Operation extends Declaration {
   handler: Handler;
 }
 
-/** The handler calls this, so that it can turn a client away before its body is read. */
+/** The handler calls this itself, so that it can refuse a client before the body is read. */
 type ReadBody<Schema> = () => Promise<{ fields: z.output<Schema>; upload: Upload | undefined }>;
 
 export function shape<Schema extends z.ZodObject>(

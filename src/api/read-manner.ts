@@ -1,4 +1,4 @@
-// How a reader wants its secret, by the request's headers and query.
+// Determines from a request's headers and query in which form the reader wants the secret.
 import { readerKey } from '../http/credentials.js';
 import type { Exchange } from '../http/exchange.js';
 import { invalid } from '../http/problems.js';
@@ -24,7 +24,8 @@ export function mannerOf(exchange: Exchange): Manner {
   const { range, onlyRepeats } = askedRange(exchange);
   if (!key) return { raw: ONLY_RAW.test(accept), onlyRepeats };
   const confirms = flag(exchange, 'confirm');
-  // A client that accepts JSON too has always got JSON, unless it shows by confirming that it knows the raw answer.
+  // For compatibility, a client that also accepts JSON gets JSON, unless it uses `confirm`, which only clients that
+  // know the raw response do.
   const raw = ONLY_RAW.test(accept) || (confirms && ALSO_RAW.test(accept));
   if (!raw) return { raw, readerKey: key, confirms, onlyRepeats };
   return {

@@ -143,7 +143,7 @@ async function readSecret(
   if (outcome.kind !== 'revealed') throw refusal(exchange, outcome);
 
   const { viewsLeft, content } = outcome;
-  // The reader's page asks for this. It is no part of the API.
+  // Only the reader's page sends this header. It isn't part of the public API.
   if (incoming.headers.prefer === 'page') {
     const inBase64 = !raw && (content.filename || content.endToEnd);
     const size = Math.ceil(content.size * (inBase64 ? 4 / 3 : 1));
@@ -178,7 +178,8 @@ export const readByUrl: Operation = operation(
   },
   (exchange) => {
     const given = exchange.request.query('code')?.trim() ?? '';
-    // Whoever pastes a whole fragment here should hear that the key is needed, and not that the secret is gone.
+    // Someone who passes a link's whole fragment as the code should be told that the key is needed, and not that the
+    // secret is gone.
     const code = /^([a-z0-9]{24})\.[a-z0-9]{58}$/i.exec(given)?.[1] ?? given;
     if (opensLinks(exchange.incoming.headers)) {
       return answer(exchange, 303, { location: linkTo(exchange, 's', exchange.secretId, cleanCode(given) ?? given) });

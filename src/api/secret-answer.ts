@@ -1,4 +1,4 @@
-// A revealed secret as JSON. The view is spent by now, so nothing in here may refuse.
+// Sends a revealed secret as JSON. The view has already been spent, so nothing here may refuse the request.
 import type { Content } from '../crypto/content.js';
 import { answer, answerInPieces, JSON_TYPE } from '../http/answer.js';
 import { UNTOUCHED } from '../http/download.js';
@@ -16,7 +16,7 @@ function* jsonPieces({ bytes, filename, endToEnd }: Content): Iterable<string> {
 export function answerSecretAsJson(exchange: Exchange, content: Content): Response | Promise<Response> {
   const headers = { 'content-type': JSON_TYPE, ...UNTOUCHED };
   const pieces = jsonPieces(content);
-  // JSON may spend six bytes on one.
+  // JSON may need six bytes to encode one.
   const small = content.bytes.length <= SLICE_BYTES / 6;
   return small ? answer(exchange, 200, headers, [...pieces].join('')) : answerInPieces(exchange, 200, headers, pieces);
 }

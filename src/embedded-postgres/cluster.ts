@@ -38,7 +38,7 @@ export async function claimFolder(dataDir: string): Promise<Owner> {
   await mkdir(dataDir, { recursive: true, mode: asRoot ? 0o755 : 0o700 });
   const empty = (await readdir(dataDir)).length === 0;
   if (!asRoot) return {};
-  // A folder that holds something already may be someone else's, and is left as it is.
+  // A folder that already has content may belong to someone else, so its owner and mode aren't changed.
   if (empty) {
     await handOver(dataDir, UNASSIGNED);
     await chmod(dataDir, 0o710);
@@ -47,7 +47,7 @@ export async function claimFolder(dataDir: string): Promise<Owner> {
   return uid === 0 ? UNASSIGNED : { uid, gid };
 }
 
-/** Gives the database's user a folder that root has copied or restored. */
+/** Transfers a folder that root has copied or restored to the database's user. */
 export async function adopt(folder: string, owner: Owner): Promise<void> {
   if (owner.uid === undefined || !existsSync(folder)) return;
   if ((await stat(folder)).uid !== owner.uid) await handOverTree(folder, owner);
@@ -74,8 +74,8 @@ async function initialise(dataDir: string, bin: string, owner: Owner): Promise<v
   for (const leftOver of [partial, scratch]) await rm(leftOver, { recursive: true, force: true });
   await mkdir(partial, { mode: 0o700 });
 
-  // initdb, unlike the server, needs a user with a name. So root lends the new files to `nobody` until it is done,
-  // with the owner's group, which opens the data folder.
+  // Unlike the server, initdb needs a user with a name. So it runs as `nobody`, with the owner's group so that it can
+  // enter the data folder. The files are transferred to the owner afterwards.
   const asRoot = owner.uid !== undefined;
   const borrower = asRoot ? { uid: NOBODY.uid, gid: owner.gid } : {};
   if (asRoot) await handOver(partial, NOBODY);
@@ -95,7 +95,7 @@ async function initialise(dataDir: string, bin: string, owner: Owner): Promise<v
   await rename(partial, join(dataDir, 'postgres'));
 }
 
-/** Leaves a cluster in `postgres` below the data folder, closed to all but its owner. */
+/** Creates a cluster in the subfolder `postgres`, which only its owner can access. */
 export async function ensureCluster(dataDir: string, bin: string, owner: Owner): Promise<void> {
   const cluster = join(dataDir, 'postgres');
   await adopt(cluster, owner);

@@ -73,7 +73,7 @@ export async function watchDisk(dataDir: string, url: string, walSize: number, l
   const ballast = ballastIn(dataDir);
   // `max_wal_size` is a target: the WAL keeps growing while a checkpoint runs.
   const walAllowance = 2 * walSize;
-  // A connection of its own, since a vacuum may take longer than any request's statement.
+  // This has its own connection, since a vacuum may take longer than a request's statement is allowed to.
   const sql = pool(url, { max: 1, idle_timeout: 10 });
   let oldest = segments(dataDir)[0];
   let laying: Promise<void> | undefined;

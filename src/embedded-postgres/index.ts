@@ -35,7 +35,7 @@ export interface Embedded extends Postmaster {
 
 class FolderInUse extends Error {}
 
-/** A socket's path has room for about 100 bytes, and commas and colons mean something to those who parse it. */
+/** A Unix socket's path is limited to about 100 bytes, and commas and colons are separators in connection strings. */
 async function shortPath(folder: string): Promise<{ path: string; remove(): void }> {
   if (/^[\w./-]{1,70}$/.test(folder)) return { path: folder, remove: () => {} };
   const parent = await mkdtemp('/tmp/readonce-');
@@ -99,7 +99,7 @@ export async function startEmbedded(
   }
 }
 
-/** Joins the PostgreSQL that runs in `dataDir`, or else starts it. It never creates one. */
+/** Connects to the PostgreSQL that runs in `dataDir`, or else starts it. It never creates a database. */
 export async function attachEmbedded(dataDir: string, log: Logger): Promise<Postmaster & { url: string }> {
   await stat(join(dataDir, 'postgres', 'PG_VERSION')).catch(({ code }: NodeJS.ErrnoException) => {
     if (code === 'EACCES') throw new Error(`can't read DATA_DIR (${dataDir}); run this as the server's user or root`);
@@ -114,7 +114,7 @@ export async function attachEmbedded(dataDir: string, log: Logger): Promise<Post
     short.remove();
     return started;
   } catch (error) {
-    // A server has the folder, and its database is on the way up.
+    // A server has locked the folder, and its database is still starting.
     if (error instanceof FolderInUse) return joined;
     short.remove();
     throw error;

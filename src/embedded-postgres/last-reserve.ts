@@ -1,5 +1,6 @@
-// A running server gives up its ballast when another program fills the disk, and that program may take this room too.
-// So a second file is held back for a start alone. The npm build needs none: its own copy makes way.
+// A running server deletes its ballast when another program fills the disk, and that program may use up this space too.
+// So a second file reserves space that is used only at start-up. The npm build needs none, since its own copy can be
+// deleted.
 import { randomBytes } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { rename, rm, writeFile } from 'node:fs/promises';
@@ -8,7 +9,7 @@ import type { Logger } from 'pino';
 import { freeBytes, MIB, makeRoom } from './disk.js';
 
 const RESERVE_MIB = 32;
-/** With less, the database has better uses for the room. */
+/** With less free space than this, the reserve isn't written, because the database needs the space. */
 const ROOM_TO_LAY = 128 * MIB;
 
 const reserveIn = (dataDir: string): string => join(dataDir, 'last-reserve');

@@ -10,8 +10,8 @@ const LOCK_NAME = /^lock-[0-9a-f]{8}\.sock$/;
 const ATTEMPTS = 4;
 
 /**
- * Locks a folder until the returned function is called or the process dies; returns nothing if it is taken.
- * Each contender listens on a socket of its own and only then looks for others, so two can't both find none.
+ * Locks a folder until the returned function is called or the process dies. Returns undefined if it is already locked.
+ * Each contender listens on its own socket before it looks for others, so two can't both find none.
  */
 export async function lockFolder(folder: string): Promise<(() => void) | undefined> {
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
@@ -26,7 +26,7 @@ export async function lockFolder(folder: string): Promise<(() => void) | undefin
       else await rm(join(folder, name), { force: true });
     }
     if (!taken) return () => server.close();
-    // Contenders that started together all step back, and the first to return wins.
+    // Contenders that started together all withdraw, and the first to try again wins.
     server.close();
     await sleep(randomInt(20, 150));
   }

@@ -17,7 +17,9 @@ export interface Installation {
   version: string;
 }
 
-/** Packages that keep each major version in a folder of its own, off the PATH: the parent, and how its name starts. */
+/**
+ * Packages that keep each major version in its own folder outside PATH: the parent folder, and the prefix of the name.
+ */
 const VERSIONED = [
   { parent: '/usr/lib/postgresql', prefix: '' },
   { parent: '/usr', prefix: 'pgsql-' },

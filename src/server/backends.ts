@@ -28,13 +28,13 @@ function sayWhere(db: Database, { DATABASE_URL, DATA_DIR }: Settings, log: Logge
     return;
   }
   log.info(`data is in ${DATA_DIR} (embedded PostgreSQL)`);
-  // The image sets this variable.
+  // The container image sets this variable.
   if (process.env.READONCE_IMAGE && !isOnVolume(DATA_DIR)) {
     log.warn(`${DATA_DIR} needs a volume, or the secrets go with the container`);
   }
 }
 
-/** The database in `DATABASE_URL`, or else the embedded one, migrated and ready; and the file store. */
+/** Opens and migrates the database in `DATABASE_URL`, or else the embedded one, and opens the file store. */
 export async function openBackends(settings: Settings, limits: Limits, log: Logger): Promise<Backends> {
   const { DATABASE_URL, DATA_DIR, MAX_STORED_BYTES, MAX_SECRET_BYTES, MAX_FILE_BYTES, SWEEP_INTERVAL } = settings;
   const undo: (() => unknown)[] = [];
@@ -66,7 +66,7 @@ export async function openBackends(settings: Settings, limits: Limits, log: Logg
     log.info(`files of up to ${MAX_FILE_BYTES} bytes (MAX_FILE_BYTES) are kept in ${opened.name}`);
     const uploads: UploadContext = {
       db,
-      // A store that another database uses too, or that holds anything else, loses none of it.
+      // Each database uses its own folder, so it never deletes another database's files or anything else in the store.
       store: within(opened.store, await folderOfDatabase(db)),
       serverKeys: createServerKeys(settings.SERVER_KEYS),
       quota: quotaOf(forEverything, log),
@@ -82,7 +82,7 @@ export async function openBackends(settings: Settings, limits: Limits, log: Logg
   }
 }
 
-/** The same database for a one-off command, beside a running server or without one. */
+/** Opens the same backends for a one-off command, whether or not a server is running. */
 export async function attachBackends(settings: Settings, limits: Limits, log: Logger): Promise<Backends> {
   const { DATABASE_URL, DATA_DIR } = settings;
   const { url, stop } = DATABASE_URL

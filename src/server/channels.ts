@@ -13,13 +13,15 @@ type Settings = NotifySettings & { PUBLIC_URL?: string | undefined; SITE_NAME: s
 
 const siteOf = ({ SITE_NAME, PUBLIC_URL }: Settings): MailSite => ({ name: SITE_NAME, url: PUBLIC_URL });
 
-/** Relays refuse a greeting that is an address or has no dot, as a container's own name is. */
+/**
+ * Chooses the name for EHLO. Relays refuse a name that is an IP address or has no dot, as a container's host name does.
+ */
 export function greetingName(machine: string, publicUrl: string | undefined, from: string): string {
   const names = [machine, publicUrl ? new URL(publicUrl).hostname : ''];
   return names.find((name) => name.includes('.') && !isIP(name)) ?? from.slice(from.indexOf('@') + 1);
 }
 
-/** Nothing while mail is off. */
+/** Returns undefined while mail is off. */
 export function mailSettings({ SMTP_URL: smtp, MAIL_FROM: from, PUBLIC_URL }: Settings): MailSettings | undefined {
   return smtp && from && { smtp, from, greeting: greetingName(hostname(), PUBLIC_URL, from.address) };
 }
@@ -38,7 +40,7 @@ export async function openChannels(settings: Settings, limit: MailLimit): Promis
   return channels;
 }
 
-/** Nothing while mail is off. */
+/** Returns undefined while mail is off. */
 export async function openPinMailer(settings: Settings): Promise<PinMailer | undefined> {
   const sendMail = await openSmtp(settings);
   return sendMail && pinMailer(sendMail, undefined, siteOf(settings));

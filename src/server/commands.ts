@@ -1,4 +1,5 @@
-// What an operator does to the database, with the server's settings and beside running nodes.
+// The operator's commands. They use the server's settings to act on the database directly, and can run beside live
+// nodes.
 
 import { applyRetention, type Retention, retentionInForce } from '../audit/trail.js';
 import { createServerKeys } from '../crypto/server-keys.js';

@@ -8,7 +8,7 @@ import type { Limits } from './limits.js';
 import { s3Access } from './settings/aws.js';
 import type { Settings } from './settings/index.js';
 
-/** Left free on the folder's disk, for the parts that are being written and for whatever else uses it. */
+/** This much is left free on the folder's disk, for parts that are being written and for other users of the disk. */
 const RESERVE = 16 * 1024 * 1024;
 
 export interface OpenedStore {
@@ -54,7 +54,10 @@ async function openFolder(
   return { store: folderStore(folder, queue, freeBytes), name: folder, close: queue.close };
 }
 
-/** Returns nothing while it is off. It asks S3 nothing, so that an outage there can't keep a node from starting. */
+/**
+ * Returns undefined while the file store is off. It sends no request to S3, so an outage there can't keep a node from
+ * starting.
+ */
 export async function openFileStore(
   settings: Settings,
   { storeMs }: Limits,

@@ -14,7 +14,7 @@ const GROWTH_FOR_A_MAJOR = 16 * MIB;
 type Collect = (options?: { type: 'minor' }) => void;
 
 function exposeCollector(): Collect {
-  // This takes effect in new contexts, so the process needs no flag.
+  // The flag takes effect in new V8 contexts, so the process needs no command-line option.
   setFlagsFromString('--expose-gc');
   return runInNewContext('globalThis.gc');
 }

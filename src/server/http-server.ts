@@ -1,4 +1,4 @@
-// Node's HTTP server, arranged so that every request reaches the app or gets a problem document.
+// Configures Node's HTTP server so that every request either reaches the app or gets a problem document.
 import { randomUUID } from 'node:crypto';
 import * as http from 'node:http';
 import * as https from 'node:https';
@@ -11,7 +11,10 @@ import { type App, asksForWebSocket } from '../http/app.js';
 import { invalid } from '../http/problems.js';
 import type { Limits } from './limits.js';
 
-/** Only a WebSocket is an upgrade. The h2c that `curl --http2` and Java offer is declined by answering normally. */
+/**
+ * Treats only a WebSocket request as an upgrade. An offer of h2c, from `curl --http2` or Java, gets a normal HTTP/1.1
+ * response.
+ */
 class Incoming extends http.IncomingMessage {
   get upgrade(): boolean {
     return asksForWebSocket(this);
@@ -30,7 +33,7 @@ const MALFORMED: Record<string, string> = {
 /** Not a closure, which would keep the request alive for as long as its WebSocket. */
 function ignore(): void {}
 
-/** For a request that can't reach the app. */
+/** Builds the error response for a request that is too malformed to reach the app. */
 function refusal(detail: string, log: Logger): { headers: Record<string, string>; body: string } {
   const id = randomUUID();
   const body = invalid(detail).document();
@@ -40,7 +43,7 @@ function refusal(detail: string, log: Logger): { headers: Record<string, string>
 }
 
 function refuseUnparsed({ code = '' }: NodeJS.ErrnoException, socket: Socket, log: Logger): void {
-  // Node's own handler looks at the same field: an answer that is under way must not be written into.
+  // Don't write an error into a response that has already started. Node's default handler checks the same field.
   const answering = (socket as { _httpMessage?: http.ServerResponse })._httpMessage?.headersSent;
   if (socket.writable && !answering) {
     const { headers, body } = refusal(MALFORMED[code] ?? NOT_HTTP, log);
@@ -70,14 +73,14 @@ export function createHttpServer(
     headersTimeout: headersMs,
     handshakeTimeout: headersMs,
     connectionsCheckingInterval: Math.ceil(headersMs / 5),
-    // A large file may take hours. The budget times bodies by their progress instead.
+    // A large file may take hours, so the memory budget detects stalled bodies by their progress instead.
     requestTimeout: 0,
     keepAliveTimeout: keepAliveMs,
   };
   const server: http.Server = tls ? https.createServer({ ...options, ...tls }) : http.createServer(options);
 
   function upgrade(incoming: http.IncomingMessage, socket: Socket, head: Buffer): void {
-    // Node has let go of this socket, so its errors and its end are ours to deal with.
+    // Node has detached this socket from its HTTP parser, so this code must handle its errors and close it.
     socket.on('error', ignore).unshift(head);
     const outgoing = new http.ServerResponse(incoming);
     outgoing.shouldKeepAlive = false;
@@ -91,7 +94,8 @@ export function createHttpServer(
     }
   }
 
-  // With `checkContinue`, a client that waits for leave to send its body gets it only from a handler that reads it.
+  // Handling `checkContinue` stops Node from sending 100 Continue automatically. A handler sends it when it reads the
+  // body.
   for (const event of ['request', 'checkContinue', 'checkExpectation']) server.on(event, listener);
   return server.on('upgrade', upgrade).on('clientError', (error, socket: Socket) => refuseUnparsed(error, socket, log));
 }

@@ -7,7 +7,7 @@ import type { Settings } from './settings/index.js';
 
 const MIB = 1024 * 1024;
 
-/** The bounds that aren't settings. docs/operations.md lists them. */
+/** The limits that aren't settings. docs/operations.md lists them. */
 export interface Limits extends BudgetLimits, SlotLimits, PoolLimits, WatchLimits {
   hashesRunning: number;
   hashesWaiting: number;
@@ -52,7 +52,7 @@ export function defaultLimits({ MAX_SECRET_BYTES, DATABASE_URL, TRUSTED_PROXIES 
     pollMs: 500,
     pingMs: 15_000,
     databaseWaitMs: 20_000,
-    // Few and pipelined, they cost less than many. A database that is slow to commit needs more.
+    // A few pipelined connections cost less than many. A database that is slow to commit needs more.
     connections: Number(/[?&]max=(\d+)/.exec(DATABASE_URL ?? '')?.[1]) || 4,
     statementMs: 4000,
     // Within the ten seconds that Docker waits before it kills.

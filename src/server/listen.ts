@@ -3,7 +3,7 @@ import { chmod, lstat, rm } from 'node:fs/promises';
 import type { AddressInfo, Server } from 'node:net';
 import { isListening } from '../db/sockets.js';
 
-/** Returns the host and port as they stand in a URL. `name` is the setting to blame. */
+/** Returns the host and port in the form that a URL has. `name` is the setting that an error names. */
 export async function listenOnPort(server: Server, host: string, port: number, name: string): Promise<string> {
   try {
     await once(server.listen({ host, port, backlog: 2048 }), 'listening');
@@ -24,7 +24,8 @@ export async function listenOnSocket(server: Server, path: string): Promise<void
   try {
     await rm(path, { force: true });
     await once(server.listen({ path }), 'listening');
-    // As open as a loopback port, so that a proxy's user can connect. The folder's mode can narrow that.
+    // Any local user may connect, as with a loopback port, so that a proxy's user can. The folder's mode can restrict
+    // that.
     await chmod(path, 0o666);
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;

@@ -1,7 +1,7 @@
 import { type DestinationStream, type Logger, pino, stdTimeFunctions } from 'pino';
 import { openLogOutput } from './log-output.js';
 
-/** The same fields as the JSON, for a person. */
+/** Formats the same fields as the JSON log for a person to read. */
 function readable(line: string): string {
   const { time, level, msg, method, route, status, duration_ms, ...rest } = JSON.parse(line);
   const summary = method ? `${method} ${route} ${status} ${duration_ms} ms` : msg;

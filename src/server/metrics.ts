@@ -1,4 +1,5 @@
-// Labels come from closed lists: route patterns, outcomes and job names. None can hold an id.
+// Prometheus metrics. All labels come from fixed lists, such as route patterns, outcomes and job names, so none can
+// contain an id.
 import { createServer, type Server } from 'node:http';
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
 import type { Database } from '../db/database.js';

@@ -27,11 +27,11 @@ function sample(address: string | null): Event {
     revoked_by: null,
     open_until: null,
   } as const;
-  // A type of its own, so that an audit trail gets no view that never was.
+  // The event has its own type, so that a receiver doesn't record a view that never happened.
   return { id: randomUUID(), type: 'test', timestamp: now, data, address };
 }
 
-/** Returns what is wrong with the call, or else each channel's outcome. The mail goes to MAIL_FROM by default. */
+/** Returns a usage error, or else each channel's outcome. The mail goes to MAIL_FROM by default. */
 export async function sendSamples(address: string | undefined): Promise<string | Tried[]> {
   const settings = parseSettings(readEnvironment());
   const { MAIL_FROM, MAIL_DOMAINS } = settings;

@@ -1,4 +1,4 @@
-// `readonce serve`, and the signals that it obeys.
+// Runs `readonce serve`, and handles its signals.
 import { constants } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { nameDatabase } from '../db/database.js';
@@ -9,9 +9,14 @@ import { parseSettings } from './settings/index.js';
 import { nearMisses } from './settings/near-misses.js';
 import { type Running, startServer } from './start.js';
 
-/** Ctrl-C under npm arrives twice, from the terminal and passed on by npm. That is one signal. */
+/**
+ * Under npm, Ctrl-C arrives twice: from the terminal, and forwarded by npm. Signals this close together count as one.
+ */
 const ECHO_MS = 100;
-/** Past the drain's own deadline, for a database that won't close. */
+/**
+ * The time after which the process exits anyway. It is longer than the drain's deadline, for a database that won't
+ * close.
+ */
 const CLOSE_MS = 10_000;
 /** How long a stop waits for the last calls to the file system. */
 const FILE_CALLS_MS = 2000;

@@ -1,4 +1,4 @@
-// Turns settings into the things that requests work with.
+// Builds the services that request handlers use from the settings.
 import type { Logger } from 'pino';
 import { CODE_COSTS, type Hash } from '../crypto/argon2.js';
 import { createServerKeys } from '../crypto/server-keys.js';

@@ -3,7 +3,7 @@ import type { SignInSettings } from '../sign-in/cookies.js';
 import { openSignIn, type SignIn } from '../sign-in/flow.js';
 import type { Settings } from './settings/index.js';
 
-/** Nothing while sign-in is off. */
+/** Returns undefined while sign-in is off. */
 export function signInSettings(settings: Settings): SignInSettings | undefined {
   const { OIDC_ISSUER: issuer, OIDC_CLIENT_ID: clientId, OIDC_CLIENT_SECRET: clientSecret } = settings;
   const { OIDC_EMAIL_CLAIM: addressClaim = 'email', PUBLIC_URL: publicUrl } = settings;

@@ -1,4 +1,4 @@
-// One running server, from its first listener to its last connection.
+// Starts one server, and shuts it down in order.
 import type { Server } from 'node:http';
 import type { Server as TlsServer } from 'node:https';
 import type { Socket } from 'node:net';
@@ -46,13 +46,13 @@ async function until(done: () => boolean, ms: number): Promise<void> {
   for (const end = performance.now() + ms; !done() && performance.now() < end; ) await sleep(10);
 }
 
-/** Returns the function that lets the server's requests finish and then closes it. */
+/** Returns a function that waits for the server's requests to finish, and then closes it. */
 function drainer(server: Server, { budget, watchers, log }: Services, drainMs: number): () => Promise<void> {
   const sockets = new Set<Socket>();
   server.on('connection', (socket) => sockets.add(socket.once('close', () => sockets.delete(socket))));
   return async () => {
     watchers.close();
-    // It keeps listening meanwhile, so that a load balancer hears 503 from /readyz.
+    // The server keeps listening while it drains, so that a load balancer gets 503 from /readyz.
     await until(() => budget.requests() === 0, drainMs);
     if (budget.requests() > 0) log.warn({ requests: budget.requests() }, 'cutting off requests at the deadline');
     server.close();
@@ -68,7 +68,7 @@ function whoMayCreate({ session, takesKeys }: Creators): string {
 
 export async function startServer(settings: Settings, limits: Limits, log: Logger): Promise<Running> {
   const { HOST, PORT, SOCKET_PATH, METRICS_PORT, TLS_CERT_FILE: cert, TLS_KEY_FILE: key } = settings;
-  /** Run last to first, on a stop and on a failed start alike. */
+  /** These run in reverse order, both on shutdown and after a failed start. */
   const undo: (() => unknown)[] = [];
   let stopping: Promise<void> | undefined;
   async function unwind(): Promise<void> {
@@ -128,7 +128,7 @@ export async function startServer(settings: Settings, limits: Limits, log: Logge
     const address = SOCKET_PATH
       ? await listenOnSocket(server, SOCKET_PATH).then(() => `unix:${SOCKET_PATH}`)
       : `${scheme}://${await listenOnPort(server, HOST, PORT, 'PORT')}`;
-    // Running out of file descriptors fails one accept, and is no reason to end.
+    // Running out of file descriptors fails one accept, and shouldn't end the process.
     for (const listener of [server, metrics?.server]) {
       listener?.on('error', ({ message }) => log.error({ cause: message }, "can't accept a connection"));
     }

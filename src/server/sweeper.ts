@@ -1,4 +1,5 @@
-// The node's one timer for housekeeping: the database's counter, what has lapsed, and the file store.
+// The node's only timer for housekeeping: it increments the restore counter, deletes what has expired, and cleans the
+// file store.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import type { Job } from '../db/fragments.js';
@@ -10,7 +11,7 @@ import { recallCounter, rememberCounter } from '../storage/stores/witness.js';
 import { type Cleanup, deleteDropped, deleteOrphans, stopDownloads } from '../uploads/cleanup.js';
 import type { UploadContext } from '../uploads/context.js';
 
-/** Looking for orphans lists the whole store. */
+/** Looking for orphaned uploads lists the whole store, so it is done rarely. */
 const ORPHANS_EVERY_MS = 3600_000;
 /** How long a start waits for a file store that doesn't answer. */
 const RECALL_MS = 5000;
@@ -25,12 +26,12 @@ export interface SweeperOptions {
 }
 
 export interface Sweeper {
-  /** Sweeps once more, and waits for the file store's part too. */
+  /** Runs one more sweep, and also waits for the clean-up of the file store. */
   sweepNow(): Promise<void>;
   stop(): void;
 }
 
-/** Resolves once the node knows whether its database went back in time, as far as it can tell yet. */
+/** Resolves once the node has checked, as far as it can yet, whether its database was restored. */
 export async function startSweeper(secrets: SecretContext, options: SweeperOptions): Promise<Sweeper> {
   const { db, uploads, restoreGuard } = secrets;
   const { interval, log, onSwept, onFailed } = options;
@@ -54,7 +55,7 @@ export async function startSweeper(secrets: SecretContext, options: SweeperOptio
   }
 
   async function tidyStore(uploads: UploadContext): Promise<void> {
-    // An old copy of the database takes every newer upload for an orphan, so nothing is deleted on its word.
+    // A restored database would make every newer upload look orphaned, so check for a restore before deleting anything.
     restoreGuard.learn(await recallCounter(uploads.store));
     await restoreGuard.verify();
     await rememberCounter(uploads.store, restoreGuard.known()).catch(complain("can't write to the file store"));
@@ -68,7 +69,7 @@ export async function startSweeper(secrets: SecretContext, options: SweeperOptio
     await sweep(db, { jobs, signal, onSwept });
     if (!uploads) return;
     await stopDownloads(uploads);
-    // In the background, so that a store that is slow or down holds nothing else up.
+    // This runs in the background, so that a slow or unavailable store delays nothing else.
     tidying ??= tidyStore(uploads)
       .catch(complain("can't sweep the file store"))
       .finally(() => {
@@ -76,7 +77,9 @@ export async function startSweeper(secrets: SecretContext, options: SweeperOptio
       });
   }
 
-  /** Each sweep follows a raise of the counter, so a database that went back in time is left as it is. */
+  /**
+   * A sweep runs only after the restore counter was incremented successfully, so a restored database is left unchanged.
+   */
   async function keepSweeping(firstRaise: Promise<void>): Promise<void> {
     let raise = firstRaise;
     for (;;) {

@@ -16,7 +16,8 @@ const PROTOCOL: SecureContextOptions = { minVersion: 'TLSv1.2', ciphers: 'ECDHE+
 export function readPair(files: PairFiles): SecureContextOptions {
   try {
     const pair = { cert: readFileSync(files.cert), key: readFileSync(files.key) };
-    // OpenSSL itself accepts a key of another type than the certificate's, and then fails every handshake.
+    // OpenSSL accepts a key of a different type than the certificate's, and then fails every handshake, so check that
+    // here.
     const matching = new X509Certificate(pair.cert).checkPrivateKey(createPrivateKey(pair.key));
     if (!matching) throw new Error("the key isn't the certificate's");
     createSecureContext(pair);
@@ -35,7 +36,10 @@ function version(path: string): string {
   }
 }
 
-/** Polls, because file events miss the link swaps of certbot and Kubernetes. Open connections are left alone. */
+/**
+ * Reloads the certificate when its files change. It polls, because file events miss the symlink swaps of certbot and
+ * Kubernetes. Open connections aren't affected.
+ */
 export function followPair(
   server: Server,
   files: PairFiles,

@@ -1,4 +1,4 @@
-// Whom OIDC_ALLOW admits, and who the provider says that someone is.
+// Reads a person's identity from the provider's claims, and decides whether OIDC_ALLOW admits them.
 import { canonicalName } from '../secrets/names.js';
 
 export type Rule = { kind: 'anyone' } | { kind: 'address' | 'domain' | 'group'; value: string };
@@ -33,19 +33,20 @@ export function allows(rules: Rule[], address: string, inGroup: (name: string) =
   });
 }
 
-/** Some providers never mark an address, so only a mark against it counts. */
+/** Some providers never say that an address is verified, so only an explicit "not verified" counts against it. */
 function markedUnverified(idToken: Claims, userInfo: Claims): boolean {
-  // The last is Microsoft Entra's.
+  // The last claim is Microsoft Entra's.
   const marks = [idToken.email_verified, userInfo.email_verified, idToken.xms_edov];
   return marks.some((mark) => mark !== undefined && !/^(true|1)$/i.test(String(mark)));
 }
 
-/** Nobody, unless `addressClaim` holds an address that can be trusted. */
+/** Returns undefined unless `addressClaim` holds an address that can be trusted. */
 export function personIn(idToken: Claims, userInfo: Claims = {}, addressClaim = 'email'): Person | undefined {
   const claimed = idToken[addressClaim] ?? userInfo[addressClaim];
   if (typeof claimed !== 'string' || !ADDRESS.test(claimed)) return undefined;
   const address = canonicalName(claimed);
-  // The marks are about `email` alone. For another claim, the operator vouches by choosing it.
+  // The verification claims apply only to `email`. An operator who configures another claim is responsible for trusting
+  // it.
   if (addressClaim === 'email' && markedUnverified(idToken, userInfo)) return undefined;
   // Anyone can open a private Google account under a work address, and keep it after leaving.
   if (idToken.iss === GOOGLE && !idToken.hd && !/@(gmail|googlemail)\.com$/.test(address)) return undefined;

@@ -6,7 +6,7 @@ import { Problem } from '../http/problems.js';
 import { type AdminRule, isAdminKey } from './admins.js';
 
 export interface ApiKey {
-  /** Stored as the creator. */
+  /** The name is stored as a secret's creator. */
   name: string | null;
   key: string;
 }

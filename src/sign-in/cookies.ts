@@ -1,4 +1,5 @@
-// Signed cookies that lapse. Hono's are asynchronous, and a create is admitted without waiting.
+// Signed cookies with an expiry. Hono's aren't used because they are asynchronous, and a create is authorised
+// synchronously.
 import { timingSafeEqual } from 'node:crypto';
 import { parse, serialize } from 'hono/utils/cookie';
 import { sha256 } from '../crypto/codes.js';
@@ -16,7 +17,7 @@ export interface SignInSettings {
 
 export interface Cookie<T> {
   read(exchange: Exchange): T | undefined;
-  /** Also after it has lapsed, so it must admit nobody. */
+  /** Returns the value even after it has expired, so the result must never be used to authorise anyone. */
   recall(exchange: Exchange): T | undefined;
   /** Stands for this very cookie, and so for every copy of it. */
   hash(exchange: Exchange): Buffer;
@@ -24,7 +25,7 @@ export interface Cookie<T> {
   clear(exchange: Exchange): void;
 }
 
-/** The same on every node, and of no use at another site, even one that shares the client. */
+/** A signature is the same on every node, and isn't valid at another site, even one that shares the OIDC client. */
 export function sign(settings: SignInSettings, purpose: string, text: string): string {
   const { issuer, clientId, clientSecret, publicUrl } = settings;
   return derive(`sign-in/${purpose}`, [clientSecret], [issuer.href, clientId, publicUrl, text]).toString('base64url');
@@ -32,7 +33,7 @@ export function sign(settings: SignInSettings, purpose: string, text: string): s
 
 export const same = (one: string, other: string): boolean => timingSafeEqual(sha256(one), sha256(other));
 
-/** It lapses after `seconds`, and the browser drops it after `keptSeconds`. */
+/** The cookie is valid for `seconds`, and the browser keeps it for `keptSeconds`. */
 export function signedCookie<T>(
   settings: SignInSettings,
   purpose: string,
@@ -41,12 +42,13 @@ export function signedCookie<T>(
 ): Cookie<T> {
   const { protocol, pathname } = new URL(settings.publicUrl);
   const secure = protocol === 'https:';
-  // No sibling subdomain can set a __Host- cookie. Its path has to be /, so the name keeps one host's sites apart.
+  // A sibling subdomain can't set a __Host- cookie. Its path must be /, so the name distinguishes several sites on one
+  // host.
   const name = `${secure ? '__Host-' : ''}readonce-${purpose}-${sha256(settings.publicUrl).toString('hex', 0, 4)}`;
   const path = secure || pathname.includes(';') ? '/' : pathname;
 
   function set({ outgoing }: Exchange, value: string, maxAge: number): void {
-    // Lax, because the way back from the provider starts at another site.
+    // SameSite is Lax, because the redirect back from the provider is a cross-site navigation.
     outgoing.appendHeader(
       'set-cookie',
       serialize(name, value, { path, secure, maxAge, httpOnly: true, sameSite: 'Lax' }),

@@ -1,4 +1,4 @@
-// A sign-in from its start to its session. The browser carries all of its state, so any node can finish it.
+// The sign-in flow, from its start to the session. The browser carries all of its state, so any node can finish it.
 import { randomBytes } from 'node:crypto';
 import type { Exchange } from '../http/exchange.js';
 import type { Rule } from './allow.js';
@@ -7,12 +7,15 @@ import type { Checks, Failure } from './provider.js';
 import { createSessions, type Sessions } from './sessions.js';
 
 const ATTEMPT_SECONDS = 15 * 60;
-/** So that someone who took too long can start again towards the same page. */
+/**
+ * An expired attempt is remembered for this long, so that someone who took too long can start again and reach the same
+ * page.
+ */
 const REMEMBERED_SECONDS = 12 * 3600;
-/** For someone who starts in several tabs. */
+/** Several attempts may be open at once, for someone who starts in several tabs. */
 const MOST_ATTEMPTS = 4;
 
-/** Where a sign-in leads in the end. Neither part is ever a visitor's unchecked text. */
+/** The page to go to after signing in. Both fields are validated, and are never a visitor's raw text. */
 export interface Goal {
   /** `/`, `/request` or `/s/<id>`. */
   path: string;
@@ -33,7 +36,10 @@ export interface SignIn {
   sessions: Sessions;
   begin(exchange: Exchange, goal: Goal, otherAccount: boolean): Promise<Step>;
   finish(exchange: Exchange): Promise<Step>;
-  /** Of the sign-in that a callback belongs to, as far as it is known. Its language is unchecked. */
+  /**
+   * Returns the goal of the sign-in that a callback belongs to, as far as it is known. Its language hasn't been
+   * validated.
+   */
   goalOf(exchange: Exchange): Goal;
 }
 
@@ -45,7 +51,10 @@ export async function openSignIn(settings: SignInSettings, rules: Rule[], admins
   const provider = createProvider(settings, needsGroups);
   const sessions = createSessions(settings, rules, admins);
   const attempts = signedCookie<Attempt[]>(settings, 'attempts', ATTEMPT_SECONDS, REMEMBERED_SECONDS);
-  /** Derived with the key, so that neither a URL nor the cookie gives the verifier away. */
+  /**
+   * The PKCE verifier and the nonce are derived with the signing key, so neither a URL nor the cookie reveals the
+   * verifier.
+   */
   const checksFor = (state: string): Checks => ({
     state,
     nonce: sign(settings, 'nonce', state),
@@ -56,7 +65,8 @@ export async function openSignIn(settings: SignInSettings, rules: Rule[], admins
     sessions,
 
     async begin(exchange, { path, language }, otherAccount) {
-      // The language rides in the state, for a refusal when there is no cookie. A secret's id stays in the cookie.
+      // The language is part of the state, so that an error can be translated even without the cookie. A secret's id is
+      // only in the cookie.
       const state = randomBytes(24).toString('base64url') + (language ? `.${language}` : '');
       const back = language ? `${path}?lang=${language}` : path;
       const asked = await provider.ask(checksFor(state), otherAccount);

@@ -1,4 +1,4 @@
-// The code flow with the identity provider. This file alone imports openid-client.
+// The OpenID Connect authorization code flow. This is the only file that imports openid-client.
 import * as oidc from 'openid-client';
 import { type Claims, GOOGLE, type Person, personIn } from './allow.js';
 import type { SignInSettings } from './cookies.js';
@@ -7,7 +7,7 @@ const TIMEOUT_SECONDS = 5;
 /** The errors of RFC 6749 that stand for a 503 and a 500, which a redirect can't carry. */
 const OUTAGES = ['temporarily_unavailable', 'server_error'];
 
-/** What binds the provider's answer to the browser that asked. */
+/** The values that bind the provider's response to the browser that started the sign-in. */
 export interface Checks {
   state: string;
   nonce: string;
@@ -27,7 +27,7 @@ export interface Provider {
   tryClient(): Promise<Failure & { step: 'discovery' | 'token' }>;
 }
 
-/** Basic is the standard's default, so it is used unless the provider rules it out. */
+/** HTTP Basic is the standard's default for client authentication, so it is used unless the provider rules it out. */
 function authenticate({ clientId, clientSecret }: SignInSettings): oidc.ClientAuth {
   return (server, client, body, headers) => {
     if (server.token_endpoint_auth_methods_supported?.includes('client_secret_basic') === false) {
@@ -42,13 +42,13 @@ interface Thrown {
   name?: string;
   message?: string;
   code?: unknown;
-  /** The provider's word for it. */
+  /** The provider's error code. */
   error?: string;
   status?: number;
   cause?: Thrown;
 }
 
-/** Takes only the library's fixed messages and codes: any other text might quote a token. */
+/** Uses only the library's fixed messages and codes, since any other text might quote a token. */
 function loggable({ code, message, name }: Thrown): unknown {
   return String(code).startsWith('OAUTH_') ? message : (code ?? name);
 }
@@ -66,7 +66,7 @@ function failure(error: unknown): Failure {
   return { outcome: word === 'invalid_grant' ? 'stale' : 'refused', cause };
 }
 
-/** Providers refuse a scope that they don't know. A claim without a scope of its own tends to be in the profile. */
+/** Providers refuse a scope that they don't know. A claim without a scope of its own is usually in `profile`. */
 function scopeFor(claims: string[], supported: string[] = []): string {
   const scopes = claims.map((claim) => (claim === 'email' || supported.includes(claim) ? claim : 'profile'));
   return [...new Set(['openid', 'email', ...scopes])].join(' ');
@@ -75,16 +75,18 @@ function scopeFor(claims: string[], supported: string[] = []): string {
 export function createProvider(settings: SignInSettings, needsGroups: boolean): Provider {
   const { issuer, clientId, publicUrl, addressClaim } = settings;
   const wanted = needsGroups ? [addressClaim, 'groups'] : [addressClaim];
-  // Not from the request, which behind a proxy has another scheme and lacks the path.
+  // This isn't taken from the request, which behind a proxy has another scheme and lacks the path prefix.
   const callback = `${publicUrl}/sign-in/callback`;
-  // The settings allow http: on loopback alone.
+  // The settings allow an http: issuer only on loopback.
   const execute = [
     oidc.enableNonRepudiationChecks,
     ...(issuer.protocol === 'http:' ? [oidc.allowInsecureRequests] : []),
   ];
   let discovering: Promise<oidc.Configuration> | undefined;
 
-  /** Nothing is kept, so an outage or a change of keys leaves nothing stale. Requests at one time share an answer. */
+  /**
+   * Discovery isn't cached, so nothing is stale after an outage or a key rotation. Concurrent requests share one fetch.
+   */
   function discover(): Promise<oidc.Configuration> {
     discovering ??= oidc
       .discovery(issuer, clientId, undefined, authenticate(settings), { execute, timeout: TIMEOUT_SECONDS })
@@ -135,7 +137,7 @@ export function createProvider(settings: SignInSettings, needsGroups: boolean): 
         const config = await discover();
         const expected = { expectedState: state, expectedNonce: nonce, pkceCodeVerifier: verifier };
         const tokens = await oidc.authorizationCodeGrant(config, new URL(callback + query), expected);
-        // Expecting a nonce makes the ID token obligatory.
+        // The claims exist, because expecting a nonce makes the ID token mandatory.
         const claims = tokens.claims() as oidc.IDToken;
         const lacksMark = addressClaim === 'email' && !('email_verified' in claims || 'xms_edov' in claims);
         const lacksClaim = wanted.some((name) => !(name in claims));

@@ -1,4 +1,4 @@
-// Who is signed in. The cookie says who, and OIDC_ALLOW is asked anew at each request.
+// Sessions. The cookie says who is signed in, and OIDC_ALLOW is checked again on each request.
 import { sha256 } from '../crypto/codes.js';
 import { DatabaseError } from '../db/database.js';
 import type { Creators, Exchange } from '../http/exchange.js';
@@ -8,29 +8,33 @@ import { type Cookie, type SignInSettings, same, sign, signedCookie } from './co
 import { endSession, hasEnded, recordSignIn } from './ended-sessions.js';
 
 const SESSION_SECONDS = 12 * 3600;
-/** One is enough to be admitted. The others spare a new sign-in when that one leaves OIDC_ALLOW. */
+/** One group is enough to be admitted. Keeping more avoids a new sign-in if that one is removed from OIDC_ALLOW. */
 const MOST_GROUPS = 16;
 
 export interface Sessions {
-  /** Returns whether there is a session now. Someone whom OIDC_ALLOW doesn't admit gets one only `toRead`. */
+  /** Returns whether a session was opened. Someone whom OIDC_ALLOW doesn't admit gets one only if `toRead` is set. */
   open(exchange: Exchange, person: Person, toRead: boolean): Promise<boolean>;
   /** Ends the session on every node. Does nothing unless the request comes from a page of the one who is signed in. */
   close(exchange: Exchange, formToken: string | undefined): Promise<void>;
-  /** Those who are signed in, beside the holders of `keys`. */
+  /** Admits those who are signed in, in addition to those whom `keys` admits. */
   creators(keys: Creators): Creators;
 }
 
-/** Short, so that a cookie holds all of them whatever their names. */
+/** A short digest, so that all groups fit into a cookie however long their names are. */
 const digest = (group: string): string => sha256(group).toString('base64url', 0, 12);
 
 export function createSessions(settings: SignInSettings, rules: Rule[], admins: Rule[]): Sessions {
   const cookie = signedCookie<Person>(settings, 'session', SESSION_SECONDS);
-  // For someone who may only read. It is signed for another purpose, so that no node can take it for a creator's.
+  // The cookie of someone who may only read. It is signed for a different purpose, so no node can mistake it for a
+  // creator's.
   const readerCookie = signedCookie<Person>(settings, 'reader', SESSION_SECONDS);
   // Admins' groups come first, so that they are among those that a cookie holds.
   const named = new Set([...admins, ...rules].flatMap((rule) => (rule.kind === 'group' ? rule.value : [])));
   const ownOrigin = new URL(settings.publicUrl).origin;
-  /** Of the address and not the session, so that a page which is still open works again after a new sign-in. */
+  /**
+   * The CSRF token depends on the address and not on the session, so a page that is still open works again after a new
+   * sign-in.
+   */
   const tokenOf = (address: string): string => sign(settings, 'form', address);
   const matches = (list: Rule[], { address, groups }: Person): boolean =>
     allows(list, address, (name) => groups.includes(digest(name)));
@@ -56,8 +60,8 @@ export function createSessions(settings: SignInSettings, rules: Rule[], admins: 
   }
 
   function fromOwnPage({ incoming }: Exchange, address: string, formToken = ''): boolean {
-    // A form's token is in its URL, which a proxy may log, so the browser's headers must agree too.
-    // Our own forms come with `Origin: null`, since their pages send no referrer.
+    // A form's token is in its URL, which a proxy may log, so the browser's headers are checked too. Our own forms are
+    // sent with `Origin: null`, since their pages send no referrer.
     const { origin = 'null', 'sec-fetch-site': from = 'none' } = incoming.headers;
     const foreign = !['null', ownOrigin].includes(origin) || !['none', 'same-origin'].includes(String(from));
     return !foreign && same(formToken, tokenOf(address));
@@ -102,7 +106,7 @@ export function createSessions(settings: SignInSettings, rules: Rule[], admins: 
       }
       exchange.actor = address;
       await recordSignIn(db, exchange);
-      // A browser holds one session, or the account before this one would go on counting.
+      // Clear the other cookie, or the previous account would still be signed in through it.
       clear(exchange, [mayCreate ? readerCookie : cookie]);
       const own = mayCreate ? cookie : readerCookie;
       own.write(exchange, person);

@@ -6,12 +6,15 @@ import type { Problem } from '../../http/problems.js';
 import type { Slot } from '../../http/slots.js';
 import type { RunWriter } from '../../uploads/receive.js';
 
-/** Node reads megabytes from each busy socket in one turn of the event loop, and a password would wait for all that. */
+/**
+ * Yield after this many bytes. Node otherwise reads megabytes from each busy socket in one turn of the event loop,
+ * which delays small requests.
+ */
 const TURN_BYTES = 256 * 1024;
 
 export interface Poured {
   bytes: number;
-  /** False if the connection broke, stalled or had to give way. */
+  /** This is false if the connection broke, stalled or was evicted for another client. */
   whole: boolean;
 }
 
@@ -28,7 +31,7 @@ export async function pourBody(
     exchange.reason = `the upload was cut off (${why})`;
     incoming.destroy();
   });
-  // A refusal halfway needs the connection for its answer.
+  // Leaving the loop must not destroy the connection, which is still needed to send an error.
   const chunks: AsyncIterator<Buffer> = incoming.iterator({ destroyOnReturn: false });
   let bytes = 0;
   let sinceTurn = 0;
@@ -53,7 +56,7 @@ export async function pourBody(
   }
 }
 
-/** Nothing for a body of unknown length. */
+/** Returns undefined for a body of unknown length. */
 export function declaredLength({ incoming: { headers } }: Exchange): number | undefined {
   return 'transfer-encoding' in headers ? undefined : Number(headers['content-length'] ?? 0);
 }

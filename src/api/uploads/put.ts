@@ -1,4 +1,4 @@
-// `curl -T`: an upload and its create in one request.
+// The route for `curl -T`, which uploads a file and creates its secret in one request.
 import { randomUUID } from 'node:crypto';
 import { safeFilename } from '../../client/rules/filename.js';
 import { answerJson } from '../../http/answer.js';
@@ -45,7 +45,7 @@ async function put(exchange: Exchange): Promise<Response> {
   const creator = creators.admit(exchange, bearer(exchange));
   const { filename, fields } = parseTarget(exchange.incoming.url ?? '');
   const terms = termsIn(exchange, fields, creator);
-  // `curl -T -C` sends only the rest of a file, which must not pass for all of it.
+  // `curl -T -C` sends only the remainder of a file, which must not be stored as if it were the whole.
   if (exchange.incoming.headers['content-range']) throw invalid(`A PUT takes no Content-Range. ${INSTEAD}`);
   const length = declaredLength(exchange);
   if (length === 0) throw invalid('The file is empty. There is nothing to store.');
@@ -69,7 +69,7 @@ async function put(exchange: Exchange): Promise<Response> {
     if ('kind' in outcome) throw refuseAttachment(outcome, limit);
     return answerJson(exchange, 201, describeCreated(exchange, outcome, terms));
   } catch (error) {
-    // Nobody has the upload's key, so it can't be resumed. If this fails too, the upload lapses.
+    // The client doesn't have the upload's key, so it can't resume. If this clean-up fails too, the upload expires.
     void run
       .abandon()
       .then(() => terminateUpload(uploads, upload))

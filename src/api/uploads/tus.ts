@@ -21,7 +21,7 @@ import { tooLarge, uploadsOf } from './refusals.js';
 const VERSION = '1.0.0';
 const EXTENSIONS = 'creation,creation-defer-length,termination,expiration';
 const PATCH_TYPE = 'application/offset+octet-stream';
-/** A PATCH that brings this much doesn't count against the rate limit. */
+/** A PATCH that delivers at least this many bytes doesn't count against the rate limit. */
 const FREE_BYTES = 64 * 1024;
 /** Each PATCH adds a run to the secret's manifest, which has to fit in memory. */
 const MOST_RUNS = 2 ** 18;
@@ -39,7 +39,7 @@ function bytesIn({ incoming }: Exchange, header: 'Upload-Length' | 'Upload-Offse
   return Number(value);
 }
 
-/** What every request but OPTIONS needs. */
+/** Checks what every request except OPTIONS must have. */
 function admit(exchange: Exchange): { uploads: UploadContext; limit: number; uploadKey: string } {
   const available = uploadsOf(exchange);
   const { 'tus-resumable': version, 'upload-key': key = '' } = exchange.incoming.headers;
@@ -62,7 +62,10 @@ function standing({ received, keepUntil }: OpenUpload): Record<string, string> {
   return { 'upload-offset': String(received), 'upload-expires': keepUntil.toUTCString() };
 }
 
-/** The request that an upload is for. Without Upload-Fill there is none, and the sender is judged as for a create. */
+/**
+ * Returns the request that the upload will fill. Without Upload-Fill there is none, and the sender is authorised as for
+ * a create.
+ */
 async function admitSender(exchange: Exchange): Promise<{ requestId: string } | { creator: string | null }> {
   const { secrets, creators } = exchange.services;
   const header = exchange.incoming.headers['upload-fill'];
@@ -118,12 +121,12 @@ async function withLength(
   throw invalid("Upload-Length can't change once it is set, nor be less than what has arrived.");
 }
 
-/** All that can be refused from the headers of a PATCH. Returns how much its body may bring. */
+/** Makes every check that needs only the headers of a PATCH. Returns how many bytes its body may have. */
 async function admitPatch(
   exchange: Exchange,
 ): Promise<{ uploads: UploadContext; upload: OpenUpload; quota: number; overflow(): Problem }> {
   const { uploads, limit, upload: found } = await addressed(exchange);
-  // tus asks for this in every answer to a PATCH, refusals included.
+  // tus requires this header in every response to a PATCH, including errors.
   exchange.headers = { ...exchange.headers, 'upload-expires': found.keepUntil.toUTCString() };
   if (exchange.incoming.headers['content-type']?.split(';')[0]?.trim().toLowerCase() !== PATCH_TYPE) {
     throw new Problem('invalid_request', `Content-Type must be ${PATCH_TYPE}.`, { status: 415 });
@@ -164,14 +167,14 @@ async function append(exchange: Exchange): Promise<Response> {
   try {
     const { bytes, whole } = await pourBody(exchange, slot, run, bounds);
     if (bytes < FREE_BYTES) await countAfterAll();
-    // Even if the client has gone, what did arrive is kept.
+    // Even if the client has disconnected, the bytes that arrived are kept.
     const after = await run.end();
     if (!whole) throw new Abandoned();
     return answer(exchange, 204, standing(after));
   } catch (error) {
     await run.abandon();
     if (!(error instanceof Overtaken)) throw error;
-    // This throws in its turn if the upload has ended.
+    // This throws a different error if the upload has ended.
     await addressed(exchange);
     throw wrongOffset();
   }

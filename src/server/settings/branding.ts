@@ -5,9 +5,9 @@ import type { Branding } from '../../web/site.js';
 import { setting } from './kinds.js';
 
 const MOST_LOGO_BYTES = 512 * 1024;
-/** How each kind of image starts, in hex. */
+/** The magic bytes of each image format, in hex. */
 const IMAGES = { png: /^89504e470d0a1a0a/, jpeg: /^ffd8ff/, gif: /^47494638/, webp: /^52494646.{8}57454250/ };
-/** Without its namespace, a browser doesn't draw it. */
+/** A browser doesn't render an SVG file that lacks the namespace. */
 const SVG = /^\s*<(?:[?!].*?)?svg\s[^>]*xmlns\s*=\s*["']http:\/\/www\.w3\.org\/2000\/svg["']/s;
 
 function readLogo(path: string): Branding['logo'] {

@@ -1,4 +1,4 @@
-// Reads files of settings as editors save them. Node's own parser would cut an unquoted password short at a #.
+// Parses `.env` files. Node's own parser isn't used, because it would truncate an unquoted password at a #.
 import { readFileSync } from 'node:fs';
 import { decodeFile } from '../../client/rules/text.js';
 
@@ -26,7 +26,7 @@ export function parseEnvFile(text: string): Record<string, string> {
   return values;
 }
 
-/** The environment over the `.env` of the working folder. */
+/** Returns the environment, with defaults from the `.env` file in the working directory. */
 export function readEnvironment(): Record<string, string | undefined> {
   try {
     return { ...parseEnvFile(readTextFile('.env')), ...process.env };

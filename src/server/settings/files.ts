@@ -11,7 +11,7 @@ function parseFileStore(text: string): FileStoreSetting | undefined {
   if (text.toLowerCase() === 'off') return 'off';
   const [, bucket, path = ''] = S3_URL.exec(text) ?? [];
   if (bucket) return { bucket, prefix: path && `${path.slice(1)}/` };
-  // A mistyped URL must not become a folder of that name.
+  // Refuse an unknown scheme, so that a mistyped URL doesn't become a folder of that name.
   return /^[a-z][a-z0-9+.-]*:/i.test(text) ? undefined : { folder: text };
 }
 

@@ -45,7 +45,9 @@ function parsePublicUrl(text: string): string | undefined {
   return new URL(text).href.replace(/\/+$/, '');
 }
 
-/** Refuses a URL in which part of the password would pass for the host or database, and so get into the log. */
+/**
+ * Refuses a URL in which part of the password would be parsed as the host or the database, and so end up in the log.
+ */
 function parseDatabaseUrl(given: string): string | undefined {
   // JDBC, SQLAlchemy and Django name their driver in the scheme.
   const url = given.replace(/^(?:jdbc:)?(postgres(?:ql)?)(?:\+\w+)?:/i, '$1:').replace(/^postgis:/i, 'postgres:');
@@ -94,7 +96,7 @@ const schema = z.object({
   DATA_DIR: z.string().optional(),
   DEFAULT_EXPIRES_IN: duration(1, CENTURY).optional(),
   MAX_EXPIRES_IN: duration(1, CENTURY).optional(),
-  // Six times as much, for the largest escaped body, still fits in a JavaScript string.
+  // At this maximum, the largest escaped JSON body, which is six times as long, still fits in a JavaScript string.
   MAX_SECRET_BYTES: size(64 * 1024 * 1024, '64MiB').default(10 * 1024 * 1024),
   MAX_STORED_BYTES: size(1e15, '1000TB').optional(),
   ...filesSchema.shape,
@@ -128,7 +130,7 @@ export const SETTING_NAMES: string[] = Object.keys(schema.shape);
 
 type Given = z.output<typeof schema>;
 
-/** With the defaults that depend on other settings. Durations are in seconds. */
+/** The settings, including defaults that depend on other settings. Durations are in seconds. */
 export type Settings = Given & {
   DEFAULT_EXPIRES_IN: number;
   DATA_DIR: string;
@@ -146,10 +148,10 @@ function fromFile(name: string, environment: Environment): string | undefined {
   try {
     value = readTextFile(path).trim();
   } catch (error) {
-    // Not the path, in case the credential itself was put in its place.
+    // Don't quote the path, in case the credential itself was given in its place.
     throw new Error(`${name}_FILE can't be read (${(error as NodeJS.ErrnoException).code ?? 'not UTF-8 text'})`);
   }
-  // An empty file is a mount that went wrong, and must not quietly switch a guard off.
+  // An empty file is probably a failed mount, and must not silently switch a protection off.
   if (!value) throw new Error(`${name}_FILE names an empty file`);
   return value;
 }
@@ -168,7 +170,7 @@ function givenValue(name: string, environment: Environment): string | undefined 
   return meansUnset ? undefined : value || undefined;
 }
 
-/** Throws for settings that are each sound, but not together. */
+/** Throws if settings that are valid on their own contradict each other. */
 function checkTogether(given: Given): void {
   if (!given.TLS_CERT_FILE !== !given.TLS_KEY_FILE) {
     throw new Error('TLS_CERT_FILE and TLS_KEY_FILE must be set together');

@@ -1,10 +1,10 @@
-// The kinds of value that settings have. No message holds the value, which may be a credential.
+// Parsers for the types of settings. No error message contains the value, which may be a credential.
 import { z } from 'zod';
 import { mayMeanMonths, parseDuration } from '../../client/rules/duration.js';
 
 export const DAY = 86_400;
 
-/** A setting that `parse` reads, or refuses by returning nothing. */
+/** Defines a setting that `parse` reads. `parse` refuses a value by returning undefined. */
 export function setting<T>(
   must: string | ((text: string) => string),
   parse: (text: string) => T | undefined,
@@ -34,7 +34,7 @@ export const duration = (least: number, most: number): z.ZodType<number, string>
   );
 
 function parseSize(text: string): number {
-  // Three decimals might be a thousands separator.
+  // Exactly three decimals are refused, since the point might be meant as a thousands separator.
   const [, count, prefix = '', binary] =
     /^(\d+(?:\.\d\d?(?= *[kmgt]))?) *(?:([kmgt])(i)?b|(?:b|bytes)?)$/i.exec(text) ?? [];
   const base = binary ? 1024 : 1000;

@@ -1,4 +1,4 @@
-// A misspelt guard is a guard that is off, so a name that is almost a setting's earns a warning.
+// Warns about variables whose names are close to a setting's, since a misspelt security setting is silently off.
 import { type Environment, FROM_FILES, isServiceLink, SETTING_NAMES } from './index.js';
 
 /** Whether at most `edits` insertions, deletions, changes and swaps turn one text into the other. */
@@ -27,13 +27,13 @@ function describesService(name: string, environment: Environment): boolean {
 /** Pairs of a name that is set, and the setting that it was probably meant for. */
 export function nearMisses(environment: Environment): [string, string][] {
   const known = [...SETTING_NAMES, ...FROM_FILES.map((name) => `${name}_FILE`)];
-  // The last two are the command's and OpenSSL's. AWS's tools have many more names, which are passed over below.
+  // The last two belong to the command and to OpenSSL. AWS's tools have many more names, which are skipped below.
   const ours = [...known, 'READONCE_API_KEY', 'SSL_CERT_FILE'];
   return Object.keys(environment).flatMap((name) => {
     if (ours.includes(name) || name.startsWith('AWS_')) return [];
     if (!environment[name] || describesService(name, environment)) return [];
     const given = letters(name);
-    // A short name is near too many others, so each further edit takes five more letters.
+    // A short name is close to too many others, so allow one more edit for every five letters.
     const within = (edits: number): string | undefined =>
       known.find((real) => real.length > 5 * edits - 2 && near(given, letters(real), edits));
     const meant = within(0) ?? within(1) ?? within(2) ?? within(3) ?? known.find((real) => name === `${real}_FILE`);

@@ -6,7 +6,7 @@ import { domainOf } from '../../http/input/terms.js';
 import type { From, Smtp } from '../../notify/smtp.js';
 import { list, oneOf, setting } from './kinds.js';
 
-/** Refuses a URL that would be misread: one whose password holds a bare # or %, or that has white space. */
+/** Refuses a URL that would be misparsed: one whose password has an unescaped # or %, or that contains white space. */
 function parseUrl(text: string): { url: URL; user: string; pass: string } | undefined {
   try {
     const url = new URL(text);
@@ -26,7 +26,7 @@ function parseSigningKey(text: string): Buffer | undefined {
 
 const SMTP_URL_FORM = /^smtp(?<secure>s)?:\/\/[^/?]+\/?(?:\?(?<query>.+))?$/i;
 
-/** Nothing if the query holds anything but these two, once each. */
+/** Returns undefined if the query has any other parameter than these two, or repeats one. */
 function parseSmtpQuery(query: string | undefined): { starttls?: string; certificate?: string } | undefined {
   const options: { starttls?: string; certificate?: string } = {};
   for (const pair of query?.split('&') ?? []) {
@@ -57,7 +57,8 @@ function parseSmtp(text: string): Smtp | undefined {
   if (!parsed?.url.hostname || !options || !parsed.user !== !parsed.pass) return undefined;
   const { url, user, pass } = parsed;
   const { starttls, certificate } = options;
-  // A password never travels in the clear, and a certificate is worth nothing if it can be left out.
+  // A login requires TLS, so that the password is never sent in the clear. So does a pinned certificate, which is
+  // useless otherwise.
   const needsTls = Boolean(user || certificate);
   if ((needsTls && starttls === 'off') || (form?.secure && starttls)) return undefined;
 
@@ -114,7 +115,7 @@ export type NotifySettings = z.output<typeof notifySchema>;
 export function checkNotify(settings: NotifySettings): void {
   const { WEBHOOK_URL, WEBHOOK_SECRET, WEBHOOK_FORMAT, SMTP_URL, MAIL_FROM, MAIL_DOMAINS, READER_DOMAINS } = settings;
   if (WEBHOOK_FORMAT === 'chat' && !WEBHOOK_URL) throw new Error('WEBHOOK_FORMAT=chat needs WEBHOOK_URL');
-  // A chat checks no signature. Its URL is the credential.
+  // A chat verifies no signature, since its URL is the credential.
   if (WEBHOOK_FORMAT !== 'chat' && !WEBHOOK_URL !== !WEBHOOK_SECRET) {
     throw new Error('WEBHOOK_URL and WEBHOOK_SECRET must be set together, unless WEBHOOK_FORMAT is chat');
   }

@@ -5,7 +5,7 @@ import { list, setting } from './kinds.js';
 function parseIssuer(text: string): URL | undefined {
   if (!/^https?:\/\/[^?#@\s]+$/i.test(text) || !URL.canParse(text)) return undefined;
   const url = new URL(text);
-  // Given the document's own address, openid-client wouldn't check whose it is.
+  // Given the URL of the discovery document itself, openid-client wouldn't verify the issuer in it.
   if (url.href.includes('/.well-known/')) return undefined;
   return url.protocol === 'https:' || /^(localhost|127(\.\d+){3}|\[::1\])$/.test(url.hostname) ? url : undefined;
 }
@@ -30,7 +30,7 @@ export function checkSignIn(settings: z.output<typeof signInSchema> & { PUBLIC_U
   const missing = required.filter((name) => !settings[name]);
   if (given && missing.length > 0) throw new Error(`${given} is set, so sign-in needs ${missing.join(', ')} too`);
   const { OIDC_ISSUER: issuer, OIDC_CLIENT_SECRET: secret = '' } = settings;
-  // Plain HTTP is loopback, where a provider is only for trying things out.
+  // A plain HTTP issuer is allowed only on loopback, for trying things out, so its secret may be short.
   if (issuer?.protocol === 'https:' && secret.length < 16) {
     throw new Error('OIDC_CLIENT_SECRET must be at least 16 characters long, since it also signs the sessions');
   }
