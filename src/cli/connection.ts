@@ -5,11 +5,11 @@ import { type Connection, connectionFor } from '../client/transport/calls.js';
 import type { Outgoing } from '../client/transport/exchange.js';
 import { credential, gatewayHeaders } from './environment.js';
 
-/** A transfer that is under way has more to lose than a first request, so it outlasts a longer outage. */
+/** A transfer in progress has more to lose than a first request, so it is retried through a longer outage. */
 const RESUME_FOR_MS = 5 * 60_000;
 const STEP_BYTES = 64 * 1024;
 
-/** Gives fetch a large body as a stream. It would copy bytes twice, and not tell how many of them have left. */
+/** Passes a large body to fetch as a stream. Given bytes, fetch would copy them twice and report no progress. */
 function streamingFetch(url: string | URL | Request, init: RequestInit & Pick<Outgoing, 'onSent'> = {}) {
   const { body: bytes, onSent } = init;
   if (!(bytes instanceof Uint8Array) || bytes.length <= STEP_BYTES) return fetch(url, init);

@@ -1,4 +1,5 @@
-// Links, tokens, passphrases and PINs, from where other users of the machine can't see them.
+// Reads links, tokens, passphrases and PINs from files or the terminal, since other users of the machine can see
+// arguments.
 import { readFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
 import { decodeFile } from '../client/rules/text.js';

@@ -13,7 +13,7 @@ export function credential(name: 'READONCE_API_KEY' | 'READONCE_HEADERS'): strin
   try {
     text = decodeFile(readFileSync(path))?.trim();
   } catch (error) {
-    // Not the path, in case the credential itself was put in its place.
+    // Don't quote the path, in case the credential itself was given in its place.
     throw new Failure('file', `${name}_FILE can't be read (${(error as NodeJS.ErrnoException).code}).`);
   }
   if (!text) throw new Failure('usage', `${name}_FILE names a file that is empty, or isn't text in UTF-8.`);

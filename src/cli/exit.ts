@@ -1,6 +1,6 @@
 import { ReadonceError } from '../client/index.js';
 
-/** Scripts depend on these: add, but never change. */
+/** Scripts depend on these exit codes, so add to the list, but never change an entry. */
 export const EXIT = {
   failed: 1,
   usage: 2,

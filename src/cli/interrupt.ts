@@ -3,8 +3,8 @@ import { constants } from 'node:os';
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
 /**
- * Runs work that has something to clear up if the user stops it. The first signal aborts it, and the process ends with
- * the shell's code for that signal once `clearUp` has settled. A second signal ends the process at once.
+ * Runs work that needs a clean-up if the user interrupts it. The first signal aborts the work, and the process exits
+ * with the shell's code for that signal once `clearUp` has settled. A second signal ends the process at once.
  */
 export async function interruptible<T>(
   work: (signal: AbortSignal) => Promise<T>,

@@ -40,7 +40,7 @@ Exit codes:
   9 the link's key is missing or wrong   10 not answered yet
   11 the named reader is unproven`;
 
-/** A link that was put in the wrong place gets quoted in the error. */
+/** A usage error may quote a misplaced link, so remove the link's credentials from it. */
 const withoutFragments = (message: string): string => message.replace(/(#|%23|code=)[A-Za-z0-9]{24}[\w.%]*/g, '$1…');
 
 function count(text: string): number {
@@ -171,7 +171,7 @@ program
 addTeamCommands(program);
 addOperatorCommands(program);
 
-// Commander would keep the last value and drop the others without a word.
+// Refuse a repeated option. Commander would silently keep only its last value.
 for (const command of program.commands) {
   for (const option of command.options.filter(({ required, long }) => required && long !== '--file')) {
     let first: string | undefined;

@@ -1,4 +1,4 @@
-// How a transfer is getting on, in one line of the terminal.
+// Shows a transfer's progress in one line of the terminal.
 import type { Progress } from '../client/index.js';
 import { LARGE_BYTES } from '../client/rules/limits.js';
 import { type Pace, paceMeter } from '../client/rules/pace.js';

@@ -11,7 +11,7 @@ const BACKSPACES = ['\x7f', '\b'];
 /** A bracketed paste, the sequence of an arrow or function key, a line break or one character. */
 const KEY = new RegExp(`${ESC}\\[200~(.*?)(?:${ESC}\\[201~|$)|${ESC}[[O][0-9;]*.|\r\n|.`, 'gsu');
 
-/** Spells out whatever could move the cursor, reorder text or give the terminal a command. */
+/** Escapes every character that could move the cursor, reorder text or give the terminal a command. */
 export function printable(text: string): string {
   const spell = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
   return text.replace(/(?![\n\t]|\r\n)[\p{Cc}\p{Bidi_Control}]/gu, spell);
@@ -20,7 +20,9 @@ export function printable(text: string): string {
 const ERASE_LINE = '\r\x1b[K';
 let passingShown = false;
 
-/** Shows a line that whatever comes next replaces. It is cut to fit, since a line that wraps can't be erased. */
+/**
+ * Shows a status line that the next output replaces. It is truncated to fit, since a line that wraps can't be erased.
+ */
 export function showPassing(line: string): void {
   process.stderr.write(ERASE_LINE + line.slice(0, (process.stderr.columns || 80) - 1));
   passingShown = true;
@@ -41,7 +43,10 @@ export function print(text: string): void {
   process.stdout.write(`${printable(text)}\n`);
 }
 
-/** The keyboard, even while standard input is a pipe. There is none if nobody would see the question. */
+/**
+ * Opens the terminal for input, even while standard input is a pipe. Returns undefined if nobody would see the
+ * question.
+ */
 function openKeyboard(): ReadStream | undefined {
   try {
     if (process.stdin.isTTY) return process.stdin;
@@ -88,7 +93,8 @@ export async function askHidden(question: string): Promise<string> {
     keyboard.on('data', (chunk: string) => {
       keys += chunk;
       if (chunk.includes(CTRL_C)) resolve(undefined);
-      // Where a terminal doesn't bracket, a line break with more right behind it is still part of a paste.
+      // If the terminal has no bracketed paste, a line break that is immediately followed by more input is treated as
+      // part of a paste.
       clearTimeout(settle);
       settle = setTimeout(() => {
         const line = edit(keys);

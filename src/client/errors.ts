@@ -18,19 +18,19 @@ export class ReadonceError extends Error {
   readonly code: ErrorCode;
   /** The HTTP status, if an answer arrived. */
   readonly status: number | undefined;
-  /** With `wrong_passphrase`. */
+  /** This is set for `wrong_passphrase`. */
   readonly attemptsLeft: number | undefined;
-  /** In seconds, with `rate_limited` and `unavailable`. */
+  /** The seconds to wait, for `rate_limited` and `unavailable`. */
   readonly retryAfter: number | undefined;
-  /** With `reader_required`: how the reader can show who they are. */
+  /** For `reader_required`, the ways in which the reader can prove who they are. */
   readonly ways: Way[] | undefined;
-  /** In bytes, with `download_required`. */
+  /** The file's size in bytes, for `download_required`. */
   readonly size: number | undefined;
-  /** In bytes, with `too_large`, if the client knows it. */
+  /** The limit in bytes, for `too_large`, if the client knows it. */
   readonly limit: number | undefined;
-  /** With `unreadable`. */
+  /** The file that couldn't be read, for `unreadable`. */
   readonly filename: string | undefined;
-  /** Whether the refusal is not Readonce's, but that of a proxy or whatever else answered in its place. */
+  /** Whether the error came from a proxy, or whatever else answered in place of a Readonce server. */
   readonly fromProxy: boolean;
   /** With `already_ended`: whether the revoke closed a retry window or stopped a download all the same. */
   readonly stopped: boolean | undefined;

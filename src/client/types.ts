@@ -6,8 +6,8 @@ export interface ClientOptions {
   /** For a gateway in front of the server. They go with every request to the origin of `url`, and to no other. */
   headers?: Record<string, string> | undefined;
   /**
-   * How long to keep asking after a lost answer or a busy server, counted from the last byte that got through.
-   * The default is 30 seconds, and five minutes for a read once it may have spent a view. 0 asks once.
+   * How long to keep retrying after a lost answer or a busy server, counted from the last byte that was transferred.
+   * The default is 30 seconds, and five minutes for a read once it may have spent a view. 0 disables retries.
    */
   retryForMs?: number | undefined;
   fetch?: typeof fetch | undefined;
@@ -18,11 +18,11 @@ export interface RequestOptions {
 }
 
 export interface Progress {
-  /** How many have crossed the line. Encryption adds a few to the file's own. */
+  /** The number of bytes transferred so far. Encryption makes this slightly more than the file's own size. */
   bytes: number;
   /** Absent for a stream of unknown length. */
   total: number | undefined;
-  /** Whether the connection has broken, and the client is trying to go on. */
+  /** Whether the connection has broken, and the client is trying to resume. */
   reconnecting: boolean;
 }
 
@@ -33,7 +33,7 @@ export interface TransferOptions extends RequestOptions {
 export interface Content {
   /** Text, or the bytes of a file. */
   secret: string | Uint8Array;
-  /** Makes it a file. Bytes without a name are called `secret.bin`. */
+  /** Giving a name makes the secret a file. Bytes without a name are called `secret.bin`. */
   filename?: string | undefined;
 }
 
@@ -41,9 +41,12 @@ export interface Content {
 export interface Sendable {
   /** Text, or the bytes of a file. */
   secret: Content['secret'] | Blob | ReadableStream<Uint8Array>;
-  /** Makes it a file. The default for bytes is a `File`'s own name, or `secret.bin`. */
+  /** Giving a name makes the secret a file. The default for bytes is a `File`'s own name, or `secret.bin`. */
   filename?: string | undefined;
-  /** A stream's length, if you know it. Too large a one is then refused at once, and one of another length fails. */
+  /**
+   * A stream's length, if you know it. A stream that is too large is then refused at once, and one of a different
+   * length fails.
+   */
   size?: number | undefined;
 }
 
@@ -51,9 +54,9 @@ interface Terms {
   /** Seconds, or a duration such as `15m`, `24h` or `7d`. */
   expires_in?: number | string | undefined;
   max_views?: number | undefined;
-  /** A note of your own, stored in the clear. No reader sees it. */
+  /** A note of your own. It is stored unencrypted, and no reader sees it. */
   reference?: string | undefined;
-  /** Gets a mail when something happens, on a server that sends mail. */
+  /** This address gets a mail when something happens to the secret, if the server sends mail. */
   notify_email?: string | undefined;
 }
 
@@ -62,7 +65,7 @@ export interface NewSecret extends Sendable, Terms {
   passphrase?: string | undefined;
   /** Lets the link open only for someone who shows that this address is theirs. */
   reader_email?: string | undefined;
-  /** Encrypts it here, so that the server never sees it. The default is false. */
+  /** Encrypts the secret on this device, so that the server never sees it. The default is false. */
   end_to_end?: boolean | undefined;
 }
 
@@ -94,7 +97,7 @@ export interface Requested extends Created {
   fill_url: string;
 }
 
-/** What `create` or `request` returned will do. */
+/** You can pass the result of `create` or `request`. */
 export type Readable = Pick<Created, 'id' | 'code' | 'key'>;
 
 export interface ReadOptions extends TransferOptions {
@@ -118,9 +121,14 @@ export interface Download {
   /** Absent for text. */
   filename: string | undefined;
   size: number;
-  /** It goes on by itself after a broken connection. If it fails, what it has given so far is not the whole. */
+  /**
+   * The stream resumes by itself after a broken connection. If it fails, the bytes that it has given so far are
+   * incomplete.
+   */
   stream: ReadableStream<Uint8Array>;
-  /** Call it once all of the stream is safely written. It tells the sender, and never fails. */
+  /**
+   * Call this once the whole stream is safely written. It tells the sender that the secret arrived, and never throws.
+   */
   confirm(): Promise<void>;
 }
 
@@ -141,13 +149,13 @@ export interface Status {
   created_at: string;
   expires_at: string;
   last_read_at: string | null;
-  /** A server of release 1.0 sends none of the rest. */
+  /** A server of release 1.0 sends none of the fields from here on. */
   kind?: 'secret' | 'request' | (string & {});
   filled_at?: string | null;
   reference?: string | null;
   /** The name of the API key, or the signed-in address. */
   creator?: string | null;
-  /** How many readers have confirmed that it arrived. A server of release 1.1 sends none of the rest. */
+  /** How many readers have confirmed that it arrived. A server of release 1.1 sends none of the fields from here on. */
   received?: number;
   reader_email?: string | null;
   revoked_by?: 'sender' | 'reader' | 'operator' | (string & {}) | null;
@@ -155,7 +163,7 @@ export interface Status {
   open_until?: string | null;
 }
 
-/** What `create` returned will do. */
+/** You can pass the result of `create`. */
 export type Managed = Pick<Created, 'id' | 'manage_token'>;
 
 /** Each one that is given narrows the choice. */
@@ -213,7 +221,7 @@ export interface AuditEntry {
 
 export interface Client {
   create(secret: NewSecret, options?: TransferOptions): Promise<Created>;
-  /** Spends one view, however often it has to ask within the server's retry window. */
+  /** Spends one view, however many retries it needs within the server's retry window. */
   read(link: string | Readable, options?: ReadOptions): Promise<Secret>;
   /** Spends one view as `read` does, for a secret of any size. */
   download(link: string | Readable, options?: ReadOptions): Promise<Download>;

@@ -1,5 +1,5 @@
-// One read from its key to its confirmation. The order matters: the server hears that the secret has arrived, and the
-// key is given up, only once the secret is safe.
+// Performs one read, from choosing its key to confirming it. The order matters: only once the secret is safely written
+// is its arrival confirmed and the reader's key deleted.
 import { isError } from '../../client/errors.js';
 import { confirm, discard, type Reading } from '../../client/operations/arrival.js';
 import type { Revealed, RevealOptions } from '../../client/operations/read.js';
@@ -20,7 +20,7 @@ export interface Delivery {
   output: Output;
   /** Spends the view. */
   reveal(options: RevealOptions): Promise<Revealed>;
-  /** What the user does to get the secret after all, such as "repeat this". */
+  /** What the user should do to get the secret after a failure, such as "repeat this". */
   again: string;
   retryKey?: string | undefined;
   discard?: boolean | undefined;
@@ -74,7 +74,7 @@ async function receiveWithAnyKey(delivery: Delivery): Promise<Reading> {
     try {
       return await receiveWith(key, { ...delivery, reveal });
     } catch (error) {
-      // Once the output has had bytes, a second read would add its own to them.
+      // Once bytes have been written to the output, a second read would append to them.
       if (begun || !isError(error, 'not_found')) throw error;
       refusal = error;
     }
@@ -88,7 +88,7 @@ async function destroy(connection: Connection, reading: Reading): Promise<void> 
     if (!openUntil) return tell('It is destroyed on the server.');
     tell(`It gives no more views. Someone else who has opened it can fetch it again until ${openUntil}.`);
   } catch (error) {
-    // Nothing is left of it that this reader could end.
+    // There is nothing left that this reader could discard.
     if (isError(error, 'not_found')) return;
     const why = isError(error, 'outdated_server') ? 'The server is too old for that.' : (error as Error).message;
     throw new Failure('unavailable', `You have the secret, but it may not be destroyed on the server. ${why}`);

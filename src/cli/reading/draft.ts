@@ -1,4 +1,4 @@
-// The hidden file that holds a download until it is whole.
+// The hidden temporary file that holds a download until it is complete.
 import { randomBytes } from 'node:crypto';
 import { closeSync, fsyncSync, linkSync, lstatSync, openSync, renameSync, rmSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
@@ -10,12 +10,12 @@ export function draftIn(folder: string): string {
   return resolve(folder, `.readonce-${randomBytes(6).toString('hex')}`);
 }
 
-/** The path may come from a file, so nothing but a draft is removed. */
+/** The path may come from a state file, so check that it names a draft before removing it. */
 export function removeDraft(path: string): void {
   if (DRAFT_NAME.test(basename(path))) rmSync(path, { force: true });
 }
 
-/** Makes the names in a folder outlast a loss of power, on systems that let a folder be opened and synced. */
+/** Makes a folder's entries survive a power loss, on systems that let a folder be opened and synced. */
 export function syncFolder(path: string): void {
   let descriptor: number | undefined;
   try {
@@ -30,7 +30,7 @@ export function syncFolder(path: string): void {
 /** Returns false if the name is taken. */
 export function renameUnlessTaken(draft: string, path: string): boolean {
   try {
-    // Unlike a rename, this can't replace what has appeared there a moment ago.
+    // Unlike a rename, a hard link can't overwrite a file that has just appeared under that name.
     linkSync(draft, path);
   } catch {
     if (lstatSync(path, { throwIfNoEntry: false })) return false;

@@ -1,4 +1,4 @@
-// Where a secret is put. Each place is made ready before the view is spent.
+// The destinations for a secret. Each is opened and checked before the view is spent.
 import { isUtf8 } from 'node:buffer';
 import { randomBytes } from 'node:crypto';
 import { closeSync, fstatSync, lstatSync, mkdirSync, openSync, renameSync, statSync, writeSync } from 'node:fs';
@@ -13,7 +13,7 @@ import { draftIn, removeDraft, renameUnlessTaken, syncFolder } from './draft.js'
 import { writeDurably } from './write.js';
 
 export interface Output {
-  /** Resolves once the secret is safe: synced, or taken by the pipe or the terminal. */
+  /** Resolves once the secret is safe: synced to disk, or accepted by the pipe or the terminal. */
   write(secret: Opened): Promise<void>;
   /** Whether it has to hold the whole secret, and so can't take a large file. */
   inMemory?: boolean;
@@ -21,7 +21,7 @@ export interface Output {
   draft?: string;
 }
 
-/** Gives the system's errors their words, and passes on those that have them. */
+/** Turns a system error into a readable failure, and passes on errors that already are one. */
 function failureTo(action: string, error: unknown): Error {
   return error instanceof Failure || error instanceof ReadonceError ? error : fileFailure(action, error);
 }
@@ -30,7 +30,7 @@ function flush(data: Uint8Array | string): Promise<void> {
   return new Promise((resolve, reject) => process.stdout.write(data, (error) => (error ? reject(error) : resolve())));
 }
 
-/** The view is spent, so what can't be shown as it is comes in a form that gives the exact bytes back. */
+/** The view has been spent, so bytes that a terminal can't show are printed in an encoding that preserves them. */
 function forTerminal(bytes: Buffer): string {
   const text = bytes.toString();
   if (isUtf8(bytes) && printable(text) === text) return text.endsWith('\n') ? text : `${text}\n`;

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { readFileSync, readlinkSync } from 'node:fs';
 import { hostname } from 'node:os';
 
-/** How often an owner touches its file, for those who share the folder but can't see its process. */
+/** How often an owner touches its file, for processes that share the folder but can't see the owner's process. */
 export const HEARTBEAT_MS = 5000;
 const SILENT_MS = 6 * HEARTBEAT_MS;
 
@@ -18,13 +18,16 @@ function fromProc(read: () => string): string {
   }
 }
 
-/** Where a process id has its meaning: one machine, and one container on it. */
+/** Identifies the scope in which a process id is meaningful: one machine, and one container on it. */
 function place(): string {
   const namespace = fromProc(() => readlinkSync('/proc/self/ns/pid'));
   return createHash('sha256').update(`${hostname()} ${namespace}`).digest('hex').slice(0, 12);
 }
 
-/** Process ids are used again, so on Linux the start time is part of the name. Nothing if no such process runs. */
+/**
+ * Process ids are reused, so on Linux the name includes the start time. Returns undefined if no such process is
+ * running.
+ */
 function nameOf(pid: number): string | undefined {
   try {
     process.kill(pid, 0);

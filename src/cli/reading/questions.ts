@@ -50,7 +50,7 @@ async function firstPin(connection: Connection, link: string, given: Answers, re
     throw new Failure('reader', `${NAMED} ${mend}`);
   }
   if (given.sendPin) await mailPin(connection, link);
-  // Only now, since it may be a pipe that waits for that mail.
+  // Read the file only now, since it may be a pipe that waits for that mail.
   if (given.pinFile !== undefined) return (await readLine(given.pinFile)).trim();
   if (!canAsk()) {
     const mend = given.sendPin

@@ -52,7 +52,7 @@ export async function request(options: RequestOptions): Promise<void> {
   announce(connection, made, options);
   if (!output) return;
 
-  // A fill at the last moment starts the lifetime again.
+  // A fill at the last moment restarts the lifetime, so wait for up to twice as long.
   const giveUpAt = 2 * Date.parse(made.expires_at) - Date.now();
   await outlasting(giveUpAt, () => untilFilled(connection, made));
   await deliver({

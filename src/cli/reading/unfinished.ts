@@ -28,13 +28,13 @@ const KEY = /^[0-9a-f]{32}$/;
 
 export interface ReaderKey {
   value: string;
-  /** Whether the next `get` will find it. */
+  /** Whether the key was saved, so that the next `get` will find it. */
   kept: boolean;
-  /** For when the secret is safe, or gone. */
+  /** Deletes the key. Call this once the secret is safely written, or no longer available. */
   forget(): void;
 }
 
-/** A key's file whose owner has ended. */
+/** A key file whose owning process has ended. */
 interface Left {
   path: string;
   /** Its path without the owner. */
@@ -58,7 +58,10 @@ function stateFolder(): string {
   return join(base ?? join(homedir(), '.local', 'state'), 'readonce', 'reads');
 }
 
-/** With the server in it, a key goes to no other. With the code, a mistyped link's 404 doesn't cost the key. */
+/**
+ * The digest includes the server, so a key is never sent to another. It includes the code, so the 404 for a mistyped
+ * link doesn't delete the key.
+ */
 function digestOf({ url, id, code = '' }: Link): string {
   return createHmac('sha256', code).update(`${url} ${id}`).digest('hex').slice(0, 32);
 }
@@ -87,7 +90,7 @@ function touch(path: string): void {
   ifPossible(() => utimesSync(path, new Date(), new Date()));
 }
 
-/** Holds a file that bears this process's name, until the key is forgotten or the process ends. */
+/** Keeps a key file under this process's name, until the key is deleted or the process ends. */
 function hold(stem: string, value: string): ReaderKey {
   const path = `${stem}.${thisProcess()}`;
   const heartbeat = setInterval(touch, HEARTBEAT_MS, path).unref();
@@ -107,10 +110,11 @@ function hold(stem: string, value: string): ReaderKey {
 function takeUp({ path, stem }: Left, draft: string): ReaderKey | undefined {
   const { key, drafts } = contentOf(path);
   const mine = `${stem}.${thisProcess()}`;
-  // Before the rename, or another machine could see the new owner's name beside the old one's silence.
+  // Touch the file before the rename. Otherwise another machine could see the new owner's name with the old owner's
+  // stale timestamp.
   touch(path);
   renameSync(path, mine);
-  // A process that died while writing this had not yet asked for anything.
+  // A process that died while writing this file had not yet sent a request with the key.
   if (!KEY.test(key)) return void rmSync(mine);
   for (const stale of drafts) ifPossible(() => removeDraft(stale));
   ifPossible(() => appendFileSync(mine, `${draft}\n`));
@@ -141,8 +145,8 @@ function leftFor(link: Link): Left[] {
 }
 
 /**
- * The keys to try for a link, at least one, each taken only when its turn comes: those that earlier runs left, or else a
- * new one. There are several if runs were killed side by side, and any of them may be the one that won the view.
+ * Yields the keys to try for a link: those that earlier runs left behind, or else a new one. Each is claimed only when
+ * it is needed. There are several if concurrent runs were killed, and any of them may be the one that got the view.
  */
 export function* readerKeys(link: Link, given: string | undefined, draft = ''): Generator<ReaderKey> {
   const isWanted = ({ path }: Left): boolean => given === undefined || ifPossible(() => contentOf(path).key) === given;

@@ -13,7 +13,7 @@ export async function outlasting<T>(giveUpAt: number, work: () => Promise<T>): P
     try {
       return await work();
     } catch (error) {
-      // Meanwhile a proxy may answer anything, and so may an old node.
+      // While the server restarts, a proxy may return any status, and so may an old node.
       const passing = isError(error, 'network', 'unavailable', 'rate_limited', 'unexpected_answer', 'outdated_server');
       if (!passing || Date.now() > giveUpAt) throw error;
       await sleep(1000);

@@ -4,10 +4,10 @@ import { promisify } from 'node:util';
 import type { Chunks } from '../../client/streams/chunks.js';
 
 const BATCH_BYTES = 1024 * 1024;
-/** Syncing on the way spares the reader one long wait at the end. */
+/** Syncing periodically avoids one long wait at the end. */
 const SYNC_BYTES = 32 * 1024 * 1024;
 
-/** A disk that fills up takes part of a write without an error, and refuses only the next. */
+/** When the disk fills up, one write is partial without an error, and only the next one fails. */
 async function writeWhole(descriptor: number, parts: Uint8Array[], size: number): Promise<void> {
   const { bytesWritten } = await promisify(writev)(descriptor, parts);
   if (bytesWritten === size) return;

@@ -25,19 +25,19 @@ function pipedItem(name: string, { head, rest }: Piped): FileItem {
   return { path: name, size: head.length, open: () => streamOf(joined(head)) };
 }
 
-/** A link that is named here is followed: that is how `<(command)` and mounted credentials come. */
+/** A symbolic link that is named directly is followed, since `<(command)` and mounted credentials are such links. */
 async function itemsAt(connection: Connection, path: string): Promise<Item[]> {
   const stats = reading(path, () => statSync(path));
   const name = basename(resolve(path));
   if (stats.isDirectory()) return folderItems(path, name);
   if (stats.isSocket()) throw unsendable(path, 'it is a socket');
-  // The files of /proc and /sys take no room, and their stated size says nothing.
+  // Files in /proc and /sys occupy no blocks, and their reported size is meaningless.
   const madeUp = stats.blocks === 0 && stats.size <= LARGE_BYTES;
   if (stats.isFile() && !madeUp) return [fileItem(path, name, stats)];
   return [pipedItem(name, await readPipe(connection, createReadStream(path), path))];
 }
 
-/** Text if it can be, and otherwise a file. */
+/** Standard input is sent as text if it is valid text, and otherwise as a file. */
 async function standardInput(connection: Connection): Promise<string | FileItem> {
   if (process.stdin.isTTY) return askHidden('Secret');
   const piped = await readPipe(connection, standardInputChunks(), 'standard input');
@@ -51,7 +51,10 @@ async function standardInput(connection: Connection): Promise<string | FileItem>
   return pipedItem(NAMELESS, piped);
 }
 
-/** An archive's names must suit every reader's system, and a renamed file may no longer be found by what needs it. */
+/**
+ * Warns about renamed files. Names in an archive must be valid on every system, and a program may not find a file under
+ * its new name.
+ */
 function tellOfRenamed(items: Item[]): void {
   const distinct = distinctPaths();
   const renamed = items.flatMap((item) => {

@@ -9,7 +9,7 @@ import { Failure, fileFailure, reasonOf } from '../exit.js';
 
 const READ_BYTES = 512 * 1024;
 
-/** A file that is written to meanwhile would arrive as a mixture that never existed. */
+/** A file that changes while it is read would arrive as a mixture of its old and new content. */
 export function checkUnchanged(before: Stats, now: Stats): void {
   if (now.nlink === 0 && before.nlink > 0) throw new Error('it was deleted while it was read');
   const same = now.ino === before.ino && now.size === before.size && now.mtimeMs === before.mtimeMs;
@@ -78,7 +78,7 @@ function* walk(path: string, name: string): Generator<Item> {
     const innerPath = join(path, entry.toString());
     const innerName = `${name}/${entry}`;
     if (!isUtf8(entry)) throw unsendable(innerPath, "its name isn't UTF-8. Rename it, or pack the folder with tar");
-    // A link isn't followed, since it may lead to what the sender never meant to hand over.
+    // A symbolic link inside a folder isn't followed, since it may lead to files that the sender never meant to send.
     const stats = reading(innerPath, () => lstatSync(innerPath));
     if (stats.isDirectory()) yield* walk(innerPath, innerName);
     else if (stats.isFile()) yield fileItem(innerPath, innerName, stats);

@@ -1,4 +1,4 @@
-// Input that tells its length only by ending.
+// Reads input whose length is unknown until it ends.
 import { fstatSync, readSync } from 'node:fs';
 import { limitsOf, MOST_UNTOLD_BYTES } from '../../client/operations/limits.js';
 import { LARGE_BYTES } from '../../client/rules/limits.js';
@@ -8,7 +8,7 @@ import { fileFailure } from '../exit.js';
 import { checkUnchanged } from './files.js';
 
 export interface Piped {
-  /** All of it, unless there is a rest. */
+  /** The first bytes, which are all of the input unless `rest` is set. */
   head: Uint8Array;
   /** Present if it is more than the server takes in one body. */
   rest?: Chunks;
@@ -47,7 +47,7 @@ export async function* standardInputChunks(): AsyncGenerator<Uint8Array> {
   if (before.isFile()) checkUnchanged(before, fstatSync(0));
 }
 
-/** With `< file` the length is known after all, unless another program has already read part of that file. */
+/** With `< file` the length is known, unless another program has already read part of that file. */
 export function sizeOfStandardInput(head: Uint8Array): number | undefined {
   const stats = fstatSync(0);
   if (!stats.isFile()) return undefined;

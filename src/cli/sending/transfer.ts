@@ -3,7 +3,7 @@ import { interruptible } from '../interrupt.js';
 import { showProgress } from '../progress.js';
 import { tell } from '../terminal.js';
 
-/** Sends with progress. Ctrl-C gives the client the time to take an unfinished upload off the server. */
+/** Sends with a progress line. After Ctrl-C, the client gets time to delete an unfinished upload from the server. */
 export function transfer<T>(send: (options: TransferOptions) => Promise<T>): Promise<T> {
   return interruptible(
     (signal) => send({ signal, onProgress: showProgress('Sending') }),

@@ -1,4 +1,4 @@
-// Several things in one secret: an uncompressed ZIP, made as a stream on the sender's device.
+// Bundles several items into one secret: an uncompressed ZIP, streamed on the sender's device.
 import { invalid } from '../errors.js';
 import { distinctPaths } from '../rules/filename.js';
 import { exactText } from '../rules/text.js';
@@ -14,18 +14,18 @@ export const MOST_ITEMS = 0xffff - 1;
 const MODES = { folder: 0o040700, executable: 0o100700, file: 0o100600 };
 
 export interface FileItem {
-  /** With `/` between folders. */
+  /** The path in the archive, with `/` between folders. */
   path: string;
   /** Absent for a pipe. */
   size: number | undefined;
-  /** Called when the file's turn comes, so that only one is open at a time. */
+  /** This is called only when the file is about to be read, so that only one is open at a time. */
   open(): ReadableStream<Uint8Array>;
   /** In milliseconds. The default is now. */
   modified?: number | undefined;
   executable?: boolean | undefined;
 }
 
-/** Needed only for one that is empty. */
+/** A folder needs an item of its own only if it is empty. */
 export interface FolderItem {
   folder: string;
 }
@@ -53,7 +53,7 @@ function zip(items: Item[]): Sendable {
   return { secret: streamOf(writeZip(entries), () => reading.abort()), filename: ARCHIVE, size: zipSize(entries) };
 }
 
-/** Text alone and one file alone go as they are. Nothing is read until the result is. */
+/** Text alone, or one file alone, is sent without an archive. No file is read until the result is. */
 export function bundle(text: string, items: Item[]): Sendable {
   const [first] = items;
   if (!first) return { secret: text };

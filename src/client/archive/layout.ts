@@ -3,7 +3,7 @@
 export const ARCHIVE = 'readonce.zip';
 export const MESSAGE = 'message.txt';
 
-/** The version of a reader that knows stored files and no ZIP64. */
+/** The ZIP version that is needed to extract stored files without ZIP64. */
 export const BASIC_VERSION = 20;
 
 /** The version that ZIP64 takes. */

@@ -1,4 +1,5 @@
-// Reads a small archive of ours. A stranger may have made it, so it takes only what is plainly stored, and copies nothing.
+// Reads a small archive in the form that Readonce writes. The sender may be hostile, so it accepts only uncompressed
+// entries, and copies no bytes.
 import { distinctNames, distinctPaths } from '../rules/filename.js';
 import { decode } from '../rules/text.js';
 import { crc32 } from './crc32.js';
@@ -27,7 +28,7 @@ export interface Entry {
 
 type CentralHeader = Record<keyof typeof CENTRAL_HEADER, number>;
 
-/** Throws a RangeError, as reading a record past the end does. */
+/** Throws a RangeError, as reading a record past the end of the archive does. */
 function must(holds: unknown): asserts holds {
   if (!holds) throw new RangeError();
 }
@@ -36,7 +37,7 @@ function textAt(zip: Uint8Array, start: number, length: number): string | undefi
   return decode(zip.subarray(start, start + length));
 }
 
-/** Where the list of entries lies, in an archive of one disk and without a comment. */
+/** Locates the central directory, in a single-disk archive without a comment. */
 function findDirectory(zip: Uint8Array): { start: number; end: number; count: number } {
   const end = zip.length - lengthOf(END_RECORD);
   const record = readRecord(END_RECORD, zip, end);
@@ -54,7 +55,10 @@ function checkPlainlyStored(central: CentralHeader): void {
   must(central.versionNeeded <= BASIC_VERSION && central.disk === 0);
 }
 
-/** Where an entry's bytes start. Its two headers have to agree, or another reader could see different files. */
+/**
+ * Returns the offset of an entry's data. Its local and central headers must agree, or another program could extract
+ * different files.
+ */
 function findData(zip: Uint8Array, central: CentralHeader, name: string): number {
   const local = readRecord(LOCAL_HEADER, zip, central.localHeaderOffset);
   const nameStart = central.localHeaderOffset + lengthOf(LOCAL_HEADER);
@@ -82,7 +86,7 @@ function entriesOf(zip: Uint8Array): Entry[] {
 
     const start = findData(zip, central, name);
     const end = start + central.size;
-    // No byte belongs to two entries, so they can't add up to more than the archive.
+    // Entries must not overlap, so that their total size can't exceed the archive's.
     must(central.localHeaderOffset >= previousEnd && end <= directory.start);
     const bytes = zip.subarray(start, end);
     must(crc32(bytes) === central.crc);
@@ -95,7 +99,7 @@ function entriesOf(zip: Uint8Array): Entry[] {
   return entries;
 }
 
-/** Returns nothing for any other file, which is then offered as it is. */
+/** Returns undefined for any other file, which is then offered as a download. */
 export function unpack(filename: string | undefined, bytes: Uint8Array): Entry[] | undefined {
   try {
     return filename === ARCHIVE ? entriesOf(bytes) : undefined;

@@ -1,8 +1,8 @@
-// What a reader can tell the server once a secret has come. The reader's key is all that it takes.
+// What a reader can tell the server after a secret has arrived. These calls need only the reader's key.
 import { type Connection, call, empty, locate, toJson } from '../transport/calls.js';
 import type { RequestOptions } from '../types.js';
 
-/** The reader has the secret, and shouldn't be kept waiting for a courtesy. */
+/** The reader already has the secret, and shouldn't wait long for an optional confirmation. */
 const CONFIRM_MS = 5000;
 
 export interface Reading {
@@ -30,7 +30,7 @@ function tell(
   });
 }
 
-/** Never fails: without it, the server only keeps its copy for longer. */
+/** Never throws. If the confirmation fails, the server only keeps its retry copy for longer. */
 export async function confirm(connection: Connection, reading: Reading): Promise<void> {
   const brief = { ...connection, retryForMs: Math.min(connection.retryForMs, CONFIRM_MS) };
   await tell(brief, reading, {}, AbortSignal.timeout(CONFIRM_MS)).catch(() => {});

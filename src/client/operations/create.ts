@@ -6,7 +6,7 @@ import { terminateUpload, type Upload } from '../transport/upload.js';
 import type { Created, NewSecret, TransferOptions } from '../types.js';
 import { type Commit, post, type Staged, type StageOptions, stage } from './stage.js';
 
-/** A repeated create is harmless: nobody has the code of the first secret, and it expires. */
+/** Repeating a create is harmless, because nobody has the code of the first secret, and it expires. */
 export function store<T extends Created>(
   connection: Connection,
   route: 'secrets' | 'requests',
@@ -17,7 +17,10 @@ export function store<T extends Created>(
   return post(connection, url, bearer(connection.apiKey), staged, withField<T>('code'), options);
 }
 
-/** The server checks a create's terms before its upload. So a bad one is heard of now, and not after gigabytes. */
+/**
+ * Tries the create while the upload is still empty. The server validates the options first, so an invalid one is
+ * reported before gigabytes are sent.
+ */
 async function rehearse(connection: Connection, fields: object, { signal }: TransferOptions): Promise<void> {
   try {
     await store({ ...connection, retryForMs: 0 }, 'secrets', { fields }, { signal });
@@ -34,7 +37,7 @@ export async function prepareCreate(
 ): Promise<Commit<Created>> {
   const { secret, filename, size, end_to_end, passphrase, ...terms } = given;
   const key = end_to_end ? await newKey() : undefined;
-  // An empty passphrase goes as it is, for the server to refuse.
+  // An empty passphrase is sent unchanged, so that the server refuses it.
   const hidden = key && passphrase ? key.hide(exactText('passphrase', passphrase)) : passphrase;
   const destination = {
     recipient: key?.recipient,

@@ -7,7 +7,10 @@ import { type Connection, call, type Limits, locate, parseAnswer } from '../tran
 /** The highest limit that a server without `GET /limits` can have. */
 export const MOST_UNTOLD_BYTES = 64 * 1024 * 1024;
 
-/** Nothing if the server doesn't tell: it is of an earlier release, or a proxy passes only the routes that it knows. */
+/**
+ * Returns undefined if the server doesn't say: it is of an earlier release, or a proxy passes only the routes that it
+ * knows.
+ */
 export async function limitsOf(connection: Connection, signal: AbortSignal | undefined): Promise<Limits | undefined> {
   if (connection.limits) return connection.limits;
   const parse = (text: string) => parseAnswer<Limits>(text, (limits) => typeof limits.max_secret_bytes === 'number');
@@ -28,7 +31,7 @@ function tooLarge(size: number | undefined, limit: number, words = "This server'
   });
 }
 
-/** Throws at once if the size is known, and otherwise at the first byte too many. */
+/** Throws at once if the size is known, and otherwise at the first byte over the limit. */
 export function limitedTo(told: number | undefined, source: Source): Source {
   const limit = told ?? MOST_UNTOLD_BYTES;
   const words =
@@ -45,7 +48,10 @@ export function limitedTo(told: number | undefined, source: Source): Source {
   return { ...source, chunks: chunks() };
 }
 
-/** A server's limit on a whole body is six times that on a secret, and 64 KiB. The sender can act only on the latter. */
+/**
+ * A server's limit on a whole body is six times its limit on a secret, plus 64 KiB. This reports the limit on the
+ * secret, which is the one that the sender can act on.
+ */
 export function inUsersTerms(error: unknown): never {
   const body = isError(error, 'too_large') && /^The body is over the limit of (\d+) bytes/.exec(error.message)?.[1];
   const limit = (Number(body) - 64 * 1024) / 6;

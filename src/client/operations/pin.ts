@@ -11,7 +11,7 @@ export async function sendPin(
   const link = targetOf(connection, given);
   const key = await parseKey(link.key);
   const init = { method: 'POST', body: toJson({ code: link.code, key_proof: key?.proof }), signal };
-  // Asked once: a repeat would send a second mail, void the first PIN, and use up the hour's five.
+  // This isn't retried. A repeat would send a second mail, invalidate the first PIN, and use up one of the hour's five.
   const once = { ...connection, retryForMs: 0 };
   const url = locate(link.url, 'secrets', link.id, 'pin');
   return call(once, url, init, withField<PinSent>('sent_to')).catch((error) => explainKey(error, link));

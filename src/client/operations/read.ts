@@ -11,17 +11,17 @@ import { confirm, type Reading } from './arrival.js';
 import { explainKey, targetOf } from './target.js';
 
 export interface RevealOptions extends ReadOptions {
-  /** Spends nothing on an upload that is larger than a secret may be, and fails with `download_required`. */
+  /** For an upload that is larger than `MAX_SECRET_BYTES`, fail with `download_required` and spend nothing. */
   inMemory?: boolean | undefined;
   /** More headers for the reveal. */
   headers?: Record<string, string> | undefined;
 }
 
-/** A secret whose view is spent, and whose bytes are on their way. */
+/** A secret whose view has been spent, and whose bytes are being downloaded. */
 export interface Revealed extends Opened {
-  /** For `confirm` and `discard`. */
+  /** The argument for `confirm` and `discard`. */
   reading: Reading;
-  /** Those of the first answer. */
+  /** The headers of the first response. */
   headers: Headers;
   /** Ends the transfer, at any point. */
   cancel(): void;
@@ -42,11 +42,12 @@ function asker(
     'content-type': 'application/json',
     'idempotency-key': readerKey,
   };
-  // Without a key, the passphrase goes only once it is asked for: if the link has lost its key, the server must not see it.
+  // Without a link key, send the passphrase only once the server asks for it. The link may be an end-to-end one that
+  // has lost its key, and then the server must not see the passphrase.
   let sentPassphrase = key && passphrase && key.hide(passphrase);
 
   return async function ask(offset: number, length?: number): Promise<Answer> {
-    // Going on is a replay, which needs no PIN.
+    // Resuming is a repeated read, which needs no PIN.
     const fields = {
       code: link.code,
       key_proof: key?.proof,
@@ -67,7 +68,7 @@ function asker(
 
 async function open(incoming: Incoming, key: OpeningKey | undefined): Promise<Opened> {
   if (key && incoming.kind === 'age') return key.open(incoming.chunks, incoming.size);
-  // With a key, anything else would be the server's word in place of the sender's.
+  // With a link key, accept only what that key decrypts. Anything else could have been made up by the server.
   if (key) {
     throw new ReadonceError(
       'unexpected_answer',
@@ -89,7 +90,7 @@ function handOverKey(error: unknown, idempotencyKey: string, mayHaveSpent: boole
   });
 }
 
-/** Spends the view. `read`, `download`, the command and the pages all go through here. */
+/** Spends the view. `read`, `download`, the command and the pages all use this function. */
 export async function reveal(
   connection: Connection,
   given: string | Readable,

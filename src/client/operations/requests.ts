@@ -20,7 +20,7 @@ export interface Asked {
   message: string;
   expires_at: string;
   endToEnd: boolean;
-  /** Seals the content once, and uploads it if it is large. However often the result is called, it is the same fill. */
+  /** Encrypts the content once, and uploads it if it is large. Every call of the result repeats the same fill. */
   prepare(content: Sendable, options?: StageOptions): Promise<Commit<void>>;
 }
 
@@ -36,7 +36,8 @@ export async function prepareRequest({ apiKey }: Connection, given: NewRequest):
   const text = exactText('message', message ?? '');
   if ([...text].length > MOST_MESSAGE) throw invalid(`message must be at most ${MOST_MESSAGE} characters.`);
   const { text: key, proof, recipient } = await newKey();
-  // Even an empty message, since opening it is how a giver knows that the link's recipient is this request's.
+  // Encrypt even an empty message, since decrypting it is how a giver knows that the link's recipient belongs to this
+  // request.
   const commit = commitOf({ ...terms, sealed_message: recipient.sealMessage(text), key_proof: proof });
   return async (over, options) => {
     const made = await commit(over, options);
@@ -77,7 +78,7 @@ export async function openRequest(connection: Connection, link: Link, { signal }
     expires_at: answer.expires_at,
     endToEnd: recipient !== undefined,
     async prepare(content, options = {}) {
-      // With a recipient it is sealed, whatever the server says.
+      // If the link has a recipient, the answer is encrypted whatever the server says.
       const destination = { recipient, fields: { code }, permit: { 'upload-fill': `${id}.${code}` } };
       const staged = await stage({ ...connection, url }, content, destination, options);
       const headers = { 'idempotency-key': newIdempotencyKey() };

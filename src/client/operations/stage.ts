@@ -1,4 +1,4 @@
-// Gets content ready for a create or a fill: in JSON if it is small, and otherwise as an upload or in multipart.
+// Prepares content for a create or a fill: as JSON if it is small, and otherwise as an upload or as multipart.
 import { invalid, isError } from '../errors.js';
 import { toBase64 } from '../rules/base64.js';
 import { LARGE_BYTES } from '../rules/limits.js';
@@ -28,11 +28,14 @@ const SLOW_MS = 2000;
 export interface Destination {
   /** Present if it is end to end. */
   recipient: Recipient | undefined;
-  /** Those that go with the content. */
+  /** The other fields to send with the content. */
   fields: object;
-  /** The headers that allow an upload. */
+  /** The headers that authorise an upload. */
   permit: Record<string, string>;
-  /** Gets the fields while the upload is still empty, and throws if the server would refuse them in the end. */
+  /**
+   * This is called with the fields while the upload is still empty, and throws if the server would refuse them after
+   * it.
+   */
   rehearse?(fields: object): Promise<void>;
 }
 
@@ -47,14 +50,14 @@ export type Commit<Result> = (connection: Connection, options?: TransferOptions)
 /** The body of a create or a fill. */
 export interface Staged {
   fields: object;
-  /** Makes it multipart. */
+  /** If this is set, the body is multipart. */
   secret?: SecretPart;
   upload?: Upload;
   /** Sends the same content as an upload instead. Returns nothing if the server takes none. */
   split?(connection: Connection, options: TransferOptions): Promise<Staged | undefined>;
 }
 
-/** Reads on until it is clear whether a stream of unknown length is small. */
+/** Reads ahead in a stream of unknown length, until it is clear whether the stream is small. */
 async function measured(source: Source): Promise<Source> {
   if (source.size !== undefined) return source;
   const { head, rest } = await splitHead(source.chunks, LARGE_BYTES + 1);
@@ -83,7 +86,7 @@ async function asJson(
 
 async function asMultipart(source: Source, { recipient, fields }: Destination): Promise<Staged> {
   if (!recipient) return { fields, secret: { bytes: await collect(source.chunks), filename: source.filename } };
-  // A part needs a name to count as bytes. The server drops it.
+  // A multipart part needs a file name to be treated as bytes. The server ignores this name.
   return { fields, secret: { bytes: await collect((await recipient.seal(source)).chunks), filename: 'secret.age' } };
 }
 
@@ -129,7 +132,8 @@ export async function stage(
     }
 
     const limits = await limitsOf(connection, options.signal);
-    // An upload is always a file, unless the server can't see what it is.
+    // An upload is always a file, so plain text can't be uploaded. End-to-end text can, since the server sees only an
+    // age file.
     if (limits?.max_file_bytes && !plainText) {
       const fitsOnlyInBody =
         (source.size ?? 0) > limits.max_file_bytes && limits.max_secret_bytes > limits.max_file_bytes;

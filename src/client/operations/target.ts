@@ -1,4 +1,4 @@
-// Which secret a reader means.
+// Determines which secret a reader means, from a link or from an id and a code.
 import { invalid, isError, ReadonceError } from '../errors.js';
 import { type Link, parseFragment, parseLink } from '../rules/link.js';
 import type { Connection } from '../transport/calls.js';
@@ -6,7 +6,7 @@ import type { Readable } from '../types.js';
 
 const PURPOSES = { s: 'reads a secret', r: 'answers a request', m: 'shows a receipt' };
 
-/** A link of this kind that has its code. */
+/** Parses a link, and throws unless it is for this kind of page and has its code. */
 export function linkFor(page: 's' | 'r', text: string): Link {
   const link = parseLink(text);
   if (!link) throw invalid(`That isn't a Readonce link. One looks like https://host/${page}/<id>#<code>.`);
@@ -24,7 +24,7 @@ export function targetOf({ url }: Connection, given: string | Readable): Link {
   return { url, page: 's', id: given.id, code, key, dotted: key !== undefined };
 }
 
-/** The server's refusal speaks of a proof. Whoever has a link needs to hear what is wrong with that. */
+/** Rewords the server's error about a key proof, so that it tells the reader what is wrong with their link. */
 export function explainKey(error: unknown, { dotted }: Link): never {
   if (!isError(error, 'key_required', 'wrong_key')) throw error;
   const missing = dotted ? "the link's key is cut short or has a wrong character" : 'the link has lost its key';

@@ -1,14 +1,14 @@
 // A file's name in Content-Disposition (RFC 6266).
 import { safeFilename } from './filename.js';
 
-/** A name that every client can read, and the true one if that differs. */
+/** Gives an ASCII name that every client can read, and also the exact name if that differs. */
 export function attachment(filename: string): string {
   const plain = filename.replace(/[^ -~]|["\\%]/gu, '_');
   const encoded = encodeURIComponent(filename).replace(/['()*]/g, (mark) => `%${mark.charCodeAt(0).toString(16)}`);
   return `attachment; filename="${plain}"${plain === filename ? '' : `; filename*=UTF-8''${encoded}`}`;
 }
 
-/** Reads that back, and makes whatever else it finds safe. */
+/** Reads the file name from that header, and makes it safe. */
 export function filenameIn(disposition: string): string {
   const plain = /filename="([^"]*)"/.exec(disposition);
   const encoded = /filename\*=UTF-8''([^;\s]+)/i.exec(disposition.replace(plain?.[0] ?? '', ''))?.[1];

@@ -1,7 +1,8 @@
-// Without Buffer, so that the client runs wherever fetch does. Newer engines have these built in, many times faster.
+// This doesn't use Buffer, so that the client runs wherever fetch does. Newer engines have much faster built-in
+// methods.
 type Native = { toBase64?(): string; fromBase64?(text: string): Uint8Array<ArrayBuffer> };
 
-/** A multiple of three, and few enough to pass as arguments. */
+/** A multiple of three that is small enough to pass as a function's arguments. */
 const STEP = 3 * 4096;
 
 export function toBase64(bytes: Uint8Array): string {

@@ -6,11 +6,14 @@ const UNITS: [RegExp, number][] = [
   [/^(s|secs?|seconds?)$/i, 1],
 ];
 
-/** Three decimals might be a thousands separator, so two are the most. */
+/** At most two decimals are allowed, since a point before three digits might be a thousands separator. */
 const TERM = /(\d+(?:\.\d\d?)?) *([a-z]+) *(?:, *)?(?:and +)?/giy;
 const ISO = /^P(?=.)([\d.]+W)?([\d.]+D)?(?:T(?=.)([\d.]+H)?([\d.]+M)?([\d.]+S)?)?$/i;
 
-/** Whether the text names months or years, which have no fixed length, or a bare capital M, which might. */
+/**
+ * Returns whether the text names months or years, which have no fixed length, or has a capital M that might mean
+ * months.
+ */
 export function mayMeanMonths(text: string): boolean {
   const short = text.trim().slice(0, 100);
   return (
@@ -30,7 +33,7 @@ export function parseDuration(given: string): number {
   let lastUnit = Number.POSITIVE_INFINITY;
   for (const [term, count, name = ''] of terms.matchAll(TERM)) {
     const unit = UNITS.find(([names]) => names.test(name))?.[1];
-    // Largest first and each once, so that the m of `1m2d` isn't taken for minutes.
+    // Units must be in descending order, each at most once, so that the m of `1m2d` isn't taken for minutes.
     if (!unit || unit >= lastUnit) return Number.NaN;
     hundredths += Math.round(Number(count) * 100) * unit;
     charactersRead += term.length;

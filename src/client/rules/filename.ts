@@ -1,6 +1,8 @@
 const MOST_BYTES = 255;
 
-/** Controls, lone surrogates, line breaks, the marks that reorder text, and what Windows forbids. */
+/**
+ * Control characters, lone surrogates, line breaks, bidirectional controls, and the characters that Windows forbids.
+ */
 const UNSAFE = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\p{Bidi_Control}<>:"|?*]/gu;
 const WINDOWS_DEVICE = /^(con|prn|aux|nul|com\d|lpt\d)(\.|$)/i;
 
@@ -36,7 +38,10 @@ export function distinctNames(): (given: string) => string {
   };
 }
 
-/** The same for paths with `/` between their parts. None leads out of its folder, or through another's file. */
+/**
+ * The same for paths with `/` between their parts. No resulting path leaves its folder, or uses another item's file as
+ * a folder.
+ */
 export function distinctPaths(): (given: string, isFolder: boolean) => string {
   interface Folder {
     path: string;

@@ -1,10 +1,10 @@
-// Bounds that the server and its clients have to agree on.
+// Limits that the server and its clients have to agree on.
 
-/** Characters in what a request asks for. */
+/** The most characters in a request's message. */
 export const MOST_MESSAGE = 2000;
 
-/** Bytes in the line of JSON that starts an end-to-end secret. */
+/** The most bytes in the line of JSON that starts an end-to-end secret. */
 export const MOST_FIRST_LINE = 4096;
 
-/** Content over this many bytes goes as an upload, where the server takes them. */
+/** Content of more than this many bytes is sent as an upload, if the server accepts uploads. */
 export const LARGE_BYTES = 512 * 1024;

@@ -3,7 +3,7 @@
 export interface Fragment {
   /** Absent if the link has lost it. */
   code: string | undefined;
-  /** What follows the dot, if it has the shape of a link key or a recipient. Only its checksum can tell. */
+  /** The text after the dot, if it has the form of a link key or a recipient. Its checksum hasn't been verified. */
   key: string | undefined;
   /** Whether anything follows a dot at all. */
   dotted: boolean;
@@ -17,12 +17,12 @@ export interface Link extends Fragment {
   id: string;
 }
 
-/** Where a URL starts. Each 25 is one more round of percent-encoding. */
+/** Matches the start of a URL. Each `25` is one more round of percent-encoding. */
 const START = /(?=https?(?::|%(?:25)*3A)(?:\/|%(?:25)*2F))/i;
 const HEAD = /^(https?):\/\/?([^\s<>|]+?)\/(s|secrets|r|m)\/([0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})/i;
 /**
- * A URL that is percent-encoded as a whole. Only its start is tested: a redirector's URL holds encoded parts further on,
- * and once decoded it would look like a link to the redirector.
+ * Matches a URL that is percent-encoded as a whole. Only its start is tested, because a redirector's URL has encoded
+ * parts later on, and decoding it would make it look like a link to the redirector.
  */
 const ENCODED = /^https?(%|:\/{0,2}[^/?#]*%(25)*2F)/i;
 
@@ -41,7 +41,10 @@ function token(length: number): RegExp {
 const CODE = token(24);
 const MANAGE_TOKEN = token(32);
 
-/** Drops invisible characters, and makes each line break one LF, without a reply's quoting or a soft break's `=`. */
+/**
+ * Removes invisible characters, and turns each line break into one LF, without a reply's quoting or a soft line break's
+ * `=`.
+ */
 function tidy(text: string): string {
   const lines = text
     .slice(0, 8192)
@@ -70,7 +73,10 @@ function after(text: string, count: number): string {
   return text.slice(at);
 }
 
-/** Each URL in the text, up to the start of the next. So a redirector's address is never part of the link that it wraps. */
+/**
+ * Splits the text into URLs, each ending where the next starts, so that a redirector's address is never part of the
+ * link that it wraps.
+ */
 function urlsIn(text: string): string[] {
   const pieces = text.replaceAll('\n', '').split(START);
   let rest = text;
@@ -83,14 +89,14 @@ function urlsIn(text: string): string[] {
   });
 }
 
-/** The first link that has its code, or else the innermost. It takes the form for people and the API's. */
+/** Returns the first link that has a code, or else the innermost one. It accepts both page links and API URLs. */
 export function parseLink(text: string): Link | undefined {
   const found: { head: RegExpExecArray; rest: string }[] = [];
   for (const url of urlsIn(tidy(text))) {
     const head = HEAD.exec(url.replaceAll('\n', ''));
     const last = found.at(-1);
     if (head) found.push({ head, rest: after(url, head[0].length) });
-    // Another URL among a link's parameters.
+    // This is another URL among the previous link's parameters.
     else if (last) last.rest += url;
   }
   const links = found.map(({ head: [, scheme, place, kind = '', id = ''], rest }): Link => {
@@ -103,6 +109,6 @@ export function parseLink(text: string): Link | undefined {
     };
   });
   const first = links.find(({ code }) => code);
-  // A mail program may show a link cut short, and the whole one after it.
+  // A mail program may show a truncated link, followed by the whole one.
   return links.find(({ code, key }) => key && code === first?.code) ?? first ?? links.at(-1);
 }

@@ -1,8 +1,8 @@
 import type { Progress } from '../types.js';
 
-/** The rate is that of about this long a past, so that it follows a line that changes. */
+/** The rate is averaged over about this long, so that it follows changes in the connection's speed. */
 const MEMORY_MS = 10_000;
-/** Any less tells more of buffers than of the line. */
+/** A shorter sample would measure buffers and not the connection. */
 const LEAST_MS = 500;
 
 export interface Pace {
@@ -11,7 +11,7 @@ export interface Pace {
   secondsLeft: number | undefined;
 }
 
-/** Feed the result each report of one transfer. It gives nothing until it can tell. */
+/** Call the result with each progress report of one transfer. It returns undefined until it has enough data. */
 export function paceMeter(now: () => number = Date.now): (progress: Progress) => Pace | undefined {
   let samples: { at: number; bytes: number }[] = [];
   return ({ bytes, total, reconnecting }) => {

@@ -4,7 +4,7 @@ interface Counts {
   filled_at?: unknown;
 }
 
-/** Grows with each change that leaves a secret pending: a fill, a view or a confirmation. */
+/** Returns a number that grows with each change that leaves a secret pending: a fill, a view or a confirmation. */
 export function progress({ views, received = 0, filled_at }: Counts): number {
   return views + received + (filled_at ? 1 : 0);
 }

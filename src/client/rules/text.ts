@@ -1,4 +1,4 @@
-// Bytes to text, exactly or not at all: a decoder's U+FFFD would be a changed secret.
+// Decodes text strictly. A decoder that substituted U+FFFD for invalid bytes would change the secret.
 import { invalid } from '../errors.js';
 
 const BYTE_ORDER_MARKS: [string, number[]][] = [
@@ -17,7 +17,7 @@ export function encode(text: string): Uint8Array {
   return new TextEncoder().encode(text);
 }
 
-/** Returns nothing for invalid bytes. A leading U+FEFF stays. */
+/** Returns undefined for invalid bytes. A leading U+FEFF is kept. */
 export function decode(bytes: Uint8Array, charset = 'utf-8'): string | undefined {
   try {
     return new TextDecoder(charset, { fatal: true, ignoreBOM: true }).decode(bytes);
@@ -26,14 +26,17 @@ export function decode(bytes: Uint8Array, charset = 'utf-8'): string | undefined
   }
 }
 
-/** A file as an editor saves it: UTF-8, or UTF-16 with a byte-order mark, which is dropped. Otherwise nothing. */
+/**
+ * Decodes a file as an editor saves it: UTF-8, or UTF-16 with a byte-order mark, which is dropped. Otherwise returns
+ * undefined.
+ */
 export function decodeFile(bytes: Uint8Array): string | undefined {
   const text = decode(bytes, byteOrderMark(bytes));
-  // NULs are UTF-16 without its mark.
+  // NUL characters indicate UTF-16 without a byte-order mark.
   return text?.includes('\0') ? undefined : text?.replace(/^\ufeff/, '');
 }
 
-/** For text that is about to be encoded, or hidden from the server, which could then no longer refuse it. */
+/** Validates text that is about to be encoded or encrypted, after which the server could no longer refuse it. */
 export function exactText(name: string, text: unknown): string {
   if (typeof text === 'string' && !/\p{Cs}/u.test(text)) return text;
   throw invalid(`${name} must be text without lone surrogates.`);

@@ -1,15 +1,15 @@
-// The cryptographic libraries, as far as a reader needs them. This is loaded only when it is needed, and in the pages
-// is a script of its own. The libraries' errors quote keys: pass none on.
+// The cryptographic functions that a reader needs. This module is loaded on demand, and is a separate script in the
+// pages. The libraries' error messages quote keys, so never pass one on.
 import { hmac } from '@noble/hashes/hmac.js';
 import { sha256 } from '@noble/hashes/sha2.js';
 import { Decrypter, identityToRecipient } from 'age-encryption';
 import { withSubtle } from './subtle.js';
 
-/** `size` turns the length of what goes in into that of what comes out. */
+/** `size` calculates the output's length from the input's. */
 export type SizedStream = ReadableStream<Uint8Array> & { size(input: number): number };
 
 export const ageReader = {
-  /** Throws unless its checksum holds. */
+  /** Throws unless the identity's checksum is valid. */
   recipientOf: (identity: string): Promise<string> => withSubtle(() => identityToRecipient(identity)),
 
   decryptStream: (identity: string, file: ReadableStream<Uint8Array>): Promise<SizedStream> =>

@@ -1,4 +1,4 @@
-// The same libraries, as a sender needs them.
+// The cryptographic functions that a sender needs.
 import { gcm } from '@noble/ciphers/aes.js';
 import { Encrypter, generateX25519Identity } from 'age-encryption';
 import { concat } from '../streams/chunks.js';
@@ -14,7 +14,7 @@ function encrypterFor(recipient: string): Encrypter {
 export const age = {
   ...ageReader,
   newIdentity: generateX25519Identity,
-  /** Throws unless its checksum holds. */
+  /** Throws unless the recipient's checksum is valid. */
   checkRecipient: (recipient: string): void => void encrypterFor(recipient),
 
   encrypt: (recipient: string, parts: Uint8Array[]): Promise<Uint8Array> =>

@@ -1,4 +1,4 @@
-// What is inside an age file: one line of JSON, then the content. The sender may have put anything there.
+// The plaintext inside an age file: one line of JSON, followed by the content. The sender may have put anything there.
 import { safeFilename } from '../rules/filename.js';
 import { MOST_FIRST_LINE } from '../rules/limits.js';
 import { decode, encode } from '../rules/text.js';
@@ -9,7 +9,7 @@ const LF = 0x0a;
 export interface FirstLine {
   /** Absent for text. */
   filename: string | undefined;
-  /** In bytes, with its LF. */
+  /** The line's length in bytes, including its LF. */
   length: number;
 }
 
@@ -26,7 +26,7 @@ function parseObject(line: Uint8Array): { filename?: unknown } | undefined {
   }
 }
 
-/** Takes the start of the plaintext. Returns nothing if the line isn't what it should be. */
+/** Parses the start of the plaintext. Returns undefined if the first line is invalid. */
 export function decodeFirstLine(head: Uint8Array): FirstLine | undefined {
   const end = head.subarray(0, MOST_FIRST_LINE + 1).indexOf(LF);
   const fields = end < 0 ? undefined : parseObject(head.subarray(0, end));
@@ -39,6 +39,6 @@ export function decodeFirstLine(head: Uint8Array): FirstLine | undefined {
 export function asSecret(filename: string | undefined, bytes: Uint8Array): Secret {
   if (filename !== undefined) return { bytes, filename };
   const text = decode(bytes);
-  // The view is spent, so what isn't text is handed over as a file and not thrown away.
+  // The view has been spent, so bytes that aren't valid text are returned as a file and not discarded.
   return text === undefined ? { bytes, filename: 'secret.bin' } : { bytes, text };
 }

@@ -1,4 +1,4 @@
-// The reader's half of end to end. docs/format.md fixes every byte.
+// The reader's half of end-to-end encryption. docs/format.md specifies every byte.
 import { ReadonceError } from '../errors.js';
 import { fromBase64 } from '../rules/base64.js';
 import { MOST_FIRST_LINE } from '../rules/limits.js';
@@ -13,7 +13,7 @@ export const IDENTITY_PREFIX = 'AGE-SECRET-KEY-1';
 /** Each stanza of a header costs a key exchange, so a long one could keep a reader busy for minutes. */
 const MOST_HEADER_BYTES = 16 * 1024;
 const HEADER_END = /\n--- \S{43}\n/;
-/** An empty age file and its key, to try the cryptography on. */
+/** An empty age file and its key, for a self-test of the cryptography. */
 const SAMPLE = {
   key: 'QWARWCCMTFW8PYR0DMSKA8RUXFYQKH6ZF9FFJ7VMKTYUGRTT8XNS5YK45Z',
   file: 'YWdlLWVuY3J5cHRpb24ub3JnL3YxCi0+IFgyNTUxOSA0Zmt1M2pUMmE1a0VFQTQ5aWhNbFZCek5JNjNYeDdtV1FwT3JDZU9HREdFCnI0ZG5INDFLNHJpUVBOdHpzUHh4aVdzU2dzQ29kQ0lncURQSGxvV1ZsdTQKLS0tIDFLVkFvbE5qZVVxL3hWRXhZVkJQMkluU256YVA0WWZZOVg3ZUFnWDEzUU0KvHkikUxMg0jYMu1TCKS5dDqPH0y4p173xEXrqFya5aE=',
@@ -23,13 +23,13 @@ export interface Opened {
   /** Absent for text. */
   filename: string | undefined;
   size: number;
-  /** Each is authentic, but only their end shows that none is missing. */
+  /** Each chunk is authenticated, but only the end of the stream proves that none is missing. */
   chunks: Chunks;
 }
 
 export interface OpeningKey {
   proof: string;
-  /** What the server gets in place of a passphrase. */
+  /** Returns the HMAC that is sent to the server in place of a passphrase. */
   hide(passphrase: string): string;
   open(file: Chunks, size: number): Promise<Opened>;
 }
@@ -52,7 +52,10 @@ async function loadAndTry(): Promise<AgeReader> {
 
 let proving: Promise<AgeReader> | undefined;
 
-/** Loaded and tried out, so that nothing is spent that then can't be opened. After a failure, the next call tries anew. */
+/**
+ * Loads and self-tests the cryptography, so that no view is spent that then can't be decrypted. After a failure, the
+ * next call tries again.
+ */
 export function readyToOpen(): Promise<AgeReader> {
   proving ??= loadAndTry().catch(() => {
     proving = undefined;
@@ -67,7 +70,7 @@ async function decrypt(
   file: Chunks,
   fileSize: number,
 ): Promise<Omit<Opened, 'filename'>> {
-  // What fails beneath age is the transfer's failure, and says nothing about the file.
+  // An error from the stream that age reads is a failure of the transfer, and doesn't mean that the file is damaged.
   let transferFailure: { error: unknown } | undefined;
   async function* watched(): AsyncGenerator<Uint8Array> {
     try {
@@ -120,7 +123,7 @@ export function openingKey(age: AgeReader, text: string): OpeningKey {
   };
 }
 
-/** Returns nothing unless its checksum holds. */
+/** Returns undefined unless the key's checksum is valid. */
 export async function parseKey(given: string | undefined): Promise<OpeningKey | undefined> {
   if (!given) return undefined;
   const age = await readyToOpen();

@@ -1,4 +1,4 @@
-// The sender's half of end to end. docs/format.md fixes every byte.
+// The sender's half of end-to-end encryption. docs/format.md specifies every byte.
 import { fromBase64, toBase64 } from '../rules/base64.js';
 import { decode, encode } from '../rules/text.js';
 import { chunksOf, collect, concat, joined, streamOf } from '../streams/chunks.js';
@@ -14,23 +14,23 @@ const NONCE_BYTES = 12;
 
 /** Whoever has this can seal a secret, and read a request's message. */
 export interface Recipient {
-  /** As it stands in a link. */
+  /** The recipient as it appears in a link. */
   text: string;
-  /** Gives the age file, which has the name inside. */
+  /** Returns the age file, which contains the file name too. */
   seal(source: Source): Promise<Source>;
   sealMessage(message: string): string;
   openMessage(sealed: string): string | undefined;
 }
 
 export interface LinkKey extends OpeningKey {
-  /** As it stands in a link. It never goes into a request. */
+  /** The key as it appears in a link. It is never sent to the server. */
   text: string;
   recipient: Recipient;
 }
 
 let proven: Age | undefined;
 
-/** Loaded and tried out, so that nothing is sent that then can't be opened. */
+/** Loads and self-tests the cryptography, so that nothing is sent that then can't be decrypted. */
 async function ready(): Promise<Age> {
   if (proven) return proven;
   try {
@@ -81,7 +81,7 @@ export async function newKey(): Promise<LinkKey> {
   return { ...openingKey(age, text), text, recipient: recipientFrom(age, recipient) };
 }
 
-/** Returns nothing unless its checksum holds. */
+/** Returns undefined unless the recipient's checksum is valid. */
 export async function parseRecipient(given: string): Promise<Recipient | undefined> {
   const age = await ready();
   const text = given.toLowerCase();

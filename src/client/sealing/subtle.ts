@@ -1,6 +1,9 @@
 let calls = 0;
 
-/** Plain HTTP has no `crypto.subtle`, and age falls back to JavaScript only if one turns X25519 down. */
+/**
+ * A page on plain HTTP has no `crypto.subtle`, and age falls back to JavaScript only if `crypto.subtle` exists and
+ * refuses X25519.
+ */
 export async function withSubtle<T>(work: () => Promise<T>): Promise<T> {
   if (calls === 0 && crypto.subtle) return work();
   const refusing = { importKey: () => Promise.reject(new DOMException('', 'NotSupportedError')) };

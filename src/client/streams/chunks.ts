@@ -2,7 +2,7 @@
 
 export type Chunks = AsyncIterable<Uint8Array>;
 
-/** Leaving early cancels the stream. So does the signal, even while the stream has nothing to give. */
+/** Ending the iteration early cancels the stream. So does the signal, even while the stream is waiting for data. */
 export async function* chunksOf(stream: ReadableStream<Uint8Array>, signal?: AbortSignal): AsyncGenerator<Uint8Array> {
   const reader = stream.getReader();
   const cancel = (): void => void reader.cancel().catch(() => {});
@@ -10,7 +10,7 @@ export async function* chunksOf(stream: ReadableStream<Uint8Array>, signal?: Abo
   try {
     signal?.throwIfAborted();
     for (let next = await reader.read(); !next.done; next = await reader.read()) yield next.value;
-    // A cancelled stream ends like a whole one.
+    // A cancelled stream ends in the same way as a complete one, so check the signal.
     signal?.throwIfAborted();
   } finally {
     signal?.removeEventListener('abort', cancel);
@@ -18,7 +18,7 @@ export async function* chunksOf(stream: ReadableStream<Uint8Array>, signal?: Abo
   }
 }
 
-/** It reads only on demand. `onCancel` is for ending a read that is under way, which the iterator can't. */
+/** The stream reads only on demand. `onCancel` can abort a read that is in progress, which the iterator can't. */
 export function streamOf(chunks: Chunks, onCancel?: () => void): ReadableStream<Uint8Array> {
   const iterator = chunks[Symbol.asyncIterator]();
   return new ReadableStream(
@@ -66,14 +66,14 @@ export function concat(parts: Uint8Array[]): Uint8Array<ArrayBuffer> {
   return bytes;
 }
 
-/** All of it or an error, never a part. */
+/** Returns all of the bytes or throws, and never returns only some. */
 export async function collect(chunks: Chunks): Promise<Uint8Array<ArrayBuffer>> {
   const parts: Uint8Array[] = [];
   for await (const chunk of chunks) parts.push(chunk);
   return concat(parts);
 }
 
-/** Reads until the head has at least so many bytes, or is all there is. */
+/** Reads until the head has at least the given number of bytes, or the stream ends. */
 export async function splitHead(chunks: Chunks, least: number): Promise<{ head: Uint8Array; rest: Chunks }> {
   const iterator = chunks[Symbol.asyncIterator]();
   const parts: Uint8Array[] = [];

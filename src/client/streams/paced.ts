@@ -2,7 +2,7 @@ import type { Chunks } from './chunks.js';
 
 const SLICE_BYTES = 512 * 1024;
 
-/** A message and not a timer, which a tab in the background would slow to one a second. */
+/** This uses a message and not a timer, which a background tab would throttle to one a second. */
 async function nextTask(): Promise<void> {
   const { port1, port2 } = new MessageChannel();
   await new Promise((resolve) => {

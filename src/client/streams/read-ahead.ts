@@ -1,11 +1,11 @@
-// Firefox's fetch takes an answer as fast as the line brings it, and holds whatever hasn't been read yet. Reading it
-// just as fast shows how much that is, and lets us hang up before it fills the memory.
+// Firefox's fetch downloads a response at full speed, and buffers whatever hasn't been read yet. Reading it just as
+// fast shows how much is buffered, so that the download can be aborted before it fills the memory.
 import type { Chunks } from './chunks.js';
 
-/** Thrown after the last chunk that was held. */
+/** This is thrown after the last buffered chunk has been yielded. */
 export class Outrun extends Error {}
 
-/** Leaves `chunks` once more than `mostBytes` of them wait to be taken. */
+/** Stops reading `chunks` once more than `mostBytes` are buffered. */
 export async function* readAhead(chunks: Chunks, mostBytes: number, signal?: AbortSignal): AsyncGenerator<Uint8Array> {
   const waiting: Uint8Array[] = [];
   let waitingBytes = 0;

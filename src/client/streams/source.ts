@@ -1,4 +1,4 @@
-// What is to be sent, in one form, whichever form it was given in.
+// Normalises the content to be sent, whichever form it was given in.
 import { invalid, ReadonceError } from '../errors.js';
 import { encode, exactText } from '../rules/text.js';
 import type { Sendable } from '../types.js';
@@ -7,7 +7,7 @@ import { type Chunks, chunksOf, joined, streamOfBlob } from './chunks.js';
 export interface Source {
   /** Absent for text. */
   filename: string | undefined;
-  /** Absent for a stream that doesn't tell. */
+  /** Absent for a stream of unknown length. */
   size: number | undefined;
   chunks: Chunks;
 }

@@ -2,15 +2,15 @@
 import type { Chunks } from './chunks.js';
 
 export interface Piece {
-  /** Good until the next piece is asked for. */
+  /** These bytes are valid until the next piece is requested. */
   bytes: Uint8Array<ArrayBuffer>;
   last: boolean;
 }
 
 export interface Spool {
-  /** The first bytes, up to `size`. While they are sent, as many more are read. */
+  /** Returns the first bytes, up to `size`. While they are being sent, as many more are read ahead. */
   piece(size: number): Promise<Piece>;
-  /** Forgets the first bytes. */
+  /** Discards the first bytes, once they have been acknowledged. */
   drop(count: number): void;
 }
 
@@ -29,7 +29,7 @@ export function spool(chunks: Chunks): Spool {
       parts.push(next.value);
       held += next.value.length;
     }
-    // After a failure it stays, so that whoever waits next hears of it.
+    // After a failure the promise is kept, so that the next caller gets the error.
     reading = undefined;
   }
 

@@ -1,4 +1,4 @@
-// One call of the API: its address, its JSON, and asking again.
+// One call of the API: its URL, its JSON body and its retries.
 import { cutOff, invalid, unexpected } from '../errors.js';
 import type { ClientOptions } from '../types.js';
 import { exchange, type Outgoing, textOf } from './exchange.js';
@@ -19,16 +19,18 @@ export interface Connection extends Sender {
   resumeForMs?: number | undefined;
   /** Takes the place of `retryForMs` once a read may have spent a view, for a caller who hasn't stored its key. */
   keepViewForMs?: number | undefined;
-  /** For a `fetch` that holds all that isn't read yet: past this much, a download hangs up, and goes on later. */
+  /**
+   * For a `fetch` that buffers everything unread: beyond this many bytes, a download disconnects, and resumes later.
+   */
   mostUnreadBytes?: number | undefined;
-  /** Saves asking for them. */
+  /** The server's limits, if the caller already knows them. */
   limits?: Limits | undefined;
 }
 
 function gatewayFor(url: string, given: Record<string, string>): Gateway | undefined {
   const entries = Object.entries(given);
   if (entries.length === 0) return undefined;
-  // Checked here, because fetch would quote a bad header in its error.
+  // Validate it here, because fetch would quote an invalid header's value in its error.
   if (
     !entries.every(
       ([name, value]) => /^[\w!#$%&'*+.^`|~-]+$/.test(name) && typeof value === 'string' && /^[\t -~]*$/.test(value),
@@ -47,13 +49,13 @@ export function connectionFor(given: ClientOptions): Connection {
   return { url, apiKey, retryForMs, fetch: send, gateway: gatewayFor(url, headers) };
 }
 
-/** Not `randomUUID`, which plain HTTP lacks. */
+/** This doesn't use `randomUUID`, which a page on plain HTTP lacks. */
 export function newIdempotencyKey(): string {
   return Array.from(crypto.getRandomValues(new Uint8Array(16)), (byte) => byte.toString(16).padStart(2, '0')).join('');
 }
 
 export function bearer(token: string | undefined): Record<string, string> {
-  // Checked here, because fetch would quote a bad header in its error.
+  // Validate it here, because fetch would quote an invalid header's value in its error.
   if (token && !/^[!-~]+$/.test(token)) throw invalid('An API key or manage token must be visible ASCII characters.');
   return token ? { authorization: `Bearer ${token}` } : {};
 }
@@ -81,13 +83,13 @@ export function parseAnswer<T>(text: string, isRight: (value: T) => boolean): T 
     const value = JSON.parse(text);
     if (isRight(value)) return value;
   } catch {
-    // Behind some proxies, an answer that was cut off ends like a whole one.
+    // Behind some proxies, a truncated response ends as if it were complete.
     if (/^\s*(\{|$)/.test(text)) throw cutOff();
   }
   throw unexpected();
 }
 
-/** Parses an answer that has text in this field. */
+/** Returns a parser for a response that must have a string in this field. */
 export function withField<T>(field: keyof T & string): (text: string) => T {
   return (text) => parseAnswer<T>(text, (value) => typeof value[field] === 'string');
 }

@@ -1,4 +1,4 @@
-// The bytes of one read, across as many connections as it takes.
+// Downloads the bytes of one read, resuming over as many connections as it takes.
 import { cutOff, isError, ReadonceError, unexpected } from '../errors.js';
 import { filenameIn } from '../rules/attachment.js';
 import { fromBase64 } from '../rules/base64.js';
@@ -11,13 +11,13 @@ import { type Connection, withField } from './calls.js';
 import { type Answer, textOf } from './exchange.js';
 import { neverSent, patience } from './patience.js';
 
-/** A secret as the server holds it. */
+/** A secret in the form in which the server sends it, before any end-to-end decryption. */
 export interface Incoming {
   kind: 'text' | 'file' | 'age';
   filename: string | undefined;
   size: number;
   chunks: Chunks;
-  /** Those of the first answer. */
+  /** The headers of the first response. */
   headers: Headers;
 }
 
@@ -46,7 +46,7 @@ async function fromRaw({ status, headers, body }: Answer): Promise<Stretch> {
   return { kind, filename, headers, start: 0, size: bytes.length, chunks: joined(bytes) };
 }
 
-/** What a node of an earlier release answers. It always starts at the first byte. */
+/** Parses the JSON response of a node of an earlier release, which always starts at the first byte. */
 function fromJson(text: string, headers: Headers): Stretch {
   const answer = withField<{ secret: string; encoding?: string; filename?: string }>('secret')(text);
   const stretch = (kind: Incoming['kind'], bytes: Uint8Array, filename?: string): Stretch => {
@@ -96,7 +96,7 @@ export async function receive(
     let length = 0;
     const text = await textOf(answer, (bytes) => {
       length += bytes;
-      // Each try starts again, so only one that gets further than the last is progress.
+      // Each try restarts from the first byte, so only one that gets further than the last counts as progress.
       if (length > longestJson) patient.renew(connection.resumeForMs);
       longestJson = Math.max(length, longestJson);
       if (total === undefined) onProgress?.({ bytes: Math.floor((length * 3) / 4), total, reconnecting: false });

@@ -1,12 +1,12 @@
-// One request and its answer. Whatever goes wrong on the way becomes a ReadonceError.
+// One request and its response. Every failure becomes a ReadonceError.
 import { ReadonceError } from '../errors.js';
 import { type Chunks, chunksOf } from '../streams/chunks.js';
 import { type Sender, sendThrough } from './gateway.js';
 import { refusal } from './refusal.js';
 
-/** A connection that is silent this long has died, perhaps without a word. The server pings more often. */
+/** A connection that is silent for this long is considered dead. The server sends pings more often than this. */
 const SILENCE_MS = 20_000;
-/** fetch doesn't tell how a body is getting on, so it gets the time that it would take on a very slow line. */
+/** fetch doesn't report upload progress, so a body is allowed the time that it would take on a very slow connection. */
 const SLOWEST_BYTES_PER_MS = 10;
 
 export interface Outgoing {
@@ -14,9 +14,9 @@ export interface Outgoing {
   headers?: Record<string, string>;
   body?: string | Uint8Array<ArrayBuffer>;
   signal?: AbortSignal | undefined;
-  /** The most time that the body may take, if that is less than its size would allow. */
+  /** An upper limit on the time for sending the body, which applies if its size would allow more. */
   mostSendingMs?: number;
-  /** fetch ignores this. A stand-in for it that knows how much of the body has left calls it. */
+  /** The standard fetch ignores this. A replacement that knows how much of the body has been sent calls it. */
   onSent?: ((bytes: number) => void) | undefined;
 }
 
@@ -25,7 +25,7 @@ export interface Answer {
   headers: Headers;
   /** Reading it to its end, or leaving it early, frees the connection. */
   body: Chunks;
-  /** For an answer whose body may not be read at all. */
+  /** Frees the connection of a response whose body may never be read. */
   close(): void;
 }
 
@@ -62,7 +62,7 @@ export async function exchange(sender: Sender, url: string, outgoing: Outgoing):
     try {
       expectWithin(SILENCE_MS);
       for await (const chunk of body ? chunksOf(body, stopper.signal) : []) {
-        // The time that the caller takes over a chunk isn't the server's silence.
+        // The time that the caller spends on a chunk doesn't count as silence from the server.
         clearTimeout(silence);
         yield chunk;
         expectWithin(SILENCE_MS);
@@ -84,7 +84,7 @@ export async function exchange(sender: Sender, url: string, outgoing: Outgoing):
     signal?.throwIfAborted();
     signal?.addEventListener('abort', close);
     expectWithin(allowedMs);
-    // A redirect would carry the secret or the code to wherever it points.
+    // Redirects aren't followed, since they would send the secret or the code to wherever they point.
     const response = await sendThrough(sender, url, {
       ...init,
       redirect: 'manual',

@@ -1,4 +1,5 @@
-// Bytes as they are, where base64 would add a third. Not FormData, which changes the line breaks of a passphrase.
+// Encodes a multipart body, which avoids the third that base64 would add. FormData isn't used, because it changes line
+// breaks in a passphrase.
 import { encode, exactText } from '../rules/text.js';
 import { concat } from '../streams/chunks.js';
 import { newIdempotencyKey, toJson } from './calls.js';
@@ -14,7 +15,7 @@ export function multipart(fields: object, secret: SecretPart): { type: string; b
   const head = (name: string, more = ''): string =>
     `--${boundary}\r\nContent-Disposition: form-data; name="${encodeURIComponent(name)}"${more}\r\n\r\n`;
 
-  // By way of JSON, so that dates and absent values are what they would be there.
+  // Convert through JSON, so that dates and absent values are treated as in a JSON body.
   const others = Object.entries(JSON.parse(toJson(fields)))
     .filter(([, value]) => value !== null)
     .map(([name, value]) => `${head(name)}${exactText(name, String(value))}\r\n`);

@@ -1,10 +1,12 @@
-// Asking again, where that can help.
+// Decides which failures to retry, and for how long.
 import { isError, type ReadonceError } from '../errors.js';
 import { causeOf } from './exchange.js';
 
-/** Failures that prove that a request never left. */
+/** Failures that prove that a request was never sent. */
 const NEVER_SENT = /^(ECONNREFUSED|ENOTFOUND|ERR_INVALID|ERR_TLS|ERR_SSL)|CERT|SIGNATURE/;
-/** What a proxy answers while it has no route to a server that restarts, and to a body that came too slowly. */
+/**
+ * The statuses that a proxy returns while it has no route to a restarting server, or when a body arrives too slowly.
+ */
 const PROXY_HICCUPS = [404, 408, 499];
 const FIRST_DELAY_MS = 200;
 const MOST_DELAY_MS = 2000;
@@ -14,7 +16,7 @@ const MOST_RETRY_AFTER_MS = 3600_000;
 export interface Patience {
   /** Waits and returns if the error is worth another try, and otherwise throws it. */
   wait(error: unknown): Promise<void>;
-  /** Something got through, so the time starts again with the next failure. */
+  /** Call this after progress. The time allowed for retries then starts again at the next failure. */
   renew(forMs?: number): void;
   /** Giving up could now lose a view. So it allows this much time, and waits out a `Retry-After` that ends later. */
   insist(forMs: number): void;

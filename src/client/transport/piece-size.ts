@@ -1,5 +1,5 @@
-// How much of an upload goes into one request. A proxy that buffers loses a whole piece with its connection, and
-// progress shows only between pieces. So a piece should take a second or two, whatever the line.
+// Chooses how much of an upload goes into one request. A buffering proxy loses a whole piece when its connection
+// breaks, and progress is visible only between pieces. So a piece should take a second or two on any connection.
 
 const KIB = 1024;
 const LEAST_BYTES = 128 * KIB;
@@ -13,7 +13,10 @@ const QUICK_MS = 1000;
  */
 const LARGE = { bytes: 8192 * KIB, quickMs: 500 };
 const SLOW_MS = 4000;
-/** Some proxies refuse a size by hanging up. Growing at once would run into that with every second piece. */
+/**
+ * Some proxies refuse a large body by closing the connection. If the size grew again at once, every second piece would
+ * fail.
+ */
 const PIECES_AFTER_BREAK = 8;
 
 export interface PieceSize {

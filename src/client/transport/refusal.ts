@@ -1,4 +1,4 @@
-// From an answer that isn't a success to the error that says why.
+// Turns an unsuccessful response into an error that says why it failed.
 import { ReadonceError } from '../errors.js';
 import type { ErrorCode } from '../types.js';
 
@@ -15,7 +15,7 @@ const LATER_ROUTES = /\/(requests(\/[^/]+\/\w+)?|uploads(\/[^/]+)?|secrets\/[^/]
 const LATER_FIELDS = /^The field "(key_proof|reference|notify_email|reader_email|pin|upload|upload_key)" is unknown/;
 const PROXY_CODES: Record<number, ErrorCode> = { 413: 'too_large', 429: 'rate_limited', 507: 'storage_full' };
 
-/** How a node of an earlier release turns down what came later. */
+/** Recognises how a node of an earlier release refuses a newer feature. */
 function isOutdated(detail: string, url: string): boolean {
   return detail.startsWith('There is no such route') ? LATER_ROUTES.test(url) : LATER_FIELDS.test(detail);
 }

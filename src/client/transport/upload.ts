@@ -26,7 +26,10 @@ export interface UploadOptions extends TransferOptions {
   slowLine?: boolean;
 }
 
-/** The server has said that it takes uploads, so a node that doesn't is behind, and the next may not be. */
+/**
+ * The server has said that it accepts uploads. A node that doesn't is of an older release, and a retry may reach a
+ * newer one.
+ */
 function excusingOldNode(error: unknown): unknown {
   if (!isError(error, 'outdated_server')) return error;
   return new ReadonceError('unavailable', error.message, { status: error.status });
@@ -44,7 +47,7 @@ async function tus(connection: Connection, url: string, key: string, outgoing: O
   }
 }
 
-/** `permit` holds the headers that allow it: an API key, or a request's fill code. */
+/** `permit` has the headers that authorise the upload: an API key, or a request's fill code. */
 export async function beginUpload(
   connection: Connection,
   size: number | undefined,
@@ -59,7 +62,8 @@ export async function beginUpload(
   for (;;) {
     try {
       const headers = await tus(connection, locate(connection.url, 'uploads'), key, outgoing);
-      // Only the id: the rest is the server's idea of its own address, and the bytes must go nowhere else than here.
+      // Use only the id from Location. The rest is the server's idea of its own address, and the bytes must go only to
+      // the configured URL.
       const id = UUID_AT_END.exec(headers.get('location') ?? '')?.[0];
       if (!id) throw unexpected();
       return { id, key, size };
@@ -89,7 +93,7 @@ export async function sendUpload(
   const size = pieceSize(slowLine);
   let offset = 0;
   let furthestSent = 0;
-  /** Whether the server may have taken bytes without its answer getting here. */
+  /** Whether the server may have stored bytes whose acknowledgement was lost. */
   let unsure = false;
   let lengthTold = upload.size !== undefined;
 
@@ -113,13 +117,13 @@ export async function sendUpload(
     try {
       return await tus(connection, url, upload.key, { method: 'HEAD', signal });
     } catch (error) {
-      // A HEAD's answer has no body to say whose refusal it is, or why. The next PATCH gets one that does.
+      // A response to HEAD has no body that says who refused it, or why. The response to the next PATCH will.
       if (error instanceof ReadonceError && error.fromProxy) return new Headers({ 'upload-offset': String(offset) });
       throw error;
     }
   }
 
-  /** Returns whether the upload is whole. */
+  /** Returns whether the upload is complete. */
   async function sendPiece(): Promise<boolean> {
     const { bytes, last } = await unsent.piece(size.bytes());
     if (bytes.length === 0 && lengthTold) return true;
@@ -140,7 +144,7 @@ export async function sendUpload(
     } catch (error) {
       if (isError(error, 'too_large') && error.fromProxy && size.refused(bytes.length)) return false;
       if (isError(error, 'network') || isProxyTimeout(error)) size.broke();
-      // A piece that seemed lost was still on its way.
+      // A piece that seemed lost has arrived after all.
       if (isError(error, 'wrong_offset'))
         throw new ReadonceError('unavailable', error.message, { status: error.status });
       throw error;
@@ -160,7 +164,10 @@ export async function sendUpload(
   }
 }
 
-/** The create or fill that names a finished upload. Gigabytes are worth as much patience here as on their way. */
+/**
+ * Sends the create or fill for a finished upload. It is retried for as long as the transfer would be, since giving up
+ * would waste the upload.
+ */
 export async function attachUpload<T>(
   connection: Connection,
   url: string,
