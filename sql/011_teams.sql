@@ -205,6 +205,8 @@ begin
   -- Calls take turns on this lock until they commit. So no id becomes visible after a higher one.
   select last_id + 1 into first_id from audit_state where one for update;
   select min(time), max(time) into oldest, newest from (select time from audit_inbox order by time limit most) batch;
+  -- The call that held the lock may have taken every entry. Citus fails on the statement below if its bounds are null.
+  if oldest is null then return 0; end if;
   -- Ids follow the clock, so that they go on rising after a restore, and a program's cursor stays valid.
   first_id := greatest(first_id, extract(epoch from greatest(clock_timestamp(), newest)) * 1000000);
 

@@ -53,6 +53,8 @@ export async function newDatabase(options) {
     url,
     sql,
     admin,
+    /** How many statements wait for a lock. */
+    blocked,
     row: async ({ id }) => (await sql`select * from secrets where id = ${id}`)[0],
     copies: async ({ id }) => (await sql`select from retry_copies where id = ${id}`).length,
     count: async () => (await sql`select from secrets`).length,

@@ -16,6 +16,18 @@ const history = async ({ id }) =>
   (await entries(`secret_id=${id}`)).map(({ type, reason }) => `${type}${reason ? ` ${reason}` : ''}`).slice(1);
 const askPin = ({ id, code }) => server.call('POST', `/secrets/${id}/pin`, { code });
 
+test('a request that waits while another numbers the last entries gets them too', async () => {
+  await server.sweepNow();
+  const made = await send(as('helpdesk'));
+  let answer;
+  await database.sql.begin(async (transaction) => {
+    await transaction`select audit_number(100)`;
+    answer = entries(`secret_id=${made.id}`);
+    await expect.poll(database.blocked).toBeGreaterThan(0);
+  });
+  expect(await answer).toMatchObject([{ type: 'secret.created' }]);
+});
+
 test('an entry says who opened what from where, and a creator is told all but the place', async () => {
   const made = await send(as('helpdesk'), { reference: 'T-1', reader_email: 'Lee@example.com' });
   await askPin(made);
