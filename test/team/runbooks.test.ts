@@ -7,6 +7,7 @@ import { nearMisses } from '../../src/server/settings/near-misses.ts';
 import { teamWarnings } from '../../src/server/settings/team.ts';
 import { newUser } from '../cli/command.ts';
 import { newKey, repeat } from '../support/api.ts';
+import { proxyToServer } from '../support/proxy.ts';
 import { expectProblem } from '../support/setup.ts';
 import { as, keyOf, newTeam } from './support.ts';
 
@@ -87,6 +88,17 @@ test('a link went to the wrong person', async () => {
   expect([(await server.read(made, key)).status, (await revoke('T-1234')).code]).toEqual([404, 3]);
 });
 
+test("a revoke whose answer is lost doesn't report that nothing was open", async () => {
+  const made = await send(as('helpdesk'), { reference: 'lost answer' });
+  const line = Object.assign(await proxyToServer(server), { mode: 'drop' });
+  const args = ['revoke', '--all', '--reference', 'lost answer', '--url', line.address];
+  expect(await helpdesk.readonce(args)).toMatchObject({
+    code: 0,
+    stderr: expect.stringContaining('had to be repeated'),
+  });
+  expect([line.dropped, (await server.read(made)).status]).toEqual([1, 404]);
+});
+
 test("an auditor asks, and users' text stays text in CSV and in the terminal", async () => {
   const reference = '=cmd|"/c calc"!A1\n\x1b[2J\u202e';
   const made = await send(as('helpdesk'), { reference, reader_email: 'lee@example.com' });
@@ -137,4 +149,13 @@ test('the command names what it lacks, and warns of a reader who can only sign i
   const sendTo = async (reader) => (await helpdesk.readonce(['send', '--reader', reader], 'x')).stderr;
   expect(await sendTo('ann@exmaple.com')).toMatch(/Warning: .*only open it by signing in/);
   expect(await sendTo('ann@example.com')).not.toContain('Warning');
+});
+
+test('a revoke continues after its output is closed', async () => {
+  await database.sql`
+    insert into secrets (id, expires_at, max_views, token_hash, header, creator, reference)
+    select gen_random_uuid(), now() + interval '1 day', 1, '', '', 'helpdesk', 'many' from generate_series(1, 1001)`;
+  const { stderr } = await helpdesk.shell('readonce revoke --all --reference many | true');
+  expect(stderr).toContain('Revoked 1001.');
+  expect(await database.sql`select from secrets where reference = 'many' and state = 'pending'`).toHaveLength(0);
 });

@@ -7,7 +7,7 @@ import type { Connection } from '../../client/transport/calls.js';
 import { connect } from '../connection.js';
 import { unblockAsOperator } from '../operator.js';
 import { print, tell } from '../terminal.js';
-import { connectAsMember, revokeMatching, statusFormat } from './secrets.js';
+import { connectAsMember, printRevoked, revokeMatching, statusFormat } from './secrets.js';
 import { asTable, printRows, shortTime } from './table.js';
 
 /** Every node enforces a block within this time. */
@@ -23,11 +23,11 @@ interface Opened {
 
 const fromOrFor = (name: string) => [{ creator: name }, { creator: '*', reader_email: name }];
 
-async function* revokeFromOrFor(connection: Connection, name: string): AsyncGenerator<Status> {
-  for (const filters of fromOrFor(name)) yield* revokeMatching(connection, filters);
+async function* revokeFromOrFor(connection: Connection, name: string, onRepeat: () => void): AsyncGenerator<Status> {
+  for (const filters of fromOrFor(name)) yield* revokeMatching(connection, filters, onRepeat);
   // A node that hadn't heard of the block yet may have stored another secret meanwhile.
   await sleep(BLOCK_DELAY_MS);
-  yield* revokeMatching(connection, { creator: name });
+  yield* revokeMatching(connection, { creator: name }, onRepeat);
 }
 
 /** The audit trail reaches further back than the receipts, and knows who was signed in when they opened a secret. */
@@ -58,7 +58,8 @@ export async function block(name: string, { url, revoke }: { url?: string; revok
   if (!revoke) return;
 
   print('\nRevoked:');
-  if ((await printRows(revokeFromOrFor(connection, name), statusFormat())) === 0) print('Nothing was open.');
+  const count = await printRevoked((onRepeat) => revokeFromOrFor(connection, name, onRepeat), statusFormat());
+  if (count === 0) print('Nothing was open.');
 
   const opened = await openedFromOrBy(connection, name);
   print('\nSecrets that they opened, or sent and that were opened. Change these credentials:');

@@ -40,19 +40,50 @@ export async function list(options: ListOptions): Promise<void> {
   if ((await printRows(statuses, statusFormat(options.json))) === 0) tell('No secret matches.');
 }
 
-export async function* revokeMatching(connection: Connection, filters: SecretFilters): AsyncGenerator<Status> {
+/** Calls `onRepeat` if a request had to be sent again. Its first try may have revoked secrets that aren't yielded. */
+export async function* revokeMatching(
+  connection: Connection,
+  filters: SecretFilters,
+  onRepeat: () => void,
+): AsyncGenerator<Status> {
   for (let more = true; more; ) {
-    const answer = await team.revokeAll(connection, filters);
+    let tries = 0;
+    const counted: Connection['fetch'] = (...request) => {
+      if (++tries === 2) onRepeat();
+      return connection.fetch(...request);
+    };
+    const answer = await team.revokeAll({ ...connection, fetch: counted }, filters);
     yield* answer.revoked;
     more = answer.more;
   }
 }
 
+/** Prints what `revoke` yields. Returns their number, or undefined if more than those may have been revoked. */
+export async function printRevoked(
+  revoke: (onRepeat: () => void) => AsyncIterable<Status>,
+  format: Format<Status>,
+): Promise<number | undefined> {
+  let repeated = false;
+  const revoked = revoke(() => {
+    repeated = true;
+  });
+  const count = await printRows(revoked, format, { toTheEnd: true });
+  if (!repeated) return count;
+  tell(
+    'Nothing that matches is open any more. A request had to be repeated, so some of what was revoked may not be ' +
+      'listed here. `readonce list` with the same filters shows it.',
+  );
+  return undefined;
+}
+
 export async function revokeAll(options: ListOptions): Promise<void> {
   const connection = connectAsMember(options.url);
   const filters: SecretFilters = { ...secretFilters(options), open: true };
-  const statuses = options.dryRun ? team.list(connection, filters) : revokeMatching(connection, filters);
-  const count = await printRows(statuses, statusFormat(options.json));
+  const format = statusFormat(options.json);
+  const count = options.dryRun
+    ? await printRows(team.list(connection, filters), format)
+    : await printRevoked((onRepeat) => revokeMatching(connection, filters, onRepeat), format);
+  if (count === undefined) return;
   if (count === 0) throw new Failure('not_found', 'No secret that is still open matches.');
   tell(options.dryRun ? `Would revoke ${count}. Nothing has changed.` : `Revoked ${count}.`);
 }

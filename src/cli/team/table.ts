@@ -45,9 +45,17 @@ function write(text: string): Promise<boolean> {
   });
 }
 
-/** Returns how many rows there were. If the source fails, the rows that it gave until then are still printed. */
-export async function printRows<T>(rows: AsyncIterable<T> | Iterable<T>, format: Format<T>): Promise<number> {
+/**
+ * Returns how many rows there were. If the source fails, the rows that it gave until then are still printed. It stops
+ * once nobody reads the output, unless `toTheEnd` says that taking a row has an effect, such as a revoke.
+ */
+export async function printRows<T>(
+  rows: AsyncIterable<T> | Iterable<T>,
+  format: Format<T>,
+  { toTheEnd = false } = {},
+): Promise<number> {
   let count = 0;
+  let isRead = true;
   let batch: T[] = [];
   try {
     for await (const row of rows) {
@@ -55,10 +63,11 @@ export async function printRows<T>(rows: AsyncIterable<T> | Iterable<T>, format:
       if (batch.push(row) < BATCH) continue;
       const text = format(batch, count === BATCH);
       batch = [];
-      if (!(await write(text))) return count;
+      isRead &&= await write(text);
+      if (!isRead && !toTheEnd) return count;
     }
   } finally {
-    if (batch.length > 0) await write(format(batch, count < BATCH));
+    if (isRead && batch.length > 0) await write(format(batch, count < BATCH));
   }
   if (count === 0) await write(format([], true));
   return count;
