@@ -33,6 +33,10 @@ export const STATUS = shape(
     reader_email: z.string().nullable().describe('The named reader.'),
     revoked_by: z.enum(REVOKERS).nullable(),
     open_until: time.nullable().describe('Until when a request can still get the secret. null if none can.'),
+    downloading: z
+      .literal(true)
+      .optional()
+      .describe('Present if open_until is null, but a download may still be running.'),
   }),
   {
     id: EXAMPLE.id,

@@ -27,6 +27,7 @@ export function describe(status: Status): string {
     kind === 'request' && (filled_at ? `answered at ${filled_at}` : 'not answered'),
     state === 'pending' && `expires at ${expires_at}`,
     state !== 'pending' && status.open_until && `can be fetched again until ${status.open_until}`,
+    status.downloading && 'a download may still be running',
     reference && `reference ${JSON.stringify(reference)}`,
     status.reader_email && `for ${status.reader_email}`,
     arrival(status),

@@ -161,6 +161,8 @@ export interface Status {
   revoked_by?: 'sender' | 'reader' | 'operator' | (string & {}) | null;
   /** Until when a request can still get the secret, or null if none can. Servers before release 1.3 don't send it. */
   open_until?: string | null;
+  /** Present if `open_until` is null, but a download that began earlier may still be running. Revoking stops it. */
+  downloading?: true;
 }
 
 /** You can pass the result of `create`. */

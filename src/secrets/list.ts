@@ -90,12 +90,6 @@ export async function listSecrets(
   return { secrets: await receiptsOf(db, page), next: found.length > limit ? page.at(-1) : undefined };
 }
 
-/** Those of these secrets that someone can still get, if only by a download that is running. */
-export async function openAmong(db: Database, manager: Manager, ids: string[]): Promise<Set<string>> {
-  const condition = db.sql`id = any(${ids}::uuid[]) and ${matches(db.sql, manager, { open: true })}`;
-  return new Set((await find(db, condition, ids.length)).map(({ id }) => id));
-}
-
 /** Revokes up to `MOST_AT_ONCE` of the open secrets that match. Returns those that it revoked or stopped. */
 async function revokeBatch(
   db: Database,

@@ -3,7 +3,15 @@ import type { Database } from '../db/database.js';
 import { constant, type Fragment } from '../db/fragments.js';
 import type { Caller } from './caller.js';
 import { canonicalId } from './context.js';
-import { EXPIRE, HAS_RECEIPT, IS_OVERDUE, OPEN_UNTIL, type Revoker, type State } from './life-cycle.js';
+import {
+  EXPIRE,
+  HAS_RECEIPT,
+  IS_OVERDUE,
+  MAY_BE_DOWNLOADING,
+  OPEN_UNTIL,
+  type Revoker,
+  type State,
+} from './life-cycle.js';
 import { type Manager, mayManage } from './manager.js';
 
 export interface Receipt {
@@ -24,12 +32,14 @@ export interface Receipt {
   revoked_by: Revoker | null;
   /** Until when a request can still get the secret. It is null once none can. */
   open_until: Date | null;
+  /** Present only if no request can get the secret any more, but a download that began earlier may still be running. */
+  downloading?: true;
 }
 
 const RECEIPT = constant(`
   id, state, views, max_views, created_at, expires_at, last_read_at,
   case when fill_header is null then 'secret' else 'request' end as kind, filled_at, reference, creator,
-  received, reader_email, revoked_by, ${OPEN_UNTIL} as open_until`);
+  received, reader_email, revoked_by, ${OPEN_UNTIL} as open_until, ${MAY_BE_DOWNLOADING} as has_hold`);
 
 /** One secret, and who is asking about it. */
 export type Sender = { id: string } & Manager;
@@ -41,7 +51,7 @@ async function selectReceipts(
 ): Promise<Receipt[]> {
   const select = () =>
     run(
-      sql<(Receipt & { overdue: boolean })[]>`
+      sql<(Receipt & { overdue: boolean; has_hold: boolean })[]>`
         select ${RECEIPT.in(sql)}, ${IS_OVERDUE.in(sql)} as overdue
         from secrets where ${HAS_RECEIPT.in(sql)} and ${condition}`,
       timings,
@@ -57,7 +67,9 @@ async function selectReceipts(
     );
     rows = await select();
   }
-  return rows.map(({ overdue: _, ...receipt }) => receipt);
+  return rows.map(({ overdue: _, has_hold, ...receipt }) =>
+    has_hold && !receipt.open_until ? { ...receipt, downloading: true } : receipt,
+  );
 }
 
 /** The receipts that exist among `ids`. */

@@ -307,6 +307,18 @@ describe('the parts', () => {
     const { bytes, whole } = await download.finish();
     expect([whole, bytes.equals(HUGE)]).toEqual([true, true]);
   });
+
+  test('are reported by the status for as long as such a download can be stopped', async () => {
+    const made = await stored(HUGE, { expires_in: 100 });
+    const download = await paused(made);
+    expect(await server.status(made)).not.toHaveProperty('downloading');
+    await database.age(made, 200);
+    expect(await server.status(made)).toMatchObject({ open_until: null, downloading: true });
+    expect((await server.revoke(made)).json.stopped).toBe(true);
+    expect(await server.status(made)).not.toHaveProperty('downloading');
+    await server.sweepNow();
+    expect((await download.finish()).whole).toBe(false);
+  });
 });
 
 test('the store, the database and the log hold no content, name or key', async () => {

@@ -16,7 +16,6 @@ import type { Page } from '../layout.js';
 import { notice } from '../views/parts.js';
 import { historyScreen } from '../views/team/history.js';
 import type { Visit } from '../visit.js';
-import { rowsOf } from './list.js';
 
 const CSV_HEADERS = {
   'content-type': 'text/csv; charset=utf-8',
@@ -34,7 +33,7 @@ export async function showHistory({ exchange, view }: Visit, formToken: string |
   // Entries outlive the receipt, so either is enough.
   if (!id || (!receipt && found.length === 0)) return { ...notice(view, 'history', 'noReceipt'), status: 404 };
 
-  const [row] = receipt ? await rowsOf(exchange, member, [receipt]) : [];
+  const row = receipt ? { receipt } : undefined;
   const entries = found.slice(0, limit);
   const next = found.length > limit ? entries.at(-1)?.id : undefined;
   return historyScreen(view, { id, row, entries: isOn ? entries : undefined, next });

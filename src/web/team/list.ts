@@ -4,9 +4,9 @@ import { checkNames, validate } from '../../http/input/fields.js';
 import { listQuery, toCursor, toFilters, toPosition } from '../../http/input/filters.js';
 import { invalid } from '../../http/problems.js';
 import { canonicalId } from '../../secrets/context.js';
-import { listSecrets, openAmong } from '../../secrets/list.js';
+import { listSecrets } from '../../secrets/list.js';
 import type { Member } from '../../secrets/manager.js';
-import { findReceipts, type Receipt } from '../../secrets/receipts.js';
+import { findReceipts } from '../../secrets/receipts.js';
 import { revoke } from '../../secrets/revoke.js';
 import { creatorMeant, requireMember } from '../../sign-in/access.js';
 import { filledIn, readForm } from '../forms.js';
@@ -25,13 +25,6 @@ function searchIn({ request }: Exchange): Search {
   return Object.fromEntries(trimmed.filter(([, value]) => value));
 }
 
-/** A receipt doesn't tell whether a download may still be running, so that is looked up as well. */
-export async function rowsOf({ services }: Exchange, member: Member, receipts: Receipt[]): Promise<Row[]> {
-  const ids = receipts.map(({ id }) => id);
-  const open = await openAmong(services.secrets.db, { member }, ids);
-  return receipts.map((receipt) => ({ receipt, open: open.has(receipt.id) }));
-}
-
 async function find(exchange: Exchange, member: Member, search: Search): Promise<{ rows: Row[]; next: string | null }> {
   const { state, since, ...others } = search;
   const fields = { ...others, ...(state === 'open' ? { open: 'true' } : { state }), since: since && `${since}T00:00Z` };
@@ -39,7 +32,7 @@ async function find(exchange: Exchange, member: Member, search: Search): Promise
   const filters = toFilters(given, creatorMeant(member, given.creator ?? member.name));
   const page = { limit: PAGE_SIZE, before: toPosition(cursor) };
   const { secrets, next } = await listSecrets(exchange.services.secrets.db, { member }, filters, page);
-  return { rows: await rowsOf(exchange, member, secrets), next: toCursor(next) };
+  return { rows: secrets.map((receipt) => ({ receipt })), next: toCursor(next) };
 }
 
 export async function showList(visit: Visit, formToken: string | undefined): Promise<Page> {
@@ -73,6 +66,6 @@ export async function submitRevoke({ exchange, view }: Visit): Promise<Page> {
   }
   const receipts = await findReceipts(db, [...stopped.keys()]);
   receipts.sort((a, b) => ids.indexOf(a.id) - ids.indexOf(b.id));
-  const rows = receipts.map((receipt) => ({ receipt, open: false, stopped: Boolean(stopped.get(receipt.id)) }));
+  const rows = receipts.map((receipt) => ({ receipt, stopped: Boolean(stopped.get(receipt.id)) }));
   return { ...revokedScreen(view, rows, search), status: rows.length > 0 ? 200 : 404 };
 }

@@ -15,6 +15,7 @@ export interface Shown {
   last_read_at?: Time | null;
   /** Absent in the answer of a node of release 1.2 or earlier. */
   open_until?: Time | null;
+  downloading?: true | undefined;
   kind?: string;
   filled_at?: Time | null;
   reference?: string | null;
@@ -24,8 +25,8 @@ export interface Shown {
 }
 
 /** Whether anyone can still fetch it, so that revoking it would stop something. */
-export function isOpen({ state, open_until, views, received = 0, expires_at }: Shown): boolean {
-  if (state === 'pending') return true;
+export function isOpen({ state, open_until, downloading, views, received = 0, expires_at }: Shown): boolean {
+  if (state === 'pending' || downloading) return true;
   if (open_until !== undefined) return open_until !== null;
   // An earlier release doesn't say. There, a read that nobody has confirmed may be repeated until the expiry at most.
   return state === 'read' && received < views && new Date(expires_at).getTime() > Date.now();
@@ -73,6 +74,7 @@ function endingOf(status: Shown): TextKey | undefined {
 
 function retryWindowOf({ rich, t, time }: View, status: Shown): Html | string | undefined {
   if (status.state === 'pending' || !isOpen(status)) return undefined;
+  if (status.downloading) return t('mayBeDownloading');
   return status.open_until ? rich('openUntil', { time: time(status.open_until) }) : t('mayBeOpen');
 }
 

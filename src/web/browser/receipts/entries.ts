@@ -14,7 +14,7 @@ const MOST_ENTRIES = 20;
 /** Judged by a stored status, which may be old. An answer restarts a request's lifetime, so its expiry proves nothing. */
 export function mayBeOpen(status: Status): boolean {
   const unanswered = status.state === 'pending' && status.kind === 'request' && !status.filled_at;
-  return isOpen(status) && (unanswered || Date.parse(status.expires_at) > Date.now());
+  return isOpen(status) && (unanswered || status.downloading || Date.parse(status.expires_at) > Date.now());
 }
 
 export function add(entry: Entry): void {

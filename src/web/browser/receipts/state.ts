@@ -29,14 +29,15 @@ function isOlder(told: Status, known: Status): boolean {
 }
 
 function merged(known: Status, told: Status): Status {
-  // A node of an earlier release leaves fields out. Those that were known stay, except for the one that goes stale.
-  const { open_until, ...lasting } = known;
+  // A node of an earlier release leaves fields out. Those that were known stay, except for those that go stale.
+  const { open_until, downloading: _, ...lasting } = known;
   // A secret that nobody can fetch never opens again.
   return { ...lasting, ...told, ...(open_until === null && { open_until }) };
 }
 
 export function nextReceipt(receipt: Receipt, event: ReceiptEvent): Receipt {
   const { status } = receipt;
+  const { downloading: _, ...stopped } = status;
   switch (event.type) {
     case 'status': {
       if (isOlder(event.status, status)) return { ...receipt, contact: 'live' };
@@ -56,7 +57,7 @@ export function nextReceipt(receipt: Receipt, event: ReceiptEvent): Receipt {
       return {
         ...receipt,
         contact: 'checking',
-        status: { ...status, open_until: null },
+        status: { ...stopped, open_until: null },
         revoke: event.stopped ? 'stopped' : 'idle',
       };
     case 'revokeFailed':

@@ -279,6 +279,7 @@ export default {
     openedSome: '{views} von {most} Abrufen verbraucht, zuletzt am {time}.',
     usedUp: 'Der Link ist verbraucht.',
     openUntil: 'Wer es geöffnet hat, kann es noch bis {time} laden.',
+    mayBeDownloading: 'Ein Download läuft möglicherweise noch.',
     mayBeOpen: 'Wer es geöffnet hat, kann es vielleicht noch laden.',
     stoppedRead: 'Sie haben es gestoppt: Niemand kann es mehr laden. Was schon angekommen war, bleibt beim Empfänger.',
     revoked: 'Widerrufen. Der Link funktioniert nicht mehr.',
@@ -400,7 +401,6 @@ export default {
     nextPage: 'Nächste Seite',
     backToList: 'Zurück zur Liste',
     expiresOn: 'Es läuft am {time} ab.',
-    mayBeDownloading: 'Ein Download läuft möglicherweise noch.',
     revokeShown: 'Alle auf dieser Seite widerrufen ({count})',
     revokeShownQuestion:
       'Diese Links funktionieren dann für niemanden mehr, und Downloads brechen ab. Das lässt sich nicht rückgängig machen.',

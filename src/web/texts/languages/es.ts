@@ -267,6 +267,7 @@ export default {
     openedSome: 'Abierto {views} de {most} veces, la última el {time}.',
     usedUp: 'El enlace está agotado.',
     openUntil: 'Quien lo abrió aún puede obtenerlo hasta el {time}.',
+    mayBeDownloading: 'Puede que aún haya una descarga en curso.',
     mayBeOpen: 'Puede que quien lo abrió aún pueda obtenerlo.',
     stoppedRead: 'Lo has detenido: ya nadie puede obtenerlo. El destinatario conserva lo que ya había llegado.',
     revoked: 'Revocado. El enlace ya no funciona.',
@@ -381,7 +382,6 @@ export default {
     nextPage: 'Página siguiente',
     backToList: 'Volver a la lista',
     expiresOn: 'Caduca el {time}.',
-    mayBeDownloading: 'Puede que aún haya una descarga en curso.',
     revokeShown: 'Revocar todos los de esta página ({count})',
     revokeShownQuestion:
       'Estos enlaces dejarán de funcionar para todos, y también cualquier descarga. No se puede deshacer.',

@@ -278,6 +278,7 @@ export default {
     openedSome: 'Ouvert {views} fois sur {most}, la dernière le {time}.',
     usedUp: 'Le lien est épuisé.',
     openUntil: 'La personne qui l’a ouvert peut encore le récupérer jusqu’au {time}.',
+    mayBeDownloading: 'Un téléchargement est peut-être encore en cours.',
     mayBeOpen: 'La personne qui l’a ouvert peut peut-être encore le récupérer.',
     stoppedRead:
       'Vous l’avez arrêté : plus personne ne peut le récupérer. Le destinataire garde ce qui était déjà arrivé.',
@@ -399,7 +400,6 @@ export default {
     nextPage: 'Page suivante',
     backToList: 'Retour à la liste',
     expiresOn: 'Expire le {time}.',
-    mayBeDownloading: 'Un téléchargement est peut-être encore en cours.',
     revokeShown: 'Tout révoquer sur cette page ({count})',
     revokeShownQuestion:
       'Ces liens cesseront de fonctionner pour tous, ainsi que tout téléchargement. C’est irréversible.',

@@ -258,6 +258,7 @@ export default {
     openedSome: 'Aberto {views} de {most} vezes, a última em {time}.',
     usedUp: 'O link se esgotou.',
     openUntil: 'Quem o abriu ainda pode obtê-lo até {time}.',
+    mayBeDownloading: 'Um download ainda pode estar em andamento.',
     mayBeOpen: 'Quem o abriu talvez ainda possa obtê-lo.',
     stoppedRead: 'Você o interrompeu: ninguém mais pode obtê-lo. O destinatário fica com o que já tinha chegado.',
     revoked: 'Revogado. O link não funciona mais.',
@@ -371,7 +372,6 @@ export default {
     nextPage: 'Próxima página',
     backToList: 'Voltar à lista',
     expiresOn: 'Expira em {time}.',
-    mayBeDownloading: 'Um download ainda pode estar em andamento.',
     revokeShown: 'Revogar todos desta página ({count})',
     revokeShownQuestion:
       'Estes links deixam de funcionar para todos, assim como qualquer download. Não pode ser desfeito.',

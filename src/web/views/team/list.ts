@@ -3,7 +3,7 @@ import { html } from 'hono/html';
 import type { Receipt } from '../../../secrets/receipts.js';
 import type { TextKey } from '../../texts/texts.js';
 import { alert, askFirst, FORM, hidden, label } from '../parts.js';
-import { stateClass, stateOf } from '../status.js';
+import { isOpen, stateClass, stateOf } from '../status.js';
 import type { Html, Screen, View } from '../view.js';
 
 export const SEARCH_FIELDS = ['reference', 'reader_email', 'state', 'since', 'creator', 'cursor'] as const;
@@ -12,8 +12,6 @@ export type Search = Partial<Record<(typeof SEARCH_FIELDS)[number], string>>;
 
 export interface Row {
   receipt: Receipt;
-  /** Whether revoking it would stop something, if only a download. */
-  open: boolean;
   /** Whether it was open until the revoke that this page answers. */
   stopped?: boolean;
 }
@@ -62,9 +60,8 @@ function revokeForm(view: View, id: string, name: string, rows: Row[], search?: 
 
 function rowItem(view: View, row: Row, search?: Search): Html {
   const { t, rich, time } = view;
-  const { receipt, open, stopped } = row;
-  const { id, kind, reference, creator, reader_email, state, revoked_by, open_until, expires_at } = receipt;
-  const downloading = open && !open_until;
+  const { receipt, stopped } = row;
+  const { id, kind, reference, creator, reader_email, state, revoked_by, expires_at } = receipt;
   // A secret that this has just revoked says so in its state.
   const stoppedRead = stopped && (state !== 'revoked' || revoked_by === 'reader');
   const facts = [
@@ -77,9 +74,9 @@ function rowItem(view: View, row: Row, search?: Search): Html {
 <strong>${reference ? html`<bdi>${reference}</bdi>` : html`<bdi dir="ltr">${id.slice(0, 8)}</bdi>`}</strong>
 ${facts.map((fact) => fact && html`<br><small>${fact}</small>`)}
 <p class="${stateClass(receipt)}">${stateOf(view, receipt)} ${state === 'pending' && rich('expiresOn', { time: time(expires_at) })}
-${downloading && t('mayBeDownloading')} ${stoppedRead && t('stoppedRead')}</p>
+${stoppedRead && t('stoppedRead')}</p>
 <p><a href="${view.href(`/sent/${id}`)}">${t('history')}</a></p>
-${open && revokeForm(view, `revoke-${id}`, t('revoke'), [row], search)}</div></li>`;
+${isOpen(receipt) && revokeForm(view, `revoke-${id}`, t('revoke'), [row], search)}</div></li>`;
 }
 
 export function rowList(view: View, rows: Row[], search?: Search): Html {
@@ -115,7 +112,7 @@ ${hasTrail && link('trail', view.href('/sent/audit.csv'), 'downloadTrail')}</div
 
 function results(view: View, search: Search, { rows, next }: { rows: Row[]; next: string | null }): Html {
   const { t } = view;
-  const open = rows.filter((row) => row.open);
+  const open = rows.filter(({ receipt }) => isOpen(receipt));
   return html`${asOf(view)}${rowList(view, rows, search)}
 ${open.length > 1 && revokeForm(view, 'revoke-shown', t('revokeShown', { count: open.length }), open, search)}
 ${next && html`<p><a id="next" href="${listUrl(view, { ...search, cursor: next })}">${t('nextPage')}</a></p>`}`;
