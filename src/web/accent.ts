@@ -1,18 +1,18 @@
-// Colours from ACCENT_COLOR that keep text readable, by WCAG's measure of contrast.
+// Derives colours from ACCENT_COLOR that keep text readable, using WCAG's contrast ratio.
 
 export type Colour = [number, number, number];
 
 const BLACK: Colour = [0, 0, 0];
 const WHITE: Colour = [255, 255, 255];
-/** The grounds of style.css on which each scheme's text has the least contrast. */
+/** For each colour scheme, the background in style.css against which text has the least contrast. */
 const LIGHT_GROUND: Colour = [0xf3, 0xf5, 0xf7];
 const DARK_GROUND: Colour = [0x18, 0x1f, 0x26];
-/** WCAG asks 4.5 of ordinary text. */
+/** WCAG requires a ratio of 4.5 for normal text. */
 const LEAST_CONTRAST = 4.6;
 
 export const hex = (colour: Colour): string => `#${Buffer.from(colour).toString('hex')}`;
 
-/** From a channel of sRGB to its share of the full light. */
+/** Converts an sRGB channel to linear light, from 0 to 1. */
 function linear(channel: number): number {
   const share = channel / 255;
   return share <= 0.04045 ? share / 12.92 : ((share + 0.055) / 1.055) ** 2.4;
@@ -28,7 +28,7 @@ function contrast(one: Colour, other: Colour): number {
   return Math.max(ratio, 1 / ratio);
 }
 
-/** The accent, moved towards black or white until it can be read on the ground. */
+/** Darkens or lightens the accent colour until it has enough contrast with the background. */
 function readable(accent: Colour, ground: Colour, towards: number): string {
   for (let share = 0; ; share += 0.02) {
     const colour = accent.map((value) => Math.round(value + (towards - value) * share)) as Colour;

@@ -1,4 +1,4 @@
-// "I have it" and "Destroy it now", where the script doesn't run.
+// Handles the buttons "I have it" and "Destroy it now" for browsers without JavaScript.
 import { html } from 'hono/html';
 import { clientKey } from '../http/credentials.js';
 import { confirm, discard } from '../secrets/arrival.js';

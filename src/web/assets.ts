@@ -1,4 +1,4 @@
-// Files that a page loads. Each is named by its hash, so it can be cached for good.
+// The static files that pages load. Each has its hash in its name, so it can be cached indefinitely.
 
 import { hash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
@@ -14,9 +14,9 @@ const TYPES: Record<string, string> = {
   svg: 'image/svg+xml',
   ico: 'image/x-icon',
 };
-/** An SVG that is opened by itself is a document, and must run no script. */
+/** A browser treats an SVG that is opened directly as a document, so this policy forbids scripts in it. */
 const DOCUMENT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; sandbox";
-/** This binds a script only when it runs as a worker, which then can't reach the network. */
+/** A script's own CSP applies only when it runs as a worker. This one keeps the worker off the network. */
 const SCRIPT_POLICY = "default-src 'none'";
 const COMPRESSORS = {
   br: promisify(brotliCompress),

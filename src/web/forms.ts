@@ -1,4 +1,4 @@
-// What the handlers of forms share. A form reaches them only where the script doesn't run.
+// Helpers for the handlers of forms. A form is posted to them only if the page's script doesn't run.
 import { safeFilename } from '../client/rules/filename.js';
 import { type Link, parseLink } from '../client/rules/link.js';
 import type { Exchange } from '../http/exchange.js';
@@ -22,19 +22,22 @@ export interface Posted {
 }
 
 export async function readForm(exchange: Exchange, names: string[]): Promise<Posted> {
-  // Multipart escapes nothing, but each line break takes two bytes.
+  // Multipart doesn't escape anything, but each line break is sent as CRLF, which can double the size.
   const limit = FIELDS_BYTES + (names.includes('secret') ? 2 * exchange.services.policy.maxSecretBytes : 0);
   const { values, upload } = await readFields(exchange, { limit, names, fileField: 'file' });
   const texts = [...values].filter((entry): entry is [string, string] => typeof entry[1] === 'string');
   return { typed: Object.fromEntries(texts), upload };
 }
 
-/** A browser sends every field, even an empty one. */
+/** Drops the empty fields, which a browser sends too. */
 export function filledIn(fields: Typed): Map<string, unknown> {
   return new Map(Object.entries(fields).filter(([, value]) => value));
 }
 
-/** A browser sends every line break in a form as CRLF. `replaceAll` would take seconds over megabytes of them. */
+/**
+ * Converts CRLF, which browsers send for every line break in a form, to LF. `replaceAll` would take seconds on
+ * megabytes of line breaks.
+ */
 export function withLineFeeds(text = ''): string {
   const bytes = Buffer.from(text);
   let size = 0;
@@ -45,7 +48,7 @@ export function withLineFeeds(text = ''): string {
   return bytes.toString('utf8', 0, size);
 }
 
-/** The value of the field `secret`: the text, or the name that stands in for a file. */
+/** Returns the value for the field `secret`: the text, or for a file its name as a placeholder. */
 export function secretIn({ typed, upload }: Posted): string {
   if (upload && typed.secret) throw new Refusal('notBoth');
   if (!upload && !typed.secret) throw new Refusal('nothingGiven');
@@ -63,17 +66,17 @@ export function contentsOf({ upload }: Posted): Contents {
   };
 }
 
-/** What was typed, to be streamed back into its box. */
+/** Returns the typed text, escaped, to be streamed back into the textarea. */
 export function refill({ secret }: Typed): Page['payload'] {
   return secret ? escaped(Buffer.from(secret)) : undefined;
 }
 
-/** The path holds the code too if the link's # was percent-encoded. */
+/** Parses the id from the path, which also contains the code if the link's # was percent-encoded. */
 export function linkInPath({ secretId }: Exchange, page: Link['page']): Link | undefined {
   return parseLink(`http://host/${page}/${secretId}`);
 }
 
-/** Shows a refusal within the form that was sent, so that nothing has to be typed again. */
+/** Shows an error in the form that was posted, so that nothing has to be typed again. */
 export function refused({ exchange, view }: Visit, error: unknown, form: (refusal: Html) => Page): Page {
   if (error instanceof Abandoned) throw error;
   if (error instanceof Refusal) return { ...form(explain(view, error)), status: 400 };

@@ -1,4 +1,5 @@
-// The giver's link and form. Without the script it takes two steps: the link first, and only then the secret.
+// The page on which a giver answers a request. Without JavaScript it has two steps: the giver posts the link first, and
+// the secret only after that.
 import { randomUUID } from 'node:crypto';
 import { readerKey } from '../http/credentials.js';
 import { worthReading } from '../http/giver.js';
@@ -38,7 +39,7 @@ export async function submitGive(visit: Visit): Promise<Page> {
   const sending = typed.key !== undefined || typed.secret !== undefined || upload !== undefined;
   const key = typed.key?.slice(0, 200) ?? randomUUID();
   const form: GiveForm = { id, endToEnd: false, fields: { key }, refill: Boolean(typed.secret) };
-  /** Whatever the refusal, what was typed comes back with it. */
+  /** After any error, the form is shown again with what was typed. */
   const again = (note?: Html | string): Page => ({ ...giveScreen(view, { ...form, note }), payload: refill(typed) });
   const end = (why: keyof typeof ENDINGS): Page =>
     sending ? { ...again(view.t(ENDINGS[why].lead)), status: ENDINGS[why].status } : ended(view, why);

@@ -1,5 +1,5 @@
-// Without its script, a page has no storage in which a link could wait while its reader signs in. So the code waits in a
-// cookie that only this secret's page gets, and only briefly. It is set only for a secret that the code alone doesn't open.
+// Without JavaScript, a page can't store the link while its reader signs in. So the code is kept in a short-lived
+// cookie that is sent only to this secret's page. The cookie is set only for a secret that the code alone can't open.
 import { parse, serialize } from 'hono/utils/cookie';
 import type { Exchange } from '../http/exchange.js';
 import { cleanCode } from '../secrets/context.js';
@@ -11,7 +11,7 @@ function set({ services: { proxies }, incoming, outgoing }: Exchange, id: string
   const path = `${proxies.basePath}/s/${id}`;
   if (path.includes(';')) return;
   const secure = proxies.baseUrl(incoming).startsWith('https:');
-  // Lax, because the way back from the provider starts at another site.
+  // SameSite is Lax, because the redirect back from the provider is a cross-site navigation.
   outgoing.appendHeader(
     'set-cookie',
     serialize(NAME, value, { path, secure, maxAge, httpOnly: true, sameSite: 'Lax' }),

@@ -1,4 +1,4 @@
-// The frame of every page. The CSP names our scripts by their hashes, and allows no other.
+// The HTML layout and the headers of every page. The CSP allows only our own scripts, by their hashes.
 import { gzipSync } from 'node:zlib';
 import { html, raw } from 'hono/html';
 import { answer, answerInPieces } from '../http/answer.js';
@@ -14,19 +14,19 @@ import type { Visit } from './visit.js';
 export interface Page extends Screen {
   status?: number;
   headers?: Record<string, string>;
-  /** The page works without it too. */
+  /** The page's script. Every page also works without it. */
   script?: PageScript;
   /** Allows compressing all of a reader's page. Otherwise only its texts are: see partial-gzip.ts. */
   holdsNoSecret?: boolean;
-  /** Above and below the card. */
+  /** Markup above and below the page's main card. */
   before?: Html;
   after?: Html;
-  /** Markup to stream where `main` has `SLOT`. */
+  /** Markup that is streamed in place of `SLOT` in `main`. */
   payload?: Iterable<string> | undefined;
 }
 
 const HEADERS = {
-  // Without no-transform, Cloudflare replaces whatever looks like a mail address, also within a secret.
+  // Without no-transform, Cloudflare obfuscates anything that looks like a mail address, even inside a secret.
   'cache-control': 'no-store, no-transform',
   'content-type': 'text/html; charset=utf-8',
   'cross-origin-opener-policy': 'same-origin',
@@ -36,7 +36,7 @@ const HEADERS = {
   vary: 'Accept-Language, Accept-Encoding',
 };
 
-/** Cloudflare's Rocket Loader would rewrite a script tag without this, and the CSP would then stop it. */
+/** Without this attribute, Cloudflare's Rocket Loader would rewrite a script tag, and the CSP would then block it. */
 const UNTOUCHED = raw('data-cfasync="false"');
 
 const LOCK = raw(
@@ -102,16 +102,16 @@ function footer({ exchange, site, language, view }: Visit): Html {
   const choices = [...site.languages].map(
     ([code, other]) => html`<li><a href="?lang=${code}" lang="${code}">${other.language.name}</a></li>`,
   );
-  // Leaving the answer to a form would lose what it shows.
+  // The response to a POST has no language switcher, because navigating away would lose what it shows.
   const languages =
     exchange.incoming.method !== 'POST' &&
     html`<details id="languages"><summary>${view.t('language')}: ${language.language.name}</summary><ul>${choices}</ul></details>`;
   return html`<footer>${languages}${site.contact && html`<a href="${site.contact}">${view.t('contact')}</a>`}</footer>`;
 }
 
-/** Text as a payload. */
+/** Escapes text for HTML in pieces, for use as a page's `payload`. */
 export function* escaped(bytes: Buffer): Iterable<string> {
-  // HTML would turn a bare carriage return into a line feed.
+  // An HTML parser would turn an unescaped carriage return into a line feed.
   for (const text of textPieces(bytes)) yield text.replace(/[&<>\r]/g, (mark) => `&#${mark.charCodeAt(0)};`);
 }
 
@@ -127,8 +127,8 @@ export async function answerPage(visit: Visit, page: Page): Promise<Response> {
   const { status = 200, title, main, script, payload } = page;
   const { base } = view;
   const mayCreate = Boolean(exchange.services.creators.session?.(exchange));
-  // Scripts come before the style sheet, since one that stands inside the page would wait for it.
-  // The script of release 1.0 takes an answer for whole only if a script element follows <main>.
+  // Scripts come before the style sheet, because an inline script after it would wait for it to load. The script of
+  // release 1.0 treats a response as complete only if a script element follows <main>.
   const text = String(
     await html`<!doctype html>
 <html lang="${view.language}" dir="${visit.language.language.direction}">

@@ -1,4 +1,4 @@
-// The reader's link, and its forms where the script doesn't run.
+// The reader's page, and the handlers of its forms for browsers without JavaScript.
 import { randomUUID } from 'node:crypto';
 import { html } from 'hono/html';
 import { spellDuration } from '../client/rules/duration.js';
@@ -25,17 +25,19 @@ import { arrivalForm, fileList, MOST_SHOWN_BYTES, revealedFrame, textBox, viewsL
 import type { Html, Screen, View } from './views/view.js';
 import type { Visit } from './visit.js';
 
-/** What each form carries to the next, since the server keeps nothing between them. */
+/** The hidden fields that each form passes to the next, since the server keeps no state between them. */
 const CARRIED = ['code', 'key', 'since', 'form', 'ways', 'sent_to', 'pin', 'passphrase'] as const;
 type Carried = Partial<Record<(typeof CARRIED)[number], string>>;
 
-/** The reader's key, and when it was issued. A form that is sent again repeats its read. */
+/**
+ * Generates a reader's key, with the time of issue. A form that is posted again has the same key, and repeats its read.
+ */
 const newKey = (): { key: string; since: string } => ({ key: randomUUID(), since: String(Date.now()) });
 
 /**
- * A key that was posted may be a stranger's: another site can have the reader's browser post this form. Whoever knows
- * the key of a read can repeat it without proving who they are. So a form that adds a proof, by asking for the PIN or
- * by holding the session's token, always has a new key.
+ * An attacker may have chosen a posted key, because another site can make the reader's browser post this form. Whoever
+ * knows a read's key can repeat that read without proving who they are. So a form that adds a proof of identity, by
+ * asking for the PIN or by including the session's token, always gets a new key.
  */
 const newKeyAndToken = ({ visitor }: View): Carried => ({ ...newKey(), form: visitor?.formToken });
 
@@ -55,7 +57,7 @@ export function showReveal({ exchange, view }: Visit): Page {
   if (!link) return deadPage(view);
   const code = link.code ?? takeKeptCode(exchange, link.id);
   const screen = revealScreen(view, formOf(link.id, { ...newKeyAndToken(view), code }));
-  // The reader's key is in it too, but that is new in each answer.
+  // The page also contains the reader's key, but that is new in each response, so compression can't leak it.
   return { ...screen, script: 'read', holdsNoSecret: !code && !view.visitor };
 }
 
@@ -76,7 +78,7 @@ function secretPage(
   const { t, retryWindow } = view;
   const repeat = retryWindow > 0 ? t('canReload', { duration: spellDuration(retryWindow, view.language) }) : '';
   const arriving = { id, fields: { key: carried.key ?? '' }, repeat };
-  // HTML can't carry a NUL.
+  // HTML can't represent a NUL character, so such a text is offered as a file.
   if (!filename && bytes.length <= MOST_SHOWN_BYTES && !bytes.includes(0)) {
     const fate = viewsLeftNote(view, viewsLeft, 'gone', new Date());
     const main = revealedFrame(view, { ...arriving, fate }, textBox(view, SLOT));
@@ -92,7 +94,10 @@ function secretPage(
   return { title: view.t(filename ? 'fileTitle' : 'asFileTitle'), main, payload: base64Pieces(bytes) };
 }
 
-/** The browser stays on this page while it saves the attachment, so the buttons for afterwards are on it too. */
+/**
+ * The browser stays on this page while it saves the attachment, so the page also has the buttons to confirm and
+ * destroy.
+ */
 function largePage(visit: Visit, id: string, carried: Carried, size: number): Page {
   const { view } = visit;
   const { title, main } = largeScreen(view, formOf(id, carried), size);
@@ -147,7 +152,7 @@ function pageFor(
     case 'reader_required':
     case 'wrong_pin': {
       const ways = waysFor(exchange, outcome.address);
-      // Someone who has signed in since this form was made needs only one that has the session's token.
+      // If the reader has signed in since this form was rendered, they only need a new form with the session's token.
       if (view.visitor && carried.form !== view.visitor.formToken) return again(403, '', newKeyAndToken(view));
       if (ways.includes('sign_in')) keepCode(exchange, id, carried.code ?? '');
       const note = outcome.kind === 'wrong_pin' ? view.t('wrongPin') : undefined;
@@ -162,7 +167,8 @@ function pageFor(
 }
 
 async function mailPin({ exchange, view }: Visit, id: string, carried: Carried): Promise<Page> {
-  // A reload sends this form again, and mustn't end the PIN that it brought. The page that answers has a newer form.
+  // A reload posts this form again, which must not invalidate the PIN that its first post mailed. The response has a
+  // form with a newer time, which can request another PIN.
   const unlessMailedSince = new Date(Number(carried.since));
   try {
     const outcome = await requestPin(exchange, { id, code: carried.code ?? '', unlessMailedSince });
@@ -185,7 +191,7 @@ async function reveal(visit: Visit, id: string, carried: Carried, streams: boole
   const { secrets, creators } = exchange.services;
   const { code = '', passphrase, pin, since } = carried;
   validate(revealFields, new Map(Object.entries({ code, passphrase, pin })));
-  // A form older than the retry window may be a reload of one that was answered, and mustn't spend another view.
+  // A form that is older than the retry window may be a reload of a successful read, and must not spend another view.
   const unlessReadSince = Date.now() - Number(since) >= view.retryWindow * 1000 ? new Date(Number(since)) : undefined;
   const signedIn = creators.signedIn?.(exchange, carried.form);
   const request = { id, code, passphrase, pin, signedIn, readerKey: readerKey(carried.key), unlessReadSince };
@@ -196,7 +202,8 @@ function screenToRetry(view: View, id: string, carried: Carried, note: Html): Sc
   if (carried.passphrase !== undefined) {
     return passphraseScreen(view, formOf(id, { ...carried, passphrase: undefined }, note));
   }
-  // A read with a PIN may have spent the view. It has to keep its key, so it keeps its PIN too.
+  // A read with a PIN may have spent the view, so its retry needs the same key. Asking for the PIN again would replace
+  // the key, so the form keeps the PIN too.
   if (carried.ways && !carried.pin) return namedReaderPage(view, id, carried, note);
   return revealScreen(view, formOf(id, carried, note));
 }

@@ -1,4 +1,4 @@
-// The sender's receipt.
+// The page that shows a sender the receipt.
 import { linkTo } from '../http/links.js';
 import { waysFor } from '../http/named-reader.js';
 import { cleanCode } from '../secrets/context.js';

@@ -1,4 +1,4 @@
-// The pages call the same rules as the API, and work without their script.
+// The pages' routes. They call the same functions as the API, and work without JavaScript.
 import { html } from 'hono/html';
 import type { Exchange, Route } from '../http/exchange.js';
 import { submitArrival } from './arrival.js';
@@ -17,7 +17,7 @@ import { openVisit, type Visit } from './visit.js';
 
 export type PageHandler = (visit: Visit) => Page | Response | Promise<Page | Response>;
 
-/** A reload sends a form again, with what was typed. */
+/** Chooses the advice on an error page. It often suggests a reload, which posts the form again with what was typed. */
 function adviceFor({ view }: Visit, status = 0): TextKey {
   if (status === 401 && view.creators === 'sign-in') return 'signInAndReload';
   return [401, 429, 503].includes(status) ? 'waitAndReload' : 'goBack';
@@ -31,7 +31,7 @@ function failedPage(visit: Visit, error: unknown): Page {
   return { ...page, main: html`${page.main}<p>${t(adviceFor(visit, page.status))}</p>` };
 }
 
-/** Loading a page looks nothing up, so a link scanner changes nothing and learns nothing. */
+/** Loading a page doesn't query the database, so a link scanner changes nothing and learns nothing. */
 export function pageRoute(site: Site, path: string, { GET, POST }: { GET?: PageHandler; POST?: PageHandler }): Route {
   const serve = (page: PageHandler) => async (exchange: Exchange) => {
     const visit = openVisit(site, exchange);
@@ -67,7 +67,7 @@ export function pageRoutes(site: Site): Route[] {
     pageRoute(site, '/s/:id/receipt', { POST: submitReceipt }),
     pageRoute(site, '/m/:id', { GET: showManage }),
     pageRoute(site, '/r/:id', { GET: showGive, POST: submitGive }),
-    // Links that were cut short before their id.
+    // These routes handle links that were truncated before their id.
     pageRoute(site, '/s', { GET: showReveal }),
     pageRoute(site, '/r', { GET: showGive }),
     ...fileRoutes(site),

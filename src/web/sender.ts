@@ -1,4 +1,4 @@
-// The forms that share a secret and that ask for one.
+// The handlers of the two forms that share a secret and ask for one.
 import { html } from 'hono/html';
 import { validate } from '../http/input/fields.js';
 import { createFields, requestFields } from '../http/input/schemas.js';
@@ -20,7 +20,7 @@ type Kind = 'share' | 'ask';
 const LIFETIMES = [600, 3600, 86_400, 7 * 86_400, 30 * 86_400];
 const TERMS = ['expires_in', 'max_views', 'reference', 'notify_email'];
 
-/** Each form, with the tab that leads to the other. */
+/** Each form, with the navigation tab that links to the other. */
 const FORMS = {
   share: { screen: shareScreen, otherPath: '/request', otherTab: 'askTab' },
   ask: { screen: askScreen, otherPath: '/', otherTab: 'shareTab' },
@@ -36,7 +36,7 @@ function signInPage(view: View, kind: Kind): Page {
 function formPage({ exchange, view }: Visit, kind: Kind, typed: Typed = {}, refusal?: Html): Page {
   const { policy, creators } = exchange.services;
   const session = creators.session?.(exchange);
-  // A refused form is shown even without a session, since it holds what was typed.
+  // A form that was refused is shown again even without a session, because it contains what was typed.
   if (creators.session && !session && !refusal) return signInPage(view, kind);
 
   const { defaultExpiresIn, maxExpiresIn = Number.POSITIVE_INFINITY, endToEnd, mailDomains } = policy;
@@ -127,7 +127,7 @@ async function storeOnce(visit: Visit, kind: Kind, posted: Posted, creator: stri
 export async function submitForm(visit: Visit, kind: Kind): Promise<Page> {
   const { exchange } = visit;
   const { creators } = exchange.services;
-  // A sign-in is checked before the body is read. An API key is in the body.
+  // A session can be checked before the body is read. An API key can't, because it is a field of the body.
   const signedIn = creators.session && creators.admit(exchange, exchange.request.query('form'));
   const posted = await readForm(exchange, [
     ...TERMS,

@@ -18,19 +18,19 @@ const FAILURES = {
   away: { status: 503, text: 'providerAway' },
 } as const;
 
-/** `to` names one of our pages, so that a link can't lead a visitor elsewhere. */
+/** Maps `to` to one of our own pages, so that it can't be used as an open redirect. */
 function pathFor(to = ''): string {
   const id = to.startsWith('s/') ? canonicalId(to.slice('s/'.length)) : undefined;
   if (id) return `/s/${id}`;
   return to === 'request' || to === 'sent' ? `/${to}` : '/';
 }
 
-/** A new sign-in towards the same page. A reader may also go back without one, and ask for a PIN. */
+/** Renders a link to sign in again for the same page. A reader also gets a link back, where they can ask for a PIN. */
 function waysOn({ t, href, base, query }: View, path: string, otherAccount: boolean): Html {
   const parameters = [
     path !== '/' && `to=${path.slice(1)}`,
     query.slice(1),
-    // Or the provider would send the same account straight back.
+    // Without this, the provider would sign the same account in again without asking.
     otherAccount && 'account=other',
   ].filter(Boolean);
   const again = `${base}/sign-in${parameters.length > 0 ? '?' : ''}${parameters.join('&')}`;
@@ -61,7 +61,7 @@ function answerStep(visit: Visit, path: string, step: Step): Response | Promise<
 }
 
 export function signInRoutes(site: Site, { sessions, begin, finish, goalOf }: SignIn): Route[] {
-  /** Unlike other pages these ask the provider, so they count against the rate limit and take no HEAD. */
+  /** Unlike other pages, these contact the provider, so they count against the rate limit and don't accept HEAD. */
   function route(path: string, method: string, handler: Handler): Route {
     return { ...countedPageRoute(site, path, {}), methods: { [method]: handler } };
   }

@@ -1,4 +1,4 @@
-// What all pages share, made once at the start.
+// The assets and settings that all pages share. They are loaded once at startup.
 import { accentStyle, type Colour, hex } from './accent.js';
 import { type Asset, asset, built } from './assets.js';
 import { type Languages, loadLanguages } from './texts/index.js';
@@ -11,9 +11,9 @@ export interface Branding {
 }
 
 const PAGE_SCRIPTS = ['share', 'ask', 'manage', 'give', 'read'] as const;
-/** The cryptography, for a sender and for a reader. A page runs without waiting for them. */
+/** The cryptography bundles for a sender and for a reader. A page's script starts without waiting for them. */
 export const LIBRARIES = ['age', 'age-reader'] as const;
-/** The last is the service worker that saves a large file. */
+/** `saver` is the service worker that saves a large file. */
 const SCRIPTS = [...PAGE_SCRIPTS, ...LIBRARIES, 'saver'] as const;
 
 export type PageScript = (typeof PAGE_SCRIPTS)[number];
@@ -22,7 +22,7 @@ export type Script = (typeof SCRIPTS)[number];
 export interface Site extends Pick<Branding, 'name' | 'contact'> {
   languages: Languages;
   scripts: Record<Script, Asset>;
-  /** The script that stands inside the reader's page. */
+  /** The script that is inlined in the reader's page. */
   early: { text: string; integrity: string };
   style: Asset;
   icon: Asset;

@@ -1,4 +1,4 @@
-// One request for a page, and the language that it is answered in.
+// One request for a page, and the language of its response.
 import type { Creators, Exchange } from '../http/exchange.js';
 import type { Site } from './site.js';
 import { preferredLanguage } from './texts/index.js';
@@ -18,7 +18,7 @@ function whoCreates({ session, takesKeys }: Creators): Facts['creators'] {
   return takesKeys ? 'keys' : 'anyone';
 }
 
-/** The switch of language is a link and no cookie, so that reading sets none. */
+/** The language is chosen by a query parameter and not by a cookie, so that reading a secret sets no cookie. */
 export function openVisit(site: Site, exchange: Exchange, chosen = exchange.request.query('lang') ?? ''): Visit {
   const { proxies, secrets, policy, creators } = exchange.services;
   const code = site.languages.has(chosen)
@@ -32,11 +32,11 @@ export function openVisit(site: Site, exchange: Exchange, chosen = exchange.requ
     query: code === chosen ? `?lang=${code}` : '',
     siteName: site.name,
     retryWindow: secrets.retryWindow,
-    // Without a retry window no copy is kept at all.
+    // If RETRY_WINDOW is 0, no retry copy is kept at all.
     resumeWindow: secrets.retryWindow > 0 ? secrets.resumeWindow : 0,
     maxBytes: policy.maxSecretBytes,
     maxFileBytes: policy.maxFileBytes ?? null,
-    // Under PUBLIC_URL, whatever name this page was reached by: the provider sends the browser back there.
+    // This uses PUBLIC_URL whichever host name the page was requested by, because the provider redirects back there.
     signIn: policy.signIn ? `${proxies.baseUrl(exchange.incoming)}/sign-in` : undefined,
     visitor: creators.visitor?.(exchange),
     creators: whoCreates(creators),

@@ -1,4 +1,4 @@
-// The buttons that any screen may have: copying, and seeing a passphrase.
+// The buttons that any screen may have: one copies a value, and one shows a passphrase.
 import { find, view } from './page.js';
 
 async function toClipboard(text: string, button: HTMLElement): Promise<boolean> {
@@ -6,7 +6,7 @@ async function toClipboard(text: string, button: HTMLElement): Promise<boolean> 
     await navigator.clipboard.writeText(text);
     return true;
   } catch {
-    // Plain HTTP has no clipboard API, and the older way wants something selected.
+    // The Clipboard API isn't available over plain HTTP, and `execCommand` needs a selection.
     getSelection()?.selectAllChildren(button);
     document.oncopy = (event) => {
       event.clipboardData?.setData('text/plain', text);
@@ -19,7 +19,9 @@ async function toClipboard(text: string, button: HTMLElement): Promise<boolean> 
   }
 }
 
-/** Returns whether it worked. With `quietly`, a failure leaves the button as it is, to be pressed. */
+/**
+ * Returns whether copying worked. With `quietly`, a failure leaves the button unchanged, so that the user can press it.
+ */
 export async function copy(button: HTMLElement, quietly = false): Promise<boolean> {
   const copied = await toClipboard(find(`#${button.dataset.copy}`)?.textContent ?? '', button);
   if (!copied && quietly) return false;

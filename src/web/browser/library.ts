@@ -1,4 +1,4 @@
-// A script that a page adds when it needs it. `import()` would take no integrity attribute.
+// Loads a script on demand. It adds a script element, because `import()` can't check an integrity hash.
 
 export type Library = 'age' | 'age-reader';
 
@@ -7,7 +7,7 @@ export interface LibraryFile {
   integrity: string;
 }
 
-/** The element leaves again if it fails to load, so that a later try adds a new one. */
+/** If the script fails to load, its element is removed, so that the next attempt adds a new one. */
 export function addLibrary(name: Library, file: LibraryFile): HTMLScriptElement {
   const script = Object.assign(document.createElement('script'), file, { id: name, fetchPriority: 'high' });
   script.addEventListener('error', () => script.remove());

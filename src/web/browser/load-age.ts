@@ -1,10 +1,10 @@
-// Takes the place of client/sealing/load-age.ts.
+// The pages' build uses this module in place of client/sealing/load-age.ts.
 import type { Age } from '../../client/sealing/age.js';
 import type { AgeReader } from '../../client/sealing/age-reader.js';
 import { addLibrary, type Library } from './library.js';
 import { facts, find } from './page.js';
 
-/** A library's script hands itself over on its own element, as entries/age.ts does. */
+/** A library's script exports itself as a property of its own script element. See entries/age.ts. */
 type LibraryScript<T> = HTMLScriptElement & { library?: T };
 
 async function load<T>(name: Library): Promise<T> {

@@ -1,4 +1,4 @@
-// What every page's script needs: its facts and texts, and a way to show a screen or a refusal.
+// What every page's script needs: the server's settings and texts, and functions that show a screen or an error.
 import { html } from 'hono/html';
 import { ReadonceError } from '../../client/errors.js';
 import { type Link, parseLink } from '../../client/rules/link.js';
@@ -10,7 +10,7 @@ import type { Library, LibraryFile } from './library.js';
 
 export const find = <T extends HTMLElement>(selector: string): T | null => document.querySelector<T>(selector);
 export const all = (selector: string): HTMLElement[] => [...document.querySelectorAll<HTMLElement>(selector)];
-/** A field's value, or nothing if it is empty or absent. */
+/** Returns a field's value, or undefined if the field is empty or absent. */
 export const typed = (id: string): string | undefined => find<HTMLInputElement>(`#${id}`)?.value || undefined;
 
 interface Scripts {
@@ -21,7 +21,7 @@ interface Scripts {
 
 export const facts: Facts & Scripts = JSON.parse(find('#facts')?.textContent ?? '');
 
-/** Dates as the visitor writes them, so long as that is in the page's language. */
+/** Dates use the visitor's regional format, if the browser lists one for the page's language. */
 const locale = navigator.languages.find((tag) => tag.split('-')[0] === facts.language && /^[\w-]+$/.test(tag));
 export const view: View = createView(facts, locale ?? facts.language);
 
@@ -37,7 +37,7 @@ export const connection: Connection = {
   fetch: (...request) => fetch(...request),
 };
 
-/** The link in the address bar. A mail program may have added a query, or encoded the #. */
+/** Parses the link in the address bar. A mail program may have added a query, or percent-encoded the #. */
 export function addressed(): Link {
   return parseLink(location.origin + location.pathname + location.hash) as Link;
 }
@@ -50,7 +50,9 @@ export function on(selector: string, type: string, listener: (event: Event) => u
   find(selector)?.addEventListener(type, listener);
 }
 
-/** Call it once a form's submission is in the script's hands, and not before. */
+/**
+ * Switches the page to its JavaScript controls. Call it only after the script has attached the form's submit handler.
+ */
 export function enhance(): void {
   setHidden('[data-script]', false);
   setHidden('[data-no-script]', true);
@@ -118,15 +120,15 @@ export function askForLink(asking: boolean): void {
   find('#ask input')?.toggleAttribute('required', asking);
 }
 
-// The switch keeps the fragment, which may be all that there is of a link.
+// The language switcher keeps the URL's fragment, which may be the only copy of the link's code.
 on('#languages', 'click', ({ target }) => {
   if (!(target instanceof HTMLAnchorElement)) return;
   target.hash = location.hash;
-  // What was typed or chosen stays in this tab.
+  // If the user has typed text or chosen files, open a new tab so that they aren't lost.
   if (find<HTMLTextAreaElement>('textarea')?.value || find('#files li')) target.target = '_blank';
 });
 // A page that Back restores from the browser's cache would show an old state, perhaps that of another account.
 // Only a form that belongs to no account stays, with what was typed.
 addEventListener('pageshow', ({ persisted }) => persisted && (facts.visitor || !find('textarea')) && location.reload());
-// Opening a link again in this tab changes only the fragment.
+// Opening the link again in this tab changes only the fragment, which wouldn't reload the page.
 addEventListener('hashchange', () => location.reload());

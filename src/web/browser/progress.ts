@@ -1,15 +1,15 @@
-// The bar of a transfer, with its rate, the time left and the button that cancels it.
+// A transfer's progress bar, with its rate, the time left and a Cancel button.
 import { spellDuration } from '../../client/rules/duration.js';
 import { type Pace, paceMeter } from '../../client/rules/pace.js';
 import type { Progress } from '../../client/types.js';
 import { warnOnLeaving } from './leaving.js';
 import { find, setHidden, setText, view } from './page.js';
 
-/** A quicker transfer needs no bar. */
+/** The bar appears only if a transfer takes longer than this. */
 const SLOW_MS = 400;
 const REDRAW_MS = 250;
 
-/** Upwards, to a unit that won't flicker. */
+/** Rounds up to a unit that is coarse enough for the displayed time not to flicker. */
 function rounded(seconds: number): number {
   const step = seconds < 60 ? 1 : 60;
   return Math.max(Math.ceil(seconds / step), 1) * step;

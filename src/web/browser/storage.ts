@@ -1,4 +1,4 @@
-// A browser may refuse storage, so nothing here throws. The tab's storage ends with the tab; the other lasts.
+// A browser may deny access to storage, so these functions never throw.
 type Place = 'sessionStorage' | 'localStorage';
 
 export function recall<T>(place: Place, name: string): T | undefined {
@@ -9,7 +9,7 @@ export function recall<T>(place: Place, name: string): T | undefined {
   }
 }
 
-/** Without a value, it forgets. Returns whether that worked. */
+/** Stores the value, or deletes the entry if there is none. Returns whether that worked. */
 export function keep(place: Place, name: string, value?: object): boolean {
   try {
     if (value) window[place].setItem(name, JSON.stringify(value));

@@ -4,7 +4,7 @@ import type { Language } from './texts.js';
 
 export type Languages = Map<string, Language>;
 
-/** Each file in the folder, by its name. */
+/** Loads every file in the folder `languages`, keyed by its name. */
 export async function loadLanguages(): Promise<Languages> {
   const languages: Languages = new Map();
   for (const file of (await readdir(new URL('languages/', import.meta.url))).sort()) {
@@ -14,15 +14,16 @@ export async function loadLanguages(): Promise<Languages> {
   return languages;
 }
 
-/** Our Chinese is in the simplified script, which these readers haven't asked for. */
+/** Our Chinese translation is in the simplified script, and these tags ask for the traditional one. */
 const TRADITIONAL_CHINESE = /^zh-(hant|tw|hk|mo)\b/;
 
-/** The best that `Accept-Language` allows, or else English. `de-CH` falls back to `de`. */
+/** Returns the best match for `Accept-Language`, or else English. `de-CH` falls back to `de`. */
 export function preferredLanguage(languages: Languages, header = ''): string {
   const wanted = parseAccept(header.slice(0, 512))
     .filter(({ q }) => q > 0)
     .map(({ type }) => type.toLowerCase());
-  // Browsers add a bare `zh` after `zh-TW` by themselves, so there it doesn't mean the simplified script either.
+  // Browsers automatically add a bare `zh` after `zh-TW`, so in that case `zh` doesn't mean the simplified script
+  // either.
   const traditional = wanted.some((tag) => TRADITIONAL_CHINESE.test(tag));
   const tags = wanted.flatMap((tag) => {
     if (TRADITIONAL_CHINESE.test(tag)) return [tag, 'zh-hant'];

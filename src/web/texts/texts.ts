@@ -5,7 +5,7 @@ export type Plural = Partial<Record<Intl.LDMLPluralRule, string>> & { other: str
 
 type English = typeof english;
 
-/** A language has to have all that English has, or the type check fails. */
+/** A language must have every text that English has, or the type check fails. */
 export type Language = {
   [Section in keyof English]: {
     [Key in keyof English[Section]]: English[Section][Key] extends string ? string : Plural;

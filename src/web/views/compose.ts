@@ -1,12 +1,15 @@
-// The box in which a sender or a giver puts text and files.
+// The part of a form in which a sender or a giver enters text and adds files.
 import { html } from 'hono/html';
 import { fileName, label, PRIVATE, progressBar, SLOT, WITH_SCRIPT, WITHOUT_SCRIPT } from './parts.js';
 import type { Html, View } from './view.js';
 
-/** `refill` leaves a slot for what was typed. Without `named`, no form can send what is in the box. */
+/**
+ * `refill` leaves a slot for the text that was typed. Without `named`, the inputs have no names, so the browser can't
+ * post their content.
+ */
 export function composeBox(view: View, { refill = false, named = true }): Html {
   const { t } = view;
-  // HTML drops one line break after <textarea>, so one is there to be dropped.
+  // An HTML parser drops the first line break after <textarea>, so this adds one to preserve the text's own.
   return html`${label(view, 'secret', 'secret')}
 <textarea id="secret" ${named && html`name="secret"`} rows="5" dir="ltr" autocomplete="off" ${PRIVATE}>
 ${refill && SLOT}</textarea>
@@ -24,7 +27,7 @@ ${refill && SLOT}</textarea>
 export interface Row {
   name: string;
   size: number;
-  /** Present for a folder. */
+  /** This is set only for a folder. */
   fileCount?: number;
   renames?: { name: string; newName: string }[];
 }

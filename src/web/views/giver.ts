@@ -3,7 +3,7 @@ import { type Contents, composeBox, sendingFields, sentList } from './compose.js
 import { alert, FORM, hidden, linkField } from './parts.js';
 import type { Html, Screen, View } from './view.js';
 
-/** It is the same for every id. What is asked comes only with the fill code. */
+/** This screen is the same for every id. The request's message is shown only after the fill code has been checked. */
 export function openScreen(view: View, id: string, fields: Record<string, string>, note?: Html | string): Screen {
   const main = html`<form id="open" action="${view.href(`/r/${id}`)}" ${FORM}>
 ${alert(note)}${hidden(fields)}${!fields.code && linkField(view)}
@@ -16,7 +16,7 @@ export interface GiveForm {
   message?: string | null | undefined;
   expires_at?: Date | string | undefined;
   endToEnd: boolean;
-  /** What the form sends back without the script. */
+  /** The hidden fields that the form posts without JavaScript. */
   fields: Record<string, string>;
   refill?: boolean;
   note?: Html | string | undefined;

@@ -1,4 +1,4 @@
-// Where a named reader shows that the address is theirs.
+// The screen on which a named reader proves that the address is theirs.
 import { html } from 'hono/html';
 import { alert, FORM, hidden, label, PRIVATE } from './parts.js';
 import { type RevealForm, revealButtons, revealForm } from './reader.js';
@@ -13,13 +13,13 @@ export interface NamedReaderForm extends RevealForm {
   resentAt?: number | undefined;
 }
 
-/** For the API's error, when a PIN was asked for. */
+/** Maps the API's error for a PIN request to the page's message. */
 export function pinRefusal(error: string): Refusal {
   if (error === 'rate_limited') return new Refusal('tooManyPins');
   return new Refusal(error === 'unavailable' ? 'mailDown' : 'noWay');
 }
 
-/** It names the secret's id and nothing else of the link. */
+/** The link contains the secret's id, but not its code or link key. */
 function signInLink({ t, signIn, query, visitor }: View, id: string, quiet: boolean): Html {
   const parameters = [query.slice(1), `to=s/${id}`, visitor && 'account=other'];
   const href = `${signIn}?${parameters.filter(Boolean).join('&')}`;
@@ -35,11 +35,14 @@ function pinForm(view: View, form: NamedReaderForm): Html {
   return revealForm(view, form, field, revealButtons(view));
 }
 
-/** The way whose button stands out. None once a PIN is sent, since entering that comes first. */
+/**
+ * Chooses the method whose button is highlighted. There is none once a PIN has been sent, since entering it is the next
+ * step.
+ */
 function suggestedWay({ visitor }: View, { ways, sentTo }: NamedReaderForm): 'pin' | 'sign_in' | undefined {
   if (sentTo) return undefined;
   if (!ways.includes('sign_in')) return 'pin';
-  // Whoever is signed in and sees this screen has another address at the provider.
+  // Someone who is signed in and still sees this screen has a different address at the provider.
   return visitor && ways.includes('pin') ? 'pin' : 'sign_in';
 }
 
@@ -48,7 +51,7 @@ function mailButton({ t }: View, { sentTo }: NamedReaderForm, quiet: boolean): H
   return html`<button class="${quiet && 'quiet'}" name="send_pin" value="yes">${text}</button>`;
 }
 
-/** A form of its own, so that Enter in the PIN's field never sends a mail. */
+/** This is a separate form, so that pressing Enter in the PIN field never sends a mail. */
 function waysForm(view: View, form: NamedReaderForm): Html {
   const { id, fields, ways } = form;
   const suggested = suggestedWay(view, form);

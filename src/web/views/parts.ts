@@ -2,24 +2,24 @@ import { html, raw } from 'hono/html';
 import type { TextKey } from '../texts/texts.js';
 import type { Html, Screen, View } from './view.js';
 
-/** Where the server streams a secret into a page. Escaped text can't hold this. */
+/** Marks where the server streams a secret into a page. Escaped text can't contain this marker. */
 export const SLOT = raw('<slot>');
 
-/** Keeps what is typed from spell checkers, which may send it away, and from the browser's memory of forms. */
+/** Disables spell checking, which may send the text to a remote service, and the browser's form history. */
 export const PRIVATE = raw(
   'spellcheck="false" autocapitalize="off" autocorrect="off" data-1p-ignore data-lpignore="true"',
 );
 
-/** Shown by the script. */
+/** Marks an element that is hidden until the script shows it. */
 export const WITH_SCRIPT = raw('data-script hidden');
-/** Hidden by the script. */
+/** Marks an element that the script hides. */
 export const WITHOUT_SCRIPT = raw('data-no-script');
 
 export const FORM = raw('method="post" enctype="multipart/form-data" autocomplete="off"');
 
 /**
- * Whatever holds a link key, or enough of one to matter, must not be sent by a form. This refuses a code with
- * a dot and the start of a key after it, and half a key by itself.
+ * A form must never post a link key, or a significant part of one. This pattern refuses a code that is followed by a
+ * dot and the start of a key, and also half a key on its own.
  */
 const NO_KEY = String.raw`(?!.*([A-Za-z0-9]{24}(\.|%2[Ee])[A-Za-z0-9]{12}|[02-9AC-HJ-NP-Z]{29})).*`;
 

@@ -1,4 +1,4 @@
-// The screens that stand between a link and its secret.
+// The screens that a reader sees before the secret is revealed.
 import { html } from 'hono/html';
 import {
   alert,
@@ -15,7 +15,7 @@ import type { Html, Screen, View } from './view.js';
 
 export interface RevealForm {
   id: string;
-  /** What the form sends back without the script. It asks for the code unless that is among them. */
+  /** The hidden fields that the form posts without JavaScript. The form asks for the code unless it is one of them. */
   fields: Record<string, string>;
   note?: Html | string | undefined;
 }
@@ -25,7 +25,10 @@ export function revealButtons({ t }: View): Html {
 <button id="unseen" class="quiet" ${WITH_SCRIPT}>${t('copyUnseen')}</button>`;
 }
 
-/** Each of these screens has it, with its own inputs and buttons. Only the script of release 1.0 reads `data-window`. */
+/**
+ * The form that all these screens share, each with its own inputs and buttons. Only the script of release 1.0 reads
+ * `data-window`.
+ */
 export function revealForm(view: View, { id, fields }: RevealForm, inputs: Html, buttons: Html): Html {
   return html`<form id="reveal" action="${view.href(`/s/${id}`)}" ${FORM} data-window="${view.retryWindow}">
 <div id="warnings"></div>${hidden(fields)}${inputs}${progressBar(view, 'receiving')}
@@ -33,7 +36,7 @@ ${view.auditNotice && html`<p id="recorded">${view.auditNotice}</p>`}<div class=
 <div id="advice"></div></form>`;
 }
 
-/** It is the same for every id: no secret has been looked up. */
+/** This screen is the same for every id, because no secret has been looked up yet. */
 export function revealScreen(view: View, form: RevealForm): Screen {
   const { t } = view;
   const inputs = html`${alert(form.note)}${!form.fields.code && linkField(view)}`;

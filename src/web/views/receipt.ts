@@ -6,7 +6,7 @@ import type { Html, Screen, View } from './view.js';
 
 /** What only the page that made the secret knows about it. */
 export interface Links {
-  /** Opens the secret, or the answer to a request. */
+  /** The link that opens the secret, or the answer to a request. */
   url?: string | undefined;
   fill_url?: string | undefined;
   passphrase?: boolean | undefined;
@@ -121,7 +121,7 @@ ${alert()}${hidden(fields)}
   return { title: receiptTitle(view, status, links), main };
 }
 
-/** A browser keeps the token in the fragment to itself, so without the script it has to be pasted. */
+/** Browsers don't send the fragment that holds the token, so without JavaScript the link has to be pasted. */
 export function manageScreen(view: View, id: string): Screen {
   const main = html`<form id="manage-form" action="${view.href(`/s/${id}/receipt`)}" ${FORM}>${alert()}
 <div id="ask">${label(view, 'token', 'pastePrivate')}

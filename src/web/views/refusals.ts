@@ -1,9 +1,9 @@
-// The API refuses in English. This says the same in the page's language.
+// The API's error messages are in English. This module gives the equivalent message in the page's language.
 import { html } from 'hono/html';
 import type { TextKey } from '../texts/texts.js';
 import type { Html, View } from './view.js';
 
-/** A refusal of the page's own. */
+/** An error that the page raises itself, as opposed to one from the API. */
 export class Refusal extends Error {
   constructor(
     readonly key: TextKey,
@@ -52,7 +52,7 @@ const BY_DETAIL: Record<string, TextKey> = {
   'key_proof is required': 'scriptRequired',
 };
 
-/** An error of the client's, or a problem of the server's own. */
+/** A `ReadonceError` from the client, or a `Problem` on the server. */
 interface Failure {
   code: string;
   message: string;
@@ -79,7 +79,7 @@ export function explain(view: View, error: Refusal | Failure): Html {
     return html`${t('signInAgain')} <a href="${view.href('/sign-in')}" target="_blank">${t('signInNewTab')}</a>`;
   }
   const key = keyFor(error);
-  // A reader's page has none of the sender's texts.
+  // The reader's page doesn't load the sender's texts, so the message may be missing.
   if (!key || !view.texts[key]) return rich('refused', { detail: html`<bdi lang="en">${error.message}</bdi>` });
   const size = view.size(error.limit ?? view.maxBytes);
   return rich(key, { size, status: String(error.status), name: html`<bdi>${error.filename}</bdi>` });

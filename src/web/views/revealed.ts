@@ -1,15 +1,15 @@
-// A secret that has been read, and what its reader can still tell the server.
+// Renders a secret that has been read, and the buttons that confirm its arrival or destroy it.
 import { html } from 'hono/html';
 import { alert, askFirst, copyButton, FORM, fileName, hidden, WITH_SCRIPT } from './parts.js';
 import { elsewhere } from './reader.js';
 import type { Html, View } from './view.js';
 
-/** A browser takes too long to lay out more. */
+/** A longer text is offered as a file, because a browser would take too long to lay it out. */
 export const MOST_SHOWN_BYTES = 2 * 1024 * 1024;
 
 export function textBox(view: View, text?: Html): Html {
   const { t } = view;
-  // HTML drops one line break after <pre>, so one is there to be dropped.
+  // An HTML parser drops the first line break after <pre>, so this adds one to preserve the text's own.
   return html`<pre class="value" id="secret" dir="ltr" translate="no" tabindex="0" role="region" aria-label="${t('theSecret')}">
 ${text}</pre>
 <div id="concealed" hidden><p class="value">${t('concealed')}</p></div>
@@ -26,7 +26,7 @@ interface Named {
 
 export interface Download extends Named {
   href: Html | string;
-  /** Whether its text is on the page as well. */
+  /** Whether the file's text is also shown on the page. */
   shown?: boolean;
 }
 
@@ -38,7 +38,7 @@ function nameOf(view: View, { name, path = name, size }: Named, at: number): Htm
   return html`<span id="file-${at}">${fileName(path)} <small>${view.size(size)}</small>${notes}</span>`;
 }
 
-/** With `whole`, the files are the entries of that archive. */
+/** If `whole` is given, it is an archive, and `files` are its entries. */
 export function fileList(view: View, files: Download[], whole?: Download): Html {
   const { t } = view;
   const rows = files.map(
@@ -58,7 +58,7 @@ export function streamedFile(view: View, file: Named): Html {
 
 export interface Arriving {
   id: string;
-  /** What the form sends back without the script. */
+  /** The hidden fields that the form posts without JavaScript. */
   fields: Record<string, string>;
   confirmed?: boolean;
   /** Repeats this read in another browser. */

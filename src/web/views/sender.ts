@@ -1,4 +1,4 @@
-// The two forms that create: one shares a secret, and the other asks for one.
+// Renders the two forms that share a secret and ask for one.
 import { html } from 'hono/html';
 import { spellDuration } from '../../client/rules/duration.js';
 import type { TextKey } from '../texts/texts.js';
@@ -15,11 +15,11 @@ export interface CreateForm {
   endToEnd: 'preferred' | 'optional' | 'required';
   mailDomains: string[];
   requirePassphrase: boolean;
-  /** Whom the server can tell for a named reader: anyone who can sign in, or else those in these domains. */
+  /** Which named readers the server can verify: anyone if it has sign-in, or else addresses in these domains. */
   readers: 'anyone' | string[];
-  /** The signed-in address, if mail can go there. */
+  /** The signed-in address, if notifications may be mailed to it. */
   ownAddress: string | undefined;
-  /** Proves that a post with the session's cookie comes from this page. */
+  /** The CSRF token, which proves that a POST with the session's cookie comes from this page. */
   formToken: string | undefined;
   /** Makes posting the form twice store one secret. See form-key.ts. */
   formKey: string;
@@ -27,10 +27,10 @@ export interface CreateForm {
   refusal?: Html | undefined;
 }
 
-/** Adds a parameter to the query that keeps the chosen language. */
+/** Adds a parameter to the query string, and keeps the chosen language in it. */
 export const queryWith = ({ query }: View, pair: string): string => (query ? `${query}&${pair}` : `?${pair}`);
 
-/** Escaping multiplies text, so a field comes back only at a sane length. */
+/** Escaping can multiply a text's size, so a field is shown again only if it is reasonably short. */
 const kept = ({ typed }: CreateForm, name: string): string | undefined => typed[name]?.slice(0, 8192);
 
 function lifetimeAndViews(view: View, form: CreateForm): Html {

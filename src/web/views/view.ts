@@ -1,4 +1,4 @@
-// The views make markup, on the server and in the browser alike. Whatever they are given is escaped.
+// The views render markup, both on the server and in the browser. They escape every value that they are given.
 import { html } from 'hono/html';
 import type { Plural, TextKey, Texts } from '../texts/texts.js';
 
@@ -9,24 +9,27 @@ export interface Screen {
   main: Html;
 }
 
-/** What the server tells a page's script. */
+/** The settings that the server passes to a page's script. */
 export interface Facts {
   language: string;
   /** The path of `PUBLIC_URL`. */
   base: string;
   hasPublicUrl: boolean;
-  /** Keeps a language that was chosen with the switch. */
+  /** The query string that preserves a language that was chosen with the switcher. */
   query: string;
   siteName: string;
-  /** In seconds: how long a read can be repeated once it has arrived, and until then. */
+  /**
+   * How many seconds a read can be repeated for: `retryWindow` after its arrival is confirmed, and `resumeWindow`
+   * before.
+   */
   retryWindow: number;
   resumeWindow: number;
   maxBytes: number;
-  /** `null` if the server takes no uploads. */
+  /** This is `null` if the server has no file store. */
   maxFileBytes: number | null;
-  /** Where signing in starts, if people can. */
+  /** The URL that starts a sign-in, if sign-in is configured. */
   signIn?: string | undefined;
-  /** Whoever is signed in. They may be a secret's named reader. */
+  /** The signed-in person, who may be a secret's named reader. */
   visitor?: { address: string; formToken: string } | undefined;
   creators: 'anyone' | 'keys' | 'sign-in';
   /** Says that opening is recorded, while the audit trail is on. It isn't among `texts`, so it is sent only then. */
@@ -39,9 +42,9 @@ const SIZE_UNITS = Object.entries({ GiB: 1024 ** 3, MiB: 1024 ** 2, KiB: 1024 })
 type Values<T> = { count?: number } & Record<string, T | number | undefined>;
 
 export interface View extends Facts {
-  /** `count` picks the plural. */
+  /** Returns a translated text. The value `count` selects the plural form. */
   t(key: TextKey, values?: Values<string>): string;
-  /** The same, where the values are markup. */
+  /** Like `t`, but the values may be markup. */
   rich(key: TextKey, values: Values<Html | string>): Html;
   href(path: string): string;
   date(when: Date | string): string;
@@ -51,7 +54,7 @@ export interface View extends Facts {
   size(bytes: number, per?: string): string;
 }
 
-/** The server knows no zone but UTC. A browser passes its own locale, and no zone. */
+/** The server formats times in UTC. A browser passes its own locale and no time zone, and so gets local time. */
 export function createView(facts: Facts, locale: string, timeZone?: string): View {
   function parts<T>(key: TextKey, values: Values<T> = {}): (string | T)[] {
     const entry: string | Plural = facts.texts[key] ?? key;
@@ -88,7 +91,7 @@ export function createView(facts: Facts, locale: string, timeZone?: string): Vie
       new Date(when).toLocaleTimeString(locale, { timeZone, timeZoneName: timeZone ? 'short' : undefined }),
     size(bytes, per = '') {
       const [unit, step] = SIZE_UNITS.find(([, least]) => bytes >= least) ?? ['B', 1];
-      // Isolated, so that number and unit keep their order in text that runs right to left.
+      // The bidi isolate keeps the number and its unit in order within right-to-left text.
       return `\u2066${(Math.floor((10 * bytes) / step) / 10).toLocaleString(locale)}\u00a0${unit}${per}\u2069`;
     },
   };

@@ -1,5 +1,5 @@
-// Stands inside the reader's page, and so runs before any other script has come. Only the browser can see whether a
-// link has a key. If so, this asks for the cryptography at once, and the two scripts travel side by side.
+// This script is inlined in the reader's page, so it runs before any other has loaded. Only the browser can see whether
+// the link has a key. If it has, this starts loading the cryptography at once, in parallel with the main script.
 import { addLibrary } from '../library.js';
 
 const { src = '', integrity = '' } = document.currentScript?.dataset ?? {};

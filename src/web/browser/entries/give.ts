@@ -14,7 +14,7 @@ const { id } = link;
 
 show(openScreen(view, id, {}));
 askForLink(!link.code);
-// Opening a request changes nothing, so the page can say at once what is asked, or that it is too late.
+// Opening a request changes nothing, so the page can show at once what is asked for, or that the request has ended.
 onSubmit('#open', async () => {
   const fragment = find('#ask:not([hidden])') ? parsePasted('r', id, typed('code')) : link;
   const open = () => openRequest(sending, { ...link, ...fragment, url: connection.url });

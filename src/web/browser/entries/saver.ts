@@ -1,8 +1,9 @@
-// The service worker of reading/save-stream.ts. It answers with what its page hands it, and never uses the network.
+// The service worker for reading/save-stream.ts. It responds with the bytes that its page sends it, and never uses the
+// network.
 import { attachment } from '../../../client/rules/attachment.js';
 import { FILE, type FromPage, type FromWorker, type Offer, PROBE } from '../reading/saver-messages.js';
 
-/** The types of a page, which the other scripts need, lack a worker's events. */
+/** The other scripts need TypeScript's DOM types, which don't include a service worker's events. */
 type FetchEvent = Event & { request: Request; respondWith(response: Response): void };
 
 let offered: (Offer & { port: MessagePort }) | undefined;

@@ -1,5 +1,5 @@
-// One press of the button. It picks the reader's key, so that a reload, a new tab or a lost answer repeats the read
-// and spends no second view.
+// One attempt to read, started by a press of the button. It chooses the reader's key so that a reload, a new tab or a
+// lost response repeats the read and spends no second view.
 import { isError } from '../../../client/errors.js';
 import type { Reading } from '../../../client/operations/arrival.js';
 import { type Revealed, type RevealOptions, reveal } from '../../../client/operations/read.js';
@@ -36,7 +36,7 @@ const fetchAndPrepare: typeof fetch = (...request) => {
 
 async function chooseKey(id: string, code: string, memory: Memory): Promise<string> {
   const { key, since, until } = memory.get();
-  // Past the window, the same key makes a new read. That needs a second press.
+  // After the retry window has closed, the same key would spend a new view, so the reader has to press again.
   if (since && !until && Date.now() - since >= facts.resumeWindow * 1000) {
     memory.update({ since: undefined, ...(memory.get().resumed && { key: undefined, resumed: undefined }) });
     throw new Refusal('readSince');
@@ -55,7 +55,7 @@ async function chooseKey(id: string, code: string, memory: Memory): Promise<stri
 function readOf({ headers, reading }: Revealed, memory: Memory): Read {
   const told = headers.get('page-views-left');
   const viewsLeft = told ? Number(told) : undefined;
-  // A node of an earlier release answers in JSON, and keeps its copy only for the retry window.
+  // A node of an earlier release responds with JSON, and keeps the retry copy only for RETRY_WINDOW.
   const windowMs = 1000 * (headers.has('readonce-content') ? facts.resumeWindow : facts.retryWindow);
   // The window opened at some time since the first try, so this assumes the earliest.
   const { since = Date.now(), until } = memory.get();

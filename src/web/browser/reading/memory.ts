@@ -1,4 +1,4 @@
-// What a tab remembers of one link, across a reload or a sign-in. Never the secret, a passphrase or a PIN.
+// What a tab remembers about one link across a reload or a sign-in. It never stores the secret, a passphrase or a PIN.
 import type { Fragment } from '../../../client/rules/link.js';
 import type { Way } from '../../../client/types.js';
 import { type Resume, withResume } from '../../views/pasted.js';
@@ -13,11 +13,11 @@ export interface Remembered {
   key?: string | undefined;
   /** Whether that key came in a link, from another browser. */
   resumed?: boolean | undefined;
-  /** When a read was sent that may have spent a view. */
+  /** The time at which a read was sent that may have spent a view. */
   since?: number | undefined;
-  /** When the retry window closes, once the secret has arrived. */
+  /** The time at which the retry window closes. It is set once the secret has arrived. */
   until?: number | undefined;
-  /** While a PIN is awaited. */
+  /** This is set while the page waits for the reader to enter a PIN. */
   pinSent?: { to: string; ways: Way[] } | undefined;
 }
 
@@ -25,11 +25,11 @@ export interface Memory {
   get(): Remembered;
   update(changes: Remembered): void;
   clear(): void;
-  /** Takes a link's fragment. Returns whether it will survive a reload. */
+  /** Stores a link's fragment. Returns whether it will survive a reload. */
   adopt(fragment: Partial<Fragment>, resume?: Resume): boolean;
   /** The link for another browser. Once a view may have been spent, it repeats that read. */
   link(): string | undefined;
-  /** Forgets the link at this time, after which it would spend another view. */
+  /** Forgets the link at this time, because using it afterwards would spend another view. */
   expireAt(until: number): void;
 }
 

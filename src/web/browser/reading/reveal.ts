@@ -29,7 +29,7 @@ function firstScreen(memory: Memory): Screen {
   return { name: 'link', lead: resumed ? 'resumedLead' : 'sentLead', asksForLink: !code };
 }
 
-/** Takes over the form for this secret. It asks the server nothing, so a scanner that runs this learns nothing. */
+/** Attaches the script to this secret's form. It sends no request, so a link scanner that runs it learns nothing. */
 export function prepareReveal(id: string, given: Partial<Fragment>): void {
   const memory = memoryFor(id, () => flow.dispatch({ type: 'forgotten' }));
   // The link leaves the address bar once the tab has it. An app's "Open in browser" needs it there.
@@ -37,7 +37,7 @@ export function prepareReveal(id: string, given: Partial<Fragment>): void {
     history.replaceState(null, '', `${facts.base}/s/${id}${facts.query}`);
   }
 
-  // What earlier screens were given, since each request has to bring all of it.
+  // What the reader entered on earlier screens. Every request has to include all of it.
   let passphrase: string | undefined;
   let pin: string | undefined;
   let unseen = false;
@@ -46,7 +46,7 @@ export function prepareReveal(id: string, given: Partial<Fragment>): void {
 
   const flow = startFlow<Reading, ReadingEvent>({ screen: firstScreen(memory) }, nextReading, (reading, before) => {
     drawReading(id, memory, reading, before);
-    // Enter must do what was chosen, and not show what was to stay unseen.
+    // If the reader chose to copy the secret without showing it, remove the other button, so that Enter can't show it.
     if (unseen && reading.screen !== before?.screen && find('#unseen')) find('#seen')?.remove();
   });
 

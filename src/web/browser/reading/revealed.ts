@@ -1,4 +1,4 @@
-// Shows a secret that has come.
+// Shows a secret that has been received.
 import { html } from 'hono/html';
 import { MESSAGE } from '../../../client/archive/layout.js';
 import { unpack } from '../../../client/archive/unpack.js';
@@ -35,7 +35,9 @@ function conceal(concealed: boolean): void {
   find('#conceal')?.replaceChildren(view.t(concealed ? 'show' : 'hide'));
 }
 
-/** A browser allows this only for a few seconds after the press. The view is spent, so a failure has to be plain. */
+/**
+ * Browsers allow copying only for a few seconds after a click. The view is already spent, so a failure must be obvious.
+ */
 async function copyAtOnce(button: HTMLElement): Promise<void> {
   if (await copy(button, true)) return;
   find('#fate')?.insertAdjacentHTML(
@@ -55,7 +57,7 @@ function showFrame(title: TextKey, content: Html, hasFiles: boolean, read: Read)
   addEventListener('pagehide', () => find('main')?.replaceChildren());
 }
 
-/** Until each file's link has been pressed, or that of the whole archive. */
+/** Warns before the page is left, until the reader has clicked every file's link or the link of the whole archive. */
 function warnUntilTried(): void {
   const untried = new Set(all('.rows a[download]:not([data-shown])'));
   warnOnLeaving('unsaved', untried.size > 0);
@@ -75,13 +77,13 @@ function showText(text: string, unseen: boolean): void {
   if (unseen) void copyAtOnce(find('[data-copy]') as HTMLElement);
 }
 
-/** One file, which the page holds. */
+/** Shows a file that the page holds as a Blob. */
 export function showHeld(name: string, blob: Blob, read: Read, title: TextKey = 'fileTitle'): void {
   showFrame(title, fileList(view, [download(name, blob)]), true, read);
   find('a[download]')?.click();
 }
 
-/** One file, which has gone to the browser's downloads. */
+/** Shows a file that was streamed to the browser's downloads. */
 export function showStreamed(file: { name: string; size: number }, read: Read, again: () => void): void {
   showFrame('fileTitle', streamedFile(view, file), true, read);
   on('#again', 'click', again);

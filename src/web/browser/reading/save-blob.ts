@@ -1,27 +1,34 @@
-// A large file, where the browser can't save a stream.
+// Collects a large file in a Blob, for browsers that can't save a stream.
 import { type Chunks, joined, streamOf } from '../../../client/streams/chunks.js';
 
-/** Chromium and Firefox hold this much on any ordinary device. How much more depends on its memory and disk. */
+/**
+ * Chromium and Firefox can hold a Blob of this size on any ordinary device. Larger ones depend on its memory and disk.
+ */
 export const SURELY_HELD_BYTES = 512 * 1024 * 1024;
 const PIECE_BYTES = 8 * 1024 * 1024;
 
-/** Never the file's own type, which could make it a page of this origin. */
+/** Never use the file's own MIME type, with which the browser could render it as a page of this origin. */
 export function asDownload(parts: (Blob | Uint8Array)[]): Blob {
   return new Blob(parts as BlobPart[], { type: 'application/octet-stream' });
 }
 
-/** A Blob for which there was no room looks like any other, and fails only when it is read. */
+/**
+ * Reads the last byte, because a Blob that the browser had no space for looks normal and fails only when it is read.
+ */
 async function proven(blob: Blob): Promise<Blob> {
   await blob.slice(-1).arrayBuffer();
   return blob;
 }
 
-/** By way of a stream: of Blobs that are made from bytes, Chromium may hold only 500 MiB, and none on its disk. */
+/**
+ * Builds the Blob from a stream. For Blobs that are built directly from bytes, Chromium may allow only 500 MiB in
+ * total, and doesn't move them to disk.
+ */
 async function pieceOf(parts: Uint8Array[]): Promise<Blob> {
   return proven(await new Response(streamOf(joined(...parts))).blob());
 }
 
-/** The browser may move each piece out of the tab, and to its disk. */
+/** Stores the file as many small Blobs, which the browser can move out of the tab's memory and to disk. */
 export async function holdInPieces(chunks: Chunks, failure: Error): Promise<Blob> {
   const fail = (): Promise<never> => Promise.reject(failure);
   const pieces: Blob[] = [];

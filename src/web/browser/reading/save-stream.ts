@@ -1,12 +1,12 @@
-// Saves a file of any size through the browser's own downloads. A service worker answers a hidden frame's request with
-// the bytes that this page hands it, so neither holds more than a little. It needs a secure context.
+// Saves a file of any size through the browser's download manager. A hidden frame requests the file, and a service
+// worker responds with the bytes that this page sends it, so neither buffers much. This needs a secure context.
 import type { Chunks } from '../../../client/streams/chunks.js';
 import { newIdempotencyKey } from '../../../client/transport/calls.js';
 import { facts } from '../page.js';
 import { FILE, type FromPage, type FromWorker, type Offer, PROBE } from './saver-messages.js';
 
 const START_MS = 10_000;
-/** Firefox stops a worker that has had no event for 30 seconds, even in the middle of an answer. */
+/** Firefox stops a service worker that has had no event for 30 seconds, even in the middle of a response. */
 const WAKE_MS = 5000;
 const BATCH_BYTES = 256 * 1024;
 
@@ -26,8 +26,9 @@ function hiddenFrame(src: string): HTMLIFrameElement {
 }
 
 /**
- * The next chunks, each with a buffer that is all its own, since sending one takes its buffer away. That also frees it
- * at once, where Firefox would let hundreds of megabytes wait for its garbage collector.
+ * Returns the next chunks, each with an ArrayBuffer of its own, because transferring a buffer to the worker detaches
+ * it. Transferring also frees the memory at once, whereas Firefox would leave hundreds of megabytes of copies for its
+ * garbage collector.
  */
 async function nextBatch(chunks: AsyncIterator<Uint8Array>): Promise<Uint8Array[]> {
   const batch: Uint8Array[] = [];
@@ -55,7 +56,7 @@ async function save(
   addEventListener('pagehide', fail);
 
   const iterator = chunks[Symbol.asyncIterator]();
-  /** Returns whether that was the end. */
+  /** Sends the next batch to the worker, and returns whether the file has ended. */
   async function handOverMore(): Promise<boolean> {
     const batch = await nextBatch(iterator);
     const ended = batch.length === 0;
@@ -77,7 +78,7 @@ async function save(
       worker.postMessage(file, [port2]);
     });
   } catch (error) {
-    // So that the browser doesn't keep what it has as if that were the file.
+    // Fail the download, so that the browser doesn't keep the partial file as if it were complete.
     fail();
     throw error;
   } finally {
@@ -87,7 +88,7 @@ async function save(
 }
 
 async function start(): Promise<Saver | undefined> {
-  // A scope of its own, so that no other tab or release shares the worker, and it sees no other request.
+  // The scope is unique, so that no other tab or release shares the worker, and it intercepts no other request.
   const scope = `${facts.base}/assets/saving-${newIdempotencyKey()}/`;
   const registration = await navigator.serviceWorker.register(facts.saver, { scope });
   addEventListener('pagehide', () => registration.unregister());
@@ -103,7 +104,7 @@ async function start(): Promise<Saver | undefined> {
   return worker && answers ? { save: (...given) => save({ worker, scope }, ...given) } : undefined;
 }
 
-/** Tried out, so that no view is spent on a way that doesn't work here. */
+/** Starts the worker and tests it, so that no view is spent if this browser can't save a stream. */
 export function openSaver(): Promise<Saver | undefined> {
   const tooLate = new Promise<undefined>((resolve) => setTimeout(resolve, START_MS));
   return Promise.race([start().catch(() => undefined), tooLate]);

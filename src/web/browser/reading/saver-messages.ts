@@ -1,6 +1,9 @@
-// What a page and the service worker that saves its file say to each other.
+// The messages between a page and the service worker that saves its file.
 
-/** Sent to the worker, with the port for all the rest. Any other message only keeps the worker awake. */
+/**
+ * The first message to the worker, sent with the port that carries all later ones. Other messages that are posted
+ * directly to the worker only keep it running.
+ */
 export interface Offer {
   name: string;
   size: number;
@@ -8,9 +11,9 @@ export interface Offer {
 
 export type FromWorker = 'ready' | 'more' | 'cancelled';
 
-/** The answer to `more`. */
+/** The page's reply to `more`. */
 export type FromPage = Uint8Array[] | 'end' | 'failed';
 
-/** The names, within the worker's scope, of the file and of a page that shows that the worker answers. */
+/** Two paths within the worker's scope: the file, and a test page that shows whether the worker responds. */
 export const FILE = 'file';
 export const PROBE = 'probe';

@@ -1,6 +1,7 @@
-// A lock that a tab holds for as long as it lives. Plain HTTP has no Web Locks, but an open connection to an IndexedDB
-// database does the same: nobody can delete that database meanwhile, and the browser closes it when the tab goes.
-// Where there is no IndexedDB, as in Safari's Lockdown Mode, the holder answers on a BroadcastChannel instead.
+// A lock that is released when its tab closes. Web Locks aren't available over plain HTTP, so the lock is an open
+// connection to an IndexedDB database. Nobody can delete the database while that connection is open, and the browser
+// closes it with the tab. Without IndexedDB, as in Safari's Lockdown Mode, the holder replies on a BroadcastChannel
+// instead.
 
 /** A frozen tab doesn't even report that it blocks a deletion. */
 const DATABASE_ANSWER_MS = 3000;
@@ -77,7 +78,7 @@ export async function takeIfFree(name: string): Promise<boolean> {
   return false;
 }
 
-// A page that the browser keeps for Back would otherwise go on holding it.
+// Otherwise a page in the back/forward cache would keep holding its locks.
 addEventListener('pagehide', () => {
   for (const name of held.keys()) close(name);
 });

@@ -1,5 +1,5 @@
-// The reader's key of each read that hasn't safely arrived. It is in lasting storage, so that the same link can resume
-// in a new tab. It opens nothing without the link.
+// Stores the reader's key of each read whose secret hasn't arrived yet. The key is in localStorage, so that the same
+// link can repeat the read in a new tab. It opens nothing without the link.
 import type { Reading } from '../../../client/operations/arrival.js';
 import { call, empty, locate } from '../../../client/transport/calls.js';
 import { connection, facts } from '../page.js';
@@ -12,7 +12,7 @@ const KEPT_MS = 8 * 86_400_000;
 
 export interface Unfinished {
   readerKey: string;
-  /** When it was first sent. */
+  /** The time at which the read was first sent. */
   since: number;
 }
 
@@ -24,8 +24,8 @@ interface Stored extends Unfinished {
 }
 
 /**
- * Tells a mistyped code from the right one, so that its 404 doesn't remove the right one's key. It gives away 10 of the
- * code's 140 bits.
+ * Distinguishes a mistyped code from the right one, so that the 404 for a mistyped code doesn't delete the stored key.
+ * The checksum reveals 10 of the code's 140 bits.
  */
 function checksumOf(code: string): number {
   return [...code].reduce((sum, character) => (sum * 31 + character.charCodeAt(0)) % 1021, 0);
@@ -37,7 +37,8 @@ function all(): Stored[] {
 }
 
 export function begin(id: string, code: string, { readerKey, since }: Unfinished): void {
-  // Not waited for: the browser serves requests for one database in order, so no other tab's can come first.
+  // This isn't awaited. The browser handles requests for one IndexedDB database in order, so no other tab can get the
+  // lock first.
   void hold(PREFIX + readerKey);
   keep('localStorage', PREFIX + readerKey, { id, checksum: checksumOf(code), readerKey, since });
 }
@@ -72,7 +73,7 @@ export function unfinishedOf(id: string, code: string): Unfinished[] {
   return all().filter((stored) => stored.id === id && stored.checksum === checksumOf(code));
 }
 
-/** One whose tab has gone, and which is now this tab's. The newest first. */
+/** Takes over the newest unfinished read whose tab has been closed, if there is one. */
 export async function takeUp(id: string, code: string): Promise<Unfinished | undefined> {
   for (const read of unfinishedOf(id, code).sort((a, b) => b.since - a.since)) {
     if (await takeIfFree(PREFIX + read.readerKey)) return read;

@@ -9,7 +9,7 @@ import { type Entry, entries, forget } from './remembered.js';
 import type { Receipt } from './state.js';
 import { watch } from './watch.js';
 
-/** Slow, so that a full list stays well within the rate limit. */
+/** The interval is long, so that polling a full list stays well within the rate limit. */
 const POLL_MS = 20_000;
 const RECEIPT_KEPT_MS = 7 * 86_400_000;
 

@@ -30,7 +30,7 @@ export function entryFor(id: string): Entry | undefined {
   return entry && isVisible(entry.status) ? entry : undefined;
 }
 
-/** The newest first. */
+/** Returns the entries, newest first. */
 export function entries(): Entry[] {
   const ids = namesIn('localStorage').flatMap((name) => (name.startsWith(PREFIX) ? name.slice(PREFIX.length) : []));
   return ids.flatMap((id) => entryFor(id) ?? []).sort((a, b) => b.status.created_at.localeCompare(a.status.created_at));

@@ -1,4 +1,4 @@
-// Files and folders as a browser hands them over, from a field or a drop.
+// Reads the files and folders that the user chose in a file input or dropped on the page.
 import { blobItem, type Item } from '../../../client/archive/bundle.js';
 import { MESSAGE } from '../../../client/archive/layout.js';
 import { distinctPaths } from '../../../client/rules/filename.js';
@@ -20,7 +20,7 @@ function folderOf(name: string, items: Item[]): Chosen {
   return { name, size: files.reduce((sum, { size = 0 }) => sum + size, 0), fileCount: files.length, items };
 }
 
-/** The field for a folder gives its files, each with its path. */
+/** A folder input returns a flat list of files, each with its relative path. */
 export function fromFiles(files: File[]): Chosen[] {
   const folder = files[0]?.webkitRelativePath.split('/')[0];
   if (!folder) return files.map((file) => ({ name: file.name, size: file.size, items: [itemOf(file.name, file)] }));
@@ -31,7 +31,7 @@ export function fromFiles(files: File[]): Chosen[] {
 async function childrenOf(folder: FileSystemDirectoryEntry): Promise<FileSystemEntry[]> {
   const reader = folder.createReader();
   const children: FileSystemEntry[] = [];
-  // Chromium gives a hundred at a time.
+  // Chromium's `readEntries` returns at most a hundred entries for each call.
   for (;;) {
     const batch = await new Promise<FileSystemEntry[]>((resolve, reject) => reader.readEntries(resolve, reject));
     if (batch.length === 0) return children.sort((a, b) => (a.name < b.name ? -1 : 1));
@@ -52,7 +52,7 @@ async function walk(entry: FileSystemEntry): Promise<Item[]> {
   return children.length === 0 ? [{ folder: path }] : (await Promise.all(children.map(walk))).flat();
 }
 
-/** Call it within the event: afterwards the browser empties what it gave. */
+/** Call this synchronously in the event handler, because the browser empties the DataTransfer afterwards. */
 export async function fromTransfer({ items }: DataTransfer): Promise<Chosen[]> {
   const given = [...items].map((item) => ({ entry: item.webkitGetAsEntry(), file: item.getAsFile() }));
   const chosen: Chosen[] = [];

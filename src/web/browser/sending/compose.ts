@@ -1,4 +1,4 @@
-// Text, files and folders: chosen, dropped or pasted, and bundled into one secret.
+// Collects the text, files and folders that are chosen, dropped or pasted, and bundles them into one secret.
 import { bundle, MOST_ITEMS } from '../../../client/archive/bundle.js';
 import { encode } from '../../../client/rules/text.js';
 import type { Sendable } from '../../../client/types.js';
@@ -10,9 +10,9 @@ import { type Chosen, fromFiles, fromTransfer, rowsOf } from './chosen.js';
 /** 64 characters without look-alikes. 64 divides 256, so each is as likely as any other. */
 const ALPHABET = '23456789ABCDEFGHJKLMNPQRSTUVWXYZabcdefghijkmnopqrstuvwxyz-_.+=@%';
 
-/** What the box holds at one moment. */
+/** A snapshot of the text and files in the form. */
 export interface Draft {
-  /** A stream can be read once, so each try needs its own. */
+  /** A stream can be read only once, so each attempt calls this again. */
   content(): Sendable;
   contents: Contents;
 }
@@ -38,7 +38,7 @@ export function compose(): () => Promise<Draft> {
   const folderField = find('#folder') as HTMLInputElement;
   const most = Math.max(facts.maxBytes, facts.maxFileBytes ?? 0);
   let chosen: Chosen[] = [];
-  /** A dropped folder takes a while to list. */
+  /** Listing a dropped folder is asynchronous. This resolves when it is done. */
   let listing: Promise<void> = Promise.resolve();
   let last: { text: string; chosen: Chosen[]; draft: Draft } | undefined;
 
@@ -70,12 +70,12 @@ export function compose(): () => Promise<Draft> {
   fileField.multiple = true;
   fileField.parentElement?.classList.add('scripted');
   for (const field of [fileField, folderField]) field.onchange = () => takeFrom(field);
-  // One may have been chosen before this script ran.
+  // The user may have chosen a file before this script ran.
   takeFrom(fileField);
   addEventListener('dragover', (event) => event.dataTransfer?.types.includes('Files') && event.preventDefault());
   addEventListener('drop', (event) => takeTransfer(event, event.dataTransfer));
   addEventListener('paste', (event) => {
-    // Office programs put a picture of the copied text beside the text.
+    // Office programs put an image of the copied text on the clipboard along with the text.
     const types = event.clipboardData?.types ?? [];
     if (!(types.includes('text/plain') && types.includes('text/html'))) takeTransfer(event, event.clipboardData);
   });

@@ -28,7 +28,7 @@ function sendCounting(
   });
 }
 
-/** How long the server keeps an upload that gets no byte, unless its operator has changed that. */
+/** The default of RESUME_WINDOW, which is how long the server keeps an idle upload. */
 const RESUME_MS = 3_600_000;
 
 const sendFromPage: typeof fetch = (url, init = {}) =>
