@@ -3,6 +3,10 @@ import type { Exchange } from '../http/exchange.js';
 import { invalid } from '../http/problems.js';
 import type { ReadRequest } from '../secrets/read.js';
 
+const NO_SECOND_RANGE =
+  "length can't be used on this server, whose RETRY_WINDOW is 0: the rest of the secret could never be fetched. " +
+  'This request spent nothing. Read it in one request.';
+
 /** `range` is absent if the request names none, or one that has to be ignored. */
 export type AskedRange = Pick<ReadRequest, 'range' | 'onlyRepeats'>;
 
@@ -28,6 +32,8 @@ export function askedRange(exchange: Exchange): AskedRange {
   const offset = bytesIn(exchange, 'offset', 0);
   const length = bytesIn(exchange, 'length', 1);
   const start = offset ?? 0;
+  if (length !== undefined && start === 0 && exchange.services.secrets.retryWindow === 0)
+    throw invalid(NO_SECOND_RANGE);
   const onlyRepeats = fromHeader.onlyRepeats || start > 0;
   if (offset !== undefined || length !== undefined) {
     return { onlyRepeats, range: { start, end: length === undefined ? undefined : start + length } };

@@ -131,6 +131,16 @@ describe('behind a proxy that fails large answers', () => {
     expect(await direct.status(made)).toMatchObject({ views: 1, received: 1 });
   });
 
+  test('without a retry window, an unrelated 500 makes the client spend no view on a first range', async () => {
+    const forgetful = await newServer(await newDatabase(), { RETRY_WINDOW: '0', FILE_STORE: newFolder() });
+    const made = await clientOf(forgetful).create({ secret: randomBytes(17 * MIB) });
+    let failures = 1;
+    const client = clientOf(await behindMock(forgetful, { request: () => failures-- > 0 && 500 }));
+    const size = async () => (await new Response((await client.download(made)).stream).arrayBuffer()).byteLength;
+    await expect(size()).rejects.toThrow(/RETRY_WINDOW/);
+    expect(await size()).toBe(17 * MIB);
+  });
+
   test('the client gives up after the smallest range, and keeps the view', async () => {
     const made = await direct.create({ secret });
     const error = await clientOf(await behindSizeLimit(server, 1000))
