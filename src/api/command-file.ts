@@ -14,5 +14,5 @@ export function commandFileRoute(): Route {
     file ??= await readFile(new URL('../../dist/readonce.mjs', import.meta.url));
     return answer(exchange, 200, HEADERS, file);
   }
-  return { path: '/readonce.mjs', methods: { GET: send, HEAD: send }, static: true, file: true };
+  return { path: '/readonce.mjs', methods: { GET: send, HEAD: send }, static: true, sessionless: true };
 }

@@ -88,6 +88,7 @@ export function toRoutes(operations: Operation[]): Route[] {
       methods: { ...earlier?.methods, [method]: handler, ...(head && { HEAD: handler }) },
       countsItself: declared.countsItself ? method : earlier?.countsItself,
       static: declared.static,
+      sessionless: declared.static ?? healthCheck,
       cors: true,
       healthCheck,
       webSocket,

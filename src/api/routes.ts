@@ -51,7 +51,7 @@ export function apiRoutes(): Route[] {
   }
   return [
     ...toRoutes(operations),
-    { path: '/openapi.json', methods: { GET: describe, HEAD: describe }, cors: true, static: true },
+    { path: '/openapi.json', methods: { GET: describe, HEAD: describe }, cors: true, static: true, sessionless: true },
     commandFileRoute(),
   ];
 }

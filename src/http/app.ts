@@ -46,8 +46,8 @@ async function dispatch(exchange: Exchange, route: Route): Promise<Response> {
     throw new Problem('method_not_allowed', `This route takes ${allow}.`, { headers: { allow } });
   }
   if (!route.webSocket && asksForWebSocket(incoming)) throw invalid('Only /secrets/:id/events is a WebSocket.');
-  if (incoming.headers.cookie && !route.file && !route.healthCheck)
-    await exchange.services.creators.loadSession?.(exchange);
+  const usesSession = !route.sessionless && method !== route.countsItself;
+  if (usesSession && incoming.headers.cookie) await exchange.services.creators.loadSession?.(exchange);
   return handler(exchange);
 }
 

@@ -106,9 +106,9 @@ export interface Route {
   healthCheck?: true;
   /** The route's GET and HEAD query nothing, and so don't count against the rate limit. */
   static?: true;
-  /** It serves the same file to everyone, so no session is looked up. */
-  file?: true;
-  /** A method whose handler decides whether a request counts against the rate limit. */
+  /** Its answer doesn't depend on who is signed in, so no session is looked up. */
+  sessionless?: true | undefined;
+  /** A method whose handler decides whether a request counts against the rate limit. It gets no session. */
   countsItself?: string | undefined;
   /** Added to every answer. */
   headers?: Record<string, string> | undefined;

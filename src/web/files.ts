@@ -11,7 +11,7 @@ const DAY = 86_400;
 const route = (path: string, handler: Handler): Route => ({
   path,
   static: true,
-  file: true,
+  sessionless: true,
   methods: { GET: handler, HEAD: handler },
 });
 

@@ -1,8 +1,9 @@
 // Every route of the API against every kind of caller.
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { operations } from '../../src/api/routes.ts';
 import { bearer, newKey, WRONG_CODE } from '../support/api.ts';
 import { expectProblem, newServer } from '../support/setup.ts';
+import { newUpload } from '../support/uploads.ts';
 import { as, newTeam } from './support.ts';
 
 const { server, database, settings, signIn, signOut, send, block, unblock } = await newTeam();
@@ -134,6 +135,18 @@ test('a copy of a cookie is worthless on every node after Sign out, and other se
   expectProblem(await other.read(made, asReader), 403, 'reader_required');
   expect((await other.get('/', { cookie: session.cookie })).bytes.toString()).not.toContain('lee@example.com');
   expect((await other.get('/secrets', elsewhere)).status).toBe(200);
+});
+
+test("a cookie costs no statement on the API's routes that are exempt from the rate limit", async () => {
+  const run = vi.spyOn(server.services.secrets.db, 'run');
+  onTestFinished(() => run.mockRestore());
+  const lookups = () => run.mock.calls.filter(([{ strings }]) => /ended_sessions where cookie_hash/.test(strings));
+  for (const path of ['/diagnostics', '/limits', '/openapi.json', '/readonce.mjs']) await server.get(path, reader);
+  const upload = await newUpload(server, 65_536, as('ci'));
+  expect((await upload.patch(0, Buffer.alloc(65_536), reader)).status).toBe(204);
+  expect(lookups()).toHaveLength(0);
+  await server.get('/secrets', reader);
+  expect(lookups()).toHaveLength(1);
 });
 
 test('a block stops a name on a node without ADMINS too, but not its manage tokens, until it is lifted', async () => {
