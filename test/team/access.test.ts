@@ -58,6 +58,7 @@ const TABLE = {
   describeUploads: [everyone(204)],
   describeUpload: [everyone(204)],
   limits: [everyone(200)],
+  diagnostics: [everyone(200)],
   health: [everyone(200)],
   ready: [everyone(200)],
 };
