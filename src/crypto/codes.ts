@@ -15,14 +15,14 @@ export const newCode = (): string => randomText(ALPHABET, 24);
 /** A manage token has 186 random bits. */
 export const newManageToken = (): string => randomText(ALPHABET, 32);
 
-/** Writes 64 uniformly random bytes in base 57. They are so many more than the text holds that its bias is negligible. */
+/** Encodes 64 random bytes in base 57. They have far more entropy than the result, so the modulo bias is negligible. */
 function textFrom(bytes: Buffer, length: number): string {
   const base = BigInt(ALPHABET.length);
   const number = BigInt(`0x${bytes.toString('hex')}`);
   return Array.from({ length }, (_, place) => ALPHABET[Number((number / base ** BigInt(place)) % base)]).join('');
 }
 
-/** A code and a manage token from 64 bytes of a key derivation. */
+/** These encode 64 bytes from a key derivation as a code or as a manage token. */
 export const codeFrom = (bytes: Buffer): string => textFrom(bytes, 24);
 export const manageTokenFrom = (bytes: Buffer): string => textFrom(bytes, 32);
 

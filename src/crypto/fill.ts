@@ -73,9 +73,9 @@ export function openForGiver(
 }
 
 /**
- * The values that recognise a repeated fill. The first is stored. Testing a guess at the content against it takes the
- * fill code and any server key, because the giver's `Idempotency-Key` may be easy to guess. The last value is the one
- * that releases 1.1 and 1.2 stored.
+ * Returns the MACs that identify a repeat of this fill. The first is the one to store. The giver's `Idempotency-Key`
+ * may be easy to guess, so the MAC is also keyed with the fill code and any server key. Without them, nobody can test a
+ * guessed content against it. The last value is the one that releases 1.1 and 1.2 stored.
  */
 export function fillMacs(
   { id, serverKeys }: Omit<Keying, 'hash'>,

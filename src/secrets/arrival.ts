@@ -1,4 +1,4 @@
-// What a reader can say after a read, with nothing but their key: that the secret has arrived, or that it should go.
+// After a read, the reader can confirm that the secret has arrived, or discard it. Both need only the reader's key.
 import { hashKey } from '../crypto/codes.js';
 import { fromNow } from '../db/fragments.js';
 import { deleteHold, shortenHold } from '../uploads/holds.js';
@@ -42,14 +42,14 @@ export async function confirm(context: SecretContext, caller: Caller, reader: Re
       where id = ${id} and exists (select from locked) and ${hasOpenWindow(sql, id, keyHash)}`,
     caller.timings,
   );
-  // If this fails, the body stays until the window's earlier end, and opens for nobody else meanwhile.
+  // If this fails, the body is kept until the window's original end, but nobody else can open it meanwhile.
   if (count > 0) await shortenRetention(context, id).catch(() => {});
   return count > 0;
 }
 
 /**
  * Closes this key's window, and revokes any views that are left. Other readers' windows stay open. It can be repeated,
- * and returns nothing for a key that has no say over this secret.
+ * and returns undefined if this key isn't allowed to discard the secret.
  */
 export async function discard(context: SecretContext, caller: Caller, reader: Reader): Promise<Discarded | undefined> {
   const { sql, run } = context.db;

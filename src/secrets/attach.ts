@@ -82,7 +82,7 @@ export interface Attacher {
 const keyCheck = ({ unnamedKey = '' }: Attacher, { uploadKey }: UploadTicket): string =>
   sha256(`${uploadKey}:${unnamedKey}`).toString('hex');
 
-/** What the create that attached this upload was told. Only the same creator gets it again, and only for a while. */
+/** Returns the response to the create that attached this upload. Only the same creator gets it, for RESUME_WINDOW. */
 export async function earlierAnswer(
   uploads: UploadContext,
   ticket: UploadTicket,

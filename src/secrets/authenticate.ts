@@ -67,7 +67,7 @@ export async function authenticate(
   const id = canonicalId(given.id);
   const code = cleanCode(given.code);
   if (!id || !code) {
-    // A database that can't be used gets the same answer whatever the request names.
+    // If the database is unusable, every request gets the same error, whichever id it names.
     await context.restoreGuard.verify();
     return { kind: 'not_found' };
   }

@@ -16,7 +16,7 @@ export interface Block {
 
 export interface Blocks {
   hasCreator(name: string): Promise<boolean>;
-  /** Any address that leads to a blocked mailbox counts. */
+  /** An address also counts as blocked if it differs from a blocked one only in case, dots or a `+tag`. */
   hasReader(address: string): Promise<boolean>;
   list(): Promise<Block[]>;
   add(name: string, caller?: Caller): Promise<void>;

@@ -14,9 +14,9 @@ const MOST_RUNS_TO_PRELOAD = 100;
 export interface Wanted {
   /** The bytes from `start` up to but not including `end`. Without `end`, the range runs to the end of the secret. */
   range?: { start: number; end?: number | undefined } | undefined;
-  /** It takes an upload of any size as a stream. */
+  /** The reader accepts an upload of any size as a stream. */
   streams?: boolean | undefined;
-  /** It takes the raw bytes, and can resume after a break. Every reader who `streams` does. */
+  /** The reader accepts raw bytes, and can resume a broken download. `streams` implies this. */
   resumes?: boolean | undefined;
 }
 

@@ -3,8 +3,9 @@ import type { Authenticated } from './authenticate.js';
 import type { SecretContext } from './context.js';
 
 /**
- * The values by which a repeat of this guess is recognised: one for each server key, of which the first is stored.
- * There are none without a reader's key. Testing a stored value takes the code, the reader's key and any server key.
+ * Returns the MACs that identify a repeat of this guess. There is one for each server key, and the first is the one to
+ * store. There are none without a reader's key. Testing a guess against a stored MAC needs the code, the reader's key
+ * and any server key.
  */
 export function guessMacs(
   { serverKeys }: SecretContext,

@@ -33,7 +33,7 @@ export const HAS_ENVELOPE = constant('(header is not null and expires_at > now()
 const LAST_WINDOW_END =
   '(select max(c.expires_at) from retry_copies c where c.id = secrets.id and c.expires_at > now())';
 
-/** The same as the column `last_window_end`, for the `from` of an update. */
+/** A subquery for the `from` of an update. It provides `LAST_WINDOW_END` as the column `last_window_end`. */
 export function windowsOf(sql: Sql, id: string): Fragment {
   return sql`(select max(expires_at) as last_window_end from retry_copies where id = ${id} and expires_at > now()) windows`;
 }
@@ -66,8 +66,8 @@ export const MAY_BE_DOWNLOADING = constant(`(${KEEPS_UPLOAD} and ${HAS_HOLD})`);
 export const IS_OPEN = constant(`(${CAN_BE_FETCHED} or ${MAY_BE_DOWNLOADING})`);
 
 /**
- * Follows from `IS_OPEN`, and is the condition of the indexes that lists use. It is spelled so that no statement of a
- * read implies it. Otherwise the planner might take such an index in place of the primary key.
+ * This is true whenever `IS_OPEN` is, and is the condition of the partial indexes that lists use. It is written so that
+ * no statement of a read implies it. Otherwise the planner might choose such an index over the primary key.
  */
 export const MAY_BE_OPEN = constant('num_nonnulls(header, upload_id) > 0');
 
@@ -124,7 +124,7 @@ export const KEPT_UNTIL: Record<Stage, string[]> = {
 };
 
 interface Erasure {
-  /** For each earlier stage that the row may be left in instead, the condition on the old row under which it is. */
+  /** Maps an earlier stage to the condition, on the old row, under which the row stays in that stage instead. */
   unless?: Partial<Record<Stage, string>>;
   /** Columns that the statement assigns itself. */
   except?: string[];
@@ -150,7 +150,7 @@ export const ERASE = {
   onAnswer: eraseFor('pending'),
   /** A claim that opens a retry window. */
   onKeyedView: eraseFor('repeatable', { unless: { pending: MORE_VIEWS }, except: ['reader_keys'] }),
-  /** A claim that opens none. Another reader's window may still be open at the time `claimed_at`. */
+  /** A claim that opens no retry window. Another reader's window may still be open at the time `claimed_at`. */
   onPlainView: eraseFor('ended', {
     unless: { pending: MORE_VIEWS, repeatable: 'retry_until > claimed_at' },
     except: ['reader_keys'],
@@ -171,5 +171,5 @@ export function eraseOnGuess(isFifth: string): Constant {
   return eraseFor('stopped', { unless: { unanswered: `not ${isFifth}` }, except: ['wrong_passphrases'] });
 }
 
-/** The assignments that write an expiry down. */
+/** The assignments that record an expiry. */
 export const EXPIRE = constant(`state = 'expired', ended_at = expires_at, ${ERASE.onEnd}`);

@@ -12,11 +12,11 @@ import { type Revoked, revokeOne } from './revoke.js';
 export const MOST_AT_ONCE = 1000;
 const REVOKES_IN_FLIGHT = 8;
 
-/** Each one that is given narrows the choice. */
+/** A secret must match every filter that is given. */
 export interface Filters {
   open?: true | undefined;
   state?: State | undefined;
-  /** A part of it, in any case. */
+  /** A substring of the reference, matched case-insensitively. */
   reference?: string | undefined;
   readerEmail?: string | undefined;
   since?: Date | undefined;

@@ -19,7 +19,7 @@ export interface ReaderProof {
 /** The address is for choosing which proofs to offer. Whoever has the link may be a stranger, so never show it whole. */
 export type Unproven = { kind: 'reader_required' | 'wrong_pin'; address: string };
 
-/** Eight digits are quickly tried, so testing the stored value takes the code and any server key too. */
+/** Eight digits are easy to brute-force, so the stored MAC is also keyed with the code and any server key. */
 export function pinMacs({ serverKeys }: SecretContext, { id, verified }: Authenticated, pin: string): Buffer[] {
   return serverKeys.macs('pin', id, [verified.codeHash, pin]);
 }
@@ -69,7 +69,7 @@ export async function checkReader(
   if (signedIn === canonicalName(address)) return undefined;
   const digits = cleanPin(pin);
   if (!digits) {
-    // Being asked for a proof is no refusal, but coming with someone else's is.
+    // A read without a proof of identity isn't audited as a refusal, but one with someone else's session is.
     if (signedIn) await recordRefusal(context.db, caller, secret.id, 'reader_required');
     return { kind: 'reader_required', address };
   }

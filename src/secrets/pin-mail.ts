@@ -13,7 +13,7 @@ const PIN_TRIES = 5;
 const PIN_SECONDS = 15 * 60;
 const HOUR_SECONDS = 3600;
 
-/** Hands a PIN to the mail server. A cause is safe to log. */
+/** Sends a PIN through the mail server. The `cause` of a failure is safe to log. */
 export type PinMailer = (
   address: string,
   pin: string,
@@ -39,10 +39,10 @@ export type PinOutcome =
 const OLDEST_MAIL = constant(`pins_sent_at[${PINS_AN_HOUR}]`);
 
 /**
- * Takes one of the hour's mails, or returns nothing. The PIN works from now on, since its mail can arrive before the
- * mail server has acknowledged it. It brings no new tries until then, because a mail that fails isn't counted.
- *
- * Returns the time by which `giveMailBack` finds the entry, as text, because a `Date` would lose the microseconds.
+ * Reserves one of the five mails that are allowed in an hour, or returns undefined if none is left. The PIN is valid
+ * from now on, because the mail can arrive before the mail server acknowledges it. The attempts aren't reset until
+ * then, because a mail that fails doesn't count towards the limit. Returns the reservation's time for `giveMailBack`,
+ * as text, because a `Date` would lose the microseconds.
  */
 async function reserveMail({ db: { sql, run } }: SecretContext, id: string, mac: Buffer): Promise<string | undefined> {
   const [row] = await run(sql<{ at: string }[]>`
@@ -97,7 +97,7 @@ async function mailedSince({ db: { sql, run } }: SecretContext, id: string, sinc
   return rows.length > 0;
 }
 
-/** `mail` throws unless the mail server has acknowledged the mail. The PIN before then still works. */
+/** `mail` must throw unless the mail server acknowledged the mail. If it throws, the previous PIN still works. */
 export async function sendPin(
   context: SecretContext,
   caller: Caller,

@@ -1,4 +1,4 @@
-// The statements of a read after its authentication. Each one that writes decides by the row as it is once locked.
+// The SQL statements of a read after authentication. Each one that writes checks the row again once it has locked it.
 import { DatabaseError } from '../db/database.js';
 import { constant, fromNow } from '../db/fragments.js';
 import { addHold } from '../uploads/holds.js';
@@ -30,7 +30,7 @@ export interface ReadStatements {
    * attempts are left, or nothing if this reader can no longer fetch the secret.
    */
   countWrongPassphrase(macs: string[]): Promise<number | undefined>;
-  /** Whether this reader can still fetch the secret, and so whether a wrong passphrase would be told as such. */
+  /** Whether this reader can still fetch the secret. If not, a wrong passphrase would get 404 too. */
   stillOpen(): Promise<boolean>;
 }
 

@@ -103,7 +103,7 @@ async function decrypt(reading: Reading): Promise<Decrypted | Refusal> {
   const { passphrase, proof } = request;
   if (verified.header.passphrase && !passphrase) return { kind: 'passphrase_required' };
 
-  // These come before the passphrase is tried, so that they fail alike for a right and a wrong one.
+  // These steps run before the passphrase is checked, so that their failures don't reveal whether it is right.
   caller.hold(row.body_size ?? 0);
   const body = row.small_body ?? (await statements.fetchBody());
   const wrappedKey = row.retry_copy ?? row.wrapped_key;
@@ -114,7 +114,8 @@ async function decrypt(reading: Reading): Promise<Decrypted | Refusal> {
   if (caller.gone()) throw new Abandoned();
   if ('wrongPassphraseHash' in opened) return refuseWrongPassphrase(reading, opened.wrongPassphraseHash);
 
-  // Only the right passphrase gets this far, so any answer but 404 confirms it. No answer may after the fifth wrong one.
+  // Only the right passphrase gets this far, so any response other than 404 reveals that it is right. That must not
+  // happen after the fifth wrong guess has destroyed the secret, so each failure checks that it is still open.
   const content = await prepare(context, caller, opened.content, request, row.retry_copy !== null).catch(
     async (error) => {
       if (await statements.stillOpen()) throw error;
@@ -132,7 +133,8 @@ async function refuseWrongPassphrase(
 ): Promise<Refusal> {
   const macs = guessMacs(context, secret, 'wrong passphrase', readerKey, passphraseHash);
   let attemptsLeft = await statements.countWrongPassphrase(macs);
-  // In `spendView`, the right passphrase gets a second look for a copy that has just committed. A wrong one must too.
+  // With the right passphrase, `spendView` checks a second time for a retry copy that has just committed. A wrong
+  // passphrase needs the same second check, or it could go uncounted.
   if (readerKey) attemptsLeft ??= await statements.countWrongPassphrase(macs);
   if (attemptsLeft === 0) await deleteRetryCopies(context.db, secret.id);
   return attemptsLeft === undefined ? NOT_FOUND : { kind: 'wrong_passphrase', attemptsLeft };
@@ -161,7 +163,7 @@ async function spendView(reading: Reading, decrypted: Decrypted): Promise<ReadOu
   const repeated = request.readerKey ? await repeat(reading, decrypted) : undefined;
   if (repeated) return repeated;
   if (claimed !== 'has_copy') return NOT_FOUND;
-  // The key has a copy whose window has closed. Each copy stands for a view, so this recurs at most once for each.
+  // The key has a retry copy whose window has closed. Each copy took a view, so the views bound this recursion.
   await statements.deleteClosedCopy();
   return spendView(reading, decrypted);
 }

@@ -19,8 +19,8 @@ export class DatabaseRestored extends Error {
 /** The methods that return a promise throw `DatabaseRestored`, or `DatabaseError` if the database takes no writes. */
 export interface RestoreGuard {
   /**
-   * `select` runs the first statement of a read or a fill, which must have `isCurrent` in its select list. Neither a row nor
-   * its absence is believed if it comes from a restored database, and an absence isn't if it comes from a standby.
+   * `select` runs the first statement of a read or a fill, and must have `isCurrent` in its select list. No result from
+   * a restored database is trusted, and neither is an empty result from a standby.
    */
   lookUp<T extends Row>(select: (isCurrent: Fragment) => Promise<T[]>): Promise<T | undefined>;
   /** Call it before storing anything new. It sends a statement only if the last check had found a restore. */
@@ -30,7 +30,7 @@ export interface RestoreGuard {
   advance(): Promise<void>;
   /** The highest value of the counter that is known to have committed. */
   known(): number;
-  /** Takes note of a value that the file store remembers. */
+  /** Raises the known value to one that was read from the file store. */
   learn(counter: number): void;
 }
 
@@ -76,8 +76,8 @@ export function createRestoreGuard(db: Database, log: Logger): RestoreGuard {
     sql`(select counter >= ${expected} and not went_back from timeline where one) as is_current`;
 
   /**
-   * For a counter that looked too low. This is a write, so that a standby which merely lags fails as read-only and
-   * raises no alarm. It stores the expected value beside the alarm, so that `acceptDatabase` jumps past that too.
+   * Handles a counter that looked too low. This is a write, so that on a standby which merely lags it fails as
+   * read-only and raises no alarm. It also stores the expected value, so that `acceptDatabase` advances past that too.
    */
   async function raiseAlarm(expected: number): Promise<void> {
     const [row] = await run(sql<{ went_back: boolean }[]>`

@@ -48,7 +48,9 @@ export async function revokeOne(
   return revoked;
 }
 
-/** Call it after the envelope is gone, since only a new statement sees the copy of a claim that came just before. */
+/**
+ * Call this after the envelope is erased. Only a new statement can see the retry copy of a claim that just committed.
+ */
 export async function deleteRetryCopies({ sql, run }: Database, id: string): Promise<void> {
   // The retry copies can't open anything any more, so if this fails, the sweep can delete them later.
   await run(sql`delete from retry_copies where id = ${id}`).catch(() => {});

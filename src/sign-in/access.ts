@@ -40,7 +40,7 @@ export async function requireAdmin(exchange: Exchange, token: string | undefined
   return member;
 }
 
-/** Whose secrets a member means by the filter `creator`. Returns nothing for everyone's. */
+/** Resolves the filter `creator` to the creator whose secrets the member gets, or to undefined for everyone's. */
 export function creatorMeant(member: Member, asked: string): string | undefined {
   if (!member.isAdmin && canonicalName(asked) !== canonicalName(member.name))
     throw onlyAdmins("ask for others' secrets");
@@ -52,7 +52,10 @@ export function refuseSelfBlock(admin: Member, name: string): void {
     throw new Problem('forbidden', "An admin can't block themselves.");
 }
 
-/** For one secret. Any token that isn't a member's is tried as a manage token, and so gives 404 unless it is one. */
+/**
+ * Identifies who is managing one secret. A token that isn't a member's is tried as a manage token, and gets 404 if
+ * wrong.
+ */
 export async function managerFor(exchange: Exchange, token: string | undefined): Promise<Manager> {
   if (!token) throw new Problem('unauthorized', 'Send the header "Authorization: Bearer <manage_token>".');
   const { creators, secrets } = exchange.services;
