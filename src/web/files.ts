@@ -1,4 +1,4 @@
-// The routes that serve the pages' files, and those that crawlers and browsers ask for by name.
+// The routes for the pages' static files, and for the well-known files that crawlers and browsers request.
 import { answer } from '../http/answer.js';
 import type { Handler, Route } from '../http/exchange.js';
 import { Problem } from '../http/problems.js';
@@ -28,7 +28,7 @@ export function fileRoutes({ scripts, style, icon, logo, contact }: Site): Route
     route('/robots.txt', (exchange) => answer(exchange, 200, TEXT, 'User-agent: *\nDisallow: /\n')),
     route('/.well-known/security.txt', (exchange) => {
       if (!contact) throw new Problem('not_found', 'This server names no contact.');
-      // RFC 9116 requires an expiry, within a year.
+      // RFC 9116 requires an expiry, and recommends one within a year.
       const expires = new Date(Date.now() + 180 * DAY * 1000).toISOString();
       return answer(exchange, 200, TEXT, `Contact: ${contact}\nExpires: ${expires}\n`);
     }),

@@ -5,7 +5,7 @@ import type { Html, View } from './view.js';
 
 type Time = Date | string;
 
-/** A status, from the database or from the API. */
+/** The fields of a status that the pages show. It comes from the database or from the API. */
 export interface Shown {
   id: string;
   state: string;
