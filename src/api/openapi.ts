@@ -13,7 +13,7 @@ const problemAnswer = z.object({
   type: z.string(),
   title: z.string(),
   status: z.int(),
-  detail: z.string().describe('The cause and the mend, for people. Its wording may change.'),
+  detail: z.string().describe('The cause and how to fix it, for people. Its wording may change.'),
   error: z.enum(Object.keys(PROBLEMS)),
   attempts_left: z.int().optional().describe('Present with wrong_passphrase.'),
   stopped: z
@@ -52,7 +52,7 @@ export function openApiDocument(operations: Operation[]): Json {
 
   function problem(error: ErrorCode, _: number, errors: ErrorCode[]): [number, Json] {
     const { status, title } = PROBLEMS[error];
-    const example = { type: 'about:blank', title, status, detail: 'The cause and the mend.', error };
+    const example = { type: 'about:blank', title, status, detail: 'The cause, and how to fix it.', error };
     const description = errors.filter((other) => PROBLEMS[other].status === status).join(' or ');
     const content = { 'application/problem+json': media({ name: 'Problem', schema: problemAnswer, example }) };
     return [status, { description, headers: status === 429 || status === 503 ? RETRY_AFTER : undefined, content }];

@@ -102,9 +102,9 @@ function refusal(exchange: Exchange, outcome: Exclude<ReadOutcome, { kind: 'reve
     }
     case 'reader_required': {
       const ways = waysFor(exchange, outcome.address);
-      const mends =
+      const advice =
         ways.map((way) => WAYS[way]).join(' Or: ') || "This server can't check that now; tell its operator.";
-      const detail = `Only the person whom the sender named can open this secret. Nothing was spent. ${mends}`;
+      const detail = `Only the person whom the sender named can open this secret. Nothing was spent. ${advice}`;
       return new Problem(outcome.kind, detail, { fields: { ways } });
     }
     case 'wrong_pin':

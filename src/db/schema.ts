@@ -77,22 +77,23 @@ export async function ensureSchema(sql: TransactionSql, schema: string): Promise
     await sql.unsafe(`create schema ${quoted(schema)}`);
     return;
   }
-  const mend =
+  const advice =
     usable === null
       ? `create schema ${quoted(schema)} authorization ${quoted(role)}`
       : `grant usage, create on schema ${quoted(schema)} to ${quoted(role)}`;
-  throw new Error(`permission denied for schema ${schema}; as the owner of the database ${database}, run: ${mend};`);
+  throw new Error(`permission denied for schema ${schema}; as the owner of the database ${database}, run: ${advice};`);
 }
 
 /** Adds advice on how to fix it to a migration's error. */
 export function explainRefusal({ code, message }: DatabaseError, schema: string, role: string): DatabaseError {
   if (ALREADY_EXISTS.includes(code)) {
-    const mend = 'give Readonce a schema of its own by adding ?schema=readonce, or another free name, to DATABASE_URL';
-    return new DatabaseError(code, `${message} in the schema ${schema}, and isn't Readonce's; ${mend}`);
+    const advice =
+      'give Readonce a schema of its own by adding ?schema=readonce, or another free name, to DATABASE_URL';
+    return new DatabaseError(code, `${message} in the schema ${schema}, and isn't Readonce's; ${advice}`);
   }
   if (code === NOT_ALLOWED) {
-    const mend = `start once as the role that owns Readonce's tables and then run: grant select, insert, update, delete on all tables in schema ${quoted(schema)} to ${quoted(role)}; or run: grant <that role> to ${quoted(role)};`;
-    return new DatabaseError(code, `${message}; ${mend}`);
+    const advice = `start once as the role that owns Readonce's tables and then run: grant select, insert, update, delete on all tables in schema ${quoted(schema)} to ${quoted(role)}; or run: grant <that role> to ${quoted(role)};`;
+    return new DatabaseError(code, `${message}; ${advice}`);
   }
   return new DatabaseError(code, message);
 }

@@ -85,9 +85,9 @@ async function initialise(dataDir: string, bin: string, owner: Owner): Promise<v
   const options = ['--username=readonce', '--auth-local=trust', '--auth-host=reject', '--encoding=UTF8', '--no-locale'];
   await run(initdb, [...options, partial], { ...borrower, cwd: '/', env: {} })
     .catch(({ stderr, message }: Error & { stderr: string }) => {
-      const mend = nameless && /user ID/.test(stderr) ? '; add this user id to /etc/passwd, or set DATABASE_URL' : '';
+      const advice = nameless && /user ID/.test(stderr) ? '; add this user id to /etc/passwd, or set DATABASE_URL' : '';
       throw new Error(
-        `can't create the embedded database in DATA_DIR (${dataDir}): ${stderr.trim() || message}${mend}`,
+        `can't create the embedded database in DATA_DIR (${dataDir}): ${stderr.trim() || message}${advice}`,
       );
     })
     .finally(() => rm(scratch, { recursive: true, force: true }));

@@ -34,7 +34,7 @@ function hooks(channel: ChannelName, log: Logger, count: Count | undefined): Wor
   const failed = seldom(log, "can't deliver an event; it will be tried again");
   const overLimit = seldom(log, 'dropped a mail: its address has had the most for this hour');
   const broken = seldom(log, "can't use the outbox");
-  const gone = seldom(log, 'stopped sending until the next start; mend or remove WEBHOOK_URL', 'error');
+  const gone = seldom(log, 'stopped sending until the next start; correct or remove WEBHOOK_URL', 'error');
   return {
     onOutcome({ id, type, attempts }, outcome) {
       count?.(channel, outcome.kind, 1);

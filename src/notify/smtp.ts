@@ -48,7 +48,7 @@ const LOGIN_ACCEPTED = 235;
 const MOST_CAUSE_CHARACTERS = 300;
 
 /** Advice for the operator, chosen by the text of the failure. The first match applies. */
-const MENDS: [RegExp, string][] = [
+const ADVICE: [RegExp, string][] = [
   [new RegExp(NO_LOGIN), 'take the login out of SMTP_URL, or use the port that takes one'],
   [/wrong version number|packet length too long/i, "this port doesn't start with TLS: use smtp:// in SMTP_URL"],
   [/upgrading connection with STARTTLS/, "SMTP_URL asks for STARTTLS, which this port doesn't offer"],
@@ -85,7 +85,7 @@ function trustOnly(certificate: X509Certificate): ConnectionOptions {
   };
 }
 
-function mendFor({ message, responseCode }: SmtpError, smtp: Smtp): string | undefined {
+function adviceFor({ message, responseCode }: SmtpError, smtp: Smtp): string | undefined {
   if (!responseCode && /certificate/i.test(message)) {
     return smtp.certificate
       ? "the file that SMTP_URL names must hold the server's certificate, and that must not have expired"
@@ -93,7 +93,7 @@ function mendFor({ message, responseCode }: SmtpError, smtp: Smtp): string | und
   }
   // Remove addresses first, since a server's reply quotes them and they may contain any of these words.
   const words = message.replace(/\S+@\S+/g, '');
-  return MENDS.find(([pattern]) => pattern.test(words))?.[1];
+  return ADVICE.find(([pattern]) => pattern.test(words))?.[1];
 }
 
 /** A server's reply may quote what it was sent, including the login. */
@@ -110,8 +110,8 @@ function judge(error: SmtpError, smtp: Smtp, hidden: string[] = []): Outcome & {
   if (permanent && error.command !== 'MAIL FROM' && ABOUT_MAILBOX.test(response)) {
     return { kind: 'refused', cause: said };
   }
-  const mend = mendFor(error, smtp);
-  if (mend) return { kind: 'failed', cause: `${said} (${mend})` };
+  const advice = adviceFor(error, smtp);
+  if (advice) return { kind: 'failed', cause: `${said} (${advice})` };
   return { kind: permanent && !ABOUT_POLICY.test(response) ? 'refused' : 'failed', cause: said };
 }
 

@@ -86,7 +86,7 @@ export function createRestoreGuard(db: Database, log: Logger): RestoreGuard {
     if (row?.went_back === false) return;
     if (row && !(await couldOpenAnything(db))) {
       await acceptDatabase(db);
-      log.warn('the database has gone back in time, but holds nothing that could be opened; service goes on');
+      log.warn('the database has gone back in time, but holds nothing that could be opened; service continues');
       return;
     }
     if (!foundRestore) log.error(WHAT_TO_DO);

@@ -53,7 +53,7 @@ export function settleRestore(revoke: boolean): Promise<number> {
     const revoked = revoke ? await revokeRestored(db) : 0;
     // A node that has read the store's counter has noted it in the database, so a store that is down can be skipped.
     const remembered = await counterInFileStore(db, settings).catch(() => 0);
-    // This comes last, so that the nodes go on refusing if the command is interrupted.
+    // This comes last, so that the nodes keep refusing if the command is interrupted.
     await acceptDatabase(db, remembered);
     return revoked;
   });

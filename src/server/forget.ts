@@ -1,4 +1,4 @@
-// `readonce forget`: removes an address from every table but the blocks, which have to go on matching it.
+// `readonce forget`: removes an address from every table but the blocks, which have to keep matching it.
 import { numberEntries } from '../audit/entries.js';
 import type { Database } from '../db/database.js';
 import type { Fragment } from '../db/fragments.js';

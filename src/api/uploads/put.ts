@@ -75,7 +75,7 @@ async function put(exchange: Exchange): Promise<Response> {
       .then(() => terminateUpload(uploads, upload))
       .catch(() => {});
     if (!(error instanceof Overtaken)) throw error;
-    throw new Problem('unavailable', 'The file came too slowly, and its upload lapsed. Nothing was stored.');
+    throw new Problem('unavailable', 'The file came too slowly, and its upload expired. Nothing was stored.');
   }
 }
 

@@ -4,7 +4,7 @@ import type { Unattachable } from '../../secrets/attach.js';
 import type { UploadContext } from '../../uploads/context.js';
 
 const DETAILS = {
-  unknown: 'upload is unknown. Its id or upload_key is wrong, or it has lapsed or been used. Upload the file again.',
+  unknown: 'upload is unknown. Its id or upload_key is wrong, or it has expired or been used. Upload the file again.',
   unfinished: 'upload is unfinished. Send the rest of it, and its Upload-Length if that was deferred.',
   empty: 'upload is an empty file. There is nothing to store.',
   made_for_another: 'upload was made for something else. One with Upload-Fill answers that request, and no other does.',

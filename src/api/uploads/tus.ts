@@ -27,10 +27,13 @@ const FREE_BYTES = 64 * 1024;
 const MOST_RUNS = 2 ** 18;
 
 const unknownUpload = (): Problem =>
-  new Problem('not_found', 'There is no such upload. It has lapsed or been used, or its id or Upload-Key is wrong.');
+  new Problem('not_found', 'There is no such upload. It has expired or been used, or its id or Upload-Key is wrong.');
 
 const wrongOffset = (): Problem =>
-  new Problem('wrong_offset', "Upload-Offset isn't where the upload stands. Ask with HEAD, and go on from there.");
+  new Problem(
+    'wrong_offset',
+    "Upload-Offset isn't the upload's current offset. Get that with HEAD, and resume from there.",
+  );
 
 function bytesIn({ incoming }: Exchange, header: 'Upload-Length' | 'Upload-Offset'): number | undefined {
   const value = incoming.headers[header.toLowerCase()];

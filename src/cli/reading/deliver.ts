@@ -34,8 +34,8 @@ function hintFor({ value, kept }: ReaderKey, again: string): string {
 function explained(error: unknown, again: string, hint: string): unknown {
   if (isError(error, 'download_required')) {
     const size = error.size ? `of ${spellSize(error.size)}, ` : '';
-    const mend = `This request spent nothing: ${again}, and add --output <file>.`;
-    return new Failure('usage', `The secret is a file ${size}too large for a terminal. ${mend}`);
+    const advice = `This request spent nothing: ${again}, and add --output <file>.`;
+    return new Failure('usage', `The secret is a file ${size}too large for a terminal. ${advice}`);
   }
   if (error instanceof NoPin) return error;
   const code = exitCode(error);

@@ -46,17 +46,17 @@ async function askForPin(connection: Connection, link: string): Promise<string> 
 
 async function firstPin(connection: Connection, link: string, given: Answers, refusal: ReadonceError): Promise<string> {
   if (!refusal.ways?.includes('pin')) {
-    const mend = refusal.ways?.includes('sign_in') ? 'Open the link in a browser, and sign in.' : refusal.message;
-    throw new Failure('reader', `${NAMED} ${mend}`);
+    const advice = refusal.ways?.includes('sign_in') ? 'Open the link in a browser, and sign in.' : refusal.message;
+    throw new Failure('reader', `${NAMED} ${advice}`);
   }
   if (given.sendPin) await mailPin(connection, link);
   // Read the file only now, since it may be a pipe that waits for that mail.
   if (given.pinFile !== undefined) return (await readLine(given.pinFile)).trim();
   if (!canAsk()) {
-    const mend = given.sendPin
+    const advice = given.sendPin
       ? 'When the PIN has come, repeat this with --pin-file in place of --send-pin, which would mail another.'
       : 'Have a PIN mailed with --send-pin, and then give it with --pin-file.';
-    throw new Failure('reader', `${NAMED} ${mend}`);
+    throw new Failure('reader', `${NAMED} ${advice}`);
   }
   tell(NAMED);
   return askForPin(connection, link);

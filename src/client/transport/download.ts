@@ -63,7 +63,7 @@ function fromJson(text: string, headers: Headers): Stretch {
 
 function cannotGoOn({ status }: ReadonceError): ReadonceError {
   const message =
-    "The download broke off, and can't go on: the secret has expired or was revoked, or the time to repeat the read is over.";
+    "The download was interrupted, and can't be resumed: the secret has expired or was revoked, or the time to repeat the read is over.";
   return new ReadonceError('not_found', message, { status });
 }
 

@@ -31,6 +31,6 @@ export function decodeText(bytes: Buffer, what: string, charset = 'utf-8'): stri
     throw invalid(`${what} is in the charset ${quoteName(charset.toUpperCase())}, which isn't supported. Use UTF-8.`);
   }
   if (text !== undefined) return text;
-  const mends = 'Save it as UTF-8, declare its charset in Content-Type, or send the secret as a file.';
-  throw invalid(`${what} isn't valid ${charset.toUpperCase()}. ${mends}`);
+  const advice = 'Save it as UTF-8, declare its charset in Content-Type, or send the secret as a file.';
+  throw invalid(`${what} isn't valid ${charset.toUpperCase()}. ${advice}`);
 }

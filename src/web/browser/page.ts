@@ -72,7 +72,7 @@ export function setText(selector: string, text: string): void {
   if (element && element.textContent !== text) element.textContent = text;
 }
 
-/** Also locks the form's fields, so that it goes on showing what is being sent. */
+/** Also locks the form's fields, so that it keeps showing what is being sent. */
 export function setBusy(form: string, busy: boolean): void {
   if (busy) find(form)?.setAttribute('aria-busy', 'true');
   else find(form)?.removeAttribute('aria-busy');
