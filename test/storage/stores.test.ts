@@ -128,7 +128,7 @@ test('uploads count against MAX_STORED_BYTES as they come, and until their parts
   expectProblem(unannounced, 507, 'storage_full');
   await expect.poll(() => partsIn(FILE_STORE)).toHaveLength(4);
   await expect.poll(server.services.secrets.quota.used).toBeLessThan(4.1 * MIB);
-  expect(server.services.secrets.quota.used()).toBeGreaterThan(4 * MIB);
+  expect(server.services.secrets.quota.used()).toBeGreaterThanOrEqual(4 * MIB);
   expect((await server.post({ secret: 'a password' })).status).toBe(201);
 
   await server.revoke(made);

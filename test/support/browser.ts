@@ -25,7 +25,11 @@ afterFile(async () => {
 
 const complaints = [];
 afterEach(async () => {
-  for (const context of browser?.contexts() ?? []) await context.close();
+  for (const context of browser?.contexts() ?? []) {
+    // A page may be polling, and a route's handler that is still running would fail when the context closes.
+    for (const routed of [context, ...context.pages()]) await routed.unrouteAll({ behavior: 'ignoreErrors' });
+    await context.close();
+  }
   expect(complaints.splice(0)).toEqual([]);
 });
 
