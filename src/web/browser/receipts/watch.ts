@@ -14,7 +14,7 @@ const EXTRA_PAUSE_MS = 13_000;
 const BACKOFF = 1.25;
 
 export interface Watched extends Flow<Receipt, ReceiptEvent> {
-  /** Asks for the status now. */
+  /** Asks for the status now, and resolves once the state reflects an answer. */
   refresh(): Promise<void>;
 }
 
@@ -42,6 +42,7 @@ export function watch(
   let timer: ReturnType<typeof setTimeout> | undefined;
   let pauseAfterEnd = pollMs;
   let polls = 0;
+  let newestPoll: Promise<void> | undefined;
 
   function nextPause(): number {
     const { state, open_until } = flow.state().status;
@@ -56,10 +57,15 @@ export function watch(
     if (mayChange(flow.state())) timer = setTimeout(check, nextPause());
   }
 
-  async function refresh(): Promise<void> {
-    const poll = ++polls;
+  function refresh(): Promise<void> {
+    newestPoll = poll(++polls);
+    return newestPoll;
+  }
+
+  async function poll(serial: number): Promise<void> {
     const event = await ask(secret);
-    if (poll !== polls) return;
+    // Only the newest poll counts, so whoever waits for this one has to wait for that.
+    if (serial !== polls) return newestPoll;
     flow.dispatch(event);
     if (event.type !== 'status') {
       socket?.close();
