@@ -1,16 +1,20 @@
 import { defineConfig } from 'vitest/config';
 import { BaseSequencer } from 'vitest/node';
 
-/** Slow by nature: browsers, crashes, servers of other kinds, whole installations, and many orders or lives. */
+/** Slow by nature: browsers, crashes, servers of other kinds, whole installations, large transfers and model checking. */
 const SLOW = [
   'test/crash.test.ts',
   'test/package.test.ts',
+  'test/cli/{arrival,files}.test.ts',
+  'test/client/upload.test.ts',
   'test/db/{disk,embedded,failover,restore}.test.ts',
-  'test/explorer/orders.test.ts',
+  'test/explorer/**',
   'test/hosting/{check-outside,check-settings,proxies}.test.ts',
-  'test/secrets/model.test.ts',
-  'test/server/log.test.ts',
+  'test/http/overload.test.ts',
+  'test/secrets/{model,space}.test.ts',
+  'test/server/{log,process}.test.ts',
   'test/storage/**',
+  'test/team/runbooks.test.ts',
   'test/web/browser/**',
 ];
 const NEED_MORE = ['test/container/**', 'test/citus/**'];
