@@ -56,7 +56,7 @@ describe.each([false, true])('end to end: %s', (end_to_end) => {
     line.release();
     await expect(buffer(stream)).rejects.toMatchObject({
       code: 'not_found',
-      message: expect.stringMatching(/broke off/),
+      message: expect.stringMatching(/was interrupted/),
     });
   });
 });
