@@ -73,8 +73,10 @@ async function find(db: Database, condition: Fragment, limit: number, before?: P
     order by created_at desc, id desc limit ${limit}`);
 }
 
-async function receiptsOf(db: Database, found: { id: string }[]): Promise<Receipt[]> {
-  const ids = found.map(({ id }) => id);
+const idsOf = (rows: { id: string }[]): string[] => rows.map(({ id }) => id);
+
+/** The receipts that still exist, in the order of `ids`. */
+export async function receiptsOf(db: Database, ids: string[]): Promise<Receipt[]> {
   const receipts = new Map((await findReceipts(db, ids)).map((receipt) => [receipt.id, receipt]));
   return ids.flatMap((id) => receipts.get(id) ?? []);
 }
@@ -87,7 +89,7 @@ export async function listSecrets(
 ): Promise<{ secrets: Receipt[]; next: Position | undefined }> {
   const found = await find(db, matches(db.sql, manager, filters), limit + 1, before);
   const page = found.slice(0, limit);
-  return { secrets: await receiptsOf(db, page), next: found.length > limit ? page.at(-1) : undefined };
+  return { secrets: await receiptsOf(db, idsOf(page)), next: found.length > limit ? page.at(-1) : undefined };
 }
 
 /** Revokes up to `MOST_AT_ONCE` of the open secrets that match. Returns those that it revoked or stopped. */
@@ -117,7 +119,7 @@ export async function revokeMany(
   filters: Filters,
 ): Promise<{ revoked: Receipt[]; more: boolean }> {
   const { revoked, more } = await revokeBatch(db, caller, manager, filters);
-  return { revoked: await receiptsOf(db, revoked), more };
+  return { revoked: await receiptsOf(db, idsOf(revoked)), more };
 }
 
 export interface TakenDown {

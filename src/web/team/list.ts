@@ -4,9 +4,8 @@ import { checkNames, validate } from '../../http/input/fields.js';
 import { listQuery, toCursor, toFilters, toPosition } from '../../http/input/filters.js';
 import { invalid } from '../../http/problems.js';
 import { canonicalId } from '../../secrets/context.js';
-import { listSecrets } from '../../secrets/list.js';
+import { listSecrets, receiptsOf } from '../../secrets/list.js';
 import type { Member } from '../../secrets/manager.js';
-import { findReceipts } from '../../secrets/receipts.js';
 import { revoke } from '../../secrets/revoke.js';
 import { creatorMeant, requireMember } from '../../sign-in/access.js';
 import { filledIn, readForm } from '../forms.js';
@@ -64,8 +63,7 @@ export async function submitRevoke({ exchange, view }: Visit): Promise<Page> {
     const revoked = await revoke(db, exchange, { id, member });
     if (revoked) stopped.set(id, revoked.stopped);
   }
-  const receipts = await findReceipts(db, [...stopped.keys()]);
-  receipts.sort((a, b) => ids.indexOf(a.id) - ids.indexOf(b.id));
+  const receipts = await receiptsOf(db, [...stopped.keys()]);
   const rows = receipts.map((receipt) => ({ receipt, stopped: Boolean(stopped.get(receipt.id)) }));
   return { ...revokedScreen(view, rows, search), status: rows.length > 0 ? 200 : 404 };
 }
