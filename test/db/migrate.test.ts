@@ -7,9 +7,13 @@ const VERSIONS = readdirSync('sql').map((name) => Number.parseInt(name, 10));
 const made = JSON.parse(readFileSync('test/fixtures/release-1.0.json', 'utf8'));
 const versions = async ({ sql }, table) => (await sql`select version from ${sql(table)} order by 1`.values()).flat();
 
+/** The fixture's past is moved up to the present, because a receipt is deleted seven days after its secret has ended. */
 async function oldDatabase() {
   const database = await newDatabase();
   await database.sql.unsafe(readFileSync('test/fixtures/release-1.0.sql', 'utf8'));
+  await database.sql`
+    update secrets set created_at = created_at + age, last_read_at = last_read_at + age, ended_at = ended_at + age
+    from (select now() - max(created_at) as age from secrets) fixture`;
   return database;
 }
 
