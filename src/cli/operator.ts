@@ -9,6 +9,10 @@ import { examples } from './help.js';
 import { idIn } from './manage.js';
 import { print, tell } from './terminal.js';
 
+async function inheritFromEnvFile(): Promise<void> {
+  await (await import('../server/settings/inherited.js')).inheritFromEnvFile();
+}
+
 async function serve(): Promise<void> {
   await (await import('../server/process.js')).serve();
 }
@@ -66,6 +70,7 @@ async function distribute(): Promise<void> {
 }
 
 export async function unblockAsOperator(name: string): Promise<void> {
+  await inheritFromEnvFile();
   const wasBlocked = await (await import('../server/commands.js')).unblockName(name).catch(({ message }: Error) => {
     throw new Error(`${message}. To unblock as an admin instead, set READONCE_API_KEY.`);
   });
@@ -99,58 +104,54 @@ async function notifyTest(address: string | undefined): Promise<void> {
 }
 
 export async function checkSettings(): Promise<AsyncIterable<Finding>> {
+  // The check itself reports a `.env` that can't be read.
+  await inheritFromEnvFile().catch(() => {});
   return (await import('../server/check/check.js')).checkSettings();
 }
 
 export function addOperatorCommands(program: Command): void {
-  program
-    .command('serve')
+  const command = (name: string): Command => program.command(name).hook('preAction', inheritFromEnvFile);
+
+  command('serve')
     .description('run the server, with settings from the environment or .env')
     .addHelpText('after', examples('readonce serve', 'PORT=8080 DATABASE_URL=postgres://db/readonce readonce serve'))
     .action(serve);
 
-  program
-    .command('rewrap')
+  command('rewrap')
     .description("move every stored secret to the first of SERVER_KEYS, with the server's settings")
     .action(rewrap);
 
-  program
-    .command('takedown')
+  command('takedown')
     .description("revoke a secret without its code or token, with the server's settings, and print its creator")
     .argument('[id]', "the secret's id or link")
     .option('--creator <name>', "revoke all of this creator's secrets that anyone can still get")
     .addHelpText('after', examples("readonce takedown 'https://host/s/<id>'", 'readonce takedown --creator ci'))
     .action(takedown);
 
-  program
-    .command('restored')
+  command('restored')
     .description("resume service after the database was restored from a backup, with the server's settings")
     .option('--revoke', 'revoke every secret that could still be read from the restored database')
     .option('--keep', 'keep every secret, although some may have been read since the backup was made')
     .addHelpText('after', examples('readonce restored --revoke'))
     .action(restored);
 
-  program
-    .command('forget')
+  command('forget')
     .description("revoke the open secrets from or for an address, and erase the address, with the server's settings")
     .argument('<address>', 'the address, which then remains only in the list of blocks')
     .addHelpText('after', examples('readonce forget kim@example.com'))
     .action(forget);
 
-  program
-    .command('audit-retention')
+  command('audit-retention')
     .description("apply an AUDIT_RETENTION that is shorter than before, or off, with the server's settings")
     .addHelpText('after', examples('AUDIT_RETENTION=90d readonce audit-retention'))
     .action(auditRetention);
 
-  program
-    .command('distribute')
+  command('distribute')
     .description("spread the tables over a Citus cluster, with the server's settings")
     .addHelpText('after', examples('DATABASE_URL=postgres://coordinator/readonce readonce distribute'))
     .action(distribute);
 
-  program
-    .command('notify-test')
+  command('notify-test')
     .description("send a sample through the webhook and by mail, with the server's settings")
     .argument('[address]', 'who gets the mail (default: MAIL_FROM)')
     .addHelpText('after', examples('readonce notify-test', 'readonce notify-test me@example.com'))

@@ -71,17 +71,21 @@ function requestedModes(take: Take): number[] {
 export function readTls(take: Take, implied: boolean): Tls {
   const last = (...names: string[]): string | undefined => take(...names).at(-1);
   const modes = requestedModes(take);
-  const key = last('sslkey');
-  const cert = last('sslcert');
+  if (implied) modes.push(REQUIRE);
+  // The environment may be meant for other databases too, so its files apply only if TLS is required anyway.
+  const inherited = (name: string): string | undefined =>
+    (modes.some((mode) => mode >= REQUIRE) && process.env[name]) || undefined;
+  const key = last('sslkey') ?? inherited('PGSSLKEY');
+  const certInUrl = last('sslcert');
+  const cert = certInUrl ?? inherited('PGSSLCERT');
   // In Prisma's URLs, an `sslcert` without a key is the certificate authority's certificate.
-  const root = last('sslrootcert', 'sslca') ?? (key ? undefined : cert);
+  const root = last('sslrootcert', 'sslca') ?? (key ? undefined : certInUrl) ?? inherited('PGSSLROOTCERT');
   const identity = last('sslidentity');
-  const crl = last('sslcrl');
+  const crl = last('sslcrl') ?? inherited('PGSSLCRL');
   const passphrase = last('sslpassword');
   const minVersion = last('sslminprotocolversion') as SecureVersion | undefined;
   const maxVersion = last('sslmaxprotocolversion') as SecureVersion | undefined;
   take('sslsni', 'sslcompression', 'sslresponsetimeout');
-  if (implied) modes.push(REQUIRE);
   if (root === 'system') modes.push(VERIFY_FULL);
 
   const mode = Math.max(OFF, ...modes);

@@ -48,6 +48,13 @@ test("read-write in the environment excludes standbys too, if the URL doesn't ch
   expect(readUrl('postgres://a,b/x').url).toBe('postgres://a,b/x?target_session_attrs=primary');
 });
 
+test("libpq's variable for the root certificate applies where TLS is required", () => {
+  onTestFinished(() => void vi.unstubAllEnvs());
+  vi.stubEnv('PGSSLROOTCERT', 'package.json');
+  expect(readUrl('postgres://db/x?sslmode=require').tls).toMatchObject({ rejectUnauthorized: true });
+  expect(readUrl('postgres://db/x').tls).toBeUndefined();
+});
+
 test('hosts may be given as SQLAlchemy lists them', () => {
   expect(readUrl('postgres://u@/db?host=a:1&host=b:2').url).toBe('postgres://u@/db?host=a%3A1%2Cb%3A2');
 });

@@ -26,14 +26,23 @@ export function parseEnvFile(text: string): Record<string, string> {
   return values;
 }
 
-/** Returns the environment, with defaults from the `.env` file in the working directory. */
-export function readEnvironment(): Record<string, string | undefined> {
+function readEnvFile(): Record<string, string> {
   try {
-    return { ...parseEnvFile(readTextFile('.env')), ...process.env };
+    return parseEnvFile(readTextFile('.env'));
   } catch (error) {
     const { code, message } = error as NodeJS.ErrnoException;
     // Python's virtual environments are often a folder of that name.
-    if (code === 'ENOENT' || code === 'EISDIR') return { ...process.env };
+    if (code === 'ENOENT' || code === 'EISDIR') return {};
     throw code ? new Error(`can't read .env: ${message}`) : error;
   }
+}
+
+/** Returns the values in the working directory's `.env` that the environment lacks. An empty value counts as unset. */
+export function missingFromEnvironment(): Record<string, string> {
+  const values = Object.entries(readEnvFile());
+  return Object.fromEntries(values.filter(([name, value]) => value.trim() && !process.env[name]?.trim()));
+}
+
+export function readEnvironment(): Record<string, string | undefined> {
+  return { ...process.env, ...missingFromEnvironment() };
 }
