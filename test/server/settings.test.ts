@@ -64,6 +64,28 @@ test.each([
   expect(() => parseSettings({ [name]: value })).toThrow(new RegExp(`^(?!.*hunter2).*${name}.*$`));
 });
 
+test.each([
+  ['NAMED_API_KEYS', '"desk:hunter2,ci:hunter3"'],
+  ['NAMED_API_KEYS', 'desk:"hunter2",ci:hunter3'],
+  ['API_KEYS', "'hunter2'"],
+  ['API_KEYS', 'one,"hunter2"'],
+  ['API_KEYS_FILE', '"/run/hunter2"'],
+  ['OIDC_CLIENT_SECRET', '“hunter2”'],
+  ['DATABASE_URL', '"postgres://user:hunter2@db/readonce"'],
+  ['FILE_STORE', '"s3://bucket"'],
+  ['DATA_DIR', '"/data"'],
+])('%s=%s is refused for its quotes', (name, value) => {
+  expect(() => parseSettings({ [name]: value })).toThrow(new RegExp(`^(?!.*hunter2)${name} has quotes`));
+});
+
+test('a server key keeps its quotes, and a quote inside a credential is part of it', () => {
+  const SERVER_KEYS = `"${'a'.repeat(32)}"`;
+  expect(parseSettings({ SERVER_KEYS, API_KEYS: `a"b,c'` })).toMatchObject({
+    SERVER_KEYS: [SERVER_KEYS],
+    API_KEYS: ['a"b', "c'"],
+  });
+});
+
 test('the default lifetime gives way to a shorter maximum, but one that was chosen does not', () => {
   expect(parseSettings({ MAX_EXPIRES_IN: '1h' }).DEFAULT_EXPIRES_IN).toBe(3600);
   expect(() => parseSettings({ MAX_EXPIRES_IN: '1h', DEFAULT_EXPIRES_IN: '2h' })).toThrow(/DEFAULT_EXPIRES_IN/);

@@ -11,6 +11,7 @@ import { readTextFile } from './env-file.js';
 import { type FileStoreSetting, filesSchema } from './files.js';
 import { boolean, DAY, duration, integer, list, oneOf, setting, size, within } from './kinds.js';
 import { checkNotify, notifySchema } from './notify.js';
+import { refuseQuotes } from './quotes.js';
 import { checkSignIn, signInSchema } from './sign-in.js';
 import { teamSchema } from './team.js';
 
@@ -143,6 +144,7 @@ export type Settings = Given & {
 function fromFile(name: string, environment: Environment): string | undefined {
   const path = environment[`${name}_FILE`]?.trim();
   if (!path) return undefined;
+  refuseQuotes(`${name}_FILE`, path);
   if (environment[name]?.trim()) throw new Error(`${name} and ${name}_FILE are both set; keep one`);
   let value: string;
   try {
@@ -163,6 +165,7 @@ export function isServiceLink(name: string, value = ''): boolean {
 
 function givenValue(name: string, environment: Environment): string | undefined {
   const value = (FROM_FILES.includes(name) && fromFile(name, environment)) || environment[name]?.trim();
+  if (value) refuseQuotes(name, value);
   const meansUnset =
     isServiceLink(name, value) ||
     (name === 'METRICS_PORT' && value === 'off') ||
