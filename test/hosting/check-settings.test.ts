@@ -118,6 +118,15 @@ test('a setting that would stop the start is the only line', async () => {
   expect(await check({ PORT: 'many' })).toEqual({ code: 1, settings: like(/^FAIL PORT must be/) });
 });
 
+test.each([
+  [{ PUBLIC_URL: 'https://secrets.example.com' }, true],
+  [{ HOST: '0.0.0.0' }, true],
+  [{ PUBLIC_URL: 'https://secrets.example.com', API_KEYS: 'k'.repeat(20) }, false],
+  [{ PUBLIC_URL: 'http://localhost:4321' }, false],
+])('%j: that anyone may create on a public address is a warning (%s)', async (settings, warns) => {
+  expect(/^WARN.*anyone who reaches this server may create/.test((await check(settings)).settings)).toBe(warns);
+});
+
 test('before a first start it makes no folder, and fails where none can be made', async () => {
   const folder = newFolder();
   expect(notOk(await check({ DATABASE_URL: '', DATA_DIR: `${folder}/data` }))).toEqual([]);

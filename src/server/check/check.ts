@@ -1,5 +1,6 @@
 // `readonce check`: tests each feature that the settings enable. It runs no migration, and leaves no data behind.
 import { type Finding, failure, okUnless, type Verdict } from '../../client/rules/finding.js';
+import { isLoopback } from '../../client/rules/loopback.js';
 import { cleartextWarnings } from '../settings/cleartext.js';
 import { readEnvironment } from '../settings/env-file.js';
 import { parseSettings, type Settings } from '../settings/index.js';
@@ -18,6 +19,20 @@ const PARTS: Record<string, (settings: Settings) => Promise<Verdict | undefined>
   'sign-in': checkSignIn,
 };
 
+function openAccessWarnings({
+  API_KEYS,
+  NAMED_API_KEYS,
+  OIDC_ISSUER,
+  PUBLIC_URL,
+  HOST,
+  SOCKET_PATH,
+}: Settings): string[] {
+  if (API_KEYS.length + NAMED_API_KEYS.length > 0 || OIDC_ISSUER) return [];
+  const hosts = [PUBLIC_URL && new URL(PUBLIC_URL).hostname, !SOCKET_PATH && HOST];
+  if (hosts.every((host) => !host || isLoopback(host))) return [];
+  return ['anyone who reaches this server may create secrets; set API_KEYS, NAMED_API_KEYS or sign-in'];
+}
+
 function readSettings(): { settings?: Settings; verdict: Verdict } {
   try {
     const environment = readEnvironment();
@@ -25,10 +40,8 @@ function readSettings(): { settings?: Settings; verdict: Verdict } {
     const { TLS_CERT_FILE: cert, TLS_KEY_FILE: key } = settings;
     if (cert && key) readKeyPair({ cert, key });
     const misspelt = nearMisses(environment).map(([given, meant]) => `${given} is ignored; did you mean ${meant}?`);
-    return {
-      settings,
-      verdict: okUnless([...misspelt, ...teamWarnings(settings), ...cleartextWarnings(settings)], 'valid'),
-    };
+    const warnings = [teamWarnings, cleartextWarnings, openAccessWarnings].flatMap((find) => find(settings));
+    return { settings, verdict: okUnless([...misspelt, ...warnings], 'valid') };
   } catch (error) {
     return { verdict: failure((error as Error).message) };
   }
