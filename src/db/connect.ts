@@ -8,6 +8,7 @@ import {
   openPool,
   type PoolLimits,
 } from './database.js';
+import { assertShardsCommitDurably } from './durability.js';
 import { grantWarnings } from './grants.js';
 import { migrate } from './migrate.js';
 import { probe } from './probe.js';
@@ -31,6 +32,7 @@ async function prepare(
     // releases its lock only to a transaction that has waited for a second, so every fourth try waits longer than that.
     const lockMs = attempt % 4 === 3 ? 1250 : 250;
     const schema = await migrate(sql, { place, session, lockMs });
+    await assertShardsCommitDurably(sql, schema);
     return {
       config: { ...config, session: { ...session, search_path: pathOf(schema) } },
       warnings: await grantWarnings(sql, schema),

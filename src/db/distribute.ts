@@ -1,6 +1,7 @@
 // Distributes the tables over a Citus cluster, so that all rows about one secret are on the same shard.
 import type { TransactionSql } from 'postgres';
 import { type Database, DatabaseError } from './database.js';
+import { assertWorkersCommitDurably } from './durability.js';
 import { pathOf } from './schema.js';
 import { CITUS_DDL, setLocally } from './session.js';
 
@@ -24,6 +25,7 @@ async function assertCluster(sql: TransactionSql): Promise<number> {
   if ((await sql`select from pg_extension where extname = 'citus'`).length === 0) {
     throw new Error("this database doesn't have the extension citus; create it on the coordinator and on each worker");
   }
+  await assertWorkersCommitDurably(sql);
   const [{ workers }] = await sql<[{ workers: number }]>`
     select count(*)::integer as workers from pg_dist_node where isactive and noderole = 'primary' and groupid <> 0`;
   return workers;

@@ -2,6 +2,7 @@
 import type { Sql } from 'postgres';
 import { isLoopback } from '../client/rules/loopback.js';
 import { type ConnectionConfig, DatabaseError, openPool } from './database.js';
+import { commitMode } from './durability.js';
 import { type Session, sessionFor } from './session.js';
 import { settingsIn, type Target } from './url.js';
 
@@ -18,7 +19,6 @@ interface ServerInfo {
   version: number;
   fsync: string;
   synchronous_commit: string;
-  standby_names: string;
   neon: boolean;
   encrypted: boolean | null;
 }
@@ -26,19 +26,7 @@ interface ServerInfo {
 const CLEARTEXT =
   'the connection to the database crosses the network unencrypted; add sslmode=verify-full to DATABASE_URL';
 
-const LOCAL_COMMITS =
-  "synchronous_commit is local: commits don't wait for the standby, so after a failover a secret may be read twice; " +
-  'turn it on';
-
-function durabilityWarnings({ fsync, synchronous_commit, standby_names, neon }: ServerInfo): string[] {
-  // Neon's storage makes commits durable, and its PostgreSQL runs without fsync.
-  const settings = neon ? { synchronous_commit } : { fsync, synchronous_commit };
-  const warnings = Object.entries(settings)
-    .filter(([, value]) => /^(off|false|no|0)$/i.test(value))
-    .map(([name]) => `${name} is off: after a database crash, a secret may be read twice; turn it on`);
-  if (standby_names && /^local$/i.test(synchronous_commit)) warnings.push(LOCAL_COMMITS);
-  return warnings;
-}
+const NO_FSYNC = 'fsync is off: after a power cut, a secret may be read twice; turn it on';
 
 function isCleartext({ options }: Sql, { tls }: Target, encrypted: boolean | null): boolean {
   if (options.path || options.host.every((host) => host.startsWith('/') || isLoopback(host))) return false;
@@ -52,14 +40,13 @@ async function inspect(sql: Sql, target: Target): Promise<Probed> {
       facts: await transaction<[ServerInfo]>`
         select pg_backend_pid() as pid, current_setting('server_version_num')::int as version,
           current_setting('fsync') as fsync, current_setting('synchronous_commit') as synchronous_commit,
-          current_setting('synchronous_standby_names') as standby_names,
           coalesce(current_setting('neon.timeline_id', true), '') <> '' as neon,
           (select ssl from pg_stat_ssl where pid = pg_backend_pid()) as encrypted`,
       settings: await transaction`
         select lower(name) as name from pg_settings where context in ('user', 'superuser')`,
     };
   });
-  const [{ pid, version, synchronous_commit, encrypted }] = facts;
+  const [{ pid, version, fsync, synchronous_commit, neon, encrypted }] = facts;
   if (version < 150_000) throw new Error('Readonce needs PostgreSQL 15 or later');
 
   // A pooler gives its clients a made-up process id, which differs from the real backend's.
@@ -70,14 +57,14 @@ async function inspect(sql: Sql, target: Target): Promise<Probed> {
   // session's defaults must not override them.
   const given = { ...(pooled ? {} : settingsIn(target.options)), ...target.others };
   const requested: Session = Object.fromEntries(Object.entries(given).filter(([name]) => isSetting(name)));
-  const durability = { ...facts[0], synchronous_commit: requested.synchronous_commit ?? synchronous_commit };
+  const commits = commitMode(synchronous_commit, requested.synchronous_commit);
+  // Neon's storage makes commits durable, and its PostgreSQL runs without fsync.
+  const lacksFsync = fsync === 'off' && !neon;
+  // Behind a pooler, pg_stat_ssl describes the pooler's connection and not ours.
+  const cleartext = isCleartext(sql, target, pooled ? null : encrypted);
   return {
-    config: { target, pooled, session: sessionFor(version, requested) },
-    // Behind a pooler, pg_stat_ssl describes the pooler's connection and not ours.
-    warnings: [
-      ...durabilityWarnings(durability),
-      ...(isCleartext(sql, target, pooled ? null : encrypted) ? [CLEARTEXT] : []),
-    ],
+    config: { target, pooled, session: { ...sessionFor(version, requested), synchronous_commit: commits } },
+    warnings: [...(lacksFsync ? [NO_FSYNC] : []), ...(cleartext ? [CLEARTEXT] : [])],
     unknown: Object.keys(target.others).filter((name) => !isSetting(name)),
   };
 }

@@ -132,3 +132,13 @@ test('an upgrade places the new tables of a database that release 1.2 has distri
     await database.sql`select table_name::text as name from citus_tables where citus_table_type = 'distributed' order by 1`;
   expect(spread.map(({ name }) => name)).toEqual(SHARDED);
 });
+
+test('a worker that commits asynchronously stops the start, with the statement that mends it', async () => {
+  const database = await newDatabase();
+  const onWorkers = (statement) => database.sql`select run_command_on_workers(${statement})`;
+  await onWorkers(`alter database ${database.name} set synchronous_commit = off`);
+  await expect(newServer(database)).rejects.toThrow(/synchronous_commit isn't on at .*run: alter role/);
+  expect((await readonce(database, ['check'])).stdout).toMatch(/^FAIL +database: synchronous_commit/m);
+  await onWorkers(`alter database ${database.name} reset synchronous_commit`);
+  await newServer(database);
+});

@@ -97,14 +97,6 @@ test('a claim whose outcome is unknown gets 503 and is not sent again, and the k
   expect((await database.row(made)).views).toBe(1);
 });
 
-test('a node warns when commits are not durable', async () => {
-  const database = await newDatabase();
-  await alter(database, 'set synchronous_commit = off');
-  expect((await newServer(database)).lines).toContainEqual(
-    expect.objectContaining({ level: 'warn', msg: expect.stringMatching(/^synchronous_commit is off/) }),
-  );
-});
-
 test("a view that the synchronous standby hasn't confirmed is never answered, even if its commit is cancelled", async () => {
   const postgres = await startEmbedded(newFolder(), pino({ level: 'silent' }));
   const sql = pool(postgres.url, { max: 1 });

@@ -86,18 +86,21 @@ test.runIf(tool('initdb'))('a node never uses a standby, even one that the URL l
   expect(await standby.query("select from pg_stat_activity where application_name = 'readonce'")).toHaveLength(0);
 });
 
-test.runIf(tool('initdb'))("a node warns if commits don't wait for the synchronous standby", async () => {
-  const primary = await newPostgres();
-  const warningsWith = async (query) =>
-    (await newServer({ url: `${primary.url}?${query}` })).lines.filter(({ msg }) => /^synchronous_commit/.test(msg));
-  expect(await warningsWith('synchronous_commit=local')).toEqual([]);
+test.runIf(tool('initdb'))(
+  "a crash doesn't undo a read, although the database's commits are asynchronous",
+  async () => {
+    const postgres = await newPostgres();
+    await postgres.query('alter system set synchronous_commit = off');
+    await postgres.query("alter system set wal_writer_delay = '10s'");
+    await postgres.stop();
+    await postgres.start();
+    const node = await newServer(postgres);
+    const made = await node.create();
+    await postgres.query('checkpoint');
+    expect((await node.read(made)).status).toBe(200);
 
-  await primary.newStandby();
-  await primary.query("alter system set synchronous_standby_names = 'standby1'");
-  await primary.query('select pg_reload_conf()');
-  await expect.poll(() => primary.query("select from pg_stat_replication where sync_state = 'sync'")).toHaveLength(1);
-  expect(await warningsWith('synchronous_commit=on')).toEqual([]);
-  expect(await warningsWith('synchronous_commit=local')).toMatchObject([
-    { level: 'warn', msg: expect.stringContaining("commits don't wait for the standby") },
-  ]);
-});
+    await postgres.crash();
+    await postgres.start();
+    expect((await untilAnswered(() => node.read(made))).status).toBe(404);
+  },
+);

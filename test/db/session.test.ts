@@ -68,6 +68,20 @@ describe.each([
     },
   );
 
+  test.runIf(available).each([
+    ['off', '', 'on'],
+    ['local', '', 'on'],
+    ['on', 'synchronous_commit=off', 'on'],
+    ['on', 'options=-c%20synchronous_commit%3Doff', 'on'],
+    ['remote_apply', '', 'remote_apply'],
+    ['off', 'synchronous_commit=remote_apply', 'remote_apply'],
+  ])('with synchronous_commit %s and "%s" in the URL, a node commits with %s', async (byDefault, query, expected) => {
+    const database = await newDatabase();
+    await database.admin.unsafe(`alter database ${database.name} set synchronous_commit = ${byDefault}`);
+    const server = await newServer(withParameters(await reach(database), query));
+    expect(await setting(server, 'synchronous_commit')).toBe(expected);
+  });
+
   test.runIf(available)(
     'a statement that fails or is cancelled at its deadline leaves the connection usable',
     async () => {

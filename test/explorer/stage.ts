@@ -43,11 +43,11 @@ const FIXTURES = `
 const NO_ROW = { exists: false, state: 'pending', views: 0, received: 0, attempts_left: 5, filled: false };
 
 export async function newStage() {
-  const { name, url, admin } = await newDatabase();
-  await admin.unsafe(`alter database ${name} set synchronous_commit = off`);
+  const { url } = await newDatabase();
   const db = await connect(url, pino({ level: 'error' }), { connections: 1, statementMs: 60_000, databaseWaitMs: 0 });
   onCleanup(db.close);
   const { sql } = db;
+  await sql`set synchronous_commit = off`;
   await sql.unsafe(FIXTURES);
   const memory = newMemoryStore();
   const serverKeys = createServerKeys([]);

@@ -5,6 +5,7 @@ import type { TransactionSql } from 'postgres';
 import { type Finding, failure, ok, okUnless, type Verdict } from '../../client/rules/finding.js';
 import { createServerKeys } from '../../crypto/server-keys.js';
 import { type ConnectionConfig, DatabaseError, openPool } from '../../db/database.js';
+import { assertShardsCommitDurably } from '../../db/durability.js';
 import { grantWarnings } from '../../db/grants.js';
 import { tableNames } from '../../db/migrate.js';
 import { probe } from '../../db/probe.js';
@@ -70,6 +71,7 @@ async function inspect(
         hasSearchPath: 'search_path' in config.session,
       });
       await assertRights(sql, schema);
+      await assertShardsCommitDurably(sql, schema);
       await setLocally(sql, { search_path: pathOf(schema) });
       result = { grants: await grantWarnings(sql, schema), keys: await checkServerKeys(sql, SERVER_KEYS) };
       throw new Error('roll back');
