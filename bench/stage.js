@@ -1,5 +1,6 @@
 // The database and the servers that are measured. All of it is in a temporary folder and listens on loopback.
 import { spawn } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { chmodSync, mkdtempSync, openSync, readFileSync, rmSync } from 'node:fs';
 import { resolve } from 'node:path';
@@ -16,6 +17,7 @@ export const admin = pool(postgres.url, { max: 1 });
 const undo = [];
 let serial = 0;
 
+export const SERVER_KEY = randomBytes(32).toString('hex');
 export const MAIN = resolve('dist/cli/main.js');
 
 /** `step` runs when the part of the benchmark has ended. */
@@ -49,7 +51,8 @@ export async function fill({ sql }, count, expiresAt) {
 export async function newServer(settings, args = [MAIN, 'serve']) {
   const log = `${folder}/${serial++}.log`;
   const started = performance.now();
-  const env = { PORT: '0', RATE_LIMIT: '999999999/1m', ...settings };
+  const keys = settings.DATABASE_URL && { SERVER_KEYS: SERVER_KEY };
+  const env = { PORT: '0', RATE_LIMIT: '999999999/1m', ...keys, ...settings };
   const child = spawn(process.execPath, args, { env, cwd: folder, stdio: ['ignore', openSync(log, 'w'), 'inherit'] });
   const exited = once(child, 'exit');
   const stop = () => (child.kill() ? exited : undefined);

@@ -95,7 +95,8 @@ test.runIf(tool('initdb'))("a backup holds no secret's row, and a move holds the
 
   await postgres.query('create database moved');
   const url = postgres.url.replace(/postgres$/, 'moved');
-  await bash(move, { PATH, OLD_DATABASE_URL: postgres.url, DATABASE_URL: url });
+  const variables = { PATH, NODE: process.execPath, MAIN, OLD_DATABASE_URL: postgres.url, DATABASE_URL: url };
+  await bash(`readonce() { "$NODE" "$MAIN" "$@"; }\n${move}`, variables);
   expect((await (await newServer({ url })).read(made)).status).toBe(200);
 });
 

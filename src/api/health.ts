@@ -24,7 +24,7 @@ export const checkReadiness: Operation = operation(
   },
   async (exchange) => {
     if (exchange.services.draining()) throw new Problem('unavailable', 'This server is shutting down.');
-    await exchange.services.secrets.restoreGuard.verify();
+    await exchange.services.secrets.restoreGuard.inspect();
     return respondJson(exchange, 200, OK);
   },
 );

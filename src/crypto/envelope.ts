@@ -11,11 +11,15 @@ import type { ServerKeys } from './server-keys.js';
 /** The size of an encrypted data key: the nonce, the key and the tag. */
 const KEY_BOX_BYTES = 12 + 32 + 16;
 
-/** What is needed to derive one secret's keys, apart from its credentials. */
-export interface Keying {
+/** What is needed to verify one secret's credentials. */
+export interface Hashing {
   /** The secret's id, in lower case. */
   id: string;
   hash: Hash;
+}
+
+/** What is needed to derive one secret's keys, apart from its credentials. */
+export interface Keying extends Hashing {
   serverKeys: ServerKeys;
 }
 
@@ -117,7 +121,7 @@ export function sealBody(id: string, dataKey: Buffer, content: Content | Uploade
  * Returns undefined for a wrong code. `readerEmail` is the row's `reader_email`, and must match the hash in the header.
  */
 export async function verifyCode(
-  { id, hash }: Keying,
+  { id, hash }: Hashing,
   stored: Buffer,
   code: string,
   readerEmail: string | null = null,

@@ -3,9 +3,10 @@
 import { createHmac, timingSafeEqual } from 'node:crypto';
 import type { Cost } from './argon2.js';
 import { type Content, encodeContent } from './content.js';
-import type { Keying } from './envelope.js';
+import type { Hashing, Keying } from './envelope.js';
 import { decodeStretch, encodeStretch, KIND, STRETCH_BYTES, salted, VERIFIER_BYTES } from './header.js';
 import { decrypt, derive, EnvelopeError, encrypt } from './primitives.js';
+import type { ServerKeys } from './server-keys.js';
 
 const FORMAT = 2;
 /** The Argon2 parameters start after the format byte and the kind byte. */
@@ -45,7 +46,7 @@ export async function lockForGiver(
 }
 
 /** Returns undefined for a wrong fill code. */
-export async function verifyFillCode({ id, hash }: Keying, header: Buffer, code: string): Promise<Giver | undefined> {
+export async function verifyFillCode({ id, hash }: Hashing, header: Buffer, code: string): Promise<Giver | undefined> {
   // A header that is too short to have these bytes fails the length check below.
   const [format = FORMAT, kind = KIND.request] = header;
   if (format !== FORMAT || (kind & ~KIND.endToEnd) !== KIND.request) {
@@ -75,10 +76,10 @@ export function openForGiver(
 /**
  * Returns the MACs that identify a repeat of this fill. The first is the one to store, and the last is the form that
  * releases 1.1 and 1.2 stored. The giver's `Idempotency-Key` may be easy to guess, so the MAC is also keyed with the
- * fill code and any server key. Nobody who lacks those can test a guess of the content against it.
+ * fill code and a server key. Nobody who lacks those can test a guess of the content against it.
  */
 export function fillMacs(
-  { id, serverKeys }: Omit<Keying, 'hash'>,
+  { id, serverKeys }: { id: string; serverKeys: Pick<ServerKeys, 'macs'> },
   fillHash: Buffer,
   giverKey: string,
   content: Content,

@@ -1,44 +1,57 @@
 import { decrypt, derive, EnvelopeError, encrypt } from './primitives.js';
 
+/** Releases before 2.0 could store a wrapped key without this layer. */
 const NO_SERVER_KEY = 0;
 const UNDER_SERVER_KEY = 1;
 const FINGERPRINT_BYTES = 8;
+export const PREFIX_BYTES = 1 + FINGERPRINT_BYTES;
 
 /**
- * Adds an outer layer of encryption to a wrapped key, with a key from SERVER_KEYS. This layer doesn't depend on the
- * secret's code, so `readonce rewrap` can rotate it.
+ * Adds an outer layer of encryption to a wrapped key, with a server key. This layer doesn't depend on the secret's
+ * code, so it can be rotated.
  */
 export interface ServerKeys {
-  /** The bytes that the output of `wrap` starts with: the layer's type and the first key's fingerprint. */
+  /** The bytes that the output of `wrap` starts with. */
   prefix: Buffer;
   wrap(id: string, box: Buffer): Buffer;
   unwrap(id: string, wrappedKey: Buffer): Buffer;
-  /** Returns a MAC of `inputs` for each server key, in their order. Without server keys, it returns a single one. */
+  /** Returns a MAC of `inputs` for each MAC key, in their order. */
   macs(label: string, id: string, inputs: (string | Buffer)[]): Buffer[];
 }
 
-export function createServerKeys(secrets: string[]): ServerKeys {
+/** Returns the bytes that start everything that this key has wrapped: the layer's type and the key's fingerprint. */
+export function prefixOf(secret: string): Buffer {
+  const fingerprint = derive('fingerprint', [secret], []).subarray(0, FINGERPRINT_BYTES);
+  return Buffer.concat([Buffer.of(UNDER_SERVER_KEY), fingerprint]);
+}
+
+/** The first of `secrets` wraps, and any of them unwraps. A stored MAC can't be moved to another key. */
+export function createServerKeys(secrets: string[], macSecrets = secrets): ServerKeys {
   const keys = secrets.map((secret) => ({
-    fingerprint: derive('fingerprint', [secret], []).subarray(0, FINGERPRINT_BYTES),
+    prefix: prefixOf(secret),
     // Each secret gets its own AES key, so GCM's limit on random nonces doesn't bound a server key's lifetime.
     forSecret: (id: string) => derive('server', [secret], [id]),
   }));
   const [first] = keys;
-  const prefix = first ? Buffer.concat([Buffer.of(UNDER_SERVER_KEY), first.fingerprint]) : Buffer.of(NO_SERVER_KEY);
 
   return {
-    prefix,
-    wrap: (id, box) => Buffer.concat([prefix, first ? encrypt(first.forSecret(id), id, box) : box]),
-    macs: (label, id, inputs) => (first ? secrets : ['']).map((secret) => derive(label, [...inputs, secret], [id])),
+    prefix: first?.prefix ?? Buffer.alloc(0),
+    wrap(id, box) {
+      if (!first) throw new EnvelopeError('unsupported', 'this node has no server key');
+      return Buffer.concat([first.prefix, encrypt(first.forSecret(id), id, box)]);
+    },
+    macs: (label, id, inputs) => macSecrets.map((secret) => derive(label, [...inputs, secret], [id])),
     unwrap(id, wrappedKey) {
       const [layer] = wrappedKey;
-      const inside = wrappedKey.subarray(1);
-      if (layer === NO_SERVER_KEY) return inside;
+      if (layer === NO_SERVER_KEY) return wrappedKey.subarray(1);
       if (layer !== UNDER_SERVER_KEY) throw new EnvelopeError('damaged', 'the wrapped key is malformed');
-      const fingerprint = inside.subarray(0, FINGERPRINT_BYTES);
-      const key = keys.find((known) => known.fingerprint.equals(fingerprint));
-      if (!key) throw new EnvelopeError('unsupported', `SERVER_KEYS lacks the key ${fingerprint.toString('hex')}`);
-      const box = decrypt(key.forSecret(id), id, inside.subarray(FINGERPRINT_BYTES));
+      const prefix = wrappedKey.subarray(0, PREFIX_BYTES);
+      const key = keys.find((known) => known.prefix.equals(prefix));
+      if (!key) {
+        const fingerprint = prefix.toString('hex', 1);
+        throw new EnvelopeError('unsupported', `the server key ${fingerprint} is missing; add it to SERVER_KEYS`);
+      }
+      const box = decrypt(key.forSecret(id), id, wrappedKey.subarray(PREFIX_BYTES));
       if (!box) throw new EnvelopeError('damaged', 'the server layer of the wrapped key fails authentication');
       return box;
     },

@@ -53,6 +53,10 @@ export interface Database {
   assertWritable(): Promise<void>;
   /** Resolves once every statement that was requested up to the end of this turn of the event loop has finished. */
   settled(): Promise<void>;
+  /** How many of the pool's connections have closed so far. */
+  closedConnections(): number;
+  /** Opens one more connection to the same database, for slow work that requests must not queue behind. */
+  separate(purpose: string, statementMs: number, session?: Session): Database;
   close(): Promise<void>;
 }
 
@@ -89,7 +93,8 @@ export function openPool({ target, pooled, session }: ConnectionConfig, options:
 }
 
 export function openDatabase(config: ConnectionConfig, { connections, statementMs }: PoolLimits): Database {
-  const sql = openPool(config, { max: connections, onnotice });
+  let closedConnections = 0;
+  const sql = openPool(config, { max: connections, onnotice, onclose: () => closedConnections++ });
   /** For each statement in flight, the function that rejects it. */
   const inFlight = new Set<(error: DatabaseError) => void>();
   const pooledSession =
@@ -165,6 +170,14 @@ export function openDatabase(config: ConnectionConfig, { connections, statementM
     async assertWritable() {
       const [row] = await run(sql<{ mode: string }[]>`select current_setting('transaction_read_only') as mode`);
       if (row?.mode !== 'off') throw reconnectIfStale(new DatabaseError(READ_ONLY, 'the database is read-only'));
+    },
+    closedConnections: () => closedConnections,
+    separate(purpose, statementMs, session) {
+      const target = { ...config.target, applicationName: `${config.target.applicationName} (${purpose})` };
+      return openDatabase(
+        { ...config, target, session: { ...config.session, ...session } },
+        { connections: 1, statementMs },
+      );
     },
     close: () => sql.end({ timeout: 1 }),
   };

@@ -16,6 +16,7 @@ import { placesToLook } from './machine.js';
 import { findNpmBuild, installNpmBuild } from './npm-build.js';
 import { type Postmaster, runPostmaster } from './postmaster.js';
 
+export { markersIn } from './markers.js';
 export { isOnVolume } from './volume.js';
 
 /** How much the database's disk can still take, once its reserves are set aside. */

@@ -1,5 +1,5 @@
 // A fixed-window rate limit. Each client's window starts with its first request.
-import { createHmac } from 'node:crypto';
+import type { Keyring } from '../crypto/keyring.js';
 import type { Database } from '../db/database.js';
 import type { Job } from '../db/fragments.js';
 import { Problem } from './problems.js';
@@ -112,15 +112,15 @@ export function limitInMemory({ requests, seconds }: Rate): RateLimit {
   };
 }
 
-/** With a server key, the table's hashes can't be matched to addresses by trying them all. */
-export function limitInPostgres({ requests, seconds }: Rate, { sql, run }: Database, serverKey = ''): RateLimit {
+/** The table's hashes are keyed with a server key, so that they can't be matched to addresses by trying them all. */
+export function limitInPostgres({ requests, seconds }: Rate, { sql, run }: Database, keyring: Keyring): RateLimit {
   /** A client that is over the limit stays so until its window closes, so the database isn't asked again. */
   const overLimit = createWindows(seconds);
 
   async function count(client: string, timings: { database: number }): Promise<number> {
     const known = overLimit.find(client);
     if (known) return secondsLeft(known);
-    const name = createHmac('sha256', serverKey).update(`readonce/rate-limit/${client}`).digest();
+    const [name] = keyring.macs('rate limit', client, []) as [Buffer];
     const [window] = await run(
       sql<[{ requests: number; wait: number }]>`
         insert into rate_limits as old values (${name}, 1, now() + make_interval(secs => ${seconds}))

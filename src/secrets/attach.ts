@@ -13,7 +13,7 @@ import { beginUpload, findUpload, manifestOf, type OpenUpload, type UploadTicket
 import { describeCaller } from './audit-note.js';
 import { refuseBlockedCreator } from './blocks.js';
 import type { Caller } from './caller.js';
-import { keying, type SecretContext } from './context.js';
+import { type SecretContext, withKeying } from './context.js';
 import type { Created, Terms } from './create.js';
 import { canonicalName } from './names.js';
 import { insertInto } from './new-row.js';
@@ -118,7 +118,7 @@ export async function createFromUpload(
   uploads: UploadContext,
   { terms, passphrase, attachment, unnamedKey }: FromUpload,
 ): Promise<Attached | Unattachable> {
-  const { db, serverKeys, restoreGuard } = context;
+  const { db, restoreGuard } = context;
   const { uploadId, uploadKey } = attachment;
   const attacher = { creator: terms.creator, unnamedKey };
   await refuseBlockedCreator(context.blocks, terms.creator);
@@ -131,23 +131,23 @@ export async function createFromUpload(
   const code = newCode();
   const manageToken = newManageToken();
   const given = { code, passphrase, proof: terms.proof, readerEmail: terms.readerEmail };
-  const { header, wrappedKey, dataKey } = await lock(keying(context, caller, id), given, context.codeCost, KIND.upload);
-  const envelope = { header, wrappedKey, body: sealBody(id, dataKey, validated.content) };
   const response = Buffer.from(
     JSON.stringify({ code, manage_token: manageToken, key_check: apiKeyHash(attacher, attachment) }),
   );
-  const answer = sealForSender({ uploadId, uploadKey, serverKeys }, 'upload answer', response);
 
-  const [stored] = await db.run(
-    db.sql<{ expires_at: Date }[]>`
-      with taken as (${markAttached(uploads, { secretId: id, uploadId, answer })}),
-      stored as (
-        ${insertInto(db.sql, [{ id, terms, envelope, tokenHash: sha256(manageToken), uploadId, caller: describeCaller(caller) }])}
-        where exists (select from taken)
-        returning expires_at)
-      select expires_at from stored`,
-    caller.timings,
-  );
+  const [stored] = await withKeying(context, caller, id, async (keying) => {
+    const { header, wrappedKey, dataKey } = await lock(keying, given, context.codeCost, KIND.upload);
+    const envelope = { header, wrappedKey, body: sealBody(id, dataKey, validated.content) };
+    const row = { id, terms, envelope, tokenHash: sha256(manageToken), uploadId, caller: describeCaller(caller) };
+    const answer = sealForSender({ uploadId, uploadKey, serverKeys: keying.serverKeys }, 'upload answer', response);
+    return db.run(
+      db.sql<{ expires_at: Date }[]>`
+        with taken as (${markAttached(uploads, { secretId: id, uploadId, answer })}),
+        stored as (${insertInto(db.sql, [row])} where exists (select from taken) returning expires_at)
+        select expires_at from stored`,
+      caller.timings,
+    );
+  });
   if (!stored) return (await earlierCreateResponse(uploads, attachment, attacher)) ?? UNKNOWN;
   return {
     id,

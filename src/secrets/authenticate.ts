@@ -3,7 +3,7 @@ import { hashKey } from '../crypto/codes.js';
 import { checkProof, type ReaderCredentials, type Verified, verifyCode } from '../crypto/envelope.js';
 import { recordRefusal } from './audit-note.js';
 import type { Caller } from './caller.js';
-import { canonicalId, cleanCode, keying, type SecretContext } from './context.js';
+import { canonicalId, cleanCode, hashing, type SecretContext } from './context.js';
 import { canBeFetchedBy } from './life-cycle.js';
 
 /** A larger body is fetched only after the code has been verified. */
@@ -73,7 +73,7 @@ export async function authenticate(
   }
   const keyHash = given.readerKey ? hashKey(id, given.readerKey) : null;
   const row = await find(context, caller, id, keyHash);
-  const verified = row && (await verifyCode(keying(context, caller, id), row.header, code, row.reader_email));
+  const verified = row && (await verifyCode(hashing(context, caller, id), row.header, code, row.reader_email));
   if (!row || !verified) return { kind: 'not_found' };
   const badProof = checkProof(id, verified, given.proof);
   if (!badProof) return { id, row, verified, keyHash };

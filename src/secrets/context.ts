@@ -1,7 +1,7 @@
 import { isUuid } from '../client/rules/uuid.js';
 import type { Cost } from '../crypto/argon2.js';
-import type { Keying } from '../crypto/envelope.js';
-import type { ServerKeys } from '../crypto/server-keys.js';
+import type { Hashing, Keying } from '../crypto/envelope.js';
+import type { Keyring } from '../crypto/keyring.js';
 import type { Database } from '../db/database.js';
 import type { Quota } from '../storage/quota/quota.js';
 import type { UploadContext } from '../uploads/context.js';
@@ -16,7 +16,7 @@ export interface SecretContext {
   restoreGuard: RestoreGuard;
   blocks: Blocks;
   hashes: HashQueue;
-  serverKeys: ServerKeys;
+  keyring: Keyring;
   codeCost: Cost;
   /** RETRY_WINDOW and RESUME_WINDOW, in seconds. The second is never shorter than the first. */
   retryWindow: number;
@@ -29,8 +29,18 @@ export interface SecretContext {
   onRead?: ((outcome: string) => void) | undefined;
 }
 
-export function keying(context: SecretContext, caller: Caller, id: string): Keying {
-  return { id, hash: context.hashes.for(caller), serverKeys: context.serverKeys };
+export function hashing(context: SecretContext, caller: Caller, id: string): Hashing {
+  return { id, hash: context.hashes.for(caller) };
+}
+
+/** No server key is destroyed while `work` may need it. See `Keyring.use` for what `work` must cover. */
+export function withKeying<T>(
+  context: SecretContext,
+  caller: Caller,
+  id: string,
+  work: (keying: Keying) => Promise<T>,
+): Promise<T> {
+  return context.keyring.use((serverKeys) => work({ ...hashing(context, caller, id), serverKeys }));
 }
 
 /** Returns the id in the form in which it is stored, or undefined if it isn't a valid id. */

@@ -6,7 +6,7 @@ import { lock, sealBody } from '../crypto/envelope.js';
 import { describeCaller } from './audit-note.js';
 import { refuseBlockedCreator } from './blocks.js';
 import { Abandoned, type Caller } from './caller.js';
-import { keying, type SecretContext } from './context.js';
+import { type SecretContext, withKeying } from './context.js';
 import { insertRow } from './insert.js';
 import type { Envelope, Terms } from './new-row.js';
 
@@ -53,19 +53,21 @@ export async function create(
   { id = randomUUID(), code = newCode(), manageToken }: Partial<Credentials> = {},
 ): Promise<Created> {
   await refuseBlockedCreator(context.blocks, terms.creator);
+  await context.restoreGuard.beforeStoring();
   const given = { code, passphrase, proof: terms.proof, readerEmail: terms.readerEmail };
-  const { header, wrappedKey, dataKey } = await lock(keying(context, caller, id), given, context.codeCost);
-  const envelope = { header, wrappedKey, body: sealBody(id, dataKey, content) };
-  return admitAndStore(context, caller, { id, code, manageToken, terms, envelope, size: content.bytes.length });
+  return withKeying(context, caller, id, async (keying) => {
+    const { header, wrappedKey, dataKey } = await lock(keying, given, context.codeCost);
+    const envelope = { header, wrappedKey, body: sealBody(id, dataKey, content) };
+    return admitAndStore(context, caller, { id, code, manageToken, terms, envelope, size: content.bytes.length });
+  });
 }
 
 /** Reserves `size` bytes of the quota and inserts the row. This is the last step of creating a secret or a request. */
 export async function admitAndStore(
-  { db, quota, restoreGuard }: SecretContext,
+  { db, quota }: SecretContext,
   caller: Caller,
   { id, code, manageToken = newManageToken(), terms, envelope, size }: EncryptedSecret,
 ): Promise<Created> {
-  await restoreGuard.beforeStoring();
   // Reserve the quota just before the insert, and not before hashing, which may wait in a queue. The stored size is
   // remeasured periodically, and a measurement between the reservation and the insert would miss these bytes.
   await quota?.take(size);

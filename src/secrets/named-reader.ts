@@ -23,9 +23,9 @@ export interface ReaderProof {
  */
 export type UnverifiedReader = { kind: 'reader_required' | 'wrong_pin'; address: string };
 
-/** Eight digits are easy to brute-force, so the stored MAC is also keyed with the code and any server key. */
-export function pinMacs({ serverKeys }: SecretContext, { id, verified }: Authenticated, pin: string): Buffer[] {
-  return serverKeys.macs('pin', id, [verified.codeHash, pin]);
+/** Eight digits are easy to brute-force, so the stored MAC is also keyed with the code and a server key. */
+export function pinMacs({ keyring }: SecretContext, { id, verified }: Authenticated, pin: string): Buffer[] {
+  return keyring.macs('pin', id, [verified.codeHash, pin]);
 }
 
 /** Normalises a PIN as a person may type or paste it: with spaces, or in full-width, Arabic or Persian digits. */

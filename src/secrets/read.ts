@@ -2,9 +2,10 @@
 // its first part), and nothing is returned before the database has committed the view. No lock or connection is held
 // while hashing.
 import { type Opened, open } from '../crypto/envelope.js';
+import type { ServerKeys } from '../crypto/server-keys.js';
 import { type Authenticated, authenticate, type Credentials, type Unauthenticated } from './authenticate.js';
 import { Abandoned, type Caller } from './caller.js';
-import { keying, type SecretContext } from './context.js';
+import { hashing, type SecretContext } from './context.js';
 import { type Delivery, type DeliveryOptions, prepare, type Undeliverable } from './delivery.js';
 import { guessMacs } from './guesses.js';
 import { checkReader, type ReaderProof, type UnverifiedReader } from './named-reader.js';
@@ -36,6 +37,7 @@ interface ReadState {
   context: SecretContext;
   caller: Caller;
   request: ReadRequest;
+  serverKeys: ServerKeys;
   secret: Authenticated;
   statements: ReadStatements;
 }
@@ -50,7 +52,7 @@ const NOT_FOUND = { kind: 'not_found' } as const;
 
 export async function read(context: SecretContext, caller: Caller, request: ReadRequest): Promise<ReadOutcome> {
   try {
-    const outcome = await attempt(context, caller, request);
+    const outcome = await context.keyring.use((serverKeys) => attempt(context, caller, request, serverKeys));
     context.onRead?.(outcome.kind);
     return outcome;
   } catch (error) {
@@ -59,10 +61,15 @@ export async function read(context: SecretContext, caller: Caller, request: Read
   }
 }
 
-async function attempt(context: SecretContext, caller: Caller, request: ReadRequest): Promise<ReadOutcome> {
+async function attempt(
+  context: SecretContext,
+  caller: Caller,
+  request: ReadRequest,
+  serverKeys: ServerKeys,
+): Promise<ReadOutcome> {
   const secret = await authenticate(context, caller, request);
   if ('kind' in secret) return secret;
-  const reading = { context, caller, request, secret, statements: readStatements(context, caller, secret) };
+  const reading = { context, caller, request, serverKeys, secret, statements: readStatements(context, caller, secret) };
   return secret.row.retry_copy ? repeatedRead(reading) : newView(reading);
 }
 
@@ -99,7 +106,7 @@ async function refuseNewView({ context, caller, request, secret }: ReadState): P
 
 /** Checks any passphrase, and does everything else that can fail before the view is spent. */
 async function decrypt(reading: ReadState): Promise<Decrypted | Refusal> {
-  const { context, caller, request, secret, statements } = reading;
+  const { context, caller, request, serverKeys, secret, statements } = reading;
   const { id, row, verified } = secret;
   const { passphrase, proof } = request;
   if (verified.header.passphrase && !passphrase) return { kind: 'passphrase_required' };
@@ -111,7 +118,7 @@ async function decrypt(reading: ReadState): Promise<Decrypted | Refusal> {
   if (!body || !wrappedKey) return NOT_FOUND;
 
   const given = { wrappedKey, body, passphrase, proof, readerKey: row.retry_copy ? request.readerKey : undefined };
-  const opened = await open(keying(context, caller, id), verified, given);
+  const opened = await open({ ...hashing(context, caller, id), serverKeys }, verified, given);
   if (caller.gone()) throw new Abandoned();
   if ('wrongPassphraseHash' in opened) return refuseWrongPassphrase(reading, opened.wrongPassphraseHash);
 

@@ -10,7 +10,7 @@ import type { Fragment } from '../db/fragments.js';
 import { callerForAudit } from './audit-note.js';
 import { refuseBlockedCreator } from './blocks.js';
 import { Abandoned, type Caller } from './caller.js';
-import { canonicalId, cleanCode, keying, type SecretContext } from './context.js';
+import { canonicalId, cleanCode, type SecretContext, withKeying } from './context.js';
 import { admitAndStore, type Created, type Credentials, type Terms } from './create.js';
 import { AWAITS_ANSWER, ERASE, HAS_RECEIPT } from './life-cycle.js';
 
@@ -45,13 +45,15 @@ export async function createRequest(
   { id = randomUUID(), code = newCode(), fillCode = newCode(), manageToken }: Partial<Credentials> = {},
 ): Promise<Requested> {
   await refuseBlockedCreator(context.blocks, terms.creator);
-  const keys = keying(context, caller, id);
+  await context.restoreGuard.beforeStoring();
   const cost = context.codeCost;
-  const { header, wrappedKey, dataKey } = await lock(keys, { code, proof: terms.proof }, cost, KIND.request);
-  const forGiver = await lockForGiver(keys, { fillCode, cost, endToEnd: Boolean(terms.proof), dataKey, asked });
-  const envelope = { header, wrappedKey, ...forGiver };
-  const size = Buffer.byteLength(JSON.stringify(asked));
-  return { ...(await admitAndStore(context, caller, { id, code, manageToken, terms, envelope, size })), fillCode };
+  return withKeying(context, caller, id, async (keying) => {
+    const { header, wrappedKey, dataKey } = await lock(keying, { code, proof: terms.proof }, cost, KIND.request);
+    const forGiver = await lockForGiver(keying, { fillCode, cost, endToEnd: Boolean(terms.proof), dataKey, asked });
+    const envelope = { header, wrappedKey, ...forGiver };
+    const size = Buffer.byteLength(JSON.stringify(asked));
+    return { ...(await admitAndStore(context, caller, { id, code, manageToken, terms, envelope, size })), fillCode };
+  });
 }
 
 /** Finds a request that can still be filled, or that was filled and still has its receipt. */
@@ -74,7 +76,7 @@ export async function findRequest(context: SecretContext, caller: Caller, givenI
  * Verifies the fill code and decrypts the request's message, without writing to the request. Returns undefined for a
  * wrong fill code, and for a request that ended without being filled.
  */
-export async function openRequest(
+export function openRequest(
   context: SecretContext,
   caller: Caller,
   givenId: string,
@@ -82,22 +84,23 @@ export async function openRequest(
 ): Promise<VerifiedRequest | undefined> {
   const id = givenId.toLowerCase();
   const code = cleanCode(givenCode);
-  const keys = keying(context, caller, id);
-  const row = await findRequest(context, caller, id);
-  const giver = row && code && (await verifyFillCode(keys, row.fill_header, code));
-  if (!row || !giver) return undefined;
-  const open = row.fill_key && row.message ? openForGiver(keys, giver, row.fill_key, row.message) : undefined;
-  return { id, endToEnd: giver.endToEnd, expiresAt: row.expires_at, fillHash: giver.fillHash, open };
+  return withKeying(context, caller, id, async (keying) => {
+    const row = await findRequest(context, caller, id);
+    const giver = row && code && (await verifyFillCode(keying, row.fill_header, code));
+    if (!row || !giver) return undefined;
+    const open = row.fill_key && row.message ? openForGiver(keying, giver, row.fill_key, row.message) : undefined;
+    return { id, endToEnd: giver.endToEnd, expiresAt: row.expires_at, fillHash: giver.fillHash, open };
+  });
 }
 
 /** Returns the MACs that identify a repeat of this fill. `giverKey` is the fill's `Idempotency-Key`. */
 export function fillMacsFor(
-  { serverKeys }: SecretContext,
+  { keyring }: SecretContext,
   { id, fillHash }: VerifiedRequest,
   giverKey: string | undefined,
   content: Content,
 ): Buffer[] {
-  return giverKey ? fillMacs({ id, serverKeys }, fillHash, giverKey, content) : [];
+  return giverKey ? fillMacs({ id, serverKeys: keyring }, fillHash, giverKey, content) : [];
 }
 
 interface Fill {

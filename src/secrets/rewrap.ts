@@ -1,10 +1,70 @@
-// Rotates server keys: re-encrypts every wrapped key under the first key in SERVER_KEYS. It is idempotent, and safe to
-// run while nodes serve.
-
+// Moves every wrapped key to the first server key. It is idempotent, and safe to run while nodes serve.
 import { EnvelopeError } from '../crypto/primitives.js';
-import type { ServerKeys } from '../crypto/server-keys.js';
+import { PREFIX_BYTES, type ServerKeys } from '../crypto/server-keys.js';
 import type { Database } from '../db/database.js';
-import { BEFORE_ALL_IDS } from '../db/fragments.js';
+import { type Constant, constant } from '../db/fragments.js';
+import { MAY_BE_OPEN } from './life-cycle.js';
+
+/** A column of wrapped keys. Each value is bound to its row's `id`. */
+interface WrappedColumn {
+  table: string;
+  column: string;
+  /** The column with the secret's id. */
+  owner: string;
+  /** Two columns that identify a row and have an index, each with its type. */
+  order: [[string, string], [string, string]];
+  /** Skips rows that can't hold a wrapped key, so that the work doesn't grow with the number of receipts. */
+  live: Constant;
+}
+
+type WrappedTable = Omit<WrappedColumn, 'column'>;
+
+const EVERY_ROW = constant('true');
+const ID: [string, string] = ['id', 'uuid'];
+const SECRETS: WrappedTable = {
+  table: 'secrets',
+  owner: 'id',
+  order: [['created_at', 'timestamptz'], ID],
+  live: MAY_BE_OPEN,
+};
+const COPIES: WrappedTable = {
+  table: 'retry_copies',
+  owner: 'id',
+  order: [ID, ['key_hash', 'bytea']],
+  live: EVERY_ROW,
+};
+const UPLOADS: WrappedTable = {
+  table: 'uploads',
+  owner: 'secret_id',
+  order: [['secret_id', 'uuid'], ID],
+  live: EVERY_ROW,
+};
+
+export const WRAPS: WrappedColumn[] = [
+  { ...SECRETS, column: 'wrapped_key' },
+  { ...SECRETS, column: 'fill_key' },
+  { ...COPIES, column: 'wrapped_key' },
+  { ...UPLOADS, column: 'wrapped_key' },
+  { ...UPLOADS, column: 'answer' },
+];
+const BATCH = 200;
+
+interface Row {
+  id: string;
+  secret_id: string;
+  wrapped: Buffer;
+  /** The row's values in the two columns of `order`. They are text, because a `Date` would lose the microseconds. */
+  major: string;
+  minor: string;
+}
+
+/** Each list has the ids of the secrets that the values belong to. */
+export interface RewrappedBatch {
+  /** How many values needed another of the keys, whether or not they were still there to be moved. */
+  found: number;
+  moved: string[];
+  unreadable: string[];
+}
 
 export interface Rewrapped {
   rewrapped: number;
@@ -12,61 +72,84 @@ export interface Rewrapped {
   unreadable: number;
 }
 
-/**
- * A column of wrapped keys. Each value is bound to its row's `id`, and `owner` names the column with the secret's id.
- */
-interface WrappedColumn {
-  table: string;
-  column: string;
-  owner: string;
+/** Returns how many stored values each server key wraps, by the key's prefix in hex. */
+export async function countByServerKey({ sql, run }: Database): Promise<Map<string, number>> {
+  const counts = new Map<string, number>();
+  for (const { table, column, live } of WRAPS) {
+    const rows = await run(sql<{ prefix: Buffer; count: number }[]>`
+      select substr(${sql(column)}, 1, ${PREFIX_BYTES}) as prefix, count(*)::float8 as count from ${sql(table)}
+      where ${live.in(sql)} and substr(${sql(column)}, 1, 1) = '\\x01' group by 1`);
+    for (const { prefix, count } of rows) {
+      const name = prefix.toString('hex');
+      counts.set(name, (counts.get(name) ?? 0) + count);
+    }
+  }
+  return counts;
 }
 
-export const WRAPS: WrappedColumn[] = [
-  { table: 'secrets', column: 'wrapped_key', owner: 'id' },
-  { table: 'secrets', column: 'fill_key', owner: 'id' },
-  { table: 'retry_copies', column: 'wrapped_key', owner: 'id' },
-  { table: 'uploads', column: 'wrapped_key', owner: 'secret_id' },
-  { table: 'uploads', column: 'answer', owner: 'secret_id' },
-];
-const PAGE = 1000;
-
-interface Row {
-  id: string;
-  secret_id: string;
-  wrapped: Buffer | null;
+/** Selects the next rows whose value doesn't start with `prefix`. */
+function selectStale({ sql, run }: Database, wraps: WrappedColumn, prefix: Buffer, last?: Row): Promise<Row[]> {
+  const { table, column, owner, live, order } = wraps;
+  const [[major, majorType], [minor, minorType]] = order;
+  const after = last
+    ? sql`(${sql(major)}, ${sql(minor)})
+        > (${last.major}::text::${sql.unsafe(majorType)}, ${last.minor}::text::${sql.unsafe(minorType)})`
+    : sql`true`;
+  return run(sql<Row[]>`
+    select id, ${sql(owner)} as secret_id, ${sql(column)} as wrapped,
+      ${sql(major)}::text as major, ${sql(minor)}::text as minor
+    from ${sql(table)}
+    where ${live.in(sql)} and ${after} and substr(${sql(column)}, 1, ${PREFIX_BYTES}) <> ${prefix}
+    order by ${sql(major)}, ${sql(minor)} limit ${BATCH}`);
 }
 
-async function* rowsOf({ sql, run }: Database, { table, column, owner }: WrappedColumn): AsyncGenerator<Row> {
-  for (let after: string | undefined = BEFORE_ALL_IDS; after; ) {
-    // Paginate by id and not by row, because one id may have several retry copies.
-    const rows: Row[] = await run(sql<Row[]>`
-      select id, ${sql(owner)} as secret_id, ${sql(column)} as wrapped from ${sql(table)}
-      where id = any(array(select id from ${sql(table)} where id > ${after} order by id limit ${PAGE})) order by id`);
-    yield* rows;
-    after = rows.at(-1)?.id;
+async function rewrapRows(
+  { sql, run }: Database,
+  { table, column, owner }: WrappedColumn,
+  keys: ServerKeys,
+  rows: Row[],
+): Promise<RewrappedBatch> {
+  const changes: object[] = [];
+  const unreadable: string[] = [];
+  for (const { id, secret_id, wrapped } of rows) {
+    try {
+      const fresh = keys.wrap(id, keys.unwrap(id, wrapped));
+      changes.push({ secret_id, before: wrapped.toString('hex'), after: fresh.toString('hex') });
+    } catch (error) {
+      if (!(error instanceof EnvelopeError)) throw error;
+      unreadable.push(secret_id);
+    }
+  }
+  if (changes.length === 0) return { found: 0, moved: [], unreadable };
+
+  // Comparing the old value keeps this from writing back a key that a concurrent read, fill or attach has just erased.
+  const moved = await run(sql<{ secret_id: string }[]>`
+    update ${sql(table)} stored set ${sql(column)} = decode(change.after, 'hex')
+    from json_to_recordset(${JSON.stringify(changes)}::text::json) as change (secret_id uuid, before text, after text)
+    where stored.${sql(owner)} = any(${rows.map((row) => row.secret_id)}::uuid[])
+      and stored.${sql(owner)} = change.secret_id and stored.${sql(column)} = decode(change.before, 'hex')
+    returning stored.${sql(owner)} as secret_id`);
+  return { found: changes.length, moved: moved.map((row) => row.secret_id), unreadable };
+}
+
+/** Makes one pass over all wrapped columns. It holds no lock and no snapshot between batches. */
+export async function* rewrapInBatches(db: Database, keys: ServerKeys): AsyncGenerator<RewrappedBatch> {
+  for (const wraps of WRAPS) {
+    let last: Row | undefined;
+    do {
+      const rows = await selectStale(db, wraps, keys.prefix, last);
+      yield await rewrapRows(db, wraps, keys, rows);
+      last = rows[BATCH - 1];
+    } while (last);
   }
 }
 
 export async function rewrap(db: Database, keys: ServerKeys): Promise<Rewrapped> {
-  const { sql, run } = db;
-  const rewrapped = new Set<string>();
+  const moved = new Set<string>();
   const unreadable = new Set<string>();
-  for (const wraps of WRAPS) {
-    const { table, column, owner } = wraps;
-    for await (const { id, secret_id, wrapped } of rowsOf(db, wraps)) {
-      if (!wrapped || wrapped.subarray(0, keys.prefix.length).equals(keys.prefix)) continue;
-      try {
-        const fresh = keys.wrap(id, keys.unwrap(id, wrapped));
-        // The last condition keeps this from writing back a key that a concurrent read, fill or attach has just erased.
-        const { count } = await run(sql`
-          update ${sql(table)} set ${sql(column)} = ${fresh}
-          where ${sql(owner)} = ${secret_id} and id = ${id} and ${sql(column)} = ${wrapped}`);
-        if (count > 0) rewrapped.add(secret_id);
-      } catch (error) {
-        if (!(error instanceof EnvelopeError)) throw error;
-        unreadable.add(secret_id);
-      }
-    }
+  for await (const batch of rewrapInBatches(db, keys)) {
+    for (const id of batch.moved) moved.add(id);
+    for (const id of batch.unreadable) unreadable.add(id);
   }
-  return { rewrapped: rewrapped.size, unreadable: unreadable.size };
+  return { rewrapped: moved.size, unreadable: unreadable.size };
 }

@@ -1,8 +1,8 @@
 import type { Logger } from 'pino';
-import { createServerKeys } from '../crypto/server-keys.js';
 import { connect } from '../db/connect.js';
 import type { Database } from '../db/database.js';
-import { attachEmbedded, isOnVolume, startEmbedded } from '../embedded-postgres/index.js';
+import { attachEmbedded, isOnVolume, markersIn, startEmbedded } from '../embedded-postgres/index.js';
+import { createLocation, type Location } from '../secrets/location.js';
 import { folderOfDatabase } from '../secrets/restore-guard.js';
 import { type Bound, type Gauge, watchBound } from '../storage/quota/gauge.js';
 import { storedBytesBound } from '../storage/quota/held.js';
@@ -11,14 +11,37 @@ import { within } from '../storage/stores/file-store.js';
 import { createBufferBudget } from '../uploads/buffers.js';
 import type { UploadContext } from '../uploads/context.js';
 import { openFileStore } from './file-store.js';
+import { lacksServerKeys, NEEDS_SERVER_KEYS, openNodeKeys } from './keys/index.js';
+import type { NodeKeys } from './keys/own-keys.js';
 import type { Limits } from './limits.js';
 import type { Settings } from './settings/index.js';
 
-export interface Backends {
+/** A scan of all wrapped keys may take long. */
+const ROTATION_STATEMENT_MS = 120_000;
+/** This is shorter than `deadlock_timeout`, so that a batch of the rotation gives way and no request does. */
+const ROTATION_SESSION = { lock_timeout: '500ms' };
+/** More than one batch of the rotation adds to a table. */
+const ROTATION_BATCH_BYTES = 1024 * 1024;
+
+export interface AttachedDatabase {
   db: Database;
+  location: Location;
+  close(): Promise<void>;
+}
+
+export interface Backends extends AttachedDatabase {
+  keys: NodeKeys;
+  hasSpaceToRotate(): boolean;
   quota?: Quota | undefined;
   uploads?: UploadContext | undefined;
-  close(): Promise<void>;
+}
+
+/** Closing renews the embedded database's marker, so that a copy from before this process's last change lacks it. */
+async function attach(url: string, settings: Settings, limits: Limits, log: Logger): Promise<AttachedDatabase> {
+  const db = await connect(url, log, limits);
+  if (settings.DATABASE_URL) return { db, location: createLocation(db), close: db.close };
+  const location = createLocation(db, markersIn(settings.DATA_DIR));
+  return { db, location, close: () => location.renew().then(db.close, db.close) };
 }
 
 function logDataLocation(db: Database, { DATABASE_URL, DATA_DIR }: Settings, log: Logger): void {
@@ -42,11 +65,16 @@ export async function openBackends(settings: Settings, limits: Limits, log: Logg
     for (const step of undo.splice(0).reverse()) await step();
   }
 
+  if (lacksServerKeys(settings)) throw new Error(NEEDS_SERVER_KEYS);
   try {
     const embedded = DATABASE_URL ? undefined : await startEmbedded(DATA_DIR, log);
     if (embedded) undo.push(embedded.stop);
-    const db = await connect(embedded?.url ?? DATABASE_URL ?? '', log, limits);
-    undo.push(db.close);
+    const attached = await attach(embedded?.url ?? DATABASE_URL ?? '', settings, limits, log);
+    const { db, location } = attached;
+    undo.push(attached.close);
+    const background = db.separate('key rotation', ROTATION_STATEMENT_MS, ROTATION_SESSION);
+    undo.push(background.close);
+    const keys = await openNodeKeys(settings, { requests: db, background });
     const disk = await embedded?.watchSpace(db, MAX_SECRET_BYTES);
     if (disk) undo.push(disk.close);
     logDataLocation(db, settings, log);
@@ -59,38 +87,40 @@ export async function openBackends(settings: Settings, limits: Limits, log: Logg
     const forEverything = MAX_STORED_BYTES === undefined ? [] : [await watch(storedBytesBound(db, MAX_STORED_BYTES))];
     const forBodies = disk ? [await watch(disk.bound)] : [];
     const quota = quotaOf([...forEverything, ...forBodies], log);
+    const hasSpaceToRotate = (): boolean => disk?.bound.admits?.(ROTATION_BATCH_BYTES) ?? true;
+    const backends = { db, location, keys, hasSpaceToRotate, quota, close };
 
     const opened = await openFileStore(settings, limits, disk);
-    if (!opened) return { db, quota, close };
+    if (!opened) return backends;
     if (opened.close) undo.push(opened.close);
     log.info(`files of up to ${MAX_FILE_BYTES} bytes (MAX_FILE_BYTES) are kept in ${opened.name}`);
     const uploads: UploadContext = {
       db,
       // Each database uses its own folder, so it never deletes another database's files or anything else in the store.
       store: within(opened.store, await folderOfDatabase(db)),
-      serverKeys: createServerKeys(settings.SERVER_KEYS),
+      keyring: keys.keyring,
       quota: quotaOf(forEverything, log),
       resumeWindow: settings.RESUME_WINDOW,
       downloads: new Map(),
       arriving: new Map(),
       buffers: createBufferBudget(limits.partBuffers),
     };
-    return { db, quota, uploads, close };
+    return { ...backends, uploads };
   } catch (error) {
     await close();
     throw error;
   }
 }
 
-/** Opens the same backends for a one-off command, whether or not a server is running. */
-export async function attachBackends(settings: Settings, limits: Limits, log: Logger): Promise<Backends> {
+/** Opens the same database for a one-off command, whether or not a server is running. */
+export async function attachDatabase(settings: Settings, limits: Limits, log: Logger): Promise<AttachedDatabase> {
   const { DATABASE_URL, DATA_DIR } = settings;
   const { url, stop } = DATABASE_URL
     ? { url: DATABASE_URL, stop: async () => {} }
     : await attachEmbedded(DATA_DIR, log);
   try {
-    const db = await connect(url, log, limits);
-    return { db, close: () => db.close().finally(stop) };
+    const attached = await attach(url, settings, limits, log);
+    return { ...attached, close: () => attached.close().finally(stop) };
   } catch (error) {
     await stop();
     throw error;

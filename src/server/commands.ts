@@ -7,33 +7,50 @@ import { type Database, rethrowAsDatabaseFailure } from '../db/database.js';
 import { distribute } from '../db/distribute.js';
 import { createBlocks } from '../secrets/blocks.js';
 import { type OperatorRevocation, revokeAllAsOperator } from '../secrets/list.js';
+import type { Location } from '../secrets/location.js';
 import { acceptDatabase, folderOfDatabase } from '../secrets/restore-guard.js';
 import { revokeRestored } from '../secrets/restored.js';
 import { type Revoked, revokeAsOperator } from '../secrets/revoke.js';
 import { type Rewrapped, rewrap } from '../secrets/rewrap.js';
 import { within } from '../storage/stores/file-store.js';
 import { loadRestoreCounter } from '../storage/stores/restore-counter.js';
-import { attachBackends } from './backends.js';
+import { attachDatabase } from './backends.js';
 import { openFileStore } from './file-store.js';
 import { type Forgotten, forget } from './forget.js';
-import { defaultLimits } from './limits.js';
+import { assertKeysNotMissing, HOW_TO_MAKE_A_KEY, keysInDataDir } from './keys/index.js';
+import { defaultLimits, type Limits } from './limits.js';
 import { createLog } from './log.js';
 import { readEnvironment } from './settings/env-file.js';
 import { parseSettings, type Settings } from './settings/index.js';
 
 async function withDatabase<T>(
   settings: Settings,
-  work: (db: Database) => Promise<T>,
+  work: (db: Database, location: Location) => Promise<T>,
   limits = defaultLimits(settings),
 ): Promise<T> {
-  const { db, close } = await attachBackends(settings, limits, createLog('silent'));
-  return work(db).catch(rethrowAsDatabaseFailure).finally(close);
+  const { db, location, close } = await attachDatabase(settings, limits, createLog('silent'));
+  return work(db, location).catch(rethrowAsDatabaseFailure).finally(close);
+}
+
+/** For statements that read a whole table. */
+const withLongTimeout = (settings: Settings): Limits => ({ ...defaultLimits(settings), statementMs: 30 * 60_000 });
+
+async function rewrapWithEveryKey(db: Database, settings: Settings): Promise<Rewrapped> {
+  const ownKeys = async (): Promise<string[]> => (await keysInDataDir(settings)).map(({ secret }) => secret);
+  const own = await ownKeys();
+  const pass = await rewrap(db, createServerKeys([...settings.SERVER_KEYS, ...own]));
+  if ((await ownKeys()).join() === own.join()) return pass;
+  // A node beside this command has rotated its own keys, so the pass may have missed some values.
+  const { rewrapped, unreadable } = await rewrapWithEveryKey(db, settings);
+  return { rewrapped: pass.rewrapped + rewrapped, unreadable };
 }
 
 export async function rewrapAll(): Promise<Rewrapped> {
   const settings = parseSettings(readEnvironment());
-  if (settings.SERVER_KEYS.length === 0) throw new Error('SERVER_KEYS is not set, so there is no key to move to');
-  return withDatabase(settings, (db) => rewrap(db, createServerKeys(settings.SERVER_KEYS)));
+  if (settings.SERVER_KEYS.length === 0) {
+    throw new Error(`SERVER_KEYS is not set, so there is no key to move to; ${HOW_TO_MAKE_A_KEY}`);
+  }
+  return withDatabase(settings, (db) => rewrapWithEveryKey(db, settings), withLongTimeout(settings));
 }
 
 export function revokeSecretAsOperator(id: string): Promise<Revoked | undefined> {
@@ -49,13 +66,14 @@ async function counterInFileStore(db: Database, settings: Settings): Promise<num
 /** Returns how many secrets it revoked. */
 export function resumeAfterRestore(revoke: boolean): Promise<number> {
   const settings = parseSettings(readEnvironment());
-  return withDatabase(settings, async (db) => {
+  return withDatabase(settings, async (db, location) => {
     const revoked = revoke ? await revokeRestored(db) : 0;
+    await assertKeysNotMissing(db, settings);
     // Any node that has read the store's restore counter has also recorded it in the database, so an unavailable store
     // can be skipped.
     const remembered = await counterInFileStore(db, settings).catch(() => 0);
     // This comes last, so that the nodes keep refusing if the command is interrupted.
-    await acceptDatabase(db, remembered);
+    await acceptDatabase(db, location, remembered);
     return revoked;
   });
 }
@@ -80,9 +98,7 @@ export function unblockName(name: string): Promise<boolean> {
 
 export function forgetAddress(address: string): Promise<Forgotten> {
   const settings = parseSettings(readEnvironment());
-  // Some of its statements read the whole audit trail.
-  const longTimeout = { ...defaultLimits(settings), statementMs: 30 * 60_000 };
-  return withDatabase(settings, (db) => forget(db, address), longTimeout);
+  return withDatabase(settings, (db) => forget(db, address), withLongTimeout(settings));
 }
 
 /** Applies AUDIT_RETENTION to the database, unless `confirm` throws. */

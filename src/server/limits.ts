@@ -23,6 +23,8 @@ export interface Limits extends BudgetLimits, SlotLimits, PoolLimits, WatchLimit
   pingMs: number;
   databaseWaitMs: number;
   drainMs: number;
+  /** How long a stop waits for the last rotation of the node's own keys. */
+  lastRotationMs: number;
   certificatePollMs: number;
 }
 
@@ -57,8 +59,9 @@ export function defaultLimits({ MAX_SECRET_BYTES, DATABASE_URL, TRUSTED_PROXIES 
     // A few pipelined connections cost less than many. A database that is slow to commit needs more.
     connections: Number(/[?&]max=(\d+)/.exec(DATABASE_URL ?? '')?.[1]) || 4,
     statementMs: 4000,
-    // This is within the ten seconds that Docker waits before it sends SIGKILL.
+    // These two are within the ten seconds that Docker waits before it sends SIGKILL.
     drainMs: 8000,
+    lastRotationMs: 1000,
     certificatePollMs: 2000,
   };
 }

@@ -6,6 +6,7 @@ import type { Database } from '../db/database.js';
 import type { Services } from '../http/exchange.js';
 import type { Count } from '../notify/notifier.js';
 import { type Backlog, backlogs } from '../notify/outbox.js';
+import type { Rotation } from './keys/rotation.js';
 import type { Log } from './log.js';
 
 export interface Metrics {
@@ -17,6 +18,7 @@ export interface Metrics {
   onNotified: Count;
   observe(services: Services): void;
   observeOutbox(db: Database): void;
+  observeRotation(rotation: Rotation): void;
 }
 
 export function createMetrics(log: Log): Metrics {
@@ -65,6 +67,9 @@ export function createMetrics(log: Log): Metrics {
     onSwept: (job, rows) => swept.inc({ job }, rows),
     onSweepFailed: () => failedSweeps.inc(),
     onNotified: (channel, outcome, events) => notified.inc({ channel, outcome }, events),
+    observeRotation({ dueSeconds }) {
+      gauge('server_key_due_seconds', "For how long the oldest of the node's own keys has been due to go.", dueSeconds);
+    },
     observeOutbox(db) {
       let query: Promise<Backlog[]> | undefined;
       function backlogGauge(name: string, help: string, field: 'events' | 'seconds'): void {

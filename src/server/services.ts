@@ -1,8 +1,6 @@
 // Builds the services that request handlers use from the settings.
 import type { Logger } from 'pino';
 import { CODE_COSTS, type Hash } from '../crypto/argon2.js';
-import { createServerKeys } from '../crypto/server-keys.js';
-import type { Database } from '../db/database.js';
 import { createBudget } from '../http/budget.js';
 import type { Services } from '../http/exchange.js';
 import { createProxies } from '../http/proxies.js';
@@ -22,7 +20,9 @@ import { watchMemory } from './memory.js';
 import type { Metrics } from './metrics.js';
 import type { Settings } from './settings/index.js';
 
-interface Parts extends Pick<Backends, 'db' | 'quota' | 'uploads'>, Pick<Services, 'mailPin' | 'auditIsOn'> {
+interface Parts
+  extends Pick<Backends, 'db' | 'location' | 'keys' | 'quota' | 'uploads'>,
+    Pick<Services, 'mailPin' | 'auditIsOn'> {
   hash: Hash;
   log: Logger;
   metrics: Metrics | undefined;
@@ -30,13 +30,13 @@ interface Parts extends Pick<Backends, 'db' | 'quota' | 'uploads'>, Pick<Service
   draining(): boolean;
 }
 
-function rateLimitFor({ RATE_LIMIT, RATE_LIMIT_STORE, SERVER_KEYS }: Settings, db: Database): RateLimit | undefined {
+function rateLimitFor({ RATE_LIMIT, RATE_LIMIT_STORE }: Settings, { db, keys }: Parts): RateLimit | undefined {
   if (RATE_LIMIT === 'off') return undefined;
-  return RATE_LIMIT_STORE === 'postgres' ? limitInPostgres(RATE_LIMIT, db, SERVER_KEYS[0]) : limitInMemory(RATE_LIMIT);
+  return RATE_LIMIT_STORE === 'postgres' ? limitInPostgres(RATE_LIMIT, db, keys.keyring) : limitInMemory(RATE_LIMIT);
 }
 
 export function createServices(settings: Settings, limits: Limits, parts: Parts): Services {
-  const { db, quota, uploads, hash, log, metrics, signIn, mailPin, draining } = parts;
+  const { db, location, quota, uploads, hash, log, metrics, signIn, mailPin, draining } = parts;
   const memoryIsHigh = watchMemory(limits.highMemoryBytes);
   const keys = admitByKey(
     [...settings.NAMED_API_KEYS, ...settings.API_KEYS.map((key) => ({ name: null, key }))],
@@ -51,10 +51,10 @@ export function createServices(settings: Settings, limits: Limits, parts: Parts)
       db,
       quota,
       uploads,
-      restoreGuard: createRestoreGuard(db, log),
+      restoreGuard: createRestoreGuard(db, { location, log, prerequisite: parts.keys.assertUsable }),
       blocks: createBlocks(db),
       hashes: createHashQueue(hash, { running: limits.hashesRunning, waiting: limits.hashesWaiting }, memoryIsHigh),
-      serverKeys: createServerKeys(settings.SERVER_KEYS),
+      keyring: parts.keys.keyring,
       codeCost: CODE_COSTS[settings.CODE_COST],
       retryWindow: settings.RETRY_WINDOW,
       resumeWindow: settings.RESUME_WINDOW,
@@ -79,7 +79,7 @@ export function createServices(settings: Settings, limits: Limits, parts: Parts)
     transfers: { upload: createSlots(limits), download: createSlots(limits) },
     onBytesMoved: createGarbageCollector(memoryIsHigh),
     proxies: createProxies(settings.TRUSTED_PROXIES, settings.PUBLIC_URL, log),
-    rateLimit: rateLimitFor(settings, db),
+    rateLimit: rateLimitFor(settings, parts),
     pingMs: limits.pingMs,
     onResponded: metrics?.onResponded,
   };

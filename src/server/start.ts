@@ -16,9 +16,10 @@ import { sweepEndedSessions } from '../sign-in/ended-sessions.js';
 import { pageRoutes } from '../web/routes.js';
 import { signInRoutes } from '../web/sign-in.js';
 import { createSite } from '../web/site.js';
-import { openBackends } from './backends.js';
+import { type Backends, openBackends } from './backends.js';
 import { openChannels, openPinMailer } from './channels.js';
 import { createHttpServer } from './http-server.js';
+import { type Rotation, startRotation } from './keys/rotation.js';
 import type { Limits } from './limits.js';
 import { listenOnPort, listenOnSocket } from './listen.js';
 import { createServices } from './services.js';
@@ -39,6 +40,8 @@ export interface Running {
   reloadTls(): void;
   /** Sweeps without waiting for the interval. */
   sweepNow(): Promise<void>;
+  /** Only a node with keys of its own has this. */
+  rotation: Rotation | undefined;
   stop(): Promise<void>;
 }
 
@@ -64,6 +67,19 @@ function drainer(server: Server, { budget, watchers, log }: Services, drainMs: n
 function whoMayCreate({ session, hasApiKeys }: Creators): string {
   const some = [session && 'the signed-in people whom OIDC_ALLOW admits', hasApiKeys && 'the holders of an API key'];
   return session || hasApiKeys ? `only ${some.filter(Boolean).join(' and ')}` : 'anyone who reaches this server';
+}
+
+function rotateKeys(
+  { keys, hasSpaceToRotate }: Backends,
+  { secrets, log }: Services,
+  interval: number,
+): Rotation | undefined {
+  const isServing = (): Promise<boolean> =>
+    secrets.restoreGuard.verify().then(
+      () => true,
+      () => false,
+    );
+  return keys.retire && startRotation(keys.retire, { interval, isServing, hasSpace: hasSpaceToRotate, log });
 }
 
 export async function startServer(settings: Settings, limits: Limits, log: Logger): Promise<Running> {
@@ -105,9 +121,12 @@ export async function startServer(settings: Settings, limits: Limits, log: Logge
       onFailed: () => metrics?.onSweepFailed(),
     });
     undo.push(sweeper.stop);
+    const rotation = rotateKeys(backends, services, settings.SWEEP_INTERVAL);
+    if (rotation) undo.push(() => rotation.stop(limits.lastRotationMs));
 
     if (metrics) {
       metrics.observe(services);
+      if (rotation) metrics.observeRotation(rotation);
       if (notifier.on) metrics.observeOutbox(db);
       const where = await listenOnPort(metrics.server, HOST, METRICS_PORT ?? 0, 'METRICS_PORT');
       undo.push(() => metrics.server.close().closeAllConnections());
@@ -140,6 +159,7 @@ export async function startServer(settings: Settings, limits: Limits, log: Logge
       address,
       services,
       sweepNow: sweeper.sweepNow,
+      rotation,
       reloadTls: () => certificateWatcher?.reload(),
       stop: () => (stopping ??= unwind()),
     };

@@ -2,6 +2,7 @@
 // file store.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
+import { EnvelopeError } from '../crypto/primitives.js';
 import type { Job } from '../db/fragments.js';
 import type { SecretContext } from '../secrets/context.js';
 import { DatabaseRestored } from '../secrets/restore-guard.js';
@@ -45,7 +46,8 @@ export async function startSweeper(secrets: SecretContext, options: SweeperOptio
     return (error) => {
       if (signal.aborted) return;
       onFailed();
-      log[error instanceof DatabaseRestored ? 'error' : 'warn']({ cause: error.message }, message);
+      const needsOperator = error instanceof DatabaseRestored || error instanceof EnvelopeError;
+      log[needsOperator ? 'error' : 'warn']({ cause: error.message }, message);
     };
   }
 
@@ -77,6 +79,18 @@ export async function startSweeper(secrets: SecretContext, options: SweeperOptio
       });
   }
 
+  /** Until the node knows a counter, it asks the file store for one first. */
+  async function advance(): Promise<void> {
+    if (uploads && restoreGuard.known() === 0) {
+      const loaded = loadRestoreCounter(uploads.store).then(
+        restoreGuard.learn,
+        logFailure("can't read the file store"),
+      );
+      await Promise.race([loaded, sleep(LOAD_COUNTER_MS, undefined, { ref: false })]);
+    }
+    await restoreGuard.advance();
+  }
+
   /**
    * A sweep runs only after the restore counter was incremented successfully, so a restored database is left unchanged.
    */
@@ -86,21 +100,17 @@ export async function startSweeper(secrets: SecretContext, options: SweeperOptio
       await increment.then(sweepOnce).catch(logFailure("can't sweep"));
       await sleep(interval * 1000, undefined, { signal }).catch(() => {});
       if (signal.aborted) return;
-      increment = restoreGuard.advance();
+      increment = advance();
     }
   }
 
-  if (uploads) {
-    const loaded = loadRestoreCounter(uploads.store).then(restoreGuard.learn, logFailure("can't read the file store"));
-    await Promise.race([loaded, sleep(LOAD_COUNTER_MS, undefined, { ref: false })]);
-  }
-  const firstIncrement = restoreGuard.advance();
+  const firstIncrement = advance();
   void keepSweeping(firstIncrement);
   await firstIncrement.catch(() => {});
   return {
     async sweepNow() {
       await storeCleanup;
-      await restoreGuard.advance();
+      await advance();
       await sweepOnce();
       await storeCleanup;
     },

@@ -23,16 +23,18 @@ export function markAttached(
 }
 
 /** Returns the decrypted response that `markAttached` stored, until it expires. */
-export async function findCreateResponse(
-  { db: { sql, run }, serverKeys }: UploadContext,
+export function findCreateResponse(
+  { db: { sql, run }, keyring }: UploadContext,
   { uploadId, uploadKey }: UploadTicket,
 ): Promise<{ secretId: string; answer: Buffer } | undefined> {
-  const [row] = await run(sql<{ secret_id: string; answer: Buffer }[]>`
-    select secret_id, answer from uploads
-    where id = ${uploadId} and key_hash = ${hashKey(uploadId, uploadKey)} and answer is not null and keep_until > now()`);
-  if (!row) return undefined;
-  const answer = openForSender({ uploadId, uploadKey, serverKeys }, 'upload answer', row.answer);
-  return { secretId: row.secret_id, answer };
+  return keyring.use(async (serverKeys) => {
+    const [row] = await run(sql<{ secret_id: string; answer: Buffer }[]>`
+      select secret_id, answer from uploads
+      where id = ${uploadId} and key_hash = ${hashKey(uploadId, uploadKey)} and answer is not null and keep_until > now()`);
+    if (!row) return undefined;
+    const answer = openForSender({ uploadId, uploadKey, serverKeys }, 'upload answer', row.answer);
+    return { secretId: row.secret_id, answer };
+  });
 }
 
 /** Drops every open upload, so that none of them can be attached any more. */

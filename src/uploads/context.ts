@@ -1,4 +1,4 @@
-import type { ServerKeys } from '../crypto/server-keys.js';
+import type { Keyring } from '../crypto/keyring.js';
 import type { Database } from '../db/database.js';
 import type { Quota } from '../storage/quota/quota.js';
 import type { FileStore } from '../storage/stores/file-store.js';
@@ -18,7 +18,7 @@ export interface UploadContext {
   db: Database;
   /** This database's folder of the store. Each upload has a folder in it, named by its id. */
   store: FileStore;
-  serverKeys: ServerKeys;
+  keyring: Keyring;
   quota: Quota | undefined;
   /** RESUME_WINDOW, in seconds. */
   resumeWindow: number;

@@ -4,7 +4,9 @@ import { hashKey } from '../crypto/codes.js';
 import type { Manifest, Run } from '../crypto/manifest.js';
 import { sizeOf } from '../crypto/manifest.js';
 import { EnvelopeError } from '../crypto/primitives.js';
+import type { ServerKeys } from '../crypto/server-keys.js';
 import { lengthMac, openForSender, sealForSender } from '../crypto/upload-keys.js';
+import type { Database } from '../db/database.js';
 import { FileStoreError } from '../storage/stores/file-store.js';
 import { deleteParts, MARKER_FILE } from './cleanup.js';
 import { PART_BYTES, type UploadContext } from './context.js';
@@ -46,7 +48,7 @@ export async function beginUpload(
   uploads: UploadContext,
   { uploadKey, length, requestId }: { uploadKey: string; length: number | undefined; requestId?: string | undefined },
 ): Promise<OpenUpload> {
-  const { db, store, serverKeys, resumeWindow } = uploads;
+  const { db, store, keyring, resumeWindow } = uploads;
   await assertFits(uploads, length ?? 1);
   const uploadId = randomUUID();
   const secretId = requestId ?? randomUUID();
@@ -54,13 +56,15 @@ export async function beginUpload(
   const fileKey = randomBytes(32);
 
   // The row is inserted before anything is written to the store, so a folder without a row can always be deleted.
-  const [{ keep_until: keepUntil }] = await db.run(db.sql<[{ keep_until: Date }]>`
-    insert into uploads (secret_id, id, for_request, keep_until, length, length_mac, key_hash, wrapped_key)
-    values (
-      ${secretId}, ${uploadId}, ${forRequest}, now() + make_interval(secs => ${resumeWindow}),
-      ${length ?? null}, ${length === undefined ? null : lengthMac(uploadId, fileKey, length)},
-      ${hashKey(uploadId, uploadKey)}, ${sealForSender({ uploadId, uploadKey, serverKeys }, 'upload wrap', fileKey)})
-    returning keep_until`);
+  const [{ keep_until: keepUntil }] = await keyring.use((serverKeys) =>
+    db.run(db.sql<[{ keep_until: Date }]>`
+      insert into uploads (secret_id, id, for_request, keep_until, length, length_mac, key_hash, wrapped_key)
+      values (
+        ${secretId}, ${uploadId}, ${forRequest}, now() + make_interval(secs => ${resumeWindow}),
+        ${length ?? null}, ${length === undefined ? null : lengthMac(uploadId, fileKey, length)},
+        ${hashKey(uploadId, uploadKey)}, ${sealForSender({ uploadId, uploadKey, serverKeys }, 'upload wrap', fileKey)})
+      returning keep_until`),
+  );
   const upload = { uploadId, secretId, forRequest, fileKey, received: 0, length, runs: 0, keepUntil };
   try {
     await store.put(`${uploadId}/${MARKER_FILE}`, Buffer.alloc(0));
@@ -81,8 +85,13 @@ export async function beginUpload(
 }
 
 /** Returns undefined for an unknown id, a wrong key, and an upload that has expired or been attached. */
-export async function findUpload(
-  { db, serverKeys }: UploadContext,
+export function findUpload({ db, keyring }: UploadContext, ticket: UploadTicket): Promise<OpenUpload | undefined> {
+  return keyring.use((serverKeys) => findAndUnwrap(db, serverKeys, ticket));
+}
+
+async function findAndUnwrap(
+  db: Database,
+  serverKeys: ServerKeys,
   ticket: UploadTicket,
 ): Promise<OpenUpload | undefined> {
   const { uploadId, uploadKey } = ticket;

@@ -3,12 +3,13 @@ import { CODE_COSTS } from '../../src/crypto/argon2.ts';
 import { lock } from '../../src/crypto/envelope.ts';
 import { encodeParameters } from '../../src/crypto/header.ts';
 import { derive } from '../../src/crypto/primitives.ts';
-import { keying } from '../../src/secrets/context.ts';
+import { createServerKeys } from '../../src/crypto/server-keys.ts';
+import { hashing } from '../../src/secrets/context.ts';
 import { newMailServer, smtpError } from '../notify/receivers.ts';
 import { newProvider, newVisitor } from '../sign-in/provider.ts';
 import { bearer, multipart, newKey, repeat, statuses, WRONG_CODE } from '../support/api.ts';
 import { sealedFields } from '../support/sealed.ts';
-import { expectProblem, newDatabase, newFolder, newServer } from '../support/setup.ts';
+import { expectProblem, newDatabase, newFolder, newServer, SERVER_KEY } from '../support/setup.ts';
 import { putFile, streaming } from '../support/uploads.ts';
 
 const KIM = 'Kim@example.com';
@@ -206,8 +207,8 @@ describe('a PIN', () => {
     const fresh = 'f'.repeat(32);
     const before = await newServer(database, { ...MAIL, SERVER_KEYS: `${old},${fresh}` });
     const after = await newServer(database, { ...MAIL, SERVER_KEYS: `${fresh},${old}` });
-    const made = await named();
-    // One that was stored without a server key could have been put there by whoever has the link and the database.
+    const made = await before.create({ secret: 'for kim', reader_email: KIM });
+    // One that was stored under an unknown key could have been put there by whoever has the link and the database.
     expectProblem(await after.revealWith(made, { pin: await mailedPin(made) }), 403, 'wrong_pin');
     expect((await after.revealWith(made, { pin: await mailedPin(made, {}, before) })).status).toBe(200);
     await server.sweepNow();
@@ -237,7 +238,8 @@ describe('in the database', () => {
   test('a header that is forged with the code, to name nobody, opens nothing', async () => {
     const made = await named();
     const { secrets: store } = server.services;
-    const keys = keying(store, { gone: () => false, timings: {} }, made.id);
+    const serverKeys = createServerKeys([SERVER_KEY]);
+    const keys = { ...hashing(store, { gone: () => false, timings: {} }, made.id), serverKeys };
     const stored = (await database.row(made)).header;
     const salt = stored.subarray(2 + 32 + 6, 2 + 32 + 22);
     const code = { ...CODE_COSTS.light, salt };

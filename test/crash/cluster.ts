@@ -1,40 +1,56 @@
-// Three nodes and a database of their own, any of which can be killed and comes back.
+// Nodes and a database of their own, any of which can be killed and comes back.
 import { Agent } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, vi } from 'vitest';
 import { api, repeat } from '../support/api.ts';
+import { embeddedUrl, newDataDir } from '../support/embedded.ts';
 import { pool } from '../support/pool.ts';
 import { launch, MAIN } from '../support/process.ts';
-import { newFolder, onCleanup } from '../support/setup.ts';
-import { newKillableDatabase } from './database.ts';
+import { newFolder, onCleanup, SERVER_KEY } from '../support/setup.ts';
+import { killerOf, newKillableDatabase } from './database.ts';
 
-export const NODES = 3;
-const SETTINGS = { RATE_LIMIT: 'off', CODE_COST: 'light', RETRY_WINDOW: '1h', SWEEP_INTERVAL: '2s' };
+const SETTINGS = {
+  RATE_LIMIT: 'off',
+  CODE_COST: 'light',
+  RETRY_WINDOW: '1h',
+};
 /** A node runs only for seconds here, which is too short to benefit from the optimising compiler. */
 const COMMAND = [process.execPath, '--no-opt', '--min-semi-space-size=16', MAIN, 'serve'];
 const PATIENCE_MS = 120_000;
 
+export async function threeNodes() {
+  const postgres = await newKillableDatabase();
+  return { size: 3, postgres, settings: { DATABASE_URL: postgres.url, SERVER_KEYS: SERVER_KEY, SWEEP_INTERVAL: '2s' } };
+}
+
+/** It rotates its key whenever it starts, and every second. */
+export function oneNodeWithItsOwnKeys() {
+  const DATA_DIR = newDataDir();
+  const postgres = { url: embeddedUrl(DATA_DIR), kill: killerOf(DATA_DIR) };
+  return { size: 1, postgres, settings: { DATA_DIR, SWEEP_INTERVAL: '1s' } };
+}
+
 /** Every request has `commonHeaders`, unless it gives others of the same names. */
-export async function newCluster(settings, commonHeaders) {
+export async function newCluster({ size, postgres, settings }, moreSettings, commonHeaders) {
   const folder = newFolder();
   const fileStore = `${folder}/files`;
-  const postgres = await newKillableDatabase();
   const sql = pool(postgres.url, { max: 1 });
   const agent = new Agent({ keepAlive: true });
   const counts = { retries: 0, nodeKills: 0, postgresKills: 0 };
-  const nodes = repeat(NODES, (slot) => ({ path: `${folder}/node-${slot}`, ...api(`unix:${folder}/node-${slot}`) }));
+  const nodes = repeat(size, (slot) => ({ path: `${folder}/node-${slot}`, ...api(`unix:${folder}/node-${slot}`) }));
   let turn = 0;
   let closed = false;
   onCleanup(() => {
     closed = true;
     agent.destroy();
-    return Promise.all([sql.end(), ...nodes.map(({ process }) => process?.stop('SIGKILL'))]);
+    // A killed node would leave its embedded database running.
+    return Promise.all([sql.end(), ...nodes.map(({ process }) => process?.stop(size === 1 ? 'SIGTERM' : 'SIGKILL'))]);
   });
 
   async function start(node) {
     while (!closed && !node.up) {
       node.process = launch(
-        { ...SETTINGS, ...settings, FILE_STORE: fileStore, DATABASE_URL: postgres.url, SOCKET_PATH: node.path },
+        { ...SETTINGS, ...settings, ...moreSettings, FILE_STORE: fileStore, SOCKET_PATH: node.path },
         { cwd: folder, command: COMMAND },
       );
       // A start may fail only because the database was killed under it.

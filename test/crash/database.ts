@@ -8,13 +8,16 @@ import { WORKERS } from '../support/citus.ts';
 import { killPostmaster } from '../support/postgres.ts';
 import { newDatabase, newFolder, onCleanup } from '../support/setup.ts';
 
-/** The node restarts its embedded database by itself. */
+/** Whoever has started the embedded database restarts it by itself. */
+export function killerOf(dataDir) {
+  return () => killPostmaster(Number.parseInt(readFileSync(`${dataDir}/postgres/postmaster.pid`, 'utf8'), 10));
+}
+
 async function embedded() {
   const folder = newFolder();
   const { url, stop } = await startEmbedded(folder, pino({ level: 'silent' }));
   onCleanup(stop);
-  const postmaster = () => Number.parseInt(readFileSync(`${folder}/postgres/postmaster.pid`, 'utf8'), 10);
-  return { url, kill: () => killPostmaster(postmaster()) };
+  return { url, kill: killerOf(folder) };
 }
 
 /** The workers and the coordinator take turns. */

@@ -110,6 +110,21 @@ export async function newLives(cluster) {
     ledger.note({ id, code, key_proof, passphrase, views });
   }
 
+  /** Creates secrets, and returns a function that reads them. */
+  async function putToSleep(count) {
+    const sleepers = [];
+    while (sleepers.length < count) {
+      const answers = await Promise.all(repeat(25, () => call('POST', '/secrets', { secret: 'asleep' })));
+      sleepers.push(...answers.map((answer) => expected(answer, 201).json));
+    }
+    return async () => {
+      while (sleepers.length > 0) {
+        const answers = await Promise.all(sleepers.splice(-25).map((made) => reveal(made, newKey())));
+        counts.lost += answers.filter(({ json }) => json.secret !== 'asleep').length;
+      }
+    };
+  }
+
   /** A crash after a secret's readers had left must not have brought it back, nor undone its receipt. */
   async function check(page, rows) {
     const left = ledger.read(page);
@@ -123,5 +138,5 @@ export async function newLives(cluster) {
     await Promise.all(repeat(32, revisit));
   }
 
-  return { counts: () => ({ ...counts, ...transfers.counts }), live, check };
+  return { counts: () => ({ ...counts, ...transfers.counts }), live, putToSleep, check };
 }

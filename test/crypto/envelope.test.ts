@@ -58,7 +58,9 @@ async function openWithSource(vector) {
 async function sealAsVector(content, server_keys = [], passphrase = undefined) {
   const id = randomUUID();
   const code = newCode();
-  const keys = { id, hash, serverKeys: createServerKeys(server_keys) };
+  // Releases before 2.0 could store a key box without a server key.
+  const unkeyed = { wrap: (_, box) => Buffer.concat([Buffer.of(0), box]) };
+  const keys = { id, hash, serverKeys: server_keys.length > 0 ? createServerKeys(server_keys) : unkeyed };
   const { header, wrappedKey, dataKey } = await lock(keys, { code, passphrase }, CODE_COSTS.light);
   const body = sealBody(id, dataKey, content);
   const hex = (bytes) => bytes.toString('hex');

@@ -29,7 +29,7 @@ async function expectAlarm(node, spent) {
 async function expectNoAlarm(node) {
   await expect.poll(async () => (await node.get('/readyz')).status).toBe(200);
   await expect.poll(() => node.sweepNow().then(() => expectToServe(node))).toBeUndefined();
-  expect(logOf(node)).not.toContain('restored to an earlier state');
+  expect(logOf(node)).not.toContain('readonce restored');
 }
 
 /** Reads the secret, and runs a sweep so that the restore counter is incremented. */
@@ -181,6 +181,7 @@ describe.runIf(tool('initdb'))("with PostgreSQL's own tools", () => {
     await postgres.query('create database moved');
     const moved = { url: postgres.url.replace(/postgres$/, 'moved') };
     await pg('psql', ['--set=ON_ERROR_STOP=1', moved.url], await pg('pg_dump', [postgres.url]));
+    await readonce(moved, 'restored', '--keep');
     const after = await newServer(moved, settings);
     await expectNoAlarm(after);
     expect((await after.read(large, streaming())).bytes.equals(file)).toBe(true);

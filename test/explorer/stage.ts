@@ -3,17 +3,19 @@
 import { hash } from 'node:crypto';
 import { pino } from 'pino';
 import { CODE_COSTS } from '../../src/crypto/argon2.ts';
+import { createKeyring } from '../../src/crypto/keyring.ts';
 import { createServerKeys } from '../../src/crypto/server-keys.ts';
 import { connect } from '../../src/db/connect.ts';
 import { DatabaseError } from '../../src/db/database.ts';
 import { create } from '../../src/secrets/create.ts';
 import { MAY_BE_DOWNLOADING, OPEN_UNTIL } from '../../src/secrets/life-cycle.ts';
+import { createLocation } from '../../src/secrets/location.ts';
 import { createRequest } from '../../src/secrets/requests.ts';
 import { createRestoreGuard } from '../../src/secrets/restore-guard.ts';
 import { createBufferBudget } from '../../src/uploads/buffers.ts';
 import { beginRun } from '../../src/uploads/receive.ts';
 import { beginUpload } from '../../src/uploads/uploads.ts';
-import { newDatabase, onCleanup } from '../support/setup.ts';
+import { newDatabase, onCleanup, SERVER_KEY } from '../support/setup.ts';
 import { caller, callerAs, LIFETIME, RESUME_WINDOW, RETRY_WINDOW } from './actors.ts';
 import { newMemoryStore } from './memory-store.ts';
 
@@ -50,11 +52,12 @@ export async function newStage() {
   await sql`set synchronous_commit = off`;
   await sql.unsafe(FIXTURES);
   const memory = newMemoryStore();
-  const serverKeys = createServerKeys([]);
+  const keyring = createKeyring(createServerKeys([SERVER_KEY]));
+  const restoreGuard = createRestoreGuard(db, { location: createLocation(db), log: pino({ level: 'error' }) });
   const files = {
     db,
     store: memory.store,
-    serverKeys,
+    keyring,
     resumeWindow: RESUME_WINDOW,
     downloads: new Map(),
     arriving: new Map(),
@@ -63,13 +66,13 @@ export async function newStage() {
   const store = {
     db,
     uploads: files,
-    serverKeys,
+    keyring,
     blocks: { hasReader: () => false },
     hashes: { for: () => cheapHash },
     codeCost: CODE_COSTS.light,
     retryWindow: RETRY_WINDOW,
     resumeWindow: RESUME_WINDOW,
-    restoreGuard: createRestoreGuard(db, pino({ level: 'error' })),
+    restoreGuard,
   };
   let restores = 0;
 

@@ -7,7 +7,7 @@ import { newProvider } from '../sign-in/provider.ts';
 import { freePort } from '../support/ports.ts';
 import { newPostgres } from '../support/postgres.ts';
 import { MAIN, run } from '../support/process.ts';
-import { newDatabase, newFolder, newServer, onCleanup } from '../support/setup.ts';
+import { newDatabase, newFolder, newServer, onCleanup, SERVER_KEY } from '../support/setup.ts';
 import { tool } from '../support/tools.ts';
 import { newBucket } from './bucket.ts';
 import { notOk, report } from './support.ts';
@@ -16,7 +16,7 @@ const like = (pattern) => expect.stringMatching(pattern);
 const database = await newDatabase();
 
 async function check(settings) {
-  const env = { PATH: process.env.PATH, DATABASE_URL: database.url, ...settings };
+  const env = { PATH: process.env.PATH, DATABASE_URL: database.url, SERVER_KEYS: SERVER_KEY, ...settings };
   const result = await run(process.execPath, [MAIN, 'check'], { cwd: newFolder(), env });
   expect(result.stdout + result.stderr).not.toContain('hunter');
   return report(result);

@@ -5,7 +5,7 @@ import { revokeAllAsOperator } from '../../src/secrets/list.ts';
 import { rewrap } from '../../src/secrets/rewrap.ts';
 import { sweep } from '../../src/secrets/sweep.ts';
 import { bearer, newKey, WRONG_CODE } from '../support/api.ts';
-import { expectProblem, newDatabase, newServer } from '../support/setup.ts';
+import { expectProblem, newDatabase, newServer, SERVER_KEY } from '../support/setup.ts';
 import { drained, insertSecrets, metricsOf, newReceiver, outbox, pass } from './receivers.ts';
 
 const database = await newDatabase();
@@ -52,7 +52,7 @@ test('replays, wrong codes, lost fills and late revokes make no event', async ()
 
 test('a rewrap makes no event, and two revokes make one', async () => {
   const made = await server.create();
-  expect((await rewrap(db, createServerKeys(['k'.repeat(32)]))).rewrapped).toBeGreaterThan(0);
+  expect((await rewrap(db, createServerKeys(['k'.repeat(32), SERVER_KEY]))).rewrapped).toBeGreaterThan(0);
   for (const _ of 'ab') await server.revoke(made);
   expect(await typesOf(made)).toEqual(['secret.created', 'secret.revoked']);
 });

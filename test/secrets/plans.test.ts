@@ -42,7 +42,7 @@ async function everyRequest(db) {
   const { json: asked } = await server.call('POST', '/requests', {});
   for (const _ of 'ab')
     await server.call('POST', `/requests/${asked.id}/fill`, { code: asked.fill_code, secret: 'x' }, key);
-  await limitInPostgres({ requests: 1, seconds: 1 }, db).count('client');
+  await limitInPostgres({ requests: 1, seconds: 1 }, db, store.keyring).count('client');
 }
 
 // The rows are mostly receipts and expired retry copies, as after a quiet period. That is when the sweeper's indexes

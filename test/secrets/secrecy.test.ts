@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { createServerKeys } from '../../src/crypto/server-keys.ts';
 import { rewrap } from '../../src/secrets/rewrap.ts';
 import { newKey, statuses } from '../support/api.ts';
-import { expectProblem, newDatabase, newServer } from '../support/setup.ts';
+import { expectProblem, newDatabase, newServer, SERVER_KEY } from '../support/setup.ts';
 
 const OLD = 'old'.repeat(11);
 const NEW = 'new'.repeat(11);
@@ -62,14 +62,11 @@ test('a dump, the debug log and the metrics hold no secret, name, code, passphra
 
 test('a node without the server key gets 503 and leaves the secret whole, for a replay too', async () => {
   const database = await newDatabase();
-  const [keyed, bare, other] = await Promise.all(
-    [OLD, '', NEW].map((SERVER_KEYS) => newServer(database, { SERVER_KEYS })),
-  );
+  const [keyed, other] = await Promise.all([OLD, NEW].map((SERVER_KEYS) => newServer(database, { SERVER_KEYS })));
   const made = await keyed.create({ secret: 'x', passphrase: 'words' });
   const key = newKey();
   for (const views of [0, 1]) {
-    for (const server of [bare, other])
-      expectProblem(await server.reveal(made, 'wrong', key), 503, 'unavailable', /key/);
+    expectProblem(await other.reveal(made, 'wrong', key), 503, 'unavailable', /key/);
     expect(await database.row(made)).toMatchObject({ views, attempts_left: 5 });
     expect((await keyed.reveal(made, 'words', key)).json).toEqual({ secret: 'x' });
   }
@@ -77,13 +74,15 @@ test('a node without the server key gets 503 and leaves the secret whole, for a 
 
 test('keys rotate: later keys still read, and after a rewrap the old one is not needed', async () => {
   const database = await newDatabase();
-  const lists = ['', OLD, `${NEW},${OLD}`, NEW];
-  const [bare, before, during, after] = await Promise.all(
-    lists.map((SERVER_KEYS) => newServer(database, { SERVER_KEYS })),
-  );
+  const lists = [OLD, `${NEW},${OLD}`, NEW];
+  const [before, during, after] = await Promise.all(lists.map((SERVER_KEYS) => newServer(database, { SERVER_KEYS })));
   const secrets = await Promise.all(
-    [bare, before, during].map((server) => server.create({ secret: 'x', max_views: 2 })),
+    [before, before, during].map((server) => server.create({ secret: 'x', max_views: 2 })),
   );
+  // The first is as a release before 2.0 stored it without a server key.
+  const { id, wrapped_key } = await database.row(secrets[0]);
+  const unkeyed = Buffer.concat([Buffer.of(0), createServerKeys([OLD]).unwrap(id, wrapped_key)]);
+  await database.sql`update secrets set wrapped_key = ${unkeyed} where id = ${id}`;
   const readAll = async (server) => statuses(await Promise.all(secrets.map((made) => server.read(made))));
   expect(await readAll(during)).toEqual([200, 200, 200]);
 
@@ -100,7 +99,7 @@ test('a rewrap that races the last view does not bring the key back', async () =
   const made = await server.create();
   await database.race(made, [
     () => server.read(made),
-    () => rewrap(server.services.secrets.db, createServerKeys([NEW])),
+    () => rewrap(server.services.secrets.db, createServerKeys([NEW, SERVER_KEY])),
   ]);
   expect(await database.row(made)).toMatchObject({ state: 'read', wrapped_key: null });
 });

@@ -7,7 +7,7 @@ import { expect, test } from 'vitest';
 import { api, repeat } from '../support/api.ts';
 import { freePort } from '../support/ports.ts';
 import { MAIN } from '../support/process.ts';
-import { newDatabase, newFolder, onCleanup } from '../support/setup.ts';
+import { newDatabase, newFolder, onCleanup, SERVER_KEY } from '../support/setup.ts';
 import { newTmpfs } from '../support/volume.ts';
 
 const database = await newDatabase();
@@ -15,7 +15,14 @@ const smallDisk = newTmpfs('size=64k');
 
 async function serveInto(stdout) {
   const [PORT, METRICS_PORT] = [await freePort(), await freePort()];
-  const env = { DATABASE_URL: database.url, PORT, METRICS_PORT, RATE_LIMIT: 'off', CODE_COST: 'light' };
+  const env = {
+    DATABASE_URL: database.url,
+    SERVER_KEYS: SERVER_KEY,
+    PORT,
+    METRICS_PORT,
+    RATE_LIMIT: 'off',
+    CODE_COST: 'light',
+  };
   const child = spawn(process.execPath, [MAIN, 'serve'], {
     env,
     cwd: newFolder(),

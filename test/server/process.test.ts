@@ -7,7 +7,7 @@ import { connect } from 'node:tls';
 import { describe, expect, test } from 'vitest';
 import { api, received } from '../support/api.ts';
 import { MAIN, run } from '../support/process.ts';
-import { expectProblem, newDatabase, newFolder, newProcess, newServer } from '../support/setup.ts';
+import { expectProblem, newDatabase, newFolder, newProcess, newServer, SERVER_KEY } from '../support/setup.ts';
 import { tool } from '../support/tools.ts';
 
 const database = await newDatabase();
@@ -54,6 +54,14 @@ describe('starting', () => {
     ]);
   });
 
+  test('DATABASE_URL without SERVER_KEYS is refused before anything is changed, with a way to make a key', async () => {
+    const empty = await newDatabase();
+    const running = newProcess({ DATABASE_URL: empty.url, SERVER_KEYS: '' });
+    await expectOneLine(running, /needs SERVER_KEYS.*openssl rand -hex 32/);
+    expect(running.stdout + running.stderr).not.toMatch(/\w{32}/);
+    expect(await empty.sql`select from pg_tables where schemaname = 'public'`).toHaveLength(0);
+  });
+
   test('the start names a misspelt setting, but not its value, and says who may create', async () => {
     const open = newProcess({ DATABASE_URL, API_KEY: 'hunter2' });
     const closed = newProcess({ DATABASE_URL, API_KEYS: 'hunter2' });
@@ -68,7 +76,7 @@ describe('starting', () => {
   test('.env is read, the environment wins over it, and the log is one JSON line per request', async () => {
     const cwd = newFolder();
     writeFileSync(`${cwd}/.env`, `\ufeffDATABASE_URL="${DATABASE_URL}"\r\nPORT=x\r\n`, 'utf16le');
-    const running = newProcess({}, { cwd });
+    const running = newProcess({ SERVER_KEYS: SERVER_KEY }, { cwd });
     const { headers } = await api(await running.listening).get('/healthz');
     expect(await running.stop()).toBe(0);
     const lines = running.stdout.trim().split('\n').map(JSON.parse);

@@ -16,8 +16,8 @@ export const programFolder = () => dirname(realpathSync(tool('initdb')));
 const program = (name) => join(programFolder(), name);
 
 /** Runs one of PostgreSQL's programs, and returns what it printed. */
-export async function pg(name, args, input) {
-  const { code, stdout, stderr } = await run(program(name), args, { ...USER, cwd: '/', input });
+export async function pg(name, args, input, cwd = '/') {
+  const { code, stdout, stderr } = await run(program(name), args, { ...USER, cwd, input });
   expect(code, stderr).toBe(0);
   return stdout;
 }
@@ -108,6 +108,14 @@ async function serve(data) {
       ]);
       return serve(copy);
     },
+    /** Moves the data to a new cluster of the same version, with pg_upgrade. */
+    async upgrade() {
+      const upgraded = await newCluster();
+      await server.stop();
+      const folders = ['-b', programFolder(), '-B', programFolder(), '-d', data, '-D', upgraded];
+      await pg('pg_upgrade', [...folders, '-U', 'readonce', '--no-sync'], '', dirname(upgraded));
+      await server.start(upgraded);
+    },
     promote: () => query('select pg_promote()'),
   };
   await server.start();
@@ -115,11 +123,13 @@ async function serve(data) {
   return server;
 }
 
-export async function newPostgres() {
+async function newCluster() {
   const data = newDataPath();
   await pg('initdb', ['-D', data, '-U', 'readonce', '--auth=trust', '--encoding=UTF8', '--no-locale', '--no-sync']);
-  return serve(data);
+  return data;
 }
+
+export const newPostgres = async () => serve(await newCluster());
 
 /** A URL that leads to whichever of them is the primary. It has `read-write`, which the driver alone gets wrong. */
 export function eitherOf(...servers) {

@@ -87,6 +87,8 @@ export async function newDatabase(options) {
   };
 }
 
+export const SERVER_KEY = 'a-server-key-for-the-tests-alone-0001';
+
 const QUICK = { PORT: '0', RATE_LIMIT: 'off', CODE_COST: 'light', SWEEP_INTERVAL: '1d' };
 
 /** Each request of a race waits on a connection of its own. */
@@ -95,9 +97,10 @@ const FOR_RACES = { connections: 10, statementMs: 60_000 };
 /** The memory of the process is mostly the tests' own. */
 const IN_PROCESS = { highMemoryBytes: Number.POSITIVE_INFINITY };
 
-/** A server in this process. */
+/** A server in this process. Without `database`, it runs the embedded one. */
 export async function newServer(database, environment = {}, limits = {}) {
-  const settings = parseSettings({ ...QUICK, DATABASE_URL: database.url, ...environment });
+  const external = database && { DATABASE_URL: database.url, SERVER_KEYS: SERVER_KEY };
+  const settings = parseSettings({ ...QUICK, ...external, ...environment });
   const lines = [];
   const log = createLog(settings.LOG_LEVEL, { write: (line) => lines.push(JSON.parse(line)) });
   const running = await startServer(
@@ -111,7 +114,10 @@ export async function newServer(database, environment = {}, limits = {}) {
 
 /** `readonce serve` as a process of its own. */
 export function newProcess(environment, options) {
-  const server = launch({ ...QUICK, ...environment }, { cwd: newFolder(), ...options });
+  const server = launch(
+    { ...QUICK, ...('DATABASE_URL' in environment && { SERVER_KEYS: SERVER_KEY }), ...environment },
+    { cwd: newFolder(), ...options },
+  );
   onCleanup(() => server.stop());
   return server;
 }

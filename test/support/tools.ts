@@ -14,6 +14,7 @@ const NAMES = {
   nginx: ['nginx'],
   openssl: ['openssl'],
   pgbouncer: ['pgbouncer'],
+  rsync: ['rsync'],
   traefik: ['traefik'],
   unzip: ['unzip'],
   webkit: ['WebKitWebDriver'],

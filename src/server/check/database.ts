@@ -3,7 +3,7 @@ import { stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { TransactionSql } from 'postgres';
 import { type Finding, failure, ok, okUnless, type Verdict } from '../../client/rules/finding.js';
-import { createServerKeys } from '../../crypto/server-keys.js';
+import { PREFIX_BYTES, prefixOf } from '../../crypto/server-keys.js';
 import { type ConnectionConfig, DatabaseError, openPool } from '../../db/database.js';
 import { assertShardsCommitDurably } from '../../db/durability.js';
 import { grantWarnings } from '../../db/grants.js';
@@ -14,12 +14,12 @@ import { setLocally } from '../../db/session.js';
 import { readUrl } from '../../db/url.js';
 import { attachEmbedded } from '../../embedded-postgres/index.js';
 import { WRAPS } from '../../secrets/rewrap.js';
+import { keysInDataDir, lacksServerKeys, NEEDS_SERVER_KEYS } from '../keys/index.js';
+import { keyFolderIn } from '../keys/key-files.js';
+import { missingKeysMessage } from '../keys/own-keys.js';
 import { createLog } from '../log.js';
 import type { Settings } from '../settings/index.js';
 import { checkCreatable } from './file-store.js';
-
-/** A wrapped key starts with its kind of layer, which is 1 for a server key, and that key's fingerprint. */
-const PREFIX_BYTES = 9;
 
 /** Throws, with the statement that would fix it, unless the role can use the tables or make them. */
 async function assertRights(sql: TransactionSql, schema: string): Promise<void> {
@@ -34,7 +34,10 @@ async function assertRights(sql: TransactionSql, schema: string): Promise<void> 
   if (denied) throw new Error(`the role may not use the table ${denied.name}; as its owner, run: ${denied.grant}`);
 }
 
-async function checkServerKeys(sql: TransactionSql, keys: string[]): Promise<Verdict> {
+async function checkServerKeys(sql: TransactionSql, settings: Settings): Promise<Verdict> {
+  if (lacksServerKeys(settings)) return failure(NEEDS_SERVER_KEYS);
+  // A running node may rotate its own keys meanwhile, so they are read both before and after the tables.
+  const own = await keysInDataDir(settings);
   const needed = new Set<string>();
   for (const { table, column } of WRAPS) {
     // A database of an earlier release lacks some of these columns.
@@ -45,9 +48,11 @@ async function checkServerKeys(sql: TransactionSql, keys: string[]): Promise<Ver
       where substr(${sql(column)}, 1, 1) = '\\x01'`;
     for (const { prefix } of rows) needed.add(prefix);
   }
-  for (const key of keys) needed.delete(createServerKeys([key]).prefix.toString('hex'));
-  if (needed.size === 0)
-    return ok(keys.length > 0 ? 'every stored secret has its key' : 'none is set, and no stored secret needs one');
+  own.push(...(await keysInDataDir(settings)));
+  const keys = [...settings.SERVER_KEYS, ...own.map(({ secret }) => secret)];
+  for (const key of keys) needed.delete(prefixOf(key).toString('hex'));
+  if (needed.size === 0) return ok('every stored secret has its key');
+  if (keys.length === 0) return failure(missingKeysMessage(keyFolderIn(settings.DATA_DIR)));
   const fingerprints = [...needed].map((prefix) => prefix.slice(2)).join(', ');
   return failure(
     `stored secrets need a key that SERVER_KEYS lacks (fingerprint ${fingerprints}); add the earlier key to it`,
@@ -55,10 +60,7 @@ async function checkServerKeys(sql: TransactionSql, keys: string[]): Promise<Ver
 }
 
 /** Runs in a transaction that is always rolled back, because it may create the schema to test that it can. */
-async function inspect(
-  config: ConnectionConfig,
-  { SERVER_KEYS }: Settings,
-): Promise<{ grants: string[]; keys: Verdict }> {
+async function inspect(config: ConnectionConfig, settings: Settings): Promise<{ grants: string[]; keys: Verdict }> {
   const pool = openPool(config, { max: 1, prepare: false });
   let result: Awaited<ReturnType<typeof inspect>> | undefined;
   try {
@@ -73,7 +75,7 @@ async function inspect(
       await assertRights(sql, schema);
       await assertShardsCommitDurably(sql, schema);
       await setLocally(sql, { search_path: pathOf(schema) });
-      result = { grants: await grantWarnings(sql, schema), keys: await checkServerKeys(sql, SERVER_KEYS) };
+      result = { grants: await grantWarnings(sql, schema), keys: await checkServerKeys(sql, settings) };
       throw new Error('roll back');
     });
   } catch (error) {

@@ -16,7 +16,7 @@ const PLENTY = { bytes: 4 * 1024 ** 3, forMs: 500 };
 
 const codeOf = (error: unknown): string => (error as NodeJS.ErrnoException).code ?? 'UNKNOWN';
 
-const ignoring =
+export const ignoring =
   (code: string) =>
   (error: unknown): undefined => {
     if (codeOf(error) !== code) throw error;
@@ -32,7 +32,7 @@ async function using<T>(opening: Promise<FileHandle>, work: (file: FileHandle) =
 }
 
 /** A new file or folder survives a power cut only once the folder that holds it has been synced. */
-const syncFolder = (path: string): Promise<void> => using(open(path, 'r'), (folder) => folder.sync());
+export const syncFolder = (path: string): Promise<void> => using(open(path, 'r'), (folder) => folder.sync());
 
 /** Runs `create`. If that fails because the parent folder of `path` is missing, creates the folder and retries. */
 async function inFolder<T>(path: string, create: () => Promise<T>): Promise<T> {
