@@ -7,6 +7,7 @@ import { distantCommand, distantCurl } from './parts/distant.js';
 import { commandFiles, crowdedFiles, curlFiles } from './parts/files.js';
 import { footprint } from './parts/footprint.js';
 import { memory } from './parts/memory.js';
+import { rotation } from './parts/rotation.js';
 import { client, large, light, release, standard } from './parts/round-trips.js';
 import { lists, trail } from './parts/team.js';
 import { admin, clear, close, newDatabase, newServer } from './stage.js';
@@ -18,6 +19,7 @@ const BENCHMARKS = {
   large,
   client,
   stored,
+  rotation,
   sweep,
   webhook,
   lists,
