@@ -8,7 +8,7 @@ import { BaseSequencer } from 'vitest/node';
 const SLOW = [
   'test/crash.test.ts',
   'test/package.test.ts',
-  'test/cli/{arrival,end-to-end,files,named-reader,scripts}.test.ts',
+  'test/cli/{arrival,end-to-end,files,named-reader,scripts,waiting-request}.test.ts',
   'test/client/{download,upload}.test.ts',
   'test/db/{disk,embedded,failover,location,restore}.test.ts',
   'test/explorer/**',

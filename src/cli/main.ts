@@ -104,7 +104,7 @@ creatorCommand('request', 'ask someone for a secret, and print the link to hand 
   .option('-m, --message <text>', 'what you are asking for')
   .option('--end-to-end', 'hide the message and the answer from the server (the default)')
   .option('--no-end-to-end', 'let the server see them, so that plain curl can answer')
-  .option('-w, --wait', 'wait until it is answered, and write the secret')
+  .option('-w, --wait', 'wait until it is answered, and write the secret; your own link is shown only on a terminal')
   .option('--link-file <path>', 'write your own links to a new private file instead of printing them')
   .addHelpText('after', examples("pw=$(readonce request --wait --message 'The staging password')"))
   .action(request);

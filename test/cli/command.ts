@@ -22,14 +22,19 @@ function follow(child) {
 export function newUser({ address }, environment = {}) {
   const cwd = newFolder();
   const env = { PATH: process.env.PATH, READONCE_URL: address, XDG_STATE_HOME: newFolder(), ...environment };
-  const keyFolder = `${env.XDG_STATE_HOME}/readonce/reads`;
+  function stateFiles(name) {
+    const folder = `${env.XDG_STATE_HOME}/readonce/${name}`;
+    return existsSync(folder) ? readdirSync(folder).map((file) => `${folder}/${file}`) : [];
+  }
   const commandLine = (args) => [process.execPath, MAIN, ...args].map((word) => `'${word}'`).join(' ');
   return {
     cwd,
     env,
     files: () => readdirSync(cwd).sort(),
     /** The paths of the files that hold readers' keys. */
-    keys: () => (existsSync(keyFolder) ? readdirSync(keyFolder).map((name) => `${keyFolder}/${name}`) : []),
+    keys: () => stateFiles('reads'),
+    /** The paths of the files that hold the links of waiting requests. */
+    savedLinks: () => stateFiles('requests'),
     readonce: (args, input, more) => run(process.execPath, [MAIN, ...args], { input, cwd, env: { ...env, ...more } }),
     start: (args) => follow(spawn(process.execPath, [MAIN, ...args], { cwd, env })),
     shell: (script) =>

@@ -15,7 +15,7 @@ const { cwd, readonce, start } = newUser(proxy);
 
 async function waiting(url) {
   const asking = start(['request', '--wait', '--url', url, '--message', 'The password']);
-  await expect.poll(() => asking.stderr).toMatch(/readonce revoke/);
+  await expect.poll(() => asking.stderr).toMatch(/readonce get/);
   return Object.assign(asking, { links: asking.stderr.match(/http\S+/g) });
 }
 
@@ -100,12 +100,4 @@ test('request --wait outlasts a restart of the server, and writes the secret alo
   await readonce(['fill', asking.links[0].replace(front.address, server.address)], 'hunter2');
   front.mode = 'pass';
   expect([await asking.code, asking.stdout]).toEqual([0, 'hunter2']);
-});
-
-test('if the waiting command dies, the link that it printed opens the answer', async () => {
-  const { links, child, code } = await waiting(proxy.address);
-  child.kill('SIGKILL');
-  await code;
-  await readonce(['fill', links[0]], 'kept');
-  expect((await readonce(['get', links[1]])).stdout).toBe('kept');
 });

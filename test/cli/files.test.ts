@@ -197,7 +197,7 @@ describe.skipIf(!tool('nginx'))('behind nginx with its default limit', () => {
     const front = await behindNginx(server);
     const user = userWith({ dump: FILE });
     const asking = user.shell('readonce request --wait 2>links >answer');
-    await expect.poll(() => readFileSync(`${user.cwd}/links`, 'utf8')).toContain('readonce revoke');
+    await expect.poll(() => readFileSync(`${user.cwd}/links`, 'utf8')).toContain('readonce get');
     const [path] = /\/r\/\S+/.exec(readFileSync(`${user.cwd}/links`, 'utf8'));
     expect((await user.readonce(['fill', front.address + path, '--file', 'dump'])).code).toBe(0);
     expect([(await asking).code, readFileSync(`${user.cwd}/answer`).equals(FILE)]).toEqual([0, true]);

@@ -12,6 +12,7 @@ import { showProgress } from '../progress.js';
 import { tell } from '../terminal.js';
 import type { Output } from './output.js';
 import { PinUnavailable } from './questions.js';
+import { forgetEndedLinks, forgetLinks } from './saved-links.js';
 import { type ReaderKey, readerKeys } from './unfinished.js';
 
 export interface Delivery {
@@ -20,21 +21,24 @@ export interface Delivery {
   output: Output;
   /** Spends the view. */
   reveal(options: RevealOptions): Promise<Revealed>;
-  /** What the user should do to get the secret after a failure, such as "repeat this". */
-  again: string;
+  /** What the user should do to get the secret after a failure, such as "repeat this", unless they have no link. */
+  again: string | undefined;
   retryKey?: string | undefined;
   discard?: boolean | undefined;
 }
 
-function hintFor({ value, saved }: ReaderKey, again: string): string {
+function hintFor({ value, saved }: ReaderKey, again: Delivery['again']): string {
+  if (!again) return "The link that opens the answer wasn't saved, so make a new request.";
   const start = `If the view was spent, ${again} within the server's retry window`;
   return saved ? `${start}. On another machine, add: --retry-key ${value}` : `${start} and add: --retry-key ${value}`;
 }
 
-function withRecoveryHint(error: unknown, again: string, hint: string): unknown {
+function withRecoveryHint(error: unknown, again: Delivery['again'], hint: string): unknown {
   if (isError(error, 'download_required')) {
     const size = error.size ? `of ${formatSize(error.size)}, ` : '';
-    const advice = `This request spent nothing: ${again}, and add --output <file>.`;
+    const advice = again
+      ? `This request spent nothing: ${again}, and add --output <file>.`
+      : `${hint} Redirect its standard output to a file.`;
     return new Failure('usage', `The secret is a file ${size}too large for a terminal. ${advice}`);
   }
   if (error instanceof PinUnavailable) return error;
@@ -79,6 +83,7 @@ async function receiveWithAnyKey(delivery: Delivery): Promise<Reading> {
       refusal = error;
     }
   }
+  forgetEndedLinks(delivery.link);
   throw refusal;
 }
 
@@ -97,6 +102,7 @@ async function destroy(connection: Connection, reading: Reading): Promise<void> 
 
 export async function deliver(delivery: Delivery): Promise<void> {
   const reading = await receiveWithAnyKey(delivery);
+  forgetLinks(delivery.link);
   if (delivery.discard) await destroy(delivery.connection, reading);
   else await confirm(delivery.connection, reading);
 }

@@ -1,7 +1,7 @@
 // Stores the reader's key of each unfinished read, so that the next `get` can repeat a read whose process was killed.
 // Each key is in a file named <link's digest>.<serial>.<owner>. Its first line is the key, and any other lines name
 // temporary output files. A process takes over a key by renaming its file, which only one of several processes can do.
-import { createHmac, randomBytes } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import {
   appendFileSync,
   mkdirSync,
@@ -13,14 +13,13 @@ import {
   utimesSync,
   writeFileSync,
 } from 'node:fs';
-import { homedir } from 'node:os';
-import { isAbsolute, join } from 'node:path';
+import { join } from 'node:path';
 import type { Link } from '../../client/rules/link.js';
 import { newIdempotencyKey } from '../../client/transport/calls.js';
 import { removeDraft, syncFolder } from './draft.js';
 import { HEARTBEAT_MS, isStillRunning, thisProcess } from './owner.js';
+import { digestOf, ifPossible, KEEP_MS, stateFolder } from './state-folder.js';
 
-const KEEP_MS = 8 * 86_400_000;
 const NOBODY = 'nobody';
 const FILE_NAME = /^(?<stem>(?<digest>[0-9a-f]{32})\.[0-9a-f]{12})\.(?<owner>[\w-]+)$/;
 const KEY = /^[0-9a-f]{32}$/;
@@ -40,29 +39,6 @@ interface OrphanedKey {
   stem: string;
   digest: string;
   touchedAtMs: number;
-}
-
-/** Nothing here may stop a read: the folder can be read-only or full, and other processes move its files. */
-function ifPossible<T>(step: () => T): T | undefined {
-  try {
-    return step();
-  } catch {
-    return undefined;
-  }
-}
-
-function stateFolder(): string {
-  const { XDG_STATE_HOME, LOCALAPPDATA } = process.env;
-  const base = [XDG_STATE_HOME, LOCALAPPDATA].find((path) => path && isAbsolute(path));
-  return join(base ?? join(homedir(), '.local', 'state'), 'readonce', 'reads');
-}
-
-/**
- * The digest includes the server, so a key is never sent to another. It includes the code, so the 404 for a mistyped
- * link doesn't delete the key.
- */
-function digestOf({ url, id, code = '' }: Link): string {
-  return createHmac('sha256', code).update(`${url} ${id}`).digest('hex').slice(0, 32);
 }
 
 function orphanedKeysIn(folder: string): OrphanedKey[] {
@@ -121,7 +97,7 @@ function takeOver({ path, stem }: OrphanedKey, draft: string): ReaderKey | undef
 }
 
 function saveNewKey(link: Link, draft: string): ReaderKey {
-  const folder = stateFolder();
+  const folder = stateFolder('reads');
   const key = newIdempotencyKey();
   const stem = join(folder, `${digestOf(link)}.${randomBytes(6).toString('hex')}`);
   mkdirSync(folder, { recursive: true, mode: 0o700 });
@@ -136,11 +112,18 @@ function unsavedKey(value: string): ReaderKey {
 
 /** Also clears out the keys of any link that are too old to be of use. */
 function orphanedKeysFor(link: Link): OrphanedKey[] {
-  const all = ifPossible(() => orphanedKeysIn(stateFolder())) ?? [];
+  const all = ifPossible(() => orphanedKeysIn(stateFolder('reads'))) ?? [];
   const isOld = ({ touchedAtMs }: OrphanedKey): boolean => Date.now() - touchedAtMs > KEEP_MS;
   for (const { path } of all.filter(isOld)) ifPossible(() => remove(path));
   const digest = digestOf(link);
   return all.filter((orphan) => orphan.digest === digest && !isOld(orphan));
+}
+
+/** Returns whether any run, whether it has ended or not, has saved a key for this link. */
+export function hasUnfinishedRead(link: Link): boolean {
+  const digest = digestOf(link);
+  const names = ifPossible(() => readdirSync(stateFolder('reads'))) ?? [];
+  return names.some((name) => name.startsWith(digest));
 }
 
 /**
