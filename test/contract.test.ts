@@ -206,3 +206,10 @@ test('what came with teams keeps its names and statuses', async () => {
   );
   expect(await server.status(await server.create())).toMatchObject({ open_until: TIME });
 });
+
+test.each(['s', 'r'])('curl is refused the page /%s/:id with this error', async (page) => {
+  const path = `/${page}/3f0c8f0e-5b1a-4c57-9d0b-6f1f4f6f2a77`;
+  const { json, headers } = await server.get(path, { 'user-agent': 'curl/8.5.0' });
+  expect(json).toMatchObject({ status: 406, error: 'html_only' });
+  expect(headers['readonce-hint']).toMatch(/^curl /);
+});

@@ -20,6 +20,7 @@ export const PROBLEMS = {
   not_found: { status: 404, title: 'Not Found' },
   method_not_allowed: { status: 405, title: 'Method Not Allowed' },
   download_required: { status: 406, title: 'Not Acceptable' },
+  html_only: { status: 406, title: 'Not Acceptable' },
   already_ended: { status: 409, title: 'Conflict' },
   not_filled: { status: 409, title: 'Conflict' },
   already_filled: { status: 409, title: 'Conflict' },

@@ -5,6 +5,7 @@ import { submitArrival } from './arrival.js';
 import { fileRoutes } from './files.js';
 import { refused } from './forms.js';
 import { showGive, submitGive } from './giver.js';
+import { isToolThatWantsNoPage, type LinkPage, refuseTool, VARY } from './http-tools.js';
 import { type Page, respondWithPage } from './layout.js';
 import { showReveal, submitReveal } from './reader.js';
 import { showManage, submitReceipt } from './receipts.js';
@@ -58,15 +59,27 @@ export function countedPageRoute(site: Site, path: string, handlers: { GET?: Pag
   return route;
 }
 
+/** Declares the page of a link that people are handed, and may give to a tool such as curl by mistake. */
+function linkRoute(site: Site, page: LinkPage, { GET, POST }: { GET: PageHandler; POST: PageHandler }): Route {
+  const exceptForTools =
+    (handler: PageHandler): PageHandler =>
+    async (visit) => {
+      if (isToolThatWantsNoPage(visit.exchange.incoming.headers)) return refuseTool(visit.exchange, page);
+      const made = await handler(visit);
+      return 'main' in made ? { ...made, headers: { ...made.headers, ...VARY } } : made;
+    };
+  return pageRoute(site, `/${page}/:id`, { GET: exceptForTools(GET), POST: exceptForTools(POST) });
+}
+
 export function pageRoutes(site: Site): Route[] {
   return [
     pageRoute(site, '/', { GET: (visit) => showForm(visit, 'share'), POST: (visit) => submitForm(visit, 'share') }),
     pageRoute(site, '/request', { GET: (visit) => showForm(visit, 'ask'), POST: (visit) => submitForm(visit, 'ask') }),
-    pageRoute(site, '/s/:id', { GET: showReveal, POST: submitReveal }),
+    linkRoute(site, 's', { GET: showReveal, POST: submitReveal }),
     pageRoute(site, '/s/:id/received', { POST: submitArrival }),
     pageRoute(site, '/s/:id/receipt', { POST: submitReceipt }),
     pageRoute(site, '/m/:id', { GET: showManage }),
-    pageRoute(site, '/r/:id', { GET: showGive, POST: submitGive }),
+    linkRoute(site, 'r', { GET: showGive, POST: submitGive }),
     // These routes handle links that were truncated before their id.
     pageRoute(site, '/s', { GET: showReveal }),
     pageRoute(site, '/r', { GET: showGive }),
