@@ -6,9 +6,13 @@ import type { Settings } from './settings/index.js';
 /** Returns undefined while sign-in is off. */
 export function signInSettings(settings: Settings): SignInSettings | undefined {
   const { OIDC_ISSUER: issuer, OIDC_CLIENT_ID: clientId, OIDC_CLIENT_SECRET: clientSecret } = settings;
-  const { OIDC_EMAIL_CLAIM: addressClaim = 'email', PUBLIC_URL: publicUrl } = settings;
+  const {
+    OIDC_EMAIL_CLAIM: addressClaim = 'email',
+    OIDC_TRUST_ADDRESS: trustsAddress,
+    PUBLIC_URL: publicUrl,
+  } = settings;
   if (!issuer || !clientId || !clientSecret || !publicUrl) return undefined;
-  return { issuer, clientId, clientSecret, publicUrl, addressClaim };
+  return { issuer, clientId, clientSecret, publicUrl, addressClaim, trustsAddress };
 }
 
 export function signInFor(settings: Settings): Promise<SignIn> | undefined {

@@ -8,7 +8,21 @@ export interface Person {
   groups: string[];
 }
 
+/** The claims hold no address that can be trusted. The reason is for the log, and quotes no claim. */
+export interface Unverified {
+  unverified: string;
+}
+
+export interface AddressSettings {
+  /** The claim that holds a person's address. */
+  addressClaim: string;
+  /** The operator says that only administrators can set addresses at the provider. */
+  trustsAddress: boolean;
+}
+
 export type Claims = Record<string, unknown>;
+
+export const TRUST_ADVICE = 'set OIDC_TRUST_ADDRESS=true if only administrators can set addresses at the provider';
 
 export const GOOGLE = 'https://accounts.google.com';
 
@@ -33,23 +47,38 @@ export function allows(rules: Rule[], address: string, inGroup: (name: string) =
   });
 }
 
-/** Some providers never say that an address is verified, so only an explicit "not verified" counts against it. */
-function markedUnverified(idToken: Claims, userInfo: Claims): boolean {
-  // The last claim is Microsoft Entra's.
-  const marks = [idToken.email_verified, userInfo.email_verified, idToken.xms_edov];
-  return marks.some((mark) => mark !== undefined && !/^(true|1)$/i.test(String(mark)));
+/** Returns what these claims say about whether their own `email` is verified. `xms_edov` is Microsoft Entra's claim. */
+export function verificationsIn({ email_verified, xms_edov }: Claims): boolean[] {
+  const given = [email_verified, xms_edov].filter((claim) => claim !== undefined && claim !== null);
+  return given.map((claim) => /^(true|1)$/i.test(String(claim)));
 }
 
-/** Returns undefined unless `addressClaim` holds an address that can be trusted. */
-export function personIn(idToken: Claims, userInfo: Claims = {}, addressClaim = 'email'): Person | undefined {
-  const claimed = idToken[addressClaim] ?? userInfo[addressClaim];
-  if (typeof claimed !== 'string' || !ADDRESS.test(claimed)) return undefined;
+/** The verification claims apply only to `email`. An operator who configures another claim vouches for it. */
+export function needsVerification({ addressClaim, trustsAddress }: AddressSettings): boolean {
+  return addressClaim === 'email' && !trustsAddress;
+}
+
+/** The ID token and userinfo can give different addresses, and each speaks only for the one that it gives. */
+function isVerified(address: string, sources: Claims[]): boolean {
+  const verifications = sources
+    .filter(({ email }) => typeof email === 'string' && canonicalName(email) === address)
+    .flatMap(verificationsIn);
+  return verifications.includes(true) && !verifications.includes(false);
+}
+
+export function personIn(settings: AddressSettings, idToken: Claims, userInfo: Claims = {}): Person | Unverified {
+  const claimed = idToken[settings.addressClaim] ?? userInfo[settings.addressClaim];
+  if (typeof claimed !== 'string' || !ADDRESS.test(claimed)) {
+    return { unverified: 'the provider gave no address; check OIDC_EMAIL_CLAIM' };
+  }
   const address = canonicalName(claimed);
-  // The verification claims apply only to `email`. An operator who configures another claim is responsible for trusting
-  // it.
-  if (addressClaim === 'email' && markedUnverified(idToken, userInfo)) return undefined;
   // Anyone can open a private Google account under a work address, and keep it after leaving.
-  if (idToken.iss === GOOGLE && !idToken.hd && !/@(gmail|googlemail)\.com$/.test(address)) return undefined;
+  if (idToken.iss === GOOGLE && !idToken.hd && !/@(gmail|googlemail)\.com$/.test(address)) {
+    return { unverified: "a private Google account has an address that isn't at Gmail" };
+  }
+  if (needsVerification(settings) && !isVerified(address, [idToken, userInfo])) {
+    return { unverified: `the provider doesn't call the address verified; ${TRUST_ADVICE}` };
+  }
   const groups = [idToken.groups ?? userInfo.groups].flat().filter((name) => typeof name === 'string');
   return { address, groups };
 }

@@ -5,14 +5,13 @@ import { parse, serialize } from 'hono/utils/cookie';
 import { sha256 } from '../crypto/codes.js';
 import { derive } from '../crypto/primitives.js';
 import type { Exchange } from '../http/exchange.js';
+import type { AddressSettings } from './allow.js';
 
-export interface SignInSettings {
+export interface SignInSettings extends AddressSettings {
   issuer: URL;
   clientId: string;
   clientSecret: string;
   publicUrl: string;
-  /** The claim that holds a person's address. */
-  addressClaim: string;
 }
 
 export interface Cookie<T> {
@@ -25,10 +24,15 @@ export interface Cookie<T> {
   clear(exchange: Exchange): void;
 }
 
-/** A signature is the same on every node, and isn't valid at another site, even one that shares the OIDC client. */
+/**
+ * A signature is the same on every node, and isn't valid at another site, even one that shares the OIDC client. It also
+ * covers the rule by which an address was accepted, so a session doesn't outlive that rule.
+ */
 export function sign(settings: SignInSettings, purpose: string, text: string): string {
-  const { issuer, clientId, clientSecret, publicUrl } = settings;
-  return derive(`sign-in/${purpose}`, [clientSecret], [issuer.href, clientId, publicUrl, text]).toString('base64url');
+  const { issuer, clientId, clientSecret, publicUrl, addressClaim, trustsAddress } = settings;
+  const signed = JSON.stringify([issuer.href, clientId, publicUrl, addressClaim, trustsAddress, text]);
+  // A cookie can be longer than the 1,024 bytes of context that Node's HKDF takes, so it is hashed first.
+  return derive(`sign-in/${purpose}`, [clientSecret], [sha256(signed).toString('hex')]).toString('base64url');
 }
 
 export const same = (one: string, other: string): boolean => timingSafeEqual(sha256(one), sha256(other));

@@ -1,7 +1,7 @@
 // The sign-in flow, from its start to the session. The browser carries all of its state, so any node can finish it.
 import { randomBytes } from 'node:crypto';
 import type { Exchange } from '../http/exchange.js';
-import type { Rule } from './allow.js';
+import type { Rule, Unverified } from './allow.js';
 import { type SignInSettings, sign, signedCookie } from './cookies.js';
 import type { Checks, Failure } from './provider.js';
 import { createSessions, type Sessions } from './sessions.js';
@@ -30,7 +30,10 @@ interface Attempt {
 }
 
 export type Step =
-  { outcome: 'go'; url: string } | { outcome: 'not_admitted'; address: string } | { outcome: 'not_verified' } | Failure;
+  | { outcome: 'go'; url: string }
+  | { outcome: 'not_admitted'; address: string }
+  | ({ outcome: 'not_verified' } & Unverified)
+  | Failure;
 
 export interface SignIn {
   sessions: Sessions;
@@ -88,7 +91,7 @@ export async function openSignIn(settings: SignInSettings, rules: Rule[], admins
       else attempts.clear(exchange);
 
       if (answer.outcome !== 'answered') return answer;
-      if (!answer.person) return { outcome: 'not_verified' };
+      if ('unverified' in answer.person) return { outcome: 'not_verified', ...answer.person };
       const opened = await sessions.open(exchange, answer.person, leadsToSecret(attempt.back));
       if (!opened) return { outcome: 'not_admitted', address: answer.person.address };
       return { outcome: 'go', url: settings.publicUrl + attempt.back };

@@ -1,6 +1,14 @@
 // The OpenID Connect authorization code flow. This is the only file that imports openid-client.
 import * as oidc from 'openid-client';
-import { type Claims, GOOGLE, type Person, personIn } from './allow.js';
+import {
+  GOOGLE,
+  needsVerification,
+  type Person,
+  personIn,
+  TRUST_ADVICE,
+  type Unverified,
+  verificationsIn,
+} from './allow.js';
 import type { SignInSettings } from './cookies.js';
 
 const TIMEOUT_SECONDS = 5;
@@ -20,13 +28,16 @@ export interface Failure {
   cause: string;
 }
 
+type Answer = { outcome: 'answered'; person: Person | Unverified } | Failure;
+
 export interface Provider {
   authorizationUrl(checks: Checks, otherAccount: boolean): Promise<{ outcome: 'asked'; url: string } | Failure>;
-  redeem(checks: Checks, query: string): Promise<{ outcome: 'answered'; person: Person | undefined } | Failure>;
+  redeem(checks: Checks, query: string): Promise<Answer>;
   /**
    * Tests the client's credentials by redeeming a random code. If the provider accepts them, the outcome is `stale`.
+   * `claims` are those that the provider advertises.
    */
-  tryClient(): Promise<Failure & { step: 'discovery' | 'token' }>;
+  tryClient(): Promise<Failure & { step: 'discovery' | 'token'; claims: string[] }>;
 }
 
 /** HTTP Basic is the standard's default for client authentication, so it is used unless the provider rules it out. */
@@ -99,6 +110,25 @@ export function createProvider(settings: SignInSettings, needsGroups: boolean): 
     return discovering;
   }
 
+  /** Asks the userinfo endpoint only for what the ID token lacks. */
+  async function identify(config: oidc.Configuration, claims: oidc.IDToken, accessToken: string): Promise<Answer> {
+    const lacksClaim = wanted.some((name) => !(name in claims));
+    const lacksVerification = needsVerification(settings) && verificationsIn(claims).length === 0;
+    if (!(lacksClaim || lacksVerification) || !config.serverMetadata().userinfo_endpoint) {
+      return { outcome: 'answered', person: personIn(settings, claims) };
+    }
+    try {
+      const userInfo = await oidc.fetchUserInfo(config, accessToken, claims.sub);
+      return { outcome: 'answered', person: personIn(settings, claims, userInfo) };
+    } catch (error) {
+      const failed = failure(error);
+      if (lacksClaim || failed.outcome === 'away') return failed;
+      // AD FS advertises the endpoint, and answers it with 401.
+      const unverified = `userinfo didn't say whether the address is verified (${failed.cause}); ${TRUST_ADVICE}`;
+      return { outcome: 'answered', person: { unverified } };
+    }
+  }
+
   return {
     async authorizationUrl({ state, nonce, verifier }, otherAccount) {
       try {
@@ -120,18 +150,20 @@ export function createProvider(settings: SignInSettings, needsGroups: boolean): 
 
     async tryClient() {
       let step: 'discovery' | 'token' = 'discovery';
+      let claims: string[] = [];
       try {
         const config = await discover();
         step = 'token';
+        claims = config.serverMetadata().claims_supported ?? [];
         const grant = {
           code: oidc.randomState(),
           code_verifier: oidc.randomPKCECodeVerifier(),
           redirect_uri: callback,
         };
         await oidc.genericGrantRequest(config, 'authorization_code', grant);
-        return { step, outcome: 'refused', cause: 'it accepted a made-up code' };
+        return { step, claims, outcome: 'refused', cause: 'it accepted a made-up code' };
       } catch (error) {
-        return { step, ...failure(error) };
+        return { step, claims, ...failure(error) };
       }
     },
 
@@ -141,14 +173,7 @@ export function createProvider(settings: SignInSettings, needsGroups: boolean): 
         const expected = { expectedState: state, expectedNonce: nonce, pkceCodeVerifier: verifier };
         const tokens = await oidc.authorizationCodeGrant(config, new URL(callback + query), expected);
         // The claims exist, because expecting a nonce makes the ID token mandatory.
-        const claims = tokens.claims() as oidc.IDToken;
-        const lacksVerifiedClaim = addressClaim === 'email' && !('email_verified' in claims || 'xms_edov' in claims);
-        const lacksClaim = wanted.some((name) => !(name in claims));
-        let userInfo: Claims | undefined;
-        if ((lacksVerifiedClaim || lacksClaim) && config.serverMetadata().userinfo_endpoint) {
-          userInfo = await oidc.fetchUserInfo(config, tokens.access_token, claims.sub);
-        }
-        return { outcome: 'answered', person: personIn(claims, userInfo, addressClaim) };
+        return await identify(config, tokens.claims() as oidc.IDToken, tokens.access_token);
       } catch (error) {
         return failure(error);
       }

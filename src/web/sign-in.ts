@@ -53,10 +53,15 @@ function goTo(exchange: Exchange, url: string): Response {
   return respond(exchange, 303, { location: url, 'referrer-policy': 'no-referrer' });
 }
 
+function causeOf(step: Exclude<Step, { outcome: 'go' }>): string {
+  if (step.outcome === 'not_admitted') return 'not admitted';
+  return step.outcome === 'not_verified' ? `not verified: ${step.unverified}` : step.cause;
+}
+
 function respondToStep(visit: Visit, path: string, step: Step): Response | Promise<Response> {
   const { exchange, view } = visit;
   if (step.outcome === 'go') return goTo(exchange, step.url);
-  exchange.reason = `sign-in: ${'cause' in step ? step.cause : step.outcome.replace('_', ' ')}`;
+  exchange.reason = `sign-in: ${causeOf(step)}`;
   return respondWithPage(visit, refusalPage(view, path, step));
 }
 

@@ -479,7 +479,6 @@ test('the client authenticates as the provider asks, and takes claims from the I
   expect(atob(provider.basic.at(-1).slice(6))).toBe('readonce:a%20client%20secret%3A%20100%25%20%2Bodd_-.~');
   const features = { devInteractions: { enabled: false }, userinfo: { enabled: false } };
   const other = await newProvider([SITE], { method: 'client_secret_post', features });
-  other.accounts[ANN] = { email_verified: undefined };
   await signedIn(ANN, await start({ ...other.settings, OIDC_ALLOW: '*' }));
   expect(other.basic).toEqual(['']);
 });

@@ -21,12 +21,19 @@ test.each([
   ['OIDC_ISSUER', 'https://id.example.com/.well-known/openid-configuration'],
   ['OIDC_CLIENT_SECRET', 'hunter2'],
   ['OIDC_EMAIL_CLAIM', 'email,upn'],
+  ['OIDC_TRUST_ADDRESS', 'perhaps'],
   ['OIDC_ISSUER', 'https://login.microsoftonline.com/common/v2.0'],
   ...['example.com', '*@example.com', '@*.example.com', '@', 'group:', ',', 'a@example.com b@example.com'].map(
     (rule) => ['OIDC_ALLOW', rule],
   ),
 ])('%s=%s is refused in one line that names it and shows no credential', (name, value) => {
   expect(() => parseSettings({ ...ALL, [name]: value })).toThrow(new RegExp(`^(?!.*hunter2).*${name}.*$`));
+});
+
+test('OIDC_TRUST_ADDRESS is off by default, and only true needs the other settings', () => {
+  expect(parseSettings(ALL).OIDC_TRUST_ADDRESS).toBe(false);
+  expect(parseSettings({ OIDC_TRUST_ADDRESS: 'false' })).toEqual(parseSettings({}));
+  expect(() => parseSettings({ OIDC_TRUST_ADDRESS: 'true' })).toThrow(/OIDC_TRUST_ADDRESS is set.*OIDC_ISSUER/);
 });
 
 test('OIDC_CLIENT_SECRET can come from a file', () => {
@@ -46,12 +53,17 @@ test.each([
   [false, { email: 'a@example.org', groups: ['/ops team', '/Ops team/sub', 7] }],
   [true, { email: 'a@example.com', email_verified: 'true' }],
   [false, { email: 'a@example.com', email_verified: false }],
-  [false, { email: 'a@example.com', xms_edov: false }],
-  [true, { email: 'a@example.com', xms_edov: '1' }],
   [true, { email: 'a@example.com', email_verified: true, iss: GOOGLE, hd: 'example.com' }],
   [false, { email: 'a@example.com', email_verified: true, iss: GOOGLE }],
 ])('being admitted is %s for the claims %j', (expected, claims) => {
-  const person = personIn(claims);
+  const person = personIn({ addressClaim: 'email', trustsAddress: false }, { email_verified: true, ...claims });
   const inGroup = (name) => person.groups.includes(name);
-  expect(person !== undefined && allows(parseSettings(ALL).OIDC_ALLOW, person.address, inGroup)).toBe(expected);
+  expect('address' in person && allows(parseSettings(ALL).OIDC_ALLOW, person.address, inGroup)).toBe(expected);
+});
+
+test('OIDC_TRUST_ADDRESS does not admit a private Google account under a work address', () => {
+  const claims = { email: 'a@example.com', email_verified: true, iss: GOOGLE };
+  expect(personIn({ addressClaim: 'email', trustsAddress: true }, claims)).toEqual({
+    unverified: expect.stringContaining('private Google account'),
+  });
 });

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import * as net from 'node:net';
 import * as tls from 'node:tls';
 import { failure, ok, type Verdict, warning } from '../../client/rules/finding.js';
+import { type AddressSettings, needsVerification, TRUST_ADVICE } from '../../sign-in/allow.js';
 import { mailSettings } from '../channels.js';
 import type { Settings } from '../settings/index.js';
 import { signInSettings } from '../sign-in.js';
@@ -39,20 +40,36 @@ export async function checkWebhook({ WEBHOOK_URL: url }: Settings): Promise<Verd
   }
 }
 
+/**
+ * This is never a warning, because OpenID Connect Discovery lets `claims_supported` be incomplete. A provider may send
+ * a claim that it doesn't list.
+ */
+function describeAddresses(settings: AddressSettings, advertised: string[]): string {
+  if (!needsVerification(settings)) return `the claim ${settings.addressClaim} is trusted without verification`;
+  const claim = ['email_verified', 'xms_edov'].find((name) => advertised.includes(name));
+  if (claim) return `it lists ${claim}, which must be true for each address`;
+  return `it doesn't list email_verified, so try to sign in; if that is refused as not verified, ${TRUST_ADVICE}`;
+}
+
 export async function checkSignIn(settings: Settings): Promise<Verdict | undefined> {
   const signIn = signInSettings(settings);
   if (!signIn) return undefined;
-  const { step, outcome, cause } = await (await import('../../sign-in/provider.js'))
+  const { step, outcome, cause, claims } = await (await import('../../sign-in/provider.js'))
     .createProvider(signIn, false)
     .tryClient();
   if (step === 'discovery')
     return failure(
       `can't use the provider's configuration (${cause}); OIDC_ISSUER must be exactly as the provider spells it`,
     );
-  if (outcome === 'stale')
-    return ok(`the provider knows this client; its redirect URI must be ${signIn.publicUrl}/sign-in/callback`);
+  const addresses = describeAddresses(signIn, claims);
+  if (outcome === 'stale') {
+    const callback = `${signIn.publicUrl}/sign-in/callback`;
+    return ok(`the provider knows this client; its redirect URI must be ${callback} | ${addresses}`);
+  }
   if (/invalid_client|unauthorized_client|\b401$/.test(cause)) {
     return failure(`the provider refuses this client (${cause}); check OIDC_CLIENT_ID and OIDC_CLIENT_SECRET`);
   }
-  return warning(`the provider was found, but didn't say whether it knows this client (${cause}); try to sign in`);
+  return warning(
+    `the provider was found, but didn't say whether it knows this client (${cause}); try to sign in | ${addresses}`,
+  );
 }

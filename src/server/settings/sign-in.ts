@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { parseRule } from '../../sign-in/allow.js';
-import { list, setting } from './kinds.js';
+import { boolean, list, setting } from './kinds.js';
 
 function parseIssuer(text: string): URL | undefined {
   if (!/^https?:\/\/[^?#@\s]+$/i.test(text) || !URL.canParse(text)) return undefined;
@@ -21,13 +21,14 @@ export const signInSchema = z.object({
   OIDC_EMAIL_CLAIM: setting("one claim's name, such as preferred_username", (text) =>
     /^[!-~]+$/.test(text) && !text.includes(',') ? text : undefined,
   ).optional(),
+  OIDC_TRUST_ADDRESS: boolean.default(false),
 });
 
+const REQUIRED = ['OIDC_ISSUER', 'OIDC_CLIENT_ID', 'OIDC_CLIENT_SECRET', 'OIDC_ALLOW', 'PUBLIC_URL'] as const;
+
 export function checkSignIn(settings: z.output<typeof signInSchema> & { PUBLIC_URL?: string | undefined }): void {
-  const names = signInSchema.keyof().options;
-  const given = names.find((name) => settings[name]);
-  const required = [...names.filter((name) => name !== 'OIDC_EMAIL_CLAIM'), 'PUBLIC_URL' as const];
-  const missing = required.filter((name) => !settings[name]);
+  const given = signInSchema.keyof().options.find((name) => settings[name]);
+  const missing = REQUIRED.filter((name) => !settings[name]);
   if (given && missing.length > 0) throw new Error(`${given} is set, so sign-in needs ${missing.join(', ')} too`);
   const { OIDC_ISSUER: issuer, OIDC_CLIENT_SECRET: secret = '' } = settings;
   // A plain HTTP issuer is allowed only on loopback, for trying things out, so its secret may be short.
