@@ -10,24 +10,36 @@ import { endSession, hasEnded, recordSignIn } from './ended-sessions.js';
 const SESSION_SECONDS = 12 * 3600;
 /** One group is enough to be admitted. Keeping more avoids a new sign-in if that one is removed from OIDC_ALLOW. */
 const MAX_GROUPS = 16;
+const MAX_REPLACED = 8;
+
+interface Session extends Person {
+  /** Digests of the form tokens of the accounts that this browser switched from, newest first. They only sign out. */
+  replaced?: string[];
+}
 
 export interface Sessions {
-  /** Returns whether a session was opened. Someone whom OIDC_ALLOW doesn't admit gets one only if `toRead` is set. */
+  /**
+   * Returns whether a session was opened, which ends the browser's previous one on every node. Someone whom OIDC_ALLOW
+   * doesn't admit gets one only if `toRead` is set.
+   */
   open(exchange: Exchange, person: Person, toRead: boolean): Promise<boolean>;
-  /** Ends the session on every node. Does nothing unless the request comes from a page of the one who is signed in. */
-  close(exchange: Exchange, formToken: string | undefined): Promise<void>;
+  /**
+   * Ends the session on every node, and returns whether it did. The request must come from a page of the one who is
+   * signed in, or of an account that they switched from in this browser.
+   */
+  close(exchange: Exchange, formToken: string | undefined): Promise<boolean>;
   /** Admits those who are signed in, in addition to those whom `keys` admits. */
   creators(keys: Creators): Creators;
 }
 
-/** A short digest, so that all groups fit into a cookie however long their names are. */
-const digest = (group: string): string => sha256(group).toString('base64url', 0, 12);
+/** A short digest, so that a list fits into a cookie however long its entries are. */
+const digest = (text: string): string => sha256(text).toString('base64url', 0, 12);
 
 export function createSessions(settings: SignInSettings, rules: Rule[], admins: Rule[]): Sessions {
-  const cookie = signedCookie<Person>(settings, 'session', SESSION_SECONDS);
+  const cookie = signedCookie<Session>(settings, 'session', SESSION_SECONDS);
   // The cookie of someone who may only read. It is signed for a different purpose, so no node can mistake it for a
   // creator's.
-  const readerCookie = signedCookie<Person>(settings, 'reader', SESSION_SECONDS);
+  const readerCookie = signedCookie<Session>(settings, 'reader', SESSION_SECONDS);
   // Admins' groups come first, so that they fit within the cookie's limit on groups.
   const named = new Set([...admins, ...rules].flatMap((rule) => (rule.kind === 'group' ? rule.value : [])));
   const ownOrigin = new URL(settings.publicUrl).origin;
@@ -40,7 +52,7 @@ export function createSessions(settings: SignInSettings, rules: Rule[], admins: 
     allows(list, address, (name) => groups.includes(digest(name)));
   const admitted = (person: Person): boolean => matches(rules, person);
   /** Holds each request's session, after the database has confirmed that it hasn't been signed out. */
-  const loaded = new WeakMap<Exchange, { person: Person; from: Cookie<Person> }>();
+  const loaded = new WeakMap<Exchange, { person: Session; from: Cookie<Session> }>();
 
   async function loadSession(exchange: Exchange): Promise<void> {
     const from = [cookie, readerCookie].find((one) => one.read(exchange));
@@ -59,12 +71,11 @@ export function createSessions(settings: SignInSettings, rules: Rule[], admins: 
     return person && from === cookie && admitted(person) ? person : undefined;
   }
 
-  function fromOwnPage({ incoming }: Exchange, address: string, formToken = ''): boolean {
+  function isForeign({ incoming }: Exchange): boolean {
     // A form's token is in its URL, which a proxy may log, so the browser's headers are checked too. Our own forms are
     // sent with `Origin: null`, since their pages send no referrer.
     const { origin = 'null', 'sec-fetch-site': from = 'none' } = incoming.headers;
-    const foreign = !['null', ownOrigin].includes(origin) || !['none', 'same-origin'].includes(String(from));
-    return !foreign && same(formToken, tokenOf(address));
+    return !['null', ownOrigin].includes(origin) || !['none', 'same-origin'].includes(String(from));
   }
 
   function session(exchange: Exchange): { address: string; formToken: string } | undefined {
@@ -76,9 +87,9 @@ export function createSessions(settings: SignInSettings, rules: Rule[], admins: 
     return person && { address: person.address, formToken: tokenOf(person.address) };
   }
 
-  function signedIn(exchange: Exchange, formToken: string | undefined): string | undefined {
+  function signedIn(exchange: Exchange, formToken = ''): string | undefined {
     const address = visitor(exchange)?.address;
-    if (!address || !fromOwnPage(exchange, address, formToken)) return undefined;
+    if (!address || isForeign(exchange) || !same(formToken, tokenOf(address))) return undefined;
     exchange.actor = address;
     return address;
   }
@@ -90,8 +101,23 @@ export function createSessions(settings: SignInSettings, rules: Rule[], admins: 
       : undefined;
   }
 
-  function clear(exchange: Exchange, cookies: Cookie<Person>[]): void {
+  function clear(exchange: Exchange, cookies: Cookie<Session>[]): void {
     for (const one of cookies) if (one.recall(exchange)) one.clear(exchange);
+  }
+
+  /** Ends the sessions whose cookies the request carries. Two sign-ins that finish at once can leave one of each kind. */
+  async function endSessions(exchange: Exchange): Promise<void> {
+    for (const one of [cookie, readerCookie]) {
+      const held = one.read(exchange);
+      if (!held) continue;
+      exchange.actor = held.address;
+      await endSession(exchange.services.secrets.db, exchange, one.hash(exchange), SESSION_SECONDS);
+    }
+  }
+
+  /** Lists the tokens that may sign this session out, as digests. */
+  function signOutTokens({ address, replaced = [] }: Session): string[] {
+    return [...new Set([digest(tokenOf(address)), ...replaced])];
   }
 
   return {
@@ -104,20 +130,23 @@ export function createSessions(settings: SignInSettings, rules: Rule[], admins: 
         await recordSignIn(db, exchange, { address, reason: 'not_admitted' });
         return false;
       }
+      await endSessions(exchange);
       exchange.actor = address;
       await recordSignIn(db, exchange);
       // Clear the other cookie, or the previous account would still be signed in through it.
       clear(exchange, [mayCreate ? readerCookie : cookie]);
       const own = mayCreate ? cookie : readerCookie;
-      own.write(exchange, person);
+      const previous = loaded.get(exchange)?.person;
+      own.write(exchange, previous ? { ...person, replaced: signOutTokens(previous).slice(0, MAX_REPLACED) } : person);
       return true;
     },
 
-    async close(exchange, formToken) {
-      const from = loaded.get(exchange)?.from;
-      if (!from || !signedIn(exchange, formToken)) return;
-      await endSession(exchange.services.secrets.db, exchange, from.hash(exchange), SESSION_SECONDS);
+    async close(exchange, formToken = '') {
+      const held = loaded.get(exchange)?.person;
+      if (!held || isForeign(exchange) || !signOutTokens(held).includes(digest(formToken))) return false;
+      await endSessions(exchange);
       clear(exchange, [cookie, readerCookie]);
+      return true;
     },
 
     creators: (keys) => ({

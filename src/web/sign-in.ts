@@ -8,7 +8,7 @@ import { type Page, respondWithPage } from './layout.js';
 import { countedPageRoute } from './routes.js';
 import type { Site } from './site.js';
 import { teamRoutes } from './team/routes.js';
-import { alert } from './views/parts.js';
+import { alert, notice } from './views/parts.js';
 import type { Html, View } from './views/view.js';
 import { openVisit, type Visit } from './visit.js';
 
@@ -85,8 +85,13 @@ export function signInRoutes(site: Site, { sessions, begin, finish, returnTarget
       return respondToStep(visit, path, await finish(exchange));
     }),
     route('/sign-out', 'POST', async (exchange) => {
-      await sessions.close(exchange, exchange.request.query('form'));
-      const { view } = openVisit(site, exchange);
+      const visit = openVisit(site, exchange);
+      const { view } = visit;
+      const closed = await sessions.close(exchange, exchange.request.query('form'));
+      // A page from an earlier session can't be told from a forged request. This one has a button that works.
+      if (view.visitor && !closed) {
+        return respondWithPage(visit, { ...notice(view, 'stillSignedInTitle', 'signOutAgain'), status: 403 });
+      }
       return goTo(exchange, `${exchange.services.proxies.baseUrl(exchange.incoming)}/${view.query}`);
     }),
   ];

@@ -220,6 +220,49 @@ test('signing out takes the token', async () => {
   expect(ann.jar.size).toBe(0);
 });
 
+test.each([
+  [ANN, 'bob@example.com'],
+  [ANN, ANN],
+  [ANN, 'rob@other.org'],
+  ['rob@other.org', ANN],
+])('a switch from %s to %s ends the first session on every node, and its page signs out', async (first, second) => {
+  const page = `/s/${randomUUID()}`;
+  const tokenOf = async (one) => /sign-out\?form=([\w-]+)/.exec((await one.get(keyed, page)).text)?.[1];
+  const visitor = newVisitor();
+  await visitor.signIn(server, first, `?to=${page.slice(1)}`);
+  const [firstToken, firstCopy] = [await tokenOf(visitor), newVisitor(new Map(visitor.jar))];
+  await visitor.signIn(server, second, `?to=${page.slice(1)}`);
+  const secondCopy = newVisitor(new Map(visitor.jar));
+  expect([await tokenOf(firstCopy), await tokenOf(secondCopy)]).toEqual([undefined, expect.any(String)]);
+
+  expect((await visitor.call(server, 'POST', `/sign-out?form=${firstToken}`)).status).toBe(303);
+  expect([visitor.jar.size, await tokenOf(secondCopy)]).toEqual([0, undefined]);
+});
+
+test("an earlier account's token only signs out, in that browser, and from this origin", async () => {
+  const [visitor, stranger] = [await signedIn(), await signedIn('eve@example.com')];
+  for (const account of ['bob@example.com', 'cy@example.com']) await visitor.signIn(server, account);
+  const signOut = (token, headers) => visitor.call(server, 'POST', `/sign-out?form=${token}`, undefined, headers);
+  expectProblem(await visitor.create(server, visitor.formToken), 401, 'unauthorized');
+  for (const [token, headers] of [
+    // Over plain HTTP, these are the headers of our own forms, and another origin can send them too.
+    [stranger.formToken, { origin: 'null' }],
+    ['', { origin: 'null' }],
+    [visitor.formToken, { origin: 'https://sibling.example.com' }],
+    [visitor.formToken, { origin: 'null', 'sec-fetch-site': 'same-site' }],
+  ]) {
+    const { status, text, headers: answered } = await signOut(token, headers);
+    expect([status, text, answered['set-cookie']]).toEqual([
+      403,
+      expect.stringContaining('still signed in'),
+      undefined,
+    ]);
+  }
+  expect(await visitor.token(server)).toBeDefined();
+  await signOut(visitor.formToken, { origin: 'null' });
+  expect(await visitor.token(server)).toBeUndefined();
+});
+
 test.each(['eve@sub.example.com', 'eve@notexample.com', 'eve@example.com.evil.org', 'eve@other.org', '<b>@other.org'])(
   '%s is told that the site does not admit it, and can try another account',
   async (account) => {

@@ -24,6 +24,8 @@ export default {
       'Dieser Browser merkt sich, was Sie gesendet und angefragt haben, und zeigt es nur, solange Sie angemeldet sind. Vergisst er es, können Sie von hier weder diese Geheimnisse widerrufen noch die Antworten öffnen.',
     signOutForget: 'Alles vergessen und abmelden',
     signOutKeep: 'Behalten und abmelden',
+    stillSignedInTitle: 'Sie sind noch angemeldet',
+    signOutAgain: 'Die Seite war veraltet. Drücken Sie auf dieser Seite „Abmelden“.',
     notAdmittedTitle: 'Ihr Konto kann hier keine Geheimnisse erstellen',
     notAdmitted:
       'Sie haben sich als {address} angemeldet, doch diese Adresse ist hier nicht zugelassen. Fragen Sie den Betreiber oder verwenden Sie ein anderes Konto.',

@@ -21,6 +21,8 @@ export default {
       "This browser remembers what you sent and asked for, and shows it only while you are signed in. If it forgets, you can't revoke those secrets or open the answers from here.",
     signOutForget: 'Forget it all and sign out',
     signOutKeep: 'Keep it and sign out',
+    stillSignedInTitle: 'You are still signed in',
+    signOutAgain: 'That page was out of date. Press “Sign out” on this one.',
     notAdmittedTitle: "Your account can't create secrets here",
     notAdmitted:
       "You signed in as {address}, which this site doesn't admit. Ask whoever runs it, or use another account.",

@@ -24,6 +24,8 @@ export default {
       'Este navegador recuerda lo que has enviado y pedido, y solo lo muestra con tu sesión iniciada. Si lo olvida, no podrás revocar esos secretos ni abrir las respuestas desde aquí.',
     signOutForget: 'Olvidarlo todo y cerrar sesión',
     signOutKeep: 'Conservarlo y cerrar sesión',
+    stillSignedInTitle: 'Tu sesión sigue abierta',
+    signOutAgain: 'Esa página estaba desactualizada. Pulsa «Cerrar sesión» en esta.',
     notAdmittedTitle: 'Tu cuenta no puede crear secretos aquí',
     notAdmitted:
       'Has iniciado sesión como {address}, que este sitio no admite. Consulta a quien lo administra o usa otra cuenta.',

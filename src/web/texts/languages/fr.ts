@@ -26,6 +26,8 @@ export default {
       'Ce navigateur retient vos envois et vos demandes, et ne les affiche que pendant votre session. S’il les oublie, vous ne pourrez plus révoquer ces secrets ni ouvrir les réponses d’ici.',
     signOutForget: 'Tout oublier et se déconnecter',
     signOutKeep: 'Conserver et se déconnecter',
+    stillSignedInTitle: 'Votre session est toujours ouverte',
+    signOutAgain: 'La page n’était plus à jour. Appuyez sur « Se déconnecter » sur celle-ci.',
     notAdmittedTitle: 'Votre compte ne peut pas créer de secrets ici',
     notAdmitted:
       'Vous avez utilisé l’adresse {address}, que ce site n’admet pas. Adressez-vous à son responsable ou utilisez un autre compte.',

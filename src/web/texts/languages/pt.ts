@@ -24,6 +24,8 @@ export default {
       'Este navegador lembra o que você enviou e pediu, e só o mostra na sua sessão. Se ele esquecer, você não poderá revogar esses segredos nem abrir as respostas daqui.',
     signOutForget: 'Esquecer tudo e sair',
     signOutKeep: 'Manter e sair',
+    stillSignedInTitle: 'Sua sessão continua aberta',
+    signOutAgain: 'Aquela página estava desatualizada. Pressione “Sair” nesta.',
     notAdmittedTitle: 'Sua conta não pode criar segredos aqui',
     notAdmitted: 'Você entrou como {address}, que este site não admite. Fale com quem o administra ou use outra conta.',
     notVerified:

@@ -23,6 +23,8 @@ export default {
       '此浏览器记得您发送和请求过的内容，且仅在您登录时显示。清除后，您将无法在此撤销这些机密或打开回复。',
     signOutForget: '全部清除并退出',
     signOutKeep: '保留并退出',
+    stillSignedInTitle: '您仍处于登录状态',
+    signOutAgain: '刚才的页面已过时。请在本页按“退出登录”。',
     notAdmittedTitle: '您的账号无法在此创建机密',
     notAdmitted: '您以 {address} 登录，但本站未允许该地址。请联系管理员或改用其他账号。',
     notVerified: '身份提供方没有提供此账号的已验证地址，因此本站无法允许该账号。',
