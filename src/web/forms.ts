@@ -21,12 +21,24 @@ export interface Posted {
   upload: Upload | undefined;
 }
 
+/**
+ * Back posts a reader's form again, and its key would repeat the read without a session. The browser's history can't be
+ * cleared, so a form that was shown to an account counts only while that account is signed in.
+ */
+function refuseEndedRead(exchange: Exchange, { key, form }: Typed): void {
+  if (key && form && form !== exchange.services.creators.visitor?.(exchange)?.formToken) {
+    throw new Refusal('signInEnded');
+  }
+}
+
 export async function readForm(exchange: Exchange, names: string[]): Promise<Posted> {
   // Multipart doesn't escape anything, but each line break is sent as CRLF, which can double the size.
   const limit = FIELDS_BYTES + (names.includes('secret') ? 2 * exchange.services.policy.maxSecretBytes : 0);
   const { values, upload } = await readFields(exchange, { limit, names, fileField: 'file' });
   const texts = [...values].filter((entry): entry is [string, string] => typeof entry[1] === 'string');
-  return { typed: Object.fromEntries(texts), upload };
+  const typed = Object.fromEntries(texts);
+  refuseEndedRead(exchange, typed);
+  return { typed, upload };
 }
 
 /** Drops the empty fields, which a browser sends too. */

@@ -14,7 +14,7 @@ import type { Visit } from './visit.js';
 export interface Page extends Screen {
   status?: number;
   headers?: Record<string, string>;
-  /** The page's script. Every page also works without it. */
+  /** The page's own script, which includes that of `account`. Every page also works without it. */
   script?: PageScript;
   /** Allows compressing all of a reader's page. Otherwise only its texts are: see partial-gzip.ts. */
   holdsNoSecret?: boolean;
@@ -44,8 +44,14 @@ const LOCK = raw(
     '<path d="M8 10V7a4 4 0 0 1 8 0v3M12 14v3"/></svg>',
 );
 
+/** A reader's page only decrypts, so it doesn't get the sender's cryptography. */
+function librariesFor(script: PageScript): readonly (typeof LIBRARIES)[number][] {
+  if (script === 'account') return [];
+  return script === 'read' ? ['age-reader'] : LIBRARIES;
+}
+
 function policy({ scripts, early }: Site, script: Page['script']): string {
-  const allowed = script ? [script, ...LIBRARIES].map((name) => scripts[name].integrity) : [];
+  const allowed = script ? [script, ...librariesFor(script)].map((name) => scripts[name].integrity) : [];
   if (script === 'read') allowed.push(early.integrity);
   const directives = [
     "default-src 'none'",
@@ -58,12 +64,13 @@ function policy({ scripts, early }: Site, script: Page['script']): string {
     "frame-ancestors 'none'",
   ];
   // A large file is saved by a service worker, through a hidden frame.
-  if (script) directives.push("worker-src 'self'", "frame-src 'self'");
+  if (script && script !== 'account') directives.push("worker-src 'self'", "frame-src 'self'");
   return directives.join('; ');
 }
 
 /** Selects the texts that a page's script needs: only one language, and on a reader's page only the reader's texts. */
 function textsFor({ language }: Visit, script: PageScript): object {
+  if (script === 'account') return {};
   return { ...language.common, ...language.reader, ...(script !== 'read' && language.sender) };
 }
 
@@ -71,7 +78,7 @@ const toScriptJson = (value: object): string => JSON.stringify(value).replaceAll
 
 function data(visit: Visit, script: PageScript): Html {
   const { site, config } = visit;
-  const libraries = LIBRARIES.map((name) => {
+  const libraries = librariesFor(script).map((name) => {
     const { path, integrity } = site.scripts[name];
     return [name, { src: config.base + path, integrity }];
   });
@@ -124,7 +131,9 @@ function* around(page: string, payload: Iterable<string>): Iterable<string> {
 
 export async function respondWithPage(visit: Visit, page: Page): Promise<Response> {
   const { exchange, site, view } = visit;
-  const { status = 200, title, main, script, payload } = page;
+  const { status = 200, title, main, payload } = page;
+  // Only a script can make the browser forget its reads, so every page that offers to sign out has one.
+  const script = page.script ?? (view.visitor && 'account');
   const { base } = view;
   const mayCreate = Boolean(exchange.services.creators.session?.(exchange));
   // Scripts come before the style sheet, because an inline script after it would wait for it to load. The script of

@@ -4,6 +4,7 @@ import type { Exchange, Handler, Route } from '../http/exchange.js';
 import { respond } from '../http/respond.js';
 import { canonicalId } from '../secrets/context.js';
 import { leadsToSecret, type SignIn, type Step } from '../sign-in/flow.js';
+import { forgetKeptCodes } from './kept-code.js';
 import { type Page, respondWithPage } from './layout.js';
 import { countedPageRoute } from './routes.js';
 import type { Site } from './site.js';
@@ -82,7 +83,10 @@ export function signInRoutes(site: Site, { sessions, begin, finish, returnTarget
     route('/sign-in/callback', 'GET', async (exchange) => {
       const { path, language = '' } = returnTargetOf(exchange);
       const visit = openVisit(site, exchange, exchange.request.query('lang') ?? language);
-      return respondToStep(visit, path, await finish(exchange));
+      const step = await finish(exchange);
+      const previous = visit.view.visitor?.address;
+      if (step.outcome === 'go' && previous && previous !== exchange.actor) forgetKeptCodes(exchange, path);
+      return respondToStep(visit, path, step);
     }),
     route('/sign-out', 'POST', async (exchange) => {
       const visit = openVisit(site, exchange);
@@ -92,6 +96,7 @@ export function signInRoutes(site: Site, { sessions, begin, finish, returnTarget
       if (view.visitor && !closed) {
         return respondWithPage(visit, { ...notice(view, 'stillSignedInTitle', 'signOutAgain'), status: 403 });
       }
+      forgetKeptCodes(exchange);
       return goTo(exchange, `${exchange.services.proxies.baseUrl(exchange.incoming)}/${view.query}`);
     }),
   ];

@@ -10,7 +10,7 @@ export interface Branding {
   contact: string | undefined;
 }
 
-const PAGE_SCRIPTS = ['share', 'ask', 'manage', 'give', 'read'] as const;
+const PAGE_SCRIPTS = ['share', 'ask', 'manage', 'give', 'read', 'account'] as const;
 /** The cryptography bundles for a sender and for a reader. A page's script starts without waiting for them. */
 export const LIBRARIES = ['age', 'age-reader'] as const;
 /** `saver` is the service worker that saves a large file. */

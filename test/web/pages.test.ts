@@ -88,7 +88,7 @@ test('the script is compressed, named by its hash, cached for good, and with the
   const early = createHash('sha256')
     .update(/data-integrity=".*?">(.*?)<\/script>/s.exec(bytes)[1])
     .digest('base64');
-  const allowed = [integrity, libraries.age.integrity, libraries['age-reader'].integrity, `sha256-${early}`];
+  const allowed = [integrity, libraries['age-reader'].integrity, `sha256-${early}`];
   expect(headers['content-security-policy']).toContain(`; script-src '${allowed.join("' '")}';`);
   for (const [encoding, decode] of [
     ['br', brotliDecompressSync],

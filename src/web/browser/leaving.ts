@@ -9,3 +9,9 @@ export function warnOnLeaving(reason: 'transfer' | 'unsaved' | 'unsettled', hold
   if (reasons.size > 0) addEventListener('beforeunload', ask);
   else removeEventListener('beforeunload', ask);
 }
+
+/** Lets the page be left without a question, whatever that loses. */
+export function stopWarning(): void {
+  reasons.clear();
+  removeEventListener('beforeunload', ask);
+}

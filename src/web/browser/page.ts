@@ -132,9 +132,11 @@ on('#languages', 'click', ({ target }) => {
 });
 // A page that is restored from the back/forward cache would show an old state, perhaps that of another account, so it
 // is reloaded. The exception is a form with nobody signed in, which keeps what was typed.
-addEventListener(
-  'pageshow',
-  ({ persisted }) => persisted && (config.visitor || !find('textarea')) && location.reload(),
-);
+addEventListener('pageshow', ({ persisted }) => {
+  if (!persisted || (!config.visitor && find('textarea'))) return;
+  // A reload can be slow or be stopped, and until it is done the old buttons would still work.
+  find('main')?.replaceChildren();
+  location.reload();
+});
 // Opening the link again in this tab changes only the fragment, which wouldn't reload the page.
 addEventListener('hashchange', () => location.reload());

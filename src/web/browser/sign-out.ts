@@ -1,17 +1,44 @@
-// Signing out on a shared browser: the tab forgets what it has read, and the visitor may have the rest forgotten too.
-import { config, find, on, setHidden } from './page.js';
+// Signing out and switching accounts on a shared browser. Each asks first if it would lose something.
+import { find, on, setHidden } from './page.js';
+import { forgetReads, hasUnfinishedRead } from './reading/forgetting.js';
 import { entries, forget } from './receipts/remembered.js';
-import { keep, namesIn } from './storage.js';
+
+const LEAVES_ACCOUNT = '#sign-out, a[href*="account=other"]';
+
+/** The control that was pressed before the question about an unfinished read. */
+let interrupted: HTMLElement | undefined;
+let acceptsLoss = false;
+
+function ask(question: string): void {
+  setHidden('#account > div', true);
+  setHidden(question, false);
+  find(`${question} p`)?.focus();
+}
+
+addEventListener('click', (event) => {
+  const { target } = event;
+  if (!(target instanceof HTMLElement) || !target.matches(LEAVES_ACCOUNT)) return;
+  if (acceptsLoss || !hasUnfinishedRead()) return;
+  event.preventDefault();
+  interrupted = target;
+  ask('#unsaved-question');
+});
+
+on('#unsaved-proceed', 'click', () => {
+  setHidden('#unsaved-question', true);
+  acceptsLoss = true;
+  interrupted?.click();
+  acceptsLoss = false;
+});
 
 on('#account', 'submit', (event) => {
   const pressed = (event as SubmitEvent).submitter?.id;
   const own = entries().filter(({ status }) => status.creator);
   if (pressed === 'sign-out' && own.length > 0) {
     event.preventDefault();
-    setHidden('#sign-out-question', false);
-    find('#sign-out-question p')?.focus();
+    ask('#sign-out-question');
     return;
   }
   if (pressed === 'sign-out-forget') for (const { status } of own) forget(status.id);
-  for (const name of namesIn('sessionStorage')) if (name.startsWith(`${config.base}/s/`)) keep('sessionStorage', name);
+  forgetReads();
 });

@@ -4,7 +4,7 @@ import { FORM } from './parts.js';
 import { queryWith } from './sender.js';
 import type { Html, View } from './view.js';
 
-/** `to` is the page that another account comes back to. The script shows the question, if the browser remembers anything. */
+/** `to` is the page that another account comes back to. The script shows each question if it applies. */
 export function accountForm(view: View, to: string, mayCreate: boolean): Html | undefined {
   const { t, visitor } = view;
   if (!visitor) return undefined;
@@ -15,6 +15,8 @@ export function accountForm(view: View, to: string, mayCreate: boolean): Html | 
 ${mayCreate && html`<a id="sent-link" href="${view.href('/sent')}">${t('listTitle')}</a>`}
 <a id="other-account" href="${otherAccount}">${t('otherAccount')}</a></small>
 <button class="quiet" id="sign-out">${t('signOut')}</button>
+<div id="unsaved-question" hidden><p tabindex="-1">${t('unsavedQuestion')}</p><div class="tools">
+<button type="button" class="quiet danger" id="unsaved-proceed">${t('unsavedProceed')}</button></div></div>
 <div id="sign-out-question" hidden><p tabindex="-1">${t('signOutQuestion')}</p><div class="tools">
 <button class="quiet" id="sign-out-keep">${t('signOutKeep')}</button>
 <button class="quiet danger" id="sign-out-forget">${t('signOutForget')}</button></div></div></form>`;

@@ -77,6 +77,7 @@ function readOf({ headers, reading }: Revealed, memory: Memory): Read {
 
 export async function attempt(id: string, memory: Memory, options: RevealOptions): Promise<Revealed & { read: Read }> {
   const { code = '', linkKey, since: sinceBefore } = memory.get();
+  const earlierKeys = unfinishedOf(id, code).map(({ readerKey }) => readerKey);
   const idempotencyKey = await chooseKey(id, code, memory);
   // An attacker may have chosen the key in a resume link, and whoever knows a read's key can repeat that read without
   // proving who they are. So such a key is never sent with a sign-in or a PIN.
@@ -95,7 +96,11 @@ export async function attempt(id: string, memory: Memory, options: RevealOptions
     return { ...revealed, read: readOf(revealed, memory) };
   } catch (error) {
     const mayHaveSpent = error instanceof Refusal || isInconclusive(error) || isError(error, 'damaged');
-    if (!mayHaveSpent) memory.update({ since: sinceBefore });
+    if (!mayHaveSpent) {
+      memory.update({ since: sinceBefore });
+      // A key that has spent nothing is no unfinished read, and signing out needn't ask about it.
+      if (!sinceBefore && !earlierKeys.includes(idempotencyKey)) finish(idempotencyKey);
+    }
     if (resumed && isError(error, 'reader_required')) {
       memory.update({ key: undefined, since: undefined, resumed: undefined });
       throw new Refusal('readSince');

@@ -5,6 +5,7 @@ import { type Resume, withResume } from '../../views/pasted.js';
 import { config, connection } from '../page.js';
 import { keep, recall } from '../storage.js';
 import { atTime } from '../timing.js';
+import { currentStamp } from './forgetting.js';
 
 export interface Remembered {
   code?: string | undefined;
@@ -19,6 +20,8 @@ export interface Remembered {
   until?: number | undefined;
   /** This is set while the page waits for the reader to enter a PIN. */
   pinSent?: { to: string; ways: Way[] } | undefined;
+  /** Ties this entry to the time before the next sign-out: see forgetting.ts. */
+  stamp?: string | undefined;
 }
 
 export interface Memory {
@@ -38,8 +41,8 @@ export function memoryFor(id: string, onForgotten: () => void): Memory {
   let remembered = recall<Remembered>('sessionStorage', name) ?? {};
 
   function set(next: Remembered): boolean {
-    remembered = next;
-    return keep('sessionStorage', name, next);
+    remembered = { ...next, stamp: remembered.stamp ?? (next.code && currentStamp()) };
+    return keep('sessionStorage', name, remembered);
   }
 
   function forgetWhenDue(): void {

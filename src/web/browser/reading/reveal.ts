@@ -11,10 +11,12 @@ import { pinRefusal } from '../../views/named-reader.js';
 import { parsePasted, parseResume } from '../../views/pasted.js';
 import { Refusal } from '../../views/refusals.js';
 import { startFlow } from '../flow.js';
-import { config, connection, find, on, submit, typed } from '../page.js';
+import { stopWarning } from '../leaving.js';
+import { config, connection, find, on, submit, typed, view } from '../page.js';
 import { showProgress } from '../progress.js';
 import { attempt } from './attempt.js';
 import { IN_APP } from './browsers.js';
+import { onReadsForgotten } from './forgetting.js';
 import { type Memory, memoryFor } from './memory.js';
 import { showHeld, showSecret, showStreamed } from './revealed.js';
 import { holdInPieces } from './save-blob.js';
@@ -132,6 +134,14 @@ export function prepareReveal(id: string, given: Partial<Fragment>): void {
   // The tab keeps the link while the reader signs in, and should come back to its first screen.
   on('body', 'click', ({ target }) => {
     if ((target as HTMLElement).matches('#sign-in, #other-account')) memory.update({ pinSent: undefined });
+  });
+  onReadsForgotten((signedOutHere) => {
+    // The key's lock is named after it, and can be deleted only once this tab lets go of it.
+    finish(memory.get().key ?? '');
+    find('main')?.replaceChildren();
+    stopWarning();
+    // Unlike a reload, this drops a link that is still in the address bar.
+    if (!signedOutHere) location.replace(view.href(`/s/${id}`));
   });
   // Load the cryptography now, so that the button needn't wait for it. A failure is reported when the button is
   // pressed.

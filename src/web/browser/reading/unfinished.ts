@@ -1,7 +1,7 @@
 // Stores the reader's key of each read whose secret hasn't arrived yet. The key is in localStorage, so that the same
 // link can repeat the read in a new tab. It opens nothing without the link.
 import type { Reading } from '../../../client/operations/arrival.js';
-import { call, empty, locate } from '../../../client/transport/calls.js';
+import { type Connection, call, empty, locate } from '../../../client/transport/calls.js';
 import { config, connection } from '../page.js';
 import { keep, namesIn, recall } from '../storage.js';
 import { retryUntilSettled } from '../timing.js';
@@ -48,6 +48,11 @@ export function finish(readerKey: string): void {
   void release(PREFIX + readerKey);
 }
 
+function postArrival(over: Connection, id: string, readerKey: string): Promise<void> {
+  const init = { method: 'POST', headers: { 'idempotency-key': readerKey }, body: '{}' };
+  return call(over, locate(over.url, 'secrets', id, 'received'), init, empty);
+}
+
 /**
  * Confirms the arrival, and returns whether the server still knew the read. Unlike the client's `confirm`, this keeps
  * retrying. If this page is closed first, the next reader's page in this browser takes over.
@@ -57,10 +62,8 @@ export async function confirmArrival({ id, readerKey }: Omit<Reading, 'url'>): P
   const since = recall<Stored>('localStorage', name)?.since ?? Date.now();
   // The entry is stored without its checksum, so that no tab resumes it as a read.
   keep('localStorage', name, { id, readerKey, since, arrived: true });
-  const url = locate(connection.url, 'secrets', id, 'received');
-  const init = { method: 'POST', headers: { 'idempotency-key': readerKey }, body: '{}' };
   try {
-    await retryUntilSettled(() => call(connection, url, init, empty));
+    await retryUntilSettled(() => postArrival(connection, id, readerKey));
     return true;
   } catch {
     return false;
@@ -81,7 +84,23 @@ export async function takeOver(id: string, code: string): Promise<Unfinished | u
   return undefined;
 }
 
-for (const stored of all()) {
-  if (Date.now() - stored.since > KEPT_MS) finish(stored.readerKey);
-  else if (stored.arrived) void confirmArrival(stored);
+export function anyUnfinished(): boolean {
+  return all().some(({ arrived, since }) => !arrived && Date.now() - since <= KEPT_MS);
+}
+
+/** Deletes every stored key. A confirmation that is still due gets one last try, which outlives the page. */
+export function abandonAll(): void {
+  const outliving: Connection = { ...connection, fetch: (url, init) => fetch(url, { ...init, keepalive: true }) };
+  for (const { id, readerKey, arrived } of all()) {
+    if (arrived) postArrival(outliving, id, readerKey).catch(() => {});
+    finish(readerKey);
+  }
+}
+
+/** Deletes the keys that are too old, and sends the confirmations that earlier pages couldn't. */
+export function tidyUp(): void {
+  for (const stored of all()) {
+    if (Date.now() - stored.since > KEPT_MS) finish(stored.readerKey);
+    else if (stored.arrived) void confirmArrival(stored);
+  }
 }

@@ -21,11 +21,16 @@ export default {
     signInTitle: 'Connectez-vous pour partager un secret',
     signInLead:
       'Seules les personnes connectées peuvent créer des liens ici. Aucune connexion n’est requise pour en ouvrir un.',
+    signedInAs: 'Session ouverte pour {address}',
     signOut: 'Se déconnecter',
     signOutQuestion:
       'Ce navigateur retient vos envois et vos demandes, et ne les affiche que pendant votre session. S’il les oublie, vous ne pourrez plus révoquer ces secrets ni ouvrir les réponses d’ici.',
     signOutForget: 'Tout oublier et se déconnecter',
     signOutKeep: 'Conserver et se déconnecter',
+    unsavedQuestion:
+      'Vous avez ouvert un secret dans ce navigateur sans confirmer sa réception. Si vous continuez, vous ne pourrez plus le récupérer ici.',
+    unsavedProceed: 'Continuer quand même',
+    signInEnded: 'Cette page provient d’une session terminée.',
     stillSignedInTitle: 'Votre session est toujours ouverte',
     signOutAgain: 'La page n’était plus à jour. Appuyez sur « Se déconnecter » sur celle-ci.',
     notAdmittedTitle: 'Votre compte ne peut pas créer de secrets ici',
@@ -72,7 +77,6 @@ export default {
     cancel: 'Annuler',
     total: '{used} sur {size}',
     signIn: 'Se connecter',
-    signedInAs: 'Session ouverte pour {address}',
     timeLeft: 'encore {duration}',
     asOf: '(État au {time}.)',
     reconnecting: 'La connexion a été coupée. Reconnexion…',
