@@ -19,6 +19,7 @@ COPY --from=build /app/sql sql
 COPY --from=build /app/dist dist
 ENV NODE_ENV=production HOST=0.0.0.0 DATA_DIR=/data READONCE_IMAGE=1
 USER 10001:10001
+VOLUME /data
 EXPOSE 4321
 HEALTHCHECK --interval=15s --timeout=5s --start-period=30s CMD ["node", "/app/dist/server/healthcheck.js"]
 # No shell and no npm in between, so signals reach the server.

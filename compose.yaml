@@ -5,28 +5,31 @@ services:
     env_file: .env
     environment:
       # These describe the container, so they win over a .env that was written for `npm start`.
-      HOST: 0.0.0.0
-      PORT: 4321
-      SOCKET_PATH: ""
-      DATABASE_URL: ""
-      DATABASE_URL_FILE: /run/database/url
+      - HOST=0.0.0.0
+      - PORT=4321
+      - SOCKET_PATH=
+      - DATABASE_URL=
+      - DATABASE_URL_FILE=/run/database/url
+      - FALLBACK_SERVER_KEYS_FILE=/run/server-key/key
       # The superuser's password is in .env, and must not reach this container.
-      POSTGRES_PASSWORD: ""
-      FILE_STORE: ${FILE_STORE:-/data/files}
-      # A credential may come from the shell instead, and so stay off the disk.
-      API_KEYS: ${API_KEYS:-}
-      NAMED_API_KEYS: ${NAMED_API_KEYS:-}
-      SERVER_KEYS: ${SERVER_KEYS:-}
-      OIDC_CLIENT_SECRET: ${OIDC_CLIENT_SECRET:-}
-      WEBHOOK_URL: ${WEBHOOK_URL:-}
-      WEBHOOK_SECRET: ${WEBHOOK_SECRET:-}
-      SMTP_URL: ${SMTP_URL:-}
-      AWS_SECRET_ACCESS_KEY: ${AWS_SECRET_ACCESS_KEY:-}
+      - POSTGRES_PASSWORD=
+      - FILE_STORE=${FILE_STORE:-/data/files}
+      # These may come from the shell instead, which keeps a credential off the disk. An empty one is passed under
+      # another name, so that it doesn't hide the value in .env.
+      - ${API_KEYS:+API_KEYS=}${API_KEYS:-UNSET_API_KEYS=}
+      - ${NAMED_API_KEYS:+NAMED_API_KEYS=}${NAMED_API_KEYS:-UNSET_NAMED_API_KEYS=}
+      - ${SERVER_KEYS:+SERVER_KEYS=}${SERVER_KEYS:-UNSET_SERVER_KEYS=}
+      - ${OIDC_CLIENT_SECRET:+OIDC_CLIENT_SECRET=}${OIDC_CLIENT_SECRET:-UNSET_OIDC_CLIENT_SECRET=}
+      - ${WEBHOOK_URL:+WEBHOOK_URL=}${WEBHOOK_URL:-UNSET_WEBHOOK_URL=}
+      - ${WEBHOOK_SECRET:+WEBHOOK_SECRET=}${WEBHOOK_SECRET:-UNSET_WEBHOOK_SECRET=}
+      - ${SMTP_URL:+SMTP_URL=}${SMTP_URL:-UNSET_SMTP_URL=}
+      - ${AWS_SECRET_ACCESS_KEY:+AWS_SECRET_ACCESS_KEY=}${AWS_SECRET_ACCESS_KEY:-UNSET_AWS_SECRET_ACCESS_KEY=}
     ports:
       - 127.0.0.1:${PORT:-4321}:4321
     volumes:
       - files:/data
       - database-url:/run/database:ro
+      - server-key:/run/server-key:ro
     read_only: true
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
@@ -34,6 +37,18 @@ services:
     depends_on:
       database-role:
         condition: service_completed_successfully
+      server-key:
+        condition: service_completed_successfully
+
+  # Generates a server key once, on a volume that backups of the database must leave out.
+  server-key:
+    image: postgres:18
+    user: root
+    network_mode: none
+    command: [sh, /server-key.sh]
+    volumes:
+      - ./deploy/server-key.sh:/server-key.sh:ro,z
+      - server-key:/run/server-key
 
   # Makes an ordinary role for Readonce, and gives it any tables that the superuser made under an earlier release.
   database-role:
@@ -68,3 +83,4 @@ volumes:
   database-url:
   files:
   postgres:
+  server-key:

@@ -213,3 +213,7 @@ test.each(['s', 'r'])('curl is refused the page /%s/:id with this error', async 
   expect(json).toMatchObject({ status: 406, error: 'html_only' });
   expect(headers['readonce-hint']).toMatch(/^curl /);
 });
+
+test('what came with server keys for every secret keeps its names', () => {
+  expect(SETTING_NAMES).toEqual(expect.arrayContaining(['OIDC_TRUST_ADDRESS', 'FALLBACK_SERVER_KEYS']));
+});

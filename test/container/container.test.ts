@@ -7,6 +7,7 @@ import { docker, dockerExec, dockerRun, dockerStop, newComposeProject, newVolume
 
 const POSTGRES_PASSWORD = randomBytes(16).toString('hex');
 const API_KEY = randomBytes(24).toString('hex');
+const SERVER_KEY = randomBytes(32).toString('hex');
 const HEALTH_CHECK = ['node', '/app/dist/server/healthcheck.js'];
 /** Over MAX_SECRET_BYTES, so that it can only be in the file store. */
 const LARGE = randomBytes(11 * 1024 * 1024);
@@ -41,12 +42,11 @@ test.each([
   await expectLarge(second, file);
 });
 
-test('without a volume it warns, and its health check, its command and SIGTERM work', async () => {
+test('it declares its volume, and its health check, its command and SIGTERM work', async () => {
   const server = await dockerRun();
   const { container } = server;
-  expect(await server.log()).toContain('/data needs a volume');
-
   const { Config } = await container.inspect();
+  expect(Object.keys(Config.Volumes)).toEqual(['/data']);
   expect(Config.Healthcheck.Test).toEqual(['CMD', ...HEALTH_CHECK]);
   await expect.poll(async () => (await container.inspect()).State.Health.Status).toBe('healthy');
   expect((await dockerExec(container, HEALTH_CHECK, ['PORT=4322'])).code).toBe(1);
@@ -88,11 +88,27 @@ test('compose takes all of .env and credentials from the shell, and keeps secret
   await expectLarge(second, file);
 });
 
+test("compose keeps its own key behind the operator's, and an empty variable doesn't hide the one in .env", async () => {
+  const project = await newComposeProject({ POSTGRES_PASSWORD, API_KEYS: API_KEY });
+  const first = await project.up({ API_KEYS: '' });
+  expect((await first.post({ secret: 'x' })).status).toBe(401);
+  const [read, moved] = [
+    await first.create(undefined, bearer(API_KEY)),
+    await first.create(undefined, bearer(API_KEY)),
+  ];
+
+  await project.compose(['down']);
+  const second = await project.up({ SERVER_KEYS: SERVER_KEY });
+  expect((await second.read(read)).status).toBe(200);
+  expect(await project.compose(['exec', '-T', 'readonce', 'readonce', 'rewrap'])).toMatch(/^Moved 1 /);
+  expect((await second.read(moved)).status).toBe(200);
+});
+
 test('with DATABASE_URL it runs read-only under any user id, and needs no volume', async () => {
   const project = await newComposeProject({ POSTGRES_PASSWORD });
   await project.compose(['up', '--detach', 'postgres']);
   const server = await dockerRun({
-    Env: [`DATABASE_URL=postgres://readonce:${POSTGRES_PASSWORD}@postgres/readonce`],
+    Env: [`DATABASE_URL=postgres://readonce:${POSTGRES_PASSWORD}@postgres/readonce`, `SERVER_KEYS=${SERVER_KEY}`],
     User: '54321:54321',
     ReadonlyRootfs: true,
     NetworkMode: project.network,
@@ -106,13 +122,13 @@ test("compose moves a superuser's tables to an ordinary role, and hides the supe
   const project = await newComposeProject({ POSTGRES_PASSWORD });
   await project.compose(['up', '--detach', 'postgres']);
   const earlier = await dockerRun({
-    Env: [`DATABASE_URL=postgres://readonce:${POSTGRES_PASSWORD}@postgres/readonce`],
+    Env: [`DATABASE_URL=postgres://readonce:${POSTGRES_PASSWORD}@postgres/readonce`, `SERVER_KEYS=${SERVER_KEY}`],
     NetworkMode: project.network,
   });
   const kept = await earlier.create();
   await dockerStop(earlier.container);
 
-  const server = await project.up();
+  const server = await project.up({ SERVER_KEYS: SERVER_KEY });
   expect((await server.read(kept)).json).toEqual({ secret: 'the secret' });
   const query = (text) =>
     project.compose([

@@ -23,6 +23,7 @@ const CENTURY = 36_500 * DAY;
 export const FROM_FILES: string[] = [
   'DATABASE_URL',
   'SERVER_KEYS',
+  'FALLBACK_SERVER_KEYS',
   'API_KEYS',
   'NAMED_API_KEYS',
   'WEBHOOK_URL',
@@ -83,6 +84,8 @@ function defaultDataDir(environment: Environment): string {
   return join(environment.XDG_DATA_HOME || join(home(), '.local', 'share'), 'readonce');
 }
 
+const serverKeys = list('keys of at least 32 characters', (key) => (key.length >= 32 ? key : undefined)).default([]);
+
 const schema = z.object({
   HOST: z.string().default('127.0.0.1'),
   PORT: integer(0, 65_535).default(4321),
@@ -107,7 +110,8 @@ const schema = z.object({
   RETRY_WINDOW: duration(0, 7 * DAY).default(60),
   RESUME_WINDOW: duration(1, 7 * DAY).default(3600),
   SWEEP_INTERVAL: duration(1, 7 * DAY).default(30),
-  SERVER_KEYS: list('keys of at least 32 characters', (key) => (key.length >= 32 ? key : undefined)).default([]),
+  SERVER_KEYS: serverKeys,
+  FALLBACK_SERVER_KEYS: serverKeys,
   API_KEYS: list('keys of visible ASCII characters', (key) => /^[!-~]+$/.exec(key)?.[0]).default([]),
   NAMED_API_KEYS: list('name:key, with keys of visible ASCII characters', parseNamedKey).default([]),
   CORS_ORIGINS: list('origins such as https://app.example.com, or *', parseOrigin).default([]),
@@ -216,6 +220,7 @@ export function parseSettings(environment: Environment): Settings {
   return {
     ...given,
     DATA_DIR: dataDir,
+    SERVER_KEYS: [...given.SERVER_KEYS, ...given.FALLBACK_SERVER_KEYS],
     DEFAULT_EXPIRES_IN: given.DEFAULT_EXPIRES_IN ?? Math.min(7 * DAY, given.MAX_EXPIRES_IN ?? CENTURY),
     RESUME_WINDOW: Math.max(given.RESUME_WINDOW, given.RETRY_WINDOW),
     FILE_STORE: fileStoreFor(given, dataDir),

@@ -1,7 +1,7 @@
 // `docker run --env-file` passes quotes on as part of the value, although a shell, compose and `.env` remove them.
 
 /** Stored secrets depend on the exact bytes of a server key, and a site's name may be a quotation. */
-const MAY_BE_QUOTED = ['SERVER_KEYS', 'SITE_NAME'];
+const MAY_BE_QUOTED = ['SERVER_KEYS', 'FALLBACK_SERVER_KEYS', 'SITE_NAME'];
 const KEY_LISTS = ['API_KEYS', 'NAMED_API_KEYS'];
 
 const isQuoted = (text: string): boolean => /^(".*"|'.*'|[“‘].*[”’])$/s.test(text.trim());
