@@ -63,6 +63,8 @@ export interface Database {
 export interface PoolLimits {
   connections: number;
   statementMs: number;
+  /** After this many seconds without a statement, a connection is closed. By default it stays open. */
+  idleSeconds?: number;
 }
 
 /** How to reach the database, and the settings that statements run under. */
@@ -92,9 +94,17 @@ export function openPool({ target, pooled, session }: ConnectionConfig, options:
   return pool(url, { ssl: tls, connection, ...poolerOptions, ...options });
 }
 
-export function openDatabase(config: ConnectionConfig, { connections, statementMs }: PoolLimits): Database {
+export function openDatabase(
+  config: ConnectionConfig,
+  { connections, statementMs, idleSeconds }: PoolLimits,
+): Database {
   let closedConnections = 0;
-  const sql = openPool(config, { max: connections, onnotice, onclose: () => closedConnections++ });
+  const sql = openPool(config, {
+    max: connections,
+    onnotice,
+    onclose: () => closedConnections++,
+    ...(idleSeconds && { idle_timeout: idleSeconds }),
+  });
   /** For each statement in flight, the function that rejects it. */
   const inFlight = new Set<(error: DatabaseError) => void>();
   const pooledSession =
@@ -176,7 +186,7 @@ export function openDatabase(config: ConnectionConfig, { connections, statementM
       const target = { ...config.target, applicationName: `${config.target.applicationName} (${purpose})` };
       return openDatabase(
         { ...config, target, session: { ...config.session, ...session } },
-        { connections: 1, statementMs },
+        { connections: 1, statementMs, idleSeconds: 2 },
       );
     },
     close: () => sql.end({ timeout: 1 }),

@@ -13,6 +13,8 @@ import type { RestoreGuard } from './restore-guard.js';
 /** The dependencies and settings that the functions in this folder share. */
 export interface SecretContext {
   db: Database;
+  /** The connection for lists, searches and the audit trail, so that they can't delay a read or a create. */
+  searchDb: Database;
   restoreGuard: RestoreGuard;
   blocks: Blocks;
   hashes: HashQueue;

@@ -3,6 +3,7 @@ import type { Sql } from 'postgres';
 import type { Database } from '../db/database.js';
 import { allOf, constant, type Fragment } from '../db/fragments.js';
 import type { Caller } from './caller.js';
+import type { SecretContext } from './context.js';
 import { CURRENT_STATE, HAS_RECEIPT, IS_OPEN, MAY_BE_OPEN, type State } from './life-cycle.js';
 import { type Manager, mayManage } from './manager.js';
 import { isName } from './names.js';
@@ -28,6 +29,8 @@ export interface Position {
   time: string;
   id: string;
 }
+
+type Connections = Pick<SecretContext, 'db' | 'searchDb'>;
 
 interface Found extends Position {
   state: State;
@@ -97,12 +100,12 @@ export async function listSecrets(
 
 /** Revokes up to `MAX_BATCH_SIZE` of the open secrets that match. Returns those that it revoked or stopped. */
 async function revokeBatch(
-  db: Database,
+  { db, searchDb }: Connections,
   caller: Caller | undefined,
   manager: Manager,
   filters: Filters,
 ): Promise<{ revoked: (Revoked & { id: string; hadView: boolean })[]; more: boolean }> {
-  const found = await find(db, matches(db.sql, manager, { ...filters, open: true }), MAX_BATCH_SIZE + 1);
+  const found = await find(searchDb, matches(searchDb.sql, manager, { ...filters, open: true }), MAX_BATCH_SIZE + 1);
   const batch = found.slice(0, MAX_BATCH_SIZE);
   const revoked = [];
   for (let at = 0; at < batch.length; at += REVOKES_IN_FLIGHT) {
@@ -116,13 +119,13 @@ async function revokeBatch(
 }
 
 export async function revokeMany(
-  db: Database,
+  connections: Connections,
   caller: Caller,
   manager: Manager,
   filters: Filters,
 ): Promise<{ revoked: Receipt[]; more: boolean }> {
-  const { revoked, more } = await revokeBatch(db, caller, manager, filters);
-  return { revoked: await receiptsOf(db, idsOf(revoked)), more };
+  const { revoked, more } = await revokeBatch(connections, caller, manager, filters);
+  return { revoked: await receiptsOf(connections.db, idsOf(revoked)), more };
 }
 
 export interface OperatorRevocation {
@@ -140,7 +143,7 @@ export async function revokeAllAsOperator(db: Database, filters: Filters): Promi
   const known = (await find(db, matches(db.sql, operator, filters), 1)).length > 0;
   const result = { revoked: 0, stopped: 0, known };
   for (;;) {
-    const { revoked, more } = await revokeBatch(db, undefined, operator, filters);
+    const { revoked, more } = await revokeBatch({ db, searchDb: db }, undefined, operator, filters);
     for (const { hadView } of revoked) result[hadView ? 'revoked' : 'stopped']++;
     if (!more) return result;
   }

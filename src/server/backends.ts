@@ -16,6 +16,10 @@ import type { NodeKeys } from './keys/own-keys.js';
 import type { Limits } from './limits.js';
 import type { Settings } from './settings/index.js';
 
+/** Searches queue on one connection. This is within the 20 seconds that our clients wait for a response. */
+const SEARCH_STATEMENT_MS = 15_000;
+/** Without parallel workers, a search takes at most one of the database's cores. */
+const SEARCH_SESSION = { max_parallel_workers_per_gather: '0' };
 /** A scan of all wrapped keys may take long. */
 const ROTATION_STATEMENT_MS = 120_000;
 /** This is shorter than `deadlock_timeout`, so that a batch of the rotation gives way and no request does. */
@@ -30,6 +34,7 @@ export interface AttachedDatabase {
 }
 
 export interface Backends extends AttachedDatabase {
+  searchDb: Database;
   keys: NodeKeys;
   hasSpaceToRotate(): boolean;
   quota?: Quota | undefined;
@@ -72,6 +77,8 @@ export async function openBackends(settings: Settings, limits: Limits, log: Logg
     const attached = await attach(embedded?.url ?? DATABASE_URL ?? '', settings, limits, log);
     const { db, location } = attached;
     undo.push(attached.close);
+    const searchDb = db.separate('searches', SEARCH_STATEMENT_MS, SEARCH_SESSION);
+    undo.push(searchDb.close);
     const background = db.separate('key rotation', ROTATION_STATEMENT_MS, ROTATION_SESSION);
     undo.push(background.close);
     const keys = await openNodeKeys(settings, { requests: db, background });
@@ -88,7 +95,7 @@ export async function openBackends(settings: Settings, limits: Limits, log: Logg
     const forBodies = disk ? [await watch(disk.bound)] : [];
     const quota = quotaOf([...forEverything, ...forBodies], log);
     const hasSpaceToRotate = (): boolean => disk?.bound.admits?.(ROTATION_BATCH_BYTES) ?? true;
-    const backends = { db, location, keys, hasSpaceToRotate, quota, close };
+    const backends = { db, searchDb, location, keys, hasSpaceToRotate, quota, close };
 
     const opened = await openFileStore(settings, limits, disk);
     if (!opened) return backends;

@@ -21,7 +21,7 @@ import type { Metrics } from './metrics.js';
 import type { Settings } from './settings/index.js';
 
 interface Parts
-  extends Pick<Backends, 'db' | 'location' | 'keys' | 'quota' | 'uploads'>,
+  extends Pick<Backends, 'db' | 'searchDb' | 'location' | 'keys' | 'quota' | 'uploads'>,
     Pick<Services, 'mailPin' | 'auditIsOn'> {
   hash: Hash;
   log: Logger;
@@ -49,6 +49,7 @@ export function createServices(settings: Settings, limits: Limits, parts: Parts)
     mailPin: mailPin && limitPinMails(db, mailPin),
     secrets: {
       db,
+      searchDb: parts.searchDb,
       quota,
       uploads,
       restoreGuard: createRestoreGuard(db, { location, log, prerequisite: parts.keys.assertUsable }),

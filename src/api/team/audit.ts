@@ -83,7 +83,7 @@ export const showAudit: Operation = operation(
       since: timeIn('since', since),
       until: timeIn('until', until),
     };
-    const { db } = exchange.services.secrets;
+    const db = exchange.services.secrets.searchDb;
     if ((await retentionInForce(db)) === 'off') {
       throw new Problem('audit_off', 'This server keeps no audit trail. Its operator can set AUDIT_RETENTION.');
     }

@@ -42,8 +42,8 @@ export const showSecrets: Operation = operation(
     const member = await requireMember(exchange, bearer(exchange));
     const { limit, cursor, ...given } = readQuery(exchange, listQuery);
     const filters = toFilters(given, resolveCreatorFilter(member, given.creator?.trim() ?? member.name));
-    const { db } = exchange.services.secrets;
-    const { secrets, next } = await listSecrets(db, { member }, filters, { limit, before: toPosition(cursor) });
+    const { searchDb } = exchange.services.secrets;
+    const { secrets, next } = await listSecrets(searchDb, { member }, filters, { limit, before: toPosition(cursor) });
     return respondJson(exchange, 200, { secrets, next: toCursor(next) });
   },
 );
@@ -66,6 +66,6 @@ export const revokeSecrets: Operation = operation(
     if (Object.keys(fields).length === 0)
       throw invalid('Send at least one filter. {"open":true} matches all your secrets.');
     const filters = toFilters(fields, resolveCreatorFilter(member, fields.creator?.trim() ?? member.name));
-    return respondJson(exchange, 200, await revokeMany(exchange.services.secrets.db, exchange, { member }, filters));
+    return respondJson(exchange, 200, await revokeMany(exchange.services.secrets, exchange, { member }, filters));
   },
 );

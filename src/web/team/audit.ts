@@ -23,7 +23,7 @@ const CSV_HEADERS = {
 };
 
 export async function showHistory({ exchange, view }: Visit, formToken: string | undefined): Promise<Page> {
-  const { db } = exchange.services.secrets;
+  const db = exchange.services.secrets.searchDb;
   const member = await requireMember(exchange, formToken);
   const { cursor: after, limit } = validate(auditQuery, filledIn({ cursor: exchange.request.query('cursor') }));
   const id = canonicalId(exchange.secretId);
@@ -53,7 +53,7 @@ export async function downloadTrail(
   { exchange, view }: Visit,
   formToken: string | undefined,
 ): Promise<Page | Response> {
-  const { db } = exchange.services.secrets;
+  const db = exchange.services.secrets.searchDb;
   const admin = await requireAdmin(exchange, formToken);
   if ((await retentionInForce(db)) === 'off') return { ...notice(view, 'failedTitle', 'trailOff'), status: 501 };
   return respondInPieces(exchange, 200, CSV_HEADERS, trailAsCsv(db, admin));

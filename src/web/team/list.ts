@@ -30,7 +30,7 @@ async function find(exchange: Exchange, member: Member, search: Search): Promise
   const { cursor, ...given } = validate(listQuery, filledIn(fields));
   const filters = toFilters(given, resolveCreatorFilter(member, given.creator ?? member.name));
   const page = { limit: PAGE_SIZE, before: toPosition(cursor) };
-  const { secrets, next } = await listSecrets(exchange.services.secrets.db, { member }, filters, page);
+  const { secrets, next } = await listSecrets(exchange.services.secrets.searchDb, { member }, filters, page);
   return { rows: secrets.map((receipt) => ({ receipt })), next: toCursor(next) };
 }
 
