@@ -20,6 +20,10 @@ const problemSchema = z.object({
     .boolean()
     .optional()
     .describe('Present with already_ended: whether a retry window or a download was stopped.'),
+  may_have_spent: z
+    .literal(true)
+    .optional()
+    .describe('Present with unavailable if the read may have spent a view. Without it, the read spent nothing.'),
   size: z.int().optional().describe("Present with download_required: the secret's size in bytes."),
   ways: z
     .array(z.enum(['pin', 'sign_in']))

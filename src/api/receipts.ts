@@ -39,6 +39,9 @@ export const STATUS = namedSchema(
       .literal(true)
       .optional()
       .describe('Present if open_until is null, but a download may still be running.'),
+    stopped_at: time
+      .optional()
+      .describe('Present if a revoke closed a retry window or stopped a download after the secret had ended.'),
   }),
   {
     id: EXAMPLE.id,

@@ -1,7 +1,7 @@
 import { EnvelopeError } from '../crypto/primitives.js';
 import { DatabaseError } from '../db/database.js';
 import { Blocked } from '../secrets/blocks.js';
-import { Busy } from '../secrets/caller.js';
+import { Busy, MayHaveSpent } from '../secrets/caller.js';
 import { DatabaseRestored } from '../secrets/restore-guard.js';
 import { StorageFull } from '../storage/quota/quota.js';
 import { FileStoreError } from '../storage/stores/file-store.js';
@@ -46,7 +46,7 @@ export const SPECIAL_STATUSES = {
 interface Extras {
   status?: keyof typeof SPECIAL_STATUSES;
   headers?: Record<string, string>;
-  fields?: { attempts_left?: number; size?: number; stopped?: boolean; ways?: string[] };
+  fields?: { attempts_left?: number; size?: number; stopped?: boolean; ways?: string[]; may_have_spent?: true };
   /** This goes only to the log. */
   reason?: string;
 }
@@ -99,6 +99,14 @@ export function toProblem(error: unknown): Problem {
   if (error instanceof Busy) {
     return new Problem('unavailable', 'The server is busy. This request changed nothing; try again.', {
       reason: error.message,
+    });
+  }
+  if (error instanceof MayHaveSpent) {
+    const detail =
+      'The database failed during this read, which may have spent a view. Try again, with the same Idempotency-Key if it had one.';
+    return new Problem('unavailable', detail, {
+      fields: { may_have_spent: true },
+      reason: `database: ${error.message}`,
     });
   }
   if (error instanceof StorageFull) {

@@ -21,3 +21,6 @@ export class Busy extends Error {}
 
 /** The caller has disconnected. */
 export class Abandoned extends Error {}
+
+/** The database didn't say whether a claim committed, however often it was sent. The message gives the last cause. */
+export class MayHaveSpent extends Error {}

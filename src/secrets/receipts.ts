@@ -34,6 +34,8 @@ export interface Receipt {
   open_until: Date | null;
   /** Present only if the secret can't be read any more, but a download that began earlier may still be running. */
   downloading?: true;
+  /** Present only if a revoke closed a retry window or stopped a download after the secret had ended. */
+  stopped_at?: Date;
 }
 
 const RECEIPT = constant(`
