@@ -121,8 +121,8 @@ test('released migrations and vectors are unchanged', () => {
       .digest('hex');
   const vectors = readdirSync('test/vectors/format-1').sort();
   expect({
-    first: digest('sql/001_secrets.sql'),
-    second: digest('sql/002_rate_limits.sql'),
+    first: digest('sql/upgrades/001_secrets.sql'),
+    second: digest('sql/upgrades/002_rate_limits.sql'),
     format1: digest(...vectors.map((name) => `test/vectors/format-1/${name}`)),
   }).toEqual({
     first: 'cffbd891193686e49f57bba3792da00657d50a0a2c9196d36970256997efbc85',
@@ -157,7 +157,7 @@ test('what came with format 2 keeps its names, statuses and bytes', async () => 
 
   const digest = createHash('sha256');
   for (const name of ['003_senders', '004_requests', '005_notifications'])
-    digest.update(readFileSync(`sql/${name}.sql`));
+    digest.update(readFileSync(`sql/upgrades/${name}.sql`));
   for (const folder of ['format-2', 'fill', 'inner']) {
     for (const name of readdirSync(`test/vectors/${folder}`).sort())
       digest.update(readFileSync(`test/vectors/${folder}/${name}`));
@@ -183,7 +183,7 @@ test('what came with format 3 keeps its names, statuses and bytes', async () => 
 
   const digest = createHash('sha256');
   for (const name of ['006_arrival', '007_uploads', '008_named_readers', '009_timeline']) {
-    digest.update(readFileSync(`sql/${name}.sql`));
+    digest.update(readFileSync(`sql/upgrades/${name}.sql`));
   }
   for (const name of readdirSync('test/vectors/format-3').sort()) {
     digest.update(readFileSync(`test/vectors/format-3/${name}`));

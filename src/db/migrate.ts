@@ -4,7 +4,7 @@ import { DatabaseError } from './database.js';
 import { chooseSchema, ensureSchema, firstReleaseVersions, type Place, pathOf, withRemedy } from './schema.js';
 import { CITUS_DDL, type Session, setLocally } from './session.js';
 
-const FOLDER = new URL('../../sql/', import.meta.url);
+const FOLDER = new URL('../../sql/upgrades/', import.meta.url);
 /** The key of the advisory lock. Its value is arbitrary, but must be the same in every release. */
 const LOCK = 7_265_616_400;
 

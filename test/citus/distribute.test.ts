@@ -110,8 +110,8 @@ test("the operator's commands work on a distributed database", async () => {
 
 test('an upgrade places the new tables of a database that release 1.2 has distributed', async () => {
   const database = await newDatabase({ distributed: false });
-  const released = readdirSync('sql').filter((name) => Number.parseInt(name, 10) <= 9);
-  for (const name of released) await database.sql.begin((sql) => sql.unsafe(readFileSync(`sql/${name}`, 'utf8')));
+  const released = readdirSync('sql/upgrades').filter((name) => Number.parseInt(name, 10) <= 9);
+  for (const name of released) await database.sql.begin((sql) => sql.unsafe(readFileSync(`sql/upgrades/${name}`, 'utf8')));
   await database.sql`create table readonce_migrations as select generate_series(1, 9) as version`;
   await database.sql.begin(async (sql) => {
     await sql`set local citus.enable_unsafe_triggers = on`;

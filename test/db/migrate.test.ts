@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { newDatabase, newServer } from '../support/setup.ts';
 import { expectToServe, newRole, withParameters } from './support.ts';
 
-const VERSIONS = readdirSync('sql').map((name) => Number.parseInt(name, 10));
+const VERSIONS = readdirSync('sql/upgrades').map((name) => Number.parseInt(name, 10));
 const made = JSON.parse(readFileSync('test/fixtures/release-1.0.json', 'utf8'));
 const versions = async ({ sql }, table) => (await sql`select version from ${sql(table)} order by 1`.values()).flat();
 
@@ -57,7 +57,7 @@ test.each([
   ],
   [
     'written to by release 1.0',
-    `(version integer primary key); insert into schema_migrations values (1), (2); ${readFileSync('sql/002_rate_limits.sql')}`,
+    `(version integer primary key); insert into schema_migrations values (1), (2); ${readFileSync('sql/upgrades/002_rate_limits.sql')}`,
   ],
 ])("another program's schema_migrations (%s) is left alone", async (_, definition) => {
   const database = await newDatabase();
