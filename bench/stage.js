@@ -37,7 +37,7 @@ export async function newDatabase(command) {
 /** Rows with the sizes of real 1 KiB secrets. */
 export async function fill({ sql }, count, expiresAt) {
   await sql`
-    insert into secrets (id, expires_at, max_views, token_hash, header, wrapped_key, body)
+    insert into secrets (id, expires_at, max_views, manage_token_hash, header, wrapped_key, body)
     select gen_random_uuid(), ${expiresAt}, 1, ${Buffer.alloc(32)}, ${Buffer.alloc(55)}, ${Buffer.alloc(61)}, ${Buffer.alloc(1054)}
     from generate_series(1, ${count})`;
   await sql`vacuum analyze`;

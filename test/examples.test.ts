@@ -91,7 +91,7 @@ test.runIf(tool('initdb'))("a backup holds no secret's row, and a move holds the
   await bash(backup, { cwd, PATH, DATABASE_URL: postgres.url });
   const dump = readFileSync(`${cwd}/readonce.sql`, 'utf8');
   expect(dump.match(/(?<=^COPY public\.)\w+/gm)).toEqual(expect.arrayContaining(['timeline', 'readonce_migrations']));
-  expect(dump).not.toMatch(/^COPY public\.(secrets|retry_copies|upload|notify_outbox)/m);
+  expect(dump).not.toMatch(/^COPY public\.(secrets|reads|pins|upload|notify_outbox)/m);
 
   await postgres.query('create database moved');
   const url = postgres.url.replace(/postgres$/, 'moved');

@@ -19,7 +19,7 @@ async function teamWith(count) {
   const database = await newDatabase();
   await database.sql`
     with made as (
-      insert into secrets (id, created_at, expires_at, ended_at, state, max_views, token_hash, header, creator, reader_email, reference)
+      insert into secrets (id, created_at, expires_at, ended_at, state, max_views, manage_token_hash, header, creator, reader_email, reference)
       select gen_random_uuid(), now() - make_interval(secs => 86400.0 * n / ${count}), now() + interval '1 day',
         case when n <= ${count} - 200 then now() end, case when n <= ${count} - 200 then 'read' else 'pending' end, 1, '',
         case when n > ${count} - 200 then ''::bytea end, n % 100 || '@example.com', n % 500 || '@example.org', 'T-' || n

@@ -1,4 +1,4 @@
-// Reads the audit trail. sql/011_teams.sql explains how entries are written and numbered.
+// Reads the audit trail. sql/schema.sql explains how entries are written and numbered.
 import type { Sql } from 'postgres';
 import type { Database } from '../db/database.js';
 import { allOf, type Fragment } from '../db/fragments.js';
@@ -35,18 +35,13 @@ export interface EntryFilters {
 }
 
 const BATCH_SIZE = 2000;
-/** A request numbers at most this many batches before it responds. The sweep numbers the rest. */
-const MAX_BATCHES = 10;
 
-/**
- * Moves committed entries from `audit_inbox` to `audit_entries`, which assigns their ids. Returns true if none is left.
- */
-export async function numberEntries({ sql, run }: Database): Promise<boolean> {
-  for (let batch = 0; batch < MAX_BATCHES; batch++) {
+/** Moves every committed entry from `audit_inbox` to `audit_entries`, which assigns their ids. */
+export async function numberEntries({ sql, run }: Database): Promise<void> {
+  for (;;) {
     const [{ count }] = await run(sql<[{ count: number }]>`select audit_number(${BATCH_SIZE}) as count`);
-    if (count < BATCH_SIZE) return true;
+    if (count < BATCH_SIZE) return;
   }
-  return false;
 }
 
 const microseconds = (time: Date): string => String(BigInt(time.getTime()) * 1000n);

@@ -2,6 +2,7 @@
 // can only lengthen it, so a setting that is accidentally missing or too short deletes nothing.
 import type { Logger } from 'pino';
 import { formatDuration } from '../client/rules/duration.js';
+import { clocksAgree } from '../db/clock.js';
 import type { Database } from '../db/database.js';
 import type { Job } from '../db/fragments.js';
 
@@ -24,16 +25,12 @@ const BATCH_FACTOR = 4;
 const JOBS: Record<string, Job> = {
   audit_numbered: (sql, limit) => sql`select from generate_series(1, audit_number(${limit * BATCH_FACTOR}))`,
 
-  // An id is a time in microseconds.
   audit_entries: (sql, limit) => sql`
     delete from audit_entries where id = any(array(
       select id from audit_entries
-      where id < (select ((extract(epoch from now()) - retention_seconds) * 1000000)::bigint from audit_state where one)
-      order by id limit ${limit * BATCH_FACTOR}))`,
-
-  audit_session_counts: (sql, limit) => sql`
-    delete from audit_session_counts where resets_at <= now() and address = any(array(
-      select address from audit_session_counts where resets_at <= now() order by resets_at limit ${limit}))`,
+      where time < (select now() - make_interval(secs => retention_seconds) from audit_state where one)
+        and ${clocksAgree(sql)}
+      order by time limit ${limit * BATCH_FACTOR}))`,
 };
 
 export async function retentionInForce({ sql, run }: Database): Promise<Retention> {
@@ -88,7 +85,7 @@ export async function startTrail(db: Database, setting: Retention, log: Logger):
     jobs: JOBS,
     onSwept(job) {
       // A failure is reported by the sweep itself.
-      if (job === 'audit_session_counts') refresh().catch(() => {});
+      if (job === 'audit_entries') refresh().catch(() => {});
     },
   };
 }

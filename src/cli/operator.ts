@@ -63,7 +63,7 @@ async function confirmOnTerminal(): Promise<boolean> {
 }
 
 async function distribute(): Promise<void> {
-  tell("Nodes of releases 1.0 and 1.1 can't serve a distributed database. Every node must be of 1.2 or later.");
+  tell('Nodes answer 503 while the rows are copied, and no command undoes this.');
   if (process.stdin.isTTY && !(await confirmOnTerminal())) throw new Failure('usage', 'Nothing has changed.');
   const { workers, already } = await (await import('../server/commands.js')).distributeTables();
   print(`The tables ${already ? 'were already' : 'are now'} distributed by the secret's id. Workers: ${workers}.`);

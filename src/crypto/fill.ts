@@ -74,9 +74,9 @@ export function openForGiver(
 }
 
 /**
- * Returns the MACs that identify a repeat of this fill. The first is the one to store, and the last is the form that
- * releases 1.1 and 1.2 stored. The giver's `Idempotency-Key` may be easy to guess, so the MAC is also keyed with the
- * fill code and a server key. Nobody who lacks those can test a guess of the content against it.
+ * Returns the MACs that identify a repeat of this fill. The first is the one to store. The giver's `Idempotency-Key` may
+ * be easy to guess, so the MAC is also keyed with the fill code and a server key. Nobody who lacks those can test a
+ * guess of the content against it.
  */
 export function fillMacs(
   { id, serverKeys }: { id: string; serverKeys: Pick<ServerKeys, 'macs'> },
@@ -86,6 +86,5 @@ export function fillMacs(
 ): Buffer[] {
   const mac = createHmac('sha256', giverKey).update(id);
   for (const piece of encodeContent(content)) mac.update(piece);
-  const contentMac = mac.digest();
-  return [...serverKeys.macs('fill mac', id, [fillHash, contentMac]), contentMac];
+  return serverKeys.macs('fill mac', id, [fillHash, mac.digest()]);
 }

@@ -67,10 +67,7 @@ export function decodeStretch(bytes: Buffer): Stretch {
   return { memory, passes, lanes, salt: bytes.subarray(STRETCH.salt, STRETCH_BYTES) };
 }
 
-/**
- * Chooses the oldest format that can hold this kind, so that nodes of earlier releases can serve as many secrets as
- * possible.
- */
+/** Each kind belongs to the format that introduced it. */
 function formatAndKind(kind: number): Buffer {
   if (kind === 0) return Buffer.of(1);
   const format = kind & (KIND.upload | KIND.namedReader) ? 3 : 2;

@@ -6,6 +6,8 @@ import type { Target } from './url.js';
 
 const READ_ONLY = '25006';
 const TIMED_OUT = 'TIMED_OUT';
+/** The SQLSTATE classes of a lost connection and of a shutdown or a cancel, which Citus passes on from a worker. */
+const INTERRUPTED = /^(08|57)/;
 
 /**
  * A warning from one of these PostgreSQL routines means that a commit reported success, although a standby or a Citus
@@ -26,13 +28,15 @@ export class DatabaseError extends Error {
   constructor(
     readonly code: string,
     message: string,
+    /** Whether the statement certainly had no effect. Otherwise it may have committed, or may still do so. */
+    readonly rolledBack = false,
   ) {
     super(message);
   }
 
   static from(error: unknown): DatabaseError {
-    const { code = 'UNKNOWN', message } = error as NodeJS.ErrnoException;
-    return new DatabaseError(code, message || code);
+    const { code = 'UNKNOWN', message, severity } = error as NodeJS.ErrnoException & { severity?: string };
+    return new DatabaseError(code, message || code, severity === 'ERROR' && !INTERRUPTED.test(code));
   }
 }
 

@@ -5,21 +5,19 @@ import { assertWorkersCommitDurably } from './durability.js';
 import { pathOf } from './schema.js';
 import { CITUS_DDL, setLocally } from './session.js';
 
-/**
- * Each distributed table, with its distribution column, which holds the secret's id. `audit_distribute` in
- * sql/011_teams.sql handles the audit trail's tables.
- */
+/** Each distributed table, with its distribution column, which holds the secret's id. */
 const DISTRIBUTED_TABLES = {
   secrets: 'id',
-  retry_copies: 'id',
+  reads: 'secret_id',
+  pins: 'secret_id',
   uploads: 'secret_id',
   upload_runs: 'secret_id',
-  upload_holds: 'secret_id',
   notify_outbox: 'secret_id',
+  audit_inbox: 'shard_key',
 };
 
 /** Reference tables: they have few rows, and statements on any shard read them, so every worker gets a copy. */
-const REFERENCE_TABLES = ['timeline', 'notify_channels'];
+const REFERENCE_TABLES = ['timeline', 'notify_channels', 'audit_on'];
 
 async function assertCluster(sql: TransactionSql): Promise<number> {
   if ((await sql`select from pg_extension where extname = 'citus'`).length === 0) {
@@ -32,20 +30,11 @@ async function assertCluster(sql: TransactionSql): Promise<number> {
 }
 
 async function distributeTables(sql: TransactionSql): Promise<void> {
-  // A worker can't enable and disable the triggers when channels are switched on and off, so they stay enabled. They
-  // are enabled only after the rows are copied to the shards, which would otherwise report every secret as new.
-  await sql`drop trigger notify_switch on notify_channels`;
-  await sql`alter table secrets disable trigger notify_of_insert, disable trigger notify_of_update, disable trigger audit_change`;
-  // On Citus, a primary key must include the distribution column.
-  await sql`alter table notify_outbox drop constraint notify_outbox_pkey, add primary key (id, secret_id)`;
-
   for (const table of REFERENCE_TABLES) await sql`select create_reference_table(${table}::text::regclass)`;
   for (const [table, column] of Object.entries(DISTRIBUTED_TABLES)) {
     const colocateWith = table === 'secrets' ? 'none' : 'secrets';
     await sql`select create_distributed_table(${table}::text::regclass, ${column}, colocate_with => ${colocateWith})`;
   }
-  await sql`alter table secrets enable trigger notify_of_insert`;
-  await sql`alter table secrets enable trigger notify_of_update`;
 }
 
 /** Distributes all tables or none, and is safe to repeat. */
@@ -61,13 +50,12 @@ export async function distribute(db: Database): Promise<{ workers: number; alrea
       const already = (await sql`select from pg_dist_partition where logicalrelid = 'secrets'::regclass`).length > 0;
       await setLocally(sql, CITUS_DDL);
       if (!already) await distributeTables(sql);
-      await sql`select audit_distribute()`;
       return { workers, already };
     });
     // Citus leaves the coordinator's local copy of the rows on disk, where secrets would outlive their last read.
     await db.sql.begin(async (sql) => {
       await setLocally(sql, session);
-      for (const table of [...REFERENCE_TABLES, ...Object.keys(DISTRIBUTED_TABLES), 'audit_on', 'audit_inbox']) {
+      for (const table of [...REFERENCE_TABLES, ...Object.keys(DISTRIBUTED_TABLES)]) {
         await sql`select truncate_local_data_after_distributing_table(${table}::text::regclass)`;
       }
     });

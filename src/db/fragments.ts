@@ -8,10 +8,10 @@ export const BEFORE_ALL_IDS = '00000000-0000-0000-0000-000000000000';
 
 /**
  * A time by the database's clock, for the `set` clause of an update. Citus refuses `now()` inside `case` or `coalesce`
- * there, but accepts it as a subquery.
+ * there, but accepts it as a subquery. Without `seconds`, the time is null.
  */
-export function fromNow(sql: Sql, seconds: number): Fragment {
-  return sql`(select now() + make_interval(secs => ${seconds}))`;
+export function fromNow(sql: Sql, seconds: number | undefined): Fragment {
+  return sql`(select now() + make_interval(secs => ${seconds ?? null}))`;
 }
 
 /**
@@ -26,7 +26,7 @@ export type Job = (sql: Sql, limit: number) => Fragment;
  * a statement.
  */
 export interface Constant {
-  in(sql: Sql): Fragment;
+  in(sql: Pick<Sql, 'unsafe'>): Fragment;
   /**
    * Like `in`, but replaces `secrets.id` with the id as a parameter. Citus can route a statement that locks one secret
    * to its shard only if every subquery filters by the id itself.

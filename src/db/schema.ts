@@ -44,13 +44,17 @@ export async function chooseSchema(sql: TransactionSql, { schema, hasSearchPath 
   if (schema) return schema;
   // Keep using the role's own tables in `public`, even if a changed default has removed that schema from the search
   // path.
-  const candidates = await sql<{ name: string }[]>`
-    select nspname as name from pg_class t join pg_namespace n on n.oid = relnamespace
+  const candidates = await sql<{ name: string; has_record: boolean }[]>`
+    select nspname as name,
+      exists (select from pg_class where relnamespace = n.oid and relname = 'readonce_migrations') as has_record
+    from pg_class t join pg_namespace n on n.oid = relnamespace
     where relname = 'secrets' and relpersistence = 'p' and (
       nspname = any(current_schemas(false))
       or (nspname = 'public' and pg_get_userbyid(relowner) = current_user and not ${hasSearchPath}))
     order by array_position(current_schemas(false), nspname)`;
-  for (const { name } of candidates) if ((await firstReleaseVersions(sql, name)).includes(1)) return name;
+  for (const { name, has_record } of candidates) {
+    if (has_record || (await firstReleaseVersions(sql, name)).includes(1)) return name;
+  }
   const [first] = await sql<{ name: string }[]>`
     select name from unnest(current_schemas(false)) name where name !~ '^pg_'`;
   if (!first && hasSearchPath) throw new Error('no schema in the search_path of DATABASE_URL exists; add ?schema=NAME');

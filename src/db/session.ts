@@ -34,8 +34,8 @@ const DEFAULTS: Session = {
 };
 
 /**
- * Settings for DDL on tables that Citus has distributed. Plain PostgreSQL ignores them. Citus refuses triggers unless
- * they are declared safe. Readonce's are safe, because they write only to the shard of their own row.
+ * Settings for DDL on tables that Citus has distributed. Plain PostgreSQL ignores them. The upgrades from releases before
+ * 2.0 add and drop triggers.
  */
 export const CITUS_DDL: Session = {
   'citus.enable_unsafe_triggers': 'on',

@@ -125,7 +125,7 @@ export async function watchDisk(dataDir: string, url: string, walSize: number, l
     spareForFiles: () => spare() - withinBurst(bodies - walSize),
     maintainBallast,
     async reclaim(db) {
-      await sql`vacuum (index_cleanup on) secrets, retry_copies, uploads, upload_runs, upload_holds`.simple();
+      await sql`vacuum (index_cleanup on) secrets, reads, pins, uploads, upload_runs`.simple();
       if (walBytes(dataDir) > walAllowance) await sql`checkpoint`.simple();
       const [first] = segments(dataDir);
       if (first === oldest) return;

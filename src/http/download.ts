@@ -5,7 +5,7 @@ import type { Label } from '../crypto/content.js';
 import type { Delivery } from '../secrets/delivery.js';
 import type { Exchange } from './exchange.js';
 import { SLICE_BYTES, slices } from './pieces.js';
-import { abortResponse, respond, respondInPieces } from './respond.js';
+import { respond, respondInPieces } from './respond.js';
 
 /** Some proxies rewrite what looks like a mail address or an image, unless `no-transform` forbids it. */
 export const NO_TRANSFORM = { 'cache-control': 'no-store, no-transform' };
@@ -67,10 +67,7 @@ export function respondWithDownload(
 ): Response | Promise<Response> {
   const status = range ? 206 : 200;
   const headers = downloadHeaders(content, range);
-  if ('pieces' in content) {
-    const parts = content.pieces(() => abortResponse(exchange, 'its secret has ended'));
-    return respondInPieces(exchange, status, headers, sliced(parts));
-  }
+  if ('pieces' in content) return respondInPieces(exchange, status, headers, sliced(content.pieces()));
   if (content.bytes.length <= SLICE_BYTES / 6) return respond(exchange, status, headers, content.bytes);
   return respondInPieces(exchange, status, headers, slices(content.bytes));
 }

@@ -5,6 +5,7 @@ import type { Context, HonoRequest } from 'hono';
 import type { Logger } from 'pino';
 import type { Caller } from '../secrets/caller.js';
 import type { SecretContext } from '../secrets/context.js';
+import type { Downloads } from '../secrets/downloads.js';
 import type { PinMailer } from '../secrets/pin-mail.js';
 import type { Watchers } from '../secrets/watch.js';
 import type { Budget, Share } from './budget.js';
@@ -59,6 +60,7 @@ export interface Creators {
 export interface Services {
   secrets: SecretContext;
   watchers: Watchers;
+  downloads: Downloads;
   budget: Budget;
   /**
    * Uploads and downloads of large files have separate limits, so that neither can starve the other or small secrets.

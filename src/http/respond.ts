@@ -1,4 +1,5 @@
 // Every response is written by this module.
+import type { Socket } from 'node:net';
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
 import type { Exchange } from './exchange.js';
 import { bodyLimit, yieldToOtherRequests } from './input/body.js';
@@ -88,6 +89,8 @@ export async function respondInPieces(
   const { outgoing } = exchange;
   const { socket } = exchange.incoming;
   const transfer = (exchange.slot ?? exchange.share).transfer('download', (why) => abortResponse(exchange, why));
+  const { revealedId, services } = exchange;
+  const unwatch = revealedId && services.downloads.watch(revealedId, () => resetConnection(exchange));
   let wake = (): void => {};
   const onClose = (): void => wake();
   socket.once('close', onClose);
@@ -109,6 +112,7 @@ export async function respondInPieces(
   } finally {
     socket.off('close', onClose);
     transfer.end();
+    if (unwatch) unwatch();
   }
   return RESPONSE_ALREADY_SENT;
 }
@@ -117,7 +121,16 @@ export async function respondInPieces(
  * Aborts a response whose headers have been sent. The client sees fewer bytes than were announced, so it can't mistake
  * them for the whole.
  */
-export function abortResponse(exchange: Exchange, why: string | undefined): void {
+function abortResponse(exchange: Exchange, why: string | undefined): void {
   exchange.reason = `the download was cut off (${why})`;
   exchange.incoming.socket.destroy();
+}
+
+/** Also discards the megabytes in the socket's send buffer, which the kernel would go on sending after a close. */
+function resetConnection(exchange: Exchange): void {
+  const { socket } = exchange.incoming;
+  // Only a TCP socket can be reset. A TLS socket has it as its parent, and a Unix socket has no remote address.
+  const tcp = (socket as { _parent?: Socket })._parent ?? socket;
+  if (tcp.remoteAddress && !tcp.destroyed) tcp.resetAndDestroy();
+  abortResponse(exchange, 'its secret was revoked');
 }

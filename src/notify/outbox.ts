@@ -1,4 +1,4 @@
-// The SQL statements of the transactional outbox. The triggers in sql/005_notifications.sql insert its rows.
+// The SQL statements of the transactional outbox. secrets/events.ts inserts its rows.
 import type { Database } from '../db/database.js';
 import type { Job } from '../db/fragments.js';
 import type { Receipt } from '../secrets/receipts.js';

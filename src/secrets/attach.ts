@@ -10,13 +10,13 @@ import { findCreateResponse, markAttached } from '../uploads/attachment.js';
 import type { UploadContext } from '../uploads/context.js';
 import { loadSpan } from '../uploads/download.js';
 import { beginUpload, findUpload, manifestOf, type OpenUpload, type UploadTicket } from '../uploads/uploads.js';
-import { describeCaller } from './audit-note.js';
 import { refuseBlockedCreator } from './blocks.js';
 import type { Caller } from './caller.js';
 import { type SecretContext, withKeying } from './context.js';
 import type { Created, Terms } from './create.js';
+import { events } from './events.js';
 import { canonicalName } from './names.js';
-import { insertInto } from './new-row.js';
+import { createdEvents, insertInto } from './new-row.js';
 import { type FillOutcome, fillMacsFor, outcomeOfUnstoredFill, storeFill, type VerifiedRequest } from './requests.js';
 import { withinLimit } from './sizes.js';
 
@@ -98,9 +98,8 @@ export async function earlierCreateResponse(
   >`
     update secrets set views = views where id = ${stored.secretId} returning expires_at, max_views, creator, reader_email`);
   if (!secret || canonicalName(secret.creator ?? '') !== canonicalName(attacher.creator ?? '')) return undefined;
-  // A response that release 1.2 stored has no `key_check`.
   const { code, manage_token: manageToken, key_check } = JSON.parse(stored.answer.toString());
-  if (key_check !== undefined && key_check !== apiKeyHash(attacher, ticket)) return undefined;
+  if (key_check !== apiKeyHash(attacher, ticket)) return undefined;
   const terms = { maxViews: secret.max_views, readerEmail: secret.reader_email ?? undefined };
   return { id: stored.secretId, code, manageToken, expiresAt: secret.expires_at, ...terms };
 }
@@ -138,13 +137,14 @@ export async function createFromUpload(
   const [stored] = await withKeying(context, caller, id, async (keying) => {
     const { header, wrappedKey, dataKey } = await lock(keying, given, context.codeCost, KIND.upload);
     const envelope = { header, wrappedKey, body: sealBody(id, dataKey, validated.content) };
-    const row = { id, terms, envelope, tokenHash: sha256(manageToken), uploadId, caller: describeCaller(caller) };
+    const row = { id, terms, envelope, tokenHash: sha256(manageToken), uploadId, caller };
     const answer = sealForSender({ uploadId, uploadKey, serverKeys: keying.serverKeys }, 'upload answer', response);
     return db.run(
       db.sql<{ expires_at: Date }[]>`
         with taken as (${markAttached(uploads, { secretId: id, uploadId, answer })}),
-        stored as (${insertInto(db.sql, [row])} where exists (select from taken) returning expires_at)
-        select expires_at from stored`,
+        ${insertInto(db.sql, [row], db.sql`exists (select from taken)`)},
+        ${events(db.sql, createdEvents(db.sql, [row]))}
+        select expires_at from changed`,
       caller.timings,
     );
   });

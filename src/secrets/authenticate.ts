@@ -1,10 +1,10 @@
 // The first step of reading a secret or asking for a PIN: find the row, and verify the code and the link key's proof.
 import { hashKey } from '../crypto/codes.js';
 import { checkProof, type ReaderCredentials, type Verified, verifyCode } from '../crypto/envelope.js';
-import { recordRefusal } from './audit-note.js';
 import type { Caller } from './caller.js';
 import { canonicalId, cleanCode, hashing, type SecretContext } from './context.js';
-import { canBeFetchedBy } from './life-cycle.js';
+import { recordRefusal } from './events.js';
+import { canBeFetchedBy, windowOf } from './life-cycle.js';
 
 /** A larger body is fetched only after the code has been verified. */
 const SMALL_BODY_BYTES = 16 * 1024;
@@ -44,9 +44,7 @@ function find(
   id: string,
   keyHash: Buffer | null,
 ): Promise<Row | undefined> {
-  const retryCopy = keyHash
-    ? sql`(select wrapped_key from retry_copies where id = ${id} and key_hash = ${keyHash} and expires_at > now())`
-    : sql`null`;
+  const retryCopy = keyHash ? sql`(select r.wrapped_key ${windowOf(sql, id, keyHash)})` : sql`null`;
   return restoreGuard.lookUp((isCurrent) =>
     run(
       sql<Row[]>`

@@ -1,7 +1,7 @@
 // The addresses and API key names that an admin has blocked. Every node enforces the list, whatever its settings.
 import type { Database } from '../db/database.js';
-import { describeCaller } from './audit-note.js';
 import type { Caller } from './caller.js';
+import { auditName } from './events.js';
 import { canonicalName, mailboxOf } from './names.js';
 
 /** How long a node caches the list. It reloads the list only when it has a name to check. */
@@ -27,7 +27,8 @@ export async function refuseBlockedCreator(blocks: Blocks, creator: string | nul
   if (creator && (await blocks.hasCreator(creator))) throw new Blocked('An admin has blocked this account or API key.');
 }
 
-export function createBlocks({ sql, run }: Database): Blocks {
+export function createBlocks(db: Database): Blocks {
+  const { sql, run } = db;
   let loaded: Promise<{ names: Set<string>; mailboxes: Set<string> }> | undefined;
   let loadedAt = 0;
 
@@ -55,20 +56,16 @@ export function createBlocks({ sql, run }: Database): Blocks {
     hasCreator: async (name) => (await current()).names.has(canonicalName(name)),
     hasReader: async (address) => (await current()).mailboxes.has(mailboxOf(address)),
 
-    async add(name, caller) {
-      await run(sql`
-        with added as (insert into blocks (name) values (${canonicalName(name)}) on conflict do nothing returning name)
-        select audit_name('name.blocked', name, ${describeCaller(caller)}::text::jsonb, null) from added`).finally(
-        invalidate,
-      );
+    add(name, caller) {
+      const subject = canonicalName(name);
+      const change = sql`insert into blocks (name) values (${subject}) on conflict do nothing`;
+      return auditName(db, caller, { type: 'name.blocked', subject, change }).finally(invalidate);
     },
 
-    async remove(name, caller) {
-      await run(sql`
-        with removed as (delete from blocks where name = ${canonicalName(name)} returning name)
-        select audit_name('name.unblocked', name, ${describeCaller(caller)}::text::jsonb, null) from removed`).finally(
-        invalidate,
-      );
+    remove(name, caller) {
+      const subject = canonicalName(name);
+      const change = sql`delete from blocks where name = ${subject}`;
+      return auditName(db, caller, { type: 'name.unblocked', subject, change }).finally(invalidate);
     },
   };
 }

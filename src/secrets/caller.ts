@@ -6,6 +6,8 @@ export interface Caller {
   actor?: string | undefined;
   /** What the audit trail records of the request. */
   describe?(): Record<'actor' | 'client_address' | 'user_agent' | 'request_id', string | undefined>;
+  /** The secret that the response holds, once a read has revealed it. A revoke then stops the response. */
+  revealedId?: string;
   /** Whether the client has disconnected. */
   gone(): boolean;
   /** Reserves this many more bytes of memory. Throws `Busy` if they don't fit into the node's budget. */

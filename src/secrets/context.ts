@@ -23,6 +23,10 @@ export interface SecretContext {
   /** RETRY_WINDOW and RESUME_WINDOW, in seconds. The second is never shorter than the first. */
   retryWindow: number;
   resumeWindow: number;
+  /** Whether a channel or the audit trail is probably on. This affects only speed. */
+  expectsListeners(): boolean;
+  /** For how long a claim is sent again while its outcome is unknown. */
+  resendMs: number;
   /** The largest secret that is held in memory. A larger upload is always streamed. */
   maxSecretBytes: number;
   quota?: Quota | undefined;

@@ -3,7 +3,6 @@ import { randomUUID } from 'node:crypto';
 import { newCode, newManageToken, sha256 } from '../crypto/codes.js';
 import type { Content } from '../crypto/content.js';
 import { lock, sealBody } from '../crypto/envelope.js';
-import { describeCaller } from './audit-note.js';
 import { refuseBlockedCreator } from './blocks.js';
 import { Abandoned, type Caller } from './caller.js';
 import { type SecretContext, withKeying } from './context.js';
@@ -64,15 +63,15 @@ export async function create(
 
 /** Reserves `size` bytes of the quota and inserts the row. This is the last step of creating a secret or a request. */
 export async function admitAndStore(
-  { db, quota }: SecretContext,
+  context: SecretContext,
   caller: Caller,
   { id, code, manageToken = newManageToken(), terms, envelope, size }: EncryptedSecret,
 ): Promise<Created> {
   // Reserve the quota just before the insert, and not before hashing, which may wait in a queue. The stored size is
   // remeasured periodically, and a measurement between the reservation and the insert would miss these bytes.
-  await quota?.take(size);
+  await context.quota?.take(size);
   if (caller.gone()) throw new Abandoned();
-  const row = { id, terms, envelope, tokenHash: sha256(manageToken), caller: describeCaller(caller) };
-  const expiresAt = await insertRow(db, row, size, caller.timings);
+  const row = { id, terms, envelope, tokenHash: sha256(manageToken), caller };
+  const expiresAt = await insertRow(context, row, size);
   return { id, code, manageToken, expiresAt };
 }

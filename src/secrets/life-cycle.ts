@@ -3,8 +3,7 @@
 //
 // The fragments are constant SQL. They contain no user input, and they expect the table to have no alias.
 import type { Sql } from 'postgres';
-import { type Constant, constant, type Fragment } from '../db/fragments.js';
-import { HAS_HOLD } from '../uploads/holds.js';
+import { constant, type Fragment } from '../db/fragments.js';
 
 export const STATES = ['pending', 'read', 'revoked', 'expired', 'destroyed'] as const;
 export type State = (typeof STATES)[number];
@@ -28,52 +27,43 @@ export const IS_OVERDUE = constant("(state = 'pending' and expires_at <= now())"
 export const CURRENT_STATE = constant(`case when ${IS_OVERDUE} then 'expired' else state end`);
 
 /**
- * The envelope is neither erased nor expired, which every read requires. This condition uses only the secret's own row,
- * so PostgreSQL rechecks it against current data after waiting for the row's lock.
+ * Every read requires this. A statement that waited for the row's lock sees the row as it is now, but `reads` as it was
+ * before. So a revoke takes effect by erasing the envelope, and not by closing the retry windows.
  */
-export const HAS_ENVELOPE = constant('(header is not null and expires_at > now())');
+export const HAS_ENVELOPE = constant('(header is not null)');
 
-/** When the last open retry window closes, or null if none is open. */
-const LAST_WINDOW_END =
-  '(select max(c.expires_at) from retry_copies c where c.id = secrets.id and c.expires_at > now())';
+const OPEN_WINDOWS = 'from reads r where r.secret_id = secrets.id and r.retry_until > now()';
 
-/** A subquery for the `from` of an update. It provides `LAST_WINDOW_END` as the column `last_window_end`. */
-export function lastWindowEndOf(sql: Sql, id: string): Fragment {
-  return sql`(select max(expires_at) as last_window_end from retry_copies where id = ${id} and expires_at > now()) windows`;
-}
+/** When the last open retry window closes, or null if none is open. A window may outlast the secret's expiry. */
+export const LAST_WINDOW_END = constant(`(select max(r.retry_until) ${OPEN_WINDOWS})`);
 
 /** The time until which the secret can be read, as a new view or as a repeated read. It is null if it can't be. */
 export const OPEN_UNTIL = constant(
-  `case when ${HAS_ENVELOPE} then case when state = 'pending' then expires_at else ${LAST_WINDOW_END} end end`,
+  `case when ${HAS_ENVELOPE} then greatest(case when ${CAN_GIVE_VIEW} then expires_at end, ${LAST_WINDOW_END}) end`,
 );
 
-const CAN_BE_FETCHED = constant(`(${OPEN_UNTIL} is not null)`);
+/** The `from` and `where` clauses that find this reader's row in `reads`, if their retry window is open. */
+export function windowOf(sql: Sql, id: string, keyHash: Buffer | null): Fragment {
+  return sql`from reads r where r.secret_id = ${id} and r.key_hash = ${keyHash} and r.retry_until > now()`;
+}
 
 /** The reader with this key may repeat their read. */
 export function hasOpenWindow(sql: Sql, id: string, keyHash: Buffer | null): Fragment {
-  return sql`(${HAS_ENVELOPE.in(sql)} and exists (
-    select from retry_copies c where c.id = ${id} and key_hash = ${keyHash} and c.expires_at > now()))`;
+  return sql`(${HAS_ENVELOPE.in(sql)} and exists (select ${windowOf(sql, id, keyHash)}))`;
 }
 
-/** `CAN_BE_FETCHED` for one reader, who may have no key. */
+/** This reader, who may have no key, can get a new view or repeat their read. */
 export function canBeFetchedBy(sql: Sql, id: string, keyHash: Buffer | null): Fragment {
   return keyHash ? sql`(${CAN_GIVE_VIEW.in(sql)} or ${hasOpenWindow(sql, id, keyHash)})` : CAN_GIVE_VIEW.in(sql);
 }
 
-/**
- * The secret still refers to its upload. Revocation and destruction erase `upload_id`, except on releases 1.0 and 1.1.
- * A revocation by those releases is recognised by its null `revoked_by`.
- */
-const KEEPS_UPLOAD = "(upload_id is not null and (state <> 'revoked' or revoked_by is not distinct from 'reader'))";
-
-/**
- * A download of a large file may still be running. It can outlast its retry window and even the secret's expiry,
- * because each view has a hold that keeps the parts (see uploads/holds.ts).
- */
-export const MAY_BE_DOWNLOADING = constant(`(${KEEPS_UPLOAD} and ${HAS_HOLD})`);
+/** A download of a large file may still be running. It can outlast its retry window. */
+export const MAY_BE_DOWNLOADING = constant(
+  '(upload_id is not null and exists (select from reads r where r.secret_id = secrets.id and r.parts_until > now()))',
+);
 
 /** Someone can still get the secret's bytes, so revoking it would change something. */
-export const IS_OPEN = constant(`(${CAN_BE_FETCHED} or ${MAY_BE_DOWNLOADING})`);
+export const IS_OPEN = constant(`(${OPEN_UNTIL} is not null or ${MAY_BE_DOWNLOADING})`);
 
 /**
  * This is true whenever `IS_OPEN` is, and is the predicate of the partial indexes that lists use. It is written so that
@@ -81,110 +71,51 @@ export const IS_OPEN = constant(`(${CAN_BE_FETCHED} or ${MAY_BE_DOWNLOADING})`);
  */
 export const MAY_BE_OPEN = constant('num_nonnulls(header, upload_id) > 0');
 
-/**
- * The parts of the secret's upload must not be deleted. This tests the stored state and not `expires_at`: once the
- * stored state is final, every claim has committed, so no new hold can appear.
- */
-export const NEEDS_PARTS = constant(`(${KEEPS_UPLOAD} and (state = 'pending' or ${HAS_HOLD}))`);
+/** A revoke or the fifth wrong passphrase has withdrawn even the views that were spent. See `ERASE_ALL`. */
+export const IS_WITHDRAWN = constant('(claim_ids is null)');
 
-/** A request may still be filled with an upload. Like `NEEDS_PARTS`, this tests the stored state. */
+// What the sweep may delete. These test the stored state and not `expires_at`: once the stored state is final, every
+// claim has committed, so no new row can appear in `reads`.
+
+export const NEEDS_ENVELOPE = constant(`(state = 'pending' or exists (select ${OPEN_WINDOWS}))`);
+export const NEEDS_PARTS = constant(`(state = 'pending' or ${MAY_BE_DOWNLOADING})`);
 export const MAY_TAKE_UPLOAD = constant("(state = 'pending' and filled_at is null)");
 
 /** A receipt lasts for seven days after its secret has ended. */
 export const HAS_RECEIPT = constant(`(coalesce(ended_at, expires_at) > now() - ${RECEIPT_LIFETIME})`);
 export const RECEIPT_HAS_EXPIRED = constant(`(ended_at <= now() - ${RECEIPT_LIFETIME})`);
 
-// What a row may still hold
+// What a row may still hold. Each of these is a list of assignments for `set`, and the rest of a row is its receipt.
 
-/**
- * A row's stage determines which columns it may hold. Unlike the state, the stage isn't stored or reported. A row
- * passes through the stages in this order. It may skip some, and never goes back.
- */
-export const STAGES = [
-  /** A request that hasn't been filled yet. */
-  'unanswered',
-  /** The secret has a view left. */
-  'pending',
-  /** The secret was read or discarded, and a reader's retry window is still open. */
-  'repeatable',
-  /** No read can start or be repeated, but a running download may finish. */
-  'draining',
-  /** The sender or an operator revoked the secret, or wrong passphrases destroyed it. Downloads are aborted too. */
-  'stopped',
-] as const;
-export type Stage = (typeof STAGES)[number];
+const KEYS = ['wrapped_key', 'fill_key', 'fill_message'];
+const ENVELOPE = ['header', 'body', 'wrong_passphrases'];
 
-/** Every column of `secrets`, under the last stage that keeps it. A test fails for a column that is missing here. */
-export const KEPT_UNTIL: Record<Stage, string[]> = {
-  unanswered: ['fill_key', 'message'],
-  pending: ['wrapped_key', 'reader_keys'],
-  // The PIN stays after the last view, because a concurrent duplicate of that read may still be checking it.
-  repeatable: [
-    ...['header', 'body', 'retry_until', 'wrong_passphrases', 'audit_counts'],
-    ...['pin_mac', 'pin_expires_at', 'pin_tries_left', 'pins_sent_at', 'wrong_pins'],
-    ...['unconfirmed_pin_mac', 'unconfirmed_pin_expires_at'],
-  ],
-  draining: ['upload_id'],
-  // These columns are the receipt, and stay until the row is deleted.
-  stopped: [
-    ...['id', 'state', 'created_at', 'expires_at', 'last_read_at', 'ended_at', 'filled_at', 'revoked_by'],
-    ...['views', 'max_views', 'received', 'attempts_left'],
-    ...['token_hash', 'fill_header', 'fill_mac', 'discarded_by'],
-    ...['creator', 'reference', 'notify_email', 'reader_email'],
-    // This is null in every stored row. See audit-note.ts.
-    'caller',
-  ],
-};
+const erase = (columns: string[]): string => columns.map((column) => `${column} = null`).join(', ');
+const eraseIf = (condition: string, columns: string[]): string =>
+  columns.map((column) => `${column} = case when ${condition} then null else ${column} end`).join(', ');
 
-interface Erasure {
-  /** Maps an earlier stage to an SQL condition on the old row. If it is true, that stage's columns are kept. */
-  unless?: Partial<Record<Stage, string>>;
-  /** Columns that the statement assigns itself. */
-  except?: string[];
-}
+/** A fill erases the giver's copy of the data key, and what was asked for. */
+export const ERASE_ON_ANSWER = constant(erase(['fill_key', 'fill_message']));
 
-/** Builds the `set` assignments that erase every column that a row in this stage must not hold. */
-function eraseFor(stage: Stage, { unless = {}, except = [] }: Erasure = {}): Constant {
-  const assignments = STAGES.slice(0, STAGES.indexOf(stage)).flatMap((last, index) => {
-    const keptIf = STAGES.slice(0, index + 1).flatMap((earlier) => unless[earlier] ?? []);
-    return KEPT_UNTIL[last]
-      .filter((column) => !except.includes(column))
-      .map(
-        (column) => `${column} = ${keptIf.length > 0 ? `case when ${keptIf.join(' or ')} then ${column} end` : 'null'}`,
-      );
-  });
-  return constant(assignments.join(', '));
-}
+/** The last view erases the data key. From then on, only a retry copy opens the body. */
+export const ERASE_ON_VIEW = constant(eraseIf('views + 1 = max_views', ['wrapped_key']));
 
-const MORE_VIEWS = 'views + 1 < max_views';
+/** If the only view opens no retry window, the envelope can go at once. */
+export const ERASE_ON_VIEW_WITHOUT_WINDOW = constant(`${ERASE_ON_VIEW}, ${eraseIf('max_views = 1', ENVELOPE)}`);
 
-/** For each change to a secret, the `set` assignments that erase the columns that are no longer needed. */
-export const ERASE = {
-  onAnswer: eraseFor('pending'),
-  /** A claim that opens a retry window. */
-  onViewWithWindow: eraseFor('repeatable', { unless: { pending: MORE_VIEWS }, except: ['reader_keys'] }),
-  /** A claim that opens no retry window. Another reader's window may still be open at the time `claimed_at`. */
-  onViewWithoutWindow: eraseFor('draining', {
-    unless: { pending: MORE_VIEWS, repeatable: 'retry_until > claimed_at' },
-    except: ['reader_keys'],
-  }),
-  onDiscard: eraseFor('draining', { unless: { repeatable: 'retry_until is not null' } }),
-  /** A confirmation or a discard, which may have closed the last window. The update must join `lastWindowEndOf`. */
-  onShorterWindow: eraseFor('draining', {
-    unless: { pending: "state = 'pending'", repeatable: 'last_window_end is not null' },
-    except: ['retry_until'],
-  }),
-  /** An expiry, or the closing of the last retry window. */
-  onEnd: eraseFor('draining'),
-  onRevoke: eraseFor('stopped'),
-};
+/** A reader's discard ends the remaining views, if the statement's column `had_view` says that there were any. */
+export const ERASE_ON_DISCARD = constant(eraseIf('had_view', KEYS));
 
-/**
- * A wrong passphrase erases everything but the receipt if the SQL condition `isFifth` is true, and otherwise nothing.
- */
-export function eraseOnGuess(isFifth: string): Constant {
-  return eraseFor('stopped', { unless: { unanswered: `not ${isFifth}` }, except: ['wrong_passphrases'] });
-}
+/** This is for a row of which `NEEDS_ENVELOPE` is false. */
+export const ERASE_ENVELOPE = constant(erase(ENVELOPE));
 
-/** The assignments that record an expiry. */
-export const EXPIRE = constant(`state = 'expired', ended_at = expires_at, ${ERASE.onEnd}`);
+/** Records an expiry. The envelope stays if someone has read it, since their retry window may be open. */
+export const EXPIRE = constant(
+  `state = 'expired', ended_at = expires_at, ${erase(KEYS)}, ${eraseIf('views = 0', ENVELOPE)}`,
+);
+
+/** A revoke or the fifth wrong passphrase also lets go of a file's parts, and of the claims that may be sent again. */
+export const ERASE_ALL = constant(erase([...KEYS, ...ENVELOPE, 'upload_id', 'claim_ids']));
+
+/** Closes a retry window. These assignments are for a row of `reads`. */
+export const CLOSE_WINDOW = constant(erase(['wrapped_key', 'retry_until']));

@@ -16,7 +16,7 @@ export type Manager = { manageToken: string } | { member: Member } | { operator:
 
 /** An SQL condition on `secrets` that is true if the manager created the secret or has its manage token. */
 export function isOwn(sql: Sql, manager: Manager): Fragment {
-  if ('manageToken' in manager) return sql`(token_hash = ${sha256(manager.manageToken)})`;
+  if ('manageToken' in manager) return sql`(manage_token_hash = ${sha256(manager.manageToken)})`;
   return 'member' in manager ? isName(sql, 'creator', manager.member.name) : sql`false`;
 }
 

@@ -1,11 +1,10 @@
 // A secret with a named reader opens only for someone who proves that they own that email address, with a mailed PIN or
 // by signing in.
-import { constant } from '../db/fragments.js';
-import { callerForAudit, recordRefusal } from './audit-note.js';
 import type { Authenticated } from './authenticate.js';
 import { Blocked } from './blocks.js';
 import type { Caller } from './caller.js';
 import type { SecretContext } from './context.js';
+import { auditEntries, describeCaller, REPORTED, recordRefusal } from './events.js';
 import { guessMacs } from './guesses.js';
 import { HAS_ENVELOPE } from './life-cycle.js';
 import { canonicalName } from './names.js';
@@ -38,19 +37,50 @@ function cleanPin(typed: string): string {
     .replace(/[\s\p{Cf}]/gu, '');
 }
 
-/** These two take the column prefix of a PIN: `pin`, or `unconfirmed_pin` while its mail is being sent. */
-const isUnexpired = (pin: string): string => `${pin}_expires_at > (select now())`;
-const matchesGuess = (pin: string): string =>
-  `(${isUnexpired(pin)} and encode(${pin}_mac, 'hex') = any(guess.pin_macs))`;
-const IS_RIGHT = constant(
-  `coalesce(pin_tries_left > 0 and (${matchesGuess('pin')} or ${matchesGuess('unconfirmed_pin')}), false)`,
-);
-const IS_NEW_AND_WRONG = constant(`(not ${IS_RIGHT} and not coalesce(wrong_pins && guess.macs, false))`);
-const USES_A_TRY = `coalesce(
-  pin_tries_left > 0 and (${isUnexpired('pin')} or ${isUnexpired('unconfirmed_pin')}) and ${IS_NEW_AND_WRONG}, false)`;
-const COUNT_GUESS = constant(`
-  pin_tries_left = pin_tries_left - ${USES_A_TRY}::integer,
-  wrong_pins = case when ${USES_A_TRY} then wrong_pins || guess.macs[1:1] else wrong_pins end`);
+/**
+ * Compares and counts a guess in one statement, so that at most five are checked even if many arrive at once. Returns
+ * undefined if the secret's envelope is gone.
+ */
+async function tryPin(
+  context: SecretContext,
+  caller: Caller,
+  secret: Authenticated,
+  digits: string,
+  readerKey: string | undefined,
+): Promise<boolean | undefined> {
+  const { sql, run } = context.db;
+  const { id } = secret;
+  const candidates = pinMacs(context, secret, digits).map((mac) => mac.toString('hex'));
+  const macs = guessMacs(context, secret, 'wrong pin', readerKey, digits);
+  // The update runs for a right guess too, so that no guess gets a verdict while a wrong one couldn't be counted.
+  const [row] = await run(
+    sql<{ matches: boolean }[]>`
+      with changed as (
+        select ${REPORTED.in(sql)} from secrets where id = ${id} and ${HAS_ENVELOPE.in(sql)} for update
+      ), pin as (
+        select not coalesce(wrong_guesses && ${macs}::text[], false) as is_new,
+          array_remove(array[
+            case when tries_left > 0 and expires_at > now() then encode(mac, 'hex') end,
+            case when tries_left > 0 and unconfirmed_expires_at > now() then encode(unconfirmed_mac, 'hex') end
+          ], null) as valid
+        from pins where secret_id = ${id} and exists (select from changed) for update
+      ), guess as (
+        select is_new, valid && ${candidates}::text[] as is_right, cardinality(valid) > 0 as has_target from pin
+      ), counted as (
+        update pins set
+          tries_left = tries_left - (has_target and is_new and not is_right)::integer,
+          wrong_guesses = wrong_guesses || case when has_target and is_new and not is_right then ${macs.slice(0, 1)}::text[] end
+        from guess where secret_id = ${id}
+      ), ${auditEntries(sql, {
+        types: sql`array[case when not exists (select from guess where is_right or not is_new) then 'secret.refused' end]`,
+        caller: describeCaller(caller),
+        refusal: 'wrong_pin',
+      })}
+      select exists (select from guess where is_right) as matches from changed`,
+    caller.timings,
+  );
+  return row?.matches;
+}
 
 export async function refuseBlockedReader(
   { db, blocks }: SecretContext,
@@ -80,21 +110,9 @@ export async function checkReader(
     return { kind: 'reader_required', address };
   }
 
-  // One statement compares and counts the guess, so that at most five are checked even if many arrive at once.
-  const { sql, run } = context.db;
-  const candidates = pinMacs(context, secret, digits).map((mac) => mac.toString('hex'));
-  const macs = guessMacs(context, secret, 'wrong pin', readerKey, digits);
-  const [row] = await run(
-    sql<{ matches: boolean }[]>`
-      update secrets set ${COUNT_GUESS.in(sql)},
-        caller = case when ${IS_NEW_AND_WRONG.in(sql)} then ${callerForAudit(sql, caller, { refused: 'wrong_pin' })} end
-      from (values (${candidates}::text[], ${macs}::text[])) as guess (pin_macs, macs)
-      where id = ${secret.id} and ${HAS_ENVELOPE.in(sql)}
-      returning ${IS_RIGHT.in(sql)} as matches`,
-    caller.timings,
-  );
-  if (!row) return { kind: 'not_found' };
-  if (!row.matches) return { kind: 'wrong_pin', address };
+  const matches = await tryPin(context, caller, secret, digits, readerKey);
+  if (matches === undefined) return { kind: 'not_found' };
+  if (!matches) return { kind: 'wrong_pin', address };
   caller.actor = canonicalName(address);
   return undefined;
 }

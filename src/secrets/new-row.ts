@@ -2,6 +2,8 @@
 // number of them.
 import type { Sql } from 'postgres';
 import type { Fragment } from '../db/fragments.js';
+import type { Caller } from './caller.js';
+import { type Events, REPORTED } from './events.js';
 
 /** The options that a secret and a request have in common. */
 export interface Terms {
@@ -32,13 +34,12 @@ export interface NewRow {
   envelope: Envelope;
   tokenHash: Buffer;
   uploadId?: string;
-  /** The audit trail's JSON from `describeCaller`. */
-  caller: string | null;
+  caller: Caller;
 }
 
 const base64 = (bytes: Buffer | undefined): string | undefined => bytes?.toString('base64');
 
-function toRecord({ id, terms, envelope, tokenHash, uploadId, caller }: NewRow, withBody: boolean): object {
+function toRecord({ id, terms, envelope, tokenHash, uploadId }: NewRow, withBody: boolean): object {
   const { expires } = terms;
   return {
     id,
@@ -50,7 +51,6 @@ function toRecord({ id, terms, envelope, tokenHash, uploadId, caller }: NewRow, 
     notify_email: terms.notifyEmail,
     reader_email: terms.readerEmail,
     upload_id: uploadId,
-    caller,
     token_hash: base64(tokenHash),
     header: base64(envelope.header),
     wrapped_key: base64(envelope.wrappedKey),
@@ -62,28 +62,35 @@ function toRecord({ id, terms, envelope, tokenHash, uploadId, caller }: NewRow, 
 }
 
 /**
- * Returns an insert to which the caller adds any `where` and `returning` clauses. PostgreSQL is slow to parse megabytes
- * of JSON, so the body of a single row is sent as a separate parameter.
+ * Returns the CTE `changed`, which inserts the rows if `condition` holds.
+ * PostgreSQL is slow to parse megabytes of JSON, so the body of a single row is sent as a separate parameter.
  */
-export function insertInto(sql: Sql, rows: NewRow[]): Fragment {
+export function insertInto(sql: Sql, rows: NewRow[], condition: Fragment): Fragment {
   const alone = rows.length === 1;
   const records = JSON.stringify(rows.map((row) => toRecord(row, !alone)));
   const onlyBody = (alone && base64(rows[0]?.envelope.body)) || null;
   return sql`
-    insert into secrets (
-      id, expires_at, max_views, creator, reference, notify_email, reader_email, upload_id,
-      token_hash, header, wrapped_key, body, fill_header, fill_key, message, caller
-    )
-    select id, coalesce(at, date_trunc('milliseconds', now()) + make_interval(secs => seconds)), max_views,
-      creator, reference, notify_email, reader_email, upload_id,
-      decode(token_hash, 'base64'), decode(header, 'base64'), decode(wrapped_key, 'base64'),
-      decode(coalesce(body, ${onlyBody}), 'base64'),
-      decode(fill_header, 'base64'), decode(fill_key, 'base64'), decode(message, 'base64'),
-      case when exists (select from audit_on) then caller end
-    from json_to_recordset(${records}::text::json) as given (
-      id uuid, at timestamptz, seconds float8, max_views smallint,
-      creator text, reference text, notify_email text, reader_email text, upload_id uuid,
-      token_hash text, header text, wrapped_key text, body text, fill_header text, fill_key text, message text,
-      caller text
+    changed as (
+      insert into secrets (
+        id, expires_at, max_views, creator, reference, notify_email, reader_email, upload_id,
+        manage_token_hash, header, wrapped_key, body, fill_header, fill_key, fill_message
+      )
+      select id, coalesce(at, date_trunc('milliseconds', now()) + make_interval(secs => seconds)), max_views,
+        creator, reference, notify_email, reader_email, upload_id,
+        decode(token_hash, 'base64'), decode(header, 'base64'), decode(wrapped_key, 'base64'),
+        decode(coalesce(body, ${onlyBody}), 'base64'),
+        decode(fill_header, 'base64'), decode(fill_key, 'base64'), decode(message, 'base64')
+      from json_to_recordset(${records}::text::json) as given (
+        id uuid, at timestamptz, seconds float8, max_views smallint,
+        creator text, reference text, notify_email text, reader_email text, upload_id uuid,
+        token_hash text, header text, wrapped_key text, body text, fill_header text, fill_key text, message text
+      )
+      where ${condition}
+      returning ${REPORTED.in(sql)}
     )`;
+}
+
+export function createdEvents(sql: Sql, rows: NewRow[]): Events {
+  const callers = JSON.stringify(Object.fromEntries(rows.map(({ id, caller }) => [id, caller.describe?.()])));
+  return { types: sql`array['secret.created']`, caller: sql`((select ${callers}::text::jsonb) -> id::text)` };
 }

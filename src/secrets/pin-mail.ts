@@ -1,10 +1,10 @@
 // Mails a PIN to a secret's named reader, at most five times an hour.
 import { newPin } from '../crypto/codes.js';
 import { constant } from '../db/fragments.js';
-import { callerForAudit } from './audit-note.js';
 import { authenticate, type Credentials, type Unauthenticated } from './authenticate.js';
 import type { Caller } from './caller.js';
 import type { SecretContext } from './context.js';
+import { auditEntries, describeCaller, REPORTED } from './events.js';
 import { CAN_GIVE_VIEW } from './life-cycle.js';
 import { pinMacs, refuseBlockedReader } from './named-reader.js';
 
@@ -36,7 +36,7 @@ export type PinOutcome =
  * The time of the oldest of the last five PIN mails, or null if there were fewer. Another may be sent once that time is
  * an hour ago. The subscript is a constant, because Citus 13 crashes on a parameter there.
  */
-const OLDEST_MAIL = constant(`pins_sent_at[${PINS_PER_HOUR}]`);
+const OLDEST_MAIL = constant(`sent_at[${PINS_PER_HOUR}]`);
 
 /**
  * Reserves one of the hour's five mails, or returns undefined if none is left. The PIN is valid at once, because the
@@ -46,21 +46,22 @@ const OLDEST_MAIL = constant(`pins_sent_at[${PINS_PER_HOUR}]`);
  * Returns the reservation's time for `releaseReservation`. It is text, because a `Date` would lose the microseconds.
  */
 async function reserveMail({ db: { sql, run } }: SecretContext, id: string, mac: Buffer): Promise<string | undefined> {
+  await run(sql`insert into pins (secret_id, tries_left) values (${id}, ${PIN_TRIES}) on conflict do nothing`);
   const [row] = await run(sql<{ at: string }[]>`
-    update secrets set
-      pins_sent_at =
-        array_prepend(now(), trim_array(pins_sent_at, greatest(cardinality(pins_sent_at) + 1 - ${PINS_PER_HOUR}, 0))),
-      unconfirmed_pin_mac = ${mac}, unconfirmed_pin_expires_at = now() + make_interval(secs => ${PIN_SECONDS}),
-      pin_tries_left = coalesce(pin_tries_left, ${PIN_TRIES})
-    where id = ${id} and ${CAN_GIVE_VIEW.in(sql)}
+    with locked as (select id from secrets where id = ${id} and ${CAN_GIVE_VIEW.in(sql)} for update)
+    update pins set
+      sent_at = array_prepend(now(), trim_array(sent_at, greatest(cardinality(sent_at) + 1 - ${PINS_PER_HOUR}, 0))),
+      unconfirmed_mac = ${mac}, unconfirmed_expires_at = now() + make_interval(secs => ${PIN_SECONDS})
+    where secret_id = ${id} and exists (select from locked)
       and (${OLDEST_MAIL.in(sql)} is null or ${OLDEST_MAIL.in(sql)} <= now() - make_interval(secs => ${HOUR_SECONDS}))
-    returning extract(epoch from timezone('UTC', pins_sent_at[1])) as at`);
+    returning extract(epoch from timezone('UTC', sent_at[1])) as at`);
   return row?.at;
 }
 
 async function releaseReservation({ db: { sql, run } }: SecretContext, id: string, at: string): Promise<void> {
-  await run(sql`
-    update secrets set pins_sent_at = array_remove(pins_sent_at, to_timestamp(${at}::text::float8)) where id = ${id}`);
+  await run(
+    sql`update pins set sent_at = array_remove(sent_at, to_timestamp(${at}::text::float8)) where secret_id = ${id}`,
+  );
 }
 
 /** Call this once the mail server has acknowledged the mail. The new PIN replaces the old one, and gets five tries. */
@@ -71,17 +72,21 @@ async function confirmMail(
   mac: Buffer,
 ): Promise<void> {
   await run(sql`
-    update secrets set
-      pin_mac = ${mac}, pin_tries_left = ${PIN_TRIES}, pin_expires_at = now() + make_interval(secs => ${PIN_SECONDS}),
-      unconfirmed_pin_mac = nullif(unconfirmed_pin_mac, ${mac}), wrong_pins = null,
-      caller = ${callerForAudit(sql, caller)}
-    where id = ${id} and ${CAN_GIVE_VIEW.in(sql)}`);
+    with changed as (
+      select ${REPORTED.in(sql)} from secrets where id = ${id} and ${CAN_GIVE_VIEW.in(sql)} for update
+    ), replaced as (
+      update pins set
+        mac = ${mac}, tries_left = ${PIN_TRIES}, expires_at = now() + make_interval(secs => ${PIN_SECONDS}),
+        unconfirmed_mac = nullif(unconfirmed_mac, ${mac}), wrong_guesses = null
+      where secret_id = ${id} and exists (select from changed)
+    ), ${auditEntries(sql, { types: sql`array['pin.sent']`, caller: describeCaller(caller) })}
+    select from changed`);
 }
 
 /** Works out why `reserveMail` failed: the secret has ended, or it has reached the hourly limit. */
 async function refuseMail({ db: { sql, run } }: SecretContext, id: string): Promise<PinOutcome> {
   const [row] = await run(sql<{ waited: number | null }[]>`
-    select extract(epoch from now() - ${OLDEST_MAIL.in(sql)})::float8 as waited
+    select (select extract(epoch from now() - ${OLDEST_MAIL.in(sql)})::float8 from pins where secret_id = ${id}) as waited
     from secrets where id = ${id} and ${CAN_GIVE_VIEW.in(sql)}`);
   if (!row) return { kind: 'not_found' };
   return { kind: 'too_many', waitSeconds: Math.max(1, Math.ceil(HOUR_SECONDS - (row.waited ?? HOUR_SECONDS))) };
@@ -93,9 +98,9 @@ async function mailedSince({ db: { sql, run } }: SecretContext, id: string, sinc
   const seconds = Math.min((Date.now() - since.getTime()) / 1000, PIN_SECONDS);
   if (!(seconds > 0)) return false;
   const rows = await run(sql`
-    select id from secrets
-    where id = ${id} and pin_tries_left > 0 and pin_expires_at > now()
-      and pins_sent_at[1] > now() - make_interval(secs => ${seconds})`);
+    select secret_id from pins
+    where secret_id = ${id} and tries_left > 0 and expires_at > now()
+      and sent_at[1] > now() - make_interval(secs => ${seconds})`);
   return rows.length > 0;
 }
 

@@ -1,30 +1,48 @@
 // The SQL statements of a read after authentication. Each write rechecks its conditions once it holds the row's lock.
 import { DatabaseError } from '../db/database.js';
-import { constant, fromNow } from '../db/fragments.js';
-import { addHold } from '../uploads/holds.js';
-import { callerForAudit } from './audit-note.js';
+import { type Fragment, fromNow } from '../db/fragments.js';
 import type { Authenticated } from './authenticate.js';
 import type { Caller } from './caller.js';
 import type { SecretContext } from './context.js';
-import { CAN_GIVE_VIEW, canBeFetchedBy, ERASE, eraseOnGuess, hasOpenWindow } from './life-cycle.js';
+import { withdrawal } from './endings.js';
+import { auditEntries, describeCaller, type Events, events, REPORTED, type Reporting, runReported } from './events.js';
+import {
+  CAN_GIVE_VIEW,
+  CLOSE_WINDOW,
+  canBeFetchedBy,
+  ERASE_ON_VIEW,
+  ERASE_ON_VIEW_WITHOUT_WINDOW,
+  hasOpenWindow,
+  LAST_WINDOW_END,
+  windowOf,
+} from './life-cycle.js';
 
-/** What a claim keeps for its reader, and for how many seconds: a retry copy of the data key, and a file's parts. */
 export interface Claim {
+  /** A random id, by which the claim is recognised if it is sent again. */
+  id: string;
+  /** The retry copy of the data key, and for how many seconds it is kept. */
   copy: { wrappedKey: Buffer; seconds: number } | undefined;
   /** How long the file's parts are kept. It is set only for an upload. */
   partsSeconds: number | undefined;
 }
 
+export interface Claimed {
+  views_left: number;
+  has_envelope: boolean;
+}
+
 export interface ReadStatements {
   fetchBody(): Promise<Buffer | undefined>;
   /**
-   * Spends a view and returns how many are left, or undefined if none was available. If the reader's key already has a
-   * retry copy, it spends no view and returns `has_copy`.
+   * Spends a view. Returns undefined if none was available, or if this claim has spent one already. If the reader's key
+   * already has a retry copy, it spends no view and returns `has_copy`.
    */
-  claim(claim: Claim): Promise<number | 'has_copy' | undefined>;
+  claim(claim: Claim): Promise<Claimed | 'has_copy' | undefined>;
+  /** Finds out whether this claim has spent a view that hasn't been withdrawn since. */
+  findClaim(claim: Claim): Promise<Claimed | undefined>;
   /** Returns how many views are left if this reader's retry window is open. */
   repeat(): Promise<number | undefined>;
-  deleteClosedCopy(): Promise<void>;
+  eraseLapsedCopy(): Promise<void>;
   /**
    * Uses up an attempt, unless one of `macs` is already stored, which means that this guess has been counted. Returns
    * how many attempts are left, or undefined if this reader can no longer fetch the secret.
@@ -34,22 +52,21 @@ export interface ReadStatements {
   stillOpen(): Promise<boolean>;
 }
 
-const IS_NEW_GUESS = '(not coalesce(wrong_passphrases && guess.macs, false))';
-const IS_FIFTH_GUESS = `(attempts_left = 1 and ${IS_NEW_GUESS})`;
-const COUNT_GUESS = constant(`
-  attempts_left = attempts_left - ${IS_NEW_GUESS}::integer,
-  wrong_passphrases = case when ${IS_FIFTH_GUESS} then null
-    when ${IS_NEW_GUESS} then wrong_passphrases || guess.macs[1:1] else wrong_passphrases end,
-  state = case when ${IS_FIFTH_GUESS} and state = 'pending' then 'destroyed' else state end,
-  ended_at = case when ${IS_FIFTH_GUESS} then least(ended_at, (select now())) else ended_at end,
-  ${eraseOnGuess(IS_FIFTH_GUESS)}`);
-
-export function readStatements(
-  { db: { sql, run } }: SecretContext,
-  caller: Caller,
-  { id, keyHash }: Authenticated,
-): ReadStatements {
+export function readStatements(context: SecretContext, caller: Caller, { id, keyHash }: Authenticated): ReadStatements {
+  const { sql, run } = context.db;
   const { timings } = caller;
+
+  /** A CTE that adds the view's row to `reads`. A plain read needs none. */
+  function recordRead({ copy, partsSeconds }: Claim): Fragment {
+    if (!keyHash && !partsSeconds) return sql``;
+    return sql`
+      , recorded as (
+        insert into reads (secret_id, view, key_hash, wrapped_key, retry_until, parts_until)
+        select id, views, ${keyHash}::bytea, ${copy?.wrappedKey ?? null}::bytea,
+          ${fromNow(sql, copy?.seconds)}, ${fromNow(sql, partsSeconds)}
+        from changed)`;
+  }
+
   return {
     async fetchBody() {
       const [row] = await run(sql<{ body: Buffer | null }[]>`select body from secrets where id = ${id}`, timings);
@@ -58,42 +75,35 @@ export function readStatements(
 
     // This statement enforces "never twice". Concurrent claims wait for the row's lock, and under READ COMMITTED each
     // rechecks the row as the previous one left it. The last view changes the state from `pending` to `read`, so later
-    // claims match no row. A second claim with the same reader's key violates the primary key of retry_copies, which
-    // rolls back the whole statement.
-    async claim({ copy, partsSeconds }) {
-      const retention = copy
-        ? sql`retry_until = greatest(retry_until, least(${fromNow(sql, copy.seconds)}, expires_at)),
-            ${ERASE.onViewWithWindow.in(sql)}`
-        : ERASE.onViewWithoutWindow.in(sql);
-      const keepCopy = copy
-        ? sql`, copied as (
-            insert into retry_copies (id, key_hash, wrapped_key, expires_at)
-            select id, ${keyHash}::bytea, ${copy.wrappedKey}::bytea,
-              least(now() + make_interval(secs => ${copy.seconds}), expires_at)
-            from claimed)`
-        : sql``;
-      const holdParts = partsSeconds ? sql`, held as (${addHold(sql, sql`claimed`, keyHash, partsSeconds)})` : sql``;
-      const statement = sql<{ views_left: number }[]>`
-        with claimed as (
+    // claims match no row. A second claim with the same reader's key violates a unique index of `reads`, which rolls
+    // back the whole statement.
+    async claim(claim) {
+      const { copy } = claim;
+      const statement = ({ condition, ctes }: Reporting) => sql<Claimed[]>`
+        with changed as (
           update secrets set
             views = views + 1,
+            claim_ids = claim_ids || ${claim.id}::uuid,
             last_read_at = claimed_at,
             state = case when views + 1 < max_views then 'pending' else 'read' end,
             ended_at = case when views + 1 = max_views then claimed_at end,
-            reader_keys = case when views + 1 < max_views
-              then array_remove(array_append(reader_keys, ${keyHash}::bytea), null) end,
-            caller = ${callerForAudit(sql, caller, { keyHash })},
-            ${retention}
+            ${(copy ? ERASE_ON_VIEW : ERASE_ON_VIEW_WITHOUT_WINDOW).in(sql)}
           from (select now()) as clock (claimed_at)
-          where id = ${id} and ${CAN_GIVE_VIEW.in(sql)}
-          returning id, expires_at, views, max_views - views as views_left
-        ) ${keepCopy} ${holdParts}
-        select views_left from claimed`;
+          where id = ${id} and ${CAN_GIVE_VIEW.in(sql)} and ${claim.id}::uuid <> all(claim_ids) and ${condition}
+          returning ${REPORTED.in(sql)}
+        ) ${recordRead(claim)} ${ctes}
+        select max_views - views as views_left, has_envelope from changed`;
+      const viewed = (): Events => ({
+        types: sql`array['secret.viewed']`,
+        caller: describeCaller(caller),
+        view: sql`views`,
+        lastWindowEnd: sql`greatest(${LAST_WINDOW_END.about(sql, id)}, ${fromNow(sql, copy?.seconds)})`,
+      });
       try {
-        return (await run(statement, timings))[0]?.views_left;
+        return (await runReported(context, statement, viewed, timings))[0];
       } catch (error) {
-        // Match the constraint's name and not the SQLSTATE, because Citus doesn't forward a worker's SQLSTATE here.
-        if (error instanceof DatabaseError && error.message.includes('retry_copies_pkey')) return 'has_copy';
+        // Match the index's name and not the SQLSTATE, because Citus doesn't forward a worker's SQLSTATE here.
+        if (error instanceof DatabaseError && error.message.includes('reads_one_window_per_key')) return 'has_copy';
         throw error;
       }
     },
@@ -101,37 +111,74 @@ export function readStatements(
     // This is a no-op update and not a select, for three reasons. It waits for the row's lock behind revocations and
     // wrong guesses. It fails whenever the database couldn't record a revocation or a wrong guess, as when it is
     // read-only. Its commit waits until a synchronous standby has the original claim.
+    async findClaim(claim) {
+      const [row] = await run(
+        sql<Claimed[]>`
+          update secrets set views = views where id = ${id} and ${claim.id}::uuid = any(claim_ids)
+          returning max_views - views as views_left, header is not null as has_envelope`,
+        timings,
+      );
+      return row;
+    },
+
+    // This is a no-op update too, for the same reasons as `findClaim`.
     async repeat() {
       const [row] = await run(
         sql<{ views_left: number }[]>`
-          update secrets set views = views, caller = ${callerForAudit(sql, caller, { keyHash })}
-          where id = ${id} and ${hasOpenWindow(sql, id, keyHash)}
-          returning max_views - views as views_left`,
+          with changed as (
+            update secrets set views = views where id = ${id} and ${hasOpenWindow(sql, id, keyHash)}
+            returning ${REPORTED.in(sql)}
+          ), ${auditEntries(sql, {
+            types: sql`array['secret.repeated']`,
+            caller: describeCaller(caller),
+            view: sql`(select r.view ${windowOf(sql, id, keyHash)})`,
+          })}
+          select max_views - views as views_left from changed`,
         timings,
       );
       return row?.views_left;
     },
 
-    async deleteClosedCopy() {
+    async eraseLapsedCopy() {
       await run(
-        sql`delete from retry_copies where id = ${id} and key_hash = ${keyHash} and expires_at <= now()`,
+        sql`
+          update reads set ${CLOSE_WINDOW.in(sql)}
+          where secret_id = ${id} and key_hash = ${keyHash} and retry_until <= now()`,
         timings,
       );
     },
 
     async countWrongPassphrase(macs) {
+      const destroy = withdrawal(sql, 'destroyed');
       const [row] = await run(
         sql<{ attempts_left: number }[]>`
-          update secrets set ${COUNT_GUESS.in(sql)}, caller = ${callerForAudit(sql, caller)}
-          from (values (${macs}::text[])) as guess (macs)
-          where id = ${id} and ${canBeFetchedBy(sql, id, keyHash)}
-          returning attempts_left`,
+          with guess as (
+            select not coalesce(wrong_passphrases && ${macs}::text[], false) as is_new, attempts_left = 1 as is_last,
+              ${CAN_GIVE_VIEW.in(sql)} as had_view, state = 'pending' as was_pending
+            from secrets where id = ${id} and ${canBeFetchedBy(sql, id, keyHash)} for update
+          ), counted as (
+            update secrets set attempts_left = attempts_left - is_new::integer,
+              wrong_passphrases = wrong_passphrases || case when is_new then ${macs.slice(0, 1)}::text[] end
+            from guess where id = ${id} and not (is_new and is_last)
+            returning ${REPORTED.in(sql)}, attempts_left, is_new, false as was_pending
+          ), destroyed as (
+            update secrets set attempts_left = 0, ${destroy.assignments}
+            from guess where id = ${id} and is_new and is_last
+            returning ${REPORTED.in(sql)}, attempts_left, is_new, was_pending
+          ), changed as (
+            select * from counted union all select * from destroyed
+          ), ${events(sql, {
+            types: sql`array[case when is_new then 'secret.refused' end, ${destroy.type}]`,
+            caller: describeCaller(caller),
+            refusal: 'wrong_passphrase',
+          })}
+          select attempts_left from changed`,
         timings,
       );
       return row?.attempts_left;
     },
 
-    // This is a no-op update too, for the same reasons as `repeat`.
+    // This is a no-op update too, for the same reasons as `findClaim`.
     async stillOpen() {
       const { count } = await run(
         sql`update secrets set attempts_left = attempts_left where id = ${id} and ${canBeFetchedBy(sql, id, keyHash)}`,

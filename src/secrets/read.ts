@@ -1,16 +1,19 @@
 // The only code path that spends a view. No view is spent before the secret has been decrypted (for a streamed file,
 // its first part), and nothing is returned before the database has committed the view. No lock or connection is held
 // while hashing.
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { type Opened, open } from '../crypto/envelope.js';
 import type { ServerKeys } from '../crypto/server-keys.js';
+import { DatabaseError } from '../db/database.js';
 import { type Authenticated, authenticate, type Credentials, type Unauthenticated } from './authenticate.js';
-import { Abandoned, type Caller } from './caller.js';
+import { Abandoned, type Caller, MayHaveSpent } from './caller.js';
 import { hashing, type SecretContext } from './context.js';
 import { type Delivery, type DeliveryOptions, prepare, type Undeliverable } from './delivery.js';
+import { eraseRetryCopies, eraseUnneededEnvelope } from './endings.js';
 import { guessMacs } from './guesses.js';
 import { checkReader, type ReaderProof, type UnverifiedReader } from './named-reader.js';
 import { type Claim, type ReadStatements, readStatements } from './read-statements.js';
-import { deleteRetryCopies } from './revoke.js';
 import { allowance } from './sizes.js';
 
 export interface ReadRequest extends Credentials, DeliveryOptions, ReaderProof {
@@ -49,6 +52,7 @@ interface Decrypted {
 }
 
 const NOT_FOUND = { kind: 'not_found' } as const;
+const RESEND_PAUSE_MS = 250;
 
 export async function read(context: SecretContext, caller: Caller, request: ReadRequest): Promise<ReadOutcome> {
   try {
@@ -70,7 +74,9 @@ async function attempt(
   const secret = await authenticate(context, caller, request);
   if ('kind' in secret) return secret;
   const reading = { context, caller, request, serverKeys, secret, statements: readStatements(context, caller, secret) };
-  return secret.row.retry_copy ? repeatedRead(reading) : newView(reading);
+  const outcome = await (secret.row.retry_copy ? repeatedRead(reading) : newView(reading));
+  if (outcome.kind === 'revealed') caller.revealedId = secret.id;
+  return outcome;
 }
 
 async function newView(reading: ReadState): Promise<ReadOutcome> {
@@ -145,7 +151,7 @@ async function refuseWrongPassphrase(
   // With the right passphrase, `spendView` would find that copy and succeed. A wrong guess must therefore check for
   // the copy too, or it could go uncounted.
   if (readerKey) attemptsLeft ??= await statements.countWrongPassphrase(macs);
-  if (attemptsLeft === 0) await deleteRetryCopies(context.db, secret.id);
+  if (attemptsLeft === 0) await eraseRetryCopies(context.db, secret.id);
   return attemptsLeft === undefined ? NOT_FOUND : { kind: 'wrong_passphrase', attemptsLeft };
 }
 
@@ -158,22 +164,52 @@ function claimFor({ context, request: { readerKey, confirms } }: ReadState, { op
   const { retryWindow, resumeWindow } = context;
   const seconds = (confirms ? resumeWindow : retryWindow) + allowance(content.size);
   return {
+    id: randomUUID(),
     copy: readerKey && retryWindow > 0 ? { wrappedKey: opened.retryCopy(readerKey), seconds } : undefined,
     partsSeconds: 'manifest' in opened.content ? resumeWindow + allowance(content.size) : undefined,
   };
 }
 
-async function spendView(reading: ReadState, decrypted: Decrypted): Promise<ReadOutcome> {
-  const { statements, request } = reading;
-  const claimed = await statements.claim(claimFor(reading, decrypted));
-  if (typeof claimed === 'number') return { kind: 'revealed', content: decrypted.content, viewsLeft: claimed };
+/** `isResent` says that the same claim was sent before, and may have spent the view. */
+async function sendClaim(
+  reading: ReadState,
+  decrypted: Decrypted,
+  claim: Claim,
+  isResent: boolean,
+): Promise<ReadOutcome> {
+  const { context, statements, request, secret } = reading;
+  // The claim itself goes first even when it is resent, because an earlier copy that has no effect yet may still commit.
+  const result = await statements.claim(claim);
+  const claimed = typeof result === 'object' ? result : isResent && (await statements.findClaim(claim));
+  if (claimed) {
+    // The view is spent, so a failure here must not cost the reader the secret. The sweep then erases the envelope.
+    const mayBeUnneeded = claimed.views_left === 0 && claimed.has_envelope && !claim.copy;
+    if (mayBeUnneeded) await eraseUnneededEnvelope(context.db, secret.id).catch(() => {});
+    return { kind: 'revealed', content: decrypted.content, viewsLeft: claimed.views_left };
+  }
 
   // A concurrent duplicate of this read may have spent the view. Only a new statement can see its retry copy.
   const repeated = request.readerKey ? await repeat(reading, decrypted) : undefined;
   if (repeated) return repeated;
-  if (claimed !== 'has_copy') return NOT_FOUND;
-  // The reader's key has an expired retry copy, which blocks the claim. Delete it and claim again. Creating a retry
-  // copy spends a view, so `max_views` bounds this recursion.
-  await statements.deleteClosedCopy();
-  return spendView(reading, decrypted);
+  if (result !== 'has_copy') return NOT_FOUND;
+  // The reader's key has an expired retry copy, which blocks the claim. Erase it and claim again. Creating a retry copy
+  // spends a view, so `max_views` bounds this recursion.
+  await statements.eraseLapsedCopy();
+  return sendClaim(reading, decrypted, claim, isResent);
+}
+
+/** While the claim's outcome is unknown, only this request can deliver the view, so it sends the claim again. */
+async function spendView(reading: ReadState, decrypted: Decrypted): Promise<ReadOutcome> {
+  const claim = claimFor(reading, decrypted);
+  const deadline = performance.now() + reading.context.resendMs;
+  for (let failures = 0; ; failures++) {
+    try {
+      return await sendClaim(reading, decrypted, claim, failures > 0);
+    } catch (error) {
+      if (!(error instanceof DatabaseError) || (failures === 0 && error.rolledBack)) throw error;
+      if (failures > 0) await sleep(RESEND_PAUSE_MS);
+      if (reading.caller.gone()) throw new Abandoned();
+      if (performance.now() > deadline) throw new MayHaveSpent(`${error.message} (${error.code})`);
+    }
+  }
 }

@@ -3,15 +3,8 @@ import type { Database } from '../db/database.js';
 import { constant, type Fragment } from '../db/fragments.js';
 import type { Caller } from './caller.js';
 import { canonicalId } from './context.js';
-import {
-  EXPIRE,
-  HAS_RECEIPT,
-  IS_OVERDUE,
-  MAY_BE_DOWNLOADING,
-  OPEN_UNTIL,
-  type Revoker,
-  type State,
-} from './life-cycle.js';
+import { expire } from './endings.js';
+import { HAS_RECEIPT, IS_OVERDUE, MAY_BE_DOWNLOADING, OPEN_UNTIL, type Revoker, type State } from './life-cycle.js';
 import { type Manager, mayManage } from './manager.js';
 
 export interface Receipt {
@@ -38,10 +31,12 @@ export interface Receipt {
   stopped_at?: Date;
 }
 
+type Row = Omit<Receipt, 'stopped_at'> & { stopped_at: Date | null; overdue: boolean; holds_parts: boolean };
+
 const RECEIPT = constant(`
   id, state, views, max_views, created_at, expires_at, last_read_at,
   case when fill_header is null then 'secret' else 'request' end as kind, filled_at, reference, creator,
-  received, reader_email, revoked_by, ${OPEN_UNTIL} as open_until, ${MAY_BE_DOWNLOADING} as has_hold`);
+  received, reader_email, revoked_by, stopped_at, ${OPEN_UNTIL} as open_until, ${MAY_BE_DOWNLOADING} as holds_parts`);
 
 /** A secret's id, with the identity of whoever asks to manage it. */
 export type Sender = { id: string } & Manager;
@@ -53,7 +48,7 @@ async function selectReceipts(
 ): Promise<Receipt[]> {
   const select = () =>
     run(
-      sql<(Receipt & { overdue: boolean; has_hold: boolean })[]>`
+      sql<Row[]>`
         select ${RECEIPT.in(sql)}, ${IS_OVERDUE.in(sql)} as overdue
         from secrets where ${HAS_RECEIPT.in(sql)} and ${condition}`,
       timings,
@@ -64,15 +59,14 @@ async function selectReceipts(
   if (overdue.length > 0) {
     // Store the expiry before reporting it. Otherwise a claim or fill that began before the expiry could still commit,
     // and contradict a final state that was already reported.
-    await run(
-      sql`update secrets set ${EXPIRE.in(sql)} where id = any(${overdue}::uuid[]) and ${IS_OVERDUE.in(sql)}`,
-      timings,
-    );
+    await run(expire(sql, sql`${overdue}::uuid[]`), timings);
     rows = await select();
   }
-  return rows.map(({ overdue: _, has_hold, ...receipt }) =>
-    has_hold && !receipt.open_until ? { ...receipt, downloading: true } : receipt,
-  );
+  return rows.map(({ overdue: _, holds_parts, stopped_at, ...receipt }) => ({
+    ...receipt,
+    ...(holds_parts && !receipt.open_until && { downloading: true }),
+    ...(stopped_at && { stopped_at }),
+  }));
 }
 
 /** The receipts that exist among `ids`. */

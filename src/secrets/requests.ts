@@ -7,12 +7,12 @@ import { lock, sealBody } from '../crypto/envelope.js';
 import { fillMacs, lockForGiver, type Message, openForGiver, verifyFillCode } from '../crypto/fill.js';
 import { FILLED_BY_UPLOAD, KIND } from '../crypto/header.js';
 import type { Fragment } from '../db/fragments.js';
-import { callerForAudit } from './audit-note.js';
 import { refuseBlockedCreator } from './blocks.js';
 import { Abandoned, type Caller } from './caller.js';
 import { canonicalId, cleanCode, type SecretContext, withKeying } from './context.js';
 import { admitAndStore, type Created, type Credentials, type Terms } from './create.js';
-import { AWAITS_ANSWER, ERASE, HAS_RECEIPT } from './life-cycle.js';
+import { describeCaller, events, REPORTED } from './events.js';
+import { AWAITS_ANSWER, ERASE_ON_ANSWER, HAS_RECEIPT } from './life-cycle.js';
 
 export interface Requested extends Created {
   fillCode: string;
@@ -33,7 +33,7 @@ export type FillOutcome = 'filled' | 'already_filled' | 'not_found';
 interface Row {
   fill_header: Buffer;
   fill_key: Buffer | null;
-  message: Buffer | null;
+  fill_message: Buffer | null;
   expires_at: Date;
 }
 
@@ -64,7 +64,7 @@ export async function findRequest(context: SecretContext, caller: Caller, givenI
   return context.restoreGuard.lookUp((isCurrent) =>
     run(
       sql<Row[]>`
-      select fill_header, fill_key, message, expires_at, ${isCurrent} from secrets
+      select fill_header, fill_key, fill_message, expires_at, ${isCurrent} from secrets
       where id = ${id} and fill_header is not null
         and (${AWAITS_ANSWER.in(sql)} or (filled_at is not null and ${HAS_RECEIPT.in(sql)}))`,
       caller.timings,
@@ -88,7 +88,8 @@ export function openRequest(
     const row = await findRequest(context, caller, id);
     const giver = row && code && (await verifyFillCode(keying, row.fill_header, code));
     if (!row || !giver) return undefined;
-    const open = row.fill_key && row.message ? openForGiver(keying, giver, row.fill_key, row.message) : undefined;
+    const open =
+      row.fill_key && row.fill_message ? openForGiver(keying, giver, row.fill_key, row.fill_message) : undefined;
     return { id, endToEnd: giver.endToEnd, expiresAt: row.expires_at, fillHash: giver.fillHash, open };
   });
 }
@@ -124,17 +125,19 @@ export async function storeFill(
   // The lifetime is added in UTC, because Citus refuses an expression that depends on the session's time zone.
   const { count } = await run(
     sql`
-      ${upload ? sql`with taken as (${upload.attachStatement})` : sql``}
-      update secrets set
-        body = decode(${body.toString('base64')}, 'base64'),
-        header = ${upload ? FILLED_BY_UPLOAD : Buffer.alloc(0)}::bytea || header, upload_id = ${upload?.id ?? null},
-        filled_at = now(), fill_mac = ${macs[0] ?? null}, ${ERASE.onAnswer.in(sql)},
-        caller = ${callerForAudit(sql, caller)},
-        expires_at = least('9999-12-31T23:59:59.999Z', timezone('UTC',
-          date_trunc('milliseconds', timezone('UTC', now()))
-          + (timezone('UTC', expires_at) - date_trunc('milliseconds', timezone('UTC', created_at)))))
-      where id = ${id} and ${AWAITS_ANSWER.in(sql)}
-        ${upload ? sql`and exists (select from taken)` : sql``}`,
+      with ${upload ? sql`taken as (${upload.attachStatement}),` : sql``}
+      changed as (
+        update secrets set
+          body = decode(${body.toString('base64')}, 'base64'),
+          header = ${upload ? FILLED_BY_UPLOAD : Buffer.alloc(0)}::bytea || header, upload_id = ${upload?.id ?? null},
+          filled_at = now(), fill_mac = ${macs[0] ?? null}, ${ERASE_ON_ANSWER.in(sql)},
+          expires_at = least('9999-12-31T23:59:59.999Z', timezone('UTC',
+            date_trunc('milliseconds', timezone('UTC', now()))
+            + (timezone('UTC', expires_at) - date_trunc('milliseconds', timezone('UTC', created_at)))))
+        where id = ${id} and ${AWAITS_ANSWER.in(sql)} ${upload ? sql`and exists (select from taken)` : sql``}
+        returning ${REPORTED.in(sql)}
+      ), ${events(sql, { types: sql`array['request.filled']`, caller: describeCaller(caller) })}
+      select from changed`,
     caller.timings,
   );
   return count > 0;

@@ -71,7 +71,7 @@ export async function folderOfDatabase({ sql, run }: Database): Promise<string> 
 export async function acceptDatabase({ sql, run }: Database, location: Location, remembered = 0): Promise<void> {
   await location.accept();
   await run(sql`
-    update timeline set went_back = false, counter = greatest(counter, ${remembered}::bigint, ${Date.now()}::bigint) + 1
+    update timeline set restored = false, counter = greatest(counter, ${remembered}::bigint, ${Date.now()}::bigint) + 1
     where one`);
 }
 
@@ -79,11 +79,11 @@ export async function mayHoldReadableSecrets({ sql, run }: Database): Promise<bo
   // pg_restore creates the primary keys after it has loaded the rows. Until then, an empty table proves nothing.
   const [{ whole }] = await run(sql<[{ whole: boolean }]>`
     select count(to_regclass(name || '_pkey')) = count(*) as whole
-    from unnest(array['secrets', 'retry_copies', 'uploads', 'readonce_location']) name`);
+    from unnest(array['secrets', 'reads', 'uploads', 'readonce_location']) name`);
   if (!whole) return true;
   const found = await Promise.all([
     run(sql`select id from secrets where ended_at is null and ${CAN_GIVE_VIEW.in(sql)} limit 1`),
-    run(sql`select id from retry_copies where length(wrapped_key) > 0 and expires_at > now() limit 1`),
+    run(sql`select view from reads where wrapped_key is not null and retry_until > now() limit 1`),
     // An upload that is open here may have become a secret since, and could become a second one.
     run(sql`select id from uploads where state = 'open' and keep_until > now() limit 1`),
   ]);
@@ -106,7 +106,7 @@ export function createRestoreGuard(db: Database, { location, log, prerequisite }
   }
 
   const isCurrent = (expected: number): Fragment =>
-    sql`(select counter >= ${expected} and not went_back from timeline where one) as is_current`;
+    sql`(select counter >= ${expected} and not restored from timeline where one) as is_current`;
 
   /** Throws, unless the restored database holds nothing that could be read again. */
   async function handleRestore(sign: keyof typeof MESSAGES, isWhole = true): Promise<void> {
@@ -127,10 +127,10 @@ export function createRestoreGuard(db: Database, { location, log, prerequisite }
     if (seen?.is_current) return;
     // This is an update, so that a standby that merely lags fails as read-only and isn't reported as restored. It also
     // stores the expected value, so that `acceptDatabase` advances past it.
-    const [row] = await run(sql<{ went_back: boolean }[]>`
-      update timeline set went_back = went_back or counter < ${expected}, counter = greatest(counter, ${expected})
-      where one returning went_back`);
-    if (row?.went_back !== false) await handleRestore('counter_fell', row !== undefined);
+    const [row] = await run(sql<{ restored: boolean }[]>`
+      update timeline set restored = restored or counter < ${expected}, counter = greatest(counter, ${expected})
+      where one returning restored`);
+    if (row?.restored !== false) await handleRestore('counter_fell', row !== undefined);
   }
 
   async function inspect(): Promise<void> {
@@ -172,7 +172,7 @@ export function createRestoreGuard(db: Database, { location, log, prerequisite }
     async advance() {
       await inspect();
       const [row] = await run(sql<{ counter: number }[]>`
-        update timeline set counter = counter + 1 where one and counter >= ${known} and not went_back
+        update timeline set counter = counter + 1 where one and counter >= ${known} and not restored
         returning counter::float8`);
       if (!row) return checkCounter();
       learn(row.counter);

@@ -14,7 +14,7 @@ export async function revokeRestored(db: Database): Promise<number> {
   let revoked = 0;
   let after: string | undefined = BEFORE_ALL_IDS;
   while (after) {
-    // Revoke any secret with an envelope, even without an open retry window: retry_copies may not be fully restored.
+    // Revoke any secret with an envelope, even without an open retry window: `reads` may not be fully restored.
     const rows: { id: string; opens: boolean }[] = await run(sql<{ id: string; opens: boolean }[]>`
       select id, ${HAS_ENVELOPE.in(sql)} or ${IS_OPEN.in(sql)} as opens from secrets where id > ${after}
       order by id limit ${BATCH}`);

@@ -1,9 +1,11 @@
 // Revokes secrets. The API, the pages, bulk revocation and the operator's commands all use `revokeOne`.
 import type { Database } from '../db/database.js';
-import { callerForAudit } from './audit-note.js';
+import { fromNow } from '../db/fragments.js';
 import type { Caller } from './caller.js';
 import { canonicalId } from './context.js';
-import { CAN_GIVE_VIEW, ERASE, HAS_RECEIPT, IS_OPEN, type State } from './life-cycle.js';
+import { eraseRetryCopies, withdrawal } from './endings.js';
+import { describeCaller, events, REPORTED } from './events.js';
+import { CAN_GIVE_VIEW, HAS_RECEIPT, IS_OPEN, type State } from './life-cycle.js';
 import { isOwn, type Manager, mayManage } from './manager.js';
 import type { Sender } from './receipts.js';
 
@@ -24,38 +26,32 @@ export async function revokeOne(
 ): Promise<Revoked | undefined> {
   const { sql, run } = db;
   // If a claim commits while this statement waits for the lock, the statement sees the updated row, but its snapshot
-  // lacks the claim's retry copy and hold. A `views` that is higher than in the snapshot reveals such a claim.
+  // lacks the claim's row in `reads`. A `views` that is higher than in the snapshot reveals such a claim.
   const justClaimed = sql`
     (views > (select views from secrets seen where seen.id = ${id}) and (header is not null or upload_id is not null))`;
+  const { assignments, type } = withdrawal(sql, 'revoked');
   const [revoked] = await run(
     sql<Revoked[]>`
       with before as (
-        select ${CAN_GIVE_VIEW.in(sql)} as had_view, ${IS_OPEN.about(sql, id)} or ${justClaimed} as was_open
+        select ${CAN_GIVE_VIEW.in(sql)} as had_view, state = 'pending' as was_pending,
+          ${IS_OPEN.about(sql, id)} or ${justClaimed} as was_open,
+          case when ${isOwn(sql, manager)} then 'sender' else 'operator' end as revoker
         from secrets where id = ${id} and ${mayManage(sql, manager)} and ${HAS_RECEIPT.in(sql)}
         for update
-      )
-      update secrets set
-        state = case when had_view then 'revoked' when state = 'pending' then 'expired' else state end,
-        revoked_by = case when had_view then case when ${isOwn(sql, manager)} then 'sender' else 'operator' end
-          else revoked_by end,
-        ended_at = least(ended_at, now(), expires_at),
-        caller = ${callerForAudit(sql, caller)},
-        ${ERASE.onRevoke.in(sql)}
-      from before where id = ${id}
-      returning state, was_open as stopped, creator`,
+      ), changed as (
+        update secrets set ${assignments},
+          revoked_by = coalesce(revoked_by, case when was_open then revoker end),
+          stopped_at = case when was_open and not had_view then ${fromNow(sql, 0)} else stopped_at end
+        from before where id = ${id} returning ${REPORTED.in(sql)}, had_view, was_pending, was_open
+      ), ${events(sql, {
+        types: sql`array[${type}, case when was_open and not had_view then 'secret.stopped' end]`,
+        caller: describeCaller(caller),
+      })}
+      select state, was_open as stopped, creator from changed`,
     caller?.timings,
   );
-  if (revoked) await deleteRetryCopies(db, id);
+  if (revoked) await eraseRetryCopies(db, id);
   return revoked;
-}
-
-/**
- * Call this after erasing the envelope. It is a separate statement, so that it sees the retry copy of a claim that has
- * just committed.
- */
-export async function deleteRetryCopies({ sql, run }: Database, id: string): Promise<void> {
-  // The retry copies can't open anything any more, so if this fails, the sweep can delete them later.
-  await run(sql`delete from retry_copies where id = ${id}`).catch(() => {});
 }
 
 export async function revoke(db: Database, caller: Caller, sender: Sender): Promise<Revoked | undefined> {

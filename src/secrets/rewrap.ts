@@ -1,16 +1,19 @@
 // Moves every wrapped key to the first server key. It is idempotent, and safe to run while nodes serve.
+import type { Sql, TransactionSql } from 'postgres';
 import { EnvelopeError } from '../crypto/primitives.js';
 import { PREFIX_BYTES, type ServerKeys } from '../crypto/server-keys.js';
 import type { Database } from '../db/database.js';
 import { type Constant, constant } from '../db/fragments.js';
 import { MAY_BE_OPEN } from './life-cycle.js';
 
-/** A column of wrapped keys. Each value is bound to its row's `id`. */
+/** A column of wrapped keys. */
 interface WrappedColumn {
   table: string;
   column: string;
   /** The column with the secret's id. */
   owner: string;
+  /** The column with the id that a value is bound to. */
+  boundTo: string;
   /** Two columns that identify a row and have an index, each with its type. */
   order: [[string, string], [string, string]];
   /** Skips rows that can't hold a wrapped key, so that the work doesn't grow with the number of receipts. */
@@ -19,31 +22,35 @@ interface WrappedColumn {
 
 type WrappedTable = Omit<WrappedColumn, 'column'>;
 
-const EVERY_ROW = constant('true');
 const ID: [string, string] = ['id', 'uuid'];
+const SECRET_ID: [string, string] = ['secret_id', 'uuid'];
+
 const SECRETS: WrappedTable = {
   table: 'secrets',
   owner: 'id',
+  boundTo: 'id',
   order: [['created_at', 'timestamptz'], ID],
   live: MAY_BE_OPEN,
 };
-const COPIES: WrappedTable = {
-  table: 'retry_copies',
-  owner: 'id',
-  order: [ID, ['key_hash', 'bytea']],
-  live: EVERY_ROW,
+const READS: WrappedTable = {
+  table: 'reads',
+  owner: 'secret_id',
+  boundTo: 'secret_id',
+  order: [SECRET_ID, ['key_hash', 'bytea']],
+  live: constant('wrapped_key is not null'),
 };
 const UPLOADS: WrappedTable = {
   table: 'uploads',
   owner: 'secret_id',
-  order: [['secret_id', 'uuid'], ID],
-  live: EVERY_ROW,
+  boundTo: 'id',
+  order: [SECRET_ID, ID],
+  live: constant('true'),
 };
 
-export const WRAPS: WrappedColumn[] = [
+const WRAPS: WrappedColumn[] = [
   { ...SECRETS, column: 'wrapped_key' },
   { ...SECRETS, column: 'fill_key' },
-  { ...COPIES, column: 'wrapped_key' },
+  { ...READS, column: 'wrapped_key' },
   { ...UPLOADS, column: 'wrapped_key' },
   { ...UPLOADS, column: 'answer' },
 ];
@@ -72,8 +79,13 @@ export interface Rewrapped {
   unreadable: number;
 }
 
+/** A database, or one transaction. */
+interface Queryable extends Pick<Database, 'run'> {
+  sql: Sql | TransactionSql;
+}
+
 /** Returns how many stored values each server key wraps, by the key's prefix in hex. */
-export async function countByServerKey({ sql, run }: Database): Promise<Map<string, number>> {
+export async function countByServerKey({ sql, run }: Queryable): Promise<Map<string, number>> {
   const counts = new Map<string, number>();
   for (const { table, column, live } of WRAPS) {
     const rows = await run(sql<{ prefix: Buffer; count: number }[]>`
@@ -89,14 +101,14 @@ export async function countByServerKey({ sql, run }: Database): Promise<Map<stri
 
 /** Selects the next rows whose value doesn't start with `prefix`. */
 function selectStale({ sql, run }: Database, wraps: WrappedColumn, prefix: Buffer, last?: Row): Promise<Row[]> {
-  const { table, column, owner, live, order } = wraps;
+  const { table, column, owner, boundTo, live, order } = wraps;
   const [[major, majorType], [minor, minorType]] = order;
   const after = last
     ? sql`(${sql(major)}, ${sql(minor)})
         > (${last.major}::text::${sql.unsafe(majorType)}, ${last.minor}::text::${sql.unsafe(minorType)})`
     : sql`true`;
   return run(sql<Row[]>`
-    select id, ${sql(owner)} as secret_id, ${sql(column)} as wrapped,
+    select ${sql(boundTo)} as id, ${sql(owner)} as secret_id, ${sql(column)} as wrapped,
       ${sql(major)}::text as major, ${sql(minor)}::text as minor
     from ${sql(table)}
     where ${live.in(sql)} and ${after} and substr(${sql(column)}, 1, ${PREFIX_BYTES}) <> ${prefix}

@@ -108,7 +108,6 @@ export async function openBackends(settings: Settings, limits: Limits, log: Logg
       keyring: keys.keyring,
       quota: quotaOf(forEverything, log),
       resumeWindow: settings.RESUME_WINDOW,
-      downloads: new Map(),
       arriving: new Map(),
       buffers: createBufferBudget(limits.partBuffers),
     };

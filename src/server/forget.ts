@@ -3,8 +3,9 @@ import { numberEntries } from '../audit/entries.js';
 import type { Database } from '../db/database.js';
 import type { Fragment } from '../db/fragments.js';
 import { pinCounterOf } from '../notify/mailboxes.js';
+import { auditName } from '../secrets/events.js';
 import { patternFor, revokeAllAsOperator } from '../secrets/list.js';
-import { canonicalName, isName, mailboxOf, type NameColumn } from '../secrets/names.js';
+import { isName, mailboxOf, type NameColumn } from '../secrets/names.js';
 
 const NAME_COLUMNS: Record<string, NameColumn[]> = {
   secrets: ['creator', 'reader_email', 'notify_email'],
@@ -33,7 +34,6 @@ export async function forget(db: Database, address: string): Promise<Forgotten> 
   const inText = `(?<![\\w.+-])${patternFor(address)}(?![\\w-]|\\.\\w)`;
   const statements: Fragment[] = [
     sql`delete from notify_mailboxes where mailbox in (${mailboxOf(address)}, ${pinCounterOf(address)})`,
-    sql`delete from audit_session_counts where address = ${canonicalName(address)}`,
   ];
   for (const [table, columns] of Object.entries(NAME_COLUMNS)) {
     if (table === 'notify_outbox')
@@ -54,7 +54,7 @@ export async function forget(db: Database, address: string): Promise<Forgotten> 
 
   let removed = 0;
   for (const statement of statements) removed += (await run(statement)).count;
-  await run(sql`select audit_name('name.forgotten', null, null, null)`);
+  await auditName(db, undefined, { type: 'name.forgotten' });
   await numberEntries(db);
   return { revoked, removed };
 }

@@ -22,6 +22,8 @@ export interface Limits extends BudgetLimits, SlotLimits, PoolLimits, WatchLimit
   keepAliveMs: number;
   pingMs: number;
   databaseWaitMs: number;
+  /** For how long a claim is sent again while its outcome is unknown. */
+  resendMs: number;
   drainMs: number;
   /** How long a stop waits for the last rotation of the node's own keys. */
   lastRotationMs: number;
@@ -59,6 +61,7 @@ export function defaultLimits({ MAX_SECRET_BYTES, DATABASE_URL, TRUSTED_PROXIES 
     // A few pipelined connections cost less than many. A database that is slow to commit needs more.
     connections: Number(/[?&]max=(\d+)/.exec(DATABASE_URL ?? '')?.[1]) || 4,
     statementMs: 4000,
+    resendMs: 30_000,
     // These two are within the ten seconds that Docker waits before it sends SIGKILL.
     drainMs: 8000,
     lastRotationMs: 1000,

@@ -8,6 +8,7 @@ import { limitInMemory, limitInPostgres, type RateLimit } from '../http/rate-lim
 import { createSlots } from '../http/slots.js';
 import { limitPinMails } from '../notify/mailboxes.js';
 import { createBlocks } from '../secrets/blocks.js';
+import { createDownloads } from '../secrets/downloads.js';
 import { createHashQueue } from '../secrets/hash-queue.js';
 import { createRestoreGuard } from '../secrets/restore-guard.js';
 import { createWatchers } from '../secrets/watch.js';
@@ -24,6 +25,7 @@ interface Parts
   extends Pick<Backends, 'db' | 'searchDb' | 'location' | 'keys' | 'quota' | 'uploads'>,
     Pick<Services, 'mailPin' | 'auditIsOn'> {
   hash: Hash;
+  notifies: boolean;
   log: Logger;
   metrics: Metrics | undefined;
   signIn: SignIn | undefined;
@@ -57,6 +59,8 @@ export function createServices(settings: Settings, limits: Limits, parts: Parts)
       hashes: createHashQueue(hash, { running: limits.hashesRunning, waiting: limits.hashesWaiting }, memoryIsHigh),
       keyring: parts.keys.keyring,
       codeCost: CODE_COSTS[settings.CODE_COST],
+      expectsListeners: () => parts.notifies || parts.auditIsOn(),
+      resendMs: limits.resendMs,
       retryWindow: settings.RETRY_WINDOW,
       resumeWindow: settings.RESUME_WINDOW,
       maxSecretBytes: settings.MAX_SECRET_BYTES,
@@ -76,6 +80,9 @@ export function createServices(settings: Settings, limits: Limits, parts: Parts)
     },
     creators: signIn ? signIn.sessions.creators(keys) : keys,
     watchers: createWatchers(db, limits, ({ message }) => log.warn({ cause: message }, "can't poll for watchers")),
+    downloads: createDownloads(db, limits.pollMs, ({ message }) =>
+      log.warn({ cause: message }, "can't poll for revoked downloads"),
+    ),
     budget: createBudget(limits, memoryIsHigh),
     transfers: { upload: createSlots(limits), download: createSlots(limits) },
     onBytesMoved: createGarbageCollector(memoryIsHigh),

@@ -103,12 +103,12 @@ export async function startServer(settings: Settings, limits: Limits, log: Logge
     undo.push(backends.close);
 
     const trail = await startTrail(db, settings.AUDIT_RETENTION, log);
-    const draining = (): boolean => stopping !== undefined;
-    const parts = { ...backends, hash: argon2.hash, log, metrics, signIn, mailPin, draining, auditIsOn: trail.isOn };
-    const services = createServices(settings, limits, parts);
-    undo.push(services.watchers.close);
     const notifier = await startNotifier(db, await openChannels(settings, limitMails(db)), log, metrics?.onNotified);
     undo.push(notifier.stop);
+    const draining = (): boolean => stopping !== undefined;
+    const parts = { ...backends, hash: argon2.hash, log, metrics, signIn, mailPin, draining, auditIsOn: trail.isOn };
+    const services = createServices(settings, limits, { ...parts, notifies: notifier.on });
+    undo.push(services.watchers.close, services.downloads.close);
     const sweeper = await startSweeper(services.secrets, {
       interval: settings.SWEEP_INTERVAL,
       jobs: { rate_limits: sweepRateLimits, ended_sessions: sweepEndedSessions, ...notifier.jobs, ...trail.jobs },

@@ -3,19 +3,24 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { EnvelopeError } from '../crypto/primitives.js';
+import { assertClocksAgree } from '../db/clock.js';
 import type { Job } from '../db/fragments.js';
 import type { SecretContext } from '../secrets/context.js';
 import { DatabaseRestored } from '../secrets/restore-guard.js';
-import { sweep } from '../secrets/sweep.js';
-import { UPLOAD_JOBS } from '../secrets/sweep-jobs.js';
+import { SECRET_JOBS, UPLOAD_JOBS } from '../secrets/sweep-jobs.js';
 import { loadRestoreCounter, saveRestoreCounter } from '../storage/stores/restore-counter.js';
-import { type Cleanup, deleteDropped, deleteOrphans, stopDownloads } from '../uploads/cleanup.js';
+import { type Cleanup, deleteDropped, deleteOrphans } from '../uploads/cleanup.js';
 import type { UploadContext } from '../uploads/context.js';
+import { createJobRunner } from './jobs.js';
 
 /** Looking for orphaned uploads lists the whole store, so it is done rarely. */
 const ORPHANS_EVERY_MS = 3600_000;
 /** How long the server waits at startup for a file store that doesn't respond. */
 const LOAD_COUNTER_MS = 5000;
+
+const STATEMENT_MS = 10_000;
+/** A job that meets a lock gives up its turn. */
+const SESSION = { lock_timeout: '1s' };
 
 export interface SweeperOptions {
   /** In seconds. */
@@ -29,16 +34,23 @@ export interface SweeperOptions {
 export interface Sweeper {
   /** Runs one more sweep, and also waits for the clean-up of the file store. */
   sweepNow(): Promise<void>;
-  stop(): void;
+  stop(): Promise<void>;
 }
 
 /** Resolves once the node has checked, as far as it can yet, whether its database was restored. */
 export async function startSweeper(secrets: SecretContext, options: SweeperOptions): Promise<Sweeper> {
-  const { db, uploads, restoreGuard } = secrets;
+  const { uploads, restoreGuard } = secrets;
+  // The jobs have their own connection, so that no request waits behind one.
+  const db = secrets.db.separate('sweep', STATEMENT_MS, SESSION);
   const { interval, log, onSwept, onFailed } = options;
-  const jobs = uploads ? { ...UPLOAD_JOBS, ...options.jobs } : options.jobs;
+  const jobs = { ...SECRET_JOBS, ...(uploads && UPLOAD_JOBS), ...options.jobs };
   const stopper = new AbortController();
   const { signal } = stopper;
+  const runner = createJobRunner(db, jobs, {
+    signal,
+    onSwept,
+    onFailed: (job, error) => logFailure(`can't sweep ${job}`)(error),
+  });
   let orphansDueAt = 0;
   let storeCleanup: Promise<void> | undefined;
 
@@ -68,9 +80,9 @@ export async function startSweeper(secrets: SecretContext, options: SweeperOptio
   }
 
   async function sweepOnce(): Promise<void> {
-    await sweep(db, { jobs, signal, onSwept });
+    await runner.runEach();
+    await assertClocksAgree(db).catch(logFailure('receipts and audit entries are kept until the clocks agree'));
     if (!uploads) return;
-    await stopDownloads(uploads);
     // This runs in the background, so that a slow or unavailable store delays nothing else.
     storeCleanup ??= cleanStore(uploads)
       .catch(logFailure("can't sweep the file store"))
@@ -112,8 +124,12 @@ export async function startSweeper(secrets: SecretContext, options: SweeperOptio
       await storeCleanup;
       await advance();
       await sweepOnce();
+      await runner.finished();
       await storeCleanup;
     },
-    stop: () => stopper.abort(),
+    stop() {
+      stopper.abort();
+      return db.close();
+    },
   };
 }

@@ -1,8 +1,8 @@
 // Sessions are signed cookies, so the database only has to remember those that were signed out.
 import type { Database } from '../db/database.js';
 import type { Job } from '../db/fragments.js';
-import { describeCaller } from '../secrets/audit-note.js';
 import type { Caller } from '../secrets/caller.js';
+import { auditName } from '../secrets/events.js';
 
 /** Nodes check a cookie's expiry by their own clocks, which may be behind the database's. */
 const CLOCK_MARGIN_SECONDS = 3600;
@@ -12,11 +12,10 @@ export async function hasEnded({ sql, run }: Database, { timings }: Caller, cook
 }
 
 export async function endSession(db: Database, caller: Caller, cookieHash: Buffer, seconds: number): Promise<void> {
-  await db.run(db.sql`
-    with ended as (
-      insert into ended_sessions values (${cookieHash}, now() + make_interval(secs => ${seconds + CLOCK_MARGIN_SECONDS}))
-      on conflict do nothing returning 1)
-    select audit_name('session.ended', null, ${describeCaller(caller)}::text::jsonb, null) from ended`);
+  const change = db.sql`
+    insert into ended_sessions values (${cookieHash}, now() + make_interval(secs => ${seconds + CLOCK_MARGIN_SECONDS}))
+    on conflict do nothing`;
+  await auditName(db, caller, { type: 'session.ended', change });
 }
 
 /** A sign-in changes no row, so its audit entry is written by a separate statement. */
@@ -25,9 +24,8 @@ export async function recordSignIn(
   caller: Caller,
   refused?: { address: string; reason: string },
 ): Promise<void> {
-  await db.run(db.sql`
-    select audit_name(${refused ? 'session.refused' : 'session.started'}, ${refused?.address ?? null},
-      ${describeCaller(caller)}::text::jsonb, ${refused?.reason ?? null})`);
+  const type = refused ? 'session.refused' : 'session.started';
+  await auditName(db, caller, { type, subject: refused?.address, reason: refused?.reason });
 }
 
 export const sweepEndedSessions: Job = (sql, limit) => sql`

@@ -112,16 +112,3 @@ export async function deleteOrphans(uploads: UploadContext, signal?: AbortSignal
   }
   return total;
 }
-
-/** Aborts this node's downloads of uploads that any node has dropped. */
-export async function stopDownloads(uploads: UploadContext): Promise<void> {
-  const downloads = [...uploads.downloads];
-  if (downloads.length === 0) return;
-  const needed = await stillNeeded(
-    uploads,
-    downloads.map(([, uploadId]) => uploadId),
-  );
-  for (const [abort, uploadId] of downloads) {
-    if (!needed.has(uploadId) && uploads.downloads.has(abort)) abort();
-  }
-}

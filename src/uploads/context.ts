@@ -22,8 +22,6 @@ export interface UploadContext {
   quota: Quota | undefined;
   /** RESUME_WINDOW, in seconds. */
   resumeWindow: number;
-  /** For each download from this node, the function that aborts it, and its upload's id. */
-  downloads: Map<() => void, string>;
   /** The uploads that this node is receiving, by their ids, oldest first. */
   arriving: Map<string, Arriving>;
   buffers: BufferBudget;

@@ -14,11 +14,8 @@ export interface Span {
   end: number;
 }
 
-/**
- * Returns the download's chunks. Call it only once. Each chunk's buffer is reused after the next chunk is requested.
- * `abort` is called if the secret is revoked during the download.
- */
-export type Pieces = (abort: () => void) => AsyncIterable<Buffer>;
+/** Returns the download's chunks. Call it only once. Each chunk's buffer is reused after the next chunk is requested. */
+export type Pieces = () => AsyncIterable<Buffer>;
 
 /** A part that has been requested from the store. */
 interface Fetch {
@@ -78,7 +75,7 @@ export async function beginDownload(
     return fetch.plaintext;
   }
 
-  async function* pieces(abort: () => void): AsyncGenerator<Buffer> {
+  async function* pieces(): AsyncGenerator<Buffer> {
     const buffers = uploads.buffers.open(client, bufferBytes, shed);
     let window = MIN_WINDOW;
 
@@ -99,7 +96,6 @@ export async function beginDownload(
     }
 
     buffers.adopt();
-    uploads.downloads.set(abort, manifest.uploadId);
     try {
       for (;;) {
         resizeWindow();
@@ -111,7 +107,6 @@ export async function beginDownload(
         buffers.giveBack(fetch.buffer);
       }
     } finally {
-      uploads.downloads.delete(abort);
       void Promise.allSettled(fetches.map(({ box }) => box)).then(buffers.close);
     }
   }
@@ -127,6 +122,6 @@ export async function loadSpan(uploads: UploadContext, manifest: Manifest, span:
   const bytes = Buffer.allocUnsafe(span.end - span.start);
   const pieces = await beginDownload(uploads, manifest, span, client);
   let filled = 0;
-  for await (const piece of pieces(() => {})) filled += piece.copy(bytes, filled);
+  for await (const piece of pieces()) filled += piece.copy(bytes, filled);
   return bytes;
 }

@@ -35,9 +35,5 @@ export function uploadJobs({ mayTakeUpload, needsParts }: Needs): Record<string,
     uploads: (sql, limit) => sql`
       delete from uploads where id = any(array(
         select id from uploads where state = 'cleared' and keep_until <= now() limit ${limit}))`,
-
-    upload_holds: (sql, limit) => sql`
-      delete from upload_holds where expires_at <= now() and secret_id = any(array(
-        select secret_id from upload_holds where expires_at <= now() limit ${limit}))`,
   };
 }

@@ -139,7 +139,7 @@ describe('discarding', () => {
 
     await database.age(made, 3700);
     await server.sweepNow();
-    expect(await database.row(made)).toMatchObject({ header: null, body: null, wrapped_key: null, reader_keys: null });
+    expect(await database.row(made)).toMatchObject({ header: null, body: null, wrapped_key: null });
   });
 
   test('erases the body at once when no window is left, and leaves a secret that was read as read', async () => {
@@ -212,7 +212,7 @@ describe('going on', () => {
     const headers = { ...RAW, ...newKey() };
     for (const offset of [5, 500_000]) expectProblem(await from(made, offset, headers), 404, 'not_found');
     await server.read(made, headers);
-    const lapse = (sql) => sql`update retry_copies set expires_at = now() - interval '1 minute' where id = ${made.id}`;
+    const lapse = (sql) => sql`update reads set retry_until = now() - interval '1 minute' where secret_id = ${made.id}`;
     await lapse(database.sql);
     expectProblem(await from(made, 5, headers), 404, 'not_found');
     expect((await server.status(made)).views).toBe(1);

@@ -41,7 +41,7 @@ describe('a wrong passphrase', () => {
 });
 
 describe('a PIN', () => {
-  const triesLeft = async (made) => (await database.row(made)).pin_tries_left;
+  const triesLeft = async (made) => (await database.pin(made)).tries_left;
 
   test('that is wrong uses one try for each key, until a new PIN is mailed', async () => {
     const made = await named();

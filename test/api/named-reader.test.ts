@@ -135,7 +135,7 @@ describe('a PIN', () => {
 
     // The page that answered has a button for a new one.
     expect((await press(reloaded.next)).mails).toBe(2);
-    await database.sql`update secrets set pin_tries_left = 0 where id = ${made.id}`;
+    await database.sql`update pins set tries_left = 0 where secret_id = ${made.id}`;
     expect((await press(first)).mails).toBe(3);
     await database.age(made, 15 * 60);
     expect((await press({ ...first, since: '0' })).mails).toBe(4);
@@ -198,7 +198,7 @@ describe('a PIN', () => {
     refusing = false;
     for (const answer of answers) expectProblem(answer, 503, 'unavailable', /couldn't be mailed/);
     expect(server.lines.at(-1).cause).toMatch(/^mail: .*451/);
-    expect((await database.row(made)).pins_sent_at).toHaveLength(1);
+    expect((await database.pin(made)).sent_at).toHaveLength(1);
     expect((await server.revealWith(made, { pin })).status).toBe(200);
   });
 
@@ -212,7 +212,7 @@ describe('a PIN', () => {
     expectProblem(await after.revealWith(made, { pin: await mailedPin(made) }), 403, 'wrong_pin');
     expect((await after.revealWith(made, { pin: await mailedPin(made, {}, before) })).status).toBe(200);
     await server.sweepNow();
-    expect((await database.row(made)).pin_mac).toBeNull();
+    expect(await database.pin(made)).toBeUndefined();
   });
 });
 

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
-import { sweep } from '../../src/secrets/sweep.ts';
 import { api, newKey, received, repeat, statuses, WRONG_CODE } from '../support/api.ts';
 import { proxyToServer } from '../support/proxy.ts';
 import { expectProblem, newDatabase, newServer } from '../support/setup.ts';
+import { sweep } from '../support/sweep.ts';
 
 const database = await newDatabase();
 const one = await newServer(database);
@@ -270,12 +270,25 @@ describe('never lost on the way', () => {
     expect((await one.read(made, key)).json).toEqual({ secret: 'x' });
   });
 
-  test('the body is not kept past the expiry for a retry', async () => {
-    const made = await one.create({ secret: 'x', expires_in: 30 });
-    await one.read(made, newKey());
-    const { retry_until, expires_at } = await database.row(made);
-    expect(retry_until).toEqual(expires_at);
-  });
+  test.each([1, 2])(
+    'a retry window outlasts the expiry, and gives nobody else a view (max_views %i)',
+    async (max_views) => {
+      const made = await one.create({ secret: 'x', expires_in: 30, max_views });
+      const key = newKey();
+      await one.read(made, key);
+      await database.age(made, 40);
+      await sweep(one.services.secrets.db);
+      expect(await one.status(made)).toMatchObject({
+        state: max_views > 1 ? 'expired' : 'read',
+        open_until: expect.any(String),
+      });
+      expect([(await one.read(made, key)).status, (await one.read(made, newKey())).status]).toEqual([200, 404]);
+
+      await database.age(made, 21);
+      await sweep(one.services.secrets.db);
+      expect([(await one.read(made, key)).status, (await database.row(made)).body]).toEqual([404, null]);
+    },
+  );
 
   test('with RETRY_WINDOW=0 no copy is kept', async () => {
     const server = await newServer(database, { RETRY_WINDOW: '0' });

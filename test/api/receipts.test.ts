@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { sweep } from '../../src/secrets/sweep.ts';
 import { bearer, newKey } from '../support/api.ts';
 import { expectProblem, newDatabase, newServer } from '../support/setup.ts';
+import { sweep } from '../support/sweep.ts';
 
 const DAY = 86_400;
 const database = await newDatabase();
@@ -95,10 +95,12 @@ test('a sweep clears a backlog of many batches and touches nothing that is live'
   const key = newKey();
   await server.read(replayable, key);
   await database.sql`
-    insert into secrets (id, expires_at, max_views, token_hash, body)
+    insert into secrets (id, expires_at, max_views, manage_token_hash, body)
     select gen_random_uuid(), now() - interval '1s', 1, '', 'x' from generate_series(1, 1200)`;
   await Promise.all([sweep(db), sweep(db)]);
-  expect(await database.sql`select from secrets where expires_at < now() and body is not null`).toHaveLength(0);
+  expect(
+    await database.sql`select from secrets where expires_at < now() and views = 0 and body is not null`,
+  ).toHaveLength(0);
   expect([(await server.read(pending)).status, (await server.read(replayable, key)).status]).toEqual([200, 200]);
 });
 

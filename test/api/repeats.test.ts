@@ -26,15 +26,6 @@ test("a fill's MAC takes more than the giver's key and the content, and a server
   expect((await Promise.all(repeats)).map(({ status }) => status)).toEqual([204, 204, 409]);
 });
 
-test('a fill that an earlier release stored can still be repeated', async () => {
-  const asked = await server.request();
-  const key = newKey();
-  await server.fill(asked, { secret: 'hunter2' }, key);
-  await database.sql`update secrets set fill_mac = ${releasedMac(asked, key, 'hunter2')} where id = ${asked.id}`;
-  expect((await server.fill(asked, { secret: 'hunter2' }, key)).status).toBe(204);
-  expectProblem(await server.fill(asked, { secret: 'other' }, key), 409, 'already_filled');
-});
-
 test.each(['named-1', 'plain-1'])('only the key %s that attached an upload gets its answer again', async (own) => {
   const keys = { NAMED_API_KEYS: 'one:named-1,two:named-2', API_KEYS: 'plain-1,plain-2' };
   const node = await newServer(database, { ...keys, FILE_STORE: newFolder() });

@@ -2,11 +2,11 @@ import { randomUUID } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { createServerKeys } from '../../src/crypto/server-keys.ts';
 import { rewrap } from '../../src/secrets/rewrap.ts';
-import { sweep } from '../../src/secrets/sweep.ts';
 import { api, bearer, multipart, newKey, repeat, statuses, WRONG_CODE } from '../support/api.ts';
 import { proxyToServer } from '../support/proxy.ts';
 import { sealedFields, spellings } from '../support/sealed.ts';
 import { expectProblem, newDatabase, newServer } from '../support/setup.ts';
+import { sweep } from '../support/sweep.ts';
 
 const DAY = 86_400;
 const database = await newDatabase();

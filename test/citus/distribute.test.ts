@@ -1,16 +1,16 @@
 // The tests that need a Citus cluster. `npm run test:citus` runs them together with the API's tests, the explorer and
 // the crash test.
 import { randomBytes } from 'node:crypto';
-import { readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { expectWhole, restoreRelease } from '../db/releases.ts';
 import { newReceiver } from '../notify/receivers.ts';
-import { bearer, newKey, repeat, statuses } from '../support/api.ts';
+import { newKey, repeat, statuses } from '../support/api.ts';
 import { WORKERS } from '../support/citus.ts';
 import { MAIN, run } from '../support/process.ts';
 import { newDatabase, newFolder, newServer } from '../support/setup.ts';
 import { putFile, streaming, uploaded } from '../support/uploads.ts';
 
-const SHARDED = ['audit_inbox', 'notify_outbox', 'retry_copies', 'secrets', 'upload_holds', 'upload_runs', 'uploads'];
+const SHARDED = ['audit_inbox', 'notify_outbox', 'pins', 'reads', 'secrets', 'upload_runs', 'uploads'];
 
 const readonce = ({ url }, args, settings) =>
   run(process.execPath, [MAIN, ...args], { cwd: newFolder(), env: { DATABASE_URL: url, ...settings } });
@@ -30,7 +30,6 @@ test('distributing keeps the data, reports no change, leaves no copy behind and 
   const first = await readonce(database, ['distribute']);
   expect(first).toMatchObject({ code: 0, stdout: expect.stringContaining('are now distributed') });
   expect(first.stdout).toContain(`Workers: ${WORKERS.length}.`);
-  expect(first.stderr).toMatch(/1\.0 and 1\.1 can't serve/);
   expect((await readonce(database, ['distribute'])).stdout).toContain('were already distributed');
 
   const spread = await database.sql`
@@ -108,11 +107,9 @@ test("the operator's commands work on a distributed database", async () => {
   expect((await after.read(restored)).status).toBe(404);
 });
 
-test('an upgrade places the new tables of a database that release 1.2 has distributed', async () => {
+test.each(['1.2', '1.3'])('a database that release %s has distributed is whole after the upgrade', async (release) => {
   const database = await newDatabase({ distributed: false });
-  const released = readdirSync('sql/upgrades').filter((name) => Number.parseInt(name, 10) <= 9);
-  for (const name of released) await database.sql.begin((sql) => sql.unsafe(readFileSync(`sql/upgrades/${name}`, 'utf8')));
-  await database.sql`create table readonce_migrations as select generate_series(1, 9) as version`;
+  const made = await restoreRelease(database, release);
   await database.sql.begin(async (sql) => {
     await sql`set local citus.enable_unsafe_triggers = on`;
     await sql`set local citus.multi_shard_modify_mode = sequential`;
@@ -123,11 +120,10 @@ test('an upgrade places the new tables of a database that release 1.2 has distri
     for (const table of ['uploads', 'upload_runs', 'upload_holds', 'notify_outbox']) {
       await sql`select create_distributed_table(${table}::text::regclass, 'secret_id')`;
     }
+    if (release === '1.3') await sql`select audit_distribute()`;
   });
 
-  const server = await newServer(database, { NAMED_API_KEYS: 'root:key', AUDIT_RETENTION: '1d' });
-  expect((await server.read(await server.create(undefined, bearer('key')), newKey())).status).toBe(200);
-  expect((await server.get('/audit', bearer('key'))).json.entries).toHaveLength(2);
+  await expectWhole(database, made);
   const spread =
     await database.sql`select table_name::text as name from citus_tables where citus_table_type = 'distributed' order by 1`;
   expect(spread.map(({ name }) => name)).toEqual(SHARDED);

@@ -45,8 +45,8 @@ test.each([
 test('it declares its volume, and its health check, its command and SIGTERM work', async () => {
   const server = await dockerRun();
   const { container } = server;
-  const { Config } = await container.inspect();
-  expect(Object.keys(Config.Volumes)).toEqual(['/data']);
+  const { Config, Mounts } = await container.inspect();
+  expect(Mounts.map(({ Destination }) => Destination)).toEqual(['/data']);
   expect(Config.Healthcheck.Test).toEqual(['CMD', ...HEALTH_CHECK]);
   await expect.poll(async () => (await container.inspect()).State.Health.Status).toBe('healthy');
   expect((await dockerExec(container, HEALTH_CHECK, ['PORT=4322'])).code).toBe(1);

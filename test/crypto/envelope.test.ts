@@ -22,7 +22,7 @@ function contentOf({ bytes, manifest }, parts = {}) {
     concurrency: () => 2,
     get: async (name) => (name in parts ? Buffer.from(parts[name], 'hex') : undefined),
   };
-  return loadSpan({ store, downloads: new Map(), buffers: createBufferBudget(8) }, manifest, {
+  return loadSpan({ store, buffers: createBufferBudget(8) }, manifest, {
     start: 0,
     end: sizeOf(manifest),
   });

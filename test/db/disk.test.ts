@@ -137,7 +137,7 @@ test.runIf(mountable)('a disk that small secrets have filled takes creates again
   // follow.
   while ((await create()) === 201) {
     await sql`
-      insert into secrets (id, expires_at, max_views, token_hash, header, wrapped_key, body)
+      insert into secrets (id, expires_at, max_views, manage_token_hash, header, wrapped_key, body)
       select gen_random_uuid(), now() + interval '1h', 1, ${randomBytes(32)}, ${randomBytes(55)}, ${randomBytes(61)}, ${randomBytes(1054)}
       from generate_series(1, 1000)`;
     await sql`checkpoint`;

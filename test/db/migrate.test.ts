@@ -33,20 +33,6 @@ test('the secrets that release 1.0 stored are read after the migrations, and its
   expect(await versions(database, 'readonce_migrations')).toEqual(VERSIONS);
 });
 
-test('a fresh database has the record that release 1.0 needs to start', async () => {
-  const database = await newDatabase();
-  await newServer(database);
-  expect(await versions(database, 'schema_migrations')).toEqual([1, 2]);
-});
-
-test('a node starts on later migrations than it knows, and applies an earlier one that is missing', async () => {
-  const database = await newDatabase();
-  await newServer(database);
-  await database.sql`insert into readonce_migrations values (999)`;
-  await database.sql.unsafe('drop table rate_limits; delete from readonce_migrations where version = 2');
-  await expectToServe(await newServer(database, { RATE_LIMIT: '100/1m', RATE_LIMIT_STORE: 'postgres' }));
-});
-
 test.each([
   ['empty', '(version integer primary key)'],
   ['at version 1', '(version integer primary key); insert into schema_migrations values (1)'],
@@ -54,10 +40,6 @@ test.each([
   [
     "golang-migrate's",
     '(version bigint primary key, dirty boolean not null); insert into schema_migrations values (7, false)',
-  ],
-  [
-    'written to by release 1.0',
-    `(version integer primary key); insert into schema_migrations values (1), (2); ${readFileSync('sql/upgrades/002_rate_limits.sql')}`,
   ],
 ])("another program's schema_migrations (%s) is left alone", async (_, definition) => {
   const database = await newDatabase();
@@ -68,17 +50,9 @@ test.each([
   expect(await rows()).toEqual(before);
 });
 
-test("another program's schema_migrations further along the search path is not hidden", async () => {
-  const database = await newDatabase();
-  await database.sql.unsafe('create schema first; create table public.schema_migrations (version text)');
-  await expectToServe(await newServer(withParameters(database, 'search_path=first,public')));
-  const [found] =
-    await database.sql`select to_regclass('first.secrets') as ours, to_regclass('first.schema_migrations') as record`;
-  expect(found).toEqual({ ours: 'first.secrets', record: null });
-});
-
 test.each([
   ['secrets', 'create table secrets (name text)'],
+  ['reads', 'create table reads (page text)'],
   ['rate_limits', 'create table rate_limits (client text, requests integer, resets_at timestamptz)'],
   ['secrets_to_expire', 'create table theirs (id integer); create index secrets_to_expire on theirs (id)'],
 ])('a clash with %s is named, changes nothing, and is mended by a schema', async (name, definition) => {

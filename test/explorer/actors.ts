@@ -6,7 +6,6 @@ import { read } from '../../src/secrets/read.ts';
 import { status } from '../../src/secrets/receipts.ts';
 import { fill, openRequest } from '../../src/secrets/requests.ts';
 import { revoke } from '../../src/secrets/revoke.ts';
-import { sweep } from '../../src/secrets/sweep.ts';
 import { SECRET_JOBS, UPLOAD_JOBS } from '../../src/secrets/sweep-jobs.ts';
 import { deleteDropped } from '../../src/uploads/cleanup.ts';
 import { findUpload, terminateUpload } from '../../src/uploads/uploads.ts';
@@ -16,6 +15,8 @@ import { passTime } from '../support/clock.ts';
 export const LIFETIME = 24 * 3600;
 export const RESUME_WINDOW = 6 * 3600;
 export const RETRY_WINDOW = 3600;
+/** A secret with this lifetime expires during a retry window. */
+export const SHORT_LIFETIME = 1200;
 export const PIN_LIFETIME = 15 * 60;
 
 export const caller = {
@@ -30,7 +31,7 @@ export const callerAs = ({ name }) => ({ ...caller, describe: () => ({ client_ad
 
 async function collect(pieces) {
   const copies = [];
-  for await (const piece of pieces(() => {})) copies.push(Buffer.from(piece));
+  for await (const piece of pieces()) copies.push(Buffer.from(piece));
   return Buffer.concat(copies);
 }
 
@@ -155,20 +156,29 @@ export const watcher = {
   },
 };
 
-export const sweeper = { name: 'sweep', role: 'sweeper', act: ({ db }) => sweep(db).then(() => ({ kind: 'swept' })) };
+function sweeping(name, jobs, then = () => {}) {
+  return {
+    name,
+    role: 'sweeper',
+    async act({ db, uploads }) {
+      for (const job of jobs) await db.run(job(db.sql, 10));
+      await then(uploads);
+      return { kind: 'swept' };
+    },
+  };
+}
 
-/** Only the jobs that lead to the deletion of parts. */
-export const partSweeper = {
-  name: 'sweep of parts',
-  role: 'sweeper',
-  async act({ db, uploads }) {
-    for (const job of [SECRET_JOBS.expired, UPLOAD_JOBS.idle_uploads, UPLOAD_JOBS.unneeded_uploads]) {
-      await db.run(job(db.sql, 10));
-    }
-    await deleteDropped(uploads);
-    return { kind: 'swept' };
-  },
-};
+/** It leaves out the deletion of receipts, which no scenario lasts long enough for. */
+export const sweeper = sweeping(
+  'sweep',
+  Object.values(SECRET_JOBS).filter((job) => job !== SECRET_JOBS.receipts),
+);
+export const envelopeSweeper = sweeping('sweep of envelopes', [SECRET_JOBS.envelopes]);
+export const partSweeper = sweeping(
+  'sweep of parts',
+  [SECRET_JOBS.expired, UPLOAD_JOBS.idle_uploads, UPLOAD_JOBS.unneeded_uploads],
+  deleteDropped,
+);
 
 function clock(name, seconds) {
   return {
@@ -185,3 +195,4 @@ function clock(name, seconds) {
 export const expiry = clock('expiry', LIFETIME + 1);
 export const windowEnd = clock('end of window', RETRY_WINDOW + 10);
 export const longWindowEnd = clock('end of long window', RESUME_WINDOW + 10);
+export const earlyExpiry = clock('early expiry', SHORT_LIFETIME + 10);

@@ -1,35 +1,30 @@
 // Goes through every order of a scenario, depth first. Each order is played anew from the initial state.
-import { partSweeper, pinReader, reader } from './actors.ts';
+import { envelopeSweeper, partSweeper, pinReader, reader } from './actors.ts';
 import { factsOf } from './facts.ts';
 import { brokenPromises } from './promises.ts';
 
 /** No scenario comes near this, so an order that reaches it would never end. */
 const MAX_STEPS = 100;
 
-const describeMove = ({ actor, lose }) => `${actor.name}${lose ? ' (answer lost)' : ''}`;
+const describeMove = ({ actor, fault }) => (fault ? `${actor.name} (${fault})` : actor.name);
 
 /** Plays one order. `choose` picks each move. */
 async function play(stage, history, actors, { losses = 0, rewrite, choose = ([first]) => first }) {
   // Copies, so that two actors who are alike can be told apart.
   const players = await Promise.all(actors.map((actor) => stage.enter({ ...actor }, history, rewrite)));
   for (;;) {
-    const moves = players
-      .filter((player) => !player.finished())
-      .flatMap(({ actor, step, atStatement }) => {
-        const mayLose = losses > 0 && actor.role !== 'clock' && atStatement();
-        return (mayLose ? [false, true] : [false]).map((lose) => ({ actor, step, lose }));
-      });
+    const moves = players.flatMap((movesOf) => movesOf(losses > 0));
     if (moves.length === 0) return;
     if (history.steps.length > MAX_STEPS) throw new Error(`No end to ${history.steps.map(describeMove).join(', ')}`);
-    const { step, lose } = choose(moves);
-    if (lose) losses--;
-    await step(lose);
+    const { make, fault } = choose(moves);
+    if (fault && fault !== 'late') losses--;
+    await make();
   }
 }
 
 /**
- * The actors that run one at a time after each order. Readers who hold a view repeat their read, and an upload is
- * swept.
+ * The actors that run one at a time after each order. Readers who hold a view repeat their read, and what is left
+ * is swept.
  */
 function latecomers(history) {
   const { made } = history;
@@ -37,15 +32,19 @@ function latecomers(history) {
   const owed = holders.map(reader);
   if (pinWorks && row.state === 'pending') owed.push({ ...pinReader(), pin: pin.digits });
   if (made.ticket && made.code && row.state === 'pending') owed.push(reader());
-  return [...owed.map((actor) => ({ ...actor, isOwed: true })), ...(made.ticket ? [partSweeper] : [])];
+  const mayLinger = row.state !== 'pending' && row.header && holders.length === 0;
+  return [
+    ...owed.map((actor) => ({ ...actor, isOwed: true })),
+    ...(made.ticket ? [partSweeper] : []),
+    ...(mayLinger ? [envelopeSweeper] : []),
+  ];
 }
 
-/** Yields the history of each order. `losses` is the number of statement results that may be lost in one order. */
+/** Yields the history of each order. `losses` is how often a statement's result may be lost, or a claim may stall. */
 export async function* ordersOf(stage, { initial, actors, losses }, rewrite) {
   const opening = await stage.begin(initial);
   for (const actor of initial.after ?? []) await play(stage, opening, [actor], { rewrite });
   const earlierEvents = await stage.events();
-  const earlierEntries = await stage.entries();
   await stage.save();
 
   /** For each step of the order at hand, the moves that were possible and which one was taken. */
@@ -67,7 +66,7 @@ export async function* ordersOf(stage, { initial, actors, losses }, rewrite) {
     yield {
       ...history,
       events: [...earlierEvents, ...(await stage.events())],
-      entries: [...earlierEntries, ...(await stage.entries())],
+      entries: await stage.entries(),
     };
 
     while (path.length > 0 && ++path.at(-1).taken === path.at(-1).count) path.pop();

@@ -7,11 +7,13 @@ const PIN_TRIES = 5;
 const START = {
   /** In seconds since the start. */
   time: 0,
-  /** Expired, revoked by the sender or destroyed: nobody gets anything. */
+  /** Revoked by the sender or destroyed: nobody gets anything. */
+  withdrawn: false,
+  /** Withdrawn or expired: nobody gets a new view. */
   closed: false,
   /** Revoked by a reader: no new view, but the others' windows stay. */
   discarded: false,
-  /** One for each view that was spent: `{ key, until, partsUntil, confirmed }`. */
+  /** One for each view that was spent: `{ actor, step, time, key, until, partsUntil, confirmed }`. */
   spent: [],
   received: 0,
   /** The actors whose confirmation, discard, termination or PIN was right when it was judged. */
@@ -29,7 +31,8 @@ const START = {
   uploadUntil: RESUME_WINDOW,
 };
 
-const liveView = ({ spent, time }, key) => spent.find((view) => view.key && view.key === key && view.until > time);
+const liveView = ({ spent, time, withdrawn }, key) =>
+  !withdrawn && spent.find((view) => view.key && view.key === key && view.until > time);
 
 function judge(facts, actor, right) {
   facts.accepted = [...facts.accepted.filter((other) => other !== actor), ...(right ? [actor] : [])];
@@ -44,13 +47,13 @@ function arrive(facts, view, seconds) {
 }
 
 function confirm(facts, actor) {
-  const view = !facts.closed && liveView(facts, actor.key);
+  const view = liveView(facts, actor.key);
   judge(facts, actor, view);
   if (view && !view.confirmed) arrive(facts, view, RETRY_WINDOW);
 }
 
 function discard(facts, actor, { state }) {
-  const view = !facts.closed && liveView(facts, actor.key);
+  const view = liveView(facts, actor.key);
   const mayRevoke = !facts.closed && state === 'pending' && facts.spent.some(({ key }) => key === actor.key);
   judge(facts, actor, view || mayRevoke || facts.discarders.includes(actor.key));
   if (view) arrive(facts, view, 0);
@@ -82,17 +85,24 @@ function mailPin(facts, { pin: digits }) {
   if (row.pin_mac !== before.pin_mac) Object.assign(facts, { pin: mailed, wrongPins: [] });
 }
 
-function after(earlier, { actor, row, first, statement = '' }) {
+function after(earlier, { actor, row, first, statement = '' }, step, lifetime) {
   const before = earlier.row;
-  const facts = { ...earlier, actor, row, before, wasClosed: earlier.closed };
+  const facts = {
+    ...earlier,
+    actor,
+    row,
+    before,
+    wasClosed: earlier.closed,
+    heldWindow: Boolean(liveView(earlier, actor.key)),
+  };
   const { time } = facts;
 
   if (actor.role === 'clock') facts.time += actor.seconds;
-  const ends = actor.name === expiry.name || actor.role === 'revoker' || row.attempts_left <= 0;
-  if (ends && row.exists) facts.closed = true;
+  if (row.exists && (actor.role === 'revoker' || row.attempts_left <= 0)) facts.withdrawn = true;
+  if (row.exists && (facts.withdrawn || actor.name === expiry.name || facts.time > lifetime)) facts.closed = true;
   if (row.views > before.views) {
     const until = time + (actor.confirms ? RESUME_WINDOW : RETRY_WINDOW);
-    facts.spent = [...facts.spent, { key: actor.key, until, partsUntil: time + RESUME_WINDOW }];
+    facts.spent = [...facts.spent, { actor, step, time, key: actor.key, until, partsUntil: time + RESUME_WINDOW }];
   }
   if (row.filled && !before.filled) facts.winner = actor;
   if (actor.role === 'confirmer' && first) confirm(facts, actor);
@@ -106,18 +116,18 @@ function after(earlier, { actor, row, first, statement = '' }) {
   return facts;
 }
 
-export function factsOf({ steps }) {
+export function factsOf({ steps, made }) {
   let facts = { ...START, row: steps[0].row };
-  return steps.map((step) => {
-    facts = after(facts, step);
-    const { row, closed, spent, time, pin, uploadUntil } = facts;
+  return steps.map((step, index) => {
+    facts = after(facts, step, index, made.terms.expires);
+    const { row, closed, withdrawn, spent, time, pin, uploadUntil } = facts;
     const held = spent.some(({ partsUntil }) => partsUntil > time);
     return {
       ...facts,
       /** The keys whose window is open. */
       holders: spent.filter(({ key }) => liveView(facts, key)).map(({ key }) => key),
       pinWorks: workingPins(facts).includes(pin),
-      partsNeeded: row.exists ? !closed && (row.state === 'pending' || held) : uploadUntil > time,
+      partsNeeded: row.exists ? !withdrawn && ((row.state === 'pending' && !closed) || held) : uploadUntil > time,
     };
   });
 }

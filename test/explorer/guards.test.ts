@@ -23,21 +23,22 @@ import {
 } from './actors.ts';
 import { explore, ordersOf } from './explore.ts';
 import { scenarioOf } from './scenarios.ts';
-import { newStage } from './stage.ts';
+import { CLAIM, newStage } from './stage.ts';
 
 const stage = await newStage();
 const anyone = reader();
 const a = reader('a');
 
 // Text that only one statement has.
-const CLAIM = 'with claimed as';
-const REPLAY = 'set views = views, caller';
-const GUESS = 'as guess (macs)';
+const FIND_CLAIM = '= any(claim_ids)';
+const REPLAY = "'secret.repeated'";
+const GUESS = 'destroyed as';
 const FILL = 'fill_mac = $,';
 const CONFIRM = 'first_time as';
-const DISCARD = 'any(reader_keys)';
+const DISCARD = 'set discarded = true';
 const REVOKE = 'as stopped';
 const PIN = 'as matches';
+const NEW_PIN = 'replaced as';
 const ATTACH = "set state = 'attached'";
 const UNNEEDED = 'upload_id = u.id';
 
@@ -45,8 +46,8 @@ const UNNEEDED = 'upload_id = u.id';
 const GUARDS = {
   'a claim needs a pending secret': {
     edit: { within: CLAIM, from: "state = 'pending' and", to: '' },
-    scenario: ['one view', anyone, revoker],
-    breaks: 'nothing is revealed after the end, or to a wrong passphrase',
+    scenario: ['arriving, with a view left', reader('b'), discarder('a')],
+    breaks: 'a final state stays',
   },
   'a claim looks at the expiry again': {
     edit: { within: CLAIM, from: 'and expires_at > now()', to: '' },
@@ -54,67 +55,105 @@ const GUARDS = {
     breaks: 'nothing is revealed after the end, or to a wrong passphrase',
   },
   'a claim answers only if it got a view': {
-    edit: { within: CLAIM, from: 'select views_left from claimed', to: 'select 0 as views_left' },
+    edit: { within: CLAIM, from: 'max_views - views as views_left, has_envelope from changed', to: '0 as views_left' },
     scenario: ['one view', anyone, anyone],
     breaks: 'no more views are handed out than max_views',
   },
   'a second claim with the same key is undone': {
-    edit: { within: CLAIM, from: 'from claimed)', to: 'from claimed on conflict do nothing)' },
+    edit: { within: CLAIM, from: 'from changed)', to: 'from changed on conflict do nothing)' },
     scenario: ['two views', a, a],
+    breaks: 'a key gets one view at a time',
+  },
+  'a claim that is sent twice spends one view': {
+    edit: { within: CLAIM, from: '<> all(claim_ids)', to: 'is not null' },
+    scenario: ['two views', anyone],
+    losses: 1,
     breaks: 'no view is spent for nobody',
   },
+  'a claim is recognised after the last view': {
+    edit: { within: FIND_CLAIM, from: 'where id', to: 'where header is not null and id' },
+    scenario: ['one view', anyone],
+    losses: 1,
+    breaks: 'no view is spent for nobody',
+  },
+  "a claim that is sent again can't take another reader's view": {
+    edit: { within: FIND_CLAIM, from: '= any(claim_ids)', to: 'is not null' },
+    scenario: ['one view', anyone, anyone],
+    losses: 1,
+    breaks: 'no more views are handed out than max_views',
+  },
+  'a revoke wins against a claim that is sent again': {
+    edit: { within: REVOKE, from: ', claim_ids = null', to: '' },
+    scenario: ['one view', anyone, revoker],
+    losses: 1,
+    breaks: 'nothing is revealed after the end, or to a wrong passphrase',
+  },
+  'an expiry leaves the envelope to a retry window': {
+    edit: { within: "'secret.expired'", from: /views = 0/g, to: 'true' },
+    scenario: ['expired in a retry window', watcher],
+    breaks: 'a reader with a key can recover',
+  },
   "the last view keeps the body for another reader's retry": {
-    edit: { within: CLAIM, from: 'or retry_until > claimed_at then body', to: 'then body' },
+    edit: { within: CLAIM, from: 'body = case when max_views = 1', to: 'body = case when views + 1 = max_views' },
     scenario: ['two views', anyone, a],
     breaks: 'a reader with a key can recover',
   },
   'the last view erases the body': {
-    edit: { within: CLAIM, from: 'or retry_until > claimed_at then body', to: 'or true then body' },
+    edit: { within: CLAIM, from: 'body = case when max_views = 1', to: 'body = case when false' },
     scenario: ['one view', anyone, anyone],
     breaks: 'what nobody can need is erased',
   },
   "a replay needs the reader's own copy": {
-    edit: { within: REPLAY, from: 'key_hash = $', to: '$::bytea is not null' },
+    edit: { within: REPLAY, from: 'r.key_hash = $', to: '$::bytea is not null' },
     scenario: ['one view', a, reader('b')],
     breaks: 'no more views are handed out than max_views',
   },
   'a replay needs a copy that is still live': {
-    edit: { within: REPLAY, from: 'and c.expires_at > now()', to: '' },
+    edit: { within: REPLAY, from: 'and r.retry_until > now()', to: '' },
     scenario: ['read, in its retry window', a, windowEnd],
     breaks: 'no more views are handed out than max_views',
   },
   'only a lapsed copy makes way for a new read': {
-    edit: { within: 'delete from retry_copies where id', from: 'expires_at <= now()', to: 'true' },
+    edit: { within: 'and key_hash = $ and retry_until <= now()', from: 'retry_until <= now()', to: 'true' },
     scenario: ['a lapsed retry copy', a, a],
-    breaks: 'no view is spent for nobody',
+    breaks: 'a key gets one view at a time',
+  },
+  'a replay needs an envelope that is still there': {
+    edit: { within: REPLAY, from: '(header is not null) and', to: '' },
+    scenario: ['read, in its retry window', a, revoker],
+    breaks: 'nothing is revealed after the end, or to a wrong passphrase',
   },
   'a wrong guess needs an envelope that is still there': {
-    edit: { within: GUESS, from: 'header is not null and', to: '' },
+    edit: { within: GUESS, from: '(header is not null) and', to: '' },
     scenario: ['read, with one attempt left', guesser('a'), guesser('a', 'other')],
     breaks: 'at most five wrong guesses get a verdict',
   },
   'a wrong guess looks at the expiry again': {
-    edit: { within: GUESS, from: 'and expires_at > now()', to: '' },
+    edit: { within: GUESS, from: 'and expires_at > now()) for update', to: ') for update' },
     scenario: ['one attempt left', guesser(), expiry],
     breaks: 'nothing changes after the end',
   },
   'a repeated guess is recognised': {
-    edit: { within: GUESS, from: /wrong_passphrases && guess.macs/g, to: 'false' },
+    edit: { within: GUESS, from: 'wrong_passphrases && $::text[]', to: '$::text[] is null' },
     scenario: ['one attempt left after a guess with a key', guesser('a')],
     breaks: 'a guess uses one attempt, however often it is repeated',
   },
   'another guess under the same key counts': {
-    edit: { within: GUESS, from: /wrong_passphrases && guess.macs/g, to: 'cardinality(wrong_passphrases) > 0' },
+    edit: {
+      within: GUESS,
+      from: 'wrong_passphrases && $::text[]',
+      to: '$::text[] is null or cardinality(wrong_passphrases) > 0',
+    },
     scenario: ['one attempt left after a guess with a key', guesser('a', 'other')],
     breaks: 'at most five wrong guesses get a verdict',
   },
   'a repeated wrong PIN is recognised': {
-    edit: { within: PIN, from: /wrong_pins && guess.macs/g, to: 'false' },
+    edit: { within: PIN, from: 'wrong_guesses && $::text[]', to: '$::text[] is null' },
     scenario: ['a PIN with one try left after a guess with a key', keyedPinGuesser('a'), pinReader('a')],
     breaks: 'a PIN that works is not refused',
   },
   'a new PIN forgets the wrong guesses at the one before': {
-    edit: { within: 'set pin_mac = $', from: ', wrong_pins = null', to: '' },
+    edit: { within: NEW_PIN, from: ', wrong_guesses = null', to: '' },
     scenario: ['a PIN with one try left after a guess with a key', mailer, keyedPinGuesser('a')],
     breaks: 'each wrong PIN uses one try',
   },
@@ -124,7 +163,7 @@ const GUARDS = {
     breaks: 'a secret is revealed only while it has an open_until, and callers are told that',
   },
   'a discard can be repeated': {
-    edit: { within: DISCARD, from: '= any(discarded_by)', to: 'is null' },
+    edit: { within: DISCARD, from: 'and r.discarded', to: 'and false' },
     scenario: ['arriving, with a view left', discarder('a')],
     losses: 1,
     breaks: 'a view arrives once, and only on the word of its reader',
@@ -178,34 +217,34 @@ const GUARDS = {
   'a confirmation shortens the window': {
     edit: {
       within: CONFIRM,
-      from: 'confirmed = true, expires_at = least(',
-      to: 'confirmed = true, expires_at = greatest(',
+      from: 'confirmed = true, retry_until = least(',
+      to: 'confirmed = true, retry_until = greatest(',
     },
     scenario: ['arriving at two readers', confirmer('a'), windowEnd, a],
     breaks: 'only an open window is replayed',
   },
   'only a key that has read may discard': {
-    edit: { within: DISCARD, from: '$::bytea = any(reader_keys)', to: '$::bytea is not null' },
+    edit: { within: DISCARD, from: 'r.key_hash = $', to: '$::bytea is not null' },
     scenario: ['arriving, with a view left', discarder('b')],
     breaks: 'a secret ends only with cause',
   },
   "a discard leaves the other readers' windows": {
-    edit: { within: DISCARD, from: 'case when retry_until is not null then body end', to: 'null' },
+    edit: { within: 'with erased as', from: 'r.retry_until > now()', to: 'false' },
     scenario: ['arriving at two readers', discarder('a')],
     breaks: 'a reader with a key can recover',
   },
   'a PIN gets only five wrong tries': {
-    edit: { within: PIN, from: /pin_tries_left > 0 and/g, to: '' },
+    edit: { within: PIN, from: /tries_left > 0 and/g, to: '' },
     scenario: ['a PIN with one try left', pinGuesser, pinReader('a')],
     breaks: 'a view takes the newest PIN, within its time and its five wrong tries',
   },
   'a PIN lapses': {
-    edit: { within: PIN, from: /\bpin_expires_at > \(select now\(\)\)/g, to: 'true' },
+    edit: { within: PIN, from: 'and expires_at > now()', to: '' },
     scenario: ['a PIN with one try left', windowEnd, pinReader('a')],
     breaks: 'a view takes the newest PIN, within its time and its five wrong tries',
   },
   'a new PIN has new tries': {
-    edit: { within: 'set pin_mac = $', from: 'pin_tries_left = $', to: 'pin_tries_left = least(pin_tries_left, $)' },
+    edit: { within: NEW_PIN, from: 'tries_left = $', to: 'tries_left = least(tries_left, $)' },
     scenario: ['a PIN with one try left', pinGuesser, mailer],
     breaks: 'a PIN that works is not refused',
   },
@@ -226,7 +265,7 @@ const GUARDS = {
     breaks: 'an upload is not lost with the answer to its create',
   },
   'a view holds the parts': {
-    edit: { within: UNNEEDED, from: 'h.expires_at > now()', to: 'h.view < 0' },
+    edit: { within: UNNEEDED, from: 'r.parts_until > now()', to: 'r.view < 0' },
     scenario: ['an attached upload', anyone, partSweeper],
     breaks: 'parts stay while anyone can need them',
   },
@@ -270,13 +309,14 @@ test.each(Object.entries(GUARDS))('it is caught if this no longer holds: %s', as
 
 test('it is caught if a change has no event', async () => {
   const rewrite = (sql, { strings }) =>
-    strings[0].includes('delete from') ? sql`delete from notify_outbox` : undefined;
+    strings[0].includes('update reads') ? sql`delete from notify_outbox` : undefined;
   const { fault } = await explore(stage, scenarioOf(['one view', anyone, revoker]), rewrite);
   expect(fault.broken).toEqual(['events equal changes']);
 });
 
 test('it is caught if a change has no audit entry', async () => {
-  const rewrite = (sql, { strings }) => (strings[0].includes('delete from') ? sql`delete from audit_inbox` : undefined);
+  const rewrite = (sql, { strings }) =>
+    strings[0].includes('update reads') ? sql`delete from audit_inbox` : undefined;
   const { fault } = await explore(stage, scenarioOf(['one view', anyone, revoker]), rewrite);
   expect(fault.broken).toContain('audit entries equal changes');
 });

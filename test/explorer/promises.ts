@@ -5,8 +5,8 @@ import { factsOf } from './facts.ts';
 
 /** How many views these answers stand for: one for each key and window, and one for each reader without a key. */
 function viewsFor(answers) {
-  const windowOf = ({ actor, spent, time }) =>
-    spent.filter(({ key, until }) => key === actor.key && until <= time).length;
+  const windowOf = ({ actor, spent, time, own }) =>
+    spent.filter(({ key, until }) => key === actor.key && until <= (own?.time ?? time)).length;
   return new Set(answers.map((answer) => (answer.actor.key ? `${answer.actor.key} ${windowOf(answer)}` : answer))).size;
 }
 
@@ -53,11 +53,17 @@ const FOR_EVERY_SECRET = {
   'no more views are handed out than max_views': ({ told, end, maxViews }) =>
     viewsFor(told('reader', 'revealed')) <= end.row.views && end.row.views <= maxViews,
 
-  'no view is spent for nobody': ({ told, end }) =>
-    end.row.views <= viewsFor(told('reader', 'revealed', 'lost').filter(({ actor }) => !actor.wrong)),
+  'no view is spent for nobody': ({ answers, end }) =>
+    end.spent.every((view) =>
+      answers.some(({ own, kind, withdrawn }) => own?.step === view.step && (kind === 'revealed' || withdrawn)),
+    ),
 
-  'nothing is revealed after the end, or to a wrong passphrase': ({ told }) =>
-    told('reader', 'revealed').every(({ closed, actor }) => !closed && !actor.wrong),
+  'a key gets one view at a time': ({ facts }) =>
+    facts.every(({ row, before, heldWindow }) => row.views === before.views || !heldWindow),
+
+  'nothing is revealed after the end, or to a wrong passphrase': ({ told, facts }) =>
+    facts.every(({ row, before, wasClosed }) => row.views === before.views || !wasClosed) &&
+    told('reader', 'revealed').every(({ withdrawn, actor }) => !withdrawn && !actor.wrong),
 
   'what is revealed is what was stored': ({ told, text, end }) =>
     told('reader', 'revealed').every(
@@ -68,17 +74,14 @@ const FOR_EVERY_SECRET = {
     told('reader', 'revealed').every(({ bytes, final }) => bytes || !final.partsNeeded),
 
   'only an open window is replayed': ({ told }) =>
-    told('reader', 'revealed').every(
-      ({ row, before, holders, actor }) => row.views > before.views || holders.includes(actor.key),
-    ),
+    told('reader', 'revealed').every(({ own, holders, actor }) => own || holders.includes(actor.key)),
 
   'a start above the first byte spends no view': ({ facts }) =>
     facts.every(({ actor, row, before }) => !actor.start || row.views === before.views),
 
   'a reader with a key can recover': ({ told, answers }) =>
-    told('reader', 'not_found', 'not_filled').every(
-      ({ closed, holders, actor }) => closed || !holders.includes(actor.key),
-    ) && answers.every(({ actor, closed, kind }) => !actor.isOwed || closed || kind === 'revealed'),
+    told('reader', 'not_found', 'not_filled').every(({ holders, actor }) => !holders.includes(actor.key)) &&
+    answers.every(({ actor, closed, kind }) => !actor.isOwed || closed || kind === 'revealed'),
 
   'no reader is turned away while a view is left': ({ told, maxViews, text }) =>
     told('reader', 'not_found').every(
@@ -96,16 +99,16 @@ const FOR_EVERY_SECRET = {
     guessesIn(told('reader', 'wrong_passphrase', 'lost').filter(({ actor }) => actor.wrong)),
 
   'open_until is when the last reader loses the secret': ({ facts }) =>
-    facts.every(({ row, closed, spent, time }) => {
+    facts.every(({ row, closed, withdrawn, spent, time }) => {
       if (!row.exists) return true;
       const windows = spent.filter(({ key, until }) => key && until > time).map(({ until }) => until);
-      const until = row.state === 'pending' ? row.expires : Math.min(row.expires, Math.max(0, ...windows));
-      if (closed || until === 0) return row.open_until === null;
+      const until = Math.max(row.state === 'pending' && !closed ? row.expires : 0, ...windows);
+      if (withdrawn || until === 0) return row.open_until === null;
       return Math.abs(row.open_until - until) < MAX_REAL_SECONDS;
     }),
 
   'a secret is revealed only while it has an open_until, and callers are told that': ({ told, answers, made }) =>
-    told('reader', 'revealed').every(({ before }) => before.open_until !== null) &&
+    told('reader', 'revealed').every(({ own, before }) => own || before.open_until !== null) &&
     [
       ...answers.filter(({ actor, kind }) => actor.role === 'watcher' && kind !== 'lost'),
       ...told('discarder', 'done'),
@@ -117,9 +120,10 @@ const FOR_EVERY_SECRET = {
 
   'nothing changes after the end': ({ facts }) =>
     facts.every(
-      ({ wasClosed, row, before }) =>
+      ({ wasClosed, heldWindow, row, before }) =>
         !wasClosed ||
-        (row.attempts_left === before.attempts_left && (row.state === before.state || row.state === 'expired')),
+        ((heldWindow || row.attempts_left === before.attempts_left) &&
+          (row.state === before.state || row.state === 'expired')),
     ),
 
   'one fill wins': ({ told, facts }) =>
@@ -158,13 +162,17 @@ const FOR_EVERY_SECRET = {
     ),
 
   'a discard that leaves no window erases the body': ({ told }) =>
-    told('discarder', 'done').every(({ holders, row }) => holders.length > 0 || !(row.body || row.header)),
+    told('discarder', 'done').every(
+      ({ holders, row }) => holders.length > 0 || row.state === 'pending' || !(row.body || row.header),
+    ),
 
-  'what nobody can need is erased': ({ facts }) =>
-    facts.every(({ discarded, row: { state, filled, header, body, wrapped_key, fill_key, retry } }) => {
+  'what nobody can need is erased': ({ facts, end, maxViews }) =>
+    facts.every(({ withdrawn, spent, row: { state, filled, header, body, wrapped_key, fill_key } }) => {
       if (state === 'pending') return !(filled && fill_key);
-      return !wrapped_key && !fill_key && (((state === 'read' || discarded) && retry) || !(header || body));
-    }),
+      const waitsForSweep = !withdrawn && spent.some(({ key }) => key || maxViews > 1);
+      return !wrapped_key && !fill_key && (waitsForSweep || !(header || body));
+    }) &&
+    (end.row.state === 'pending' || end.holders.length > 0 || !(end.row.header || end.row.body)),
 
   'audit entries equal changes': ({ facts, entries }) => {
     const created = facts[0].row.exists ? [['secret.created', null, null]] : [];
@@ -228,6 +236,8 @@ export function brokenPromises(history) {
     ...facts[answer.at],
     opening: facts[answer.start],
     final: facts[answer.end],
+    /** The view that this very attempt has spent. */
+    own: facts[answer.at]?.spent.find(({ actor, step }) => actor === answer.actor && step >= answer.start),
     ...answer,
   }));
   const told = (role, ...kinds) => answers.filter(({ actor, kind }) => actor.role === role && kinds.includes(kind));

@@ -3,6 +3,7 @@
 import {
   confirmer,
   discarder,
+  earlyExpiry,
   expiry,
   giver,
   guesser,
@@ -16,6 +17,7 @@ import {
   reader,
   resumer,
   revoker,
+  SHORT_LIFETIME,
   sender,
   sweeper,
   terminator,
@@ -52,6 +54,22 @@ const INITIAL_STATES = Object.fromEntries(
     'read, in its retry window': { after: [a], cast: [anyone, a] },
     'a lapsed retry copy': { maxViews: 3, after: [a, windowEnd], cast: [anyone, a] },
     'expired, and not yet written down': { maxViews: 2, after: [a, expiry], cast: [a] },
+    'about to expire in a retry window': {
+      ...locked,
+      lifetime: SHORT_LIFETIME,
+      maxViews: 2,
+      after: [...guesses(4), a],
+      cast: [a, b, guesser('a'), confirmer('a'), discarder('a')],
+      others: [revoker, watcher, sweeper, earlyExpiry],
+    },
+    'expired in a retry window': {
+      ...locked,
+      lifetime: SHORT_LIFETIME,
+      maxViews: 2,
+      after: [...guesses(4), a, earlyExpiry],
+      cast: [a, guesser('a'), confirmer('a'), discarder('a')],
+      others: [revoker, watcher, sweeper, windowEnd],
+    },
     'large and end to end': { text: 'x'.repeat(17_000), proof: 'f'.repeat(64), cast: [a] },
     'two attempts left': { ...locked, maxViews: 2, after: guesses(3), cast: GUESSERS },
     'one attempt left': { ...locked, after: guesses(4), cast: GUESSERS },
@@ -106,7 +124,7 @@ function everyGroup(size, losses, wanted, names = Object.keys(INITIAL_STATES)) {
 
 export const scenarioOf = ([name, ...actors], losses = 0) => ({ initial: INITIAL_STATES[name], actors, losses });
 
-// A sweep's five statements multiply the orders most, so it joins fewer groups than the others.
+// A sweep's four statements multiply the orders most, so it joins fewer groups than the others.
 const oneSweepAtMost = (count) => count('sweeper') < 2;
 const withClock = (count) => count('sweeper') === 0 && count('clock') > 0;
 const onlyClients = (count) => count('sweeper') === 0 && count('clock') === 0;
@@ -128,6 +146,8 @@ const WITH_SWEEP = [
 ];
 
 const WITH_LOSS = [
+  ['one view', anyone, anyone, revoker],
+  ['two views', anyone, a, revoker],
   ['one view', a, b, expiry],
   ['two views', a, a, windowEnd],
   ['one attempt left', a, guesser(), windowEnd],
@@ -148,7 +168,7 @@ export const WHOLE = {
   ]),
   'a sweep, a clock and a third actor': everyGroup(3, 0, sweepWithClock, ['one view', 'a request']),
   'a sweep with two clients or another sweep': WITH_SWEEP.map((scenario) => scenarioOf(scenario)),
-  'two clients and a clock, with one lost answer or none': WITH_LOSS.map((scenario) => scenarioOf(scenario, 1)),
+  'three actors, with one lost answer or none': WITH_LOSS.map((scenario) => scenarioOf(scenario, 1)),
 };
 
 export const QUICK = {
@@ -164,6 +184,9 @@ export const QUICK = {
   ].map((scenario) => scenarioOf(scenario)),
   'two actors, with one lost answer or none': [
     ['one view', a, b],
+    ['one view', anyone, anyone],
+    ['two views', anyone, a],
+    ['one view', anyone, revoker],
     ['one attempt left', a, guesser()],
     ['a request', giver('one', 'g'), giver('two', 'g')],
     ['arriving, with a view left', confirmer('a'), discarder('a')],

@@ -20,11 +20,14 @@ import { caller, callerAs, LIFETIME, RESUME_WINDOW, RETRY_WINDOW } from './actor
 import { newMemoryStore } from './memory-store.ts';
 
 const LOST = 'ANSWER_LOST';
+// Text that only one statement has.
+export const CLAIM = 'views = views + 1';
+const TIDYING = 'with erased as';
 
 /** In place of Argon2, whose cost has no bearing on the order of statements. */
 const cheapHash = async (input, { salt }) => hash('sha256', salt.toString('hex') + input, 'buffer');
 
-const TABLES = ['secrets', 'retry_copies', 'uploads', 'upload_runs', 'upload_holds'];
+const TABLES = ['secrets', 'reads', 'pins', 'uploads', 'upload_runs', 'audit_inbox'];
 const forEachTable = (statement) => TABLES.map(statement).join('\n');
 
 // Functions, so that each costs one round trip.
@@ -38,7 +41,7 @@ const FIXTURES = `
   create function restore() returns void language plpgsql as $$ begin
     ${forEachTable((table) => `delete from ${table}; insert into ${table} select * from saved_${table};`)}
     delete from notify_outbox;
-    delete from audit_inbox;
+    delete from audit_entries;
   end $$`;
 
 /** Stands for the secret until its upload is attached. */
@@ -59,7 +62,6 @@ export async function newStage() {
     store: memory.store,
     keyring,
     resumeWindow: RESUME_WINDOW,
-    downloads: new Map(),
     arriving: new Map(),
     buffers: createBufferBudget(64),
   };
@@ -70,6 +72,8 @@ export async function newStage() {
     blocks: { hasReader: () => false },
     hashes: { for: () => cheapHash },
     codeCost: CODE_COSTS.light,
+    expectsListeners: () => true,
+    resendMs: 60_000,
     retryWindow: RETRY_WINDOW,
     resumeWindow: RESUME_WINDOW,
     restoreGuard,
@@ -79,15 +83,18 @@ export async function newStage() {
   async function row({ id, ticket }) {
     const [[found = NO_ROW], [upload]] = await Promise.all([
       sql`
-        select true as exists, state, views, received, revoked_by, attempts_left, encode(pin_mac, 'hex') as pin_mac,
+        select true as exists, state, views, received, revoked_by, attempts_left, pin.*,
           filled_at is not null as filled, body is not null as body, header is not null as header,
-          retry_until is not null as retry, wrapped_key is not null as wrapped_key,
-          fill_key is not null or message is not null as fill_key,
-          encode(unconfirmed_pin_mac, 'hex') as unconfirmed_pin_mac, pin_tries_left,
+          wrapped_key is not null as wrapped_key, fill_key is not null or fill_message is not null as fill_key,
           ${MAY_BE_DOWNLOADING.in(sql)} as held,
           extract(epoch from expires_at - created_at)::float8 as expires,
           extract(epoch from ${OPEN_UNTIL.in(sql)} - created_at)::float8 as open_until
-        from secrets where id = ${id}`,
+        from secrets left join (
+          select secret_id, encode(mac, 'hex') as pin_mac, encode(unconfirmed_mac, 'hex') as unconfirmed_pin_mac,
+            tries_left as pin_tries_left
+          from pins where secret_id = ${id}
+        ) pin on secret_id = id and header is not null
+        where id = ${id}`,
       ticket ? sql`select state from uploads where secret_id = ${id}` : [],
     ]);
     return { ...found, upload: upload?.state, files: memory.count() };
@@ -114,38 +121,64 @@ export async function newStage() {
     let firstStep;
     const untilStopped = () => new Promise((resolve) => (stopped = resolve));
 
-    /** Resolves to whether the answer is to be lost. */
-    function turn(isStatement) {
+    /** A claim that has timed out for the actor, and has yet to run. */
+    let stalled;
+
+    /** Resolves to the fault that is to happen, if any. */
+    function turn(faults) {
       return new Promise((go) => {
-        waiting = { go, isStatement };
+        waiting = { go, faults };
         stopped();
       });
     }
 
     async function record(step) {
-      lastStep = history.steps.push({ actor, ...step, row: await row(history.made) }) - 1;
-      firstStep ??= lastStep;
+      const at = history.steps.push({ actor, ...step, row: await row(history.made) }) - 1;
+      firstStep ??= at;
+      return at;
     }
 
-    async function run(statement) {
-      const lose = await turn(true);
+    async function run(given) {
+      const text = given.strings.join('$');
+      const statement = rewrite?.(sql, given) ?? given;
+      const fault = await turn(text.includes(CLAIM) ? ['answer lost', 'stalled'] : ['answer lost']);
       try {
-        const rows = await db.run(rewrite?.(sql, statement) ?? statement);
-        if (!lose) return rows;
+        if (fault === 'stalled') stalled = statement;
+        else {
+          const rows = await db.run(statement);
+          if (!fault) return rows;
+        }
       } catch (error) {
-        if (!lose) throw error;
+        if (!fault) throw error;
       } finally {
-        await record({ lose, first: lastStatement === undefined, statement: statement.strings.join('$') });
-        lastStatement = lastStep;
+        lastStep = await record({ fault, first: lastStatement === undefined, statement: text });
+        // A reader's answer is decided before the envelope is tidied up.
+        if (actor.role !== 'reader' || !text.includes(TIDYING)) lastStatement = lastStep;
       }
       throw new DatabaseError(LOST, 'the answer was lost');
     }
 
+    async function runStalled() {
+      const statement = stalled;
+      stalled = undefined;
+      await db.run(statement).catch(() => {});
+      await record({ fault: 'late' });
+    }
+
+    /** Lets one step through, and waits until the actor has reached its next one or its end. */
+    function step(fault) {
+      const { go } = waiting;
+      const next = untilStopped();
+      waiting = undefined;
+      go(fault);
+      return next;
+    }
+
     function inTurn(method) {
       return async (names) => {
-        await turn(false);
+        await turn([]);
         const result = await memory.store[method](names);
-        await record({});
+        lastStep = await record({});
         return result;
       };
     }
@@ -170,24 +203,24 @@ export async function newStage() {
     const first = untilStopped();
     void live();
     await first;
-    return {
-      actor,
-      finished: () => !waiting,
-      atStatement: () => waiting.isStatement,
-      /** Lets one step through, and waits until the actor has reached its next one or its end. */
-      step(lose = false) {
-        const { go } = waiting;
-        const next = untilStopped();
-        waiting = undefined;
-        go(lose);
-        return next;
-      },
+    /** Returns the moves that this actor can make now. */
+    return (mayFail) => {
+      const faults = waiting ? [undefined, ...(mayFail && actor.role !== 'clock' ? waiting.faults : [])] : [];
+      const moves = faults.map((fault) => ({ actor, fault, make: () => step(fault) }));
+      return stalled ? [...moves, { actor, fault: 'late', make: runStalled }] : moves;
     };
   }
 
   return {
     enter,
-    entries: async () => (await sql`select type, reason, user_agent from audit_inbox order by time`).map(Object.values),
+    async entries() {
+      const numbering = sql`select audit_number(1000)`.execute();
+      const [, entries] = await Promise.all([
+        numbering,
+        sql`select type, reason, user_agent from audit_entries order by id`,
+      ]);
+      return entries.map(Object.values);
+    },
     events: async () => (await sql`select type, state, views from notify_outbox`).map(Object.values),
 
     async save() {
@@ -197,17 +230,25 @@ export async function newStage() {
 
     async restore() {
       // Dead rows would slow every statement down.
-      if (++restores % 200 === 0) await sql`truncate ${sql(TABLES)}, notify_outbox, audit_inbox`;
+      if (++restores % 200 === 0) await sql`truncate ${sql(TABLES)}, notify_outbox, audit_entries`;
       memory.restore();
       await sql`select restore()`;
     },
 
     /** Stores a new secret in place of the last, and returns its history so far. */
-    async begin({ kind = 'secret', maxViews = 1, passphrase, proof, readerEmail, text = 'the secret' }) {
+    async begin({
+      kind = 'secret',
+      maxViews = 1,
+      passphrase,
+      proof,
+      readerEmail,
+      text = 'the secret',
+      lifetime = LIFETIME,
+    }) {
       memory.clear();
-      for (const table of [...TABLES, 'notify_outbox', 'audit_inbox']) await sql`delete from ${sql(table)}`;
+      for (const table of [...TABLES, 'notify_outbox']) await sql`delete from ${sql(table)}`;
       const anonymous = { creator: null, reference: null, notifyEmail: null };
-      const terms = { expires: LIFETIME, maxViews, proof, readerEmail, ...anonymous };
+      const terms = { expires: lifetime, maxViews, proof, readerEmail, ...anonymous };
       const makers = {
         secret: () => create(store, caller, { terms, passphrase, content: { bytes: Buffer.from(text) } }),
         request: () => createRequest(store, caller, terms, { message: 'The key', sealed_message: null }),

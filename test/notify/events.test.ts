@@ -3,10 +3,10 @@ import { expect, test } from 'vitest';
 import { createServerKeys } from '../../src/crypto/server-keys.ts';
 import { revokeAllAsOperator } from '../../src/secrets/list.ts';
 import { rewrap } from '../../src/secrets/rewrap.ts';
-import { sweep } from '../../src/secrets/sweep.ts';
 import { bearer, newKey, WRONG_CODE } from '../support/api.ts';
 import { expectProblem, newDatabase, newServer, SERVER_KEY } from '../support/setup.ts';
-import { drained, insertSecrets, metricsOf, newReceiver, outbox, pass } from './receivers.ts';
+import { sweep } from '../support/sweep.ts';
+import { drained, insertEvents, metricsOf, newReceiver, outbox, pass } from './receivers.ts';
 
 const database = await newDatabase();
 const receiver = await newReceiver();
@@ -78,24 +78,13 @@ test.each([
   ]);
 });
 
-test('a change that is rolled back makes no event', async () => {
-  const made = await server.create();
-  const undone = database.sql.begin(async (sql) => {
-    await sql`update secrets set views = 1 where id = ${made.id}`;
-    expect(await sql`select from notify_outbox where type = 'secret.viewed'`).toHaveLength(1);
-    throw new Error('undo');
-  });
-  await expect(undone).rejects.toThrow('undo');
-  expect(await typesOf(made)).toEqual(['secret.created']);
-});
-
-test('a change is reported whatever the search_path of whoever makes it', async () => {
-  const made = await server.create();
-  await database.sql.begin(async (sql) => {
-    await sql`set local search_path = pg_catalog`;
-    await sql`update public.secrets set state = 'revoked' where id = ${made.id}`;
-  });
-  expect(await typesOf(made)).toEqual(['secret.created', 'secret.revoked']);
+test("a view whose event can't be written isn't spent", async () => {
+  const made = await server.create({ secret: 'x', reference: 'unwritable' });
+  await drained(database);
+  await database.sql`alter table notify_outbox add constraint broken check (reference <> 'unwritable')`;
+  expectProblem(await server.read(made), 503, 'unavailable');
+  await database.sql`alter table notify_outbox drop constraint broken`;
+  expect([(await server.status(made)).views, await typesOf(made)]).toEqual([0, ['secret.created']]);
 });
 
 test('a node without the settings warns, and its changes and a takedown are reported with their creator', async () => {
@@ -142,20 +131,32 @@ test('a reference is text of up to 200 characters', async () => {
   }
 });
 
-const enabled = async ({ sql }) =>
-  (await sql`select from pg_trigger where tgrelid = 'secrets'::regclass and tgenabled <> 'D'`).length;
-
-test('with no channel, no trigger runs and no row is written', async () => {
+test('with no channel, a plain round trip is three statements and writes one row', async () => {
   const quiet = await newDatabase();
   const node = await newServer(quiet);
+  const { secrets } = node.services;
+  const { db } = secrets;
+  await node.sweepNow();
+  const before = JSON.parse(await quiet.dump()).flat().length;
+  let statements = 0;
+  secrets.db = { ...db, run: (statement) => ++statements && db.run(statement) };
   await node.read(await node.create());
-  expect([await enabled(quiet), (await outbox(quiet)).length]).toEqual([0, 0]);
+  expect([statements, JSON.parse(await quiet.dump()).flat().length - before]).toEqual([3, 1]);
+});
+
+test('a node that started while every channel was off reports to one that is switched on later', async () => {
+  const late = await newDatabase();
+  const node = await newServer(late);
+  const hook = await newReceiver();
+  await newServer(late, hook.settings);
+  await node.read(await node.create());
+  await expect.poll(() => hook.events.map(({ type }) => type).sort()).toEqual(['secret.created', 'secret.viewed']);
 });
 
 test('a channel that no node has keeps its events for three days, and then ends aloud', async () => {
   const left = await newDatabase();
   await (await newServer(left, receiver.settings)).stop();
-  await insertSecrets(left, 3);
+  await insertEvents(left, 3);
   await pass(left, 3 * 86_400 - 600);
   const node = await newServer(left, { SWEEP_INTERVAL: '1s', METRICS_PORT: '0' });
   await expect.poll(() => metricsOf(node)).toContain('job="webhook_channel"} 0');
@@ -168,7 +169,7 @@ test('a channel that no node has keeps its events for three days, and then ends 
   await expect.poll(() => metricsOf(node)).toContain('{channel="webhook",outcome="given_up"} 3');
   expect(node.lines).toContainEqual(expect.objectContaining({ level: 'error', channel: 'webhook', events: 3 }));
   await node.create();
-  expect([await enabled(left), (await outbox(left)).length]).toEqual([0, 0]);
+  expect(await outbox(left)).toHaveLength(0);
 });
 
 test("a node that can't switch its channel on doesn't start, but one whose channel is on starts read-only", async () => {

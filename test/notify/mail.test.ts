@@ -1,10 +1,10 @@
 import { writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { MAILS_PER_HOUR } from '../../src/notify/mailboxes.ts';
-import { sweep } from '../../src/secrets/sweep.ts';
 import { repeat } from '../support/api.ts';
 import { MAIN, run } from '../support/process.ts';
 import { expectProblem, newDatabase, newFolder, newProcess, newServer } from '../support/setup.ts';
+import { sweep } from '../support/sweep.ts';
 import { drainedInHaste, newMailServer, newReceiver, outbox, pass, smtpError } from './receivers.ts';
 
 /** The code with which the mail server answers an address. */

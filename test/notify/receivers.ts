@@ -89,11 +89,12 @@ export async function pass({ sql }, seconds) {
     update notify_outbox set ${earlier('due_at')}, ${earlier('queued_at')}`;
 }
 
-/** Inserts secrets directly into the database. */
-export function insertSecrets({ sql }, count, reference = null) {
+/** Queues this many events of new secrets for the webhook. */
+export function insertEvents({ sql }, count, reference = null) {
   return sql`
-    insert into secrets (id, expires_at, max_views, token_hash, reference)
-    select gen_random_uuid(), now() + interval '1 day', 1, '', ${reference} from generate_series(1, ${count})`;
+    insert into notify_outbox (channel, type, secret_id, kind, state, views, max_views, created_at, expires_at, reference)
+    select 'webhook', 'secret.created', gen_random_uuid(), 'secret', 'pending', 0, 1, now(), now() + interval '1 day', ${reference}
+    from generate_series(1, ${count})`;
 }
 
 export async function metricsOf({ lines }) {

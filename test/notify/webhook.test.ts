@@ -14,7 +14,7 @@ import { newDatabase, newFolder, newProcess, newServer, onCleanup } from '../sup
 import {
   drained,
   drainedInHaste,
-  insertSecrets,
+  insertEvents,
   metricsOf,
   newMailServer,
   newReceiver,
@@ -37,7 +37,7 @@ const hang = () => {};
 test('three nodes deliver each event exactly once when nothing fails', async () => {
   const { receiver } = await stage();
   await Promise.all(repeat(2, () => newServer(database, receiver.settings)));
-  await insertSecrets(database, 2000);
+  await insertEvents(database, 2000);
   await drained(database);
   expect(receiver.attempts).toHaveLength(2000);
   expect(new Set(receiver.events.map(({ data }) => data.id)).size).toBe(2000);
@@ -78,7 +78,7 @@ test.each([
 ])('after %i earlier attempts, a failure is put off by %i to %i seconds', async (attempts, least, most) => {
   const { server } = await stage(() => 500);
   const { sql } = database;
-  await sql.begin((sql) => insertSecrets({ sql }, 1).then(() => sql`update notify_outbox set attempts = ${attempts}`));
+  await sql.begin((sql) => insertEvents({ sql }, 1).then(() => sql`update notify_outbox set attempts = ${attempts}`));
   await expect.poll(() => server.lines.at(-1).cause).toBe('the receiver answered 500');
   await server.stop();
   const [{ due_at, queued_at }] = await outbox(database);
@@ -188,9 +188,9 @@ test('healthy events pass while a hundred others hang, and a stop leaves those f
   const patient = { ...webhookChannel(WEBHOOK_URL, WEBHOOK_SECRET), timeoutMs: 3_600_000 };
   const notifier = await startNotifier(bare.services.secrets.db, [patient], bare.services.log);
   onTestFinished(notifier.stop);
-  await insertSecrets(database, 100, 'hangs');
+  await insertEvents(database, 100, 'hangs');
   await expect.poll(() => receiver.attempts.length).toBeGreaterThan(0);
-  await insertSecrets(database, 300);
+  await insertEvents(database, 300);
   await expect.poll(() => receiver.events.length).toBe(300);
 
   await notifier.stop();
@@ -203,7 +203,7 @@ test('healthy events pass while a hundred others hang, and a stop leaves those f
 
 test('a receiver that is down gets a trickle and one log line, and all of the backlog once it is back', async () => {
   const { receiver, server } = await stage(() => 503);
-  await insertSecrets(database, 1000);
+  await insertEvents(database, 1000);
   // An event that is being sent falls due later than this.
   const failed = () => database.sql`select from notify_outbox where attempts > 0 and due_at < now() + interval '9s'`;
   await expect.poll(async () => (await failed()).length).toBeGreaterThan(32);
@@ -225,7 +225,7 @@ test('a receiver is reached by name, also by many attempts at once', async () =>
   const { receiver } = await stage(undefined, ({ settings }) => ({
     WEBHOOK_URL: settings.WEBHOOK_URL.replace('127.0.0.1', 'localhost'),
   }));
-  await insertSecrets(database, 100);
+  await insertEvents(database, 100);
   await drained(database);
   expect(receiver.attempts).toHaveLength(100);
 });
@@ -242,7 +242,7 @@ test("a killed node's event is left alone during its lease, and then delivered b
   const { db } = bare.services.secrets;
   const doomed = newProcess({ DATABASE_URL: database.url, ...receiver.settings });
   await doomed.listening;
-  await insertSecrets(database, 1);
+  await insertEvents(database, 1);
   await expect.poll(() => receiver.attempts.length).toBe(1);
   await doomed.stop('SIGKILL');
   receiver.answer = () => 204;
@@ -262,7 +262,7 @@ test('what was delivered while the database was away is not repeated, and metric
     return 204;
   });
   const server = await newServer(proxy, { ...receiver.settings, METRICS_PORT: '0' });
-  await insertSecrets(database, 1);
+  await insertEvents(database, 1);
   await expect.poll(() => server.lines.at(-1).msg).toBe("can't use the outbox");
   expect(await metricsOf(server)).toContain('outcome="delivered"} 1');
   proxy.mode = 'pass';

@@ -1,7 +1,6 @@
-// What a row holds in each stage, and what every part of the product says about a secret that is in it.
+// What a row holds after each change, and what every part of the product says about the secret then.
 import { randomBytes } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
-import { KEPT_UNTIL, STAGES } from '../../src/secrets/life-cycle.ts';
 import { revokeAllAsOperator } from '../../src/secrets/list.ts';
 import { revokeAsOperator } from '../../src/secrets/revoke.ts';
 import { drained, newMailServer, newReceiver } from '../notify/receivers.ts';
@@ -25,17 +24,25 @@ const say = ({ id }, key, fields = {}) => server.call('POST', `/secrets/${id}/re
 const discard = (made, key) => say(made, key, { discard: true });
 const largeFile = async (fields) => server.create({ ...(await uploaded(server, randomBytes(100))).fields, ...fields });
 
-test('every column of secrets is kept or erased in each stage', async () => {
-  const columns = await database.sql`
-    select attname from pg_attribute where attrelid = 'secrets'::regclass and attnum > 0 and not attisdropped`;
-  expect(Object.values(KEPT_UNTIL).flat().sort()).toEqual(columns.map(({ attname }) => attname).sort());
-  expect(Object.keys(KEPT_UNTIL)).toEqual(STAGES);
-});
+const RECEIPT = `
+  id state views max_views received attempts_left created_at expires_at last_read_at ended_at stopped_at revoked_by
+  manage_token_hash creator reference notify_email reader_email fill_header filled_at fill_mac`.split(/\s+/);
+const SPENT_VIEWS = ['claim_ids', 'upload_id'];
+const ENVELOPE = ['body', 'header', 'wrong_passphrases'];
 
-describe('a row that holds a value in every column keeps only those of its stage', () => {
-  const keptIn = (stage) => STAGES.slice(STAGES.indexOf(stage)).flatMap((last) => KEPT_UNTIL[last]);
-  const erasable = keptIn('pending').filter((column) => !KEPT_UNTIL.stopped.includes(column));
-  const filled = (row) => [...KEPT_UNTIL.unanswered, ...erasable].filter((column) => row[column] !== null);
+/** The columns besides the receipt that have a value. A new column is in this list until it is added to the receipt. */
+const filled = (row) =>
+  Object.keys(row)
+    .filter((column) => !RECEIPT.includes(column) && row[column] !== null)
+    .sort();
+
+describe('a row that holds a value in every column keeps only what someone can need', () => {
+  const KEPT = {
+    pending: [...SPENT_VIEWS, ...ENVELOPE, 'wrapped_key'].sort(),
+    repeatable: [...SPENT_VIEWS, ...ENVELOPE].sort(),
+    draining: SPENT_VIEWS,
+    stopped: [],
+  };
 
   /** It has one view left, and the key `first` has an open window. */
   async function crowdedSecret() {
@@ -48,13 +55,11 @@ describe('a row that holds a value in every column keeps only those of its stage
     await read(first, 'right', '1');
     await read(first, 'wrong');
     await read(first);
-    await database.sql`update secrets set unconfirmed_pin_mac = '' where id = ${made.id}`;
-    expect(filled(await database.row(made))).toEqual(erasable);
+    expect(filled(await database.row(made))).toEqual(KEPT.pending);
     return { made, read, first };
   }
 
-  const closeWindow = ({ sql }, { id }) => sql`
-    with copies as (delete from retry_copies where id = ${id}) update secrets set retry_until = now() where id = ${id}`;
+  const closeWindow = ({ sql }, { id }) => sql`update reads set retry_until = now() where secret_id = ${id}`;
 
   const WAYS = {
     'the last view, with a key': ['repeatable', ({ read }) => read(newKey())],
@@ -64,8 +69,8 @@ describe('a row that holds a value in every column keeps only those of its stage
       ({ made, read }) => closeWindow(database, made).then(() => read()),
     ],
     'a discard': ['draining', ({ made, first }) => discard(made, first)],
-    'an expiry that a status finds': [
-      'draining',
+    'an expiry that a status finds, which leaves the envelope to the sweep': [
+      'repeatable',
       ({ made }) => database.age(made, 31 * DAY).then(() => server.status(made)),
     ],
     'an expiry that a sweep finds': ['draining', ({ made }) => database.age(made, 31 * DAY).then(server.sweepNow)],
@@ -86,31 +91,28 @@ describe('a row that holds a value in every column keeps only those of its stage
         await read(newKey(), 'wrong');
       },
     ],
-    'a revoke by release 1.0, and a sweep': [
-      'draining',
-      async ({ made }) => {
-        await database.sql`
-        update secrets set state = 'revoked', ended_at = now(), retry_until = null, header = null, wrapped_key = null,
-          body = null
-        where id = ${made.id}`;
-        await server.sweepNow();
-      },
-    ],
   };
 
   test.each(Object.entries(WAYS))('after %s', async (_, [stage, act]) => {
     const secret = await crowdedSecret();
     await act(secret);
-    expect(filled(await database.row(secret.made))).toEqual(
-      erasable.filter((column) => keptIn(stage).includes(column)),
-    );
+    expect(filled(await database.row(secret.made))).toEqual(KEPT[stage]);
+    if (stage === 'repeatable') return;
+    await server.sweepNow();
+    expect([await database.copies(secret.made), await database.pin(secret.made)]).toEqual([0, undefined]);
   });
 
   test('after a request is answered', async () => {
     const asked = await server.request();
-    expect(filled(await database.row(asked))).toEqual(['fill_key', 'message', 'wrapped_key', 'header']);
+    expect(filled(await database.row(asked))).toEqual([
+      'claim_ids',
+      'fill_key',
+      'fill_message',
+      'header',
+      'wrapped_key',
+    ]);
     await server.fill(asked);
-    expect(filled(await database.row(asked))).toEqual(['wrapped_key', 'header', 'body']);
+    expect(filled(await database.row(asked))).toEqual(['body', 'claim_ids', 'header', 'wrapped_key']);
   });
 });
 
@@ -169,7 +171,23 @@ describe.each([
     await server.read(made, key);
     await expectStopped(made, true);
     expect((await server.read(made, key)).status).toBe(404);
+    const status = await server.status(made);
+    expect(status).toMatchObject({
+      state: 'read',
+      revoked_by: 'sender',
+      stopped_at: expect.any(String),
+      open_until: null,
+    });
     await expectStopped(made, false);
+    expect(await server.status(made)).toEqual(status);
+  });
+
+  test('leaves no trace if it came too late to stop anything', async () => {
+    const made = await server.create();
+    await server.read(made);
+    const before = await server.status(made);
+    await expectStopped(made, false);
+    expect(await server.status(made)).toEqual(before);
   });
 
   test('says that it stopped a download, which has no window and may outlast the expiry', async () => {

@@ -2,9 +2,9 @@
 // rules.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { sweep } from '../../src/secrets/sweep.ts';
 import { WRONG_CODE } from '../support/api.ts';
 import { newDatabase, newServer } from '../support/setup.ts';
+import { sweep } from '../support/sweep.ts';
 
 const database = await newDatabase();
 const servers = [await newServer(database), await newServer(database)];

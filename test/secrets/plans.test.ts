@@ -4,9 +4,9 @@ import { limitInPostgres, sweepRateLimits } from '../../src/http/rate-limit.ts';
 import { limitMails } from '../../src/notify/mailboxes.ts';
 import { startNotifier } from '../../src/notify/notifier.ts';
 import { claim, settle } from '../../src/notify/outbox.ts';
-import { sweep } from '../../src/secrets/sweep.ts';
 import { newKey } from '../support/api.ts';
 import { newDatabase, newServer } from '../support/setup.ts';
+import { sweep } from '../support/sweep.ts';
 
 const database = await newDatabase();
 const server = await newServer(database);
@@ -49,9 +49,9 @@ async function everyRequest(db) {
 // look smallest to the planner.
 await database.sql`
   with rows as (
-    insert into secrets (id, expires_at, ended_at, state, max_views, token_hash)
+    insert into secrets (id, expires_at, ended_at, state, max_views, manage_token_hash)
     select gen_random_uuid(), now(), now(), 'read', 1, '' from generate_series(1, 20000) returning id
-  ), copies as (insert into retry_copies select id, '', 'x', now() - interval '1h' from rows)
+  ), copies as (insert into reads select id, 1, '', 'x', now() - interval '1h' from rows)
   insert into rate_limits select uuid_send(id), 1, now() + interval '1h' from rows`;
 // A backlog, as after an outage of the receiver.
 await database.sql`
@@ -61,27 +61,23 @@ await database.sql`
 await database.sql`analyze`;
 
 test('requests go by primary keys alone', async () => {
-  // The timeline has one row, audit_on at most one, and there are no holds here.
-  const scans = (await scansOf(everyRequest)).filter((scan) => !/timeline|audit_on|upload_holds/.test(scan));
-  expect(scans).toEqual(['retry_copies_pkey', 'secrets_pkey']);
+  // The timeline has one row, audit_on at most one, and notify_channels at most two.
+  const scans = (await scansOf(everyRequest)).filter((scan) => !/timeline|audit_on|notify_channels/.test(scan));
+  expect(scans).toEqual(['reads_pkey', 'secrets_pkey']);
 });
 
 test('sweeps go by their indexes', async () => {
   const { jobs } = await startNotifier(store.db, [], server.services.log);
   const scans = await scansOf((db) => sweep(db, { jobs: { rate_limits: sweepRateLimits, ...jobs } }));
-  // The table of channels has at most two rows.
-  expect(scans.filter((scan) => !/_pkey$|notify_channels/.test(scan))).toEqual([
+  // The tables of listeners have at most two rows, and that of PINs has none here.
+  expect(scans.filter((scan) => !/_pkey$|notify_channels|audit_on|pins/.test(scan))).toEqual([
     'notify_mailboxes_to_delete',
     'notify_outbox_by_age',
     'rate_limits_to_delete',
-    'retry_copies_to_delete',
-    'secrets_discarded',
-    'secrets_to_clear',
+    'reads_to_close',
     'secrets_to_delete',
     'secrets_to_erase',
     'secrets_to_expire',
-    'secrets_to_forget',
-    'secrets_with_guesses',
   ]);
 });
 

@@ -181,7 +181,7 @@ test('a part that a slow reader still holds is left alone while the next is open
   const pieces = await beginDownload({ ...files, store: { ...files.store, get } }, manifest, span);
 
   const copies = [];
-  for await (const piece of pieces(() => {})) {
+  for await (const piece of pieces()) {
     await get.mock.results.at(-1).value;
     await nextTurn();
     copies.push(Buffer.from(piece));

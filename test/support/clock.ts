@@ -1,24 +1,21 @@
 /** For each table: the column with the secret's id, and those that hold times. */
 const TIMES = {
-  retry_copies: ['id', 'expires_at'],
-  upload_holds: ['secret_id', 'expires_at'],
+  reads: ['secret_id', 'retry_until parts_until'],
+  pins: ['secret_id', 'expires_at unconfirmed_expires_at'],
   uploads: ['secret_id', 'created_at keep_until'],
-  secrets: [
-    'id',
-    'created_at expires_at last_read_at ended_at retry_until filled_at pin_expires_at unconfirmed_pin_expires_at',
-  ],
+  secrets: ['id', 'created_at expires_at last_read_at ended_at filled_at'],
 };
 
 /** One statement that moves every stored time back: for one secret, or else for all. */
 export function passTime(sql, seconds, id) {
   // The arithmetic is in UTC, because Citus allows subtracting an interval from a column only in that form.
   const earlier = (time) => `timezone('UTC', timezone('UTC', ${time}) - make_interval(secs => ${Number(seconds)}))`;
-  const [copies, holds, uploads, secrets] = Object.entries(TIMES).map(([table, [owner, columns]]) => {
+  const [reads, pins, uploads, secrets] = Object.entries(TIMES).map(([table, [owner, columns]]) => {
     const changes = columns.split(' ').map((column) => `${column} = ${earlier(column)}`);
-    if (table === 'secrets') {
-      changes.push(`pins_sent_at = array[${[1, 2, 3, 4, 5].map((at) => earlier(`pins_sent_at[${at}]`))}]`);
+    if (table === 'pins') {
+      changes.push(`sent_at = array[${[1, 2, 3, 4, 5].map((at) => earlier(`sent_at[${at}]`))}]`);
     }
     return `update ${table} set ${changes} ${id ? `where ${owner} = '${id}'` : ''}`;
   });
-  return sql`${sql.unsafe(`with copies as (${copies}), holds as (${holds}), moved as (${uploads}) ${secrets}`)}`;
+  return sql`${sql.unsafe(`with windows as (${reads}), mailed as (${pins}), moved as (${uploads}) ${secrets}`)}`;
 }

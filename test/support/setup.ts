@@ -57,7 +57,8 @@ export async function newDatabase(options) {
     /** How many statements wait for a lock. */
     blocked,
     row: async ({ id }) => (await sql`select * from secrets where id = ${id}`)[0],
-    copies: async ({ id }) => (await sql`select from retry_copies where id = ${id}`).length,
+    copies: async ({ id }) => (await sql`select from reads where secret_id = ${id} and wrapped_key is not null`).length,
+    pin: async ({ id }) => (await sql`select * from pins where secret_id = ${id}`)[0],
     count: async () => (await sql`select from secrets`).length,
 
     /** Every row of every table, as text. */

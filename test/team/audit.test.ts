@@ -147,26 +147,24 @@ test('sessions and blocks are recorded, and one address gets 20 entries an hour'
     ['name.unblocked', 'root', 'gone'],
   ]);
 
-  await database.sql`update audit_session_counts set entries = 19 where address = 'sue@example.com'`;
+  await database.sql`
+    insert into audit_inbox (shard_key, type, actor)
+    select gen_random_uuid(), 'session.started', 'sue@example.com' from generate_series(1, 17)`;
   for (const _ of 'ab') await signIn('sue@example.com');
-  await database.sql`update audit_session_counts set resets_at = now()`;
+  const limited = async () => (await entries('actor=sue@example.com')).map((entry) => entry.limit_reached);
+  expect(await limited()).toEqual([...Array(19).fill(undefined), true]);
+  await database.sql`update audit_entries set time = time - interval '1 hour' where actor = 'sue@example.com'`;
   await signIn('sue@example.com');
-  expect((await entries('actor=sue@example.com')).map((entry) => entry.limit_reached)).toEqual([
-    undefined,
-    undefined,
-    true,
-    undefined,
-  ]);
+  expect((await limited()).slice(19)).toEqual([true, undefined]);
 });
 
-test('a node without the setting records in full, and one of an earlier release without the caller', async () => {
+test('a node without the setting records in full', async () => {
   const bare = await newServer(database, { ...settings, AUDIT_RETENTION: '' });
   expect(JSON.stringify(bare.lines)).toContain('readonce audit-retention');
   const made = await bare.create({ secret: 'x', max_views: 2 }, as('ci'));
   await bare.read(made, from('192.0.2.9'));
-  await database.sql`update secrets set views = views + 1, state = 'read', ended_at = now() where id = ${made.id}`;
   const viewed = await entries(`secret_id=${made.id}&type=secret.viewed`);
-  expect(viewed.map(({ client_address }) => client_address)).toEqual(['192.0.2.9', null]);
+  expect(viewed.map(({ client_address }) => client_address)).toEqual(['192.0.2.9']);
 });
 
 test("a view whose entry can't be written isn't spent", async () => {
@@ -183,7 +181,8 @@ test('a cursor misses no entry that commits late, and since and until find it by
   const follow = async (cursor) => (await server.get(`/audit?creator=leaver&cursor=${cursor}`, as('root'))).json;
   let page = await follow('0');
   await database.sql.begin(async (sql) => {
-    await sql`update secrets set state = 'revoked', ended_at = now() where id = ${slow.id}`;
+    await sql`
+      insert into audit_inbox (shard_key, type, secret_id, creator) values (${slow.id}, 'secret.revoked', ${slow.id}, 'leaver')`;
     await server.read(quick);
     page = await follow(page.next);
     expect(page.entries).toMatchObject([{ secret_id: quick.id }]);
@@ -194,6 +193,15 @@ test('a cursor misses no entry that commits late, and since and until find it by
   const justAfter = new Date(Date.parse(late.time) + 1).toISOString();
   expect(await entries(`since=${late.time}&until=${justAfter}&type=secret.revoked`)).toEqual([late]);
   expect(await entries(`since=${justAfter}&type=secret.revoked`)).toEqual([]);
+});
+
+test('a search finds an entry behind many that have no number yet', async () => {
+  const own = await newTeam();
+  await own.server.sweepNow();
+  await own.database.sql`
+    insert into audit_inbox (shard_key, type) select gen_random_uuid(), 'secret.created' from generate_series(1, 30000)`;
+  const { id } = await own.send(as('ci'));
+  expect(await own.entries(`secret_id=${id}`)).toMatchObject([{ type: 'secret.created' }]);
 });
 
 test.each([
@@ -228,7 +236,7 @@ describe('retention', () => {
     const own = await newDatabase();
     const node = await newServer(own, { ...KEYS, AUDIT_RETENTION: '400d' });
     const count = () => node.sweepNow().then(async () => (await node.get('/audit', as('root'))).json.entries.length);
-    const age = (days) => own.sql`update audit_entries set id = id - ${days * DAY * 1e6}::bigint`;
+    const age = (days) => own.sql`update audit_entries set time = time - make_interval(days => ${days})`;
     const made = await node.create(undefined, as('root'));
     await node.read(made);
     await own.age(made, 8 * DAY);

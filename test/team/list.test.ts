@@ -119,7 +119,7 @@ test('revoking many covers open windows, answers with what it stopped, and leave
 
 test('the client pages through secrets of one instant, and revokes a thousand at a time', async () => {
   await database.sql`
-    insert into secrets (id, expires_at, max_views, token_hash, header, creator)
+    insert into secrets (id, expires_at, max_views, manage_token_hash, header, creator)
     select gen_random_uuid(), now() + interval '1 day', 1, '', '', 'kim@example.com' from generate_series(1, 1003)`;
   const client = createClient({ url: server.address, apiKey: keyOf('Kim@example.com') });
   const ids = new Set();

@@ -155,7 +155,7 @@ test('the command names what it lacks, and warns of a reader who can only sign i
 
 test('a revoke continues after its output is closed', async () => {
   await database.sql`
-    insert into secrets (id, expires_at, max_views, token_hash, header, creator, reference)
+    insert into secrets (id, expires_at, max_views, manage_token_hash, header, creator, reference)
     select gen_random_uuid(), now() + interval '1 day', 1, '', '', 'helpdesk', 'many' from generate_series(1, 1001)`;
   const { stderr } = await helpdesk.shell('readonce revoke --all --reference many | true');
   expect(stderr).toContain('Revoked 1001.');

@@ -69,7 +69,7 @@ test('a download reads ahead while it waits for the store, gives that up if it i
 
   const copies = [];
   let other;
-  for await (const piece of pieces(() => {})) {
+  for await (const piece of pieces()) {
     if (!other && buffers.used() === 8) {
       await Promise.all(gets).then(nextTurn);
       other = buffers.open('b', 1);

@@ -138,7 +138,7 @@ test('Revoke is offered during a retry window, and after it while a download may
 
   const file = await server.create((await uploaded(server, randomBytes(1000), kim)).fields, kim);
   await server.read(file, streaming());
-  await database.sql`update retry_copies set expires_at = now() where id = ${file.id}`;
+  await database.sql`update reads set retry_until = now() where secret_id = ${file.id}`;
   expect((await server.status(file)).open_until).toBe(null);
   expect((await get(`/sent/${file.id}`, kim)).text).toMatch(/A download may still be running.*Yes, revoke/s);
 

@@ -3,17 +3,17 @@ import { stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { TransactionSql } from 'postgres';
 import { type Finding, failure, ok, okUnless, type Verdict } from '../../client/rules/finding.js';
-import { PREFIX_BYTES, prefixOf } from '../../crypto/server-keys.js';
+import { prefixOf } from '../../crypto/server-keys.js';
 import { type ConnectionConfig, DatabaseError, openPool } from '../../db/database.js';
 import { assertShardsCommitDurably } from '../../db/durability.js';
 import { grantWarnings } from '../../db/grants.js';
-import { tableNames } from '../../db/migrate.js';
+import { missingUpgrades, tableNames } from '../../db/migrate.js';
 import { probe } from '../../db/probe.js';
 import { chooseSchema, ensureSchema, pathOf } from '../../db/schema.js';
 import { setLocally } from '../../db/session.js';
 import { readUrl } from '../../db/url.js';
 import { attachEmbedded } from '../../embedded-postgres/index.js';
-import { WRAPS } from '../../secrets/rewrap.js';
+import { countByServerKey } from '../../secrets/rewrap.js';
 import { keysInDataDir, lacksServerKeys, NEEDS_SERVER_KEYS } from '../keys/index.js';
 import { keyFolderIn } from '../keys/key-files.js';
 import { missingKeysMessage } from '../keys/own-keys.js';
@@ -38,22 +38,15 @@ async function checkServerKeys(sql: TransactionSql, settings: Settings): Promise
   if (lacksServerKeys(settings)) return failure(NEEDS_SERVER_KEYS);
   // A running node may rotate its own keys meanwhile, so they are read both before and after the tables.
   const own = await keysInDataDir(settings);
-  const needed = new Set<string>();
-  for (const { table, column } of WRAPS) {
-    // A database of an earlier release lacks some of these columns.
-    const columns = await sql`select from pg_attribute where attrelid = to_regclass(${table}) and attname = ${column}`;
-    if (columns.length === 0) continue;
-    const rows = await sql<{ prefix: string }[]>`
-      select distinct encode(substr(${sql(column)}, 1, ${PREFIX_BYTES}), 'hex') as prefix from ${sql(table)}
-      where substr(${sql(column)}, 1, 1) = '\\x01'`;
-    for (const { prefix } of rows) needed.add(prefix);
-  }
+  const isCurrent = (await missingUpgrades(sql)).length === 0;
+  if (!isCurrent) return ok('they are checked against the stored secrets once a node has set up the database');
+  const needed = await countByServerKey({ sql, run: (statement) => statement });
   own.push(...(await keysInDataDir(settings)));
   const keys = [...settings.SERVER_KEYS, ...own.map(({ secret }) => secret)];
   for (const key of keys) needed.delete(prefixOf(key).toString('hex'));
   if (needed.size === 0) return ok('every stored secret has its key');
   if (keys.length === 0) return failure(missingKeysMessage(keyFolderIn(settings.DATA_DIR)));
-  const fingerprints = [...needed].map((prefix) => prefix.slice(2)).join(', ');
+  const fingerprints = [...needed.keys()].map((prefix) => prefix.slice(2)).join(', ');
   return failure(
     `stored secrets need a key that SERVER_KEYS lacks (fingerprint ${fingerprints}); add the earlier key to it`,
   );

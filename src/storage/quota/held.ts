@@ -26,11 +26,9 @@ export async function measureStored({ sql, run }: Database): Promise<Stored> {
       (select count(*) from notify_outbox)::float8 as events,
       (select coalesce(sum(received), 0) from uploads where state in ('open', 'attached', 'dropped'))::float8 as uploads
     from (
-      select octet_length(coalesce(body, message)) as size from secrets where ended_at is null
+      select octet_length(coalesce(body, fill_message)) as size from secrets where ended_at is null
       union all
-      select octet_length(body) from secrets where state = 'read' and retry_until is not null
-      union all
-      select octet_length(body) from secrets where state = 'revoked' and retry_until is not null
+      select octet_length(body) from secrets where ended_at is not null and header is not null
     ) as held`);
   return held;
 }

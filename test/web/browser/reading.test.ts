@@ -123,7 +123,7 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
     await page.getByRole('link', { name: 'Readonce' }).click();
     await shows(page, 'h1', /Share a secret/);
     // The window closes for the database, for the form and for the tab.
-    await database.sql`update retry_copies set expires_at = now() where id = ${made.id}`;
+    await database.sql`update reads set retry_until = now() where secret_id = ${made.id}`;
     server.services.secrets.retryWindow = 0;
     try {
       if (javaScriptEnabled) await page.clock.setSystemTime(Date.now() + 61_000);

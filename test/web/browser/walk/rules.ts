@@ -3,12 +3,13 @@ import { isDeepStrictEqual } from 'node:util';
 import { MESSAGE } from '../../../../src/client/archive/layout.ts';
 import { unpack } from '../../../../src/client/archive/unpack.ts';
 import { openVector } from '../../../support/reference-decryptor.ts';
+import { SERVER_KEY } from '../../../support/setup.ts';
 
 /** Every secret of this walk, with whether anyone can still fetch it. */
 export async function secretsIn({ sql }) {
   const rows = await sql`
     select s.*, s.fill_header is not null as is_request,
-      (select count(*)::int from retry_copies c where c.id = s.id and c.expires_at > now()) as copies
+      (select count(*)::int from reads r where r.secret_id = s.id and r.retry_until > now()) as copies
     from secrets s`;
   const isOpen = ({ state, body, copies }) => state === 'pending' || (body !== null && copies > 0);
   return new Map(rows.map((row) => [row.id, { ...row, open: isOpen(row) }]));
@@ -17,7 +18,8 @@ export async function secretsIn({ sql }) {
 /** Decrypts a row without spending a view. Returns nothing if the passphrase is wrong. */
 async function contentOf({ id, header, wrapped_key, body }, code, passphrase) {
   const [hex, wrapped, sealed] = [header, wrapped_key, body].map((bytes) => bytes.toString('hex'));
-  const opened = await openVector({ id, code, passphrase, header: hex, wrapped_key: wrapped, body: sealed });
+  const stored = { header: hex, wrapped_key: wrapped, body: sealed, server_keys: [SERVER_KEY] };
+  const opened = await openVector({ id, code, passphrase, ...stored });
   if (opened.expect === 'key_required') return 'end to end';
   if (opened.expect !== 'opens') return undefined;
   const bytes = Buffer.from(opened.content, 'hex');
