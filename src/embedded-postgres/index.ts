@@ -48,7 +48,9 @@ async function shortPath(folder: string): Promise<{ path: string; remove(): void
   return { path: join(parent, 'data'), remove: () => rmSync(parent, { recursive: true, force: true }) };
 }
 
-const urlOf = (cluster: string): string => `postgres://readonce@/postgres?host=${cluster}&port=5432&sslmode=disable`;
+/** The parameters keep PG… variables that are meant for another database from applying. */
+const urlOf = (cluster: string): string =>
+  `postgres://readonce@/postgres?host=${cluster}&port=5432&sslmode=disable&channel_binding=disable&target_session_attrs=primary`;
 
 /** Runs a private PostgreSQL in `dataDir`, which must be absolute, and creates it the first time. */
 export async function startEmbedded(

@@ -8,7 +8,7 @@ import { revokeAsOperator } from './revoke.js';
 
 const BATCH = 200;
 
-/** Erases every envelope and stops every download. Returns the number of secrets affected. */
+/** Erases every envelope and stops every download. Returns the number of secrets that could still be read. */
 export async function revokeRestored(db: Database): Promise<number> {
   const { sql, run } = db;
   let revoked = 0;
@@ -19,7 +19,7 @@ export async function revokeRestored(db: Database): Promise<number> {
       select id, ${HAS_ENVELOPE.in(sql)} or ${IS_OPEN.in(sql)} as opens from secrets where id > ${after}
       order by id limit ${BATCH}`);
     for (const { id } of rows.filter(({ opens }) => opens)) {
-      if (await revokeAsOperator(db, id)) revoked++;
+      if ((await revokeAsOperator(db, id))?.stopped) revoked++;
     }
     after = rows.at(-1)?.id;
   }

@@ -11,7 +11,7 @@ import { within } from '../storage/stores/file-store.js';
 import { createBufferBudget } from '../uploads/buffers.js';
 import type { UploadContext } from '../uploads/context.js';
 import { openFileStore } from './file-store.js';
-import { lacksServerKeys, NEEDS_SERVER_KEYS, openNodeKeys } from './keys/index.js';
+import { assertNoKeysWithoutDatabase, lacksServerKeys, NEEDS_SERVER_KEYS, openNodeKeys } from './keys/index.js';
 import type { NodeKeys } from './keys/own-keys.js';
 import type { Limits } from './limits.js';
 import type { Settings } from './settings/index.js';
@@ -71,6 +71,7 @@ export async function openBackends(settings: Settings, limits: Limits, log: Logg
   }
 
   if (lacksServerKeys(settings)) throw new Error(NEEDS_SERVER_KEYS);
+  await assertNoKeysWithoutDatabase(settings);
   try {
     const embedded = DATABASE_URL ? undefined : await startEmbedded(DATA_DIR, log);
     if (embedded) undo.push(embedded.stop);
@@ -81,7 +82,7 @@ export async function openBackends(settings: Settings, limits: Limits, log: Logg
     undo.push(searchDb.close);
     const background = db.separate('key rotation', ROTATION_STATEMENT_MS, ROTATION_SESSION);
     undo.push(background.close);
-    const keys = await openNodeKeys(settings, { requests: db, background });
+    const keys = await openNodeKeys(settings, { requests: db, background }, log);
     const disk = await embedded?.watchSpace(db, MAX_SECRET_BYTES);
     if (disk) undo.push(disk.close);
     logDataLocation(db, settings, log);

@@ -17,7 +17,7 @@ import { loadRestoreCounter } from '../storage/stores/restore-counter.js';
 import { attachDatabase } from './backends.js';
 import { openFileStore } from './file-store.js';
 import { type Forgotten, forget } from './forget.js';
-import { assertKeysNotMissing, HOW_TO_MAKE_A_KEY, keysInDataDir } from './keys/index.js';
+import { assertKeysNotMissing, everyKey, HOW_TO_MAKE_A_KEY, lacksServerKeys } from './keys/index.js';
 import { defaultLimits, type Limits } from './limits.js';
 import { createLog } from './log.js';
 import { readEnvironment } from './settings/env-file.js';
@@ -36,10 +36,9 @@ async function withDatabase<T>(
 const withLongTimeout = (settings: Settings): Limits => ({ ...defaultLimits(settings), statementMs: 30 * 60_000 });
 
 async function rewrapWithEveryKey(db: Database, settings: Settings): Promise<Rewrapped> {
-  const ownKeys = async (): Promise<string[]> => (await keysInDataDir(settings)).map(({ secret }) => secret);
-  const own = await ownKeys();
-  const pass = await rewrap(db, createServerKeys([...settings.SERVER_KEYS, ...own]));
-  if ((await ownKeys()).join() === own.join()) return pass;
+  const keys = await everyKey(settings);
+  const pass = await rewrap(db, createServerKeys(keys));
+  if ((await everyKey(settings)).join() === keys.join()) return pass;
   // A node beside this command has rotated its own keys, so the pass may have missed some values.
   const { rewrapped, unreadable } = await rewrapWithEveryKey(db, settings);
   return { rewrapped: pass.rewrapped + rewrapped, unreadable };
@@ -47,7 +46,7 @@ async function rewrapWithEveryKey(db: Database, settings: Settings): Promise<Rew
 
 export async function rewrapAll(): Promise<Rewrapped> {
   const settings = parseSettings(readEnvironment());
-  if (settings.SERVER_KEYS.length === 0) {
+  if (settings.DATABASE_URL ? lacksServerKeys(settings) : settings.SERVER_KEYS.length === 0) {
     throw new Error(`SERVER_KEYS is not set, so there is no key to move to; ${HOW_TO_MAKE_A_KEY}`);
   }
   return withDatabase(settings, (db) => rewrapWithEveryKey(db, settings), withLongTimeout(settings));

@@ -3,6 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { readdirSync, renameSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { markersIn } from '../../src/embedded-postgres/index.ts';
+import { createLocation } from '../../src/secrets/location.ts';
 import { embeddedUrl, newDataDir, newEmbeddedProcess, newEmbeddedServer, operate } from '../support/embedded.ts';
 import { eitherOf, newPostgres, pg, programFolder } from '../support/postgres.ts';
 import { expectProblem, newFolder, newServer, SERVER_KEY } from '../support/setup.ts';
@@ -120,17 +121,19 @@ describe('the embedded database', () => {
     await expectNoAlarm(await newEmbeddedServer(DATA_DIR, NO_STORE), made);
   });
 
-  test('markers that are replaced by several at once raise no alarm', async () => {
+  test('a marker that another process replaces during a check raises no alarm', async () => {
     const DATA_DIR = newDataDir();
-    const node = await newEmbeddedServer(DATA_DIR, NO_STORE);
-    const made = await node.create();
-    const { advance, inspect } = node.services.secrets.restoreGuard;
-    await Promise.all(
-      [advance, advance, inspect, inspect].map(async (step) => {
-        for (let round = 0; round < 40; round++) await step();
-      }),
-    );
-    await expectNoAlarm(node, made);
+    const { db } = (await newEmbeddedServer(DATA_DIR, NO_STORE)).services.secrets;
+    const markers = markersIn(DATA_DIR);
+    const other = createLocation(db, markers);
+    const interruptions = [other.renew];
+    async function isIntact(marker) {
+      await interruptions.pop()?.();
+      return markers.isIntact(marker);
+    }
+    const { change, record } = await createLocation(db, { ...markers, isIntact }).look();
+    await other.renew();
+    expect([change, await record(), (await other.look()).change]).toEqual(['none', false, 'none']);
   });
 
   test('a marker is intact if no birth time was recorded for it, and not if it has another', async () => {
@@ -282,6 +285,19 @@ describe.runIf(tool('initdb'))('a database of your own', () => {
     const app = { url: postgres.url.replace('readonce@', 'app@') };
     const made = await (await newServer(app)).create();
     await expectNoAlarm(await newServer(app), made);
+  });
+
+  test("a recovery can't be told from a failover if the file store was put back with it", async () => {
+    const [FILE_STORE, backup] = [newFolder(), newDataDir()];
+    const { postgres, node, made } = await withSecret({ FILE_STORE });
+    await node.sweepNow();
+    const recovering = await postgres.newStandby();
+    await recovering.promote();
+    shell('cp -a "$1" "$2"', FILE_STORE, backup);
+    await node.read(made);
+    await node.sweepNow();
+    await node.stop();
+    await expectNoAlarm(await newServer(recovering, { FILE_STORE: backup }), made);
   });
 
   test("a rollback of the server's whole folder can't be detected once every node has restarted", async () => {

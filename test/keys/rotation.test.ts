@@ -1,6 +1,6 @@
 // A node with the embedded database destroys the key that an erased secret was under, and loses nothing by it.
 import { randomBytes, randomUUID } from 'node:crypto';
-import { readFileSync, renameSync, statSync } from 'node:fs';
+import { cpSync, readFileSync, renameSync, statSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { pino } from 'pino';
 import { describe, expect, test } from 'vitest';
@@ -271,13 +271,13 @@ test('without its key files a node refuses, until they are back or the secrets a
     for (const answer of [await node.read(lost), await node.post({ secret: 'x' }), await node.get('/readyz')]) {
       expectProblem(answer, 503, 'unavailable');
     }
-    const said = expect.stringMatching(/keys has no key file.*restored --revoke/);
+    const said = expect.stringMatching(/is missing from .*keys.*restored --revoke/);
     expect(node.lines).toContainEqual(expect.objectContaining({ level: 'error', cause: said }));
     return node;
   }
 
   const second = await startWithoutKeys(`${DATA_DIR}/aside`);
-  expect((await operate({ DATA_DIR }, 'check')).stdout).toMatch(/^FAIL +server keys.*no key file/m);
+  expect((await operate({ DATA_DIR }, 'check')).stdout).toMatch(/^FAIL +server keys.*is missing from/m);
   expect(await operate({ DATA_DIR }, 'restored', '--keep')).toMatchObject({ code: 1, stdout: '' });
   await second.stop();
   renameSync(`${DATA_DIR}/keys`, `${DATA_DIR}/empty`);
@@ -289,6 +289,43 @@ test('without its key files a node refuses, until they are back or the secrets a
   const fourth = await startWithoutKeys(`${DATA_DIR}/aside`);
   expect((await operate({ DATA_DIR }, 'restored', '--revoke')).code).toBe(0);
   expect(statuses([await fourth.read(await fourth.create()), await fourth.read(lost)])).toEqual([200, 404]);
+});
+
+test("keys from before a rotation don't pass for the right ones, and stay until those are back", async () => {
+  const DATA_DIR = newDataDir();
+  const first = await newEmbeddedServer(DATA_DIR);
+  const made = await first.create();
+  cpSync(`${DATA_DIR}/keys`, `${DATA_DIR}/older`, { recursive: true });
+  await first.read(await first.create());
+  await first.rotation.rotateNow();
+  await first.stop();
+  renameSync(`${DATA_DIR}/keys`, `${DATA_DIR}/right`);
+  renameSync(`${DATA_DIR}/older`, `${DATA_DIR}/keys`);
+
+  const second = await newEmbeddedServer(DATA_DIR);
+  expect([(await second.get('/readyz')).status, keyFilesIn(DATA_DIR)]).toEqual([503, ['1.key']]);
+  cpSync(`${DATA_DIR}/right`, `${DATA_DIR}/keys`, { recursive: true });
+  expect([(await second.get('/readyz')).status, (await second.read(made)).status]).toEqual([200, 200]);
+});
+
+test('a folder whose database is mislaid keeps its keys', async () => {
+  const DATA_DIR = newDataDir();
+  const first = await newEmbeddedServer(DATA_DIR);
+  const made = await first.create();
+  await first.stop();
+  renameSync(`${DATA_DIR}/postgres`, `${DATA_DIR}/aside`);
+  await expect(newEmbeddedServer(DATA_DIR)).rejects.toThrow(/has server keys, but the database .* is missing/);
+  renameSync(`${DATA_DIR}/aside`, `${DATA_DIR}/postgres`);
+  expect((await (await newEmbeddedServer(DATA_DIR)).read(made)).status).toBe(200);
+});
+
+test('a former SERVER_KEYS is given up by one start with it as the fallback', async () => {
+  const DATA_DIR = newDataDir();
+  const first = await newEmbeddedServer(DATA_DIR, { SERVER_KEYS: SERVER_KEY });
+  const made = await first.create();
+  await first.stop();
+  await (await newEmbeddedServer(DATA_DIR, { FALLBACK_SERVER_KEYS: SERVER_KEY })).stop();
+  expect((await (await newEmbeddedServer(DATA_DIR)).read(made)).status).toBe(200);
 });
 
 test('SERVER_KEYS takes over, and the own keys decrypt until `readonce rewrap` has made them needless', async () => {

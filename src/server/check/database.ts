@@ -14,9 +14,9 @@ import { setLocally } from '../../db/session.js';
 import { readUrl } from '../../db/url.js';
 import { attachEmbedded } from '../../embedded-postgres/index.js';
 import { countByServerKey } from '../../secrets/rewrap.js';
-import { keysInDataDir, lacksServerKeys, NEEDS_SERVER_KEYS } from '../keys/index.js';
+import { everyKey, lacksServerKeys, NEEDS_SERVER_KEYS } from '../keys/index.js';
 import { keyFolderIn } from '../keys/key-files.js';
-import { missingKeysMessage } from '../keys/own-keys.js';
+import { missingKeysMessage } from '../keys/missing.js';
 import { createLog } from '../log.js';
 import type { Settings } from '../settings/index.js';
 import { checkCreatable } from './file-store.js';
@@ -37,15 +37,15 @@ async function assertRights(sql: TransactionSql, schema: string): Promise<void> 
 async function checkServerKeys(sql: TransactionSql, settings: Settings): Promise<Verdict> {
   if (lacksServerKeys(settings)) return failure(NEEDS_SERVER_KEYS);
   // A running node may rotate its own keys meanwhile, so they are read both before and after the tables.
-  const own = await keysInDataDir(settings);
+  const keys = await everyKey(settings);
   const isCurrent = (await missingUpgrades(sql)).length === 0;
   if (!isCurrent) return ok('they are checked against the stored secrets once a node has set up the database');
   const needed = await countByServerKey({ sql, run: (statement) => statement });
-  own.push(...(await keysInDataDir(settings)));
-  const keys = [...settings.SERVER_KEYS, ...own.map(({ secret }) => secret)];
+  keys.push(...(await everyKey(settings)));
   for (const key of keys) needed.delete(prefixOf(key).toString('hex'));
   if (needed.size === 0) return ok('every stored secret has its key');
-  if (keys.length === 0) return failure(missingKeysMessage(keyFolderIn(settings.DATA_DIR)));
+  if (!settings.DATABASE_URL && settings.SERVER_KEYS.length === 0)
+    return failure(missingKeysMessage(keyFolderIn(settings.DATA_DIR)));
   const fingerprints = [...needed.keys()].map((prefix) => prefix.slice(2)).join(', ');
   return failure(
     `stored secrets need a key that SERVER_KEYS lacks (fingerprint ${fingerprints}); add the earlier key to it`,

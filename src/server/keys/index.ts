@@ -1,45 +1,58 @@
 // Decides which server keys a node has.
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Logger } from 'pino';
 import { createKeyring } from '../../crypto/keyring.js';
 import { createServerKeys } from '../../crypto/server-keys.js';
 import type { Database } from '../../db/database.js';
 import { countByServerKey } from '../../secrets/rewrap.js';
 import type { Settings } from '../settings/index.js';
 import { destroyKey, type KeyFile, keyFolderIn, readKeys, readMacKey } from './key-files.js';
-import { assertNoKeyIsNeeded, type Connections, type NodeKeys, openOwnKeys, storedUnder } from './own-keys.js';
+import { checkForMissingKeys, storedUnder } from './missing.js';
+import { type Connections, type NodeKeys, openOwnKeys } from './own-keys.js';
 
 export const HOW_TO_MAKE_A_KEY = "make one with `openssl rand -hex 32`, and keep it apart from the database's backups";
 
 export const NEEDS_SERVER_KEYS = `DATABASE_URL needs SERVER_KEYS, so that a backup can't decrypt a secret; ${HOW_TO_MAKE_A_KEY}`;
 
-export const lacksServerKeys = ({ DATABASE_URL, SERVER_KEYS }: Settings): boolean =>
-  DATABASE_URL !== undefined && SERVER_KEYS.length === 0;
+export const lacksServerKeys = (settings: Settings): boolean =>
+  settings.DATABASE_URL !== undefined && givenKeys(settings).length === 0;
 
-/** Returns the keys in DATA_DIR, if the database is the embedded one. A running node may replace them at any time. */
-export async function keysInDataDir({ DATABASE_URL, DATA_DIR }: Settings): Promise<KeyFile[]> {
+/** Returns the keys in DATA_DIR, if the database is the embedded one. */
+async function keysInDataDir({ DATABASE_URL, DATA_DIR }: Settings): Promise<KeyFile[]> {
   return DATABASE_URL ? [] : readKeys(keyFolderIn(DATA_DIR));
+}
+
+const givenKeys = ({ SERVER_KEYS, FALLBACK_SERVER_KEYS }: Settings): string[] => [
+  ...SERVER_KEYS,
+  ...FALLBACK_SERVER_KEYS,
+];
+
+/** Returns the keys of the settings, and then those in DATA_DIR. A running node may replace those at any time. */
+export async function everyKey(settings: Settings): Promise<string[]> {
+  return [...givenKeys(settings), ...(await keysInDataDir(settings)).map(({ secret }) => secret)];
 }
 
 /** Throws if the embedded database's secrets need the node's own keys, and those are gone. */
 export async function assertKeysNotMissing(db: Database, settings: Settings): Promise<void> {
-  const { DATABASE_URL, SERVER_KEYS, DATA_DIR } = settings;
-  if (DATABASE_URL || SERVER_KEYS.length > 0 || (await keysInDataDir(settings)).length > 0) return;
-  await assertNoKeyIsNeeded(db, keyFolderIn(DATA_DIR));
+  if (settings.DATABASE_URL || settings.SERVER_KEYS.length > 0) return;
+  await checkForMissingKeys(db, keyFolderIn(settings.DATA_DIR), await everyKey(settings));
 }
 
 /** Keys that the node made before SERVER_KEYS was set only decrypt, and are destroyed once nothing needs them. */
 async function openOperatorKeys(settings: Settings, { background }: Connections): Promise<NodeKeys> {
-  const { SERVER_KEYS, DATABASE_URL, DATA_DIR } = settings;
+  const { DATABASE_URL, DATA_DIR } = settings;
   let own = await keysInDataDir(settings);
   const macKey = DATABASE_URL ? undefined : await readMacKey(keyFolderIn(DATA_DIR));
-  const secrets = [...SERVER_KEYS, ...own.map(({ secret }) => secret)];
-  const keyring = createKeyring(createServerKeys(secrets, macKey ? [...SERVER_KEYS, macKey.secret] : SERVER_KEYS));
+  const macSecrets = [...givenKeys(settings), ...(macKey ? [macKey.secret] : [])];
+  const keyring = createKeyring(createServerKeys(await everyKey(settings), macSecrets));
   if (own.length === 0) return { keyring };
   return {
     keyring,
     async retire({ paced, markDue }) {
       if (own.length === 0) return;
       const counts = await paced(() => countByServerKey(background));
-      if (own.some((key) => storedUnder(counts, key) > 0)) return;
+      if (own.some(({ secret }) => storedUnder(counts, secret) > 0)) return;
       markDue();
       for (const key of own) await destroyKey(key);
       own = [];
@@ -47,7 +60,17 @@ async function openOperatorKeys(settings: Settings, { background }: Connections)
   };
 }
 
-export function openNodeKeys(settings: Settings, connections: Connections): Promise<NodeKeys> {
-  if (settings.SERVER_KEYS.length > 0) return openOperatorKeys(settings, connections);
-  return openOwnKeys(keyFolderIn(settings.DATA_DIR), connections);
+export function openNodeKeys(settings: Settings, connections: Connections, log: Logger): Promise<NodeKeys> {
+  const { DATABASE_URL, SERVER_KEYS, FALLBACK_SERVER_KEYS, DATA_DIR } = settings;
+  if (DATABASE_URL || SERVER_KEYS.length > 0) return openOperatorKeys(settings, connections);
+  return openOwnKeys(keyFolderIn(DATA_DIR), FALLBACK_SERVER_KEYS, connections, log);
+}
+
+/** A new database needs none of the keys, so the node would destroy them, although the old one may only be mislaid. */
+export async function assertNoKeysWithoutDatabase(settings: Settings): Promise<void> {
+  const cluster = join(settings.DATA_DIR, 'postgres');
+  if (existsSync(cluster) || (await keysInDataDir(settings).catch(() => [])).length === 0) return;
+  throw new Error(
+    `DATA_DIR has server keys, but the database ${cluster} is missing; put it back, or delete ${keyFolderIn(settings.DATA_DIR)} to start anew`,
+  );
 }

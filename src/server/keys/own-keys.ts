@@ -1,14 +1,14 @@
 // The keys of a node that has the embedded database and no SERVER_KEYS. PostgreSQL leaves erased values in its WAL and
 // its tables, so the node destroys the key that they are under. It takes the same steps as an operator who rotates
 // SERVER_KEYS, and may be killed between any two.
+import type { Logger } from 'pino';
 import { createKeyring, type Keyring } from '../../crypto/keyring.js';
-import { EnvelopeError } from '../../crypto/primitives.js';
-import { createServerKeys, prefixOf, type ServerKeys } from '../../crypto/server-keys.js';
+import { createServerKeys, type ServerKeys } from '../../crypto/server-keys.js';
 import type { Database } from '../../db/database.js';
 import { outlastStatements } from '../../db/outlast.js';
-import { mayHoldReadableSecrets } from '../../secrets/restore-guard.js';
 import { countByServerKey, rewrapInBatches } from '../../secrets/rewrap.js';
 import { addKey, addMacKey, destroyKey, type KeyFile, readKeys, readMacKey, syncKeyFolder } from './key-files.js';
+import { checkForMissingKeys, missingKeysMessage, storedUnder } from './missing.js';
 import type { Round } from './rotation.js';
 
 export interface NodeKeys {
@@ -35,34 +35,27 @@ interface OwnKey extends KeyFile {
 const inherited = (file: KeyFile): OwnKey => ({ ...file, wraps: Number.POSITIVE_INFINITY });
 const unused = (file: KeyFile): OwnKey => ({ ...file, wraps: 0 });
 
-export const storedUnder = (counts: Map<string, number>, { secret }: KeyFile): number =>
-  counts.get(prefixOf(secret).toString('hex')) ?? 0;
-
-export function missingKeysMessage(folder: string): string {
-  return (
-    `stored secrets need a server key, but ${folder} has no key file and SERVER_KEYS isn't set; ` +
-    'put the key back, or run `readonce restored --revoke` to revoke those secrets'
-  );
-}
-
-export async function assertNoKeyIsNeeded(db: Database, folder: string): Promise<void> {
-  const isNeeded = (await countByServerKey(db)).size > 0 && (await mayHoldReadableSecrets(db));
-  if (isNeeded) throw new EnvelopeError('unsupported', missingKeysMessage(folder));
-}
-
-export async function openOwnKeys(folder: string, { requests, background }: Connections): Promise<NodeKeys> {
+/** `fallback` has the keys of FALLBACK_SERVER_KEYS. They only decrypt, so the first rotation makes them needless. */
+export async function openOwnKeys(
+  folder: string,
+  fallback: string[],
+  { requests, background }: Connections,
+  log: Logger,
+): Promise<NodeKeys> {
   const macKey = (await readMacKey(folder)) ?? (await addMacKey(folder));
-  const keyring = createKeyring(createServerKeys([], [macKey.secret]));
+  const macSecrets = [macKey.secret, ...fallback];
+  const keyring = createKeyring(createServerKeys([], macSecrets));
   /** The first one wraps. */
   let keys: OwnKey[] = [];
   let loading: Promise<void> | undefined;
   /** Whether a pass has found every value under the first key. Earlier releases stored values under no key. */
   let isRewrapped = false;
 
+  const secretsOf = (own: KeyFile[]): string[] => [...own.map(({ secret }) => secret), ...fallback];
+
   function serverKeysOf(order: OwnKey[]): ServerKeys {
     const [first] = order;
-    const secrets = order.map(({ secret }) => secret);
-    const serverKeys = createServerKeys(secrets, [macKey.secret]);
+    const serverKeys = createServerKeys(secretsOf(order), macSecrets);
     return {
       ...serverKeys,
       wrap(id, box) {
@@ -79,9 +72,9 @@ export async function openOwnKeys(folder: string, { requests, background }: Conn
 
   async function load(): Promise<void> {
     const found = (await readKeys(folder)).map(inherited);
+    if (await checkForMissingKeys(background, folder, secretsOf(found))) log.error(missingKeysMessage(folder));
     // An earlier process may have been killed before its newest key was durable.
-    if (found.length > 0) await syncKeyFolder(folder);
-    else await assertNoKeyIsNeeded(background, folder);
+    await syncKeyFolder(folder);
     // This isn't awaited, because a request that is using the keyring may be waiting for this very call.
     void switchTo(found.length > 0 ? found : [unused(await addKey(folder))]);
   }
@@ -107,7 +100,7 @@ export async function openOwnKeys(folder: string, { requests, background }: Conn
   }
 
   async function hasErasedValues(key: OwnKey): Promise<boolean> {
-    const stored = storedUnder(await countByServerKey(background), key);
+    const stored = storedUnder(await countByServerKey(background), key.secret);
     // `wraps` is read after the count, so that it includes every value that was counted.
     return stored < key.wraps;
   }

@@ -220,7 +220,6 @@ export function parseSettings(environment: Environment): Settings {
   return {
     ...given,
     DATA_DIR: dataDir,
-    SERVER_KEYS: [...given.SERVER_KEYS, ...given.FALLBACK_SERVER_KEYS],
     DEFAULT_EXPIRES_IN: given.DEFAULT_EXPIRES_IN ?? Math.min(7 * DAY, given.MAX_EXPIRES_IN ?? CENTURY),
     RESUME_WINDOW: Math.max(given.RESUME_WINDOW, given.RETRY_WINDOW),
     FILE_STORE: fileStoreFor(given, dataDir),
