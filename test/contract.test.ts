@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { EXIT } from '../src/cli/exit.ts';
-import { PROBLEMS } from '../src/http/problems.ts';
+import { PROBLEMS, REASONS } from '../src/http/problems.ts';
 import { SETTING_NAMES } from '../src/server/settings/index.ts';
 import { newKey } from './support/api.ts';
 import { MAIN, run } from './support/process.ts';
@@ -216,4 +216,15 @@ test.each(['s', 'r'])('curl is refused the page /%s/:id with this error', async 
 
 test('what came with server keys for every secret keeps its names', () => {
   expect(SETTING_NAMES).toEqual(expect.arrayContaining(['OIDC_TRUST_ADDRESS', 'FALLBACK_SERVER_KEYS']));
+});
+
+test('errors name their field and reason', async () => {
+  expect(REASONS).toEqual(
+    expect.arrayContaining('required empty blocked admins_only self_block unknown_route unknown_upload'.split(' ')),
+  );
+  const refusal = async (fields) => (await server.post(fields)).json;
+  expect(await refusal({ secret: 'x', max_views: 0 })).toMatchObject({ error: 'invalid_request', field: 'max_views' });
+  expect(await refusal({})).toMatchObject({ field: 'secret', reason: 'required' });
+  expect(await refusal({ secret: '' })).toMatchObject({ field: 'secret', reason: 'empty' });
+  expect((await server.get('/nowhere')).json).toMatchObject({ error: 'not_found', reason: 'unknown_route' });
 });

@@ -1,6 +1,6 @@
 import { readerKey } from '../http/credentials.js';
 import { receivedFields } from '../http/input/schemas.js';
-import { invalid, Problem } from '../http/problems.js';
+import { invalidField, Problem } from '../http/problems.js';
 import { respond } from '../http/respond.js';
 import { confirm, discard } from '../secrets/arrival.js';
 import { idempotencyKey, namedSchema, type Operation, operation } from './operation.js';
@@ -26,7 +26,8 @@ export const confirmArrival: Operation = operation(
   },
   async (exchange, body) => {
     const key = readerKey(exchange.incoming.headers['idempotency-key']);
-    if (!key) throw invalid('Idempotency-Key is required. Send the same key that you sent with the read.');
+    if (!key)
+      throw invalidField('Idempotency-Key', 'is required. Send the same key that you sent with the read.', 'required');
     const { secrets } = exchange.services;
     const reader = { id: exchange.secretId, readerKey: key };
     if (!(await body()).fields.discard) {

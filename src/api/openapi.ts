@@ -1,6 +1,6 @@
 // Turns the routes' declarations into OpenAPI 3.1.
 import { z } from 'zod';
-import { type ErrorCode, PROBLEMS, SPECIAL_STATUSES } from '../http/problems.js';
+import { type ErrorCode, PROBLEMS, REASONS, SPECIAL_STATUSES } from '../http/problems.js';
 import { EXAMPLE, type Json, type NamedSchema, type Operation, type ResponseSpec } from './operation.js';
 
 const COMMON_ERRORS: ErrorCode[] = ['invalid_request', 'rate_limited', 'internal', 'unavailable'];
@@ -15,6 +15,12 @@ const problemSchema = z.object({
   status: z.int(),
   detail: z.string().describe('The cause and how to fix it, for people. Its wording may change.'),
   error: z.enum(Object.keys(PROBLEMS)),
+  field: z
+    .string()
+    .optional()
+    .describe('With invalid_request: the field, parameter or header whose value is missing or refused.'),
+  reason: z.enum(REASONS).optional().describe('Tells apart some problems that have the same error.'),
+  limit: z.int().optional().describe('With too_large: the most bytes that the secret or the uploaded file may have.'),
   attempts_left: z.int().optional().describe('Present with wrong_passphrase.'),
   stopped: z
     .boolean()

@@ -69,8 +69,9 @@ export function operation<Schema extends z.ZodObject>(
   const names = Object.keys(schema?.shape ?? {});
   const optional = schema?.safeParse({}).success;
   async function body(exchange: Exchange): ReturnType<ReadBody<Schema>> {
+    const { policy } = exchange.services;
     const expected = declared.carriesSecret
-      ? { limit: bodyLimit(exchange.services.policy), names, fileField: 'secret' }
+      ? { limit: bodyLimit(policy), secretLimit: policy.maxSecretBytes, names, fileField: 'secret' }
       : { limit: FIELDS_BYTES, names, optional };
     const { values, upload } = await readFields(exchange, expected);
     return { fields: validate(schema, values), upload };

@@ -1,6 +1,6 @@
 // The part of a secret that a read asks for, by `Range` (RFC 9110, section 14) or by `?offset=` and `?length=`.
 import type { Exchange } from '../http/exchange.js';
-import { invalid } from '../http/problems.js';
+import { invalid, invalidField } from '../http/problems.js';
 import type { ReadRequest } from '../secrets/read.js';
 
 const NO_SECOND_RANGE =
@@ -26,7 +26,7 @@ function byteCountIn({ request }: Exchange, name: string, min: number): number |
   const text = request.query(name);
   if (text === undefined) return undefined;
   if (/^\d+$/.test(text) && Number(text) >= min) return Number(text);
-  throw invalid(`${name} must be a whole number of bytes, at least ${min}.`);
+  throw invalidField(name, `must be a whole number of bytes, at least ${min}.`);
 }
 
 export function requestedRange(exchange: Exchange): RequestedRange {

@@ -1,7 +1,7 @@
 // Determines from a request's headers and query in which form the reader wants the secret.
 import { readerKey } from '../http/credentials.js';
 import type { Exchange } from '../http/exchange.js';
-import { invalid } from '../http/problems.js';
+import { invalidField } from '../http/problems.js';
 import type { ReadRequest } from '../secrets/read.js';
 import { requestedRange } from './ranges.js';
 
@@ -14,7 +14,7 @@ const ALSO_RAW = /(^|,)\s*application\/octet-stream\s*(;(?![^,]*\bq=0(\.0*)?\s*(
 
 function flag({ request }: Exchange, name: string): boolean {
   const value = request.query(name) ?? 'false';
-  if (value !== 'true' && value !== 'false') throw invalid(`${name} must be true or false.`);
+  if (value !== 'true' && value !== 'false') throw invalidField(name, 'must be true or false.');
   return value === 'true';
 }
 

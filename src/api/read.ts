@@ -6,7 +6,7 @@ import type { Exchange } from '../http/exchange.js';
 import { revealFields } from '../http/input/schemas.js';
 import { linkTo } from '../http/links.js';
 import { verificationMethodsFor } from '../http/named-reader.js';
-import { invalid, Problem } from '../http/problems.js';
+import { invalidField, Problem } from '../http/problems.js';
 import { respond } from '../http/respond.js';
 import { cleanCode } from '../secrets/context.js';
 import { type ReadOutcome, type ReadRequest, read } from '../secrets/read.js';
@@ -214,7 +214,7 @@ export const readByUrl: Operation = operation(
     if (isBrowserOrPreviewer(exchange.incoming.headers)) {
       return respond(exchange, 303, { location: linkTo(exchange, 's', exchange.secretId, cleanCode(given) ?? given) });
     }
-    if (!code) throw invalid('code is required. Add ?code=<code> to the URL.');
+    if (!code) throw invalidField('code', 'is required. Add ?code=<code> to the URL.', 'required');
     return readSecret(exchange, { code });
   },
 );

@@ -1,7 +1,9 @@
-import type { ErrorCode, Way } from './types.js';
+import type { ErrorCode, ErrorReason, Way } from './types.js';
 
 interface Details {
   status?: number | undefined;
+  field?: string | undefined;
+  reason?: ErrorReason | undefined;
   attemptsLeft?: number | undefined;
   retryAfter?: number | undefined;
   ways?: Way[] | undefined;
@@ -18,6 +20,10 @@ export class ReadonceError extends Error {
   readonly code: ErrorCode;
   /** The HTTP status, if a response arrived. */
   readonly status: number | undefined;
+  /** For `invalid_request`, the field whose value is missing or refused, if the error is about one. */
+  readonly field: string | undefined;
+  /** Tells apart some errors that have the same `code`. */
+  readonly reason: ErrorReason | undefined;
   /** This is set for `wrong_passphrase`. */
   readonly attemptsLeft: number | undefined;
   /** The seconds to wait, for `rate_limited` and `unavailable`. */
@@ -43,6 +49,8 @@ export class ReadonceError extends Error {
     super(message, details.cause ? { cause: details.cause } : {});
     this.code = code;
     this.status = details.status;
+    this.field = details.field;
+    this.reason = details.reason;
     this.attemptsLeft = details.attemptsLeft;
     this.retryAfter = details.retryAfter;
     this.ways = details.ways;
@@ -54,8 +62,8 @@ export class ReadonceError extends Error {
   }
 }
 
-export function invalid(message: string): ReadonceError {
-  return new ReadonceError('invalid_request', message);
+export function invalid(message: string, field?: string, reason?: ErrorReason): ReadonceError {
+  return new ReadonceError('invalid_request', message, { field, reason });
 }
 
 export function unexpected(): ReadonceError {

@@ -285,3 +285,7 @@ export type ErrorCode =
   /** The server is of an earlier release that lacks this feature, as one node may be during an upgrade. */
   | 'outdated_server'
   | (string & {});
+
+/** Tells apart errors that have the same code. A later server may add reasons. */
+export type ErrorReason =
+  'required' | 'empty' | 'blocked' | 'admins_only' | 'self_block' | 'unknown_route' | 'unknown_upload' | (string & {});

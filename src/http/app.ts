@@ -40,7 +40,12 @@ async function dispatch(exchange: Exchange): Promise<Response> {
   if (preflight) return preflight;
   const method = methodOf(exchange);
   if (!route.healthCheck) await admit(exchange, method);
-  if (route === UNKNOWN) throw new Problem('not_found', 'There is no such route. /openapi.json lists them.');
+  if (route === UNKNOWN) {
+    // Clients of 1.x recognise the first sentence, so its wording must stay.
+    throw new Problem('not_found', 'There is no such route. /openapi.json lists them.', {
+      fields: { reason: 'unknown_route' },
+    });
+  }
   const handler = route.methods[method];
   if (!handler) {
     const allow = Object.keys(route.methods).join(', ');

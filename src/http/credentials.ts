@@ -1,5 +1,5 @@
 import type { Exchange } from './exchange.js';
-import { invalid } from './problems.js';
+import { invalidField } from './problems.js';
 
 /** `Readonce-Token` takes precedence, so that a gateway can use `Authorization` for its own credentials. */
 export function bearer({ incoming: { headers } }: Exchange): string | undefined {
@@ -10,7 +10,7 @@ export function bearer({ incoming: { headers } }: Exchange): string | undefined 
 export function clientKey(name: string, given: string | string[]): string {
   const key = String(given).replace(/^"(.*)"$/, '$1');
   if (/^[!-~]{22,128}$/.test(key)) return key;
-  throw invalid(`${name} must be 22 to 128 visible ASCII characters. Use a random UUID.`);
+  throw invalidField(name, 'must be 22 to 128 visible ASCII characters. Use a random UUID.');
 }
 
 export function readerKey(given: string | string[] | undefined): string | undefined {

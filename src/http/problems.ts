@@ -43,11 +43,36 @@ export const SPECIAL_STATUSES = {
   416: 'Range Not Satisfiable',
 } as const;
 
+/** What tells apart problems that share an `error`. Clients depend on these too, so only add to the list. */
+export const REASONS = [
+  'required',
+  'empty',
+  'blocked',
+  'admins_only',
+  'self_block',
+  'unknown_route',
+  'unknown_upload',
+] as const;
+
+type Reason = (typeof REASONS)[number];
+
+/** The members of a problem document that only some problems have. */
+interface Fields {
+  field?: string;
+  reason?: Reason | undefined;
+  limit?: number;
+  attempts_left?: number;
+  size?: number;
+  stopped?: boolean;
+  ways?: string[];
+  may_have_spent?: true;
+}
+
 interface Extras {
   status?: keyof typeof SPECIAL_STATUSES;
   headers?: Record<string, string>;
-  fields?: { attempts_left?: number; size?: number; stopped?: boolean; ways?: string[]; may_have_spent?: true };
-  /** This goes only to the log. */
+  fields?: Fields;
+  /** The cause of a failure, in words. Unlike `fields.reason`, this goes only to the log. */
   reason?: string;
 }
 
@@ -88,6 +113,14 @@ export function invalid(detail: string): Problem {
   return new Problem('invalid_request', detail);
 }
 
+/**
+ * The detail is the field's name followed by `fault`. Clients of 1.x recognise the field `upload` by that beginning.
+ * `field` is sent unquoted, so it must be a name of ours and never one that a client chose.
+ */
+export function invalidField(field: string, fault: string, reason?: Reason): Problem {
+  return new Problem('invalid_request', `${field} ${fault}`, { fields: { field, reason } });
+}
+
 /** Quotes a name that a client chose, truncated and without control characters that a terminal would interpret. */
 export function quoteName(name: string): string {
   return `"${name.slice(0, 40).replace(/[\p{C}"]/gu, '?')}${name.length > 40 ? '…' : ''}"`;
@@ -95,7 +128,7 @@ export function quoteName(name: string): string {
 
 export function toProblem(error: unknown): Problem {
   if (error instanceof Problem) return error;
-  if (error instanceof Blocked) return new Problem('forbidden', error.message);
+  if (error instanceof Blocked) return new Problem('forbidden', error.message, { fields: { reason: 'blocked' } });
   if (error instanceof Busy) {
     return new Problem('unavailable', 'The server is busy. This request changed nothing; try again.', {
       reason: error.message,

@@ -34,7 +34,8 @@ export async function requireMember(exchange: Exchange, token: string | undefine
   return { name, isAdmin };
 }
 
-const onlyAdmins = (what: string): Problem => new Problem('forbidden', `Only an admin may ${what}.`);
+const onlyAdmins = (what: string): Problem =>
+  new Problem('forbidden', `Only an admin may ${what}.`, { fields: { reason: 'admins_only' } });
 
 export async function requireAdmin(exchange: Exchange, token: string | undefined): Promise<Member> {
   const member = await requireMember(exchange, token);
@@ -50,8 +51,9 @@ export function resolveCreatorFilter(member: Member, asked: string): string | un
 }
 
 export function refuseSelfBlock(admin: Member, name: string): void {
-  if (canonicalName(name) === canonicalName(admin.name))
-    throw new Problem('forbidden', "An admin can't block themselves.");
+  if (canonicalName(name) === canonicalName(admin.name)) {
+    throw new Problem('forbidden', "An admin can't block themselves.", { fields: { reason: 'self_block' } });
+  }
 }
 
 /**

@@ -94,5 +94,5 @@ export function refused({ exchange, view }: Visit, error: unknown, form: (refusa
   if (error instanceof Refusal) return { ...form(explain(view, error)), status: 400 };
   const { error: code, message, status, headers, extras } = toProblem(error);
   exchange.reason = extras.reason;
-  return { ...form(explain(view, { code, message })), status, headers };
+  return { ...form(explain(view, { code, message, ...extras.fields })), status, headers };
 }

@@ -7,7 +7,7 @@ import { checkNames, validate } from '../../http/input/fields.js';
 import { decodeComponent, parseQuery } from '../../http/input/query.js';
 import { createFields } from '../../http/input/schemas.js';
 import { parseSecretTerms } from '../../http/input/terms.js';
-import { invalid, Problem } from '../../http/problems.js';
+import { invalid, invalidField, Problem } from '../../http/problems.js';
 import { respondJson } from '../../http/respond.js';
 import { createFromUpload, startUpload } from '../../secrets/attach.js';
 import { Abandoned } from '../../secrets/caller.js';
@@ -33,8 +33,9 @@ function termsIn(exchange: Exchange, fields: [string, string][], creator: string
   const { policy } = exchange.services;
   const names = fields.map(([name]) => name);
   const unsafe = names.find((name) => name === 'passphrase' || name === 'key_proof');
-  if (unsafe) throw invalid(`${unsafe} must not be sent in a URL, because proxies log URLs. ${ALTERNATIVES}`);
-  if (policy.requirePassphrase) throw invalid(`passphrase is required here, and a PUT can't have one. ${ALTERNATIVES}`);
+  if (unsafe) throw invalidField(unsafe, `must not be sent in a URL, because proxies log URLs. ${ALTERNATIVES}`);
+  if (policy.requirePassphrase)
+    throw invalidField('passphrase', `is required here, and a PUT can't have one. ${ALTERNATIVES}`, 'required');
   checkNames(names, FIELDS);
   return parseSecretTerms(validate(createFields, new Map(fields)), creator, policy).terms;
 }
@@ -66,7 +67,7 @@ async function put(exchange: Exchange): Promise<Response> {
     await run.end();
     if (length === undefined) await declareLength(uploads, upload, bytes);
     if (terms.expires instanceof Date && terms.expires <= new Date()) {
-      throw invalid('expires_at passed while the file was arriving. Nothing was stored.');
+      throw invalidField('expires_at', 'passed while the file was arriving. Nothing was stored.');
     }
     const attachment = { uploadId: upload.uploadId, uploadKey, filename, limit };
     const outcome = await createFromUpload(secrets, exchange, uploads, { terms, passphrase: undefined, attachment });

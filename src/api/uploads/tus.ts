@@ -2,7 +2,7 @@
 
 import { bearer, clientKey } from '../../http/credentials.js';
 import { type Exchange, takeSlot } from '../../http/exchange.js';
-import { invalid, Problem } from '../../http/problems.js';
+import { invalid, invalidField, Problem } from '../../http/problems.js';
 import { admitExempt, countLate, countRequest } from '../../http/rate-limit.js';
 import { respond } from '../../http/respond.js';
 import { startUpload } from '../../secrets/attach.js';
@@ -28,7 +28,9 @@ const RATE_LIMIT_EXEMPT_BYTES = 64 * 1024;
 const MAX_RUNS = 2 ** 18;
 
 const unknownUpload = (): Problem =>
-  new Problem('not_found', 'There is no such upload. It has expired or been used, or its id or Upload-Key is wrong.');
+  new Problem('not_found', 'There is no such upload. It has expired or been used, or its id or Upload-Key is wrong.', {
+    fields: { reason: 'unknown_upload' },
+  });
 
 const wrongOffset = (): Problem =>
   new Problem(
@@ -39,7 +41,7 @@ const wrongOffset = (): Problem =>
 function byteCountIn({ incoming }: Exchange, header: 'Upload-Length' | 'Upload-Offset'): number | undefined {
   const value = incoming.headers[header.toLowerCase()];
   if (value === undefined) return undefined;
-  if (!/^\d+$/.test(String(value))) throw invalid(`${header} must be a whole number of bytes.`);
+  if (!/^\d+$/.test(String(value))) throw invalidField(header, 'must be a whole number of bytes.');
   return Number(value);
 }
 
@@ -77,7 +79,7 @@ async function admitSender(exchange: Exchange): Promise<{ requestId: string } | 
   const header = exchange.incoming.headers['upload-fill'];
   if (header === undefined) return { creator: creators.admit(exchange, bearer(exchange)) };
   const [, id, code] = /^([^.]+)\.([^.]+)$/.exec(String(header)) ?? [];
-  if (!id || !code) throw invalid("Upload-Fill must be the request's id, a dot and its fill code.");
+  if (!id || !code) throw invalidField('Upload-Fill', "must be the request's id, a dot and its fill code.");
   const verified = await openRequest(secrets, exchange, id, code);
   if (!verified?.open) throw refusal(verified ? 'already_filled' : 'not_found');
   return { requestId: verified.id };
@@ -124,7 +126,7 @@ async function withLength(
     await assertFits(uploads, length - upload.received, length);
     if (await declareLength(uploads, upload, length)) return { ...upload, length };
   }
-  throw invalid("Upload-Length can't change once it is set, nor be less than what has arrived.");
+  throw invalidField('Upload-Length', "can't change once it is set, nor be less than what has arrived.");
 }
 
 /** Makes every check that needs only the headers of a PATCH. Returns how many bytes its body may have. */
@@ -138,7 +140,7 @@ async function admitPatch(
     throw new Problem('invalid_request', `Content-Type must be ${PATCH_TYPE}.`, { status: 415 });
   }
   const offset = byteCountIn(exchange, 'Upload-Offset');
-  if (offset === undefined) throw invalid('Upload-Offset is required.');
+  if (offset === undefined) throw invalidField('Upload-Offset', 'is required.', 'required');
   if (offset !== found.received) throw wrongOffset();
 
   const upload = await withLength(exchange, uploads, found, limit);

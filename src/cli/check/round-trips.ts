@@ -30,7 +30,7 @@ export async function createSample(
   const secret = { ...content, passphrase, end_to_end: true, max_views: 2, reference: 'readonce check' };
   const created = await create(connection, { ...secret, expires_in: '1h' }).catch((error) => {
     // If one hour is refused, MAX_EXPIRES_IN is shorter, and so the server's default is short too.
-    if (isError(error, 'invalid_request') && error.message.includes('expires_in')) return create(connection, secret);
+    if (isError(error, 'invalid_request') && error.field === 'expires_in') return create(connection, secret);
     throw error;
   });
   return { ...created, passphrase };

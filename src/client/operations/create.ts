@@ -26,7 +26,7 @@ async function validateEarly(connection: Connection, fields: object, { signal }:
     await store({ ...connection, retryForMs: 0 }, 'secrets', { fields }, { signal });
   } catch (error) {
     // An error about the field `upload` is expected, because the upload is unfinished.
-    if (isError(error, 'invalid_request') && !error.message.startsWith('upload ')) throw error;
+    if (isError(error, 'invalid_request') && error.field !== 'upload') throw error;
   }
 }
 

@@ -50,13 +50,3 @@ export function limitedTo(serverLimit: number | undefined, source: Source): Sour
   }
   return { ...source, chunks: chunks() };
 }
-
-/**
- * A server's limit on a whole body is six times its limit on a secret, plus 64 KiB. This reports the limit on the
- * secret, which is the one that the sender can act on.
- */
-export function restateBodyLimit(error: unknown): never {
-  const body = isError(error, 'too_large') && /^The body is over the limit of (\d+) bytes/.exec(error.message)?.[1];
-  const limit = (Number(body) - 64 * 1024) / 6;
-  throw limit > 0 && Number.isInteger(limit) ? tooLarge(undefined, limit) : error;
-}

@@ -34,7 +34,9 @@ export async function prepareRequest({ apiKey }: Connection, given: NewRequest):
   if (end_to_end === false) return commitOf({ message, ...terms });
 
   const text = exactText('message', message ?? '');
-  if ([...text].length > MAX_MESSAGE_LENGTH) throw invalid(`message must be at most ${MAX_MESSAGE_LENGTH} characters.`);
+  if ([...text].length > MAX_MESSAGE_LENGTH) {
+    throw invalid(`message must be at most ${MAX_MESSAGE_LENGTH} characters.`, 'message');
+  }
   const { text: key, proof, recipient } = await newKey();
   // Encrypt even an empty message, since decrypting it is how a giver knows that the link's recipient belongs to this
   // request.

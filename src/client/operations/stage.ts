@@ -18,7 +18,7 @@ import {
   type UploadOptions,
 } from '../transport/upload.js';
 import type { Sendable, TransferOptions } from '../types.js';
-import { limitedTo, limitsOf, restateBodyLimit } from './limits.js';
+import { limitedTo, limitsOf } from './limits.js';
 
 /**
  * A body under this size is never resent as an upload: it arrives within any proxy's time limit, and is smaller than an
@@ -126,7 +126,7 @@ export async function stage(
   options.signal?.addEventListener('abort', stopReading);
   try {
     const source = await measured(sourceOf(content, reading.signal));
-    if (source.size === 0) throw invalid('secret must not be empty.');
+    if (source.size === 0) throw invalid('secret must not be empty.', 'secret', 'empty');
     const plainText = source.filename === undefined && !to.recipient;
     if (source.size !== undefined && source.size <= LARGE_BYTES) {
       return plainText
@@ -163,7 +163,7 @@ async function postBody<T>(
 
   const onSent = onProgress && ((bytes: number) => onProgress({ bytes, total: body.length, reconnecting: false }));
   onSent?.(0);
-  const result = await call(connection, url, { ...init, onSent }, parse).catch(restateBodyLimit);
+  const result = await call(connection, url, { ...init, onSent }, parse);
   onSent?.(body.length);
   return result;
 }

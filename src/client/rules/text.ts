@@ -39,5 +39,5 @@ export function decodeFile(bytes: Uint8Array): string | undefined {
 /** Validates text that is about to be encoded or encrypted, after which the server could no longer refuse it. */
 export function exactText(name: string, text: unknown): string {
   if (typeof text === 'string' && !/\p{Cs}/u.test(text)) return text;
-  throw invalid(`${name} must be text without lone surrogates.`);
+  throw invalid(`${name} must be text without lone surrogates.`, name);
 }

@@ -40,7 +40,7 @@ export async function* checked(
 function nameOf({ secret, filename }: Sendable): string {
   const ownName = secret instanceof Blob && 'name' in secret ? secret.name : undefined;
   const name = exactText('filename', filename ?? (ownName || DEFAULT_FILENAME));
-  if (name === '') throw invalid('filename must not be empty.');
+  if (name === '') throw invalid('filename must not be empty.', 'filename', 'empty');
   return name;
 }
 
@@ -58,8 +58,8 @@ export function sourceOf(content: Sendable, signal: AbortSignal): Source {
     return { filename, size: secret.size, chunks: checked(() => streamOfBlob(secret), filename, secret.size, signal) };
   }
   if (!(secret instanceof ReadableStream))
-    throw invalid('secret must be text, a Uint8Array, a Blob or a ReadableStream.');
+    throw invalid('secret must be text, a Uint8Array, a Blob or a ReadableStream.', 'secret');
   if (size !== undefined && !(Number.isSafeInteger(size) && size >= 0))
-    throw invalid('size must be a number of bytes.');
+    throw invalid('size must be a number of bytes.', 'size');
   return { filename, size, chunks: checked(() => secret, filename, size, signal) };
 }

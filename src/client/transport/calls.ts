@@ -58,7 +58,9 @@ export function newIdempotencyKey(): string {
 
 export function bearer(token: string | undefined): Record<string, string> {
   // Validate it here, because fetch would quote an invalid header's value in its error.
-  if (token && !/^[!-~]+$/.test(token)) throw invalid('An API key or manage token must be visible ASCII characters.');
+  if (token && !/^[!-~]+$/.test(token)) {
+    throw invalid('An API key or manage token must be visible ASCII characters.', 'Authorization');
+  }
   return token ? { authorization: `Bearer ${token}` } : {};
 }
 
@@ -75,7 +77,7 @@ export function toJson(fields: object): string {
   // JSON would turn NaN and an invalid Date into null, which means "use the default".
   for (const [name, value] of Object.entries(fields)) {
     if (typeof value === 'string' || value === null) continue;
-    if (JSON.stringify(value) === 'null') throw invalid(`${name} isn't a valid number or date.`);
+    if (JSON.stringify(value) === 'null') throw invalid(`${name} isn't a valid number or date.`, name);
   }
   return JSON.stringify(fields);
 }

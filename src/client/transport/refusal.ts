@@ -5,6 +5,9 @@ import type { ErrorCode } from '../types.js';
 interface Problem {
   error: string;
   detail: string;
+  field?: string;
+  reason?: string;
+  limit?: number;
   attempts_left?: number;
   ways?: string[];
   size?: number;
@@ -48,10 +51,10 @@ export async function refusal(response: Response, url: string): Promise<Readonce
     return new ReadonceError(code, describeProxy(response, origin), { ...details, fromProxy: true });
   }
 
-  const { error, detail, attempts_left: attemptsLeft, ways, size, stopped } = problem;
+  const { error, detail, field, reason, limit, attempts_left: attemptsLeft, ways, size, stopped } = problem;
   if (isOutdated(detail, url)) {
     const message = `${origin} is too old for this, or the URL is wrong. This request changed nothing. It says: ${detail}`;
     return new ReadonceError('outdated_server', message, details);
   }
-  return new ReadonceError(error, detail, { ...details, attemptsLeft, ways, size, stopped });
+  return new ReadonceError(error, detail, { ...details, field, reason, limit, attemptsLeft, ways, size, stopped });
 }

@@ -29,14 +29,23 @@ export function sendContinue({ incoming: { headers }, outgoing, gone }: Exchange
   if (expect?.toLowerCase() === '100-continue') outgoing.writeContinue();
 }
 
+function bodyTooLarge(limit: number, secretLimit: number | undefined): Problem {
+  // Clients of 1.x parse this sentence, so its wording must stay.
+  const detail = `The body is over the limit of ${limit} bytes.`;
+  if (secretLimit === undefined) return new Problem('too_large', detail);
+  return new Problem('too_large', `${detail} A secret may have at most ${secretLimit} bytes.`, {
+    fields: { limit: secretLimit },
+  });
+}
+
 /**
  * Fails at the first byte over the limit. Bytes count against the memory budget as they arrive, so Content-Length
  * reserves nothing.
  */
-export async function readBody(exchange: Exchange, limit: number): Promise<Buffer> {
+export async function readBody(exchange: Exchange, limit: number, secretLimit?: number): Promise<Buffer> {
   const { incoming, share } = exchange;
   const declared = incoming.headers['content-length'] ?? limit;
-  const tooLarge = (): Problem => new Problem('too_large', `The body is over the limit of ${limit} bytes.`);
+  const tooLarge = (): Problem => bodyTooLarge(limit, secretLimit);
   if (Number(declared) > limit) throw tooLarge();
   sendContinue(exchange);
 

@@ -8,14 +8,15 @@ import { withinLimit } from '../../secrets/sizes.js';
 import type { UploadTicket } from '../../uploads/uploads.js';
 import { clientKey } from '../credentials.js';
 import type { Policy } from '../exchange.js';
-import { invalid, Problem } from '../problems.js';
+import { invalid, invalidField, Problem } from '../problems.js';
 import type { Upload } from './fields.js';
 import type { fillFields } from './schemas.js';
 
 type Given = Omit<z.output<typeof fillFields>, 'code'>;
 type Inline = Given & { secret: string };
 
-const NO_NAME = 'filename must be left out of an end-to-end secret. It belongs inside the age file.';
+const nameOutsideAgeFile = (): Problem =>
+  invalidField('filename', 'must be left out of an end-to-end secret. It belongs inside the age file.');
 
 /** A loop, because `replace` would take seconds over megabytes of line breaks. */
 function equalButForLineBreaks(text: string, joined: string): boolean {
@@ -32,8 +33,9 @@ function decodeBase64(text: string): Buffer {
   // Buffer silently skips invalid base64, so check that the bytes encode back to the same text.
   const encoded = bytes.toString('base64');
   if (encoded === text || equalButForLineBreaks(text, encoded)) return bytes;
-  throw invalid(
-    "secret isn't valid base64. Use A-Z, a-z, 0-9, + and /, with = as padding, and check that it isn't truncated.",
+  throw invalidField(
+    'secret',
+    "isn't valid base64. Use A-Z, a-z, 0-9, + and /, with = as padding, and check that it isn't truncated.",
   );
 }
 
@@ -45,12 +47,13 @@ function plain({ secret, encoding, filename }: Inline, upload: Upload | undefine
 }
 
 function sealed({ secret, encoding, filename }: Inline, upload: Upload | undefined): Content {
-  if (filename) throw invalid(NO_NAME);
+  if (filename) throw nameOutsideAgeFile();
   const bytes = upload?.bytes ?? (encoding ? decodeBase64(secret) : undefined);
   // Require an age file, so that nobody stores plaintext in the belief that it is encrypted end to end.
   if (bytes?.toString('latin1', 0, AGE_START.length) === AGE_START) return { bytes, endToEnd: true };
-  throw invalid(
-    'secret must be a binary age file, because it is end to end. Upload it, or send it with "encoding":"base64".',
+  throw invalidField(
+    'secret',
+    'must be a binary age file, because it is end to end. Upload it, or send it with "encoding":"base64".',
   );
 }
 
@@ -59,12 +62,13 @@ export function parseContent(given: Given, upload: Upload | undefined, endToEnd:
     throw invalid('encoding and filename are for base64. An uploaded file needs neither.');
   }
   const { secret } = given;
-  if (secret == null) throw invalid('secret is required.');
+  if (secret == null) throw invalidField('secret', 'is required.', 'required');
   const content = (endToEnd ? sealed : plain)({ ...given, secret }, upload);
   const size = content.bytes.length;
-  if (size === 0) throw invalid('secret is an empty file. There is nothing to store.');
+  if (size === 0) throw invalidField('secret', 'is an empty file. There is nothing to store.', 'empty');
   if (withinLimit(size, endToEnd, policy.maxSecretBytes)) return content;
-  throw new Problem('too_large', `secret is ${size} bytes, and the limit is ${policy.maxSecretBytes}.`);
+  const limit = policy.maxSecretBytes;
+  throw new Problem('too_large', `secret is ${size} bytes, and the limit is ${limit}.`, { fields: { limit } });
 }
 
 /** Returns undefined unless the fields name an upload in place of a secret. */
@@ -74,14 +78,15 @@ export function parseTicket({ secret, encoding, upload, upload_key }: Given): Up
     throw invalid('Send upload in place of secret and encoding, and not together with them.');
   if (upload == null || upload_key == null) throw invalid('upload and upload_key go together. Send both.');
   const uploadId = canonicalId(upload);
-  if (!uploadId) throw invalid("upload must be the UUID at the end of the upload's URL.");
+  if (!uploadId) throw invalidField('upload', "must be the UUID at the end of the upload's URL.");
   return { uploadId, uploadKey: clientKey('upload_key', upload_key) };
 }
 
 function uploadLabel(filename: Given['filename'], endToEnd: boolean): Label {
-  if (endToEnd && filename) throw invalid(NO_NAME);
+  if (endToEnd && filename) throw nameOutsideAgeFile();
   if (endToEnd) return { endToEnd };
-  if (!filename) throw invalid('filename is required with upload, unless the secret is end to end.');
+  if (!filename)
+    throw invalidField('filename', 'is required with upload, unless the secret is end to end.', 'required');
   return { filename: safeFilename(filename) };
 }
 

@@ -2,7 +2,7 @@
 import type { z } from 'zod';
 import { byteOrderMark } from '../../client/rules/text.js';
 import type { Exchange } from '../exchange.js';
-import { invalid, quoteName } from '../problems.js';
+import { invalid, invalidField, quoteName } from '../problems.js';
 import { readBody } from './body.js';
 import { charsetOf, decodeText } from './charset.js';
 import { parseJson } from './json.js';
@@ -38,6 +38,8 @@ export interface Expected {
   limit: number;
   names: string[];
   fileField?: string;
+  /** For a body that carries a secret: the limit on that secret, which is the one that a sender can act on. */
+  secretLimit?: number;
   /** Whether no body at all is the same as one without fields. */
   optional?: boolean;
 }
@@ -49,9 +51,10 @@ export function checkNames(names: string[], known: string[]): void {
   }
 }
 
-export async function readFields(exchange: Exchange, { limit, names, fileField, optional }: Expected): Promise<Fields> {
+export async function readFields(exchange: Exchange, expected: Expected): Promise<Fields> {
+  const { limit, secretLimit, names, fileField, optional } = expected;
   const type = exchange.incoming.headers['content-type'] ?? '';
-  const body = await readBody(exchange, limit);
+  const body = await readBody(exchange, limit, secretLimit);
   if (optional && body.length === 0) return { values: new Map() };
   if (!/^multipart\/form-data\b/i.test(type)) {
     const entries = parseJson(body, charsetOf(type));
@@ -76,16 +79,22 @@ export async function readFields(exchange: Exchange, { limit, names, fileField, 
   return fields;
 }
 
+function reasonFor(issue: z.core.$ZodIssue | undefined, value: unknown): 'required' | 'empty' | undefined {
+  if (value == null) return 'required';
+  return value === '' && issue?.code === 'too_small' ? 'empty' : undefined;
+}
+
 export function validate<Schema extends z.ZodObject>(schema: Schema, values: Fields['values']): z.output<Schema> {
   for (const [name, value] of values) {
     if (typeof value === 'string' && !value.isWellFormed()) {
-      throw invalid(`${name} holds a lone surrogate (half of a UTF-16 pair), which UTF-8 can't store.`);
+      throw invalidField(name, "holds a lone surrogate (half of a UTF-16 pair), which UTF-8 can't store.");
     }
   }
   const result = schema.safeParse(Object.fromEntries(values));
   if (result.success) return result.data;
   const [issue] = result.error.issues;
-  throw invalid(`${String(issue?.path[0])} ${issue?.message}.`);
+  const field = String(issue?.path[0]);
+  throw invalidField(field, `${issue?.message}.`, reasonFor(issue, values.get(field)));
 }
 
 export function readQuery<Schema extends z.ZodObject>({ incoming }: Exchange, schema: Schema): z.output<Schema> {

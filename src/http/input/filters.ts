@@ -5,7 +5,7 @@ import { ENTRY_TYPES } from '../../client/rules/entry-types.js';
 import { UUID_PATTERN } from '../../client/rules/uuid.js';
 import { STATES } from '../../secrets/life-cycle.js';
 import { type Filters, MAX_BATCH_SIZE, type Position } from '../../secrets/list.js';
-import { invalid } from '../problems.js';
+import { invalidField } from '../problems.js';
 import { parseTime } from './time.js';
 
 const DEFAULT_LIMIT = 100;
@@ -92,7 +92,10 @@ export function toPosition(cursor: string | undefined): Position | undefined {
 export function parseBlockedName(given: string): string {
   const trimmed = given.trim();
   if (/^(\*|@|[^@]*:)|[\p{C}<>]|,/u.test(trimmed) || (trimmed.includes('@') && /\s/.test(trimmed))) {
-    throw invalid("name must be one address, such as kim@example.com, or an API key's name without key: before it.");
+    throw invalidField(
+      'name',
+      "must be one address, such as kim@example.com, or an API key's name without key: before it.",
+    );
   }
   return trimmed;
 }

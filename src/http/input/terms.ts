@@ -3,7 +3,7 @@ import type { z } from 'zod';
 import { formatDuration } from '../../client/rules/duration.js';
 import type { NewSecret, Terms } from '../../secrets/create.js';
 import type { Policy } from '../exchange.js';
-import { invalid } from '../problems.js';
+import { invalid, invalidField } from '../problems.js';
 import { parseContent } from './content.js';
 import type { Upload } from './fields.js';
 import type { createFields } from './schemas.js';
@@ -32,30 +32,34 @@ function expiryOf({ expires_at, expires_in }: Partial<Given>, policy: Policy): D
   const expires = expires_at == null ? (expires_in ?? policy.defaultExpiresIn) : parseTime(expires_at, field);
   const now = Date.now();
   const seconds = expires instanceof Date ? (expires.getTime() - now) / 1000 : expires;
-  if (seconds <= 0) throw invalid(`expires_at is in the past. It is now ${new Date(now).toISOString()}.`);
+  if (seconds <= 0) throw invalidField('expires_at', `is in the past. It is now ${new Date(now).toISOString()}.`);
   if (policy.maxExpiresIn && seconds > policy.maxExpiresIn) {
-    throw invalid(
-      `${field} is too far ahead. This server keeps a secret for at most ${formatDuration(policy.maxExpiresIn)}.`,
+    throw invalidField(
+      field,
+      `is too far ahead. This server keeps a secret for at most ${formatDuration(policy.maxExpiresIn)}.`,
     );
   }
   // A lifetime starts slightly later, by the database's clock, so leave a margin of a day before the latest possible
   // time.
   const end = expires instanceof Date ? expires.getTime() : now + (seconds + 86_400) * 1000;
-  if (end > LATEST) throw invalid(`${field} must not pass the year 9999.`);
+  if (end > LATEST) throw invalidField(field, 'must not pass the year 9999.');
   return expires;
 }
 
 export function parseTerms(given: Partial<Given>, creator: string | null, policy: Policy): Terms {
   const { max_views, key_proof, reference = null, notify_email: notifyEmail = null } = given;
   if (policy.endToEnd === 'required' && !key_proof) {
-    throw invalid(
-      'key_proof is required: this server accepts only end-to-end secrets. Use readonce send --end-to-end.',
+    throw invalidField(
+      'key_proof',
+      'is required: this server accepts only end-to-end secrets. Use readonce send --end-to-end.',
+      'required',
     );
   }
   if (notifyEmail !== null && !mayNotify(notifyEmail, policy)) {
     const domains = policy.mailDomains.join(', ');
-    throw invalid(
-      `notify_email ${domains ? `must be one address at ${domains}` : "can't be used: this server sends no mail"}.`,
+    throw invalidField(
+      'notify_email',
+      domains ? `must be one address at ${domains}.` : "can't be used: this server sends no mail.",
     );
   }
   const expires = expiryOf(given, policy);
@@ -70,11 +74,11 @@ export function mayGetPin(address: string, { readerDomains }: Policy): boolean {
 function checkReader(address: string, policy: Policy): void {
   const { readerDomains, signIn } = policy;
   if (readerDomains.length === 0 && !signIn) {
-    throw invalid("reader_email can't be used: this server neither sends mail nor has a sign-in.");
+    throw invalidField('reader_email', "can't be used: this server neither sends mail nor has a sign-in.");
   }
-  if (!domainOf(address)) throw invalid('reader_email must be one address, such as kim@example.com.');
+  if (!domainOf(address)) throw invalidField('reader_email', 'must be one address, such as kim@example.com.');
   if (!signIn && !mayGetPin(address, policy)) {
-    throw invalid(`reader_email must be an address at ${readerDomains.join(', ')}.`);
+    throw invalidField('reader_email', `must be an address at ${readerDomains.join(', ')}.`);
   }
 }
 
@@ -88,7 +92,7 @@ export function parseSecretTerms(
   const passphrase = given.passphrase ?? undefined;
   const readerEmail = given.reader_email ?? undefined;
   if (policy.requirePassphrase && passphrase === undefined) {
-    throw invalid('passphrase is required: this server accepts only secrets that have one.');
+    throw invalidField('passphrase', 'is required: this server accepts only secrets that have one.', 'required');
   }
   if (readerEmail === undefined) return { terms, passphrase };
   checkReader(readerEmail, policy);

@@ -2,7 +2,7 @@
 import type { Exchange } from '../../http/exchange.js';
 import { checkNames, validate } from '../../http/input/fields.js';
 import { listQuery, toCursor, toFilters, toPosition } from '../../http/input/filters.js';
-import { invalid } from '../../http/problems.js';
+import { invalidField } from '../../http/problems.js';
 import { canonicalId } from '../../secrets/context.js';
 import { listSecrets, receiptsOf } from '../../secrets/list.js';
 import type { Member } from '../../secrets/manager.js';
@@ -55,7 +55,7 @@ export async function submitRevoke({ exchange, view }: Visit): Promise<Page> {
   const given = typed.ids?.split(' ') ?? [];
   const ids = given.flatMap((id) => canonicalId(id) ?? []);
   if (ids.length === 0 || ids.length < given.length || ids.length > PAGE_SIZE) {
-    throw invalid(`ids must be 1 to ${PAGE_SIZE} ids of secrets.`);
+    throw invalidField('ids', `must be 1 to ${PAGE_SIZE} ids of secrets.`);
   }
 
   const stopped = new Map<string, boolean>();

@@ -9,24 +9,24 @@ import { alert } from '../views/parts.js';
 import type { Html } from '../views/view.js';
 import type { Visit } from '../visit.js';
 
-/** Maps the start of a problem's detail to the page's text. */
-const BY_DETAIL: Record<string, TextKey> = {
-  'Only an admin': 'onlyAdmins',
-  "An admin can't block": 'notYourself',
-  'name ': 'badName',
-  'reference ': 'badFilter',
-  'reader_email ': 'badFilter',
-};
+const BY_REASON: Record<string, TextKey> = { admins_only: 'onlyAdmins', self_block: 'notYourself' };
+const BY_FIELD: Record<string, TextKey> = { name: 'badName', reference: 'badFilter', reader_email: 'badFilter' };
+
+function ownTextFor(error: unknown): TextKey | undefined {
+  if (!(error instanceof Problem)) return undefined;
+  const { field = '', reason = '' } = error.extras.fields ?? {};
+  return BY_REASON[reason] ?? BY_FIELD[field];
+}
 
 /**
- * Shows the error in `form`. Without a form, an error from the list above gets its own page, and any other is thrown
+ * Shows the error in `form`. Without a form, an error from the lists above gets its own page, and any other is thrown
  * again.
  */
 export function refusedPage(visit: Visit, error: unknown, form?: (refusal: Html) => Page): Page {
   const { t } = visit.view;
-  const own = error instanceof Problem && Object.entries(BY_DETAIL).find(([start]) => error.message.startsWith(start));
+  const own = ownTextFor(error);
   const show = form ?? ((refusal: Html): Page => ({ title: t('failedTitle'), main: alert(refusal) }));
-  if (own) return refused(visit, error, () => show(html`${t(own[1])}`));
+  if (own) return refused(visit, error, () => show(html`${t(own)}`));
   if (form) return refused(visit, error, form);
   throw error;
 }

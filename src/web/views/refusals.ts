@@ -34,11 +34,13 @@ const BY_ERROR: Record<string, TextKey> = {
   wrong_pin: 'wrongPin',
 };
 
-/** Maps the start of the detail of `invalid_request` or `forbidden` to the page's text. */
-const BY_DETAIL: Record<string, TextKey> = {
+/** The texts for `invalid_request`, by its field. An entry that also names the reason comes first. */
+const BY_FIELD: Record<string, TextKey> = {
+  'passphrase required': 'passphraseRequired',
+  'key_proof required': 'scriptRequired',
+  'secret empty': 'emptyFile',
   max_views: 'badViews',
   expires_in: 'badExpiry',
-  'passphrase is required': 'passphraseRequired',
   passphrase: 'passphraseTooLong',
   pin: 'wrongPin',
   reader_email: 'badReader',
@@ -46,26 +48,25 @@ const BY_DETAIL: Record<string, TextKey> = {
   reference: 'badReference',
   notify_email: 'badAddress',
   message: 'badMessage',
-  'secret is an empty': 'emptyFile',
-  'An API key': 'badApiKey',
-  'An admin has blocked this': 'creatorBlocked',
-  'key_proof is required': 'scriptRequired',
+  Authorization: 'badApiKey',
 };
 
 /** A `ReadonceError` from the client, or a `Problem` on the server. */
 interface Failure {
   code: string;
   message: string;
+  field?: string | undefined;
+  reason?: string | undefined;
   status?: number | undefined;
   fromProxy?: boolean;
   limit?: number | undefined;
   filename?: string | undefined;
 }
 
-function keyFor({ code, message, fromProxy }: Failure): TextKey | undefined {
+function keyFor({ code, field = '', reason, fromProxy }: Failure): TextKey | undefined {
   if (fromProxy) return code === 'too_large' ? 'proxyTooLarge' : 'proxyRefused';
-  if (code === 'invalid_request' || code === 'forbidden')
-    return Object.entries(BY_DETAIL).find(([start]) => message.startsWith(start))?.[1];
+  if (code === 'invalid_request') return BY_FIELD[`${field} ${reason}`] ?? BY_FIELD[field];
+  if (code === 'forbidden') return reason === 'blocked' ? 'creatorBlocked' : undefined;
   return BY_ERROR[code] ?? 'internal';
 }
 

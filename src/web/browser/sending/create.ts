@@ -111,7 +111,8 @@ export function takeOverForm(readOwnFields: () => Promise<OwnFields>): void {
     }),
     prepare: ({ prepare, terms, apiKey }, options) => prepare({ ...sending, apiKey }, terms, options),
     async explain(error) {
-      if (isError(error, 'invalid_request') && /^(reference|notify_email)/.test(error.message)) openMoreOptions();
+      if (isError(error, 'invalid_request') && ['reference', 'notify_email'].includes(error.field ?? ''))
+        openMoreOptions();
       return error;
     },
     undo,

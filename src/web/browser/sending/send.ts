@@ -47,7 +47,7 @@ async function removeUpload({ upload }: { upload?: Upload | undefined }): Promis
 }
 
 function uploadLostOr(error: unknown): unknown {
-  const lost = isError(error, 'not_found') && error.message.startsWith('There is no such upload');
+  const lost = isError(error, 'not_found') && error.reason === 'unknown_upload';
   return lost ? new Refusal('uploadLost') : error;
 }
 
