@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { createServerKeys } from '../../src/crypto/server-keys.ts';
 import { rewrap } from '../../src/secrets/rewrap.ts';
+import { newFormKey } from '../../src/web/form-key.ts';
 import { multipart, newKey, repeat, statuses, WRONG_CODE } from '../support/api.ts';
 import { ageFile, fieldsFor, newLinkKey, sealedFields } from '../support/sealed.ts';
 import { expectProblem, newDatabase, newServer } from '../support/setup.ts';
@@ -102,8 +103,8 @@ test('END_TO_END=required refuses every other create and request, by the API and
   expectProblem(await strict.post({ secret: 'x' }), 400, 'invalid_request', /end-to-end/);
   expectProblem(await strict.call('POST', '/requests', {}), 400, 'invalid_request', /end-to-end/);
   const forms = [
-    strict.call('POST', '/', ...multipart(['name="secret"', 'x'])),
-    strict.call('POST', '/request', ...multipart(['name="message"', 'x'])),
+    strict.call('POST', '/', ...multipart(['name="form_key"', newFormKey()], ['name="secret"', 'x'])),
+    strict.call('POST', '/request', ...multipart(['name="form_key"', newFormKey()], ['name="message"', 'x'])),
   ];
   expect(
     statuses([

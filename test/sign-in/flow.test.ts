@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { afterEach, expect, test, vi } from 'vitest';
+import { newFormKey } from '../../src/web/form-key.ts';
 import { bearer, multipart } from '../support/api.ts';
 import { expectProblem, newDatabase, newFolder, newProcess, newServer } from '../support/setup.ts';
 import { newProvider, newSigningKey, newVisitor, SECRET } from './provider.ts';
@@ -115,7 +116,14 @@ test('a cookie counts only with the token of the same person, and a token only w
   expectProblem(await ann.create(server, bob.formToken), 401, 'unauthorized');
   expectProblem(await newVisitor().create(server, ann.formToken), 401, 'unauthorized');
   const post = async (query) =>
-    (await ann.call(server, 'POST', `/${query}`, ...multipart(['name="secret"', 's']))).status;
+    (
+      await ann.call(
+        server,
+        'POST',
+        `/${query}`,
+        ...multipart(['name="form_key"', newFormKey()], ['name="secret"', 's']),
+      )
+    ).status;
   expect([await post(''), await post(`?form=${bob.formToken}`)]).toEqual([401, 401]);
   expect(await post(`?form=${ann.formToken}`)).toBeLessThan(300);
 });
