@@ -5,7 +5,7 @@ import { expect, test } from 'vitest';
 import { EXIT } from '../src/cli/exit.ts';
 import { PROBLEMS, REASONS } from '../src/http/problems.ts';
 import { SETTING_NAMES } from '../src/server/settings/index.ts';
-import { newKey } from './support/api.ts';
+import { bearer, newKey } from './support/api.ts';
 import { MAIN, run } from './support/process.ts';
 import { newDatabase, newServer } from './support/setup.ts';
 
@@ -227,4 +227,11 @@ test('errors name their field and reason', async () => {
   expect(await refusal({})).toMatchObject({ field: 'secret', reason: 'required' });
   expect(await refusal({ secret: '' })).toMatchObject({ field: 'secret', reason: 'empty' });
   expect((await server.get('/nowhere')).json).toMatchObject({ error: 'not_found', reason: 'unknown_route' });
+});
+
+test('an event holds no character that a client of 1.0 takes for the end of a line', async () => {
+  const made = await server.create({ secret: 'x', reference: 'a\u2028b\u2029c' });
+  await server.revoke(made);
+  const { bytes } = await server.get(`/secrets/${made.id}/events`, bearer(made.manage_token));
+  expect(JSON.parse(/^data: (.*)$/m.exec(bytes)[1]).reference).toBe('a\u2028b\u2029c');
 });

@@ -174,11 +174,7 @@ async function readSecret(
 
   const { viewsLeft, content } = outcome;
   // Only the reader's page sends this header. It isn't part of the public API.
-  if (incoming.headers.prefer === 'page') {
-    const inBase64 = !raw && (content.filename || content.endToEnd);
-    const size = Math.ceil(content.size * (inBase64 ? 4 / 3 : 1));
-    exchange.headers = { ...exchange.headers, 'page-views-left': `${viewsLeft}`, 'page-size': `${size}` };
-  }
+  if (incoming.headers.prefer === 'page') exchange.headers = { ...exchange.headers, 'page-views-left': `${viewsLeft}` };
   if (!raw && 'bytes' in content) return respondWithSecretJson(exchange, content);
   return respondWithDownload(exchange, content, mode.range);
 }

@@ -14,6 +14,7 @@ function adviceFor(error: unknown): string | undefined {
       ? 'Check the key in READONCE_API_KEY.'
       : 'The command takes its API key from READONCE_API_KEY.';
   }
+  if (error.reason === 'unknown_route') return "Check the server's URL.";
   const { cause, fromProxy, status = 0 } = error;
   if (cause && UNTRUSTED_CERTIFICATE.test(causeOf(cause))) {
     return "The server's certificate isn't trusted. To trust its certificate authority, set NODE_EXTRA_CA_CERTS to the authority's PEM file.";

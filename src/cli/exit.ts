@@ -26,7 +26,6 @@ const BY_ERROR: Record<string, number> = {
   network: EXIT.unavailable,
   unavailable: EXIT.unavailable,
   rate_limited: EXIT.unavailable,
-  outdated_server: EXIT.unavailable,
   storage_full: EXIT.unavailable,
   key_required: EXIT.link_key,
   wrong_key: EXIT.link_key,
@@ -51,7 +50,10 @@ export class Failure extends Error {
 
 export function exitCode(error: unknown): number {
   if (error instanceof Failure) return EXIT[error.kind];
-  return (error instanceof ReadonceError && BY_ERROR[error.code]) || EXIT.failed;
+  if (!(error instanceof ReadonceError)) return EXIT.failed;
+  // A script must not take a wrong URL to mean that the secret is gone, or that nothing was left to revoke.
+  if (error.reason === 'unknown_route') return EXIT.unavailable;
+  return BY_ERROR[error.code] ?? EXIT.failed;
 }
 
 /** Node says "ENOENT: no such file or directory, open 'path'". This is the part between the code and the call. */

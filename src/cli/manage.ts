@@ -16,7 +16,7 @@ export interface ManageOptions {
 
 /** A view is spent when a read begins. Only the reader's confirmation says that it reached them. */
 function arrival({ views, received }: Status): string | undefined {
-  if (views === 0 || received === undefined) return undefined;
+  if (views === 0) return undefined;
   if (views > 1) return `${views} opened, ${received} arrived`;
   return received > 0 ? 'arrived' : 'opened, arrival not confirmed';
 }

@@ -86,7 +86,7 @@ export interface Created {
   max_views: number;
   /** The link key of an end-to-end secret. `url` ends in it. */
   key?: string;
-  /** With `reader_email`: how that reader can prove the address. Servers before release 1.3 don't say. */
+  /** With `reader_email`: how that reader can prove the address. */
   ways?: Way[];
 }
 
@@ -149,21 +149,17 @@ export interface Status {
   created_at: string;
   expires_at: string;
   last_read_at: string | null;
-  /** A server of release 1.0 sends none of the fields from here on. */
-  kind?: 'secret' | 'request' | (string & {});
-  filled_at?: string | null;
-  reference?: string | null;
+  kind: 'secret' | 'request' | (string & {});
+  filled_at: string | null;
+  reference: string | null;
   /** The name of the API key, or the signed-in address. */
-  creator?: string | null;
-  /** How many readers have confirmed that it arrived. A server of release 1.1 sends none of the fields from here on. */
-  received?: number;
-  reader_email?: string | null;
-  revoked_by?: 'sender' | 'reader' | 'operator' | (string & {}) | null;
-  /**
-   * The last time at which anyone can still fetch the secret, or null if nobody can. Servers before release 1.3 don't
-   * send it.
-   */
-  open_until?: string | null;
+  creator: string | null;
+  /** How many readers have confirmed that it arrived. */
+  received: number;
+  reader_email: string | null;
+  revoked_by: 'sender' | 'reader' | 'operator' | (string & {}) | null;
+  /** The last time at which anyone can still fetch the secret, or null if nobody can. */
+  open_until: string | null;
   /** Present if `open_until` is null, but a download that began earlier may still be running. Revoking stops it. */
   downloading?: true;
 }
@@ -282,7 +278,7 @@ export type ErrorCode =
   | 'damaged'
   /** The library for end-to-end encryption didn't load. */
   | 'no_cryptography'
-  /** The server is of an earlier release that lacks this feature, as one node may be during an upgrade. */
+  /** This is never thrown. It is listed because callers may still compare with it. */
   | 'outdated_server'
   | (string & {});
 

@@ -72,10 +72,7 @@ export function respondJson(exchange: Exchange, status: number, value: object): 
 }
 
 export function respondWithProblem(exchange: Exchange, problem: Problem): Response {
-  const headers: Headers = { 'content-type': 'application/problem+json', ...problem.headers };
-  // This header shows that Readonce-Token was read. Without it, a client assumes that an older node ignored the token,
-  // and retries with `Authorization`.
-  if (exchange.incoming.headers['readonce-token']) headers['readonce-token-read'] = 'true';
+  const headers = { 'content-type': 'application/problem+json', ...problem.headers };
   return respond(exchange, problem.status, headers, problem.document());
 }
 

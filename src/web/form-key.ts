@@ -20,11 +20,10 @@ function uuidFrom(bytes: Buffer): string {
   return bytes.toString('hex').replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, '$1-$2-4$3-8$4-$5');
 }
 
-/** A form from an earlier release has no key, and gets a new one. */
 export function credentialsFor({ typed, upload }: Posted, creator: string | null): Credentials {
-  const [key, madeAt] = FORM_KEY.exec(typed.form_key ?? '') ?? [newFormKey(), Date.now()];
+  const [key, madeAt] = FORM_KEY.exec(typed.form_key ?? '') ?? [];
   // By now the first secret's row may be deleted, and storing it again would make its old link work once more.
-  if (Date.now() - Number(madeAt) >= FORM_LIFETIME_MS) throw new Refusal('staleForm');
+  if (!key || Date.now() - Number(madeAt) >= FORM_LIFETIME_MS) throw new Refusal('staleForm');
 
   const seed = createHmac('sha256', key)
     .update(JSON.stringify([creator, typed, upload?.filename]))

@@ -136,8 +136,7 @@ export async function respondWithPage(visit: Visit, page: Page): Promise<Respons
   const script = page.script ?? (view.visitor && 'account');
   const { base } = view;
   const mayCreate = Boolean(exchange.services.creators.session?.(exchange));
-  // Scripts come before the style sheet, because an inline script after it would wait for it to load. The script of
-  // release 1.0 treats a response as complete only if a script element follows <main>.
+  // Scripts come before the style sheet, because an inline script after it would wait for it to load.
   const text = String(
     await html`<!doctype html>
 <html lang="${view.language}" dir="${visit.language.language.direction}">
@@ -157,7 +156,7 @@ ${script && scriptTags(visit, script)}
 <h1 tabindex="-1">${title}</h1>
 ${main}
 </main>
-<script type="application/json" id="facts" ${NO_ROCKET_LOADER}>${script && data(visit, script)}</script>
+${script && html`<script type="application/json" id="facts" ${NO_ROCKET_LOADER}>${data(visit, script)}</script>`}
 ${page.after}${footer(visit)}
 </body>
 </html>

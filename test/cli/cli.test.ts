@@ -198,3 +198,11 @@ test("takedown revokes one secret or a creator's, without reading, and names the
     { state: 'pending' },
   ]);
 });
+
+test('a wrong URL exits with 6, so that it is never taken for nothing to revoke', async () => {
+  const args = ['revoke', '--all', '--url', `${server.address}/wrong`];
+  expect(await readonce(args, '', { READONCE_API_KEY: 'any' })).toMatchObject({
+    code: 6,
+    stderr: expect.stringContaining("Check the server's URL"),
+  });
+});

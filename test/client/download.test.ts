@@ -167,7 +167,6 @@ const rest = (range, body, kind = 'text') => [
 test.each([
   ['the rest', rest('3-5/6', 'def')],
   ['all of it again', [200, { 'readonce-content': 'text', 'content-length': 6 }, 'abcdef']],
-  ['JSON, as an earlier release does', [200, {}, '{"secret":"abcdef"}']],
 ])('an answer that a proxy ends early is not taken for whole, and the next may bring %s', async (_, next) => {
   expect((await client.read(await scripted(start, next))).text).toBe('abcdef');
 });
@@ -176,6 +175,7 @@ test.each([
   ['leaves a gap', rest('4-5/6', 'ef')],
   ['has another size', rest('3-6/7', 'def')],
   ['is of another kind', rest('3-5/6', 'def', 'file')],
+  ['is JSON', [200, {}, '{"secret":"abcdef"}']],
   ['is too long', rest('3-5/6', 'defg')],
 ])('a second answer that %s is refused', async (_, next) => {
   await expect(client.read(await scripted(start, next))).rejects.toMatchObject({ code: 'unexpected_answer' });

@@ -18,11 +18,11 @@ const failure = (promise) =>
   );
 
 /** A server that answers everything with this, and keeps the bodies that it gets. */
-async function liar(status, answer) {
+async function liar(status, body, headers) {
   const bodies = [];
   const url = await newHttpServer(async (request, response) => {
     bodies.push(await textOf(request));
-    response.writeHead(status).end(JSON.stringify(answer));
+    response.writeHead(status, headers).end(body);
   });
   return { url, bodies };
 }
@@ -77,14 +77,14 @@ describe('a secret', () => {
   });
 
   test('with a key only an age file is accepted, and sending never falls back to plaintext', async () => {
-    const forged = await liar(200, { secret: 'forged' });
+    const forged = await liar(200, 'forged', { 'readonce-content': 'text' });
     const link = `${forged.url}/s/${randomUUID()}#${'a'.repeat(24)}.${await newLinkKey()}`;
     expect(await failure(client.read(link))).toMatchObject({ code: 'unexpected_answer' });
-    const old = await liar(400, { error: 'invalid_request', detail: 'The field "key_proof" is unknown.' });
-    expect(await failure(createClient(old.url).create({ secret: 'hunter2', end_to_end: true }))).toMatchObject({
-      code: 'outdated_server',
+    const refusing = await liar(400, JSON.stringify({ error: 'invalid_request', detail: 'No.', field: 'key_proof' }));
+    expect(await failure(createClient(refusing.url).create({ secret: 'hunter2', end_to_end: true }))).toMatchObject({
+      code: 'invalid_request',
     });
-    expect(old.bodies).toEqual([expect.not.stringContaining('hunter2')]);
+    expect(refusing.bodies).toEqual([expect.not.stringContaining('hunter2')]);
   });
 
   test.each([{ secret: '' }, { secret: '\ud800' }, { filename: '' }, { passphrase: '' }, { passphrase: '\ud800' }])(
@@ -196,7 +196,7 @@ describe('a request', () => {
   });
 
   test('a link with a recipient is encrypted to, whatever the server says', async () => {
-    const { url, bodies } = await liar(200, { end_to_end: false, expires_at: '2099-01-01T00:00:00.000Z' });
+    const { url, bodies } = await liar(200, '{"end_to_end":false,"expires_at":"2099-01-01T00:00:00.000Z"}');
     await failure(client.fill((await client.request()).fill_url.replace(proxy.address, url), { secret: 'hunter2' }));
     expect(atob(JSON.parse(bodies[1]).secret)).toMatch(/^age-encryption/);
   });

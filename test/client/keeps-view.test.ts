@@ -15,8 +15,7 @@ const client = createClient(server.address);
 const bytes = randomBytes(1_500_000);
 
 const problem = (status, error, detail, headers) => Response.json({ error, detail }, { status, headers });
-const storeIsAway = () =>
-  problem(503, 'unavailable', 'The file store is unavailable. Nothing was spent; try again shortly.');
+const storeIsAway = () => problem(503, 'unavailable', 'The file store is unavailable.');
 const tooMany = () => problem(429, 'rate_limited', 'Too many requests.', { 'retry-after': '400' });
 
 afterEach(() => vi.restoreAllMocks());
@@ -95,16 +94,9 @@ test('a mistyped passphrase uses one attempt on a line that loses five answers',
   expect(lost).toBe(6);
 });
 
-test.each([
-  ['refuses DELETE', ({ method }) => method === 'DELETE' && [403, 'Forbidden']],
-  [
-    'leads to a node without the POST route',
-    ({ url }) => url.endsWith('/revoke') && [404, '{"error":"not_found","detail":"There is no such route."}'],
-  ],
-])('revoke works through a proxy that %s', async (_, refusal) => {
+test('revoke works through a proxy that refuses DELETE', async () => {
   const front = await newHttpServer((request, response) => {
-    const [status, body] = refusal(request) || [];
-    if (status) response.writeHead(status).end(body);
+    if (request.method === 'DELETE') response.writeHead(403).end('Forbidden');
     else forward(request, response, server.address + request.url);
   });
   const behind = createClient(front);

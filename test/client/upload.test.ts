@@ -120,19 +120,13 @@ test.each([
   expect(await isWhole(await losing.create({ secret: secret() }))).toBe(true);
 });
 
-describe.each([
-  ['a server that is restarting', () => Promise.reject(new TypeError('failed', { cause: { code: 'ECONNREFUSED' } }))],
-  [
-    'a node of an earlier release',
-    () => Response.json({ error: 'invalid_request', detail: 'The field "upload" is unknown.' }, { status: 400 }),
-  ],
-])('a finished upload outlasts %s', (_, fail) => {
+describe('a finished upload outlasts a server that is restarting', () => {
   function failingAfterLastPiece() {
     let due = false;
     async function send(url, init) {
       if (due) {
         due = false;
-        return fail();
+        throw new TypeError('failed', { cause: { code: 'ECONNREFUSED' } });
       }
       const answer = await fetch(url, init);
       due = Number(answer.headers.get('upload-offset')) === bytes.length;
@@ -238,21 +232,6 @@ describe('what cannot be stored', () => {
       message: expect.stringMatching(message),
     });
     expect(front.requests).toEqual(['GET /limits']);
-  });
-
-  test("a server that tells no limits gets one body, and its refusal is put in the sender's terms", async () => {
-    const small = await newServer(await newDatabase(), { MAX_SECRET_BYTES: '600000' });
-    const noRoute = JSON.stringify({ error: 'not_found', detail: 'There is no such route.' });
-    const front = await inFront(
-      small,
-      (request, response) => request.url === '/limits' && refuse(request, response, 404, noRoute),
-    );
-    await front.client.create({ secret: bytes.subarray(0, 600_000) });
-    expect(front.requests).toEqual(['GET /limits', 'POST /secrets']);
-    await expect(front.client.create({ secret: bytes.subarray(0, 3_700_000) })).rejects.toMatchObject({
-      code: 'too_large',
-      limit: 600_000,
-    });
   });
 
   test('bad terms are refused before the first piece', async () => {

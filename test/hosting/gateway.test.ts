@@ -1,7 +1,6 @@
 import { expect, test } from 'vitest';
 import { createClient } from '../../src/client/index.ts';
 import { store } from '../../src/client/operations/create.ts';
-import { status } from '../../src/client/operations/receipts.ts';
 import { newUser } from '../cli/command.ts';
 import { bearer } from '../support/api.ts';
 import { behindMock } from '../support/proxies.ts';
@@ -10,7 +9,6 @@ import { newDatabase, newServer } from '../support/setup.ts';
 const database = await newDatabase();
 const apiKey = 'the-key';
 const server = await newServer(database, { API_KEYS: apiKey, CORS_ORIGINS: '*' });
-const create = () => server.create(undefined, bearer(apiKey));
 
 test('Readonce-Token counts as a Bearer token, wins over one, and is allowed by CORS', async () => {
   const post = async (headers) => (await server.post({ secret: 'x' }, headers)).status;
@@ -63,13 +61,7 @@ const asPage = ({ address }) => ({
 const tokenHeaders = ({ seen }) =>
   seen.map(({ headers }) => ['readonce-token', 'authorization'].filter((name) => headers[name]).join());
 
-test('a page falls back to Authorization for a node that ignores Readonce-Token', async () => {
-  const old = await behindMock(server, { request: ({ headers }) => void delete headers['readonce-token'] });
-  expect((await status(asPage(old), await create())).state).toBe('pending');
-  expect(tokenHeaders(old)).toEqual(['readonce-token', 'authorization']);
-});
-
-test("a page doesn't fall back after a current node's refusal, which would replace the gateway's credentials", async () => {
+test("a page never sends Authorization, which would replace the gateway's credentials", async () => {
   const front = await behindMock(server);
   await expect(store({ ...asPage(front), apiKey: 'wrong' }, 'secrets', { fields: {} }, {})).rejects.toMatchObject({
     code: 'unauthorized',

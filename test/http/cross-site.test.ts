@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { newFormKey } from '../../src/web/form-key.ts';
 import { multipart } from '../support/api.ts';
 import { expectProblem, newDatabase, newServer } from '../support/setup.ts';
 
@@ -6,7 +7,7 @@ const database = await newDatabase();
 const server = await newServer(database, { CORS_ORIGINS: 'https://app.example.com' });
 const OTHER = 'https://other.example.com';
 
-const [form, formType] = multipart(['name="secret"', 'x']);
+const [form, formType] = multipart(['name="form_key"', newFormKey()], ['name="secret"', 'x']);
 const WAYS = {
   create: (headers) => server.post({ secret: 'x' }, { 'content-type': 'text/plain', ...headers }),
   request: (headers) => server.call('POST', '/requests', {}, headers),

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { expect, test } from 'vitest';
+import { newFormKey } from '../../src/web/form-key.ts';
 import { loadLanguages } from '../../src/web/texts/index.ts';
 import { multipart } from '../support/api.ts';
 import { newDatabase, newServer } from '../support/setup.ts';
@@ -40,10 +41,16 @@ test.each([...languages.keys()])(
 );
 
 test('a form is refused in its language, and the API stays English', async () => {
-  const [body, headers] = multipart(['name="secret"', 'x'], ['name="max_views"', '0']);
+  const [body, headers] = multipart(
+    ['name="form_key"', newFormKey()],
+    ['name="secret"', 'x'],
+    ['name="max_views"', '0'],
+  );
   const german = { ...headers, 'accept-language': 'de' };
   expect((await server.call('POST', '/', body, german)).bytes.toString()).toContain(
     `tabindex="-1">${textsOf('de').badViews}`,
   );
-  expect((await server.post(body, german)).json.detail).toMatch(/^max_views must be/);
+  expect((await server.post({ secret: 'x', max_views: 0 }, { 'accept-language': 'de' })).json.detail).toMatch(
+    /^max_views must be/,
+  );
 });

@@ -9,6 +9,7 @@ import { newDatabase, newServer } from '../support/setup.ts';
 const server = await newServer(await newDatabase(), { MAX_EXPIRES_IN: '2h' });
 const submit = (path, fields) =>
   server.call('POST', path, ...multipart(...Object.entries(fields).map(([name, value]) => [`name="${name}"`, value])));
+const formKey = async () => /name="form_key" value="(.*?)"/.exec((await server.get('/')).bytes)[1];
 
 test('every page is locked down, tells proxies to leave it alone, and loads nothing from elsewhere', async () => {
   const { id, code } = await server.create();
@@ -17,7 +18,7 @@ test('every page is locked down, tells proxies to leave it alone, and loads noth
     server.get(`/s/${id}`),
     server.get('/s/x'),
     ...['/request', `/r/${id}`, `/m/${id}`].map((path) => server.get(path)),
-    submit('/', { secret: 'x' }),
+    submit('/', { form_key: await formKey(), secret: 'x' }),
     submit(`/s/${id}`, { code }),
   ];
   for (const { headers, bytes } of await Promise.all(pages)) {
@@ -30,8 +31,6 @@ test('every page is locked down, tells proxies to leave it alone, and loads noth
     expect(headers).not.toHaveProperty('set-cookie');
     expect(bytes.toString()).not.toMatch(/(src|href)="(https?:)?\/\//);
     expect(bytes.toString()).not.toMatch(/<script(?![^>]* data-cfasync="false")/);
-    // The script of release 1.0 looks for this in the answers to its forms.
-    expect(bytes.toString()).toContain('</main>\n<script');
   }
 });
 
@@ -67,6 +66,7 @@ test("a pasted link for another secret spends neither, and a wrong token doesn't
 
 test('a refused form streams a large secret back, and cuts the other fields short', async () => {
   const { status, headers, bytes } = await submit('/', {
+    form_key: await formKey(),
     secret: '<'.repeat(300_000),
     passphrase: '"'.repeat(300_000),
   });
@@ -112,7 +112,7 @@ test('the script is compressed, named by its hash, cached for good, and with the
   });
 });
 
-test("the form of release 1.0's page never spends an end-to-end secret", async () => {
+test('the form without JavaScript never spends an end-to-end secret', async () => {
   const made = await server.create(await sealedFields('x'));
   const { status, bytes } = await submit(`/s/${made.id}`, { code: made.code, key: randomUUID() });
   expect([status, bytes.toString(), (await server.status(made)).views]).toEqual([
@@ -122,22 +122,15 @@ test("the form of release 1.0's page never spends an end-to-end secret", async (
   ]);
 });
 
-const formKey = async () => /name="form_key" value="(.*?)"/.exec((await server.get('/')).bytes)[1];
 const linkOn = ({ bytes }) => /id="link".*?>(.*?)</.exec(bytes)?.[1];
 
 test('a form that is posted several times at once stores one secret, and any change to it another', async () => {
   const fields = { form_key: await formKey(), secret: 'x' };
   const repeats = (await Promise.all([1, 2, 3].map(() => submit('/', fields)))).map(linkOn);
   expect(repeats).toEqual(Array(3).fill(expect.stringMatching(/#[2-9A-HJ-NP-Za-km-z]{24}$/)));
-  const changes = [
-    { secret: 'y' },
-    { passphrase: 'words' },
-    { form_key: await formKey() },
-    { form_key: '' },
-    { form_key: '' },
-  ];
+  const changes = [{ secret: 'y' }, { passphrase: 'words' }, { form_key: await formKey() }];
   const others = (await Promise.all(changes.map((change) => submit('/', { ...fields, ...change })))).map(linkOn);
-  expect(new Set([...repeats, ...others].map((link) => link.split('#')[1])).size).toBe(6);
+  expect(new Set([...repeats, ...others].map((link) => link.split('#')[1])).size).toBe(4);
 });
 
 test('posting a form again never revives its secret', async () => {
@@ -149,4 +142,10 @@ test('posting a form again never revives its secret', async () => {
 
   const old = await submit('/', { ...fields, form_key: fields.form_key.replace(/^\d+/, Date.now() - 7 * 86_400_000) });
   expect([old.status, linkOn(old), old.bytes.toString()]).toEqual([400, undefined, expect.stringContaining('too old')]);
+});
+
+test('a form without its key stores nothing, and is shown again with one', async () => {
+  const refused = await submit('/', { secret: 'x' });
+  expect([refused.status, linkOn(refused)]).toEqual([400, undefined]);
+  expect(refused.bytes.toString()).toMatch(/name="form_key" value="\d{13}\./);
 });

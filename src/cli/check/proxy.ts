@@ -9,9 +9,7 @@ import { sendThrough } from '../../client/transport/gateway.js';
 
 const TIMEOUT_MS = 60_000;
 const UNKNOWN_ID = '00000000-0000-4000-8000-000000000000';
-const TOO_OLD = warning(
-  "the server doesn't answer /diagnostics; it is older than release 1.3, or a proxy hides that route",
-);
+const NO_DIAGNOSTICS = warning("the server doesn't answer /diagnostics; have the proxy pass that route on");
 
 /** The methods other than GET and POST, each with a path that accepts it and the feature that needs it. */
 const METHODS: [method: string, path: string[], neededFor: string][] = [
@@ -61,7 +59,7 @@ async function diagnose(connection: Connection, headers: Record<string, string> 
 
 export async function checkForwarding(connection: Connection): Promise<Verdict> {
   const { response, diagnostics } = await diagnose(connection);
-  if (!diagnostics) return TOO_OLD;
+  if (!diagnostics) return NO_DIAGNOSTICS;
   const effect = 'so all clients share one rate limit and one address in the audit trail';
   if (diagnostics.forwarded_for === 'trusted')
     return ok("the server learns each client's address from a trusted proxy");
@@ -97,7 +95,7 @@ export async function checkMethods(connection: Connection): Promise<Verdict> {
 }
 
 export async function checkHeaders(connection: Connection): Promise<Verdict> {
-  if (!(await diagnose(connection)).diagnostics) return TOO_OLD;
+  if (!(await diagnose(connection)).diagnostics) return NO_DIAGNOSTICS;
   const isGateways = (name: string): boolean => name.toLowerCase() in (connection.gateway?.headers ?? {});
   const lost: string[] = [];
   for (const name of API_HEADERS.filter((one) => !OPTIONAL_HEADERS.includes(one) && !isGateways(one))) {
@@ -113,9 +111,7 @@ export async function checkHeaders(connection: Connection): Promise<Verdict> {
 }
 
 export async function checkBodySize(connection: Connection): Promise<Verdict> {
-  const limit = (await limitsOf(connection, undefined))?.max_secret_bytes;
-  if (!limit)
-    return warning("the server doesn't answer /limits; it is older than release 1.2, or a proxy hides that route");
+  const { max_secret_bytes: limit } = await limitsOf(connection, undefined);
   const headers = { 'content-type': 'application/json', ...bearer(connection.apiKey) };
   for (const size of [...[256 * 1024, 2 * 1024 * 1024].filter((bytes) => bytes < limit), limit]) {
     // The server reads all of it, and then refuses the number of views.

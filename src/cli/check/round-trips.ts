@@ -128,7 +128,7 @@ export async function checkRevoke(connection: Connection, sample: Sample): Promi
 }
 
 export async function checkFile(connection: Connection): Promise<Verdict> {
-  const limit = (await limitsOf(connection, undefined))?.max_file_bytes;
+  const { max_file_bytes: limit } = await limitsOf(connection, undefined);
   if (!limit)
     return warning("not tried, since the server doesn't accept uploads; set FILE_STORE if you want large files");
   const size = Math.min(FILE_BYTES, limit);

@@ -95,7 +95,7 @@ async function destroy(connection: Connection, reading: Reading): Promise<void> 
   } catch (error) {
     // There is nothing left that this reader could discard.
     if (isError(error, 'not_found')) return;
-    const why = isError(error, 'outdated_server') ? 'The server is too old for that.' : (error as Error).message;
+    const why = (error as Error).message;
     throw new Failure('unavailable', `You have the secret, but it may not be destroyed on the server. ${why}`);
   }
 }

@@ -1,5 +1,4 @@
 // Asking for a secret, and waiting for it.
-import { ReadonceError } from '../../client/errors.js';
 import type { Requested } from '../../client/index.js';
 import { reveal } from '../../client/operations/read.js';
 import { watch } from '../../client/operations/receipts.js';
@@ -24,8 +23,6 @@ async function untilFilled(connection: Connection, made: Requested): Promise<voi
       throw new Failure('ended', describe(status));
     }
     if (status.filled_at) return;
-    if (!status.kind)
-      throw new ReadonceError('outdated_server', 'This node is too old to report when a request is answered.');
   }
 }
 

@@ -13,15 +13,8 @@ export async function retryUntil<T>(giveUpAt: number, work: () => Promise<T>): P
     try {
       return await work();
     } catch (error) {
-      // While the server restarts, a proxy may return any status, and so may an old node.
-      const transient = isError(
-        error,
-        'network',
-        'unavailable',
-        'rate_limited',
-        'unexpected_answer',
-        'outdated_server',
-      );
+      // While the server restarts, a proxy may return any status.
+      const transient = isError(error, 'network', 'unavailable', 'rate_limited', 'unexpected_answer');
       if (!transient || Date.now() > giveUpAt) throw error;
       await sleep(1000);
     }

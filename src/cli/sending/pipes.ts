@@ -1,6 +1,6 @@
 // Reads input whose length is unknown until it ends.
 import { fstatSync, readSync } from 'node:fs';
-import { limitsOf, MAX_UNKNOWN_LIMIT_BYTES } from '../../client/operations/limits.js';
+import { limitsOf } from '../../client/operations/limits.js';
 import { LARGE_BYTES } from '../../client/rules/limits.js';
 import { type Chunks, joined, splitHead } from '../../client/streams/chunks.js';
 import type { Connection } from '../../client/transport/calls.js';
@@ -31,8 +31,7 @@ export async function readPipe(
   const start = await splitHead(named(stream, name), LARGE_BYTES + 1);
   if (start.head.length <= LARGE_BYTES) return { head: start.head };
 
-  const limits = await limitsOf(connection, undefined);
-  const bodyLimit = limits?.max_secret_bytes ?? MAX_UNKNOWN_LIMIT_BYTES;
+  const { max_secret_bytes: bodyLimit } = await limitsOf(connection, undefined);
   const { head, rest } = await splitHead(joined(start.head, start.rest), bodyLimit + 1);
   return head.length <= bodyLimit ? { head } : { head, rest };
 }

@@ -38,7 +38,7 @@ function createRequester(
   const url = `${locate(link.url, 'secrets', link.id, 'reveal')}?confirm=true${inMemory ? '&in_memory=true' : ''}`;
   const headers = {
     ...options.headers,
-    accept: 'application/octet-stream, application/json',
+    accept: 'application/octet-stream',
     'content-type': 'application/json',
     'idempotency-key': readerKey,
   };
@@ -81,9 +81,6 @@ async function open(incoming: Incoming, key: OpeningKey | undefined): Promise<Op
 
 function attachReaderKey(error: unknown, idempotencyKey: string, mayHaveSpent: boolean): unknown {
   if (!(error instanceof ReadonceError)) return error;
-  // A node of release 1.2 says that nothing was spent even when the request was resuming a read that had spent a view.
-  if (mayHaveSpent)
-    error.message = error.message.replace(/ Nothing (was spent|has changed)(\.|; try again[^.]*\.)/, '');
   return Object.defineProperties(error, {
     mayHaveSpent: { value: mayHaveSpent },
     idempotencyKey: { value: idempotencyKey, configurable: true },

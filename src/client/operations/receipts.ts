@@ -1,6 +1,6 @@
 // What the holder of a manage token can do.
 
-import { isError, ReadonceError } from '../errors.js';
+import { ReadonceError } from '../errors.js';
 import { progress } from '../rules/progress.js';
 import { bearer, type Connection, call, empty, locate, withField } from '../transport/calls.js';
 import { exchange } from '../transport/exchange.js';
@@ -16,25 +16,14 @@ export async function status(
   return call(connection, locate(connection.url, 'secrets', id, 'status'), init, withField<Status>('state'));
 }
 
-const isRefusalByProxy = (error: unknown): boolean => isError(error, 'unexpected_answer') && error.fromProxy;
-
 export async function revoke(
   connection: Connection,
   { id, manage_token }: Managed,
   { signal }: RequestOptions = {},
 ): Promise<void> {
-  const init = { headers: bearer(manage_token), signal };
-  const url = locate(connection.url, 'secrets', id);
-  try {
-    // Some firewalls refuse the method DELETE.
-    await call(connection, `${url}/revoke`, { ...init, method: 'POST' }, empty);
-  } catch (refusal) {
-    // A node before release 1.3 has no such route, and a proxy's rules may not let it through.
-    if (!(refusal instanceof ReadonceError && (refusal.status === 404 || isRefusalByProxy(refusal)))) throw refusal;
-    await call(connection, url, { ...init, method: 'DELETE' }, empty).catch((error) => {
-      throw isError(refusal, 'not_found') && isRefusalByProxy(error) ? refusal : error;
-    });
-  }
+  // The API also takes DELETE, but some firewalls refuse that method.
+  const init = { method: 'POST', headers: bearer(manage_token), signal };
+  return call(connection, locate(connection.url, 'secrets', id, 'revoke'), init, empty);
 }
 
 async function* events(

@@ -79,7 +79,7 @@ async function asJson(
 
   async function split(via: Connection, options: TransferOptions): Promise<Staged | undefined> {
     const connection = { ...via, url };
-    if (!(await limitsOf(connection, options.signal))?.max_file_bytes) return undefined;
+    if (!(await limitsOf(connection, options.signal)).max_file_bytes) return undefined;
     const sealed = { filename, size: bytes.length, chunks: joined(bytes) };
     const asItIs = { recipient: undefined, fields: to.fields, authHeaders: to.authHeaders };
     return asUpload(connection, sealed, asItIs, { ...options, onUpload, slowConnection: true });
@@ -137,12 +137,12 @@ export async function stage(
     const limits = await limitsOf(connection, options.signal);
     // An upload is always a file, so plain text can't be uploaded. End-to-end text can, since the server sees only an
     // age file.
-    if (limits?.max_file_bytes && !plainText) {
+    if (limits.max_file_bytes && !plainText) {
       const fitsOnlyInBody =
         (source.size ?? 0) > limits.max_file_bytes && limits.max_secret_bytes > limits.max_file_bytes;
       if (!fitsOnlyInBody) return await asUpload(connection, limitedTo(limits.max_file_bytes, source), to, options);
     }
-    return await asMultipart(limitedTo(limits?.max_secret_bytes, source), to);
+    return await asMultipart(limitedTo(limits.max_secret_bytes, source), to);
   } finally {
     options.signal?.removeEventListener('abort', stopReading);
     stopReading();

@@ -1,5 +1,5 @@
 // The operations for a named API key. They cover the secrets that the key created, or everyone's for an admin.
-import { invalid, isError, ReadonceError } from '../errors.js';
+import { invalid } from '../errors.js';
 import { bearer, type Connection, call, empty, locate, parseJsonResponse, toJson } from '../transport/calls.js';
 import type { Outgoing } from '../transport/exchange.js';
 import type { AuditEntry, AuditFilters, RequestOptions, RevokedSecrets, SecretFilters, Status } from '../types.js';
@@ -12,14 +12,7 @@ async function callAsMember<T>(
   init: Outgoing,
   parse: (text: string) => T,
 ): Promise<T> {
-  try {
-    return await call(connection, url, { ...init, headers: bearer(connection.apiKey) }, parse);
-  } catch (error) {
-    const unknownRoute = isError(error, 'method_not_allowed', 'not_found');
-    if (!unknownRoute) throw error;
-    const message = `${new URL(url).origin} is too old for this, or the URL is wrong. This needs release 1.3 or later.`;
-    throw new ReadonceError('outdated_server', message, { status: error.status });
-  }
+  return call(connection, url, { ...init, headers: bearer(connection.apiKey) }, parse);
 }
 
 function withList<T>(field: keyof T): (text: string) => T {

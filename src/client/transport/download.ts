@@ -1,14 +1,11 @@
 // Downloads the bytes of one read, resuming over as many connections as it takes.
 import { cutOff, isError, ReadonceError, unexpected } from '../errors.js';
 import { filenameIn } from '../rules/attachment.js';
-import { fromBase64 } from '../rules/base64.js';
-import { DEFAULT_FILENAME, safeFilename } from '../rules/filename.js';
-import { encode } from '../rules/text.js';
 import { type Chunks, collect, joined } from '../streams/chunks.js';
 import { BufferFull, readAhead } from '../streams/read-ahead.js';
 import type { TransferOptions } from '../types.js';
-import { type Connection, withField } from './calls.js';
-import { type ApiResponse, textOf } from './exchange.js';
+import type { Connection } from './calls.js';
+import type { ApiResponse } from './exchange.js';
 import { createRetrier, neverSent } from './retry.js';
 
 /** A secret in the form in which the server sends it, before any end-to-end decryption. */
@@ -31,7 +28,7 @@ const MIB = 1024 * 1024;
  */
 const RANGE_LENGTHS = [16 * MIB, 4 * MIB, MIB];
 
-async function fromRaw({ status, headers, body }: ApiResponse): Promise<ByteRange> {
+async function rangeIn({ status, headers, body }: ApiResponse): Promise<ByteRange> {
   const kind = headers.get('readonce-content');
   if (kind !== 'text' && kind !== 'file' && kind !== 'age') throw unexpected();
   const filename = kind === 'file' ? filenameIn(headers.get('content-disposition') ?? '') : undefined;
@@ -47,21 +44,6 @@ async function fromRaw({ status, headers, body }: ApiResponse): Promise<ByteRang
   if (/^\d+$/.test(size)) return { kind, filename, headers, start: 0, size: Number(size), chunks: body };
   const bytes = await collect(body);
   return { kind, filename, headers, start: 0, size: bytes.length, chunks: joined(bytes) };
-}
-
-/** Parses the JSON response of a node of an earlier release, which always starts at the first byte. */
-function fromJson(text: string, headers: Headers): ByteRange {
-  const response = withField<{ secret: string; encoding?: string; filename?: string }>('secret')(text);
-  const range = (kind: Incoming['kind'], bytes: Uint8Array, filename?: string): ByteRange => {
-    return { kind, filename, headers, start: 0, size: bytes.length, chunks: joined(bytes) };
-  };
-  if (!response.encoding) return range('text', encode(response.secret));
-  try {
-    if (response.encoding === 'age') return range('age', fromBase64(response.secret));
-    if (response.encoding === 'base64')
-      return range('file', fromBase64(response.secret), safeFilename(response.filename ?? DEFAULT_FILENAME));
-  } catch {}
-  throw unexpected();
 }
 
 function cannotResume({ status }: ReadonceError): ReadonceError {
@@ -85,7 +67,6 @@ export async function receive(
 ): Promise<Incoming> {
   let received = 0;
   let total: number | undefined;
-  let longestJson = 0;
   let rangeLength: number | undefined;
   const report = (reconnecting: boolean): void => onProgress?.({ bytes: received, total, reconnecting });
   const retrier = createRetrier(connection.retryForMs, signal, () => report(true));
@@ -93,18 +74,6 @@ export async function receive(
   function mayHaveSpent(): void {
     onSpent();
     if (connection.keepViewForMs) retrier.extend(connection.keepViewForMs);
-  }
-
-  async function readJson(response: ApiResponse): Promise<ByteRange> {
-    let length = 0;
-    const text = await textOf(response, (bytes) => {
-      length += bytes;
-      // Each try restarts from the first byte, so only one that gets further than all earlier ones counts as progress.
-      if (length > longestJson) retrier.renew(connection.resumeForMs);
-      longestJson = Math.max(length, longestJson);
-      if (total === undefined) onProgress?.({ bytes: Math.floor((length * 3) / 4), total, reconnecting: false });
-    });
-    return fromJson(text, response.headers);
   }
 
   /** Returns whether a smaller range is worth a try. */
@@ -122,8 +91,7 @@ export async function receive(
       try {
         response = await request(received, rangeLength);
         mayHaveSpent();
-        const range = await (response.headers.has('readonce-content') ? fromRaw(response) : readJson(response));
-        return { ...range, close: response.close };
+        return { ...(await rangeIn(response)), close: response.close };
       } catch (error) {
         response?.close();
         if (mayHaveReachedServer(error)) mayHaveSpent();

@@ -101,12 +101,9 @@ export async function exchange(sender: Sender, url: string, outgoing: Outgoing):
   }
 }
 
-export async function textOf({ body }: ApiResponse, onChunk?: (bytes: number) => void): Promise<string> {
+export async function textOf({ body }: ApiResponse): Promise<string> {
   const decoder = new TextDecoder();
   let text = '';
-  for await (const chunk of body) {
-    text += decoder.decode(chunk, { stream: true });
-    onChunk?.(chunk.length);
-  }
+  for await (const chunk of body) text += decoder.decode(chunk, { stream: true });
   return text;
 }

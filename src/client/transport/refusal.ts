@@ -14,14 +14,7 @@ interface Problem {
   stopped?: boolean;
 }
 
-const LATER_ROUTES = /\/(requests(\/[^/]+\/\w+)?|uploads(\/[^/]+)?|secrets\/[^/]+\/(pin|received|revoke))$/;
-const LATER_FIELDS = /^The field "(key_proof|reference|notify_email|reader_email|pin|upload|upload_key)" is unknown/;
 const PROXY_CODES: Record<number, ErrorCode> = { 413: 'too_large', 429: 'rate_limited', 507: 'storage_full' };
-
-/** Recognises how a node of an earlier release refuses a newer feature. */
-function isOutdated(detail: string, url: string): boolean {
-  return detail.startsWith('There is no such route') ? LATER_ROUTES.test(url) : LATER_FIELDS.test(detail);
-}
 
 async function problemIn(response: Response): Promise<Problem | undefined> {
   const problem = (await response.json().catch(() => null)) as Partial<Problem> | null;
@@ -52,9 +45,5 @@ export async function refusal(response: Response, url: string): Promise<Readonce
   }
 
   const { error, detail, field, reason, limit, attempts_left: attemptsLeft, ways, size, stopped } = problem;
-  if (isOutdated(detail, url)) {
-    const message = `${origin} is too old for this, or the URL is wrong. This request changed nothing. It says: ${detail}`;
-    return new ReadonceError('outdated_server', message, details);
-  }
   return new ReadonceError(error, detail, { ...details, field, reason, limit, attemptsLeft, ways, size, stopped });
 }

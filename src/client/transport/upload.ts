@@ -27,25 +27,12 @@ export interface UploadOptions extends TransferOptions {
   slowConnection?: boolean;
 }
 
-/**
- * The server has said that it accepts uploads. A node that doesn't is of an older release, and a retry may reach a
- * newer one.
- */
-function retryableIfOldNode(error: unknown): unknown {
-  if (!isError(error, 'outdated_server')) return error;
-  return new ReadonceError('unavailable', error.message, { status: error.status });
-}
-
 /** Sends one tus request, and returns the response's headers. */
 async function tus(connection: Connection, url: string, key: string, outgoing: Outgoing): Promise<Headers> {
   const headers = { 'tus-resumable': '1.0.0', 'upload-key': key, ...outgoing.headers };
-  try {
-    const response = await exchange(connection, url, { ...outgoing, headers });
-    await textOf(response);
-    return response.headers;
-  } catch (error) {
-    throw retryableIfOldNode(error);
-  }
+  const response = await exchange(connection, url, { ...outgoing, headers });
+  await textOf(response);
+  return response.headers;
 }
 
 /** `authHeaders` has the headers that authorise the upload: an API key, or a request's fill code. */
@@ -182,7 +169,7 @@ export async function attachUpload<T>(
     try {
       return await call({ ...connection, retryForMs: 0 }, url, outgoing, parse);
     } catch (error) {
-      await retrier.wait(retryableIfOldNode(error));
+      await retrier.wait(error);
     }
   }
 }

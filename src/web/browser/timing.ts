@@ -20,7 +20,7 @@ export function atTime(time: number, action: () => void): void {
 export function isInconclusive(error: unknown): boolean {
   // A proxy answers 404 or 408 while the server restarts. Its other 4xx answers are refusals.
   if (isError(error, 'unexpected_answer')) return !/^4(?!04|08)/.test(String(error.status));
-  return isError(error, 'network', 'unavailable', 'rate_limited', 'internal', 'outdated_server');
+  return isError(error, 'network', 'unavailable', 'rate_limited', 'internal');
 }
 
 /** Repeats an idempotent request until the server accepts or refuses it, for as long as the page is open. */

@@ -25,12 +25,9 @@ export function revealButtons({ t }: View): Html {
 <button id="unseen" class="quiet" ${WITH_SCRIPT}>${t('copyUnseen')}</button>`;
 }
 
-/**
- * The form that all these screens share, each with its own inputs and buttons. Only the script of release 1.0 reads
- * `data-window`.
- */
+/** The form that all these screens share, each with its own inputs and buttons. */
 export function revealForm(view: View, { id, fields }: RevealForm, inputs: Html, buttons: Html): Html {
-  return html`<form id="reveal" action="${view.href(`/s/${id}`)}" ${FORM} data-window="${view.retryWindow}">
+  return html`<form id="reveal" action="${view.href(`/s/${id}`)}" ${FORM}>
 <div id="warnings"></div>${hidden(fields)}${inputs}${progressBar(view, 'receiving')}
 ${view.auditNotice && html`<p id="recorded">${view.auditNotice}</p>`}<div class="actions">${buttons}</div>
 <div id="advice"></div></form>`;

@@ -86,7 +86,6 @@ function requestLinks(view: View, status: Shown, { url, fill_url }: Links): Html
 
 /**
  * `fields` are what the form sends back without the script, and `stopped` says that a revoke has just ended a read.
- * Only the script of release 1.0 reads `data-events`.
  */
 export function receiptScreen(
   view: View,
@@ -109,7 +108,7 @@ export function receiptScreen(
 ${reader_email && html`<p id="reader">${view.rich('forReader', { address: html`<bdi>${reader_email}</bdi>` })}</p>`}
 ${reference && html`<p>${t('reference')}: <bdi id="reference">${reference}</bdi></p>`}${shown}
 ${links.contents && sentList(view, links.contents, Boolean(links.passphrase))}
-<form id="receipt" action="${view.href(`/s/${id}/receipt`)}" ${FORM} data-events="${view.base}/secrets/${id}/events">
+<form id="receipt" action="${view.href(`/s/${id}/receipt`)}" ${FORM}>
 ${alert()}${hidden(fields)}
 <p id="state" class="${stateClass(status)}" role="status" tabindex="-1">${stateOf(view, status)} ${stopped && t('stoppedRead')}</p>
 <p id="contact" role="status"></p>${isOpen(status) && whileOpen}

@@ -17,7 +17,6 @@ const BY_ERROR: Record<string, TextKey> = {
   network: 'network',
   unexpected_answer: 'network',
   unavailable: 'unavailable',
-  outdated_server: 'unavailable',
   rate_limited: 'rateLimited',
   storage_full: 'storageFull',
   too_large: 'tooLarge',

@@ -12,30 +12,25 @@ export interface Shown {
   views: number;
   max_views: number;
   expires_at: Time;
-  last_read_at?: Time | null;
-  /** Absent in the answer of a node of release 1.2 or earlier. */
-  open_until?: Time | null;
+  last_read_at: Time | null;
+  open_until: Time | null;
   downloading?: true | undefined;
-  kind?: string;
-  filled_at?: Time | null;
-  reference?: string | null;
-  received?: number;
-  reader_email?: string | null;
-  revoked_by?: string | null;
+  kind: string;
+  filled_at: Time | null;
+  reference: string | null;
+  received: number;
+  reader_email: string | null;
+  revoked_by: string | null;
 }
 
 /** Whether anyone can still fetch it, so that revoking it would stop something. */
-export function isOpen({ state, open_until, downloading, views, received = 0, expires_at }: Shown): boolean {
-  if (state === 'pending' || downloading) return true;
-  if (open_until !== undefined) return open_until !== null;
-  // An earlier release doesn't send `open_until`. There, an unconfirmed read may be repeated until the expiry at the
-  // latest.
-  return state === 'read' && received < views && new Date(expires_at).getTime() > Date.now();
+export function isOpen({ state, open_until, downloading }: Shown): boolean {
+  return state === 'pending' || Boolean(open_until || downloading);
 }
 
 /** A request's maker needs their link until the answer has arrived, since a broken download is resumed with it. */
 export function needsLink(status: Shown): boolean {
-  const { state, kind, views, received = views } = status;
+  const { state, kind, views, received } = status;
   return state === 'pending' || (kind === 'request' && received < views && isOpen(status));
 }
 
@@ -44,9 +39,9 @@ function lastEvent({ rich, time }: View, { views, max_views: most, last_read_at,
   return filled_at ? rich('answered', { time: time(filled_at) }) : undefined;
 }
 
-/** A secret that was opened may not have arrived. A node of release 1.1 or earlier doesn't count arrivals. */
+/** A secret that was opened may not have arrived. */
 function arrivalOf({ t }: View, { views, received }: Shown): string | undefined {
-  if (views === 0 || received === undefined) return undefined;
+  if (views === 0) return undefined;
   if (views > 1) return t('arrivedSome', { received, views });
   return t(received > 0 ? 'arrived' : 'notArrived');
 }
@@ -73,10 +68,10 @@ function endingOf(status: Shown): TextKey | undefined {
   }
 }
 
-function retryWindowOf({ rich, t, time }: View, status: Shown): Html | string | undefined {
-  if (status.state === 'pending' || !isOpen(status)) return undefined;
-  if (status.downloading) return t('mayBeDownloading');
-  return status.open_until ? rich('openUntil', { time: time(status.open_until) }) : t('mayBeOpen');
+function retryWindowOf({ rich, t, time }: View, { state, open_until, downloading }: Shown): Html | string | undefined {
+  if (state === 'pending') return undefined;
+  if (downloading) return t('mayBeDownloading');
+  return open_until ? rich('openUntil', { time: time(open_until) }) : undefined;
 }
 
 export function stateOf(view: View, status: Shown): Html {

@@ -54,20 +54,6 @@ describe.skipIf(!browser)('the receipt', () => {
     expect(await page.isVisible('#revoke')).toBe(false);
   });
 
-  test("offers Revoke for an unconfirmed read where an earlier release doesn't say whether it is open", async () => {
-    const made = await server.create();
-    await server.reveal(made, undefined, newKey());
-    const page = await visit('about:blank');
-    await page.route('**/status', async (route) => {
-      const { open_until: _, ...json } = await (await route.fetch()).json();
-      await route.fulfill({ json });
-    });
-    await page.goto(`${server.address}/m/${made.id}#${made.manage_token}`);
-    await shows(page, '#state', /may still be able to fetch it/);
-    await pressAndConfirm(page, 'revoke');
-    await shows(page, '#state', /used up/);
-  });
-
   test('says that it is reconnecting and since when, as Recent does, and then catches up', async () => {
     const page = await visit(network.address);
     const link = await linkFrom(page, { secret: 'x' });
@@ -111,10 +97,10 @@ describe.skipIf(!browser)('the receipt', () => {
 
 describe.skipIf(!browser)('Recent', () => {
   /** Oldest first. */
-  async function remembering(secrets) {
+  async function remembering(secrets, edit = (status) => status) {
     const page = await visit(server.address);
     const entries = await Promise.all(
-      secrets.map(async (made) => ({ manage_token: made.manage_token, status: await server.status(made) })),
+      secrets.map(async (made) => ({ manage_token: made.manage_token, status: edit(await server.status(made)) })),
     );
     await page.evaluate((entries) => {
       for (const entry of entries) localStorage.setItem(`readonce  ${entry.status.id}`, JSON.stringify(entry));
@@ -147,6 +133,14 @@ describe.skipIf(!browser)('Recent', () => {
     await page.click('#clear-finished');
     const stored = await lasting(page);
     expect([stored.includes(live.manage_token), stored.includes(finished.id)]).toEqual([true, false]);
+  });
+
+  test('asks the server about an entry that was stored without open_until and received', async () => {
+    const made = await server.create();
+    await server.reveal(made, undefined, newKey());
+    const page = await remembering([made], ({ open_until, received, ...stored }) => stored);
+    await expect.poll(() => lasting(page)).toContain((await server.status(made)).open_until);
+    await shows(page, '#recent .state', /can still fetch it until/);
   });
 
   test('names each request by what was asked', async () => {

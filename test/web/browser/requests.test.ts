@@ -54,25 +54,6 @@ describe.skipIf(!browser)('requests in the pages', () => {
       expect(proxy.sent).not.toContain(value);
   });
 
-  test("a node of release 1.0 neither makes the maker's link pass for the giver's, nor a request for dead", async () => {
-    const maker = await visit(`${server.address}/request`);
-    const link = await linkFrom(maker, {});
-    await maker.route('**/status', async (route) => {
-      const { kind: _kind, filled_at: _filled, ...json } = await (await route.fetch()).json();
-      await route.fulfill({ json });
-    });
-    await maker.reload();
-    await shows(maker, '#link', link);
-
-    const giver = await visit('about:blank');
-    const json = { error: 'not_found', detail: 'There is no such route. /openapi.json lists them.' };
-    await giver.route('**/open', (route) => route.fulfill({ status: 404, json }), { times: 1 });
-    await giver.goto(link);
-    await shows(giver, '[role=alert]', /try again/);
-    await press(giver, 'Continue');
-    await giver.waitForSelector('#secret');
-  });
-
   test("the maker's link can be forgotten", async () => {
     const page = await visit(`${server.address}/request`);
     await linkFrom(page, {});

@@ -21,7 +21,7 @@ export interface Read {
   reading: Reading;
   memory: Memory;
   at: Date;
-  /** This is undefined if the node is of release 1.0. */
+  /** This is undefined if a proxy has removed the header that gives it. */
   viewsLeft: number | undefined;
   /**
    * The last time at which the read can be repeated while it is unconfirmed. The server's own window closes no earlier.
@@ -60,11 +60,9 @@ async function chooseKey(id: string, code: string, memory: Memory): Promise<stri
 function readOf({ headers, reading }: Revealed, memory: Memory): Read {
   const header = headers.get('page-views-left');
   const viewsLeft = header ? Number(header) : undefined;
-  // A node of an earlier release responds with JSON, and keeps the retry copy only for RETRY_WINDOW.
-  const windowMs = 1000 * (headers.has('readonce-content') ? config.resumeWindow : config.retryWindow);
   // The window opened at some time since the first try, so this assumes the earliest.
   const { since = Date.now(), until } = memory.get();
-  const closes = until ?? since + windowMs;
+  const closes = until ?? since + config.resumeWindow * 1000;
   return {
     reading,
     memory,

@@ -31,7 +31,7 @@ export function update({ contact, status, heardAt }: Receipt): void {
   if (contact === 'missing') forget(status.id);
   if (contact !== 'live') return;
   const entry = entryFor(status.id);
-  if (entry) save({ ...entry, status: { creator: entry.status.creator ?? null, ...status }, heardAt });
+  if (entry) save({ ...entry, status, heardAt });
   if (!needsLink(status)) forgetLinks(status.id);
 }
 

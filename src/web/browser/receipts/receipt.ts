@@ -65,10 +65,7 @@ async function revokeNow(secret: Managed, receipt: Watched): Promise<void> {
   if (!receipt.state().problem) find('#state')?.focus();
 }
 
-export function showReceipt(manage_token: string, given: Status, links: Links): void {
-  // A node of release 1.0 doesn't send `kind`. It is set here, so that a request's private link is never shown as the
-  // link to hand over.
-  const status = links.fill_url ? { ...given, kind: 'request' } : given;
+export function showReceipt(manage_token: string, status: Status, links: Links): void {
   const { id } = status;
   const secret = { id, manage_token };
   show(receiptScreen(view, status, links, `${connection.url}/m/${id}#${manage_token}`));

@@ -26,9 +26,18 @@ function isVisible({ creator }: Pick<Status, 'creator'>): boolean {
   return config.creators !== 'sign-in' || !creator || creator === config.visitor?.address;
 }
 
+/**
+ * A stored status may lack `open_until` and `received`. If it may still be open, it counts as open, so that the server
+ * is asked.
+ */
+function completed(stored: Status): Status {
+  const open_until = stored.state === 'pending' || stored.state === 'read' ? stored.expires_at : null;
+  return Object.assign({ open_until, received: 0 }, stored);
+}
+
 export function entryFor(id: string): Entry | undefined {
   const entry = recall<Entry>('localStorage', PREFIX + id);
-  return entry && isVisible(entry.status) ? entry : undefined;
+  return entry && isVisible(entry.status) ? { ...entry, status: completed(entry.status) } : undefined;
 }
 
 /** Returns the entries, newest first. */

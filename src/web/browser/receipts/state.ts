@@ -28,20 +28,14 @@ function isOlder(incoming: Status, known: Status): boolean {
   return progress(incoming) < progress(known);
 }
 
-function merged(known: Status, incoming: Status): Status {
-  // A node of an earlier release leaves fields out. Those that were known stay, except for those that go stale.
-  const { open_until, downloading: _, ...lasting } = known;
-  // A secret that nobody can fetch never opens again.
-  return { ...lasting, ...incoming, ...(open_until === null && { open_until }) };
-}
-
 export function nextReceipt(receipt: Receipt, event: ReceiptEvent): Receipt {
   const { status } = receipt;
   const { downloading: _, ...stopped } = status;
   switch (event.type) {
     case 'status': {
       if (isOlder(event.status, status)) return { ...receipt, contact: 'live' };
-      const incoming = merged(status, event.status);
+      // A secret that nobody can fetch never opens again.
+      const incoming = status.open_until === null ? { ...event.status, open_until: null } : event.status;
       // A revoke whose response was lost may have succeeded, and then its error no longer applies.
       const problem = isOpen(incoming) ? receipt.problem : undefined;
       return { ...receipt, contact: 'live', status: incoming, heardAt: event.at, problem };

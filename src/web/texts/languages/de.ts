@@ -286,7 +286,6 @@ export default {
     usedUp: 'Der Link ist verbraucht.',
     openUntil: 'Wer es geöffnet hat, kann es noch bis {time} laden.',
     mayBeDownloading: 'Ein Download läuft möglicherweise noch.',
-    mayBeOpen: 'Wer es geöffnet hat, kann es vielleicht noch laden.',
     stoppedRead: 'Sie haben es gestoppt: Niemand kann es mehr laden. Was schon angekommen war, bleibt beim Empfänger.',
     revoked: 'Widerrufen. Der Link funktioniert nicht mehr.',
     expiredSince: 'Inzwischen ist er abgelaufen.',

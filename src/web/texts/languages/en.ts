@@ -264,7 +264,6 @@ export default {
     usedUp: 'The link is used up.',
     openUntil: 'Whoever opened it can still fetch it until {time}.',
     mayBeDownloading: 'A download may still be running.',
-    mayBeOpen: 'Whoever opened it may still be able to fetch it.',
     stoppedRead: 'You have stopped it: nobody can fetch it any more. The reader keeps what had already arrived.',
     revoked: 'Revoked. The link no longer works.',
     expiredSince: 'It has expired since.',

@@ -275,7 +275,6 @@ export default {
     usedUp: 'El enlace está agotado.',
     openUntil: 'Quien lo abrió aún puede obtenerlo hasta el {time}.',
     mayBeDownloading: 'Puede que aún haya una descarga en curso.',
-    mayBeOpen: 'Puede que quien lo abrió aún pueda obtenerlo.',
     stoppedRead: 'Lo has detenido: ya nadie puede obtenerlo. El destinatario conserva lo que ya había llegado.',
     revoked: 'Revocado. El enlace ya no funciona.',
     expiredSince: 'Después ha caducado.',

@@ -285,7 +285,6 @@ export default {
     usedUp: 'Le lien est épuisé.',
     openUntil: 'La personne qui l’a ouvert peut encore le récupérer jusqu’au {time}.',
     mayBeDownloading: 'Un téléchargement est peut-être encore en cours.',
-    mayBeOpen: 'La personne qui l’a ouvert peut peut-être encore le récupérer.',
     stoppedRead:
       'Vous l’avez arrêté : plus personne ne peut le récupérer. Le destinataire garde ce qui était déjà arrivé.',
     revoked: 'Révoqué. Le lien ne fonctionne plus.',

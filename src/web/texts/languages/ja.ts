@@ -256,7 +256,6 @@ export default {
     usedUp: 'リンクは使用済みです。',
     openUntil: '開いた人は {time} まで再取得できます。',
     mayBeDownloading: 'ダウンロードがまだ続いている可能性があります。',
-    mayBeOpen: '開いた人はまだ再取得できる可能性があります。',
     stoppedRead: '停止しました。もう誰も取得できません。すでに届いた分は受信者の手元に残ります。',
     revoked: '取り消しました。リンクは無効です。',
     expiredSince: 'その後、期限切れになりました。',

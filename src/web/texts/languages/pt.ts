@@ -266,7 +266,6 @@ export default {
     usedUp: 'O link se esgotou.',
     openUntil: 'Quem o abriu ainda pode obtê-lo até {time}.',
     mayBeDownloading: 'Um download ainda pode estar em andamento.',
-    mayBeOpen: 'Quem o abriu talvez ainda possa obtê-lo.',
     stoppedRead: 'Você o interrompeu: ninguém mais pode obtê-lo. O destinatário fica com o que já tinha chegado.',
     revoked: 'Revogado. O link não funciona mais.',
     expiredSince: 'Depois disso, expirou.',

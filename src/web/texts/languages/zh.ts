@@ -234,7 +234,6 @@ export default {
     usedUp: '链接已用完。',
     openUntil: '打开过的人在 {time} 之前仍可获取。',
     mayBeDownloading: '可能仍有下载正在进行。',
-    mayBeOpen: '打开过的人可能仍可获取。',
     stoppedRead: '您已中止：任何人都无法再获取。已送达的部分仍在读者手中。',
     revoked: '已撤销。链接不再有效。',
     expiredSince: '此后已过期。',
