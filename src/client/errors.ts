@@ -12,6 +12,7 @@ interface Details {
   filename?: string | undefined;
   fromProxy?: boolean | undefined;
   stopped?: boolean | undefined;
+  mayHaveSpent?: boolean | undefined;
   cause?: unknown;
 }
 
@@ -41,7 +42,7 @@ export class ReadonceError extends Error {
   /** For `already_ended`, whether the revoke still closed a retry window or stopped a download. */
   readonly stopped: boolean | undefined;
   /** After a read or a download: whether a view may have been spent. If so, repeat it with `idempotencyKey`. */
-  readonly mayHaveSpent: boolean = false;
+  readonly mayHaveSpent: boolean;
   /** After a read or a download: the key that it used. It isn't enumerable, so that loggers skip it. */
   declare readonly idempotencyKey: string | undefined;
 
@@ -59,6 +60,7 @@ export class ReadonceError extends Error {
     this.filename = details.filename;
     this.fromProxy = details.fromProxy ?? false;
     this.stopped = details.stopped;
+    this.mayHaveSpent = details.mayHaveSpent ?? false;
   }
 }
 

@@ -12,6 +12,7 @@ import { masked, requestPin, verificationMethodsFor } from '../http/named-reader
 import { base64Pieces } from '../http/pieces.js';
 import { Problem } from '../http/problems.js';
 import { Blocked } from '../secrets/blocks.js';
+import { MayHaveSpent } from '../secrets/caller.js';
 import type { Delivery } from '../secrets/delivery.js';
 import { type ReadOutcome, read } from '../secrets/read.js';
 import { filledIn, linkInPath, readForm, refused } from './forms.js';
@@ -202,12 +203,12 @@ async function reveal(visit: Visit, id: string, carried: Carried, streams: boole
   return pageFor(visit, id, carried, await read(secrets, exchange, { ...request, streams, confirms: streams }));
 }
 
-function screenToRetry(view: View, id: string, carried: Carried, note: Html): Screen {
+function screenToRetry(view: View, id: string, carried: Carried, note: Html | string): Screen {
   if (carried.passphrase !== undefined) {
     return passphraseScreen(view, formOf(id, { ...carried, passphrase: undefined }, note));
   }
-  // A read with a PIN may have spent the view, so its retry needs the same key. Asking for the PIN again would replace
-  // the key, so the form keeps the PIN too.
+  // Asking for the PIN again would replace the key, which an earlier try may have spent the view with. So a form that
+  // has the PIN keeps it.
   if (carried.ways && !carried.pin) return namedReaderPage(view, id, carried, note);
   return revealScreen(view, formOf(id, carried, note));
 }
@@ -224,6 +225,11 @@ export async function submitReveal(visit: Visit): Promise<Page | Response> {
     return await (send_pin ? mailPin(visit, id, carried) : reveal(visit, id, carried, Boolean(download)));
   } catch (error) {
     if (error instanceof Blocked) return { ...notice(view, 'namedTitle', 'readerBlocked'), status: 403 };
+    if (error instanceof MayHaveSpent) {
+      // Only the same key can repeat this read. Without `ways`, no later form offers a PIN and replaces the key.
+      const sameKey = { ...carried, ways: undefined };
+      return refused(visit, error, () => screenToRetry(view, id, sameKey, view.t('mayHaveSpent')));
+    }
     return refused(visit, error, (note) => screenToRetry(view, id, carried, note));
   }
 }

@@ -1,9 +1,9 @@
-import { randomBytes } from 'node:crypto';
+import { randomBytes, randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { parseLink } from '../../src/client/rules/link.ts';
-import { proxyToServer } from '../support/proxy.ts';
+import { newHttpServer, proxyToServer } from '../support/proxy.ts';
 import { newDatabase, newFolder, newServer } from '../support/setup.ts';
 import { hasTerminal, newUser } from './command.ts';
 
@@ -205,4 +205,22 @@ test('a wrong URL exits with 6, so that it is never taken for nothing to revoke'
     code: 6,
     stderr: expect.stringContaining("Check the server's URL"),
   });
+});
+
+test.each([
+  [{}, /This run spent no view/],
+  [{ may_have_spent: true }, /If the view was spent, repeat this .* --retry-key/],
+])('get says whether a 503 with %j may have spent the view', async (fields, advice) => {
+  // The long Retry-After makes the command give up at once.
+  const address = await newHttpServer((_, response) =>
+    response
+      .writeHead(503, { 'retry-after': 99 })
+      .end(JSON.stringify({ error: 'unavailable', detail: '.', ...fields })),
+  );
+  const user = newUser({ address });
+  const link = `${address}/s/${randomUUID()}#${'a'.repeat(24)}`;
+  const get = () => user.readonce(['get', link]);
+  expect(await get()).toMatchObject({ code: 6, stderr: expect.stringMatching(advice) });
+  // This run takes over the first one's key, and can't know what became of it.
+  expect((await get()).stderr).toMatch(/If the view was spent/);
 });

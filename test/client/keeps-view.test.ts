@@ -1,5 +1,5 @@
 // The typed client doesn't lose a view that it may have spent.
-import { randomBytes } from 'node:crypto';
+import { randomBytes, randomUUID } from 'node:crypto';
 import { buffer } from 'node:stream/consumers';
 import { inspect } from 'node:util';
 import { afterEach, expect, test, vi } from 'vitest';
@@ -106,4 +106,47 @@ test('revoke works through a proxy that refuses DELETE', async () => {
   await behind.revoke(pending);
   expect((await client.status(pending)).state).toBe('revoked');
   await expect(behind.revoke(read)).rejects.toMatchObject({ code: 'already_ended', stopped: true });
+});
+
+const unavailable = (fields) => Response.json({ error: 'unavailable', detail: 'Away.', ...fields }, { status: 503 });
+const anyLink = `${server.address}/s/${randomUUID()}#${'a'.repeat(24)}`;
+
+/** Reads on a fake clock. Returns the secret or the error, and how many seconds that took. */
+async function readOnFakeClock(fetch) {
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'Date'] });
+  try {
+    const started = Date.now();
+    let outcome;
+    createClient({ fetch })
+      .read(anyLink)
+      .catch((error) => error)
+      .then((result) => (outcome = { result, seconds: (Date.now() - started) / 1000 }));
+    while (!outcome) await vi.advanceTimersByTimeAsync(100);
+    return outcome;
+  } finally {
+    vi.useRealTimers();
+  }
+}
+
+test.each([
+  ["the server's own 503", [], unavailable, false],
+  ['a 503 with may_have_spent', [], () => unavailable({ may_have_spent: true }), true],
+  ['a plain 503 after one with may_have_spent', [unavailable({ may_have_spent: true })], unavailable, true],
+  ["a proxy's 503", [], () => new Response('Away', { status: 503 }), true],
+])('%s is retried for five minutes only if the view may be spent', async (_, first, later, mayHaveSpent) => {
+  const { result, seconds } = await readOnFakeClock(async () => first.shift() ?? later());
+  expect(result).toMatchObject({ code: 'unavailable', mayHaveSpent });
+  expect(seconds > 290).toBe(mayHaveSpent);
+});
+
+test('a read stays connected while the node sends its claim again', async () => {
+  let reveals = 0;
+  async function slow(url, { signal }) {
+    if (!url.includes('/reveal')) return new Response(null, { status: 204 });
+    reveals++;
+    await new Promise((resolve) => setTimeout(resolve, 40_000));
+    signal.throwIfAborted();
+    return new Response('x', { headers: { 'readonce-content': 'text' } });
+  }
+  expect([(await readOnFakeClock(slow)).result.text, reveals]).toEqual(['x', 1]);
 });

@@ -1,7 +1,8 @@
 // What the pages promise apart from a browser.
 import { createHash, randomUUID } from 'node:crypto';
 import { brotliDecompressSync, gunzipSync } from 'node:zlib';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
+import { MayHaveSpent } from '../../src/secrets/caller.ts';
 import { multipart } from '../support/api.ts';
 import { sealedFields } from '../support/sealed.ts';
 import { newDatabase, newServer } from '../support/setup.ts';
@@ -149,3 +150,16 @@ test('a form without its key stores nothing, and is shown again with one', async
   expect([refused.status, linkOn(refused)]).toEqual([400, undefined]);
   expect(refused.bytes.toString()).toMatch(/name="form_key" value="\d{13}\./);
 });
+
+test.each([{}, { ways: 'sign_in' }, { passphrase: 'words' }])(
+  'a form with %j whose read may have spent the view says so, and keeps its key',
+  async (fields) => {
+    const { id, code } = await server.create();
+    const key = randomUUID();
+    const failing = vi.spyOn(server.services.secrets.db, 'run').mockRejectedValue(new MayHaveSpent('timeout'));
+    const { status, bytes } = await submit(`/s/${id}`, { code, key, ...fields }).finally(() => failing.mockRestore());
+    expect([status, bytes.toString()]).toEqual([503, expect.stringContaining('may have used up a view')]);
+    expect(bytes.toString()).toContain(`name="key" value="${key}"`);
+    expect(bytes.toString()).not.toContain('value="words"');
+  },
+);

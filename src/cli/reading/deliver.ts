@@ -27,8 +27,9 @@ export interface Delivery {
   discard?: boolean | undefined;
 }
 
-function hintFor({ value, saved }: ReaderKey, again: Delivery['again']): string {
+function hintFor({ value, saved }: ReaderKey, again: Delivery['again'], mayHaveSpent: boolean): string {
   if (!again) return "The link that opens the answer wasn't saved, so make a new request.";
+  if (!mayHaveSpent) return `This run spent no view. To try again, ${again}.`;
   const start = `If the view was spent, ${again} within the server's retry window`;
   return saved ? `${start}. On another machine, add: --retry-key ${value}` : `${start} and add: --retry-key ${value}`;
 }
@@ -48,21 +49,28 @@ function withRecoveryHint(error: unknown, again: Delivery['again'], hint: string
 }
 
 async function receiveWith(key: ReaderKey, { output, reveal, again }: Delivery): Promise<Reading> {
-  const hint = hintFor(key, again);
+  let mayHaveSpent = !key.isNew;
   async function receive(): Promise<Reading> {
-    const options = { idempotencyKey: key.value, inMemory: output.inMemory, onProgress: showProgress('Receiving') };
-    const revealed = await reveal(options);
+    const revealed = await reveal({
+      idempotencyKey: key.value,
+      inMemory: output.inMemory,
+      onProgress: showProgress('Receiving'),
+      onSpent() {
+        mayHaveSpent = true;
+      },
+    });
     await output.write(revealed);
     return revealed.reading;
   }
 
   try {
-    const reading = await interruptible(receive, () => tell(hint));
+    // An interruption may come while a request is under way, whose outcome is then unknown.
+    const reading = await interruptible(receive, () => tell(hintFor(key, again, true)));
     key.forget();
     return reading;
   } catch (error) {
     if (isError(error, 'not_found')) key.forget();
-    throw withRecoveryHint(error, again, hint);
+    throw withRecoveryHint(error, again, hintFor(key, again, mayHaveSpent));
   }
 }
 

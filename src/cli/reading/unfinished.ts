@@ -26,6 +26,8 @@ const KEY = /^[0-9a-f]{32}$/;
 
 export interface ReaderKey {
   value: string;
+  /** Set if this run made the key, so that no earlier run can have spent a view with it. */
+  isNew?: true;
   /** Whether the key was saved, so that the next `get` will find it. */
   saved: boolean;
   /** Deletes the key. Call this once the secret is safely written, or no longer available. */
@@ -142,5 +144,5 @@ export function* readerKeys(link: Link, given: string | undefined, draft = ''): 
   }
   if (found) return;
   if (given !== undefined) yield unsavedKey(given);
-  else yield ifPossible(() => saveNewKey(link, draft)) ?? unsavedKey(newIdempotencyKey());
+  else yield { ...(ifPossible(() => saveNewKey(link, draft)) ?? unsavedKey(newIdempotencyKey())), isNew: true };
 }

@@ -10,11 +10,19 @@ import type { Download, Readable, ReadOptions, Secret } from '../types.js';
 import { confirm, type Reading } from './arrival.js';
 import { explainKey, targetOf } from './target.js';
 
+/**
+ * A node whose database stalls sends a read's claim again for this long, and delivers the secret if the reader has
+ * waited. A reader who hangs up first could lose the view.
+ */
+const CLAIM_RETRY_MS = 30_000;
+
 export interface RevealOptions extends ReadOptions {
   /** For an upload that is larger than `MAX_SECRET_BYTES`, fail with `download_required` and spend nothing. */
   inMemory?: boolean | undefined;
   /** More headers for the reveal. */
   headers?: Record<string, string> | undefined;
+  /** This is called as soon as this call may have spent a view. */
+  onSpent?: (() => void) | undefined;
 }
 
 /** A secret whose view has been spent, and whose bytes are being downloaded. */
@@ -54,7 +62,7 @@ function createRequester(
       passphrase: sentPassphrase,
       pin: offset > 0 ? undefined : pin,
     };
-    const outgoing = { method: 'POST', headers, body: toJson(fields), signal };
+    const outgoing = { method: 'POST', headers, body: toJson(fields), signal, extraWaitMs: CLAIM_RETRY_MS };
     try {
       const range = `${offset > 0 ? `&offset=${offset}` : ''}${length ? `&length=${length}` : ''}`;
       return await exchange(connection, url + range, outgoing);
@@ -130,6 +138,7 @@ export async function reveal(
       stoppable,
       () => {
         spent = true;
+        options.onSpent?.();
       },
     );
     const { filename, size, chunks } = await open(incoming, key);

@@ -53,8 +53,10 @@ function cannotResume({ status }: ReadonceError): ReadonceError {
 }
 
 /** Whether a request that failed in this way may have spent a view all the same. */
-function mayHaveReachedServer(error: unknown): boolean {
+function leavesViewInDoubt(error: unknown): boolean {
   if (!(error instanceof ReadonceError) || neverSent(error)) return false;
+  // Readonce's own 503 says whether it may have. A proxy's can't know.
+  if (error.status === 503 && !error.fromProxy) return error.mayHaveSpent;
   return error.status === undefined || error.status >= 500;
 }
 
@@ -94,7 +96,7 @@ export async function receive(
         return { ...(await rangeIn(response)), close: response.close };
       } catch (error) {
         response?.close();
-        if (mayHaveReachedServer(error)) mayHaveSpent();
+        if (leavesViewInDoubt(error)) mayHaveSpent();
         if (received > 0 && isError(error, 'not_found')) throw cannotResume(error);
         if (!shrinkRange(error)) await retrier.wait(error);
       }

@@ -16,6 +16,8 @@ export interface Outgoing {
   signal?: AbortSignal | undefined;
   /** An upper limit on the time for sending the body, which applies if its size would allow more. */
   maxSendingMs?: number;
+  /** How much longer than usual the server may take to begin its response. */
+  extraWaitMs?: number;
   /** The standard fetch ignores this. A replacement that knows how much of the body has been sent calls it. */
   onSent?: ((bytes: number) => void) | undefined;
   /** `call` calls this before it sends the request again. */
@@ -38,7 +40,7 @@ export function causeOf(error: unknown): string {
 
 /** Throws unless the response has a success status. */
 export async function exchange(sender: Sender, url: string, outgoing: Outgoing): Promise<ApiResponse> {
-  const { signal, maxSendingMs = Number.POSITIVE_INFINITY, onSent, ...init } = outgoing;
+  const { signal, maxSendingMs = Number.POSITIVE_INFINITY, extraWaitMs = 0, onSent, ...init } = outgoing;
   const stopper = new AbortController();
   let silence: ReturnType<typeof setTimeout> | undefined;
 
@@ -76,7 +78,7 @@ export async function exchange(sender: Sender, url: string, outgoing: Outgoing):
     }
   }
 
-  const allowedMs = SILENCE_MS + Math.min((init.body?.length ?? 0) / SLOWEST_BYTES_PER_MS, maxSendingMs);
+  const allowedMs = SILENCE_MS + extraWaitMs + Math.min((init.body?.length ?? 0) / SLOWEST_BYTES_PER_MS, maxSendingMs);
   function sent(bytes: number): void {
     expectWithin(allowedMs);
     onSent?.(bytes);

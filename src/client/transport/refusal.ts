@@ -12,6 +12,7 @@ interface Problem {
   ways?: string[];
   size?: number;
   stopped?: boolean;
+  may_have_spent?: true;
 }
 
 const PROXY_CODES: Record<number, ErrorCode> = { 413: 'too_large', 429: 'rate_limited', 507: 'storage_full' };
@@ -44,6 +45,27 @@ export async function refusal(response: Response, url: string): Promise<Readonce
     return new ReadonceError(code, describeProxy(response, origin), { ...details, fromProxy: true });
   }
 
-  const { error, detail, field, reason, limit, attempts_left: attemptsLeft, ways, size, stopped } = problem;
-  return new ReadonceError(error, detail, { ...details, field, reason, limit, attemptsLeft, ways, size, stopped });
+  const {
+    error,
+    detail,
+    field,
+    reason,
+    limit,
+    attempts_left: attemptsLeft,
+    ways,
+    size,
+    stopped,
+    may_have_spent: mayHaveSpent,
+  } = problem;
+  return new ReadonceError(error, detail, {
+    ...details,
+    field,
+    reason,
+    limit,
+    attemptsLeft,
+    ways,
+    size,
+    stopped,
+    mayHaveSpent,
+  });
 }

@@ -81,6 +81,10 @@ export async function attempt(id: string, memory: Memory, options: RevealOptions
   // proving who they are. So such a key is never sent with a sign-in or a PIN.
   const { resumed } = memory.get();
   const headers = resumed ? {} : bearer(config.visitor?.formToken);
+  let inDoubt = false;
+  function onSpent(): void {
+    inDoubt = true;
+  }
   try {
     const retrying = {
       ...connection,
@@ -88,12 +92,15 @@ export async function attempt(id: string, memory: Memory, options: RevealOptions
       retryForMs: FIRST_RESPONSE_MS,
       maxUnreadBytes: MAX_UNREAD_BYTES,
     };
-    const given = { ...options, pin: resumed ? undefined : options.pin, idempotencyKey, headers };
+    const given = { ...options, pin: resumed ? undefined : options.pin, idempotencyKey, headers, onSpent };
     const revealed = await reveal(retrying, { id, code, key: linkKey }, given);
     memory.update({ pinSent: undefined });
     return { ...revealed, read: readOf(revealed, memory) };
   } catch (error) {
-    const mayHaveSpent = error instanceof Refusal || isInconclusive(error) || isError(error, 'damaged');
+    const unavailable = isError(error, 'unavailable') && !error.fromProxy;
+    if (unavailable && inDoubt) throw new Refusal('mayHaveSpent');
+    const mayHaveSpent =
+      error instanceof Refusal || (isInconclusive(error) && !unavailable) || isError(error, 'damaged');
     if (!mayHaveSpent) {
       memory.update({ since: sinceBefore });
       // A key that has spent nothing is no unfinished read, and signing out needn't ask about it.

@@ -101,6 +101,8 @@ export default {
       'Dieser Tab hat das Geheimnis geöffnet und kann es nicht erneut anzeigen. Falls der Link noch Abrufe übrig hat, fügen Sie ihn hier ein.',
     readSince:
       'Dieses Geheimnis wurde seit dem Laden der Seite möglicherweise geöffnet. In dem Fall verbraucht das Anzeigen einen weiteren Abruf.',
+    mayHaveSpent:
+      'Der Server hatte eine Störung und hat vielleicht einen Abruf verbraucht. Drücken Sie die Schaltfläche jetzt in diesem Tab erneut.',
     keyRequired:
       'Dieses Geheimnis ist Ende-zu-Ende-verschlüsselt, und der Schlüssel im Link fehlt, ist abgeschnitten oder vertippt. Es wurde nichts verbraucht. Fügen Sie den ganzen Link ein: Er endet mit einem Punkt und 58 Zeichen.',
     wrongKey:

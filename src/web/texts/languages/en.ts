@@ -94,6 +94,7 @@ export default {
     revealedEarlier:
       "This tab has revealed the secret and can't show it again. If the link has views left, paste it here.",
     readSince: 'This secret may have been opened since the page was loaded. If so, revealing it now uses another view.',
+    mayHaveSpent: 'The server failed, and may have used up a view. Press the button again now, in this tab.',
     keyRequired:
       "This secret is encrypted end to end, and the link's key is missing, cut short or mistyped. Nothing was used up. Paste the whole link: it ends in a dot and 58 characters.",
     wrongKey:

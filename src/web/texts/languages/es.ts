@@ -100,6 +100,8 @@ export default {
       'Esta pestaña ya reveló el secreto y no puede volver a mostrarlo. Si al enlace le quedan lecturas, pégalo aquí.',
     readSince:
       'Puede que este secreto se haya abierto desde que se cargó la página. En ese caso, revelarlo ahora gasta otra lectura.',
+    mayHaveSpent:
+      'El servidor falló y puede haber gastado una lectura. Vuelve a pulsar el botón ahora, en esta pestaña.',
     keyRequired:
       'Este secreto está cifrado de extremo a extremo y la clave del enlace falta, está cortada o mal escrita. No se ha gastado nada. Pega el enlace completo: termina en un punto y 58 caracteres.',
     wrongKey:

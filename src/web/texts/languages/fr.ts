@@ -101,6 +101,8 @@ export default {
       'Cet onglet a révélé le secret et ne peut plus l’afficher. S’il reste des lectures au lien, collez-le ici.',
     readSince:
       'Ce secret a peut-être été ouvert depuis le chargement de la page. Dans ce cas, le révéler maintenant consomme une autre lecture.',
+    mayHaveSpent:
+      'Le serveur a échoué et a peut-être consommé une lecture. Appuyez de nouveau sur le bouton maintenant, dans cet onglet.',
     keyRequired:
       'Ce secret est chiffré de bout en bout, et la clé du lien est absente, tronquée ou mal saisie. Rien n’a été consommé. Collez le lien entier : il se termine par un point et 58 caractères.',
     wrongKey:

@@ -97,6 +97,7 @@ export default {
       'Esta aba já revelou o segredo e não pode mostrá-lo de novo. Se o link ainda tiver leituras, cole-o aqui.',
     readSince:
       'Este segredo pode ter sido aberto desde que a página carregou. Nesse caso, revelá-lo agora gasta outra leitura.',
+    mayHaveSpent: 'O servidor falhou e pode ter gasto uma leitura. Pressione o botão de novo agora, nesta aba.',
     keyRequired:
       'Este segredo é criptografado de ponta a ponta, e a chave do link está ausente, cortada ou digitada errado. Nada foi gasto. Cole o link inteiro: ele termina com um ponto e 58 caracteres.',
     wrongKey: 'A chave no fim deste link pertence a outro segredo. Nada foi gasto. Cole o link como você o recebeu.',
