@@ -25,7 +25,9 @@ const problemSchema = z.object({
   stopped: z
     .boolean()
     .optional()
-    .describe('Present with already_ended: whether a retry window or a download was stopped.'),
+    .describe(
+      'Present with already_ended: whether a retry window was closed, or the server stopped sending a download.',
+    ),
   may_have_spent: z
     .literal(true)
     .optional()

@@ -41,7 +41,9 @@ export const STATUS = namedSchema(
       .describe('Present if open_until is null, but a download may still be running.'),
     stopped_at: time
       .optional()
-      .describe('Present if a revoke closed a retry window or stopped a download after the secret had ended.'),
+      .describe(
+        'Present if a revoke closed a retry window or made the server stop sending a download, after the secret had ended. A proxy may still deliver what it has buffered.',
+      ),
   }),
   {
     id: EXAMPLE.id,

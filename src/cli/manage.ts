@@ -21,6 +21,15 @@ function arrival({ views, received }: Status): string | undefined {
   return received > 0 ? 'arrived' : 'opened, arrival not confirmed';
 }
 
+function revocation({ revoked_by, stopped_at }: Status): string | undefined {
+  const revoked = revoked_by ? `revoked by the ${revoked_by}` : undefined;
+  if (!stopped_at) return revoked;
+  const effect = 'the server sends nothing more, but a download that was under way may still arrive';
+  // A reader's discard leaves the other readers' retry windows open, so it wasn't what closed them.
+  if (revoked_by === 'reader') return `${revoked}; revoked again at ${stopped_at}: ${effect}`;
+  return `${revoked ?? 'revoked'} at ${stopped_at}: ${effect}`;
+}
+
 export function describe(status: Status): string {
   const { state, views, max_views, expires_at, last_read_at, kind, filled_at, reference } = status;
   const parts = [
@@ -32,7 +41,7 @@ export function describe(status: Status): string {
     reference && `reference ${JSON.stringify(reference)}`,
     status.reader_email && `for ${status.reader_email}`,
     arrival(status),
-    status.revoked_by && `revoked by the ${status.revoked_by}`,
+    revocation(status),
   ];
   return parts.filter(Boolean).join('; ');
 }

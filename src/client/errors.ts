@@ -39,7 +39,7 @@ export class ReadonceError extends Error {
   readonly filename: string | undefined;
   /** Whether the error came from a proxy, or whatever else answered in place of a Readonce server. */
   readonly fromProxy: boolean;
-  /** For `already_ended`, whether the revoke still closed a retry window or stopped a download. */
+  /** For `already_ended`, whether the revoke still closed a retry window or made the server stop sending a download. */
   readonly stopped: boolean | undefined;
   /** After a read or a download: whether a view may have been spent. If so, repeat it with `idempotencyKey`. */
   readonly mayHaveSpent: boolean;

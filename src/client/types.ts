@@ -160,8 +160,13 @@ export interface Status {
   revoked_by: 'sender' | 'reader' | 'operator' | (string & {}) | null;
   /** The last time at which anyone can still fetch the secret, or null if nobody can. */
   open_until: string | null;
-  /** Present if `open_until` is null, but a download that began earlier may still be running. Revoking stops it. */
+  /** Present if `open_until` is null, but a download that began earlier may still be running. */
   downloading?: true;
+  /**
+   * Present if a revoke closed a retry window or a download after the secret had ended. `state` stays as it was. The
+   * server then sends nothing more, but a proxy may still deliver a download that was under way.
+   */
+  stopped_at?: string;
 }
 
 /** You can pass the result of `create`. */

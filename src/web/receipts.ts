@@ -20,12 +20,12 @@ export function receiptPage(
   { exchange, view }: Visit,
   shown: Shown,
   held: { token: string; code: string; fill_code?: string },
-  { stopped = false, ...sent }: Pick<Links, 'contents' | 'passphrase'> & { stopped?: boolean } = {},
+  sent: Pick<Links, 'contents' | 'passphrase'> = {},
 ): Page {
   const link = (page: 's' | 'r' | 'm', code = ''): string => code && linkTo(exchange, page, shown.id, code);
   const ways = shown.reader_email ? verificationMethodsFor(exchange, shown.reader_email) : undefined;
   const links = { ...sent, ways, url: link('s', held.code), fill_url: link('r', held.fill_code) };
-  return receiptScreen(view, shown, links, link('m', held.token), { fields: held, stopped });
+  return receiptScreen(view, shown, links, link('m', held.token), held);
 }
 
 export function showManage({ exchange, view }: Visit): Page {
@@ -39,12 +39,10 @@ export async function submitReceipt(visit: Visit): Promise<Page> {
   const { typed } = await readForm(exchange, ['token', 'code', 'fill_code', 'revoke']);
   const id = exchange.secretId.toLowerCase();
   const who = { id, manageToken: parsePasted('m', id, typed.token).code };
-  const revoked = typed.revoke ? await revoke(db, exchange, who) : undefined;
+  if (typed.revoke) await revoke(db, exchange, who);
   const receipt = await status(db, exchange, who);
   if (!receipt) return noReceipt(view);
   const code = cleanCode(typed.code ?? '') ?? '';
   const fill_code = cleanCode(typed.fill_code ?? '') ?? '';
-  // If this request revoked the secret, its state already says so, and no extra note is needed.
-  const stopped = Boolean(revoked?.stopped) && receipt.revoked_by !== 'sender';
-  return receiptPage(visit, receipt, { token: who.manageToken, code, fill_code }, { stopped });
+  return receiptPage(visit, receipt, { token: who.manageToken, code, fill_code });
 }

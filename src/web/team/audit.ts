@@ -27,16 +27,15 @@ export async function showHistory({ exchange, view }: Visit, formToken: string |
   const member = await requireMember(exchange, formToken);
   const { cursor: after, limit } = validate(auditQuery, filledIn({ cursor: exchange.request.query('cursor') }));
   const id = canonicalId(exchange.secretId);
-  const receipt = id && (await status(db, exchange, { id, member }));
+  const receipt = id ? await status(db, exchange, { id, member }) : undefined;
   const isOn = (await retentionInForce(db)) !== 'off';
   const found = id && isOn ? await readEntries(db, member, { secretId: id }, { limit: limit + 1, after }) : [];
   // Entries outlive the receipt, so either is enough.
   if (!id || (!receipt && found.length === 0)) return { ...notice(view, 'history', 'noReceipt'), status: 404 };
 
-  const row = receipt ? { receipt } : undefined;
   const entries = found.slice(0, limit);
   const next = found.length > limit ? entries.at(-1)?.id : undefined;
-  return historyScreen(view, { id, row, entries: isOn ? entries : undefined, next });
+  return historyScreen(view, { id, receipt, entries: isOn ? entries : undefined, next });
 }
 
 async function* trailAsCsv(db: Database, admin: Member): AsyncIterable<Buffer> {

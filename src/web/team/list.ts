@@ -6,11 +6,12 @@ import { invalidField } from '../../http/problems.js';
 import { canonicalId } from '../../secrets/context.js';
 import { listSecrets, receiptsOf } from '../../secrets/list.js';
 import type { Member } from '../../secrets/manager.js';
+import type { Receipt } from '../../secrets/receipts.js';
 import { revoke } from '../../secrets/revoke.js';
 import { requireMember, resolveCreatorFilter } from '../../sign-in/access.js';
 import { filledIn, readForm } from '../forms.js';
 import type { Page } from '../layout.js';
-import { listScreen, type Row, revokedScreen, SEARCH_FIELDS, type Search } from '../views/team/list.js';
+import { listScreen, revokedScreen, SEARCH_FIELDS, type Search } from '../views/team/list.js';
 import type { Visit } from '../visit.js';
 import { refusedPage } from './refusals.js';
 
@@ -24,14 +25,18 @@ function searchIn({ request }: Exchange): Search {
   return Object.fromEntries(trimmed.filter(([, value]) => value));
 }
 
-async function find(exchange: Exchange, member: Member, search: Search): Promise<{ rows: Row[]; next: string | null }> {
+async function find(
+  exchange: Exchange,
+  member: Member,
+  search: Search,
+): Promise<{ rows: Receipt[]; next: string | null }> {
   const { state, since, ...others } = search;
   const fields = { ...others, ...(state === 'open' ? { open: 'true' } : { state }), since: since && `${since}T00:00Z` };
   const { cursor, ...given } = validate(listQuery, filledIn(fields));
   const filters = toFilters(given, resolveCreatorFilter(member, given.creator ?? member.name));
   const page = { limit: PAGE_SIZE, before: toPosition(cursor) };
   const { secrets, next } = await listSecrets(exchange.services.secrets.searchDb, { member }, filters, page);
-  return { rows: secrets.map((receipt) => ({ receipt })), next: toCursor(next) };
+  return { rows: secrets, next: toCursor(next) };
 }
 
 export async function showList(visit: Visit, formToken: string | undefined): Promise<Page> {
@@ -58,12 +63,10 @@ export async function submitRevoke({ exchange, view }: Visit): Promise<Page> {
     throw invalidField('ids', `must be 1 to ${PAGE_SIZE} ids of secrets.`);
   }
 
-  const stopped = new Map<string, boolean>();
+  const revoked: string[] = [];
   for (const id of new Set(ids)) {
-    const revoked = await revoke(db, exchange, { id, member });
-    if (revoked) stopped.set(id, revoked.stopped);
+    if (await revoke(db, exchange, { id, member })) revoked.push(id);
   }
-  const receipts = await receiptsOf(db, [...stopped.keys()]);
-  const rows = receipts.map((receipt) => ({ receipt, stopped: Boolean(stopped.get(receipt.id)) }));
+  const rows = await receiptsOf(db, revoked);
   return { ...revokedScreen(view, rows, search), status: rows.length > 0 ? 200 : 404 };
 }

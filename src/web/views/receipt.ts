@@ -84,15 +84,13 @@ function requestLinks(view: View, status: Shown, { url, fill_url }: Links): Html
 <div ${WITH_SCRIPT}>${askFirst('forget', t('forget'), t('forgetQuestion'), forget)}</div></section>`;
 }
 
-/**
- * `fields` are what the form sends back without the script, and `stopped` says that a revoke has just ended a read.
- */
+/** `fields` are what the form sends back without the script. */
 export function receiptScreen(
   view: View,
   status: Shown,
   links: Links,
   manageLink: string,
-  { fields = {}, stopped = false }: { fields?: Record<string, string>; stopped?: boolean } = {},
+  fields: Record<string, string> = {},
 ): Screen {
   const { t } = view;
   const { id, reference, reader_email } = status;
@@ -110,7 +108,7 @@ ${reference && html`<p>${t('reference')}: <bdi id="reference">${reference}</bdi>
 ${links.contents && sentList(view, links.contents, Boolean(links.passphrase))}
 <form id="receipt" action="${view.href(`/s/${id}/receipt`)}" ${FORM}>
 ${alert()}${hidden(fields)}
-<p id="state" class="${stateClass(status)}" role="status" tabindex="-1">${stateOf(view, status)} ${stopped && t('stoppedRead')}</p>
+<p id="state" class="${stateClass(status)}" role="status" tabindex="-1">${stateOf(view, status)}</p>
 <p id="contact" role="status"></p>${isOpen(status) && whileOpen}
 </form>
 <details><summary>${t('privateLink')}</summary><p>${t('privateLinkHint')}</p>

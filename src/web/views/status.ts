@@ -15,6 +15,7 @@ export interface Shown {
   last_read_at: Time | null;
   open_until: Time | null;
   downloading?: true | undefined;
+  stopped_at?: Time | undefined;
   kind: string;
   filled_at: Time | null;
   reference: string | null;
@@ -74,9 +75,15 @@ function retryWindowOf({ rich, t, time }: View, { state, open_until, downloading
   return open_until ? rich('openUntil', { time: time(open_until) }) : undefined;
 }
 
+function lateRevokeOf({ rich, t, time }: View, { stopped_at, revoked_by }: Shown): Html | undefined {
+  if (!stopped_at) return undefined;
+  const revoked = rich(revoked_by === 'operator' ? 'stoppedByOperator' : 'stoppedRead', { time: time(stopped_at) });
+  return html`${revoked} ${t('sendsNoMore')}`;
+}
+
 export function stateOf(view: View, status: Shown): Html {
   const ending = endingOf(status);
-  return html`${lastEvent(view, status)} ${arrivalOf(view, status)} ${ending && view.t(ending)} ${retryWindowOf(view, status)}`;
+  return html`${lastEvent(view, status)} ${arrivalOf(view, status)} ${ending && view.t(ending)} ${retryWindowOf(view, status) ?? lateRevokeOf(view, status)}`;
 }
 
 /** Returns the CSS class that colours the dot before the state. */

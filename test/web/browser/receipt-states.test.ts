@@ -20,6 +20,12 @@ async function receiptOf({ id, manage_token }, javaScriptEnabled = true) {
   return page;
 }
 
+/** Changes each status that the page's browser fetches from now on. */
+const craftStatus = (page, changes) =>
+  page.context().route('**/status', async (route) => {
+    await route.fulfill({ json: { ...(await (await route.fetch()).json()), ...changes } });
+  });
+
 describe.skipIf(!browser)('the receipt', () => {
   test.each([true, false])(
     'says until when an opened secret can be fetched, and stops that after asking (JavaScript: %s)',
@@ -35,7 +41,7 @@ describe.skipIf(!browser)('the receipt', () => {
       await page.click('#revoke summary');
       expect((await server.reveal(made, undefined, key)).status).toBe(200);
       await page.click('#revoke-yes');
-      await shows(page, '#state', /You have stopped it/);
+      await shows(page, '#state', /used up/);
       expect([(await server.reveal(made, undefined, key)).status, await page.isVisible('#revoke')]).toEqual([
         404,
         false,
@@ -52,6 +58,18 @@ describe.skipIf(!browser)('the receipt', () => {
     await database.age(made, 61);
     await shows(page, '#state', /used up/);
     expect(await page.isVisible('#revoke')).toBe(false);
+  });
+
+  test('says from the status, as Recent does, that an opened secret was revoked, also after a reload', async () => {
+    const page = await visit(server.address);
+    await client.read(await linkFrom(page, { secret: 'x' }));
+    await shows(page, '#state', /can still fetch it/);
+    await craftStatus(page, { open_until: null, revoked_by: 'sender', stopped_at: new Date().toISOString() });
+    const stopped = /Revoked on .*\d:\d\d.* The server sends nothing more/;
+    await shows(page, '#state', stopped);
+    await page.reload();
+    await shows(page, '#state', stopped);
+    await shows(await visit(server.address, { beside: page }), '#recent .state', stopped);
   });
 
   test('says that it is reconnecting and since when, as Recent does, and then catches up', async () => {

@@ -36,8 +36,7 @@ function draw(links: Links, receipt: Receipt, before?: Receipt): void {
   if (!find('#receipt')) return;
   const { status, contact, problem } = receipt;
   const missing = contact === 'missing';
-  const stopped = receipt.revoke === 'stopped' && view.t('stoppedRead');
-  fill('#state', missing ? html`${view.t('noReceipt')}` : html`${stateOf(view, status)} ${stopped}`);
+  fill('#state', missing ? html`${view.t('noReceipt')}` : stateOf(view, status));
   find('#state')?.setAttribute('class', stateClass(status));
   fill('#contact', html`${contactNote(view, receipt)}`);
   fill('#terms', termsOf(view, status));
@@ -56,9 +55,9 @@ async function revokeNow(secret: Managed, receipt: Watched): Promise<void> {
   if (!receipt.dispatch({ type: 'revoke' })) return;
   try {
     await revoke(connection, secret);
-    receipt.dispatch({ type: 'revoked', stopped: false });
+    receipt.dispatch({ type: 'revoked' });
   } catch (problem) {
-    if (isError(problem, 'already_ended')) receipt.dispatch({ type: 'revoked', stopped: Boolean(problem.stopped) });
+    if (isError(problem, 'already_ended')) receipt.dispatch({ type: 'revoked' });
     else receipt.dispatch({ type: 'revokeFailed', problem });
   }
   await receipt.refresh();

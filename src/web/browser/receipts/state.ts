@@ -9,8 +9,7 @@ export interface Receipt {
   status: Status;
   /** When the server last gave this status. */
   heardAt: number;
-  /** `stopped` means that the secret had been opened, and the revoke ended a download or a retry window. */
-  revoke: 'idle' | 'sending' | 'stopped';
+  revoke: 'idle' | 'sending';
   problem?: unknown;
 }
 
@@ -19,12 +18,13 @@ export type ReceiptEvent =
   | { type: 'unreachable' }
   | { type: 'missing' }
   | { type: 'revoke' }
-  | { type: 'revoked'; stopped: boolean }
+  | { type: 'revoked' }
   | { type: 'revokeFailed'; problem: unknown };
 
 /** Responses can arrive out of order, and an older status must not replace a newer one. */
 function isOlder(incoming: Status, known: Status): boolean {
   if (known.state !== incoming.state) return known.state !== 'pending';
+  if (known.stopped_at && !incoming.stopped_at) return true;
   return progress(incoming) < progress(known);
 }
 
@@ -48,12 +48,7 @@ export function nextReceipt(receipt: Receipt, event: ReceiptEvent): Receipt {
       return receipt.revoke === 'idle' ? { ...receipt, revoke: 'sending', problem: undefined } : receipt;
     case 'revoked':
       // The final state isn't known until the next status arrives.
-      return {
-        ...receipt,
-        contact: 'checking',
-        status: { ...stopped, open_until: null },
-        revoke: event.stopped ? 'stopped' : 'idle',
-      };
+      return { ...receipt, contact: 'checking', status: { ...stopped, open_until: null }, revoke: 'idle' };
     case 'revokeFailed':
       return { ...receipt, contact: 'checking', revoke: 'idle', problem: event.problem };
   }

@@ -288,7 +288,9 @@ export default {
     usedUp: 'Der Link ist verbraucht.',
     openUntil: 'Wer es geöffnet hat, kann es noch bis {time} laden.',
     mayBeDownloading: 'Ein Download läuft möglicherweise noch.',
-    stoppedRead: 'Sie haben es gestoppt: Niemand kann es mehr laden. Was schon angekommen war, bleibt beim Empfänger.',
+    stoppedRead: 'Widerrufen am {time}.',
+    stoppedByOperator: 'Der Betreiber dieser Seite hat es am {time} zurückgezogen.',
+    sendsNoMore: 'Der Server sendet nichts mehr, aber ein laufender Download kann noch ankommen.',
     revoked: 'Widerrufen. Der Link funktioniert nicht mehr.',
     expiredSince: 'Inzwischen ist er abgelaufen.',
     expiredUnread: 'Abgelaufen, bevor es jemand gelesen hat.',
@@ -298,7 +300,7 @@ export default {
     checking: 'Wird geprüft …',
     revoke: 'Widerrufen',
     revokeQuestion:
-      'Der Link funktioniert dann für niemanden mehr, und laufende Downloads enden. Das lässt sich nicht rückgängig machen.',
+      'Der Link funktioniert dann für niemanden mehr, und der Server sendet nichts mehr. Das lässt sich nicht rückgängig machen.',
     revokeYes: 'Ja, widerrufen',
     privateLink: 'Ihr privater Link zu diesem Beleg',
     privateLinkHint: 'Er zeigt den Status und kann widerrufen. Das Geheimnis öffnet er nie.',
@@ -410,7 +412,7 @@ export default {
     expiresOn: 'Es läuft am {time} ab.',
     revokeShown: 'Alle auf dieser Seite widerrufen ({count})',
     revokeShownQuestion:
-      'Diese Links funktionieren dann für niemanden mehr, und Downloads brechen ab. Das lässt sich nicht rückgängig machen.',
+      'Diese Links funktionieren dann für niemanden mehr, und der Server sendet nichts mehr. Das lässt sich nicht rückgängig machen.',
     revokeShownYes: 'Ja, alle widerrufen',
     revokedTitle: 'Nicht mehr abrufbar',
     history: 'Verlauf',

@@ -287,8 +287,9 @@ export default {
     usedUp: 'Le lien est épuisé.',
     openUntil: 'La personne qui l’a ouvert peut encore le récupérer jusqu’au {time}.',
     mayBeDownloading: 'Un téléchargement est peut-être encore en cours.',
-    stoppedRead:
-      'Vous l’avez arrêté : plus personne ne peut le récupérer. Le destinataire garde ce qui était déjà arrivé.',
+    stoppedRead: 'Révoqué le {time}.',
+    stoppedByOperator: 'Le responsable de ce site l’a retiré le {time}.',
+    sendsNoMore: 'Le serveur n’envoie plus rien, mais un téléchargement en cours peut encore aboutir.',
     revoked: 'Révoqué. Le lien ne fonctionne plus.',
     expiredSince: 'Il a expiré depuis.',
     expiredUnread: 'Expiré sans avoir été lu.',
@@ -297,8 +298,7 @@ export default {
     outOfDate: 'Reconnexion… Cela a pu changer depuis le {time}.',
     checking: 'Vérification…',
     revoke: 'Révoquer',
-    revokeQuestion:
-      'Le lien cessera de fonctionner pour tous, tout comme les téléchargements en cours. C’est irréversible.',
+    revokeQuestion: 'Le lien cessera de fonctionner pour tous, et le serveur n’enverra plus rien. C’est irréversible.',
     revokeYes: 'Oui, le révoquer',
     privateLink: 'Votre lien privé vers ce reçu',
     privateLinkHint: 'Il affiche l’état et permet de révoquer. Il n’ouvre jamais le secret.',
@@ -409,7 +409,7 @@ export default {
     expiresOn: 'Expire le {time}.',
     revokeShown: 'Tout révoquer sur cette page ({count})',
     revokeShownQuestion:
-      'Ces liens cesseront de fonctionner pour tous, ainsi que tout téléchargement. C’est irréversible.',
+      'Ces liens cesseront de fonctionner pour tous, et le serveur n’enverra plus rien. C’est irréversible.',
     revokeShownYes: 'Oui, les révoquer',
     revokedTitle: 'Ces secrets ne sont plus accessibles',
     history: 'Historique',

@@ -1,15 +1,16 @@
 // One secret, with its entries of the audit trail.
 import { html } from 'hono/html';
 import type { Entry } from '../../../audit/entries.js';
+import type { Receipt } from '../../../secrets/receipts.js';
 import type { TextKey } from '../../texts/texts.js';
 import { queryWith } from '../sender.js';
 import type { Html, Screen, View } from '../view.js';
-import { asOf, backToList, type Row, rowList } from './list.js';
+import { asOf, backToList, rowList } from './list.js';
 
 interface History {
   id: string;
   /** There is none once the receipt is gone. */
-  row: Row | undefined;
+  receipt: Receipt | undefined;
   /** There are none while the trail is off. */
   entries: Entry[] | undefined;
   next: string | undefined;
@@ -50,7 +51,7 @@ ${next && html`<p><a id="next" href="${view.base}/sent/${id}${queryWith(view, `c
 
 export function historyScreen(view: View, history: History): Screen {
   const { t } = view;
-  const main = html`<p><bdi dir="ltr">${history.id}</bdi></p>${asOf(view)}${history.row && rowList(view, [history.row])}
+  const main = html`<p><bdi dir="ltr">${history.id}</bdi></p>${asOf(view)}${history.receipt && rowList(view, [history.receipt])}
 <h2>${t('trail')}</h2>${entryList(view, history)}${backToList(view)}`;
   return { title: t('history'), main };
 }

@@ -10,12 +10,6 @@ export const SEARCH_FIELDS = ['reference', 'reader_email', 'state', 'since', 'cr
 /** The fields of the search form that are filled in. */
 export type Search = Partial<Record<(typeof SEARCH_FIELDS)[number], string>>;
 
-export interface Row {
-  receipt: Receipt;
-  /** Whether it was open until the revoke that this page answers. */
-  stopped?: boolean;
-}
-
 interface SearchForm {
   search: Search;
   isAdmin: boolean;
@@ -50,20 +44,17 @@ export function formToken({ visitor }: View): Html[] {
   return hidden({ form: visitor?.formToken ?? '' });
 }
 
-function revokeForm(view: View, id: string, name: string, rows: Row[], search?: Search): Html {
+function revokeForm(view: View, id: string, name: string, rows: Receipt[], search?: Search): Html {
   const { t } = view;
-  const ids = rows.map(({ receipt }) => receipt.id).join(' ');
+  const ids = rows.map((receipt) => receipt.id).join(' ');
   const question = t(rows.length > 1 ? 'revokeShownQuestion' : 'revokeQuestion');
   const button = html`<button class="quiet danger" id="${id}-yes">${t(rows.length > 1 ? 'revokeShownYes' : 'revokeYes')}</button>`;
   return html`<form action="${listUrl(view, search)}" ${FORM}>${formToken(view)}${hidden({ ids })}${askFirst(id, name, question, button)}</form>`;
 }
 
-function rowItem(view: View, row: Row, search?: Search): Html {
+function rowItem(view: View, receipt: Receipt, search?: Search): Html {
   const { t, rich, time } = view;
-  const { receipt, stopped } = row;
-  const { id, kind, reference, creator, reader_email, state, revoked_by, expires_at } = receipt;
-  // If this request revoked the secret, its state already says so, and no extra note is needed.
-  const stoppedRead = stopped && (state !== 'revoked' || revoked_by === 'reader');
+  const { id, kind, reference, creator, reader_email, state, expires_at } = receipt;
   const facts = [
     kind === 'request' && t('request'),
     time(receipt.created_at),
@@ -73,13 +64,12 @@ function rowItem(view: View, row: Row, search?: Search): Html {
   return html`<li id="secret-${id}"><div>
 <strong>${reference ? html`<bdi>${reference}</bdi>` : html`<bdi dir="ltr">${id.slice(0, 8)}</bdi>`}</strong>
 ${facts.map((fact) => fact && html`<br><small>${fact}</small>`)}
-<p class="${stateClass(receipt)}">${stateOf(view, receipt)} ${state === 'pending' && rich('expiresOn', { time: time(expires_at) })}
-${stoppedRead && t('stoppedRead')}</p>
+<p class="${stateClass(receipt)}">${stateOf(view, receipt)} ${state === 'pending' && rich('expiresOn', { time: time(expires_at) })}</p>
 <p><a href="${view.href(`/sent/${id}`)}">${t('history')}</a></p>
-${isOpen(receipt) && revokeForm(view, `revoke-${id}`, t('revoke'), [row], search)}</div></li>`;
+${isOpen(receipt) && revokeForm(view, `revoke-${id}`, t('revoke'), [receipt], search)}</div></li>`;
 }
 
-export function rowList(view: View, rows: Row[], search?: Search): Html {
+export function rowList(view: View, rows: Receipt[], search?: Search): Html {
   if (rows.length === 0) return html`<p id="nothing">${view.t('nothingFound')}</p>`;
   return html`<ul class="rows" id="secrets">${rows.map((row) => rowItem(view, row, search))}</ul>`;
 }
@@ -110,21 +100,21 @@ ${link('blocks', view.href('/sent/blocks'), 'blocksTitle')}
 ${hasTrail && link('trail', view.href('/sent/audit.csv'), 'downloadTrail')}</div>`;
 }
 
-function results(view: View, search: Search, { rows, next }: { rows: Row[]; next: string | null }): Html {
+function results(view: View, search: Search, { rows, next }: { rows: Receipt[]; next: string | null }): Html {
   const { t } = view;
-  const open = rows.filter(({ receipt }) => isOpen(receipt));
+  const open = rows.filter(isOpen);
   return html`${asOf(view)}${rowList(view, rows, search)}
 ${open.length > 1 && revokeForm(view, 'revoke-shown', t('revokeShown', { count: open.length }), open, search)}
 ${next && html`<p><a id="next" href="${listUrl(view, { ...search, cursor: next })}">${t('nextPage')}</a></p>`}`;
 }
 
-export function listScreen(view: View, form: SearchForm, found?: { rows: Row[]; next: string | null }): Screen {
+export function listScreen(view: View, form: SearchForm, found?: { rows: Receipt[]; next: string | null }): Screen {
   const main = html`<p>${view.t('listLead')}</p>${form.isAdmin && adminLinks(view, form.hasTrail)}
 ${searchForm(view, form)}${found && results(view, form.search, found)}`;
   return { title: view.t('listTitle'), main };
 }
 
-export function revokedScreen(view: View, rows: Row[], search: Search): Screen {
+export function revokedScreen(view: View, rows: Receipt[], search: Search): Screen {
   const main = html`${asOf(view)}${rowList(view, rows)}${backToList(view, search)}`;
   return { title: view.t(rows.length > 0 ? 'revokedTitle' : 'failedTitle'), main };
 }

@@ -87,7 +87,7 @@ const STATUS_CLAIMS = [
   [/It has arrived/, ({ received }) => received > 0],
   [/arrival isn't confirmed/, ({ received }) => received === 0],
   [/can still fetch it/, ({ open }) => open],
-  [/used up|no longer works|You have stopped it/, ({ open }) => !open],
+  [/used up|no longer works|sends nothing more, but/, ({ open }) => !open],
 ];
 
 const READER_CLAIMS = [
