@@ -50,3 +50,9 @@ test("a status that arrives late doesn't erase the revoke", () => {
   const known = { contact: 'live', status: { ...read, stopped_at: LATER }, heardAt: 0, revoke: 'idle' };
   expect(nextReceipt(known, { type: 'status', status: read, at: 1 }).status.stopped_at).toBe(LATER);
 });
+
+test('an expired secret with an open retry window says so, and can be revoked', () => {
+  const status = { ...read, state: 'expired', max_views: 2, open_until: LATER };
+  expect(pagesFor(status)).toEqual(both(/expired since\. .*can still fetch it until Jan 3.*Yes, revoke it/s));
+  expect(describe(status)).toContain(`can be fetched again until ${LATER}`);
+});

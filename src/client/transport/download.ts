@@ -48,7 +48,7 @@ async function rangeIn({ status, headers, body }: ApiResponse): Promise<ByteRang
 
 function cannotResume({ status }: ReadonceError): ReadonceError {
   const message =
-    "The download was interrupted, and can't be resumed: the secret has expired or was revoked, or the time to repeat the read is over.";
+    "The download was interrupted, and can't be resumed: the secret was revoked or destroyed, or the time to repeat the read is over.";
   return new ReadonceError('not_found', message, { status });
 }
 

@@ -115,8 +115,9 @@ describe.skipIf(!browser)('the receipt', () => {
 
 describe.skipIf(!browser)('Recent', () => {
   /** Oldest first. */
-  async function remembering(secrets, edit = (status) => status) {
-    const page = await visit(server.address);
+  async function remembering(secrets, edit = (status) => status, { offline } = {}) {
+    const page = await visit(offline ? network.address : server.address);
+    if (offline) network.down();
     const entries = await Promise.all(
       secrets.map(async (made) => ({ manage_token: made.manage_token, status: edit(await server.status(made)) })),
     );
@@ -159,6 +160,16 @@ describe.skipIf(!browser)('Recent', () => {
     const page = await remembering([made], ({ open_until, received, ...stored }) => stored);
     await expect.poll(() => lasting(page)).toContain((await server.status(made)).open_until);
     await shows(page, '#recent .state', /can still fetch it until/);
+  });
+
+  test.each([
+    ['is known to be open', { state: 'expired', open_until: new Date(Date.now() + 3_600_000).toISOString() }],
+    ['may have opened since the last status', { state: 'pending' }],
+  ])('counts an expired secret as live while a retry window %s', async (_, fields) => {
+    const changes = { ...fields, expires_at: new Date(Date.now() - 1000).toISOString() };
+    const page = await remembering([await server.create()], (status) => ({ ...status, ...changes }), { offline: true });
+    await page.click('#clear summary');
+    expect(await page.textContent('#clear-live')).toMatch(/Still open: 1/);
   });
 
   test('names each request by what was asked', async () => {

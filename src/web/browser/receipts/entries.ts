@@ -2,8 +2,8 @@
 import { isError } from '../../../client/errors.js';
 import { revoke } from '../../../client/operations/receipts.js';
 import type { Status } from '../../../client/types.js';
-import { isOpen, needsLink } from '../../views/status.js';
-import { connection } from '../page.js';
+import { needsLink } from '../../views/status.js';
+import { config, connection } from '../page.js';
 import { retryUntilSettled } from '../timing.js';
 import { type Entry, entries, entryFor, forget, forgetLinks, save } from './remembered.js';
 import type { Receipt } from './state.js';
@@ -11,13 +11,13 @@ import type { Receipt } from './state.js';
 /** The list grows past this only with secrets that are still open. */
 const MAX_ENTRIES = 20;
 
-/**
- * Decides from a stored status, which may be out of date. An unanswered request counts as open even after its stored
- * expiry, because an answer would have restarted its lifetime.
- */
-export function mayBeOpen(status: Status): boolean {
-  const unanswered = status.state === 'pending' && status.kind === 'request' && !status.filled_at;
-  return isOpen(status) && (unanswered || status.downloading || Date.parse(status.expires_at) > Date.now());
+/** Decides from a stored status, which may be out of date. */
+export function mayBeOpen({ state, kind, filled_at, expires_at, open_until, downloading }: Status): boolean {
+  if (state !== 'pending') return downloading || Date.parse(open_until ?? '') > Date.now();
+  // An answer would have restarted a request's lifetime.
+  if (kind === 'request' && !filled_at) return true;
+  // A read just before the expiry would have opened a retry window that outlasts it.
+  return Date.parse(expires_at) + config.resumeWindow * 1000 > Date.now();
 }
 
 export function add(entry: Entry): void {

@@ -46,7 +46,7 @@ export default {
     confirmedTitle: 'Der Absender sieht, dass es angekommen ist',
     copyDestroyedTitle: 'Ihre Kopie wurde vernichtet',
     canReload:
-      'Neu laden zeigt es nach dem ersten Abruf noch kurze Zeit ({duration}) erneut an, sofern es nicht abläuft oder widerrufen wird.',
+      'Neu laden zeigt es nach dem ersten Abruf noch kurze Zeit ({duration}) erneut an, sofern es nicht widerrufen wird.',
     nothingHeld:
       'Der Server hält für diese Seite keine Kopie bereit. Entweder haben Sie noch nichts heruntergeladen, oder die Kopie ist schon gelöscht.',
     openingIsRecorded: 'Das Öffnen wird mit Zeit, IP-Adresse, Browser und gegebenenfalls Ihrem Konto protokolliert.',
@@ -129,8 +129,7 @@ export default {
       other: 'Der Link lässt sich noch {count}-mal öffnen.',
     },
     saveIt: 'Speichern Sie es, bevor Sie gehen: Der Link öffnet sich vielleicht nicht noch einmal.',
-    canRepeat:
-      'Wird dieser Tab neu geladen, kann er es bis {time} erneut anzeigen, sofern es nicht abläuft oder widerrufen wird.',
+    canRepeat: 'Wird dieser Tab neu geladen, kann er es bis {time} erneut anzeigen, sofern es nicht widerrufen wird.',
     answerWithSecret: 'Mit einem eigenen Geheimnis antworten',
     deadTitle: 'Dieser Link öffnet nichts',
     deadLead:
@@ -146,7 +145,7 @@ export default {
     stopped: 'Der Empfang wurde angehalten. Mit der Schaltfläche beginnen Sie von vorn.',
     checkSaved: 'Prüfen Sie, ob es auf diesem Gerät gespeichert ist, und klicken Sie dann auf „Ich habe es“.',
     canFetchAgain:
-      'Andernfalls öffnet sich der Link in diesem Browser bis {time} erneut, sofern er nicht abläuft oder widerrufen wird.',
+      'Andernfalls öffnet sich der Link in diesem Browser bis {time} erneut, sofern er nicht widerrufen wird.',
     haveIt: 'Ich habe es',
     confirming: 'Der Absender weiß vielleicht noch nicht, dass es angekommen ist. Diese Seite versucht es weiter.',
     notConfirmed:

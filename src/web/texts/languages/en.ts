@@ -40,7 +40,7 @@ export default {
     confirmedTitle: 'The sender can see that it arrived',
     copyDestroyedTitle: 'Your copy has been destroyed',
     canReload:
-      'A reload shows it again for a short while ({duration}) after it was first revealed, unless it expires or is revoked.',
+      'A reload shows it again for a short while ({duration}) after it was first revealed, unless it is revoked.',
     nothingHeld:
       "The server holds no copy for this page. Either you haven't downloaded it yet, or the copy is already gone.",
     openingIsRecorded:
@@ -119,7 +119,7 @@ export default {
       other: 'The link can be opened {count} more times.',
     },
     saveIt: 'Save it before you leave: the link may not open again.',
-    canRepeat: 'If this tab reloads, it can show it again until {time}, unless it expires or is revoked.',
+    canRepeat: 'If this tab reloads, it can show it again until {time}, unless it is revoked.',
     answerWithSecret: 'Answer with a secret of your own',
     deadTitle: "This link doesn't open anything",
     deadLead: 'The secret has already been opened, has expired or was withdrawn, or the link is cut short or mistyped.',
@@ -132,7 +132,7 @@ export default {
 
     stopped: 'Receiving was stopped. Press the button to start again.',
     checkSaved: 'Make sure that it is saved on this device, then press “I have it”.',
-    canFetchAgain: "If you don't, the link opens again in this browser until {time}, unless it expires or is revoked.",
+    canFetchAgain: "If you don't, the link opens again in this browser until {time}, unless it is revoked.",
     haveIt: 'I have it',
     confirming: 'The sender may not know yet that it arrived. This page keeps trying to tell them.',
     notConfirmed: 'The server no longer holds your copy, so the sender may not see that it arrived.',

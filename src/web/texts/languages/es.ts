@@ -46,7 +46,7 @@ export default {
     confirmedTitle: 'El remitente puede ver que ha llegado',
     copyDestroyedTitle: 'Tu copia se ha destruido',
     canReload:
-      'Al recargar se muestra de nuevo durante un breve tiempo ({duration}) desde la primera lectura, salvo que caduque o se revoque.',
+      'Al recargar se muestra de nuevo durante un breve tiempo ({duration}) desde la primera lectura, salvo que se revoque.',
     nothingHeld:
       'El servidor no guarda ninguna copia para esta página. O aún no lo has descargado, o la copia ya se ha borrado.',
     openingIsRecorded:
@@ -126,7 +126,7 @@ export default {
       other: 'El enlace puede abrirse {count} veces más.',
     },
     saveIt: 'Guárdalo antes de salir: puede que el enlace no vuelva a abrirse.',
-    canRepeat: 'Si esta pestaña se recarga, puede volver a mostrarlo hasta {time}, salvo que caduque o se revoque.',
+    canRepeat: 'Si esta pestaña se recarga, puede volver a mostrarlo hasta {time}, salvo que se revoque.',
     answerWithSecret: 'Responder con un secreto tuyo',
     deadTitle: 'Este enlace no abre nada',
     deadLead: 'El secreto ya se abrió, ha caducado o fue revocado, o el enlace está cortado o mal escrito.',
@@ -140,7 +140,7 @@ export default {
     stopped: 'Se ha detenido la recepción. Pulsa el botón para empezar de nuevo.',
     checkSaved: 'Comprueba que se ha guardado en este dispositivo y pulsa «Ya lo tengo».',
     canFetchAgain:
-      'Si no lo haces, el enlace vuelve a abrirse en este navegador hasta el {time}, salvo que caduque o se revoque.',
+      'Si no lo haces, el enlace vuelve a abrirse en este navegador hasta el {time}, salvo que se revoque.',
     haveIt: 'Ya lo tengo',
     confirming: 'Puede que el remitente aún no sepa que ha llegado. Esta página sigue intentando avisarle.',
     notConfirmed: 'El servidor ya no guarda tu copia, así que puede que el remitente no vea que ha llegado.',

@@ -47,7 +47,7 @@ export default {
     confirmedTitle: 'L’expéditeur peut voir qu’il est arrivé',
     copyDestroyedTitle: 'Votre copie a été détruite',
     canReload:
-      'Recharger la page l’affiche de nouveau pendant un court moment ({duration}) après la première lecture, sauf expiration ou révocation.',
+      'Recharger la page l’affiche de nouveau pendant un court moment ({duration}) après la première lecture, sauf révocation.',
     nothingHeld:
       'Le serveur ne garde aucune copie pour cette page. Soit vous ne l’avez pas encore téléchargé, soit la copie est déjà supprimée.',
     openingIsRecorded:
@@ -128,8 +128,7 @@ export default {
       other: 'Le lien peut encore être ouvert {count} fois.',
     },
     saveIt: 'Enregistrez-le avant de partir : le lien ne s’ouvrira peut-être plus.',
-    canRepeat:
-      'Si cet onglet est rechargé, il peut l’afficher de nouveau jusqu’à {time}, sauf expiration ou révocation.',
+    canRepeat: 'Si cet onglet est rechargé, il peut l’afficher de nouveau jusqu’à {time}, sauf révocation.',
     answerWithSecret: 'Répondre par un secret',
     deadTitle: 'Ce lien n’ouvre rien',
     deadLead: 'Le secret a déjà été ouvert, a expiré ou a été révoqué, ou bien le lien est tronqué ou mal saisi.',
@@ -143,8 +142,7 @@ export default {
 
     stopped: 'La réception a été arrêtée. Appuyez sur le bouton pour recommencer.',
     checkSaved: 'Vérifiez qu’il est enregistré sur cet appareil, puis appuyez sur « Je l’ai ».',
-    canFetchAgain:
-      'Sinon, le lien s’ouvre de nouveau dans ce navigateur jusqu’au {time}, sauf expiration ou révocation.',
+    canFetchAgain: 'Sinon, le lien s’ouvre de nouveau dans ce navigateur jusqu’au {time}, sauf révocation.',
     haveIt: 'Je l’ai',
     confirming:
       'L’expéditeur ne sait peut-être pas encore qu’il est arrivé. Cette page continue d’essayer de le prévenir.',

@@ -44,7 +44,7 @@ export default {
     confirmedTitle: 'O remetente pode ver que chegou',
     copyDestroyedTitle: 'A sua cópia foi destruída',
     canReload:
-      'Recarregar mostra-o de novo por pouco tempo ({duration}) após a primeira leitura, a menos que expire ou seja revogado.',
+      'Recarregar mostra-o de novo por pouco tempo ({duration}) após a primeira leitura, a menos que seja revogado.',
     nothingHeld:
       'O servidor não guarda nenhuma cópia para esta página. Ou você ainda não baixou, ou a cópia já foi apagada.',
     openingIsRecorded:
@@ -122,8 +122,7 @@ export default {
       other: 'O link pode ser aberto mais {count} vezes.',
     },
     saveIt: 'Salve-o antes de sair: talvez o link não abra de novo.',
-    canRepeat:
-      'Se esta aba for recarregada, ela pode mostrá-lo de novo até {time}, a menos que expire ou seja revogado.',
+    canRepeat: 'Se esta aba for recarregada, ela pode mostrá-lo de novo até {time}, a menos que seja revogado.',
     answerWithSecret: 'Responder com um segredo seu',
     deadTitle: 'Este link não abre nada',
     deadLead: 'O segredo já foi aberto, expirou ou foi revogado, ou o link está cortado ou digitado errado.',
@@ -136,8 +135,7 @@ export default {
 
     stopped: 'O recebimento foi interrompido. Pressione o botão para recomeçar.',
     checkSaved: 'Confira se foi salvo neste dispositivo e pressione “Já tenho”.',
-    canFetchAgain:
-      'Caso contrário, o link abre de novo neste navegador até {time}, a menos que expire ou seja revogado.',
+    canFetchAgain: 'Caso contrário, o link abre de novo neste navegador até {time}, a menos que seja revogado.',
     haveIt: 'Já tenho',
     confirming: 'O remetente talvez ainda não saiba que chegou. Esta página continua tentando avisá-lo.',
     notConfirmed: 'O servidor não tem mais a sua cópia, então o remetente talvez não veja que chegou.',
