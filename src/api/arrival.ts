@@ -1,8 +1,9 @@
-import { readerKey } from '../http/credentials.js';
+import { bearer, readerKey } from '../http/credentials.js';
 import { receivedFields } from '../http/input/schemas.js';
 import { invalidField, Problem } from '../http/problems.js';
 import { respond } from '../http/respond.js';
 import { confirm, discard } from '../secrets/arrival.js';
+import { identifyReader } from '../sign-in/access.js';
 import { idempotencyKey, namedSchema, type Operation, operation } from './operation.js';
 
 const noRead = (): Problem =>
@@ -28,6 +29,7 @@ export const confirmArrival: Operation = operation(
     const key = readerKey(exchange.incoming.headers['idempotency-key']);
     if (!key)
       throw invalidField('Idempotency-Key', 'is required. Send the same key that you sent with the read.', 'required');
+    identifyReader(exchange, bearer(exchange));
     const { secrets } = exchange.services;
     const reader = { id: exchange.secretId, readerKey: key };
     if (!(await body()).fields.discard) {

@@ -10,6 +10,7 @@ import { invalidField, Problem } from '../http/problems.js';
 import { respond } from '../http/respond.js';
 import { cleanCode } from '../secrets/context.js';
 import { type ReadOutcome, type ReadRequest, read } from '../secrets/read.js';
+import { identifyReader } from '../sign-in/access.js';
 import { isBrowserOrPreviewer } from './link-openers.js';
 import {
   EXAMPLE,
@@ -163,9 +164,7 @@ async function readSecret(
 ): Promise<Response> {
   const { services, secretId: id, incoming } = exchange;
   const { raw, ...mode } = readModeOf(exchange);
-  const token = bearer(exchange);
-  const signedIn = services.creators.signedIn?.(exchange, token);
-  exchange.actor ??= services.creators.identify(exchange, token)?.name ?? undefined;
+  const signedIn = identifyReader(exchange, bearer(exchange));
   const outcome = await read(services.secrets, exchange, { id, ...given, ...mode, signedIn });
   if (outcome.kind === 'not_found' && mode.onlyRepeats && !mode.readerKey) {
     throw new Problem('not_found', NOTHING_TO_RESUME);

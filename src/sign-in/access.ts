@@ -34,6 +34,17 @@ export async function requireMember(exchange: Exchange, token: string | undefine
   return { name, isAdmin };
 }
 
+/**
+ * Names a reader for the audit trail, and returns their address if they are signed in. Readers need no credential, so a
+ * token that proves nothing is ignored.
+ */
+export function identifyReader(exchange: Exchange, token: string | undefined): string | undefined {
+  const { creators } = exchange.services;
+  const signedIn = creators.signedIn?.(exchange, token);
+  exchange.actor = signedIn ?? creators.identify(exchange, token)?.name ?? undefined;
+  return signedIn;
+}
+
 const onlyAdmins = (what: string): Problem =>
   new Problem('forbidden', `Only an admin may ${what}.`, { fields: { reason: 'admins_only' } });
 

@@ -6,12 +6,22 @@ import { readForm } from './forms.js';
 import type { Page } from './layout.js';
 import { alert, notice } from './views/parts.js';
 import { arrivalForm } from './views/revealed.js';
+import type { View } from './views/view.js';
 import type { Visit } from './visit.js';
+
+/**
+ * The session's token only names the reader in the audit trail. Its field isn't called `form`, because `readForm` would
+ * then refuse the post once the sign-in has ended, and the reader could no longer destroy the secret.
+ */
+export function arrivalFields({ visitor }: View, key = ''): Record<string, string> {
+  return visitor ? { key, session: visitor.formToken } : { key };
+}
 
 export async function submitArrival({ exchange, view }: Visit): Promise<Page> {
   const { t } = view;
-  const { secrets } = exchange.services;
-  const { typed } = await readForm(exchange, ['key', 'discard']);
+  const { secrets, creators } = exchange.services;
+  const { typed } = await readForm(exchange, ['key', 'session', 'discard']);
+  exchange.actor = creators.signedIn?.(exchange, typed.session);
   const reader = { id: exchange.secretId, readerKey: clientKey('key', typed.key ?? '') };
   const nothingHeld = { title: t('failedTitle'), main: alert(t('nothingHeld')), status: 404 };
   if (typed.discard) {
@@ -22,6 +32,6 @@ export async function submitArrival({ exchange, view }: Visit): Promise<Page> {
     return { title: t('copyDestroyedTitle'), main };
   }
   if (!(await confirm(secrets, exchange, reader))) return nothingHeld;
-  const destroy = arrivalForm(view, { id: reader.id, fields: { key: reader.readerKey }, confirmed: true });
+  const destroy = arrivalForm(view, { id: reader.id, fields: arrivalFields(view, reader.readerKey), confirmed: true });
   return { title: t('confirmedTitle'), main: destroy };
 }

@@ -15,6 +15,7 @@ import { Blocked } from '../secrets/blocks.js';
 import { MayHaveSpent } from '../secrets/caller.js';
 import type { Delivery } from '../secrets/delivery.js';
 import { type ReadOutcome, read } from '../secrets/read.js';
+import { arrivalFields } from './arrival.js';
 import { filledIn, linkInPath, readForm, refused } from './forms.js';
 import { keepCode, takeKeptCode } from './kept-code.js';
 import { escaped, type Page } from './layout.js';
@@ -82,7 +83,7 @@ function secretPage(
   const { view } = visit;
   const { t, retryWindow } = view;
   const repeat = retryWindow > 0 ? t('canReload', { duration: formatDuration(retryWindow, view.language) }) : '';
-  const arriving = { id, fields: { key: carried.key ?? '' }, repeat };
+  const arriving = { id, fields: arrivalFields(view, carried.key), repeat };
   // HTML can't represent a NUL character, so such a text is offered as a file.
   if (!filename && bytes.length <= MAX_SHOWN_BYTES && !bytes.includes(0)) {
     const fate = viewsLeftNote(view, viewsLeft, 'gone', new Date());
@@ -108,7 +109,7 @@ function largePage(visit: Visit, id: string, carried: Carried, size: number): Pa
   const { title, main } = largeScreen(view, formOf(id, carried), size);
   const afterwards = arrivalForm(view, {
     id,
-    fields: { key: carried.key ?? '' },
+    fields: arrivalFields(view, carried.key),
     resumeLink: resumeLink(visit, id, carried),
   });
   return { title, main: html`${main}<p>${view.t('checkSaved')}</p>${afterwards}` };

@@ -1,5 +1,5 @@
 // What a reader can tell the server after a secret has arrived. These calls need only the reader's key.
-import { type Connection, call, empty, locate, toJson } from '../transport/calls.js';
+import { bearer, type Connection, call, empty, locate, toJson } from '../transport/calls.js';
 import type { RequestOptions } from '../types.js';
 
 /** The reader already has the secret, and shouldn't wait long for an optional confirmation. */
@@ -10,6 +10,8 @@ export interface Reading {
   url: string;
   id: string;
   readerKey: string;
+  /** Names the reader in the audit trail. A page passes its session's token. */
+  token?: string | undefined;
 }
 
 export interface Discarded {
@@ -17,13 +19,15 @@ export interface Discarded {
   openUntil: string | undefined;
 }
 
-function postReceived(
+/** Throws unless the server has recorded the arrival. */
+export function postReceived(
   connection: Connection,
   reading: Reading,
   fields: object,
-  signal: AbortSignal | undefined,
+  signal?: AbortSignal,
 ): Promise<Headers> {
-  const init = { method: 'POST', headers: { 'idempotency-key': reading.readerKey }, body: toJson(fields), signal };
+  const sent = { 'idempotency-key': reading.readerKey, ...bearer(reading.token) };
+  const init = { method: 'POST', headers: sent, body: toJson(fields), signal };
   return call(connection, locate(reading.url, 'secrets', reading.id, 'received'), init, (text, headers) => {
     empty(text);
     return headers;

@@ -57,8 +57,9 @@ function draw(arrival: Arrival, before: Arrival | undefined, read: Read, hasFile
 }
 
 async function destroy({ reading, viewsLeft }: Read): Promise<Destroyed> {
+  const named = { ...reading, token: config.visitor?.formToken };
   try {
-    const { openUntil } = await retryUntilSettled(() => discard(connection, reading));
+    const { openUntil } = await retryUntilSettled(() => discard(connection, named));
     return openUntil ? { outcome: 'discardedButOpen', openUntil } : { outcome: 'discarded' };
   } catch (error) {
     if (!isError(error, 'not_found')) throw error;
@@ -91,7 +92,10 @@ export function startArrival(read: Read, hasFiles: boolean): void {
     checkClockAt(repeatUntil);
     warnOnLeaving('unsaved', false);
     if (hasFiles) find('#fate')?.focus();
-    flow.dispatch({ type: 'confirmed', told: await notingDelay(confirmArrival(read.reading)) });
+    flow.dispatch({
+      type: 'confirmed',
+      told: await notingDelay(confirmArrival({ ...read.reading, reader: config.visitor?.address })),
+    });
   }
 
   async function destroyNow(): Promise<void> {

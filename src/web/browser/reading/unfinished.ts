@@ -1,7 +1,7 @@
 // Stores the reader's key of each read whose secret hasn't arrived yet. The key is in localStorage, so that the same
 // link can repeat the read in a new tab. It opens nothing without the link.
-import type { Reading } from '../../../client/operations/arrival.js';
-import { type Connection, call, empty, locate } from '../../../client/transport/calls.js';
+import { postReceived } from '../../../client/operations/arrival.js';
+import type { Connection } from '../../../client/transport/calls.js';
 import { config, connection } from '../page.js';
 import { keep, namesIn, recall } from '../storage.js';
 import { retryUntilSettled } from '../timing.js';
@@ -21,7 +21,11 @@ interface Stored extends Unfinished {
   checksum?: number;
   /** The secret has arrived, and the server has yet to be told. */
   arrived?: boolean;
+  /** Who was signed in when it arrived. */
+  reader?: string | undefined;
 }
+
+type Arrived = Pick<Stored, 'id' | 'readerKey' | 'reader'>;
 
 /**
  * Distinguishes a mistyped code from the right one, so that the 404 for a mistyped code doesn't delete the stored key.
@@ -48,22 +52,23 @@ export function finish(readerKey: string): void {
   void release(PREFIX + readerKey);
 }
 
-function postArrival(over: Connection, id: string, readerKey: string): Promise<void> {
-  const init = { method: 'POST', headers: { 'idempotency-key': readerKey }, body: '{}' };
-  return call(over, locate(over.url, 'secrets', id, 'received'), init, empty);
+function postArrival(over: Connection, { id, readerKey, reader }: Arrived): Promise<unknown> {
+  // A later page may send this, and the audit trail must not name someone else who has signed in since.
+  const token = reader === config.visitor?.address ? config.visitor?.formToken : undefined;
+  return postReceived(over, { url: over.url, id, readerKey, token }, {});
 }
 
 /**
  * Confirms the arrival, and returns whether the server still knew the read. Unlike the client's `confirm`, this keeps
  * retrying. If this page is closed first, the next reader's page in this browser takes over.
  */
-export async function confirmArrival({ id, readerKey }: Omit<Reading, 'url'>): Promise<boolean> {
+export async function confirmArrival({ id, readerKey, reader }: Arrived): Promise<boolean> {
   const name = PREFIX + readerKey;
   const since = recall<Stored>('localStorage', name)?.since ?? Date.now();
   // The entry is stored without its checksum, so that no tab resumes it as a read.
-  keep('localStorage', name, { id, readerKey, since, arrived: true });
+  keep('localStorage', name, { id, readerKey, since, reader, arrived: true });
   try {
-    await retryUntilSettled(() => postArrival(connection, id, readerKey));
+    await retryUntilSettled(() => postArrival(connection, { id, readerKey, reader }));
     return true;
   } catch {
     return false;
@@ -91,9 +96,9 @@ export function anyUnfinished(): boolean {
 /** Deletes every stored key. A confirmation that is still due gets one last try, which outlives the page. */
 export function abandonAll(): void {
   const outliving: Connection = { ...connection, fetch: (url, init) => fetch(url, { ...init, keepalive: true }) };
-  for (const { id, readerKey, arrived } of all()) {
-    if (arrived) postArrival(outliving, id, readerKey).catch(() => {});
-    finish(readerKey);
+  for (const stored of all()) {
+    if (stored.arrived) postArrival(outliving, stored).catch(() => {});
+    finish(stored.readerKey);
   }
 }
 

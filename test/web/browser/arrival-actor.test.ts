@@ -1,0 +1,63 @@
+// Whom the audit trail names when the page confirms or destroys a secret.
+import { describe, expect, test } from 'vitest';
+import { newProvider } from '../../sign-in/provider.ts';
+import { bearer } from '../../support/api.ts';
+import { browser, press, pressAndConfirm, revealed, shows, visit } from '../../support/browser.ts';
+import { freePort } from '../../support/ports.ts';
+import { newDatabase, newServer } from '../../support/setup.ts';
+
+const KIM = 'kim@example.com';
+const API_KEY = 'key-of-helpdesk-0123456789abcdef';
+const PORT = await freePort();
+const site = `http://plain.test:${PORT}`;
+const provider = await newProvider([site]);
+const server = await newServer(await newDatabase(), {
+  ...provider.settings,
+  PORT: String(PORT),
+  PUBLIC_URL: site,
+  OIDC_ALLOW: '@example.com',
+  NAMED_API_KEYS: `helpdesk:${API_KEY}`,
+  AUDIT_RETENTION: '30d',
+});
+const send = () => server.create({ secret: 'AA==', encoding: 'base64', filename: 'a', max_views: 2 }, bearer(API_KEY));
+
+async function actors({ id }, type) {
+  const { json } = await server.get(`/audit?secret_id=${id}&type=${type}`, bearer(API_KEY));
+  return json.entries.map(({ actor }) => actor);
+}
+
+async function signedIn(account, options) {
+  const page = await visit(`${site}/sign-in`, options);
+  await page.fill('[name=account]', account);
+  await page.press('[name=account]', 'Enter');
+  await shows(page, '#account', `Signed in as ${account}`);
+  return page;
+}
+
+describe.skipIf(!browser)('the audit trail', () => {
+  test.each([true, false])('names who confirms and who destroys (JavaScript: %s)', async (javaScriptEnabled) => {
+    const made = await send();
+    const beside = await signedIn(KIM, { javaScriptEnabled });
+    const page = await revealed(made.url, { beside, javaScriptEnabled });
+    await press(page, 'I have it');
+    await expect.poll(() => actors(made, 'secret.received')).toEqual([KIM]);
+    await pressAndConfirm(page, 'destroy');
+    await expect.poll(() => actors(made, 'secret.revoked')).toEqual([KIM]);
+  });
+
+  test.each([
+    [KIM, KIM],
+    ['lee@example.com', null],
+  ])("names only the reader, if a later page of %s sends the reader's confirmation", async (account, actor) => {
+    const made = await send();
+    const beside = await signedIn(KIM);
+    const page = await revealed(made.url, { beside });
+    await page.route('**/received', (route) => route.abort());
+    await Promise.all([page.waitForRequest('**/received'), press(page, 'I have it')]);
+    await page.close();
+    await beside.context().clearCookies();
+    await signedIn(account, { beside });
+    await visit(made.url, { beside });
+    await expect.poll(() => actors(made, 'secret.received')).toEqual([actor]);
+  });
+});
