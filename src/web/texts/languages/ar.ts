@@ -251,7 +251,7 @@ export default {
     openUntil: 'ما زال بإمكان من فتحه جلبه حتى {time}.',
     mayBeDownloading: 'قد يكون هناك تنزيل جارٍ.',
     stoppedRead: 'أُلغي في {time}.',
-    stoppedByOperator: 'سحبه مشغّل هذا الموقع في {time}.',
+    stoppedByOperator: 'أزاله من يدير هذا الموقع في {time}.',
     sendsNoMore: 'لن يرسل الخادم شيئًا بعد الآن، لكن تنزيلًا كان جاريًا قد يصل.',
     revoked: 'أُلغي. لم يعد الرابط يعمل.',
     expiredSince: 'وقد انتهت صلاحيته بعد ذلك.',

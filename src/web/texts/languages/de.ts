@@ -288,7 +288,7 @@ export default {
     openUntil: 'Wer es geöffnet hat, kann es noch bis {time} laden.',
     mayBeDownloading: 'Ein Download läuft möglicherweise noch.',
     stoppedRead: 'Widerrufen am {time}.',
-    stoppedByOperator: 'Der Betreiber dieser Seite hat es am {time} zurückgezogen.',
+    stoppedByOperator: 'Der Betreiber hat es am {time} entfernt.',
     sendsNoMore: 'Der Server sendet nichts mehr, aber ein laufender Download kann noch ankommen.',
     revoked: 'Widerrufen. Der Link funktioniert nicht mehr.',
     expiredSince: 'Inzwischen ist er abgelaufen.',

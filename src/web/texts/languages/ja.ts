@@ -259,7 +259,7 @@ export default {
     openUntil: '開いた人は {time} まで再取得できます。',
     mayBeDownloading: 'ダウンロードがまだ続いている可能性があります。',
     stoppedRead: '{time} に取り消されました。',
-    stoppedByOperator: '{time} にサイトの運営者が取り下げました。',
+    stoppedByOperator: '{time} にサイトの運営者が削除しました。',
     sendsNoMore: 'サーバーはこれ以上送信しませんが、進行中だったダウンロードは届く可能性があります。',
     revoked: '取り消しました。リンクは無効です。',
     expiredSince: 'その後、期限切れになりました。',

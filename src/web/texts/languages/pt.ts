@@ -266,7 +266,7 @@ export default {
     openUntil: 'Quem o abriu ainda pode obtê-lo até {time}.',
     mayBeDownloading: 'Um download ainda pode estar em andamento.',
     stoppedRead: 'Revogado em {time}.',
-    stoppedByOperator: 'Quem administra este site o retirou em {time}.',
+    stoppedByOperator: 'Quem administra este site o removeu em {time}.',
     sendsNoMore: 'O servidor não envia mais nada, mas um download em andamento ainda pode chegar.',
     revoked: 'Revogado. O link não funciona mais.',
     expiredSince: 'Depois disso, expirou.',

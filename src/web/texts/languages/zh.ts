@@ -236,7 +236,7 @@ export default {
     openUntil: '打开过的人在 {time} 之前仍可获取。',
     mayBeDownloading: '可能仍有下载正在进行。',
     stoppedRead: '已于 {time} 撤销。',
-    stoppedByOperator: '本站运营者已于 {time} 将其撤下。',
+    stoppedByOperator: '本站的管理者已于 {time} 将其下架。',
     sendsNoMore: '服务器不再发送任何内容，但已在进行的下载仍可能送达。',
     revoked: '已撤销。链接不再有效。',
     expiredSince: '此后已过期。',
