@@ -247,7 +247,10 @@ describe.skipIf(!browser)('the pages', () => {
     let reveals = 0;
     const front = await newHttpServer((request, response) => {
       if (request.method !== 'POST' || ++reveals > 1) return forward(request, response, server.address + request.url);
-      response.writeHead(200, { 'content-type': 'application/json' }).write('{"secret":"');
+      const write = response.write.bind(response);
+      response.write = (chunk) => write(chunk.subarray(0, 3));
+      response.end = (chunk) => chunk && response.write(chunk);
+      forward(request, response, server.address + request.url);
     });
     await page.goto((await server.create()).url.replace(server.address, front));
     await Promise.all([page.waitForResponse(/reveal/), press(page, 'Reveal secret')]);
