@@ -6,6 +6,7 @@ import { BaseSequencer } from 'vitest/node';
  * command, large transfers or model checking.
  */
 const SLOW = [
+  'test/api/{resend,stopping}.test.ts',
   'test/crash.test.ts',
   'test/package.test.ts',
   'test/cli/{arrival,end-to-end,files,named-reader,scripts,waiting-request}.test.ts',

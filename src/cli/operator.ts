@@ -27,7 +27,7 @@ async function rewrap(): Promise<void> {
 async function revokeSecretsOf(creator: string): Promise<void> {
   const { revoked, stopped, known } = await (await import('../server/commands.js')).revokeCreatorAsOperator(creator);
   print(`Revoked ${revoked} pending secrets of ${creator}.`);
-  if (stopped > 0) print(`Stopped further downloads of ${stopped} that had already been opened.`);
+  if (stopped > 0) print(`The server sends nothing more of ${stopped} that had already been opened.`);
   if (!known) tell(`Warning: no secret or receipt here was created by ${creator}. Check the spelling.`);
 }
 

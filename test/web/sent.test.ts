@@ -143,7 +143,7 @@ test('Revoke is offered during a retry window, and after it while a download may
   expect((await get(`/sent/${file.id}`, kim)).text).toMatch(/A download may still be running.*Yes, revoke/s);
 
   for (const { id } of [text, file]) {
-    expect((await post('/sent', kim, { ids: id })).text).toContain('can no longer be fetched');
+    expect((await post('/sent', kim, { ids: id })).text).toContain('sends nothing more, but');
     expect((await get(`/sent/${id}`, kim)).text).not.toContain('Yes, revoke');
   }
 });

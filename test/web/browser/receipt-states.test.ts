@@ -41,7 +41,7 @@ describe.skipIf(!browser)('the receipt', () => {
       await page.click('#revoke summary');
       expect((await server.reveal(made, undefined, key)).status).toBe(200);
       await page.click('#revoke-yes');
-      await shows(page, '#state', /used up/);
+      await shows(page, '#state', /sends nothing more, but/);
       expect([(await server.reveal(made, undefined, key)).status, await page.isVisible('#revoke')]).toEqual([
         404,
         false,
