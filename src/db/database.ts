@@ -6,8 +6,8 @@ import type { Target } from './url.js';
 
 const READ_ONLY = '25006';
 const TIMED_OUT = 'TIMED_OUT';
-/** The SQLSTATE classes of a lost connection and of a shutdown or a cancel, which Citus passes on from a worker. */
-const INTERRUPTED = /^(08|57)/;
+/** The SQLSTATE classes in which Citus reports a worker's lost connection, shutdown or cancel. */
+const INTERRUPTED = /^(08|57|XX)/;
 
 /**
  * A warning from one of these PostgreSQL routines means that a commit reported success, although a standby or a Citus

@@ -4,7 +4,7 @@ import { type Fragment, fromNow } from '../db/fragments.js';
 import type { Authenticated } from './authenticate.js';
 import type { Caller } from './caller.js';
 import type { SecretContext } from './context.js';
-import { withdrawal } from './endings.js';
+import { expire, withdrawal } from './endings.js';
 import { auditEntries, describeCaller, type Events, events, REPORTED, type Reporting, runReported } from './events.js';
 import {
   CAN_GIVE_VIEW,
@@ -112,6 +112,8 @@ export function readStatements(context: SecretContext, caller: Caller, { id, key
     // wrong guesses. It fails whenever the database couldn't record a revocation or a wrong guess, as when it is
     // read-only. Its commit waits until a synchronous standby has the original claim.
     async findClaim(claim) {
+      // A copy of the claim that began before the expiry may still commit. This waits for it, or else shuts it out.
+      await run(expire(sql, sql`array[${id}::uuid]`), timings);
       const [row] = await run(
         sql<Claimed[]>`
           update secrets set views = views where id = ${id} and ${claim.id}::uuid = any(claim_ids)

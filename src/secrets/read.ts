@@ -14,6 +14,7 @@ import { eraseRetryCopies, eraseUnneededEnvelope } from './endings.js';
 import { guessMacs } from './guesses.js';
 import { checkReader, type ReaderProof, type UnverifiedReader } from './named-reader.js';
 import { type Claim, type ReadStatements, readStatements } from './read-statements.js';
+import { DatabaseRestored } from './restore-guard.js';
 import { allowance } from './sizes.js';
 
 export interface ReadRequest extends Credentials, DeliveryOptions, ReaderProof {
@@ -204,8 +205,11 @@ async function spendView(reading: ReadState, decrypted: Decrypted): Promise<Read
   const deadline = performance.now() + reading.context.resendMs;
   for (let failures = 0; ; failures++) {
     try {
+      // The connection may now lead to a restored database, in which another reader's claim is missing.
+      if (failures > 0) await reading.context.restoreGuard.verify();
       return await sendClaim(reading, decrypted, claim, failures > 0);
     } catch (error) {
+      if (error instanceof DatabaseRestored) throw new MayHaveSpent(error.message);
       if (!(error instanceof DatabaseError) || (failures === 0 && error.rolledBack)) throw error;
       if (failures > 0) await sleep(RESEND_PAUSE_MS);
       if (reading.caller.gone()) throw new Abandoned();

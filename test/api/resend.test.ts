@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { describe, expect, test } from 'vitest';
 import { newKey, repeat, statuses } from '../support/api.ts';
+import { WORKERS } from '../support/citus.ts';
 import { newPostgres } from '../support/postgres.ts';
 import { expectProblem, newDatabase, newServer, onCleanup } from '../support/setup.ts';
 import { tool } from '../support/tools.ts';
@@ -45,7 +46,7 @@ async function newUnluckyNode(limits) {
     cut();
     return (await answers)[0];
   }
-  return { ...node, loseClaim };
+  return { ...node, loseClaim, cut };
 }
 
 describe("when a claim's result is lost", () => {
@@ -72,6 +73,15 @@ describe("when a claim's result is lost", () => {
     expect((await node.loseClaim(made, () => node.read(made), meanwhile)).json).toEqual({ secret: 'x' });
   });
 
+  test('a database that was restored in between gives the reader nothing', async () => {
+    const node = await newUnluckyNode();
+    const made = await other.create();
+    const restore = () => database.sql`update timeline set restored = true`;
+    const answer = await node.loseClaim(made, () => node.read(made), restore);
+    await database.sql`update timeline set restored = false`;
+    expect([answer.status, answer.json.may_have_spent]).toEqual([503, true]);
+  });
+
   test('a revoke in between wins', async () => {
     const node = await newUnluckyNode();
     const made = await other.create();
@@ -95,6 +105,33 @@ describe("when a claim's result is lost", () => {
     const next = await node.read(made);
     expect([next.status, next.json.may_have_spent]).toEqual([503, undefined]);
   });
+});
+
+// Citus allows no trigger on a distributed table.
+test.runIf(WORKERS.length === 0)('a claim that is still committing when the secret expires delivers', async () => {
+  const node = await newUnluckyNode({ statementMs: 60_000 });
+  const made = await other.create({ secret: 'x', expires_in: 60 });
+  const { sql } = database;
+  // A deferred trigger holds up the commit, while the claim has the row's lock and its change isn't visible yet.
+  await sql`
+    create function hold_commit() returns trigger language plpgsql
+    as 'begin perform pg_advisory_xact_lock(1); return null; end'`;
+  await sql`
+    create constraint trigger hold_commit after update of views on secrets initially deferred
+    for each row execute function hold_commit()`;
+  const expireNow = (holder) => holder`update secrets set expires_at = clock_timestamp() where id = ${made.id}`;
+  const isCommitting = () => sql`
+    select from pg_stat_activity where datname = current_database() and wait_event = 'advisory'`;
+  let answers;
+  await sql.begin(async (transaction) => {
+    await transaction`select pg_advisory_xact_lock(1)`;
+    answers = database.race(made, [() => node.read(made)], expireNow);
+    await expect.poll(isCommitting).toHaveLength(1);
+    node.cut();
+    await expect.poll(database.blocked).toBe(2);
+  });
+  expect((await answers)[0].json).toEqual({ secret: 'x' });
+  await sql`drop function hold_commit cascade`;
 });
 
 test('claims that outlast their deadline behind a lock all deliver', async () => {
