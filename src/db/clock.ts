@@ -1,4 +1,5 @@
-// Receipts and audit entries are deleted by the database's clock. If that jumped ahead, they would be lost too early.
+// Receipts, audit entries, undelivered events and sign-outs are deleted by the database's clock. If that jumped ahead,
+// they would be lost too early.
 import type { Sql } from 'postgres';
 import type { Database } from './database.js';
 import type { Fragment } from './fragments.js';

@@ -1,4 +1,5 @@
 // The SQL statements of the transactional outbox. secrets/events.ts inserts its rows.
+import { clocksAgree } from '../db/clock.js';
 import type { Database } from '../db/database.js';
 import type { Job } from '../db/fragments.js';
 import type { Receipt } from '../secrets/receipts.js';
@@ -95,6 +96,7 @@ export const deleteExpiredEvents =
     delete from notify_outbox where id = any(array(
       select id from notify_outbox
       where channel = ${channel} and queued_at <= now() - make_interval(secs => ${GIVE_UP_SECONDS})
+        and ${clocksAgree(sql)}
       order by queued_at limit ${limit}))`;
 
 export const disableUnusedChannel =
@@ -102,4 +104,4 @@ export const disableUnusedChannel =
   (sql) =>
     sql`
     delete from notify_channels
-    where name = ${channel} and seen_at <= now() - make_interval(secs => ${GIVE_UP_SECONDS})`;
+    where name = ${channel} and seen_at <= now() - make_interval(secs => ${GIVE_UP_SECONDS}) and ${clocksAgree(sql)}`;

@@ -1,4 +1,5 @@
 // Sessions are signed cookies, so the database only has to remember those that were signed out.
+import { clocksAgree } from '../db/clock.js';
 import type { Database } from '../db/database.js';
 import type { Job } from '../db/fragments.js';
 import type { Caller } from '../secrets/caller.js';
@@ -30,4 +31,5 @@ export async function recordSignIn(
 
 export const sweepEndedSessions: Job = (sql, limit) => sql`
   delete from ended_sessions where cookie_hash = any(array(
-    select cookie_hash from ended_sessions where expires_at <= now() order by expires_at limit ${limit}))`;
+    select cookie_hash from ended_sessions where expires_at <= now() and ${clocksAgree(sql)}
+    order by expires_at limit ${limit}))`;

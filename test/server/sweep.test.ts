@@ -1,6 +1,8 @@
 // The sweep's jobs don't depend on each other, and a wrong clock deletes no record.
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { deleteExpiredEvents, disableUnusedChannel } from '../../src/notify/outbox.ts';
 import { createJobRunner } from '../../src/server/jobs.ts';
+import { sweepEndedSessions } from '../../src/sign-in/ended-sessions.ts';
 import { bearer, newKey } from '../support/api.ts';
 import { newDatabase, newFolder, newServer } from '../support/setup.ts';
 import { partsIn, putFile } from '../support/uploads.ts';
@@ -74,6 +76,28 @@ test("receipts and the trail stay while the database's clock is far from the nod
 
   await node.sweepNow();
   expect([await database.count(), (await entriesOf(node)).length]).toEqual([0, 0]);
+});
+
+test("sign-outs, channels and undelivered events stay too while the database's clock is ahead", async () => {
+  const database = await newDatabase();
+  const { sql } = database;
+  const node = await newServer(database);
+  await sql`insert into notify_channels values ('webhook', now())`;
+  await node.create();
+  await sql`update notify_channels set seen_at = now() - interval '40 days'`;
+  await sql`update notify_outbox set queued_at = now() - interval '40 days'`;
+  await sql`insert into ended_sessions values ('cookie', now() - interval '39 days')`;
+  const tables = ['ended_sessions', 'notify_channels', 'notify_outbox'];
+  const counts = () => Promise.all(tables.map(async (table) => (await sql`select from ${sql(table)}`).length));
+  const jobs = [sweepEndedSessions, deleteExpiredEvents('webhook'), disableUnusedChannel('webhook')];
+  const runJobs = () => Promise.all(jobs.map((job) => job(sql, 10)));
+
+  const { now } = Date;
+  const clock = vi.spyOn(Date, 'now').mockImplementation(() => now() - 40 * DAY * 1000);
+  await runJobs().finally(() => clock.mockRestore());
+  expect(await counts()).toEqual([1, 1, 1]);
+  await runJobs();
+  expect(await counts()).toEqual([0, 0, 0]);
 });
 
 test('an entry is deleted by its time, even if a jump of the clock has raised its id', async () => {
