@@ -15,6 +15,8 @@ export interface SecretContext {
   db: Database;
   /** The connection for lists, searches and the audit trail, so that they can't delay a read or a create. */
   searchDb: Database;
+  /** The connection on which a bulk revoke finds its secrets, so that it neither waits for searches nor delays a read. */
+  revocationDb: Database;
   restoreGuard: RestoreGuard;
   blocks: Blocks;
   hashes: HashQueue;

@@ -30,7 +30,7 @@ export interface Position {
   id: string;
 }
 
-type Connections = Pick<SecretContext, 'db' | 'searchDb'>;
+type Connections = Pick<SecretContext, 'db' | 'revocationDb'>;
 
 interface Found extends Position {
   state: State;
@@ -100,12 +100,16 @@ export async function listSecrets(
 
 /** Revokes up to `MAX_BATCH_SIZE` of the open secrets that match. Returns those that it revoked or stopped. */
 async function revokeBatch(
-  { db, searchDb }: Connections,
+  { db, revocationDb }: Connections,
   caller: Caller | undefined,
   manager: Manager,
   filters: Filters,
 ): Promise<{ revoked: (Revoked & { id: string; hadView: boolean })[]; more: boolean }> {
-  const found = await find(searchDb, matches(searchDb.sql, manager, { ...filters, open: true }), MAX_BATCH_SIZE + 1);
+  const found = await find(
+    revocationDb,
+    matches(revocationDb.sql, manager, { ...filters, open: true }),
+    MAX_BATCH_SIZE + 1,
+  );
   const batch = found.slice(0, MAX_BATCH_SIZE);
   const revoked = [];
   for (let at = 0; at < batch.length; at += REVOKES_IN_FLIGHT) {
@@ -143,7 +147,7 @@ export async function revokeAllAsOperator(db: Database, filters: Filters): Promi
   const known = (await find(db, matches(db.sql, operator, filters), 1)).length > 0;
   const result = { revoked: 0, stopped: 0, known };
   for (;;) {
-    const { revoked, more } = await revokeBatch({ db, searchDb: db }, undefined, operator, filters);
+    const { revoked, more } = await revokeBatch({ db, revocationDb: db }, undefined, operator, filters);
     for (const { hadView } of revoked) result[hadView ? 'revoked' : 'stopped']++;
     if (!more) return result;
   }

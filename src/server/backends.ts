@@ -35,6 +35,7 @@ export interface AttachedDatabase {
 
 export interface Backends extends AttachedDatabase {
   searchDb: Database;
+  revocationDb: Database;
   keys: NodeKeys;
   hasSpaceToRotate(): boolean;
   quota?: Quota | undefined;
@@ -80,6 +81,8 @@ export async function openBackends(settings: Settings, limits: Limits, log: Logg
     undo.push(attached.close);
     const searchDb = db.separate('searches', SEARCH_STATEMENT_MS, SEARCH_SESSION);
     undo.push(searchDb.close);
+    const revocationDb = db.separate('bulk revokes', SEARCH_STATEMENT_MS, SEARCH_SESSION);
+    undo.push(revocationDb.close);
     const background = db.separate('key rotation', ROTATION_STATEMENT_MS, ROTATION_SESSION);
     undo.push(background.close);
     const keys = await openNodeKeys(settings, { requests: db, background }, log);
@@ -96,7 +99,7 @@ export async function openBackends(settings: Settings, limits: Limits, log: Logg
     const forBodies = disk ? [await watch(disk.bound)] : [];
     const quota = quotaOf([...forEverything, ...forBodies], log);
     const hasSpaceToRotate = (): boolean => disk?.bound.admits?.(ROTATION_BATCH_BYTES) ?? true;
-    const backends = { db, searchDb, location, keys, hasSpaceToRotate, quota, close };
+    const backends = { db, searchDb, revocationDb, location, keys, hasSpaceToRotate, quota, close };
 
     const opened = await openFileStore(settings, limits, disk);
     if (!opened) return backends;

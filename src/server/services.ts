@@ -22,7 +22,7 @@ import type { Metrics } from './metrics.js';
 import type { Settings } from './settings/index.js';
 
 interface Parts
-  extends Pick<Backends, 'db' | 'searchDb' | 'location' | 'keys' | 'quota' | 'uploads'>,
+  extends Pick<Backends, 'db' | 'searchDb' | 'revocationDb' | 'location' | 'keys' | 'quota' | 'uploads'>,
     Pick<Services, 'mailPin' | 'auditIsOn'> {
   hash: Hash;
   notifies: boolean;
@@ -52,6 +52,7 @@ export function createServices(settings: Settings, limits: Limits, parts: Parts)
     secrets: {
       db,
       searchDb: parts.searchDb,
+      revocationDb: parts.revocationDb,
       quota,
       uploads,
       restoreGuard: createRestoreGuard(db, { location, log, prerequisite: parts.keys.assertUsable }),

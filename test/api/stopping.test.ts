@@ -54,7 +54,7 @@ test('a download that is cut just after the expiry is resumed', async () => {
   expect([(await other.read(made, RAW)).status, (await other.status(made)).state]).toEqual([404, 'expired']);
 });
 
-test('searches that wait delay no read and no create', async () => {
+test('searches that wait delay no read, create or bulk revoke', async () => {
   const node = await newServer(database, { NAMED_API_KEYS: 'ci:key', AUDIT_RETENTION: '1d' }, { connections: 1 });
   const { sql, run } = node.services.secrets.searchDb;
   let searches;
@@ -66,7 +66,9 @@ test('searches that wait delay no read and no create', async () => {
     const paths = repeat(32, (index) => (index % 2 ? '/secrets?reference=x' : '/audit'));
     searches = Promise.all(paths.map((path) => node.get(path, bearer('key')).finally(() => answered++)));
     for (const _ of 'abc') expect((await node.read(await node.create(undefined, bearer('key')))).status).toBe(200);
-    expect(answered).toBe(0);
+    await node.create({ secret: 'x', reference: 'leaked' }, bearer('key'));
+    const bulk = await node.call('POST', '/secrets/revoke', { reference: 'leaked' }, bearer('key'));
+    expect([bulk.json.revoked.length, answered]).toEqual([1, 0]);
   });
   expect(statuses(await searches)).toEqual(repeat(32, () => 200));
 });
