@@ -5,7 +5,6 @@ import type { PendingQuery, Row, Sql } from 'postgres';
 import type { Database } from '../db/database.js';
 import { constant, type Fragment } from '../db/fragments.js';
 import type { Caller } from './caller.js';
-import type { SecretContext } from './context.js';
 import { CAN_GIVE_VIEW, HAS_ENVELOPE } from './life-cycle.js';
 
 /** The columns that the CTE `changed` must have, with the values that the change has left. */
@@ -98,7 +97,7 @@ const NOBODY_LISTENS = constant('not exists (select from notify_channels) and no
  * expects no listener first tries a form without them. That form changes nothing if a channel or the trail is on.
  */
 export async function runReported<T extends Row>(
-  { db: { sql, run }, expectsListeners }: Pick<SecretContext, 'db' | 'expectsListeners'>,
+  { db: { sql, run }, expectsListeners }: { db: Database; expectsListeners(): boolean },
   statement: (reporting: Reporting) => PendingQuery<T[]>,
   report: () => Events,
   timings?: Caller['timings'],

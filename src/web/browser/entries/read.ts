@@ -1,10 +1,8 @@
 import { Refusal } from '../../views/refusals.js';
 import { addressed, find, showProblem } from '../page.js';
 import { prepareReveal } from '../reading/reveal.js';
-import { tidyUp } from '../reading/unfinished.js';
 import '../sign-out.js';
 
-tidyUp();
 const cutShort = location.hash !== '';
 const link = addressed();
 prepareReveal(link.id, link);

@@ -6,8 +6,7 @@
 import { newIdempotencyKey } from '../../../client/transport/calls.js';
 import { config } from '../page.js';
 import { keep, namesIn, recall } from '../storage.js';
-import type { Remembered } from './memory.js';
-import { abandonAll, anyUnfinished } from './unfinished.js';
+import { abandonAll, anyUnfinished, tidyUp } from './unfinished.js';
 
 const OWNER = `readonce-reader ${config.base}`;
 
@@ -17,15 +16,26 @@ interface Owner {
   address?: string | undefined;
 }
 
+/** The part of what a tab remembers about a link that matters here. memory.ts has the rest. */
+export interface StoredLink {
+  code?: string | undefined;
+  linkKey?: string | undefined;
+  /** The time at which a read was sent that may have spent a view. */
+  since?: number | undefined;
+  /** The time at which the retry window closes. It is set once the secret has arrived. */
+  until?: number | undefined;
+  stamp?: string | undefined;
+}
+
 type Listener = (signedOutHere: boolean) => void;
 
 const listeners: Listener[] = [];
 
 const owner = (): Owner | undefined => recall<Owner>('localStorage', OWNER);
 
-function readsInTab(): [name: string, read: Remembered][] {
+function readsInTab(): [name: string, read: StoredLink][] {
   const names = namesIn('sessionStorage').filter((name) => name.startsWith(`${config.base}/s/`));
-  return names.map((name) => [name, recall<Remembered>('sessionStorage', name) ?? {}]);
+  return names.map((name) => [name, recall<StoredLink>('sessionStorage', name) ?? {}]);
 }
 
 /** Returns the stamp for a link that a tab is about to store. There is none where nobody can sign out. */
@@ -59,7 +69,7 @@ export function onReadsForgotten(listener: Listener): void {
 
 /** A reader who came with the wrong account returns to their secret's page, and still needs its unopened link. */
 function forgetPreviousAccount(): void {
-  const { code, linkKey, since, until } = recall<Remembered>('sessionStorage', location.pathname) ?? {};
+  const { code, linkKey, since, until } = recall<StoredLink>('sessionStorage', location.pathname) ?? {};
   forgetReads();
   if (code && !since && !until) keep('sessionStorage', location.pathname, { code, linkKey, stamp: currentStamp() });
 }
@@ -75,6 +85,7 @@ function catchUp(): void {
 }
 
 catchUp();
+tidyUp();
 addEventListener('storage', ({ key, newValue }) => {
   if (key === OWNER && newValue === null) forgetInTab(false);
 });

@@ -5,23 +5,15 @@ import { type Resume, withResume } from '../../views/pasted.js';
 import { config, connection } from '../page.js';
 import { keep, recall } from '../storage.js';
 import { atTime } from '../timing.js';
-import { currentStamp } from './forgetting.js';
+import { currentStamp, type StoredLink } from './forgetting.js';
 
-export interface Remembered {
-  code?: string | undefined;
-  linkKey?: string | undefined;
+export interface Remembered extends StoredLink {
   /** The reader's key. */
   key?: string | undefined;
   /** Whether that key came in a link, from another browser. */
   resumed?: boolean | undefined;
-  /** The time at which a read was sent that may have spent a view. */
-  since?: number | undefined;
-  /** The time at which the retry window closes. It is set once the secret has arrived. */
-  until?: number | undefined;
   /** This is set while the page waits for the reader to enter a PIN. */
   pinSent?: { to: string; ways: Way[] } | undefined;
-  /** Ties this entry to the time before the next sign-out: see forgetting.ts. */
-  stamp?: string | undefined;
 }
 
 export interface Memory {

@@ -60,7 +60,7 @@ function postArrival(over: Connection, { id, readerKey, reader }: Arrived): Prom
 
 /**
  * Confirms the arrival, and returns whether the server still knew the read. Unlike the client's `confirm`, this keeps
- * retrying. If this page is closed first, the next reader's page in this browser takes over.
+ * retrying. If this page is closed first, the next page in this browser takes over.
  */
 export async function confirmArrival({ id, readerKey, reader }: Arrived): Promise<boolean> {
   const name = PREFIX + readerKey;
