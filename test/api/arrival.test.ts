@@ -42,16 +42,15 @@ describe('the window', () => {
     expect([0, 8191, 8192, 10 * 2 ** 20, 2 ** 31].map(allowance)).toEqual([0, 0, 1, 1280, 86_400]);
   });
 
-  test('ends with the expiry, and with DELETE', async () => {
+  test('outlasts the expiry, and ends with DELETE', async () => {
     const expiring = await file({ expires_in: 100 });
     const deleted = await file();
     const key = newKey();
     for (const made of [expiring, deleted]) await readConfirming(made, key);
     await database.age(expiring, 101);
     await server.revoke(deleted);
-    for (const made of [expiring, deleted]) {
-      expect(statuses([await readConfirming(made, key), await confirm(made, key)])).toEqual([404, 404]);
-    }
+    expect(statuses([await readConfirming(expiring, key), await confirm(expiring, key)])).toEqual([200, 204]);
+    expect(statuses([await readConfirming(deleted, key), await confirm(deleted, key)])).toEqual([404, 404]);
   });
 
   test('is none at all with RETRY_WINDOW=0, though the reader may still discard', async () => {

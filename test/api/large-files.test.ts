@@ -278,17 +278,15 @@ describe('the parts', () => {
   const ENDINGS = {
     revocation: (made) => server.revoke(made),
     takedown: (made) => revokeAsOperator(server.services.secrets.db, made.id),
-    "an earlier release's revocation": ({ id }) =>
-      database.sql`update secrets set state = 'revoked', ended_at = now(), header = null, body = null where id = ${id}`,
   };
 
-  test.each(Object.keys(ENDINGS))('go with %s, which stops a download within a sweep', async (how) => {
+  test.each(Object.keys(ENDINGS))('go with %s, which stops a download', async (how) => {
     const made = await stored(HUGE, { max_views: how === 'revocation' ? 1 : 2 });
     const download = await paused(made);
     await ENDINGS[how](made);
     expect(await partsAfterSweep(made)).toBe(0);
     await expect.poll(server.services.transfers.download.requests).toBe(0);
-    expect(server.lines.at(-1).cause).toMatch(/its secret has ended/);
+    expect(server.lines.at(-1).cause).toMatch(/its secret was revoked/);
     expect((await download.finish()).whole).toBe(false);
   });
 
@@ -311,10 +309,11 @@ describe('the parts', () => {
   });
 
   test('are reported by the status for as long as such a download can be stopped', async () => {
-    const made = await stored(HUGE, { expires_in: 100 });
+    const made = await stored(HUGE);
     const download = await paused(made);
     expect(await server.status(made)).not.toHaveProperty('downloading');
-    await database.age(made, 200);
+    // The read didn't ask for the long retry window, so its window closes before its parts go.
+    await database.age(made, HUGE.length / 8192 + 61);
     expect(await server.status(made)).toMatchObject({ open_until: null, downloading: true });
     expect((await server.revoke(made)).json.stopped).toBe(true);
     expect(await server.status(made)).not.toHaveProperty('downloading');

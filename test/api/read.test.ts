@@ -249,14 +249,14 @@ describe('never lost on the way', () => {
     expect((await one.status(made)).views).toBe(2);
   });
 
-  test('expiry and DELETE end the window', async () => {
+  test('DELETE ends the window, and the expiry does not', async () => {
     const expiring = await one.create({ secret: 'x', expires_in: 30 });
     const deleted = await one.create();
     const key = newKey();
     expect(statuses([await one.read(expiring, key), await one.read(deleted, key)])).toEqual([200, 200]);
     await database.age(expiring, 31);
     expectProblem(await one.revoke(deleted), 409, 'already_ended');
-    expect(statuses([await one.read(expiring, key), await one.read(deleted, key)])).toEqual([404, 404]);
+    expect(statuses([await one.read(expiring, key), await one.read(deleted, key)])).toEqual([200, 404]);
     expect([await database.copies(deleted), (await database.row(deleted)).body]).toEqual([0, null]);
   });
 

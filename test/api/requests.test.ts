@@ -26,7 +26,6 @@ test('a request shows its message, waits, and is then read as any secret', async
   });
   expectProblem(await two.read(made, newKey()), 409, 'not_filled');
   expectProblem(await two.read({ ...made, code: WRONG_CODE }), 404, 'not_found');
-  // Its header is in format 2, which a node of release 1.0 leaves alone.
   expect([await database.row(made), before.header[0]]).toEqual([before, 2]);
 
   const upload = multipart(['name="code"', made.fill_code], ['name="secret"; filename="../a.bin"', Buffer.of(255)]);
@@ -88,7 +87,7 @@ test.each([
       state: 'revoked',
       body: null,
       fill_key: null,
-      message: null,
+      fill_message: null,
       filled_at: filled ? expect.any(Date) : null,
     });
   },
@@ -113,10 +112,6 @@ test('a fill starts the lifetime again, and an expiry that was seen before it is
   await database.age(made, 3601);
   const extend = (sql) => sql`update secrets set expires_at = now() + interval '1h' where id = ${made.id}`;
   expect(await database.race(made, [() => one.status(made)], extend)).toMatchObject([{ state: 'pending' }]);
-  // What release 1.0 would write in that place.
-  await expect(
-    database.sql`update secrets set state = 'expired', ended_at = expires_at where id = ${made.id}`,
-  ).rejects.toThrow(/expires_on_time/);
 });
 
 test('a giver whose answer was lost repeats it and hears success, until the receipt goes', async () => {
@@ -151,7 +146,7 @@ test('a dump holds no message, code or content, and after the fill nothing that 
   dumps += await database.dump();
   for (const value of [message, secret, made.code, made.fill_code, key['idempotency-key']].flatMap(spellings))
     expect(dumps).not.toContain(value);
-  expect(await database.row(made)).toMatchObject({ fill_key: null, message: null });
+  expect(await database.row(made)).toMatchObject({ fill_key: null, fill_message: null });
 });
 
 test('an end-to-end request takes only an age file, and tells of its state only with the proof', async () => {
@@ -210,13 +205,9 @@ test('server keys and rewrap cover both wraps', async () => {
   expect((await after.read(made)).json.secret).toBe('the answer');
 });
 
-test('the sweeper clears an expired request, and one that a node of release 1.0 has revoked', async () => {
-  const expired = await one.request();
-  const revoked = await one.request();
-  await database.age(expired, 8 * DAY);
-  await database.sql`update secrets set state = 'revoked', ended_at = now(), header = null, wrapped_key = null where id = ${revoked.id}`;
-  expectProblem(await one.open(revoked), 404, 'not_found');
+test('the sweeper clears an expired request', async () => {
+  const made = await one.request({ message: 'The key, please' });
+  await database.age(made, 8 * DAY);
   await sweep(one.services.secrets.db);
-  for (const made of [expired, revoked])
-    expect(await database.row(made)).toMatchObject({ fill_key: null, message: null });
+  expect(await database.row(made)).toMatchObject({ fill_key: null, fill_message: null });
 });

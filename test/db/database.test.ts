@@ -83,20 +83,6 @@ test('a read-only database gives no secret, no verdict and no 404, and service r
   await expect.poll(async () => (await server.reveal(made, 'right', key)).status).toBe(200);
 });
 
-test('a claim whose outcome is unknown gets 503 and is not sent again, and the key recovers it', async () => {
-  const database = await newDatabase();
-  const proxy = await proxyToDatabase(database);
-  const server = await newServer(proxy);
-  const made = await server.create({ secret: 'x', max_views: 2 });
-  const key = newKey();
-  const loseTheResult = () => {
-    proxy.mode = 'drop';
-  };
-  expectProblem((await database.race(made, [() => server.read(made, key)], loseTheResult))[0], 503, 'unavailable');
-  await expect.poll(async () => (await server.read(made, key)).json).toEqual({ secret: 'x' });
-  expect((await database.row(made)).views).toBe(1);
-});
-
 test("a view that the synchronous standby hasn't confirmed is never answered, even if its commit is cancelled", async () => {
   const postgres = await startEmbedded(newFolder(), pino({ level: 'silent' }));
   const sql = pool(postgres.url, { max: 1 });

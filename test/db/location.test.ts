@@ -14,12 +14,12 @@ import { expectToServe } from './support.ts';
 const NO_STORE = { FILE_STORE: 'off' };
 const shell = (script, ...args) => execFileSync('sh', ['-ec', script, 'sh', ...args]);
 
-async function expectToWait(node, made) {
+async function expectToWait(node, made, advice = /readonce restored --keep.*readonce restored --revoke/) {
   for (const answer of [await node.read(made), await node.post({ secret: 'x' }), await node.get('/readyz')]) {
     expectProblem(answer, 503, 'unavailable');
   }
   const [said] = node.lines.filter(({ level }) => level === 'error');
-  expect(said.msg).toMatch(/readonce restored --keep.*readonce restored --revoke/);
+  expect(JSON.stringify(said)).toMatch(advice);
 }
 
 async function expectNoAlarm(node, made) {
@@ -34,7 +34,7 @@ describe('the embedded database', () => {
     cp: [COPY, 'rm -r "$1"; cp -a "$2" "$1"'],
     'cp over the folder': [COPY, 'cp -a "$2/." "$1"'],
     'tar over the folder': ['tar -C "$1" -cf "$2" .', 'tar -C "$1" -xf "$2"'],
-    'rsync over the folder': [COPY, 'rsync -a --inplace "$2/" "$1"'],
+    'rsync over the folder': [COPY, 'rsync -a --inplace --ignore-times "$2/" "$1"'],
     'a rename of the copy': [COPY, 'rm -r "$1"; mv "$2" "$1"'],
     'cp of the folder postgres alone': [COPY, 'rm -r "$1/postgres"; cp -a "$2/postgres" "$1"'],
   };
@@ -52,7 +52,8 @@ describe('the embedded database', () => {
 
     shell(WAYS[way][1], DATA_DIR, backup);
     const third = await newEmbeddedServer(DATA_DIR, NO_STORE);
-    await expectToWait(third, made);
+    // Without its folder of keys, the backup may also need a key that has been destroyed since.
+    await expectToWait(third, made, way.endsWith('alone') ? /readonce restored --revoke/ : undefined);
     expect((await operate({ DATA_DIR }, 'restored', '--revoke')).stdout).toMatch(/^Revoked 1 /);
     expect((await third.read(made)).status).toBe(404);
     await expectToServe(third);

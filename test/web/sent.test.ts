@@ -164,7 +164,9 @@ test("a history tells only an admin where the reader was, and users' text stays 
 
 test('the CSV has every entry once, across its batches, and no formula', async () => {
   await send(kim, { reference: '=1+1' });
-  await database.sql`select audit_name('name.blocked', 'name-' || n, null, null) from generate_series(1, 2100) n`;
+  await database.sql`
+    insert into audit_inbox (shard_key, type, subject)
+    select gen_random_uuid(), 'name.blocked', 'name-' || n from generate_series(1, 2100) n`;
   const { text, headers } = await get('/sent/audit.csv', boss);
   const ids = (await database.sql`select id::text from audit_entries order by audit_entries.id`).map(({ id }) => id);
   expect(text.split('\r\n').map((line) => line.split(',')[0])).toEqual(['id', ...ids, '']);
