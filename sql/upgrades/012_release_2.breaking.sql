@@ -97,7 +97,14 @@ update secrets set upload_id = null
 where upload_id is not null and (state = 'destroyed' or (state = 'revoked' and revoked_by is distinct from 'reader'));
 
 drop table retry_copies, upload_holds, audit_session_counts;
-drop index secrets_to_erase, secrets_discarded, secrets_by_creator, secrets_to_clear, secrets_to_forget, secrets_with_guesses;
+
+-- Citus drops only one index in a statement.
+drop index secrets_to_erase;
+drop index secrets_discarded;
+drop index secrets_by_creator;
+drop index secrets_to_clear;
+drop index secrets_to_forget;
+drop index secrets_with_guesses;
 
 alter table secrets
   drop constraint expires_on_time,

@@ -131,10 +131,10 @@ test.each(['1.2', '1.3'])('a database that release %s has distributed is whole a
 
 test('a worker that commits asynchronously stops the start, with the statement that mends it', async () => {
   const database = await newDatabase();
-  const onWorkers = (statement) => database.sql`select run_command_on_workers(${statement})`;
-  await onWorkers(`alter database ${database.name} set synchronous_commit = off`);
+  // Citus passes this on to the workers.
+  await database.sql`alter database ${database.sql(database.name)} set synchronous_commit = off`;
   await expect(newServer(database)).rejects.toThrow(/synchronous_commit isn't on at .*run: alter role/);
   expect((await readonce(database, ['check'])).stdout).toMatch(/^FAIL +database: synchronous_commit/m);
-  await onWorkers(`alter database ${database.name} reset synchronous_commit`);
+  await database.sql`alter database ${database.sql(database.name)} reset synchronous_commit`;
   await newServer(database);
 });
