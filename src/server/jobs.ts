@@ -35,8 +35,8 @@ export function createJobRunner(db: Database, jobs: Record<string, Job>, hooks: 
       onSwept(name, count);
       // Rows may be megabytes each, so batches start small and grow only while they are quick.
       const next = performance.now() - started < QUICK_MS ? Math.min(limit * 2, MAX_BATCH) : MIN_BATCH;
-      // A short batch can also mean that another node took the same rows first. That node then finishes the job.
-      if (count < limit) backlogs.delete(name);
+      // Two nodes may divide a batch between them. The one that got at least half goes on.
+      if (count < limit / 2) backlogs.delete(name);
       else backlogs.set(name, { job, limit: next });
     } catch (error) {
       backlogs.delete(name);
