@@ -167,6 +167,16 @@ test('a node without the setting records in full', async () => {
   expect(viewed.map(({ client_address }) => client_address)).toEqual(['192.0.2.9']);
 });
 
+test('a node that started while the trail was off records from the moment that it is switched on', async () => {
+  const late = await newDatabase();
+  const node = await newServer(late);
+  await newServer(late, { AUDIT_RETENTION: '1d' });
+  await node.read(await node.create());
+  await node.sweepNow();
+  const types = await late.sql`select type from audit_entries order by id`.values();
+  expect(types.flat()).toEqual(['secret.created', 'secret.viewed']);
+});
+
 test("a view whose entry can't be written isn't spent", async () => {
   const made = await send(as('ci'), { reference: 'unwritable' });
   await entries();
