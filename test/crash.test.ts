@@ -67,8 +67,8 @@ test.for(Object.keys(LAYOUTS))(
         // A lone node and its embedded database can't come back without each other.
         await (layout.size === 1 ? Promise.all(back) : back[target]);
         while (secrets < ((index + percent / 100) * SECRETS) / KILLS) await sleep(10);
-        // Kills must not come so fast that no rotation ever finishes.
-        while (DATA_DIR && Number.parseInt(keyFilesIn(DATA_DIR)[0], 10) <= index / 2) await sleep(100);
+        // However slow the machine, some rotations finish under load.
+        while (DATA_DIR && index === 4 && Number.parseInt(keyFilesIn(DATA_DIR)[0], 10) < 3) await sleep(100);
         back[target] = cluster.kill(target);
         kills++;
       }

@@ -5,6 +5,8 @@ import { brokenPromises } from './promises.ts';
 
 /** No scenario comes near this, so an order that reaches it would never end. */
 const MAX_STEPS = 100;
+/** A saved initial state ages in real time, which the model doesn't know of. */
+const ORDERS_PER_SETUP = 500;
 
 const describeMove = ({ actor, fault }) => (fault ? `${actor.name} (${fault})` : actor.name);
 
@@ -40,12 +42,18 @@ function latecomers(history) {
   ];
 }
 
-/** Yields the history of each order. `losses` is how often a statement's result may be lost, or a claim may stall. */
-export async function* ordersOf(stage, { initial, actors, losses }, rewrite) {
+async function prepare(stage, initial, rewrite) {
   const opening = await stage.begin(initial);
   for (const actor of initial.after ?? []) await play(stage, opening, [actor], { rewrite });
   const earlierEvents = await stage.events();
   await stage.save();
+  return { opening, earlierEvents };
+}
+
+/** Yields the history of each order. `losses` is how often a statement's result may be lost, or a claim may stall. */
+export async function* ordersOf(stage, { initial, actors, losses }, rewrite) {
+  let prepared;
+  let orders = 0;
 
   /** For each step of the order at hand, the moves that were possible and which one was taken. */
   const path = [];
@@ -58,6 +66,8 @@ export async function* ordersOf(stage, { initial, actors, losses }, rewrite) {
       return moves[path[depth++].taken];
     }
 
+    if (orders++ % ORDERS_PER_SETUP === 0) prepared = await prepare(stage, initial, rewrite);
+    const { opening, earlierEvents } = prepared;
     await stage.restore();
     const history = { ...opening, made: { ...opening.made }, steps: [...opening.steps], answers: [...opening.answers] };
     await play(stage, history, actors, { losses, rewrite, choose });

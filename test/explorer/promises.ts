@@ -10,7 +10,7 @@ function viewsFor(answers) {
   return new Set(answers.map((answer) => (answer.actor.key ? `${answer.actor.key} ${windowOf(answer)}` : answer))).size;
 }
 
-/** The time that a scenario takes to explore passes too. This is well below the shortest window. */
+/** Real time has passed too since the initial state was set up. This is well below the shortest window. */
 const MAX_REAL_SECONDS = 900;
 
 /** How many guesses these answers stand for: one for each key and passphrase, and one for each guesser without a key. */
@@ -44,7 +44,8 @@ function entriesFor(step, earlier) {
       : []),
   ];
   // The actor whose statement records an expiry didn't cause it.
-  return entries.map((entry) => [...entry, ['watcher', 'sweeper'].includes(actor.role) ? null : actor.name]);
+  const onlyExpires = entries.length === 1 && entries[0][0] === 'secret.expired' && actor.role !== 'revoker';
+  return entries.map((entry) => [...entry, onlyExpires ? null : actor.name]);
 }
 
 const FOR_EVERY_SECRET = {

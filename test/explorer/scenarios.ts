@@ -187,6 +187,7 @@ export const QUICK = {
     ['one view', anyone, anyone],
     ['two views', anyone, a],
     ['one view', anyone, revoker],
+    ['two views', anyone, expiry],
     ['one attempt left', a, guesser()],
     ['a request', giver('one', 'g'), giver('two', 'g')],
     ['arriving, with a view left', confirmer('a'), discarder('a')],
