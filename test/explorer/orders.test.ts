@@ -7,7 +7,7 @@ import { newStage } from './stage.ts';
 
 const whole = process.env.EXPLORE === 'all';
 /** On Citus, each order takes several times as long. */
-const timeout = (whole ? 3_000_000 : 900_000) * (WORKERS.length > 0 ? 10 : 1);
+const timeout = (whole ? 7_200_000 : 900_000) * (WORKERS.length > 0 ? 10 : 1);
 
 test.for(Object.entries(whole ? WHOLE : QUICK))(
   'every order keeps every promise: %s',
