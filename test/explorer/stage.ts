@@ -56,7 +56,9 @@ export async function newStage() {
   await sql.unsafe(FIXTURES);
   const memory = newMemoryStore();
   const keyring = createKeyring(createServerKeys([SERVER_KEY]));
-  const restoreGuard = createRestoreGuard(db, { location: createLocation(db), log: pino({ level: 'error' }) });
+  // The driver renews its connection after 30 to 60 minutes. The guard would then repeat a look-up in one replay only.
+  const steadyDb = { ...db, closedConnections: () => 0 };
+  const restoreGuard = createRestoreGuard(steadyDb, { location: createLocation(db), log: pino({ level: 'error' }) });
   const files = {
     db,
     store: memory.store,
