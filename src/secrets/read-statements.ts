@@ -108,12 +108,12 @@ export function readStatements(context: SecretContext, caller: Caller, { id, key
       }
     },
 
-    // This is a no-op update and not a select, for three reasons. It waits for the row's lock behind revocations and
-    // wrong guesses. It fails whenever the database couldn't record a revocation or a wrong guess, as when it is
-    // read-only. Its commit waits until a synchronous standby has the original claim.
     async findClaim(claim) {
       // A copy of the claim that began before the expiry may still commit. This waits for it, or else shuts it out.
       await run(expire(sql, sql`array[${id}::uuid]`), timings);
+      // This is a no-op update and not a select, for three reasons. It waits for the row's lock behind revocations and
+      // wrong guesses. It fails whenever the database couldn't record a revocation or a wrong guess, as when it is
+      // read-only. Its commit waits until a synchronous standby has the original claim.
       const [row] = await run(
         sql<Claimed[]>`
           update secrets set views = views where id = ${id} and ${claim.id}::uuid = any(claim_ids)

@@ -17,7 +17,7 @@ import { loadRestoreCounter } from '../storage/stores/restore-counter.js';
 import { attachDatabase } from './backends.js';
 import { openFileStore } from './file-store.js';
 import { type Forgotten, forget } from './forget.js';
-import { assertKeysNotMissing, everyKey, HOW_TO_MAKE_A_KEY, lacksServerKeys } from './keys/index.js';
+import { assertKeysNotMissing, everyKey, HOW_TO_MAKE_A_KEY, lacksServerKeys, usesOwnKeys } from './keys/index.js';
 import { defaultLimits, type Limits } from './limits.js';
 import { createLog } from './log.js';
 import { readEnvironment } from './settings/env-file.js';
@@ -46,7 +46,7 @@ async function rewrapWithEveryKey(db: Database, settings: Settings): Promise<Rew
 
 export async function rewrapAll(): Promise<Rewrapped> {
   const settings = parseSettings(readEnvironment());
-  if (settings.DATABASE_URL ? lacksServerKeys(settings) : settings.SERVER_KEYS.length === 0) {
+  if (usesOwnKeys(settings) || lacksServerKeys(settings)) {
     throw new Error(`SERVER_KEYS is not set, so there is no key to move to; ${HOW_TO_MAKE_A_KEY}`);
   }
   return withDatabase(settings, (db) => rewrapWithEveryKey(db, settings), withLongTimeout(settings));

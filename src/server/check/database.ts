@@ -14,7 +14,7 @@ import { setLocally } from '../../db/session.js';
 import { readUrl } from '../../db/url.js';
 import { attachEmbedded } from '../../embedded-postgres/index.js';
 import { countByServerKey } from '../../secrets/rewrap.js';
-import { everyKey, lacksServerKeys, NEEDS_SERVER_KEYS } from '../keys/index.js';
+import { everyKey, lacksServerKeys, NEEDS_SERVER_KEYS, usesOwnKeys } from '../keys/index.js';
 import { keyFolderIn } from '../keys/key-files.js';
 import { missingKeysMessage } from '../keys/missing.js';
 import { createLog } from '../log.js';
@@ -44,8 +44,7 @@ async function checkServerKeys(sql: TransactionSql, settings: Settings): Promise
   keys.push(...(await everyKey(settings)));
   for (const key of keys) needed.delete(prefixOf(key).toString('hex'));
   if (needed.size === 0) return ok('every stored secret has its key');
-  if (!settings.DATABASE_URL && settings.SERVER_KEYS.length === 0)
-    return failure(missingKeysMessage(keyFolderIn(settings.DATA_DIR)));
+  if (usesOwnKeys(settings)) return failure(missingKeysMessage(keyFolderIn(settings.DATA_DIR)));
   const fingerprints = [...needed.keys()].map((prefix) => prefix.slice(2)).join(', ');
   return failure(
     `stored secrets need a key that SERVER_KEYS lacks (fingerprint ${fingerprints}); add the earlier key to it`,

@@ -18,6 +18,10 @@ export const NEEDS_SERVER_KEYS = `DATABASE_URL needs SERVER_KEYS, so that a back
 export const lacksServerKeys = (settings: Settings): boolean =>
   settings.DATABASE_URL !== undefined && givenKeys(settings).length === 0;
 
+/** Whether the node makes and rotates its server keys itself. */
+export const usesOwnKeys = ({ DATABASE_URL, SERVER_KEYS }: Settings): boolean =>
+  !DATABASE_URL && SERVER_KEYS.length === 0;
+
 /** Returns the keys in DATA_DIR, if the database is the embedded one. */
 async function keysInDataDir({ DATABASE_URL, DATA_DIR }: Settings): Promise<KeyFile[]> {
   return DATABASE_URL ? [] : readKeys(keyFolderIn(DATA_DIR));
@@ -35,7 +39,7 @@ export async function everyKey(settings: Settings): Promise<string[]> {
 
 /** Throws if the embedded database's secrets need the node's own keys, and those are gone. */
 export async function assertKeysNotMissing(db: Database, settings: Settings): Promise<void> {
-  if (settings.DATABASE_URL || settings.SERVER_KEYS.length > 0) return;
+  if (!usesOwnKeys(settings)) return;
   await checkForMissingKeys(db, keyFolderIn(settings.DATA_DIR), await everyKey(settings));
 }
 
@@ -44,8 +48,9 @@ async function openOperatorKeys(settings: Settings, { background }: Connections)
   const { DATABASE_URL, DATA_DIR } = settings;
   let own = await keysInDataDir(settings);
   const macKey = DATABASE_URL ? undefined : await readMacKey(keyFolderIn(DATA_DIR));
-  const macSecrets = [...givenKeys(settings), ...(macKey ? [macKey.secret] : [])];
-  const keyring = createKeyring(createServerKeys(await everyKey(settings), macSecrets));
+  const given = givenKeys(settings);
+  const secrets = [...given, ...own.map(({ secret }) => secret)];
+  const keyring = createKeyring(createServerKeys(secrets, macKey ? [...given, macKey.secret] : given));
   if (own.length === 0) return { keyring };
   return {
     keyring,
@@ -61,9 +66,8 @@ async function openOperatorKeys(settings: Settings, { background }: Connections)
 }
 
 export function openNodeKeys(settings: Settings, connections: Connections, log: Logger): Promise<NodeKeys> {
-  const { DATABASE_URL, SERVER_KEYS, FALLBACK_SERVER_KEYS, DATA_DIR } = settings;
-  if (DATABASE_URL || SERVER_KEYS.length > 0) return openOperatorKeys(settings, connections);
-  return openOwnKeys(keyFolderIn(DATA_DIR), FALLBACK_SERVER_KEYS, connections, log);
+  if (!usesOwnKeys(settings)) return openOperatorKeys(settings, connections);
+  return openOwnKeys(keyFolderIn(settings.DATA_DIR), settings.FALLBACK_SERVER_KEYS, connections, log);
 }
 
 /** A new database needs none of the keys, so the node would destroy them, although the old one may only be mislaid. */
