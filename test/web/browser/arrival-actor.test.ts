@@ -1,24 +1,12 @@
 // Whom the audit trail names when the page confirms or destroys a secret.
 import { describe, expect, test } from 'vitest';
-import { newProvider } from '../../sign-in/provider.ts';
 import { bearer } from '../../support/api.ts';
 import { browser, press, pressAndConfirm, revealed, shows, visit } from '../../support/browser.ts';
-import { freePort } from '../../support/ports.ts';
-import { newDatabase, newServer } from '../../support/setup.ts';
+import { newSiteWithSignIn } from './site.ts';
 
 const KIM = 'kim@example.com';
 const API_KEY = 'key-of-helpdesk-0123456789abcdef';
-const PORT = await freePort();
-const site = `http://plain.test:${PORT}`;
-const provider = await newProvider([site]);
-const server = await newServer(await newDatabase(), {
-  ...provider.settings,
-  PORT: String(PORT),
-  PUBLIC_URL: site,
-  OIDC_ALLOW: '@example.com',
-  NAMED_API_KEYS: `helpdesk:${API_KEY}`,
-  AUDIT_RETENTION: '30d',
-});
+const { site, server } = await newSiteWithSignIn({ NAMED_API_KEYS: `helpdesk:${API_KEY}`, AUDIT_RETENTION: '30d' });
 const send = () => server.create({ secret: 'AA==', encoding: 'base64', filename: 'a', max_views: 2 }, bearer(API_KEY));
 
 async function actors({ id }, type) {

@@ -2,24 +2,13 @@
 import http from 'node:http';
 import { describe, expect, test } from 'vitest';
 import { createClient } from '../../../src/client/index.ts';
-import { listen, newProvider } from '../../sign-in/provider.ts';
+import { listen } from '../../sign-in/provider.ts';
 import { browser, lasting, linkFrom, press, revealed, saved, shows, visit } from '../../support/browser.ts';
-import { freePort } from '../../support/ports.ts';
-import { newDatabase, newServer } from '../../support/setup.ts';
+import { newSiteWithSignIn } from './site.ts';
 
 const KIM = 'kim@example.com';
 const LEE = 'lee@example.com';
-const PORT = await freePort();
-/** This is plain HTTP, so the browser sends no Sec-Fetch-Site. */
-const site = `http://plain.test:${PORT}`;
-const provider = await newProvider([site]);
-const server = await newServer(await newDatabase(), {
-  ...provider.settings,
-  PORT: String(PORT),
-  PUBLIC_URL: site,
-  OIDC_ALLOW: '@example.com',
-  API_KEYS: 'the-key',
-});
+const { site, server } = await newSiteWithSignIn({ API_KEYS: 'the-key' });
 const client = createClient({ url: server.address, apiKey: 'the-key' });
 
 async function send(fields) {
