@@ -39,8 +39,10 @@ const views = async (made) => (await server.status(made)).views;
  * Starts a download and stops reading. `finish` reads the rest, and returns the bytes and whether they are complete.
  */
 async function paused({ id, code }, headers = streaming()) {
-  const [answer] = await once(http.get(`${server.address}/secrets/${id}?code=${code}`, { headers }), 'response');
-  answer.on('error', () => {});
+  const request = http.get(`${server.address}/secrets/${id}?code=${code}`, { headers });
+  const [answer] = await once(request, 'response');
+  // A revoke resets the connection, which either of them may report.
+  for (const stream of [request, answer]) stream.on('error', () => {});
   async function finish() {
     const chunks = [];
     await new Promise((resolve) => answer.on('data', (chunk) => chunks.push(chunk)).on('close', resolve));

@@ -52,7 +52,7 @@ test.each(['refuse', 'silent'])(
     ];
     for (const answer of await Promise.all([...requests, server.get('/readyz')]))
       expectProblem(answer, 503, 'unavailable');
-    expect(server.lines.at(-1).cause).toMatch(/^database: /);
+    expect(server.lines.findLast(({ msg }) => msg === 'request').cause).toMatch(/^database: /);
     expect((await server.get('/healthz')).status).toBe(200);
 
     proxy.mode = 'pass';
