@@ -18,9 +18,9 @@ const SLOW = [
   'test/keys/**',
   'test/secrets/{model,space}.test.ts',
   'test/server/{log,process}.test.ts',
-  'test/storage/**',
+  'test/files/{faults,stores}.test.ts',
   'test/team/runbooks.test.ts',
-  'test/web/browser/**',
+  'test/pages/browser/**',
 ];
 const NEED_MORE = ['test/container/**', 'test/citus/**'];
 

@@ -1,13 +1,13 @@
 // Times our parsers on worst-case input. If a parser is linear, its time for each byte doesn't grow with the input.
 import { unpack } from '../dist/client/archive/unpack.js';
-import { filenameIn } from '../dist/client/rules/attachment.js';
-import { parseDuration } from '../dist/client/rules/duration.js';
-import { safeFilename } from '../dist/client/rules/filename.js';
-import { parseLink } from '../dist/client/rules/link.js';
 import { decodeFirstLine } from '../dist/client/sealing/inner.js';
 import { parseJson } from '../dist/http/input/json.js';
 import { parseMultipart } from '../dist/http/input/multipart.js';
 import { parseTime } from '../dist/http/input/time.js';
+import { filenameIn } from '../dist/protocol/attachment.js';
+import { parseDuration } from '../dist/protocol/duration.js';
+import { safeFilename } from '../dist/protocol/filename.js';
+import { parseLink } from '../dist/protocol/link.js';
 import { parseEnvFile } from '../dist/server/settings/env-file.js';
 import { report } from './load.js';
 

@@ -7,7 +7,7 @@ import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { pino } from 'pino';
 import { pool } from '../dist/db/database.js';
-import { startEmbedded } from '../dist/embedded-postgres/index.js';
+import { startEmbedded } from '../dist/db/embedded/index.js';
 
 // The embedded database's user has to be able to reach it.
 export const folder = mkdtempSync('/tmp/readonce-bench-');

@@ -4,7 +4,7 @@ import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'nod
 import { resolve } from 'node:path';
 import { build } from 'esbuild';
 
-const BROWSER = 'src/web/browser';
+const BROWSER = 'src/pages/browser';
 
 rmSync('dist', { recursive: true, force: true });
 if (spawnSync(process.execPath, ['node_modules/typescript/bin/tsc'], { stdio: 'inherit' }).status !== 0)
@@ -46,7 +46,7 @@ const noEdwards = {
 
 await build({
   entryPoints: readdirSync(`${BROWSER}/entries`).map((name) => `${BROWSER}/entries/${name}`),
-  outdir: 'dist/web/browser',
+  outdir: 'dist/pages/browser',
   bundle: true,
   minify: true,
   target: 'es2022',

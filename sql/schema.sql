@@ -1,5 +1,5 @@
 -- The schema of a new database. The files in upgrades/ bring an older one to the same state, which a test checks.
--- src/db/distribute.ts says where each table is on Citus.
+-- src/server/operator/distribute.ts says where each table is on Citus.
 
 -- Secrets
 

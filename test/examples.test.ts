@@ -4,7 +4,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { parseEnvFile } from '../src/server/settings/env-file.ts';
 import { parseSettings } from '../src/server/settings/index.ts';
-import { newMailServer, newReceiver } from './notify/receivers.ts';
+import { newMailServer, newReceiver } from './events/receivers.ts';
 import { api, bearer } from './support/api.ts';
 import { startNginx } from './support/nginx.ts';
 import { freePort } from './support/ports.ts';

@@ -2,8 +2,8 @@
 import { pino } from 'pino';
 import { createServerKeys } from '../../dist/crypto/server-keys.js';
 import { connect } from '../../dist/db/connect.js';
-import { rewrap } from '../../dist/secrets/rewrap.js';
 import { keyFolderIn, readKeys } from '../../dist/server/keys/key-files.js';
+import { rewrap } from '../../dist/server/keys/rewrap.js';
 import { report } from '../load.js';
 import { interleave, ROUND_SECONDS, rates, warmed } from '../rounds.js';
 import { fill, folder, newServer, SERVER_KEY } from '../stage.js';

@@ -1,9 +1,9 @@
+import { identifyReader } from '../access/access.js';
 import { bearer, readerKey } from '../http/credentials.js';
 import { receivedFields } from '../http/input/schemas.js';
 import { invalidField, Problem } from '../http/problems.js';
 import { respond } from '../http/respond.js';
 import { confirm, discard } from '../secrets/arrival.js';
-import { identifyReader } from '../sign-in/access.js';
 import { idempotencyKey, namedSchema, type Operation, operation } from './operation.js';
 
 const noRead = (): Problem =>

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import type { UploadTicket } from '../files/uploads.js';
 import { bearer } from '../http/credentials.js';
 import type { Exchange } from '../http/exchange.js';
 import { parseAttachment, parseTicket } from '../http/input/content.js';
@@ -10,7 +11,6 @@ import { respondJson } from '../http/respond.js';
 import { type Attached, createFromUpload, earlierCreateResponse } from '../secrets/attach.js';
 import { refuseBlockedCreator } from '../secrets/blocks.js';
 import { type Created, create, type Terms } from '../secrets/create.js';
-import type { UploadTicket } from '../uploads/uploads.js';
 import { EXAMPLE, namedSchema, type Operation, operation } from './operation.js';
 import { refuseAttachment, uploadsOf } from './uploads/refusals.js';
 

@@ -1,7 +1,7 @@
 // Tells `readonce check <url>` what the proxies did to its request. It reveals no address and no header's value.
 import { z } from 'zod';
-import { API_HEADERS } from '../client/rules/headers.js';
 import { respondJson } from '../http/respond.js';
+import { API_HEADERS } from '../protocol/headers.js';
 import { namedSchema, type Operation, operation } from './operation.js';
 
 const DIAGNOSTICS = namedSchema(

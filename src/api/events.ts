@@ -1,13 +1,13 @@
 // Live receipts, as a WebSocket or as server-sent events.
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
 import { type WebSocket, WebSocketServer } from 'ws';
+import type { Watcher } from '../events/watch.js';
 import { asksForWebSocket } from '../http/app.js';
 import type { Exchange } from '../http/exchange.js';
 import { invalid, Problem } from '../http/problems.js';
 import { commonHeaders, responseHeaders } from '../http/respond.js';
 import { Abandoned } from '../secrets/caller.js';
 import type { Receipt } from '../secrets/receipts.js';
-import type { Watcher } from '../secrets/watch.js';
 
 const PROTOCOL = 'readonce.v1';
 /** A watcher never needs to send a message. This limit only allows for a client library's own "ping" text. */

@@ -1,5 +1,6 @@
 // The routes that read, and the one place where the outcome of a read becomes JSON.
 import { z } from 'zod';
+import { identifyReader } from '../access/access.js';
 import { bearer } from '../http/credentials.js';
 import { respondWithDownload } from '../http/download.js';
 import type { Exchange } from '../http/exchange.js';
@@ -10,7 +11,6 @@ import { invalidField, Problem } from '../http/problems.js';
 import { respond } from '../http/respond.js';
 import { cleanCode } from '../secrets/context.js';
 import { type ReadOutcome, type ReadRequest, read } from '../secrets/read.js';
-import { identifyReader } from '../sign-in/access.js';
 import { isBrowserOrPreviewer } from './link-openers.js';
 import {
   EXAMPLE,

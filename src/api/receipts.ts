@@ -1,14 +1,14 @@
 // One secret's receipt and its revocation, for the holder of its manage token, its creator or an admin.
 import { z } from 'zod';
-import { describeLateRevoke } from '../client/rules/late-revoke.js';
+import { managerFor } from '../access/access.js';
 import { bearer } from '../http/credentials.js';
 import type { Exchange } from '../http/exchange.js';
 import { Problem } from '../http/problems.js';
 import { respond, respondJson } from '../http/respond.js';
+import { describeLateRevoke } from '../protocol/late-revoke.js';
 import { REVOKERS, STATES } from '../secrets/life-cycle.js';
 import { type Receipt, type Sender, status } from '../secrets/receipts.js';
 import { revoke } from '../secrets/revoke.js';
-import { managerFor } from '../sign-in/access.js';
 import { offeredToken, streamReceipts } from './events.js';
 import { EXAMPLE, namedSchema, type Operation, operation } from './operation.js';
 

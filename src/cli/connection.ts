@@ -1,8 +1,8 @@
 // Which server a command talks to, and how.
 import { Option } from 'commander';
-import type { Link } from '../client/rules/link.js';
 import { type Connection, connectionFor } from '../client/transport/calls.js';
 import type { Outgoing } from '../client/transport/exchange.js';
+import type { Link } from '../protocol/link.js';
 import { credential, gatewayHeaders } from './environment.js';
 
 /** A transfer in progress has more to lose than a first request, so it is retried through a longer outage. */

@@ -2,7 +2,7 @@
 // arguments.
 import { readFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
-import { decodeFile } from '../client/rules/text.js';
+import { decodeFile } from '../protocol/text.js';
 import { Failure, fileFailure } from './exit.js';
 import { askHidden } from './terminal.js';
 

@@ -1,7 +1,7 @@
 // The command's own settings. It never reads `.env`, because the current directory must not decide where a secret is
 // sent.
 import { readFileSync } from 'node:fs';
-import { decodeFile } from '../client/rules/text.js';
+import { decodeFile } from '../protocol/text.js';
 import { Failure } from './exit.js';
 
 /** Reads a credential from the variable, or from the file that `<name>_FILE` names. */

@@ -1,9 +1,9 @@
 // The commands that take a manage token.
 import type { Managed, Status } from '../client/index.js';
 import * as receipts from '../client/operations/receipts.js';
-import { parseLink } from '../client/rules/link.js';
-import { isUuid } from '../client/rules/uuid.js';
 import type { Connection } from '../client/transport/calls.js';
+import { parseLink } from '../protocol/link.js';
+import { isUuid } from '../protocol/uuid.js';
 import { connect, connectToLink } from './connection.js';
 import { readLine } from './credentials.js';
 import { Failure } from './exit.js';

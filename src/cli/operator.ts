@@ -1,9 +1,9 @@
 // The commands that run with the server's settings. They load the server's code only once they are called.
 import { createInterface } from 'node:readline/promises';
 import type { Command } from 'commander';
-import { formatDuration } from '../client/rules/duration.js';
-import type { Finding } from '../client/rules/finding.js';
-import { describeLateRevoke } from '../client/rules/late-revoke.js';
+import { formatDuration } from '../protocol/duration.js';
+import type { Finding } from '../protocol/finding.js';
+import { describeLateRevoke } from '../protocol/late-revoke.js';
 import { Failure } from './exit.js';
 import { examples } from './help.js';
 import { idIn } from './manage.js';
@@ -18,14 +18,16 @@ async function serve(): Promise<void> {
 }
 
 async function rewrap(): Promise<void> {
-  const { rewrapped, unreadable } = await (await import('../server/commands.js')).rewrapAll();
+  const { rewrapped, unreadable } = await (await import('../server/operator/commands.js')).rewrapAll();
   print(`Moved ${rewrapped} secrets to the first key.`);
   if (unreadable > 0)
     throw new Error(`${unreadable} secrets need a key that SERVER_KEYS lacks, and stay as they were.`);
 }
 
 async function revokeSecretsOf(creator: string): Promise<void> {
-  const { revoked, stopped, known } = await (await import('../server/commands.js')).revokeCreatorAsOperator(creator);
+  const { revoked, stopped, known } = await (await import('../server/operator/commands.js')).revokeCreatorAsOperator(
+    creator,
+  );
   print(`Revoked ${revoked} pending secrets of ${creator}.`);
   if (stopped > 0) print(`The server sends nothing more of ${stopped} that had already been opened.`);
   if (!known) tell(`Warning: no secret or receipt here was created by ${creator}. Check the spelling.`);
@@ -35,7 +37,7 @@ async function takedown(idOrLink: string | undefined, { creator }: { creator?: s
   if (!idOrLink === !creator) throw new Failure('usage', "Give either a secret's link or id, or --creator.");
   if (creator) return revokeSecretsOf(creator);
 
-  const revoked = await (await import('../server/commands.js')).revokeSecretAsOperator(idIn(idOrLink ?? ''));
+  const revoked = await (await import('../server/operator/commands.js')).revokeSecretAsOperator(idIn(idOrLink ?? ''));
   if (!revoked) throw new Failure('not_found', 'There is no such secret here, or it ended over seven days ago.');
   print(`Creator: ${revoked.creator ?? 'not recorded'}`);
   if (revoked.state !== 'revoked') throw new Failure('ended', describeLateRevoke(revoked.state, revoked.stopped));
@@ -44,7 +46,7 @@ async function takedown(idOrLink: string | undefined, { creator }: { creator?: s
 
 async function restored({ revoke, keep }: { revoke?: true; keep?: true }): Promise<void> {
   if (revoke === keep) throw new Failure('usage', 'Give either --revoke or --keep.');
-  const revoked = await (await import('../server/commands.js')).resumeAfterRestore(revoke ?? false);
+  const revoked = await (await import('../server/operator/commands.js')).resumeAfterRestore(revoke ?? false);
   print(
     revoke
       ? `Revoked ${revoked} secrets that could still be read from the restored database.`
@@ -65,37 +67,41 @@ async function confirmOnTerminal(): Promise<boolean> {
 async function distribute(): Promise<void> {
   tell('Nodes answer 503 while the rows are copied, and no command undoes this.');
   if (process.stdin.isTTY && !(await confirmOnTerminal())) throw new Failure('usage', 'Nothing has changed.');
-  const { workers, already } = await (await import('../server/commands.js')).distributeTables();
+  const { workers, already } = await (await import('../server/operator/commands.js')).distributeTables();
   print(`The tables ${already ? 'were already' : 'are now'} distributed by the secret's id. Workers: ${workers}.`);
 }
 
 export async function unblockAsOperator(name: string): Promise<void> {
   await inheritFromEnvFile();
-  const wasBlocked = await (await import('../server/commands.js')).unblockName(name).catch(({ message }: Error) => {
-    throw new Error(`${message}. To unblock as an admin instead, set READONCE_API_KEY.`);
-  });
+  const wasBlocked = await (await import('../server/operator/commands.js'))
+    .unblockName(name)
+    .catch(({ message }: Error) => {
+      throw new Error(`${message}. To unblock as an admin instead, set READONCE_API_KEY.`);
+    });
   if (!wasBlocked) tell(`Warning: ${name} wasn't blocked. Check the spelling.`);
 }
 
 async function forget(address: string): Promise<void> {
   if (!/^[^\s@]+@[^\s@]+$/.test(address)) throw new Failure('usage', 'Give one address, such as kim@example.com.');
-  const { revoked, removed } = await (await import('../server/commands.js')).forgetAddress(address);
+  const { revoked, removed } = await (await import('../server/operator/commands.js')).forgetAddress(address);
   print(`Revoked ${revoked} secrets from or for ${address}, and removed the address in ${removed} places.`);
   if (removed === 0) tell(`Warning: nothing here mentioned ${address}. Check the spelling.`);
 }
 
 async function auditRetention(): Promise<void> {
   const format = (retention: number | 'off'): string => (retention === 'off' ? 'off' : formatDuration(retention));
-  const applied = await (await import('../server/commands.js')).applyAuditRetention(async (inForce, wanted) => {
-    const effect = wanted === 'off' ? 'Nothing more will be recorded.' : 'Older entries will be deleted permanently.';
-    tell(`AUDIT_RETENTION is ${format(wanted)} here, and ${format(inForce)} in the database. ${effect}`);
-    if (process.stdin.isTTY && !(await confirmOnTerminal())) throw new Failure('usage', 'Nothing has changed.');
-  });
+  const applied = await (await import('../server/operator/commands.js')).applyAuditRetention(
+    async (inForce, wanted) => {
+      const effect = wanted === 'off' ? 'Nothing more will be recorded.' : 'Older entries will be deleted permanently.';
+      tell(`AUDIT_RETENTION is ${format(wanted)} here, and ${format(inForce)} in the database. ${effect}`);
+      if (process.stdin.isTTY && !(await confirmOnTerminal())) throw new Failure('usage', 'Nothing has changed.');
+    },
+  );
   print(applied === 'off' ? 'The audit trail is off.' : `Audit entries are now kept for ${format(applied)}.`);
 }
 
 async function notifyTest(address: string | undefined): Promise<void> {
-  const outcomes = await (await import('../server/notify-test.js')).sendSamples(address);
+  const outcomes = await (await import('../server/operator/notify-test.js')).sendSamples(address);
   if (typeof outcomes === 'string') throw new Failure('usage', outcomes);
   for (const [channel, outcome] of outcomes) {
     print(`${channel}: ${outcome.kind}${'cause' in outcome ? `: ${outcome.cause}` : ''}`);
@@ -106,7 +112,7 @@ async function notifyTest(address: string | undefined): Promise<void> {
 export async function checkSettings(): Promise<AsyncIterable<Finding>> {
   // The check itself reports a `.env` that can't be read.
   await inheritFromEnvFile().catch(() => {});
-  return (await import('../server/check/check.js')).checkSettings();
+  return (await import('../server/operator/check/check.js')).checkSettings();
 }
 
 export function addOperatorCommands(program: Command): void {

@@ -1,8 +1,8 @@
 // Shows a transfer's progress in one line of the terminal.
 import type { Progress } from '../client/index.js';
-import { LARGE_BYTES } from '../client/rules/limits.js';
-import { rateMeter, type TransferRate } from '../client/rules/rate.js';
-import { formatSize } from '../client/rules/size.js';
+import { LARGE_BYTES } from '../protocol/limits.js';
+import { rateMeter, type TransferRate } from '../protocol/rate.js';
+import { formatSize } from '../protocol/size.js';
 import { showStatusLine } from './terminal.js';
 
 const REDRAW_MS = 200;

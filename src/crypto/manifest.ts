@@ -1,6 +1,6 @@
 // The manifest that a secret stores in place of a large file: the key to the file's parts, and a list of them.
 
-import { isUuid } from '../client/rules/uuid.js';
+import { isUuid } from '../protocol/uuid.js';
 import { EnvelopeError } from './primitives.js';
 
 export const RUN_ID_BYTES = 16;

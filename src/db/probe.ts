@@ -1,6 +1,6 @@
 // Makes the first connection, to learn whether the other end is a pooler, and which TLS mode and settings it accepts.
 import type { Sql } from 'postgres';
-import { isLoopback } from '../client/rules/loopback.js';
+import { isLoopback } from '../protocol/loopback.js';
 import { type ConnectionConfig, DatabaseError, openPool } from './database.js';
 import { commitMode } from './durability.js';
 import { type Session, sessionFor } from './session.js';

@@ -2,11 +2,11 @@
 import type { HttpBindings } from '@hono/node-server';
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
 import { type Context, Hono } from 'hono';
+import { countRequest } from '../limits/rate-limit.js';
 import { Abandoned } from '../secrets/caller.js';
 import { allowOrigin } from './cors.js';
 import { type Exchange, openExchange, type Route, type Services } from './exchange.js';
 import { invalid, Problem, toProblem } from './problems.js';
-import { countRequest } from './rate-limit.js';
 import { respondWithProblem } from './respond.js';
 
 export type App = Hono<{ Bindings: HttpBindings }>;

@@ -1,6 +1,6 @@
 // Lets pages of other origins call the JSON routes. It never allows credentials, so such a page can't use a session
 // cookie.
-import { API_HEADERS } from '../client/rules/headers.js';
+import { API_HEADERS } from '../protocol/headers.js';
 import type { Exchange, Route } from './exchange.js';
 import { respond } from './respond.js';
 

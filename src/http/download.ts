@@ -1,7 +1,8 @@
 // Sends a revealed secret as raw bytes. The view has already been spent, so nothing here may refuse the request.
-import { attachment } from '../client/rules/attachment.js';
-import { TEXT_FILENAME } from '../client/rules/filename.js';
+
 import type { Label } from '../crypto/content.js';
+import { attachment } from '../protocol/attachment.js';
+import { TEXT_FILENAME } from '../protocol/filename.js';
 import type { Delivery } from '../secrets/delivery.js';
 import type { Exchange } from './exchange.js';
 import { SLICE_BYTES, slices } from './pieces.js';

@@ -3,17 +3,17 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { HttpBindings } from '@hono/node-server';
 import type { Context, HonoRequest } from 'hono';
 import type { Logger } from 'pino';
+import type { Watchers } from '../events/watch.js';
+import type { Budget, Share } from '../limits/budget.js';
+import type { RateLimit } from '../limits/rate-limit.js';
+import type { Slot, Slots } from '../limits/slots.js';
+import type { Requester } from '../limits/transfer.js';
 import type { Caller } from '../secrets/caller.js';
 import type { SecretContext } from '../secrets/context.js';
 import type { Downloads } from '../secrets/downloads.js';
 import type { PinMailer } from '../secrets/pin-mail.js';
-import type { Watchers } from '../secrets/watch.js';
-import type { Budget, Share } from './budget.js';
 import type { Problem } from './problems.js';
 import type { Proxies } from './proxies.js';
-import type { RateLimit } from './rate-limit.js';
-import type { Slot, Slots } from './slots.js';
-import type { Requester } from './transfer.js';
 
 const MAX_USER_AGENT_LENGTH = 256;
 

@@ -1,10 +1,10 @@
 import { EnvelopeError } from '../crypto/primitives.js';
 import { DatabaseError } from '../db/database.js';
+import { FileStoreError } from '../files/stores/file-store.js';
+import { StorageFull } from '../limits/space/quota.js';
 import { Blocked } from '../secrets/blocks.js';
 import { Busy, MayHaveSpent } from '../secrets/caller.js';
 import { DatabaseRestored } from '../secrets/restore-guard.js';
-import { StorageFull } from '../storage/quota/quota.js';
-import { FileStoreError } from '../storage/stores/file-store.js';
 
 /** Every error that a client can get. Clients depend on these, so add to the list, but never change an entry. */
 export const PROBLEMS = {

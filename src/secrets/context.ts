@@ -1,13 +1,13 @@
-import { isUuid } from '../client/rules/uuid.js';
 import type { Cost } from '../crypto/argon2.js';
 import type { Hashing, Keying } from '../crypto/envelope.js';
 import type { Keyring } from '../crypto/keyring.js';
 import type { Database } from '../db/database.js';
-import type { Quota } from '../storage/quota/quota.js';
-import type { UploadContext } from '../uploads/context.js';
+import type { UploadContext } from '../files/context.js';
+import type { HashQueue } from '../limits/hash-queue.js';
+import type { Quota } from '../limits/space/quota.js';
+import { isUuid } from '../protocol/uuid.js';
 import type { Blocks } from './blocks.js';
 import type { Caller } from './caller.js';
-import type { HashQueue } from './hash-queue.js';
 import type { RestoreGuard } from './restore-guard.js';
 
 /** The dependencies and settings that the functions in this folder share. */

@@ -1,8 +1,8 @@
 // Prepares a decrypted secret for sending. It runs before the view is spent, so that a failure here costs no view.
 import type { Content, Label, Uploaded } from '../crypto/content.js';
 import { sizeOf } from '../crypto/manifest.js';
-import { FileStoreError } from '../storage/stores/file-store.js';
-import { beginDownload, loadSpan, type Pieces } from '../uploads/download.js';
+import { beginDownload, loadSpan, type Pieces } from '../files/download.js';
+import { FileStoreError } from '../files/stores/file-store.js';
 import type { Caller } from './caller.js';
 import type { SecretContext } from './context.js';
 import { withinLimit } from './sizes.js';

@@ -1,5 +1,5 @@
 // The limits and time allowances that depend on a secret's size.
-import { MAX_FIRST_LINE_BYTES } from '../client/rules/limits.js';
+import { MAX_FIRST_LINE_BYTES } from '../protocol/limits.js';
 
 const AGE_HEADER_BYTES = 512;
 const AGE_CHUNK = { bytes: 65_536, tag: 16 };

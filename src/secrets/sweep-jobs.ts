@@ -2,7 +2,7 @@
 // Each subquery repeats the predicate of a partial index, so that the planner can use that index.
 import { clocksAgree } from '../db/clock.js';
 import type { Job } from '../db/fragments.js';
-import { uploadJobs } from '../uploads/sweep-jobs.js';
+import { uploadJobs } from '../files/sweep-jobs.js';
 import { expire } from './endings.js';
 import {
   CLOSE_WINDOW,

@@ -1,11 +1,11 @@
 import { isIP } from 'node:net';
 import { hostname } from 'node:os';
-import type { Channel } from '../notify/channel.js';
-import { mailChannel, pinMailer } from '../notify/mail.js';
-import type { MailLimit } from '../notify/mailboxes.js';
-import type { MailSettings, SendMail } from '../notify/smtp.js';
-import { webhookChannel } from '../notify/webhook.js';
-import type { MailSite } from '../notify/wording.js';
+import type { Channel } from '../events/channel.js';
+import { mailChannel, pinMailer } from '../events/mail.js';
+import type { MailLimit } from '../events/mailboxes.js';
+import type { MailSettings, SendMail } from '../events/smtp.js';
+import { webhookChannel } from '../events/webhook.js';
+import type { MailSite } from '../events/wording.js';
 import type { PinMailer } from '../secrets/pin-mail.js';
 import type { NotifySettings } from './settings/notify.js';
 
@@ -28,7 +28,7 @@ export function mailSettings({ SMTP_URL: smtp, MAIL_FROM: from, PUBLIC_URL }: Se
 
 async function openSmtp(settings: Settings): Promise<SendMail | undefined> {
   const mail = mailSettings(settings);
-  return mail && (await import('../notify/smtp.js')).smtpSender(mail);
+  return mail && (await import('../events/smtp.js')).smtpSender(mail);
 }
 
 /** Opens the notification channels that the settings enable. */

@@ -1,9 +1,9 @@
 // Opens the store that FILE_STORE names.
 import { access, constants, stat, statfs } from 'node:fs/promises';
-import type { DiskSpace } from '../embedded-postgres/index.js';
-import { createDiskQueue, DiskTimeout } from '../storage/stores/disk-queue.js';
-import type { FileStore } from '../storage/stores/file-store.js';
-import { folderStore, makeFolder } from '../storage/stores/folder.js';
+import type { DiskSpace } from '../db/embedded/index.js';
+import { createDiskQueue, DiskTimeout } from '../files/stores/disk-queue.js';
+import type { FileStore } from '../files/stores/file-store.js';
+import { folderStore, makeFolder } from '../files/stores/folder.js';
 import type { Limits } from './limits.js';
 import { s3Access } from './settings/aws.js';
 import type { Settings } from './settings/index.js';
@@ -67,7 +67,7 @@ export async function openFileStore(
   const where = settings.FILE_STORE;
   if (where === 'off') return undefined;
   if ('folder' in where) return openFolder(where.folder, settings, storeMs, disk);
-  const { s3Store } = await import('../storage/stores/s3.js');
+  const { s3Store } = await import('../files/stores/s3.js');
   const { bucket: name, prefix } = where;
   const store = s3Store({ name, prefix, ...s3Access(settings), timeoutMs: storeMs });
   return { store, name: `s3://${name}/${prefix}`, isVersioned: store.isVersioned };

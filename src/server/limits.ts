@@ -1,8 +1,8 @@
 import { availableParallelism } from 'node:os';
 import type { PoolLimits } from '../db/database.js';
-import type { BudgetLimits } from '../http/budget.js';
-import type { SlotLimits } from '../http/slots.js';
-import type { WatchLimits } from '../secrets/watch.js';
+import type { WatchLimits } from '../events/watch.js';
+import type { BudgetLimits } from '../limits/budget.js';
+import type { SlotLimits } from '../limits/slots.js';
 import type { Settings } from './settings/index.js';
 
 const MIB = 1024 * 1024;

@@ -3,9 +3,9 @@
 import { createServer, type Server } from 'node:http';
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
 import type { Database } from '../db/database.js';
+import type { Count } from '../events/notifier.js';
+import { type Backlog, backlogs } from '../events/outbox.js';
 import type { Services } from '../http/exchange.js';
-import type { Count } from '../notify/notifier.js';
-import { type Backlog, backlogs } from '../notify/outbox.js';
 import type { Rotation } from './keys/rotation.js';
 import type { Log } from './log.js';
 

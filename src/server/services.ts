@@ -1,19 +1,19 @@
 // Builds the services that request handlers use from the settings.
 import type { Logger } from 'pino';
+import { admitByKey } from '../access/api-keys.js';
+import type { SignIn } from '../access/flow.js';
 import { CODE_COSTS, type Hash } from '../crypto/argon2.js';
-import { createBudget } from '../http/budget.js';
+import { limitPinMails } from '../events/mailboxes.js';
+import { createWatchers } from '../events/watch.js';
 import type { Services } from '../http/exchange.js';
 import { createProxies } from '../http/proxies.js';
-import { limitInMemory, limitInPostgres, type RateLimit } from '../http/rate-limit.js';
-import { createSlots } from '../http/slots.js';
-import { limitPinMails } from '../notify/mailboxes.js';
+import { createBudget } from '../limits/budget.js';
+import { createHashQueue } from '../limits/hash-queue.js';
+import { limitInMemory, limitInPostgres, type RateLimit } from '../limits/rate-limit.js';
+import { createSlots } from '../limits/slots.js';
 import { createBlocks } from '../secrets/blocks.js';
 import { createDownloads } from '../secrets/downloads.js';
-import { createHashQueue } from '../secrets/hash-queue.js';
 import { createRestoreGuard } from '../secrets/restore-guard.js';
-import { createWatchers } from '../secrets/watch.js';
-import { admitByKey } from '../sign-in/api-keys.js';
-import type { SignIn } from '../sign-in/flow.js';
 import type { Backends } from './backends.js';
 import { createGarbageCollector } from './garbage.js';
 import type { Limits } from './limits.js';

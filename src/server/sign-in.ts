@@ -1,6 +1,6 @@
-import { rulesForPeople } from '../sign-in/admins.js';
-import type { SignInSettings } from '../sign-in/cookies.js';
-import { openSignIn, type SignIn } from '../sign-in/flow.js';
+import { rulesForPeople } from '../access/admins.js';
+import type { SignInSettings } from '../access/cookies.js';
+import { openSignIn, type SignIn } from '../access/flow.js';
 import type { Settings } from './settings/index.js';
 
 /** Returns undefined while sign-in is off. */

@@ -5,12 +5,12 @@ import type { Logger } from 'pino';
 import { EnvelopeError } from '../crypto/primitives.js';
 import { assertClocksAgree } from '../db/clock.js';
 import type { Job } from '../db/fragments.js';
+import { type Cleanup, deleteDropped, deleteOrphans } from '../files/cleanup.js';
+import type { UploadContext } from '../files/context.js';
+import { loadRestoreCounter, saveRestoreCounter } from '../files/stores/restore-counter.js';
 import type { SecretContext } from '../secrets/context.js';
 import { DatabaseRestored } from '../secrets/restore-guard.js';
 import { SECRET_JOBS, UPLOAD_JOBS } from '../secrets/sweep-jobs.js';
-import { loadRestoreCounter, saveRestoreCounter } from '../storage/stores/restore-counter.js';
-import { type Cleanup, deleteDropped, deleteOrphans } from '../uploads/cleanup.js';
-import type { UploadContext } from '../uploads/context.js';
 import { createJobRunner } from './jobs.js';
 
 /** Looking for orphaned uploads lists the whole store, so it is done rarely. */

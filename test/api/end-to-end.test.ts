@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { createServerKeys } from '../../src/crypto/server-keys.ts';
-import { rewrap } from '../../src/secrets/rewrap.ts';
-import { newFormKey } from '../../src/web/form-key.ts';
+import { newFormKey } from '../../src/pages/form-key.ts';
+import { rewrap } from '../../src/server/keys/rewrap.ts';
 import { multipart, newKey, repeat, statuses, WRONG_CODE } from '../support/api.ts';
 import { ageFile, fieldsFor, newLinkKey, sealedFields } from '../support/sealed.ts';
 import { expectProblem, newDatabase, newServer } from '../support/setup.ts';

@@ -2,8 +2,8 @@ import fc from 'fast-check';
 import { expect } from 'vitest';
 import { parseRangeHeader } from '../../src/api/ranges.ts';
 import { parseTarget } from '../../src/api/uploads/put.ts';
-import { safeFilename } from '../../src/client/rules/filename.ts';
 import { Problem } from '../../src/http/problems.ts';
+import { safeFilename } from '../../src/protocol/filename.ts';
 import { damaged, fuzz, orRefusal, soup } from '../support/fuzz.ts';
 
 const ranges = fc.tuple(fc.nat(), fc.option(fc.nat(), { nil: '' })).map(([first, last]) => `bytes=${first}-${last}`);

@@ -2,8 +2,8 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { text } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
-import { limitPinMails } from '../../src/notify/mailboxes.ts';
-import { newMailServer, pass } from '../notify/receivers.ts';
+import { limitPinMails } from '../../src/events/mailboxes.ts';
+import { newMailServer, pass } from '../events/receivers.ts';
 import { newKey, repeat, statuses } from '../support/api.ts';
 import { expectProblem, newDatabase, newServer } from '../support/setup.ts';
 

@@ -7,7 +7,7 @@ import { describe, expect, test } from 'vitest';
 import { createServerKeys } from '../../src/crypto/server-keys.ts';
 import { downloadHeaders } from '../../src/http/download.ts';
 import { revokeAsOperator } from '../../src/secrets/revoke.ts';
-import { rewrap } from '../../src/secrets/rewrap.ts';
+import { rewrap } from '../../src/server/keys/rewrap.ts';
 import { newKey, repeat, statuses } from '../support/api.ts';
 import { ageFile, newLinkKey, proofOf, spellings } from '../support/sealed.ts';
 import { expectProblem, newDatabase, newFolder, newServer } from '../support/setup.ts';

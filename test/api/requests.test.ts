@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { createServerKeys } from '../../src/crypto/server-keys.ts';
-import { rewrap } from '../../src/secrets/rewrap.ts';
+import { rewrap } from '../../src/server/keys/rewrap.ts';
 import { api, bearer, multipart, newKey, repeat, statuses, WRONG_CODE } from '../support/api.ts';
 import { proxyToServer } from '../support/proxy.ts';
 import { sealedFields, spellings } from '../support/sealed.ts';

@@ -3,7 +3,7 @@
 import { randomBytes } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { expectWhole, restoreRelease } from '../db/releases.ts';
-import { newReceiver } from '../notify/receivers.ts';
+import { newReceiver } from '../events/receivers.ts';
 import { newKey, repeat, statuses } from '../support/api.ts';
 import { WORKERS } from '../support/citus.ts';
 import { MAIN, run } from '../support/process.ts';

@@ -2,7 +2,7 @@ import { randomBytes, randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { parseLink } from '../../src/client/rules/link.ts';
+import { parseLink } from '../../src/protocol/link.ts';
 import { newHttpServer, proxyToServer } from '../support/proxy.ts';
 import { newDatabase, newFolder, newServer } from '../support/setup.ts';
 import { hasTerminal, newUser } from './command.ts';

@@ -1,6 +1,6 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { newMailServer } from '../notify/receivers.ts';
+import { newMailServer } from '../events/receivers.ts';
 import { newDatabase, newServer } from '../support/setup.ts';
 import { tool } from '../support/tools.ts';
 import { hasTerminal, newUser } from './command.ts';

@@ -3,7 +3,7 @@ import { buffer } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
 import { createClient } from '../../src/client/index.ts';
 import { reveal } from '../../src/client/operations/read.ts';
-import { rateMeter } from '../../src/client/rules/rate.ts';
+import { rateMeter } from '../../src/protocol/rate.ts';
 import { behindNginx } from '../support/nginx.ts';
 import { forward, newHttpServer } from '../support/proxy.ts';
 import { newDatabase, newFolder, newServer } from '../support/setup.ts';

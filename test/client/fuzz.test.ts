@@ -1,11 +1,11 @@
 import fc from 'fast-check';
 import { expect } from 'vitest';
 import { createClient, ReadonceError } from '../../src/client/index.ts';
-import { filenameIn } from '../../src/client/rules/attachment.ts';
-import { parseDuration } from '../../src/client/rules/duration.ts';
-import { distinctPaths } from '../../src/client/rules/filename.ts';
-import { parseLink } from '../../src/client/rules/link.ts';
 import { decodeFirstLine } from '../../src/client/sealing/inner.ts';
+import { filenameIn } from '../../src/protocol/attachment.ts';
+import { parseDuration } from '../../src/protocol/duration.ts';
+import { distinctPaths } from '../../src/protocol/filename.ts';
+import { parseLink } from '../../src/protocol/link.ts';
 import { damaged, fuzz, orRefusal, soup } from '../support/fuzz.ts';
 
 const UNITS = [

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { parseLink } from '../../src/client/rules/link.ts';
+import { parseLink } from '../../src/protocol/link.ts';
 
 const url = 'https://example.com/my%20app';
 const id = '3f0c8f0e-5b1a-4c57-9d0b-6f1f4f6f2a77';

@@ -3,7 +3,7 @@ import { exec } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { promisify } from 'node:util';
 import { pino } from 'pino';
-import { startEmbedded } from '../../src/embedded-postgres/index.ts';
+import { startEmbedded } from '../../src/db/embedded/index.ts';
 import { WORKERS } from '../support/citus.ts';
 import { killPostmaster } from '../support/postgres.ts';
 import { newDatabase, newFolder, onCleanup } from '../support/setup.ts';

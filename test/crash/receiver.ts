@@ -1,7 +1,7 @@
 // A webhook receiver that fails, hangs or redirects half the time, and the check of the events that it received.
 import { createHash } from 'node:crypto';
 import { Webhook } from 'standardwebhooks';
-import { newSigningSecret } from '../notify/receivers.ts';
+import { newSigningSecret } from '../events/receivers.ts';
 import { newHttpServer } from '../support/proxy.ts';
 import { newLedger } from './ledger.ts';
 

@@ -7,9 +7,9 @@ import { checkProof, lock, open, sealBody, verifyCode } from '../../src/crypto/e
 import { sizeOf } from '../../src/crypto/manifest.ts';
 import { EnvelopeError } from '../../src/crypto/primitives.ts';
 import { createServerKeys } from '../../src/crypto/server-keys.ts';
-import { FileStoreError } from '../../src/storage/stores/file-store.ts';
-import { createBufferBudget } from '../../src/uploads/buffers.ts';
-import { loadSpan } from '../../src/uploads/download.ts';
+import { createBufferBudget } from '../../src/files/buffers.ts';
+import { loadSpan } from '../../src/files/download.ts';
+import { FileStoreError } from '../../src/files/stores/file-store.ts';
 import { openVector } from '../support/reference-decryptor.ts';
 import { vectorsIn } from '../support/vectors.ts';
 

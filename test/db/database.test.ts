@@ -1,6 +1,6 @@
 import { pino } from 'pino';
 import { expect, test } from 'vitest';
-import { startEmbedded } from '../../src/embedded-postgres/index.ts';
+import { startEmbedded } from '../../src/db/embedded/index.ts';
 import { api, newKey, repeat } from '../support/api.ts';
 import { pool } from '../support/pool.ts';
 import { proxyToDatabase } from '../support/proxy.ts';

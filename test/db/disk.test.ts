@@ -4,7 +4,7 @@ import { randomBytes } from 'node:crypto';
 import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { freeBytes, MIB } from '../../src/embedded-postgres/disk.ts';
+import { freeBytes, MIB } from '../../src/db/embedded/disk.ts';
 import { api, multipart, newKey, repeat, statuses } from '../support/api.ts';
 import { pool } from '../support/pool.ts';
 import { expectProblem, newProcess } from '../support/setup.ts';

@@ -1,11 +1,11 @@
 import { chmodSync, mkdirSync, readdirSync, realpathSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { pino } from 'pino';
 import { describe, expect, test } from 'vitest';
-import { choosePostgres } from '../../src/embedded-postgres/choice.ts';
-import { startEmbedded } from '../../src/embedded-postgres/index.ts';
-import { placesToLook } from '../../src/embedded-postgres/machine.ts';
-import { findNpmBuild } from '../../src/embedded-postgres/npm-build.ts';
-import { isOnVolume } from '../../src/embedded-postgres/volume.ts';
+import { choosePostgres } from '../../src/db/embedded/choice.ts';
+import { startEmbedded } from '../../src/db/embedded/index.ts';
+import { placesToLook } from '../../src/db/embedded/machine.ts';
+import { findNpmBuild } from '../../src/db/embedded/npm-build.ts';
+import { isOnVolume } from '../../src/db/embedded/volume.ts';
 import { newFolder } from '../support/setup.ts';
 
 const npmBuild = findNpmBuild();

@@ -1,9 +1,9 @@
 import { chmodSync, chownSync, cpSync, existsSync, mkdirSync, readFileSync, statSync } from 'node:fs';
 import { pino } from 'pino';
 import { expect, test } from 'vitest';
-import { startEmbedded } from '../../src/embedded-postgres/index.ts';
-import { findInstalled, placesToLook } from '../../src/embedded-postgres/machine.ts';
-import { findNpmBuild } from '../../src/embedded-postgres/npm-build.ts';
+import { startEmbedded } from '../../src/db/embedded/index.ts';
+import { findInstalled, placesToLook } from '../../src/db/embedded/machine.ts';
+import { findNpmBuild } from '../../src/db/embedded/npm-build.ts';
 import { api } from '../support/api.ts';
 import { MAIN, run } from '../support/process.ts';
 import { newDatabase, newFolder, newProcess } from '../support/setup.ts';

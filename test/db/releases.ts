@@ -3,7 +3,7 @@
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { expect } from 'vitest';
-import { newMailServer, newReceiver } from '../notify/receivers.ts';
+import { newMailServer, newReceiver } from '../events/receivers.ts';
 import { bearer } from '../support/api.ts';
 import { expectProblem, newFolder, newServer } from '../support/setup.ts';
 import { RAW } from '../support/uploads.ts';

@@ -1,4 +1,7 @@
 // Who can act on a secret. `act` calls the real code with a store of its own, and returns what a client would be told.
+
+import { deleteDropped } from '../../src/files/cleanup.ts';
+import { findUpload, terminateUpload } from '../../src/files/uploads.ts';
 import { confirm, discard } from '../../src/secrets/arrival.ts';
 import { createFromUpload } from '../../src/secrets/attach.ts';
 import { sendPin } from '../../src/secrets/pin-mail.ts';
@@ -7,8 +10,6 @@ import { status } from '../../src/secrets/receipts.ts';
 import { fill, openRequest } from '../../src/secrets/requests.ts';
 import { revoke } from '../../src/secrets/revoke.ts';
 import { SECRET_JOBS, UPLOAD_JOBS } from '../../src/secrets/sweep-jobs.ts';
-import { deleteDropped } from '../../src/uploads/cleanup.ts';
-import { findUpload, terminateUpload } from '../../src/uploads/uploads.ts';
 import { passTime } from '../support/clock.ts';
 
 // These times are in seconds. They are so long that only a clock actor can make them elapse.

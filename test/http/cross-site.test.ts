@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { newFormKey } from '../../src/web/form-key.ts';
+import { newFormKey } from '../../src/pages/form-key.ts';
 import { multipart } from '../support/api.ts';
 import { expectProblem, newDatabase, newServer } from '../support/setup.ts';
 

@@ -1,9 +1,9 @@
 // What a row holds after each change, and what every part of the product says about the secret then.
 import { randomBytes } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
-import { revokeAllAsOperator } from '../../src/secrets/list.ts';
+import { revokeAllAsOperator } from '../../src/access/list.ts';
 import { revokeAsOperator } from '../../src/secrets/revoke.ts';
-import { drained, newMailServer, newReceiver } from '../notify/receivers.ts';
+import { drained, newMailServer, newReceiver } from '../events/receivers.ts';
 import { bearer, newKey } from '../support/api.ts';
 import { expectProblem, newDatabase, newFolder, newServer } from '../support/setup.ts';
 import { streaming, uploaded } from '../support/uploads.ts';

@@ -1,9 +1,9 @@
 // EXPLAINs each statement that requests and sweeps really send.
 import { expect, test } from 'vitest';
-import { limitInPostgres, sweepRateLimits } from '../../src/http/rate-limit.ts';
-import { limitMails } from '../../src/notify/mailboxes.ts';
-import { startNotifier } from '../../src/notify/notifier.ts';
-import { claim, settle } from '../../src/notify/outbox.ts';
+import { limitMails } from '../../src/events/mailboxes.ts';
+import { startNotifier } from '../../src/events/notifier.ts';
+import { claim, settle } from '../../src/events/outbox.ts';
+import { limitInPostgres, sweepRateLimits } from '../../src/limits/rate-limit.ts';
 import { newKey } from '../support/api.ts';
 import { newDatabase, newServer } from '../support/setup.ts';
 import { sweep } from '../support/sweep.ts';

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { createServerKeys } from '../../src/crypto/server-keys.ts';
-import { rewrap } from '../../src/secrets/rewrap.ts';
+import { rewrap } from '../../src/server/keys/rewrap.ts';
 import { newKey, statuses } from '../support/api.ts';
 import { expectProblem, newDatabase, newServer, SERVER_KEY } from '../support/setup.ts';
 

@@ -1,8 +1,8 @@
 // The sweep's jobs don't depend on each other, and a wrong clock deletes no record.
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { deleteExpiredEvents, disableUnusedChannel } from '../../src/notify/outbox.ts';
+import { sweepEndedSessions } from '../../src/access/ended-sessions.ts';
+import { deleteExpiredEvents, disableUnusedChannel } from '../../src/events/outbox.ts';
 import { createJobRunner } from '../../src/server/jobs.ts';
-import { sweepEndedSessions } from '../../src/sign-in/ended-sessions.ts';
 import { bearer, newKey } from '../support/api.ts';
 import { newDatabase, newFolder, newServer } from '../support/setup.ts';
 import { partsIn, putFile } from '../support/uploads.ts';

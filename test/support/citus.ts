@@ -1,7 +1,7 @@
 // With TEST_CITUS_WORKERS, TEST_DATABASE_URL is a coordinator, and each test's database is distributed over the workers.
 import { pino } from 'pino';
 import { connect } from '../../src/db/connect.ts';
-import { distribute } from '../../src/db/distribute.ts';
+import { distribute } from '../../src/server/operator/distribute.ts';
 import { pool } from './pool.ts';
 
 /** Each is host:port. They take the coordinator's user and password. */

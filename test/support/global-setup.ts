@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import { pino } from 'pino';
-import { defaultOwner } from '../../src/embedded-postgres/cluster.ts';
-import { startEmbedded } from '../../src/embedded-postgres/index.ts';
-import { findInstalled, placesToLook } from '../../src/embedded-postgres/machine.ts';
+import { defaultOwner } from '../../src/db/embedded/cluster.ts';
+import { startEmbedded } from '../../src/db/embedded/index.ts';
+import { findInstalled, placesToLook } from '../../src/db/embedded/machine.ts';
 import { scratchFolder } from './folders.ts';
 import { checkTools } from './tools.ts';
 

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
 import { parseSettings } from '../../src/server/settings/index.ts';
-import { newVisitor } from '../sign-in/provider.ts';
+import { newVisitor } from '../access/provider.ts';
 import { newKey, repeat, WRONG_CODE } from '../support/api.ts';
 import { MAIN, run } from '../support/process.ts';
 import { expectProblem, newDatabase, newFolder, newServer } from '../support/setup.ts';

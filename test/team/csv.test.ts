@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { entriesAsCsv } from '../../src/audit/csv.ts';
+import { entriesAsCsv } from '../../src/events/audit/csv.ts';
 
 test.each(['=1+1', 'a;=1+1;', 'a\t@SUM(1)', 'a\n+1', 'a;"=1"', 'a; -1', 'a;＝1'])(
   'the user agent %j starts no formula, wherever a spreadsheet splits the row',

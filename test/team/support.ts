@@ -1,7 +1,7 @@
 // A team's server: named keys, sign-in through oidc-provider, a real mail server, admins and the audit trail.
 import { expect } from 'vitest';
-import { newMailServer } from '../notify/receivers.ts';
-import { newProvider, newVisitor } from '../sign-in/provider.ts';
+import { newProvider, newVisitor } from '../access/provider.ts';
+import { newMailServer } from '../events/receivers.ts';
 import { bearer } from '../support/api.ts';
 import { newDatabase, newFolder, newServer } from '../support/setup.ts';
 

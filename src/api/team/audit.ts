@@ -1,12 +1,12 @@
 import { z } from 'zod';
-import { readEntries } from '../../audit/entries.js';
-import { retentionInForce } from '../../audit/trail.js';
+import { requireMember, resolveCreatorFilter } from '../../access/access.js';
+import { auditQuery, timeIn } from '../../access/filters.js';
+import { readEntries } from '../../events/audit/entries.js';
+import { retentionInForce } from '../../events/audit/trail.js';
 import { bearer } from '../../http/credentials.js';
 import { readQuery } from '../../http/input/fields.js';
-import { auditQuery, timeIn } from '../../http/input/filters.js';
 import { Problem } from '../../http/problems.js';
 import { respondJson } from '../../http/respond.js';
-import { requireMember, resolveCreatorFilter } from '../../sign-in/access.js';
 import { EXAMPLE, FOR_MEMBERS, namedSchema, type Operation, operation, queryParameters } from '../operation.js';
 
 const maybe = z.string().nullable();

@@ -1,10 +1,10 @@
 import { z } from 'zod';
+import { refuseSelfBlock, requireAdmin } from '../../access/access.js';
+import { blockFields, parseBlockedName } from '../../access/filters.js';
 import { bearer } from '../../http/credentials.js';
 import { validate } from '../../http/input/fields.js';
-import { blockFields, parseBlockedName } from '../../http/input/filters.js';
 import { decodeComponent } from '../../http/input/query.js';
 import { respond, respondJson } from '../../http/respond.js';
-import { refuseSelfBlock, requireAdmin } from '../../sign-in/access.js';
 import { EXAMPLE, FOR_MEMBERS, namedSchema, type Operation, operation } from '../operation.js';
 
 const NAME = 'kim@example.com';

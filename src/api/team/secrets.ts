@@ -1,12 +1,12 @@
 // A member's list of secrets, and revoking many at once.
 import { z } from 'zod';
+import { requireMember, resolveCreatorFilter } from '../../access/access.js';
+import { listQuery, secretFilters, toCursor, toFilters, toPosition } from '../../access/filters.js';
+import { listSecrets, MAX_BATCH_SIZE, revokeMany } from '../../access/list.js';
 import { bearer } from '../../http/credentials.js';
 import { readQuery } from '../../http/input/fields.js';
-import { listQuery, secretFilters, toCursor, toFilters, toPosition } from '../../http/input/filters.js';
 import { invalid } from '../../http/problems.js';
 import { respondJson } from '../../http/respond.js';
-import { listSecrets, MAX_BATCH_SIZE, revokeMany } from '../../secrets/list.js';
-import { requireMember, resolveCreatorFilter } from '../../sign-in/access.js';
 import { FOR_MEMBERS, namedSchema, type Operation, operation, queryParameters } from '../operation.js';
 import { STATUS } from '../receipts.js';
 

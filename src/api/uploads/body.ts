@@ -1,10 +1,10 @@
 // Streams a request's body into an upload.
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { RunWriter } from '../../files/receive.js';
 import type { Exchange } from '../../http/exchange.js';
 import { sendContinue } from '../../http/input/body.js';
 import type { Problem } from '../../http/problems.js';
-import type { Slot } from '../../http/slots.js';
-import type { RunWriter } from '../../uploads/receive.js';
+import type { Slot } from '../../limits/slots.js';
 
 /**
  * Yield after this many bytes. Node otherwise reads megabytes from each busy socket in one turn of the event loop,

@@ -1,6 +1,8 @@
 // The route for `curl -T`, which uploads a file and creates its secret in one request.
 import { randomUUID } from 'node:crypto';
-import { safeFilename } from '../../client/rules/filename.js';
+import { beginRun, OffsetConflict } from '../../files/receive.js';
+import { noteProgress } from '../../files/space.js';
+import { declareLength, terminateUpload } from '../../files/uploads.js';
 import { bearer } from '../../http/credentials.js';
 import { type Exchange, takeSlot } from '../../http/exchange.js';
 import { checkNames, validate } from '../../http/input/fields.js';
@@ -9,12 +11,10 @@ import { createFields } from '../../http/input/schemas.js';
 import { parseSecretTerms } from '../../http/input/terms.js';
 import { invalid, invalidField, Problem } from '../../http/problems.js';
 import { respondJson } from '../../http/respond.js';
+import { safeFilename } from '../../protocol/filename.js';
 import { createFromUpload, startUpload } from '../../secrets/attach.js';
 import { Abandoned } from '../../secrets/caller.js';
 import type { Terms } from '../../secrets/create.js';
-import { beginRun, OffsetConflict } from '../../uploads/receive.js';
-import { noteProgress } from '../../uploads/space.js';
-import { declareLength, terminateUpload } from '../../uploads/uploads.js';
 import { CREATED, describeCreated } from '../create.js';
 import { type Operation, operation, parameter } from '../operation.js';
 import { declaredLength, streamBody } from './body.js';

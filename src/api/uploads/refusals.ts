@@ -1,7 +1,7 @@
+import type { UploadContext } from '../../files/context.js';
 import type { Exchange } from '../../http/exchange.js';
 import { invalidField, Problem } from '../../http/problems.js';
 import type { Unattachable } from '../../secrets/attach.js';
-import type { UploadContext } from '../../uploads/context.js';
 
 const FAULTS = {
   unknown: 'is unknown. Its id or upload_key is wrong, or it has expired or been used. Upload the file again.',

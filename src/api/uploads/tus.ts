@@ -1,19 +1,19 @@
 // Resumable uploads with the tus protocol, version 1.0 (https://tus.io/protocols/resumable-upload).
 
+import type { UploadContext } from '../../files/context.js';
+import { beginRun, OffsetConflict } from '../../files/receive.js';
+import { assertFits, noteProgress } from '../../files/space.js';
+import { assertSameStore, declareLength, findUpload, type OpenUpload, terminateUpload } from '../../files/uploads.js';
 import { bearer, clientKey } from '../../http/credentials.js';
 import { type Exchange, takeSlot } from '../../http/exchange.js';
 import { invalid, invalidField, Problem } from '../../http/problems.js';
-import { admitExempt, countLate, countRequest } from '../../http/rate-limit.js';
 import { respond } from '../../http/respond.js';
+import { admitExempt, countLate, countRequest } from '../../limits/rate-limit.js';
 import { startUpload } from '../../secrets/attach.js';
 import { Abandoned } from '../../secrets/caller.js';
 import { canonicalId } from '../../secrets/context.js';
 import { openRequest } from '../../secrets/requests.js';
 import { sealedSize } from '../../secrets/sizes.js';
-import type { UploadContext } from '../../uploads/context.js';
-import { beginRun, OffsetConflict } from '../../uploads/receive.js';
-import { assertFits, noteProgress } from '../../uploads/space.js';
-import { assertSameStore, declareLength, findUpload, type OpenUpload, terminateUpload } from '../../uploads/uploads.js';
 import { type Operation, operation, parameter } from '../operation.js';
 import { refusal } from '../requests.js';
 import { declaredLength, streamBody } from './body.js';

@@ -1,7 +1,8 @@
 // `readonce check <url>`: uses a server as its users do, through whatever proxies there are.
-import { type Finding, failure, ok, type Verdict, warning } from '../../client/rules/finding.js';
-import { isLoopback } from '../../client/rules/loopback.js';
+
 import { type Connection, call, locate, withField } from '../../client/transport/calls.js';
+import { type Finding, failure, ok, type Verdict, warning } from '../../protocol/finding.js';
+import { isLoopback } from '../../protocol/loopback.js';
 import { withAdvice } from '../advice.js';
 import { connect } from '../connection.js';
 import { checkBodySize, checkForwarding, checkHeaders, checkMethods } from './proxy.js';

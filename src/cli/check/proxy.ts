@@ -1,11 +1,11 @@
 // Finds out what a proxy refuses or removes. None of these requests changes anything on the server.
 import { limitsOf } from '../../client/operations/limits.js';
-import { failure, ok, type Verdict, warning } from '../../client/rules/finding.js';
-import { API_HEADERS } from '../../client/rules/headers.js';
-import { formatSize } from '../../client/rules/size.js';
 import { bearer, type Connection, locate } from '../../client/transport/calls.js';
 import type { Outgoing } from '../../client/transport/exchange.js';
 import { sendThrough } from '../../client/transport/gateway.js';
+import { failure, ok, type Verdict, warning } from '../../protocol/finding.js';
+import { API_HEADERS } from '../../protocol/headers.js';
+import { formatSize } from '../../protocol/size.js';
 
 const TIMEOUT_MS = 60_000;
 const UNKNOWN_ID = '00000000-0000-4000-8000-000000000000';

@@ -9,10 +9,10 @@ import { create } from '../../client/operations/create.js';
 import { limitsOf } from '../../client/operations/limits.js';
 import { reveal } from '../../client/operations/read.js';
 import { revoke, status, watch } from '../../client/operations/receipts.js';
-import { failure, ok, okUnless, type Verdict, warning } from '../../client/rules/finding.js';
-import { formatSize } from '../../client/rules/size.js';
 import { collect } from '../../client/streams/chunks.js';
 import { type Connection, locate } from '../../client/transport/calls.js';
+import { failure, ok, okUnless, type Verdict, warning } from '../../protocol/finding.js';
+import { formatSize } from '../../protocol/size.js';
 
 /** This is just over 32 MiB, which is the largest response that some hosts allow. */
 const FILE_BYTES = 33 * 1024 * 1024;

@@ -3,9 +3,9 @@
 import { isError } from '../../client/errors.js';
 import { confirm, discard, type Reading } from '../../client/operations/arrival.js';
 import type { Revealed, RevealOptions } from '../../client/operations/read.js';
-import type { Link } from '../../client/rules/link.js';
-import { formatSize } from '../../client/rules/size.js';
 import type { Connection } from '../../client/transport/calls.js';
+import type { Link } from '../../protocol/link.js';
+import { formatSize } from '../../protocol/size.js';
 import { EXIT, exitCode, Failure } from '../exit.js';
 import { interruptible } from '../interrupt.js';
 import { showProgress } from '../progress.js';

@@ -4,7 +4,7 @@ import { mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Requested } from '../../client/index.js';
 import { linkFor } from '../../client/operations/target.js';
-import type { Link } from '../../client/rules/link.js';
+import type { Link } from '../../protocol/link.js';
 import { syncFolder } from './draft.js';
 import { privateLinks } from './link-file.js';
 import { digestOf, ifPossible, KEEP_MS, stateFolder } from './state-folder.js';

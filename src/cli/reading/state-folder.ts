@@ -2,7 +2,7 @@
 import { createHmac } from 'node:crypto';
 import { homedir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
-import type { Link } from '../../client/rules/link.js';
+import type { Link } from '../../protocol/link.js';
 
 /** How long a file is kept after the last moment at which a read could have begun, since that read can be repeated. */
 export const KEEP_MS = 8 * 86_400_000;

@@ -14,8 +14,8 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import type { Link } from '../../client/rules/link.js';
 import { newIdempotencyKey } from '../../client/transport/calls.js';
+import type { Link } from '../../protocol/link.js';
 import { removeDraft, syncFolder } from './draft.js';
 import { HEARTBEAT_MS, isStillRunning, thisProcess } from './owner.js';
 import { digestOf, ifPossible, KEEP_MS, stateFolder } from './state-folder.js';

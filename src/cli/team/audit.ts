@@ -1,7 +1,8 @@
 // `readonce audit`.
-import { entriesAsCsv } from '../../audit/csv.js';
+
 import type { AuditEntry } from '../../client/index.js';
 import * as team from '../../client/operations/team.js';
+import { entriesAsCsv } from '../../events/audit/csv.js';
 import { idIn } from '../manage.js';
 import { printable, tell } from '../terminal.js';
 import { type FilterOptions, timeFrom } from './filters.js';

@@ -1,7 +1,7 @@
 // The options that choose secrets or audit entries.
 import { type Command, Option } from 'commander';
 import type { SecretFilters } from '../../client/index.js';
-import { parseDuration } from '../../client/rules/duration.js';
+import { parseDuration } from '../../protocol/duration.js';
 
 export interface FilterOptions {
   open?: true;

@@ -1,7 +1,8 @@
 // Bundles several items into one secret: an uncompressed ZIP, streamed on the sender's device.
+
+import { distinctPaths } from '../../protocol/filename.js';
+import { exactText } from '../../protocol/text.js';
 import { invalid } from '../errors.js';
-import { distinctPaths } from '../rules/filename.js';
-import { exactText } from '../rules/text.js';
 import { joined, streamOf, streamOfBlob } from '../streams/chunks.js';
 import { checked } from '../streams/source.js';
 import type { Sendable } from '../types.js';

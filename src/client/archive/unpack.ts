@@ -1,7 +1,7 @@
 // Reads a small archive in the form that Readonce writes. The sender may be hostile, so it accepts only uncompressed
 // entries, and copies no bytes.
-import { distinctNames, distinctPaths } from '../rules/filename.js';
-import { decode } from '../rules/text.js';
+import { distinctNames, distinctPaths } from '../../protocol/filename.js';
+import { decode } from '../../protocol/text.js';
 import { crc32 } from './crc32.js';
 import {
   ARCHIVE,

@@ -4,7 +4,7 @@
 // - Our own pages, including those of earlier releases, can list only stored entries.
 // - A large file can't be buffered. It is written as uncompressed deflate blocks, which the checksum may follow.
 // - A ZIP's own times are local and name no zone, so each entry also has its time in UTC.
-import { encode } from '../rules/text.js';
+import { encode } from '../../protocol/text.js';
 import { type Chunks, concat } from '../streams/chunks.js';
 import { crc32 } from './crc32.js';
 import {

@@ -1,5 +1,5 @@
+import { exactText } from '../../protocol/text.js';
 import { isError } from '../errors.js';
-import { exactText } from '../rules/text.js';
 import { newKey } from '../sealing/sealing.js';
 import { bearer, type Connection, locate, withField } from '../transport/calls.js';
 import { terminateUpload, type Upload } from '../transport/upload.js';

@@ -1,6 +1,7 @@
 // Refuses what is too large before it is sent, and names the limit that the sender can act on.
+
+import { formatSize } from '../../protocol/size.js';
 import { ReadonceError } from '../errors.js';
-import { formatSize } from '../rules/size.js';
 import type { Source } from '../streams/source.js';
 import { type Connection, call, type Limits, locate, parseJsonResponse } from '../transport/calls.js';
 

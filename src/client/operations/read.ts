@@ -1,5 +1,5 @@
+import type { Link } from '../../protocol/link.js';
 import { invalid, isError, ReadonceError, unexpected } from '../errors.js';
-import type { Link } from '../rules/link.js';
 import { asSecret } from '../sealing/inner.js';
 import { type Opened, type OpeningKey, parseKey } from '../sealing/opening.js';
 import { collect, streamOf } from '../streams/chunks.js';

@@ -1,7 +1,7 @@
 // What the holder of a manage token can do.
 
+import { progress } from '../../protocol/progress.js';
 import { ReadonceError } from '../errors.js';
-import { progress } from '../rules/progress.js';
 import { bearer, type Connection, call, empty, locate, withField } from '../transport/calls.js';
 import { exchange } from '../transport/exchange.js';
 import { createRetrier } from '../transport/retry.js';

@@ -1,7 +1,7 @@
+import { MAX_MESSAGE_LENGTH } from '../../protocol/limits.js';
+import type { Link } from '../../protocol/link.js';
+import { exactText } from '../../protocol/text.js';
 import { invalid, ReadonceError } from '../errors.js';
-import { MAX_MESSAGE_LENGTH } from '../rules/limits.js';
-import type { Link } from '../rules/link.js';
-import { exactText } from '../rules/text.js';
 import { newKey, parseRecipient } from '../sealing/sealing.js';
 import { type Connection, call, empty, locate, newIdempotencyKey, toJson, withField } from '../transport/calls.js';
 import type { NewRequest, Requested, RequestOptions, Sendable } from '../types.js';

@@ -1,7 +1,8 @@
 // Prepares content for a create or a fill: as JSON if it is small, and otherwise as an upload or as multipart.
+
+import { toBase64 } from '../../protocol/base64.js';
+import { LARGE_BYTES } from '../../protocol/limits.js';
 import { invalid, isError } from '../errors.js';
-import { toBase64 } from '../rules/base64.js';
-import { LARGE_BYTES } from '../rules/limits.js';
 import type { Recipient } from '../sealing/sealing.js';
 import { collect, joined, splitHead } from '../streams/chunks.js';
 import { type Source, sourceOf } from '../streams/source.js';

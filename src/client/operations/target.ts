@@ -1,6 +1,7 @@
 // Determines which secret a reader means, from a link or from an id and a code.
+
+import { type Link, parseFragment, parseLink } from '../../protocol/link.js';
 import { invalid, isError, ReadonceError } from '../errors.js';
-import { type Link, parseFragment, parseLink } from '../rules/link.js';
 import type { Connection } from '../transport/calls.js';
 import type { Readable } from '../types.js';
 

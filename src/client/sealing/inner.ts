@@ -1,7 +1,7 @@
 // The plaintext inside an age file: one line of JSON, followed by the content. The sender may have put anything there.
-import { DEFAULT_FILENAME, safeFilename } from '../rules/filename.js';
-import { MAX_FIRST_LINE_BYTES } from '../rules/limits.js';
-import { decode, encode } from '../rules/text.js';
+import { DEFAULT_FILENAME, safeFilename } from '../../protocol/filename.js';
+import { MAX_FIRST_LINE_BYTES } from '../../protocol/limits.js';
+import { decode, encode } from '../../protocol/text.js';
 import type { Secret } from '../types.js';
 
 const LF = 0x0a;

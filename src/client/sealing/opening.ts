@@ -1,8 +1,9 @@
 // The reader's half of end-to-end encryption. docs/format.md specifies every byte.
+
+import { fromBase64 } from '../../protocol/base64.js';
+import { MAX_FIRST_LINE_BYTES } from '../../protocol/limits.js';
+import { encode } from '../../protocol/text.js';
 import { ReadonceError } from '../errors.js';
-import { fromBase64 } from '../rules/base64.js';
-import { MAX_FIRST_LINE_BYTES } from '../rules/limits.js';
-import { encode } from '../rules/text.js';
 import { type Chunks, chunksOf, collect, joined, splitHead, streamOf } from '../streams/chunks.js';
 import { withPauses } from '../streams/pauses.js';
 import type { AgeReader } from './age-reader.js';

@@ -1,6 +1,6 @@
 // The sender's half of end-to-end encryption. docs/format.md specifies every byte.
-import { fromBase64, toBase64 } from '../rules/base64.js';
-import { decode, encode } from '../rules/text.js';
+import { fromBase64, toBase64 } from '../../protocol/base64.js';
+import { decode, encode } from '../../protocol/text.js';
 import { chunksOf, collect, concat, joined, streamOf } from '../streams/chunks.js';
 import { withPauses } from '../streams/pauses.js';
 import type { Source } from '../streams/source.js';

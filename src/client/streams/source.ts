@@ -1,7 +1,8 @@
 // Normalises the content to be sent, whichever form it was given in.
+
+import { DEFAULT_FILENAME } from '../../protocol/filename.js';
+import { encode, exactText } from '../../protocol/text.js';
 import { invalid, ReadonceError } from '../errors.js';
-import { DEFAULT_FILENAME } from '../rules/filename.js';
-import { encode, exactText } from '../rules/text.js';
 import type { Sendable } from '../types.js';
 import { type Chunks, chunksOf, joined, streamOfBlob } from './chunks.js';
 

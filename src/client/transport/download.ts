@@ -1,6 +1,7 @@
 // Downloads the bytes of one read, resuming over as many connections as it takes.
+
+import { filenameIn } from '../../protocol/attachment.js';
 import { cutOff, isError, ReadonceError, unexpected } from '../errors.js';
-import { filenameIn } from '../rules/attachment.js';
 import { type Chunks, collect, joined } from '../streams/chunks.js';
 import { BufferFull, readAhead } from '../streams/read-ahead.js';
 import type { TransferOptions } from '../types.js';

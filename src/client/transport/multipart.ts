@@ -1,6 +1,6 @@
 // Encodes a multipart body, which avoids the third that base64 would add. FormData isn't used, because it changes line
 // breaks in a passphrase.
-import { encode, exactText } from '../rules/text.js';
+import { encode, exactText } from '../../protocol/text.js';
 import { concat } from '../streams/chunks.js';
 import { newIdempotencyKey, toJson } from './calls.js';
 

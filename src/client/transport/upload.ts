@@ -1,6 +1,7 @@
 // A resumable upload, in tus 1.0.
+
+import { UUID_PATTERN } from '../../protocol/uuid.js';
 import { isError, ReadonceError, unexpected } from '../errors.js';
-import { UUID_PATTERN } from '../rules/uuid.js';
 import type { Chunks } from '../streams/chunks.js';
 import { spool } from '../streams/spool.js';
 import type { TransferOptions } from '../types.js';

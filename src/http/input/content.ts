@@ -1,11 +1,11 @@
 // Turns the fields of a create or a fill into the content to be stored.
 import type { z } from 'zod';
-import { safeFilename } from '../../client/rules/filename.js';
 import type { Content, Label } from '../../crypto/content.js';
+import type { UploadTicket } from '../../files/uploads.js';
+import { safeFilename } from '../../protocol/filename.js';
 import { AGE_START, type Attachment } from '../../secrets/attach.js';
 import { canonicalId } from '../../secrets/context.js';
 import { withinLimit } from '../../secrets/sizes.js';
-import type { UploadTicket } from '../../uploads/uploads.js';
 import { clientKey } from '../credentials.js';
 import type { Policy } from '../exchange.js';
 import { invalid, invalidField, Problem } from '../problems.js';

@@ -1,6 +1,6 @@
 // Parses a JSON or multipart body into its named values.
 import type { z } from 'zod';
-import { byteOrderMark } from '../../client/rules/text.js';
+import { byteOrderMark } from '../../protocol/text.js';
 import type { Exchange } from '../exchange.js';
 import { invalid, invalidField, quoteName } from '../problems.js';
 import { readBody } from './body.js';

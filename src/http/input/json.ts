@@ -1,4 +1,4 @@
-import { byteOrderMark } from '../../client/rules/text.js';
+import { byteOrderMark } from '../../protocol/text.js';
 import { invalid, quoteName } from '../problems.js';
 import { decodeText } from './charset.js';
 

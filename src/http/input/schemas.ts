@@ -1,7 +1,7 @@
 // The fields that the API and the pages' forms share.
 import { z } from 'zod';
-import { mayMeanMonths, parseDuration } from '../../client/rules/duration.js';
-import { MAX_MESSAGE_LENGTH } from '../../client/rules/limits.js';
+import { mayMeanMonths, parseDuration } from '../../protocol/duration.js';
+import { MAX_MESSAGE_LENGTH } from '../../protocol/limits.js';
 
 const MAX_PASSPHRASE_LENGTH = 1024;
 

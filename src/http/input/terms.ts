@@ -1,6 +1,6 @@
 // Validates the options of a create or a request. Both the API and the forms use this module.
 import type { z } from 'zod';
-import { formatDuration } from '../../client/rules/duration.js';
+import { formatDuration } from '../../protocol/duration.js';
 import type { NewSecret, Terms } from '../../secrets/create.js';
 import type { Policy } from '../exchange.js';
 import { invalid, invalidField } from '../problems.js';

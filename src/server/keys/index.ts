@@ -5,11 +5,11 @@ import type { Logger } from 'pino';
 import { createKeyring } from '../../crypto/keyring.js';
 import { createServerKeys } from '../../crypto/server-keys.js';
 import type { Database } from '../../db/database.js';
-import { countByServerKey } from '../../secrets/rewrap.js';
 import type { Settings } from '../settings/index.js';
 import { destroyKey, type KeyFile, keyFolderIn, readKeys, readMacKey } from './key-files.js';
 import { checkForMissingKeys, storedUnder } from './missing.js';
 import { type Connections, type NodeKeys, openOwnKeys } from './own-keys.js';
+import { countByServerKey } from './rewrap.js';
 
 export const HOW_TO_MAKE_A_KEY = "make one with `openssl rand -hex 32`, and keep it apart from the database's backups";
 

@@ -3,7 +3,7 @@
 import { randomBytes } from 'node:crypto';
 import { mkdir, readdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { ignoring, syncFolder } from '../../storage/stores/folder.js';
+import { ignoring, syncFolder } from '../../files/stores/folder.js';
 
 /** The key for MACs, which isn't rotated. The other files are numbered in the order in which they were made. */
 const MAC_FILE = 'mac.key';

@@ -3,7 +3,7 @@ import { EnvelopeError } from '../../crypto/primitives.js';
 import { prefixOf } from '../../crypto/server-keys.js';
 import type { Database } from '../../db/database.js';
 import { mayHoldReadableSecrets } from '../../secrets/restore-guard.js';
-import { countByServerKey } from '../../secrets/rewrap.js';
+import { countByServerKey } from './rewrap.js';
 
 export const storedUnder = (counts: Map<string, number>, secret: string): number =>
   counts.get(prefixOf(secret).toString('hex')) ?? 0;

@@ -6,9 +6,9 @@ import { createKeyring, type Keyring } from '../../crypto/keyring.js';
 import { createServerKeys, type ServerKeys } from '../../crypto/server-keys.js';
 import type { Database } from '../../db/database.js';
 import { outlastStatements } from '../../db/outlast.js';
-import { countByServerKey, rewrapInBatches } from '../../secrets/rewrap.js';
 import { addKey, addMacKey, destroyKey, type KeyFile, readKeys, readMacKey, syncKeyFolder } from './key-files.js';
 import { checkForMissingKeys, missingKeysMessage, storedUnder } from './missing.js';
+import { countByServerKey, rewrapInBatches } from './rewrap.js';
 import type { Round } from './rotation.js';
 
 export interface NodeKeys {

@@ -1,7 +1,7 @@
 // The settings of S3, with the names and the order of precedence that AWS's own tools have.
 import { z } from 'zod';
-import { isLoopback } from '../../client/rules/loopback.js';
-import type { CredentialSource } from '../../storage/stores/s3-credentials.js';
+import type { CredentialSource } from '../../files/stores/s3-credentials.js';
+import { isLoopback } from '../../protocol/loopback.js';
 
 const text = z.string().optional();
 

@@ -1,7 +1,7 @@
 import { readFileSync, statSync } from 'node:fs';
-import { decodeFile } from '../../client/rules/text.js';
-import type { Colour } from '../../web/accent.js';
-import type { Branding } from '../../web/site.js';
+import type { Colour } from '../../pages/accent.js';
+import type { Branding } from '../../pages/site.js';
+import { decodeFile } from '../../protocol/text.js';
 import { setting } from './kinds.js';
 
 const MAX_LOGO_BYTES = 512 * 1024;

@@ -1,5 +1,5 @@
 // Warnings about settings under which something confidential leaves the machine unencrypted.
-import { isLoopback } from '../../client/rules/loopback.js';
+import { isLoopback } from '../../protocol/loopback.js';
 import type { Settings } from './index.js';
 
 function httpWarning({ PUBLIC_URL, HOST, SOCKET_PATH, TLS_CERT_FILE }: Settings): string | undefined {

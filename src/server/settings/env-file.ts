@@ -1,6 +1,6 @@
 // Parses `.env` files. Node's own parser isn't used, because it would truncate an unquoted password at a #.
 import { readFileSync } from 'node:fs';
-import { decodeFile } from '../../client/rules/text.js';
+import { decodeFile } from '../../protocol/text.js';
 
 const LINE = /^(?:export\s+)?([A-Za-z_][\w.-]*)\s*=(.*)$/;
 

@@ -1,10 +1,10 @@
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { z } from 'zod';
-import { parseDuration } from '../../client/rules/duration.js';
+import type { ApiKey } from '../../access/api-keys.js';
 import { parseRange } from '../../http/proxies.js';
-import type { Rate } from '../../http/rate-limit.js';
-import type { ApiKey } from '../../sign-in/api-keys.js';
+import type { Rate } from '../../limits/rate-limit.js';
+import { parseDuration } from '../../protocol/duration.js';
 import { type KeyFiles, keyFilesIn, s3Access } from './aws.js';
 import { branding } from './branding.js';
 import { readTextFile } from './env-file.js';

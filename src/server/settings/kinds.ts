@@ -1,6 +1,6 @@
 // Parsers for the types of settings. No error message contains the value, which may be a credential.
 import { z } from 'zod';
-import { mayMeanMonths, parseDuration } from '../../client/rules/duration.js';
+import { mayMeanMonths, parseDuration } from '../../protocol/duration.js';
 
 export const DAY = 86_400;
 

@@ -2,8 +2,8 @@ import { X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { domainToASCII } from 'node:url';
 import { z } from 'zod';
+import type { From, Smtp } from '../../events/smtp.js';
 import { domainOf } from '../../http/input/terms.js';
-import type { From, Smtp } from '../../notify/smtp.js';
 import { list, oneOf, setting } from './kinds.js';
 
 /** Refuses a URL that would be misparsed: one whose password has an unescaped # or %, or that contains white space. */

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { parseRule } from '../../sign-in/allow.js';
+import { parseRule } from '../../access/allow.js';
 import { boolean, list, setting } from './kinds.js';
 
 function parseIssuer(text: string): URL | undefined {

@@ -1,8 +1,8 @@
 // The settings of admins and of the audit trail, and warnings about credentials that are easy to guess.
 import { z } from 'zod';
+import { parseAdmin } from '../../access/admins.js';
+import type { ApiKey } from '../../access/api-keys.js';
 import { canonicalName } from '../../secrets/names.js';
-import { parseAdmin } from '../../sign-in/admins.js';
-import type { ApiKey } from '../../sign-in/api-keys.js';
 import { DAY, duration, list } from './kinds.js';
 
 const SHORTEST_API_KEY = 20;

@@ -1,0 +1,142 @@
+// A fixed-window rate limit. Each client's window starts with its first request.
+import type { Keyring } from '../crypto/keyring.js';
+import type { Database } from '../db/database.js';
+import type { Job } from '../db/fragments.js';
+import { Problem } from '../http/problems.js';
+
+export interface Rate {
+  requests: number;
+  seconds: number;
+}
+
+interface Window {
+  count: number;
+  closesAt: number;
+}
+
+/** The open window of each client. */
+interface Windows {
+  find(client: string): Window | undefined;
+  /** Counts one request. If the client has no open window, this opens one of the given length. */
+  add(client: string, seconds: number): Window;
+}
+
+export interface RateLimit {
+  /** Counts a request. Returns 0, or the seconds that the client has to wait. */
+  count(client: string, timings: { database: number }): number | Promise<number>;
+  /**
+   * Counts the requests that this node admitted as exempt, and later refused because they weren't exempt and were over
+   * the limit.
+   */
+  lateRefusals: Windows;
+}
+
+/** The part of an exchange that the limit looks at. */
+interface Counted {
+  services: { rateLimit: RateLimit | undefined };
+  client: string;
+  timings: { database: number };
+}
+
+const MAX_CLIENTS = 100_000;
+/** One broken connection shouldn't stop a client's other uploads. */
+const LATE_REFUSALS_FORGIVEN = 1;
+
+const secondsLeft = ({ closesAt }: Window): number => Math.max(1, Math.ceil((closesAt - performance.now()) / 1000));
+
+const tooMany = (wait: number): Problem =>
+  new Problem('rate_limited', `Too many requests. Wait ${wait} s.`, { headers: { 'retry-after': `${wait}` } });
+
+/** Throws a `Problem` if the client is over the limit. */
+export async function countRequest({ services: { rateLimit }, client, timings }: Counted): Promise<void> {
+  const wait = rateLimit && (await rateLimit.count(client, timings));
+  if (wait) throw tooMany(wait);
+}
+
+/**
+ * Admits a request that looks exempt from the limit, before the database or its body can confirm that. Throws a
+ * `Problem` if the client is over the limit and has repeatedly sent requests that turned out not to be exempt, so that
+ * such a client causes no more queries.
+ */
+export function admitExempt({ services: { rateLimit }, client }: Counted): void {
+  const refused = rateLimit?.lateRefusals.find(client);
+  if (refused && refused.count > LATE_REFUSALS_FORGIVEN) throw tooMany(secondsLeft(refused));
+}
+
+/** Counts a request that passed `admitExempt` but turned out not to be exempt. Throws as `countRequest` does. */
+export async function countLate({ services: { rateLimit }, client, timings }: Counted): Promise<void> {
+  const wait = rateLimit && (await rateLimit.count(client, timings));
+  if (!wait) return;
+  rateLimit.lateRefusals.add(client, wait);
+  throw tooMany(wait);
+}
+
+function createWindows(longestSeconds: number): Windows {
+  // Every window in `older` has ended by the next rotation, so that map can be dropped without searching it.
+  let current = new Map<string, Window>();
+  let older = new Map<string, Window>();
+  let rotateAt = 0;
+
+  function find(client: string): Window | undefined {
+    const window = current.get(client) ?? older.get(client);
+    return window && window.closesAt > performance.now() ? window : undefined;
+  }
+
+  function add(client: string, seconds: number): Window {
+    const now = performance.now();
+    if (now >= rotateAt || current.size >= MAX_CLIENTS) {
+      older = current;
+      current = new Map();
+      rotateAt = now + longestSeconds * 1000;
+    }
+    let window = find(client);
+    if (!window) {
+      window = { count: 0, closesAt: now + seconds * 1000 };
+      current.set(client, window);
+    }
+    window.count++;
+    return window;
+  }
+
+  return { find, add };
+}
+
+export function limitInMemory({ requests, seconds }: Rate): RateLimit {
+  const windows = createWindows(seconds);
+  return {
+    lateRefusals: createWindows(seconds),
+    count(client) {
+      const window = windows.add(client, seconds);
+      return window.count > requests ? secondsLeft(window) : 0;
+    },
+  };
+}
+
+/** The table's hashes are keyed with a server key, so that they can't be matched to addresses by trying them all. */
+export function limitInPostgres({ requests, seconds }: Rate, { sql, run }: Database, keyring: Keyring): RateLimit {
+  /** A client that is over the limit stays so until its window closes, so the database isn't asked again. */
+  const overLimit = createWindows(seconds);
+
+  async function count(client: string, timings: { database: number }): Promise<number> {
+    const known = overLimit.find(client);
+    if (known) return secondsLeft(known);
+    const [name] = keyring.macs('rate limit', client, []) as [Buffer];
+    const [window] = await run(
+      sql<[{ requests: number; wait: number }]>`
+        insert into rate_limits as old values (${name}, 1, now() + make_interval(secs => ${seconds}))
+        on conflict (client) do update set
+          requests = case when old.resets_at > now() then old.requests + 1 else 1 end,
+          resets_at = case when old.resets_at > now() then old.resets_at else excluded.resets_at end
+        returning requests, ceil(extract(epoch from resets_at - now()))::integer as wait`,
+      timings,
+    );
+    return window.requests > requests ? secondsLeft(overLimit.add(client, Math.min(window.wait, seconds))) : 0;
+  }
+
+  return { count, lateRefusals: createWindows(seconds) };
+}
+
+export const sweepRateLimits: Job = (sql, limit) => sql`
+    delete from rate_limits where resets_at <= now() and client = any(array(
+      select client from rate_limits where resets_at <= now()
+      order by resets_at limit ${limit}))`;

@@ -1,0 +1,71 @@
+// A transfer's progress bar, with its rate, the time left and a Cancel button.
+
+import type { Progress } from '../../client/types.js';
+import { formatDuration } from '../../protocol/duration.js';
+import { rateMeter, type TransferRate } from '../../protocol/rate.js';
+import { warnOnLeaving } from './leaving.js';
+import { find, setHidden, setText, view } from './page.js';
+
+/** The bar appears only if a transfer takes longer than this. */
+const SLOW_MS = 400;
+const REDRAW_MS = 250;
+
+/** Rounds up to a unit that is coarse enough for the displayed time not to flicker. */
+function rounded(seconds: number): number {
+  const step = seconds < 60 ? 1 : 60;
+  return Math.max(Math.ceil(seconds / step), 1) * step;
+}
+
+function describe({ bytes, total }: Progress, pace: TransferRate | undefined): string {
+  const { t, size } = view;
+  const parts = [total ? t('total', { used: size(bytes), size: size(total) }) : size(bytes)];
+  if (pace) parts.push(size(pace.bytesPerSecond, '/s'));
+  if (pace?.secondsLeft)
+    parts.push(t('timeLeft', { duration: formatDuration(rounded(pace.secondsLeft), view.language) }));
+  return parts.join(' · ');
+}
+
+function draw(progress: Progress, pace: TransferRate | undefined): void {
+  const { bytes, total, reconnecting } = progress;
+  if (total) find('#bar')?.setAttribute('value', String(Math.min(bytes / total, 1)));
+  find('#pace')?.replaceChildren(bytes > 0 ? describe(progress, pace) : '');
+  setText('#reconnecting', reconnecting ? view.t('reconnecting') : '');
+}
+
+export interface ProgressBar {
+  onProgress(progress: Progress): void;
+  end(): void;
+}
+
+/** Shows the bar if the transfer takes a while. Pressing Cancel hides it, and tells `onCancel` how far it had come. */
+export function showProgress(onCancel: (reached: Progress) => void): ProgressBar {
+  const meter = rateMeter();
+  let latest: Progress = { bytes: 0, total: undefined, reconnecting: false };
+  let pace: TransferRate | undefined;
+  const redraw = setInterval(() => draw(latest, pace), REDRAW_MS);
+  const slow = setTimeout(() => {
+    setHidden('#progress', false);
+    warnOnLeaving('transfer', true);
+  }, SLOW_MS);
+
+  function end(): void {
+    clearInterval(redraw);
+    clearTimeout(slow);
+    setHidden('#progress', true);
+    warnOnLeaving('transfer', false);
+  }
+
+  (find('#cancel') as HTMLElement).onclick = () => {
+    end();
+    onCancel(latest);
+  };
+  find('#bar')?.removeAttribute('value');
+  draw(latest, pace);
+  return {
+    onProgress(progress) {
+      latest = progress;
+      pace = meter(progress);
+    },
+    end,
+  };
+}

@@ -1,0 +1,119 @@
+// Shows a secret that has been received.
+import { html } from 'hono/html';
+import { MESSAGE } from '../../../client/archive/layout.js';
+import { unpack } from '../../../client/archive/unpack.js';
+import type { Secret } from '../../../client/types.js';
+import { TEXT_FILENAME } from '../../../protocol/filename.js';
+import { decode } from '../../../protocol/text.js';
+import type { TextKey } from '../../texts/texts.js';
+import {
+  type Download,
+  fileList,
+  MAX_SHOWN_BYTES,
+  revealedFrame,
+  streamedFile,
+  textBox,
+} from '../../views/revealed.js';
+import type { Html } from '../../views/view.js';
+import { copy } from '../buttons.js';
+import { warnOnLeaving } from '../leaving.js';
+import { all, find, on, setHidden, show, view } from '../page.js';
+import { startArrival } from './arrival.js';
+import type { Read } from './attempt.js';
+import { asDownload } from './save-blob.js';
+
+function download(name: string, blob: Blob): Download {
+  return { name, size: blob.size, href: URL.createObjectURL(blob) };
+}
+
+function showable(bytes: Uint8Array | undefined): string | undefined {
+  return bytes && bytes.length <= MAX_SHOWN_BYTES && !bytes.includes(0) ? decode(bytes) : undefined;
+}
+
+function conceal(concealed: boolean): void {
+  setHidden('#secret', concealed);
+  setHidden('#concealed', !concealed);
+  find('#conceal')?.replaceChildren(view.t(concealed ? 'show' : 'hide'));
+}
+
+/**
+ * Browsers allow copying only for a few seconds after a click. The view is already spent, so a failure must be obvious.
+ */
+async function copyAtOnce(button: HTMLElement): Promise<void> {
+  if (await copy(button, true)) return;
+  find('#fate')?.insertAdjacentHTML(
+    'afterend',
+    String(html`<p class="alert" id="uncopied" role="alert">${view.t('notCopied')}</p>`),
+  );
+  button.focus();
+}
+
+function showFrame(title: TextKey, content: Html, hasFiles: boolean, read: Read): void {
+  const resumeLink = hasFiles ? read.memory.link() : undefined;
+  show({ title: view.t(title), main: revealedFrame(view, { id: read.reading.id, fields: {}, resumeLink }, content) });
+  startArrival(read, hasFiles);
+
+  // Leaving this page would lose the secret, and the page that Back restores must not hold it.
+  setHidden('#languages, nav', true);
+  addEventListener('pagehide', () => find('main')?.replaceChildren());
+}
+
+/** Warns before the page is left, until the reader has clicked every file's link or the link of the whole archive. */
+function warnUntilTried(): void {
+  const untried = new Set(all('.rows a[download]:not([data-shown])'));
+  warnOnLeaving('unsaved', untried.size > 0);
+  for (const link of all('a[download]')) {
+    link.addEventListener('click', () => {
+      if (link.closest('.rows')) untried.delete(link);
+      else untried.clear();
+      if (untried.size === 0) warnOnLeaving('unsaved', false);
+    });
+  }
+}
+
+function showText(text: string, unseen: boolean): void {
+  conceal(unseen);
+  find('#secret')?.replaceChildren(text);
+  on('#conceal', 'click', () => conceal(!find('#secret')?.hidden));
+  if (unseen) void copyAtOnce(find('[data-copy]') as HTMLElement);
+}
+
+/** Shows a file that the page holds as a Blob. */
+export function showHeld(name: string, blob: Blob, read: Read, title: TextKey = 'fileTitle'): void {
+  showFrame(title, fileList(view, [download(name, blob)]), true, read);
+  find('a[download]')?.click();
+}
+
+/** Shows a file that was streamed to the browser's downloads. */
+export function showStreamed(file: { name: string; size: number }, read: Read, again: () => void): void {
+  showFrame('fileTitle', streamedFile(view, file), true, read);
+  on('#again', 'click', again);
+}
+
+export function showSecret({ bytes, filename }: Secret, read: Read, unseen: boolean): void {
+  const entries = unpack(filename, bytes);
+  if (entries) {
+    const message = showable(entries.find(({ name }) => name === MESSAGE)?.bytes);
+    const files = entries.map((entry) => ({
+      ...download(entry.name, asDownload([entry.bytes])),
+      path: entry.path,
+      shown: entry.name === MESSAGE && message !== undefined,
+    }));
+    const list = fileList(view, files, download(filename ?? '', asDownload([bytes])));
+    if (message === undefined) showFrame('filesTitle', list, true, read);
+    else {
+      showFrame('secretTitle', html`${textBox(view)}${list}`, true, read);
+      showText(message, unseen);
+    }
+    warnUntilTried();
+    return;
+  }
+
+  const text = filename ? undefined : showable(bytes);
+  if (text === undefined) {
+    showHeld(filename ?? TEXT_FILENAME, asDownload([bytes]), read, filename ? 'fileTitle' : 'asFileTitle');
+    return;
+  }
+  showFrame('secretTitle', textBox(view), false, read);
+  showText(text, unseen);
+}

@@ -1,0 +1,99 @@
+// The live receipt. Its address is its private link, so a reload comes back to it.
+import { html } from 'hono/html';
+import { isError } from '../../../client/errors.js';
+import { revoke } from '../../../client/operations/receipts.js';
+import type { Managed, Status } from '../../../client/types.js';
+import { parseLink } from '../../../protocol/link.js';
+import { revealScreen } from '../../views/reader.js';
+import { type Links, receiptScreen, receiptTitle, termsOf, visibleParts } from '../../views/receipt.js';
+import { contactNote, stateClass, stateOf } from '../../views/status.js';
+import '../buttons.js';
+import { connection, fill, find, on, setBusy, setHidden, setText, show, showProblem, submit, view } from '../page.js';
+import { prepareReveal } from '../reading/reveal.js';
+import { update } from './entries.js';
+import { qrCode } from './qr.js';
+import { entryFor, forgetLinks } from './remembered.js';
+import type { Receipt } from './state.js';
+import { type Watched, watch } from './watch.js';
+
+const POLL_MS = 2000;
+
+function toggleQr({ target }: Event): void {
+  const opening = Boolean(find('#qr')?.hidden);
+  fill('#qr', qrCode(find('#link')?.textContent ?? '', view.t('qrCode')));
+  setHidden('#qr', !opening);
+  (target as HTMLElement).setAttribute('aria-expanded', String(opening));
+}
+
+function drawRemembered(id: string): void {
+  const remembered = Boolean(entryFor(id)?.links);
+  setText('#remembered', view.t(remembered ? 'remembered' : 'notRemembered'));
+  setHidden('#forget', !remembered);
+}
+
+function draw(links: Links, receipt: Receipt, before?: Receipt): void {
+  // The receipt is no longer shown, because the request's creator has moved on to reading the answer.
+  if (!find('#receipt')) return;
+  const { status, contact, problem } = receipt;
+  const missing = contact === 'missing';
+  fill('#state', missing ? html`${view.t('noReceipt')}` : stateOf(view, status));
+  find('#state')?.setAttribute('class', stateClass(status));
+  fill('#contact', html`${contactNote(view, receipt)}`);
+  fill('#terms', termsOf(view, status));
+  for (const [part, visible] of Object.entries(visibleParts(status))) {
+    setHidden(`[data-while=${part}]`, missing || !visible);
+  }
+  const title = receiptTitle(view, status, links);
+  setText('h1', title);
+  document.title = `${title} · ${view.siteName}`;
+  drawRemembered(status.id);
+  setBusy('#receipt', receipt.revoke === 'sending');
+  if (problem !== before?.problem) showProblem(problem);
+}
+
+async function revokeNow(secret: Managed, receipt: Watched): Promise<void> {
+  if (!receipt.dispatch({ type: 'revoke' })) return;
+  try {
+    await revoke(connection, secret);
+    receipt.dispatch({ type: 'revoked' });
+  } catch (problem) {
+    if (isError(problem, 'already_ended')) receipt.dispatch({ type: 'revoked' });
+    else receipt.dispatch({ type: 'revokeFailed', problem });
+  }
+  await receipt.refresh();
+  if (!receipt.state().problem) find('#state')?.focus();
+}
+
+export function showReceipt(manage_token: string, status: Status, links: Links): void {
+  const { id } = status;
+  const secret = { id, manage_token };
+  show(receiptScreen(view, status, links, `${connection.url}/m/${id}#${manage_token}`));
+  history.replaceState(null, '', `${view.href(`/m/${id}`)}#${manage_token}`);
+  find('#recent')?.remove();
+
+  const receipt = watch(
+    secret,
+    { contact: 'live', status, heardAt: Date.now(), revoke: 'idle' },
+    POLL_MS,
+    (now, before) => {
+      update(now);
+      draw(links, now, before);
+    },
+  );
+  on('#receipt', 'submit', (event) => {
+    event.preventDefault();
+    if ((event as SubmitEvent).submitter?.id === 'revoke-yes') void revokeNow(secret, receipt);
+  });
+  on('#show-qr', 'click', toggleQr);
+  on('#forget-yes', 'click', () => {
+    forgetLinks(id);
+    drawRemembered(id);
+    find('[data-copy=kept]')?.focus();
+  });
+  on('#answer', 'click', (event) => {
+    event.preventDefault();
+    show(revealScreen(view, { id, fields: {} }));
+    prepareReveal(id, parseLink(links.url ?? '') ?? {});
+    submit('#reveal');
+  });
+}

@@ -1,0 +1,99 @@
+// Helpers for the handlers of forms. A form is posted to them only if the page's script doesn't run.
+
+import type { Exchange } from '../http/exchange.js';
+import { FIELDS_BYTES } from '../http/input/body.js';
+import { readFields, type Upload } from '../http/input/fields.js';
+import { toProblem } from '../http/problems.js';
+import { safeFilename } from '../protocol/filename.js';
+import { type Link, parseLink } from '../protocol/link.js';
+import { Abandoned } from '../secrets/caller.js';
+import { escaped, type Page } from './layout.js';
+import type { Contents } from './views/compose.js';
+import { explain, Refusal } from './views/refusals.js';
+import type { Typed } from './views/sender.js';
+import type { Html } from './views/view.js';
+import type { Visit } from './visit.js';
+
+const CR = 0x0d;
+const LF = 0x0a;
+
+export interface Posted {
+  typed: Typed;
+  upload: Upload | undefined;
+}
+
+/**
+ * Back posts a reader's form again, and its key would repeat the read without a session. The browser's history can't be
+ * cleared, so a form that was shown to an account counts only while that account is signed in.
+ */
+function refuseEndedRead(exchange: Exchange, { key, form }: Typed): void {
+  if (key && form && form !== exchange.services.creators.visitor?.(exchange)?.formToken) {
+    throw new Refusal('signInEnded');
+  }
+}
+
+export async function readForm(exchange: Exchange, names: string[]): Promise<Posted> {
+  // Multipart doesn't escape anything, but each line break is sent as CRLF, which can double the size.
+  const limit = FIELDS_BYTES + (names.includes('secret') ? 2 * exchange.services.policy.maxSecretBytes : 0);
+  const { values, upload } = await readFields(exchange, { limit, names, fileField: 'file' });
+  const texts = [...values].filter((entry): entry is [string, string] => typeof entry[1] === 'string');
+  const typed = Object.fromEntries(texts);
+  refuseEndedRead(exchange, typed);
+  return { typed, upload };
+}
+
+/** Drops the empty fields, which a browser sends too. */
+export function filledIn(fields: Typed): Map<string, unknown> {
+  return new Map(Object.entries(fields).filter(([, value]) => value));
+}
+
+/**
+ * Converts CRLF, which browsers send for every line break in a form, to LF. `replaceAll` would take seconds on
+ * megabytes of line breaks.
+ */
+export function withLineFeeds(text = ''): string {
+  const bytes = Buffer.from(text);
+  let size = 0;
+  for (let at = 0; at < bytes.length; at++) {
+    const startsCrLf = bytes[at] === CR && bytes[at + 1] === LF;
+    if (!startsCrLf) bytes[size++] = bytes[at] ?? 0;
+  }
+  return bytes.toString('utf8', 0, size);
+}
+
+/** Returns the value for the field `secret`: the text, or for a file its name as a placeholder. */
+export function secretIn({ typed, upload }: Posted): string {
+  if (upload && typed.secret) throw new Refusal('notBoth');
+  if (!upload && !typed.secret) throw new Refusal('nothingGiven');
+  return upload?.filename ?? withLineFeeds(typed.secret);
+}
+
+/** Describes the posted content for the list "What was sent". */
+export function contentsOf({ upload }: Posted): Contents {
+  if (!upload) return { hasText: true, files: [] };
+  const { filename: name, bytes } = upload;
+  const newName = safeFilename(name);
+  return {
+    hasText: false,
+    files: [{ name, size: bytes.length, renames: newName === name ? [] : [{ name, newName }] }],
+  };
+}
+
+/** Returns the typed text, escaped, to be streamed back into the textarea. */
+export function refill({ secret }: Typed): Page['payload'] {
+  return secret ? escaped(Buffer.from(secret)) : undefined;
+}
+
+/** Parses the id from the path, which also contains the code if the link's # was percent-encoded. */
+export function linkInPath({ secretId }: Exchange, page: Link['page']): Link | undefined {
+  return parseLink(`http://host/${page}/${secretId}`);
+}
+
+/** Shows an error in the form that was posted, so that nothing has to be typed again. */
+export function refused({ exchange, view }: Visit, error: unknown, form: (refusal: Html) => Page): Page {
+  if (error instanceof Abandoned) throw error;
+  if (error instanceof Refusal) return { ...form(explain(view, error)), status: 400 };
+  const { error: code, message, status, headers, extras } = toProblem(error);
+  exchange.reason = extras.reason;
+  return { ...form(explain(view, { code, message, ...extras.fields })), status, headers };
+}

@@ -1,0 +1,60 @@
+// The audit trail: one secret's history, and all of it as CSV.
+
+import { requireAdmin, requireMember } from '../../access/access.js';
+import { auditQuery } from '../../access/filters.js';
+import { MAX_BATCH_SIZE } from '../../access/list.js';
+import type { Database } from '../../db/database.js';
+import { entriesAsCsv } from '../../events/audit/csv.js';
+import { readEntries } from '../../events/audit/entries.js';
+import { retentionInForce } from '../../events/audit/trail.js';
+import { validate } from '../../http/input/fields.js';
+import { respondInPieces } from '../../http/respond.js';
+import { canonicalId } from '../../secrets/context.js';
+import type { Member } from '../../secrets/manager.js';
+import { status } from '../../secrets/receipts.js';
+import { filledIn } from '../forms.js';
+import type { Page } from '../layout.js';
+import { notice } from '../views/parts.js';
+import { historyScreen } from '../views/team/history.js';
+import type { Visit } from '../visit.js';
+
+const CSV_HEADERS = {
+  'content-type': 'text/csv; charset=utf-8',
+  'content-disposition': 'attachment; filename="audit.csv"',
+};
+
+export async function showHistory({ exchange, view }: Visit, formToken: string | undefined): Promise<Page> {
+  const db = exchange.services.secrets.searchDb;
+  const member = await requireMember(exchange, formToken);
+  const { cursor: after, limit } = validate(auditQuery, filledIn({ cursor: exchange.request.query('cursor') }));
+  const id = canonicalId(exchange.secretId);
+  const receipt = id ? await status(db, exchange, { id, member }) : undefined;
+  const isOn = (await retentionInForce(db)) !== 'off';
+  const found = id && isOn ? await readEntries(db, member, { secretId: id }, { limit: limit + 1, after }) : [];
+  // Entries outlive the receipt, so either is enough.
+  if (!id || (!receipt && found.length === 0)) return { ...notice(view, 'history', 'noReceipt'), status: 404 };
+
+  const entries = found.slice(0, limit);
+  const next = found.length > limit ? entries.at(-1)?.id : undefined;
+  return historyScreen(view, { id, receipt, entries: isOn ? entries : undefined, next });
+}
+
+async function* trailAsCsv(db: Database, admin: Member): AsyncIterable<Buffer> {
+  let after: string | undefined = '0';
+  while (after) {
+    const entries = await readEntries(db, admin, {}, { limit: MAX_BATCH_SIZE, after });
+    yield Buffer.from(entriesAsCsv(entries, { header: after === '0' }));
+    // Waiting for an empty page might never end on a busy server.
+    after = entries[MAX_BATCH_SIZE - 1]?.id;
+  }
+}
+
+export async function downloadTrail(
+  { exchange, view }: Visit,
+  formToken: string | undefined,
+): Promise<Page | Response> {
+  const db = exchange.services.secrets.searchDb;
+  const admin = await requireAdmin(exchange, formToken);
+  if ((await retentionInForce(db)) === 'off') return { ...notice(view, 'failedTitle', 'trailOff'), status: 501 };
+  return respondInPieces(exchange, 200, CSV_HEADERS, trailAsCsv(db, admin));
+}

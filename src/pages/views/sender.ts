@@ -1,0 +1,111 @@
+// Renders the two forms that share a secret and ask for one.
+import { html } from 'hono/html';
+import { formatDuration } from '../../protocol/duration.js';
+import type { TextKey } from '../texts/texts.js';
+import { composeBox, sendingFields } from './compose.js';
+import { alert, FORM, hidden, label, PRIVATE, passphraseField, WITH_SCRIPT, WITHOUT_SCRIPT } from './parts.js';
+import type { Html, Screen, View } from './view.js';
+
+/** A form's text fields. */
+export type Typed = Partial<Record<string, string>>;
+
+export interface CreateForm {
+  lifetimes: number[];
+  defaultLifetime: number;
+  endToEnd: 'preferred' | 'optional' | 'required';
+  mailDomains: string[];
+  requirePassphrase: boolean;
+  /** Which named readers the server can verify: anyone if it has sign-in, or else addresses in these domains. */
+  readers: 'anyone' | string[];
+  /** The signed-in address, if notifications may be mailed to it. */
+  ownAddress: string | undefined;
+  /** The CSRF token, which proves that a POST with the session's cookie comes from this page. */
+  formToken: string | undefined;
+  /** Makes posting the form twice store one secret. See form-key.ts. */
+  formKey: string;
+  typed: Typed;
+  refusal?: Html | undefined;
+}
+
+/** Adds a parameter to the query string, and keeps the chosen language in it. */
+export const queryWith = ({ query }: View, pair: string): string => (query ? `${query}&${pair}` : `?${pair}`);
+
+/** Escaping can multiply a text's size, so a field is shown again only if it is reasonably short. */
+const kept = ({ typed }: CreateForm, name: string): string | undefined => typed[name]?.slice(0, 8192);
+
+function lifetimeAndViews(view: View, form: CreateForm): Html {
+  const chosen = form.lifetimes.find((seconds) => seconds === Number(form.typed.expires_in)) ?? form.defaultLifetime;
+  const options = form.lifetimes.map(
+    (seconds) =>
+      html`<option value="${seconds}" ${seconds === chosen && 'selected'}>${formatDuration(seconds, view.language)}</option>`,
+  );
+  return html`<div class="pair">
+<div>${label(view, 'expires_in', 'expiresAfter')}<select id="expires_in" name="expires_in">${options}</select></div>
+<div>${label(view, 'max_views', 'views')}<input id="max_views" name="max_views" type="number" min="1" max="100" required value="${kept(form, 'max_views') ?? 1}"></div>
+</div>`;
+}
+
+function moreOptions(view: View, form: CreateForm): Html {
+  const { t } = view;
+  // The script makes this an email field. Without it, an invalid one in closed <details> would block the form in silence.
+  const notify = html`${label(view, 'notify_email', 'notify', t('notifyHint', { domains: form.mailDomains.join(', ') }))}
+<input id="notify_email" name="notify_email" inputmode="email" dir="ltr" autocomplete="email" list="own" value="${kept(form, 'notify_email')}">
+<datalist id="own">${form.ownAddress && html`<option value="${form.ownAddress}"></option>`}</datalist>
+${form.ownAddress && html`<div class="tools" ${WITH_SCRIPT}><button type="button" class="quiet" id="own-address" value="${form.ownAddress}"><bdi>${form.ownAddress}</bdi></button></div>`}`;
+  return html`<details id="more" ${Boolean(form.typed.reference || form.typed.notify_email) && 'open'}><summary>${t('more')}</summary>
+${label(view, 'reference', 'reference', t('referenceHint'))}
+<input id="reference" name="reference" dir="auto" value="${kept(form, 'reference')}">
+${form.mailDomains.length > 0 && notify}
+</details>`;
+}
+
+function createForm(view: View, form: CreateForm, path: string, fields: Html, button: TextKey): Html {
+  const { t } = view;
+  const required = form.endToEnd === 'required';
+  const query = form.formToken ? queryWith(view, `form=${form.formToken}`) : view.query;
+  const action = `${view.base}${path}${query}`;
+  const apiKey = html`${label(view, 'api_key', 'apiKey')}
+<input id="api_key" name="api_key" type="password" dir="ltr" required value="${kept(form, 'api_key')}" autocomplete="off" ${PRIVATE}>`;
+  const allFields = html`${fields}${view.creators === 'keys' && apiKey}
+<label class="check" ${WITH_SCRIPT}><input id="end_to_end" type="checkbox" ${form.endToEnd !== 'optional' && 'checked'} ${required && 'disabled'}>
+<span>${t('endToEnd')} <small>${t('endToEndHint')}</small></span></label>
+${moreOptions(view, form)}`;
+  return html`<form id="create" action="${action}" ${FORM} data-token="${form.formToken}">
+<p class="note" ${WITHOUT_SCRIPT}>${t(required ? 'scriptRequired' : 'serverSees')}</p>
+${alert(form.refusal)}${hidden({ form_key: form.formKey })}${sendingFields(view, allFields)}
+<div class="actions"><button id="submit" ${required && 'disabled'}>${t(button)}</button></div>
+</form>`;
+}
+
+function readerField(view: View, form: CreateForm): Html | undefined {
+  const { t } = view;
+  const { readers } = form;
+  if (readers.length === 0) return undefined;
+  const anywhere = readers === 'anyone' || readers.includes('*');
+  const hint = anywhere ? t('readerHint') : `${t('readerHint')} (${readers.join(', ')})`;
+  return html`${label(view, 'reader_email', 'readerEmail', hint)}
+<input id="reader_email" name="reader_email" type="email" dir="ltr" autocomplete="off" value="${kept(form, 'reader_email')}">`;
+}
+
+export function shareScreen(view: View, form: CreateForm): Screen {
+  const { t } = view;
+  const { requirePassphrase } = form;
+  const fields = html`${composeBox(view, { refill: Boolean(form.typed.secret), named: form.endToEnd !== 'required' })}
+${lifetimeAndViews(view, form)}
+${label(view, 'passphrase', 'passphrase', t(requirePassphrase ? 'passphraseRequiredHint' : 'passphraseHint'))}
+${passphraseField(view, html`value="${kept(form, 'passphrase')}" autocomplete="new-password" ${requirePassphrase && 'required'}`)}
+${readerField(view, form)}`;
+  const lead = html`<p>${t('shareLead')} ${requirePassphrase && t('passphraseRequired')}</p>`;
+  return { title: t('shareTitle'), main: html`${lead}${createForm(view, form, '/', fields, 'create')}` };
+}
+
+export function askScreen(view: View, form: CreateForm): Screen {
+  const { t } = view;
+  const fields = html`${label(view, 'message', 'message', t('messageHint'))}
+<textarea id="message" name="message" rows="3" dir="auto" autocomplete="off" ${PRIVATE}>
+${kept(form, 'message')}</textarea>${lifetimeAndViews(view, form)}`;
+  return {
+    title: t('askTitle'),
+    main: html`<p>${t('askLead')}</p>${createForm(view, form, '/request', fields, 'ask')}`,
+  };
+}
