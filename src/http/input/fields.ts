@@ -1,12 +1,11 @@
 // Parses a JSON or multipart body into its named values.
 import type { z } from 'zod';
-import { byteOrderMark } from '../../protocol/text.js';
 import type { Exchange } from '../exchange.js';
 import { invalid, invalidField, quoteName } from '../problems.js';
 import { readBody } from './body.js';
-import { charsetOf, decodeText } from './charset.js';
+import { charsetOf } from './charset.js';
 import { parseJson } from './json.js';
-import { type Part, parseMultipart } from './multipart.js';
+import { parseMultipart, partText } from './multipart.js';
 import { parseQuery } from './query.js';
 
 export interface Upload {
@@ -24,14 +23,6 @@ export interface Fields {
 }
 
 const theField = (name: string): string => `The field ${quoteName(name)}`;
-
-function partText({ name, bytes, charset }: Part): string {
-  const what = theField(name);
-  // A leading byte-order mark is removed only for the charset `utf-16`, which needs it to tell the byte order. In any
-  // other charset, including UTF-8, it is part of the text.
-  if (charset !== 'utf-16') return decodeText(bytes, what, charset);
-  return decodeText(bytes, what, byteOrderMark(bytes) ?? charset).replace(/^\ufeff/, '');
-}
 
 /** Which kinds of body a route accepts. */
 export interface Expected {

@@ -1,8 +1,9 @@
 // Parses multipart/form-data (RFC 7578). The platform's formData() isn't used, because it repairs invalid UTF-8 and
 // drops a leading U+FEFF.
 import { isUtf8 } from 'node:buffer';
-import { invalid, type Problem } from '../problems.js';
-import { charsetOf } from './charset.js';
+import { byteOrderMark } from '../../protocol/text.js';
+import { invalid, type Problem, quoteName } from '../problems.js';
+import { charsetOf, decodeText } from './charset.js';
 
 const CRLF = '\r\n';
 const EMPTY_LINE = CRLF + CRLF;
@@ -94,4 +95,12 @@ export function parseMultipart(body: Buffer, contentType: string): Part[] {
     parts.push(parsePart(body.subarray(at, end)));
     at = end + delimiter.length;
   }
+}
+
+export function partText({ name, bytes, charset }: Part): string {
+  const what = `The field ${quoteName(name)}`;
+  // A leading byte-order mark is removed only for the charset `utf-16`, which needs it to tell the byte order. In any
+  // other charset, including UTF-8, it is part of the text.
+  if (charset !== 'utf-16') return decodeText(bytes, what, charset);
+  return decodeText(bytes, what, byteOrderMark(bytes) ?? charset).replace(/^\ufeff/, '');
 }
