@@ -4,7 +4,7 @@ import { availableParallelism } from 'node:os';
 import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createClient } from '../../dist/client/index.js';
-import { CODE_COSTS, fastArgon2, PASSPHRASE_COST } from '../../dist/crypto/argon2.js';
+import { CODE_COSTS, loadArgon2, PASSPHRASE_COST } from '../../dist/crypto/argon2.js';
 import { largeFile, largeText, load, quantile, report, roundTrip, saturate } from '../load.js';
 import { interleave, ROUND_SECONDS, rates, ratios, SHORT_ROUNDS, warmed } from '../rounds.js';
 import { lightServer, newDatabase, newServer } from '../stage.js';
@@ -23,7 +23,7 @@ async function reportLatency(name, server, rounds) {
 }
 
 export async function standard() {
-  const { hash } = await fastArgon2();
+  const hash = await loadArgon2();
   const hashes = (cost) => (seconds) =>
     saturate(availableParallelism(), seconds, () => hash('code', { ...cost, salt: randomBytes(16) }));
   const server = await newServer({ DATABASE_URL: (await newDatabase()).url });

@@ -1,3 +1,5 @@
+import { arch, platform } from 'node:os';
+
 export interface Cost {
   /** The memory cost, in KiB. */
   memory: number;
@@ -13,11 +15,6 @@ export interface Stretch extends Cost {
 /** Argon2id, version 0x13, with 32 bytes of output. */
 export type Hash = (input: string, stretch: Stretch) => Promise<Buffer>;
 
-export interface Argon2 {
-  name: string;
-  hash: Hash;
-}
-
 export const CODE_COSTS = {
   standard: { memory: 19 * 1024, passes: 2, lanes: 1 },
   light: { memory: 64, passes: 1, lanes: 1 },
@@ -25,42 +22,22 @@ export const CODE_COSTS = {
 
 export const PASSPHRASE_COST: Cost = { memory: 64 * 1024, passes: 3, lanes: 1 };
 
-export async function fastArgon2(): Promise<Argon2> {
-  const { hashRaw, hashRawSync } = await import('@node-rs/argon2');
+/** The library is native code. It is loaded here, so that a platform without its binary gets a clear message. */
+export async function loadArgon2(): Promise<Hash> {
+  const { hashRaw, hashRawSync } = await import('@node-rs/argon2').catch((cause: unknown) => {
+    throw new Error(
+      `can't load @node-rs/argon2 on ${platform()} ${arch()}; install again on this machine, with optional ` +
+        'dependencies, or use a platform that it supports, such as Linux or macOS on x64 or arm64',
+      { cause },
+    );
+  });
   const { light } = CODE_COSTS;
-  return {
-    name: '@node-rs/argon2',
-    async hash(input, { memory: memoryCost, passes: timeCost, lanes, salt }) {
-      // A light hash takes about 30 microseconds, which is less than the thread pool's overhead, so it runs inline.
-      const compute = memoryCost * timeCost <= light.memory * light.passes ? hashRawSync : hashRaw;
-      // One lane is the library's default. Passing it explicitly makes the library reread the CPU quota for every hash.
-      const parallelism = lanes === 1 ? undefined : lanes;
-      // In this library, algorithm 2 is Argon2id and version 1 is 0x13.
-      return compute(input, { memoryCost, timeCost, parallelism, salt, algorithm: 2, version: 1, outputLen: 32 });
-    },
+  return async (input, { memory: memoryCost, passes: timeCost, lanes, salt }) => {
+    // A light hash takes about 30 microseconds, which is less than the thread pool's overhead, so it runs inline.
+    const compute = memoryCost * timeCost <= light.memory * light.passes ? hashRawSync : hashRaw;
+    // One lane is the library's default. Passing it explicitly makes the library reread the CPU quota for every hash.
+    const parallelism = lanes === 1 ? undefined : lanes;
+    // In this library, algorithm 2 is Argon2id and version 1 is 0x13.
+    return compute(input, { memoryCost, timeCost, parallelism, salt, algorithm: 2, version: 1, outputLen: 32 });
   };
-}
-
-/** package.json pins this library at 0.44, because the binaries of 0.45 crash Node 20 when they are loaded. */
-export async function portableArgon2(): Promise<Argon2> {
-  const { hash, argon2id } = await import('argon2');
-  return {
-    name: 'argon2',
-    hash: (input, { memory: memoryCost, passes: timeCost, lanes: parallelism, salt }) =>
-      hash(input, {
-        memoryCost,
-        timeCost,
-        parallelism,
-        salt,
-        type: argon2id,
-        version: 0x13,
-        hashLength: 32,
-        raw: true,
-      }),
-  };
-}
-
-/** Both libraries compute the same hashes. The fast one is an optional dependency that some platforms lack. */
-export function loadArgon2(): Promise<Argon2> {
-  return fastArgon2().catch(portableArgon2);
 }

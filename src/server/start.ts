@@ -94,7 +94,7 @@ export async function startServer(settings: Settings, limits: Limits, log: Logge
   try {
     const files = cert && key ? { cert, key } : undefined;
     const pair = files && readKeyPair(files);
-    const argon2 = await loadArgon2();
+    const hash = await loadArgon2();
     const metrics = METRICS_PORT === undefined ? undefined : (await import('./metrics.js')).createMetrics(log);
     const signIn = await signInFor(settings);
     const mailPin = await openPinMailer(settings);
@@ -106,7 +106,7 @@ export async function startServer(settings: Settings, limits: Limits, log: Logge
     const notifier = await startNotifier(db, await openChannels(settings, limitMails(db)), log, metrics?.onNotified);
     undo.push(notifier.stop);
     const draining = (): boolean => stopping !== undefined;
-    const parts = { ...backends, hash: argon2.hash, log, metrics, signIn, mailPin, draining, auditIsOn: trail.isOn };
+    const parts = { ...backends, hash, log, metrics, signIn, mailPin, draining, auditIsOn: trail.isOn };
     const services = createServices(settings, limits, { ...parts, notifies: notifier.on });
     undo.push(services.watchers.close, services.downloads.close);
     const sweeper = await startSweeper(services.secrets, {
@@ -153,7 +153,7 @@ export async function startServer(settings: Settings, limits: Limits, log: Logge
     }
     for (const warning of [...teamWarnings(settings), ...cleartextWarnings(settings)]) log.warn(warning);
     log.info(`${whoMayCreate(services.creators)} may create secrets`);
-    log.info({ argon2: argon2.name, code_cost: settings.CODE_COST }, `listening on ${address}`);
+    log.info({ code_cost: settings.CODE_COST }, `listening on ${address}`);
 
     return {
       address,

@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
+import argon2 from 'argon2';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { CODE_COSTS, fastArgon2, loadArgon2, PASSPHRASE_COST, portableArgon2 } from '../../src/crypto/argon2.ts';
+import { CODE_COSTS, loadArgon2, PASSPHRASE_COST } from '../../src/crypto/argon2.ts';
 import { newCode } from '../../src/crypto/codes.ts';
 import { checkProof, lock, open, sealBody, verifyCode } from '../../src/crypto/envelope.ts';
 import { sizeOf } from '../../src/crypto/manifest.ts';
@@ -13,7 +14,7 @@ import { FileStoreError } from '../../src/files/stores/file-store.ts';
 import { openVector } from '../support/reference-decryptor.ts';
 import { vectorsIn } from '../support/vectors.ts';
 
-const { hash } = await loadArgon2();
+const hash = await loadArgon2();
 const vectors = [...vectorsIn('format-1'), ...vectorsIn('format-2'), ...vectorsIn('format-3')];
 
 function contentOf({ bytes, manifest }, parts = {}) {
@@ -109,13 +110,13 @@ test('a passphrase is always stretched at 64 MiB and three passes, whatever the 
   expect([header.slice(2, 14), header.slice(46, 58)]).toEqual(['000000400101', '000100000301']);
 });
 
-const fast = await fastArgon2().catch(() => undefined);
-test.skipIf(!fast).each([CODE_COSTS.light, CODE_COSTS.standard, PASSPHRASE_COST])(
-  'both Argon2 builds agree at %j',
+// package.json pins the second library at 0.44, because the binaries of 0.45 crash Node 20 when they are loaded.
+test.each([CODE_COSTS.light, CODE_COSTS.standard, PASSPHRASE_COST])(
+  'an independent Argon2 library computes the same hash at %j',
   async (cost) => {
-    const stretch = { ...cost, salt: Buffer.alloc(16, 7) };
-    const portable = await portableArgon2();
-    expect(await fast.hash('Grüße\0🔑', stretch)).toEqual(await portable.hash('Grüße\0🔑', stretch));
+    const salt = Buffer.alloc(16, 7);
+    const options = { memoryCost: cost.memory, timeCost: cost.passes, parallelism: cost.lanes, salt, raw: true };
+    expect(await hash('Grüße\0🔑', { ...cost, salt })).toEqual(await argon2.hash('Grüße\0🔑', options));
   },
 );
 

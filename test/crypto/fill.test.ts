@@ -5,7 +5,7 @@ import { createServerKeys } from '../../src/crypto/server-keys.ts';
 import { openFillVector } from '../support/reference-decryptor.ts';
 import { vectorsIn } from '../support/vectors.ts';
 
-const { hash } = await loadArgon2();
+const hash = await loadArgon2();
 
 async function openWithSource({ id, fill_code, server_keys = [], ...vector }) {
   const keys = { id, hash, serverKeys: createServerKeys(server_keys) };
