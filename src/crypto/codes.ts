@@ -1,19 +1,14 @@
-import { hash, randomInt } from 'node:crypto';
+import { hash } from 'node:crypto';
+import { customAlphabet } from 'nanoid';
 
 /** Letters and digits without the look-alikes 0, O, 1, l and I. */
 const ALPHABET = '23456789ABCDEFGHJKLMNPQRSTUVWXYZabcdefghijkmnopqrstuvwxyz';
 
-function randomText(alphabet: string, length: number): string {
-  let text = '';
-  while (text.length < length) text += alphabet[randomInt(alphabet.length)];
-  return text;
-}
-
 /** A code has 140 random bits. */
-export const newCode = (): string => randomText(ALPHABET, 24);
+export const newCode: () => string = customAlphabet(ALPHABET, 24);
 
 /** A manage token has 186 random bits. */
-export const newManageToken = (): string => randomText(ALPHABET, 32);
+export const newManageToken: () => string = customAlphabet(ALPHABET, 32);
 
 /** Encodes 64 random bytes in base 57. They have far more entropy than the result, so the modulo bias is negligible. */
 function textFrom(bytes: Buffer, length: number): string {
@@ -27,7 +22,7 @@ export const codeFrom = (bytes: Buffer): string => textFrom(bytes, 24);
 export const manageTokenFrom = (bytes: Buffer): string => textFrom(bytes, 32);
 
 /** A PIN has 8 random digits. */
-export const newPin = (): string => randomText('0123456789', 8);
+export const newPin: () => string = customAlphabet('0123456789', 8);
 
 /** Hashes a random value such as a token, which has too much entropy to need a slow hash. */
 export function sha256(text: string): Buffer {

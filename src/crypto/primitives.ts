@@ -1,4 +1,11 @@
-import { type CipherGCM, createCipheriv, createDecipheriv, createHmac, type DecipherGCM, randomInt } from 'node:crypto';
+import {
+  type CipherGCM,
+  createCipheriv,
+  createDecipheriv,
+  createHmac,
+  type DecipherGCM,
+  randomBytes,
+} from 'node:crypto';
 
 /**
  * This version is part of every HKDF label and all associated data. It stays the same in later envelope formats, so
@@ -40,19 +47,9 @@ function frame(fields: Field[]): Buffer {
 }
 
 /**
- * Returns a random nonce or salt. `size` must be a multiple of four. This uses `randomInt`, which Node serves from a
- * buffered CSPRNG, because one call of `randomBytes` costs as much as encrypting a small secret. Keys use
- * `randomBytes`.
- */
-export function randomNonce(size: number): Buffer {
-  const nonce = Buffer.allocUnsafe(size);
-  for (let at = 0; at < size; at += 4) nonce.writeUInt32BE(randomInt(2 ** 32), at);
-  return nonce;
-}
-
-/**
- * HKDF-SHA-256 (RFC 5869) with no salt and 32 bytes of output. Two direct HMAC calls are several times as fast as
- * `hkdfSync`, and a test checks that the results are equal.
+ * HKDF-SHA-256 (RFC 5869) with no salt and 32 bytes of output. A test checks that it equals `hkdfSync`, which takes 7 µs
+ * where these two HMACs take 3. A create and a read derive six keys, so that would add 5% to their CPU time with
+ * `CODE_COST=light`.
  */
 export function derive(label: string, inputs: Field[], context: Field[]): Buffer {
   const extracted = createHmac('sha256', NO_SALT).update(frame(inputs)).digest();
@@ -85,7 +82,7 @@ export interface BoxWriter {
 
 /** The box is written into `buffer`, which needs `BOX_OVERHEAD` bytes more than the plaintext. */
 export function beginBox(key: Buffer, id: string, buffer: Buffer): BoxWriter {
-  const nonce = randomNonce(NONCE_BYTES);
+  const nonce = randomBytes(NONCE_BYTES);
   const cipher = createCipheriv('aes-256-gcm', key, nonce, { authTagLength: TAG_BYTES }).setAAD(associatedData(id));
   let at = nonce.copy(buffer);
   return {

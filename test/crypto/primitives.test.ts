@@ -1,7 +1,7 @@
 import { hkdfSync } from 'node:crypto';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { derive, randomNonce } from '../../src/crypto/primitives.ts';
+import { derive } from '../../src/crypto/primitives.ts';
 
 function frame(parts) {
   return Buffer.concat(
@@ -27,13 +27,4 @@ test("derive is Node's HKDF-SHA-256 without a salt", () => {
     }),
     { seed: 1, numRuns: 300 },
   );
-});
-
-test('every bit of a nonce varies, and no nonce repeats', () => {
-  const nonces = Array.from({ length: 200 }, () => BigInt(`0x${randomNonce(12).toString('hex')}`));
-  expect(new Set(nonces).size).toBe(200);
-  expect([nonces.reduce((all, one) => all | one), nonces.reduce((all, one) => all & one)]).toEqual([
-    2n ** 96n - 1n,
-    0n,
-  ]);
 });
