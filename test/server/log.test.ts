@@ -11,7 +11,7 @@ import { newDatabase, newFolder, onCleanup, SERVER_KEY } from '../support/setup.
 import { newTmpfs } from '../support/volume.ts';
 
 const database = await newDatabase();
-const smallDisk = newTmpfs('size=64k');
+const smallDisk = newTmpfs('size=2m');
 
 async function serveInto(stdout) {
   const [PORT, METRICS_PORT] = [await freePort(), await freePort()];
@@ -34,16 +34,17 @@ async function serveInto(stdout) {
   await expect.poll(async () => (await server.get('/healthz')).status).toBe(200);
 
   const agent = new Agent({ keepAlive: true });
+  /** Makes some more lines, and tells how many have been dropped in all. */
+  async function logAndCountDropped() {
+    await Promise.all(repeat(200, () => server.call('GET', '/nothing', undefined, {}, { agent })));
+    const { bytes } = await api(`http://127.0.0.1:${METRICS_PORT}`).get('/metrics');
+    return Number(/^readonce_log_lines_dropped_total (\d+)/m.exec(bytes)[1]);
+  }
   return {
     child,
     roundTrip: async () => (await server.read(await server.create())).status,
     stop: async () => child.kill() && (await exited)[0],
-    /** Makes some more lines, and tells how many have been dropped in all. */
-    async logAndCountDropped(lines = 1) {
-      await Promise.all(repeat(lines, () => server.call('GET', '/nothing', undefined, {}, { agent })));
-      const { bytes } = await api(`http://127.0.0.1:${METRICS_PORT}`).get('/metrics');
-      return Number(/^readonce_log_lines_dropped_total (\d+)/m.exec(bytes)[1]);
-    },
+    logUntilDropped: () => expect.poll(logAndCountDropped, { interval: 1, timeout: 100_000 }).toBeGreaterThan(0),
   };
 }
 
@@ -54,17 +55,18 @@ const expectResumed = (text) =>
 
 test.runIf(process.platform === 'linux')('a node starts, serves and stops with its log on a full disk', async () => {
   const node = await serveInto(openSync('/dev/full', 'w'));
-  await expect.poll(node.logAndCountDropped).toBeGreaterThan(0);
+  await node.logUntilDropped();
   expect([await node.roundTrip(), await node.stop()]).toEqual([200, 0]);
 });
 
 test.runIf(smallDisk)(
   'once the disk has space again, the log goes on in whole lines and says what it lost',
   async () => {
-    writeFileSync(`${smallDisk}/other`, Buffer.alloc(56 * 1024));
+    writeFileSync(`${smallDisk}/other`, Buffer.alloc(2040 * 1024));
     const node = await serveInto(openSync(`${smallDisk}/log`, 'a'));
-    await expect.poll(() => node.logAndCountDropped(20)).toBeGreaterThan(0);
+    await node.logUntilDropped();
     rmSync(`${smallDisk}/other`);
+    await expect.poll(() => readFileSync(`${smallDisk}/log`, 'utf8')).toContain('were dropped');
     expect([await node.roundTrip(), await node.stop()]).toEqual([200, 0]);
     expectResumed(readFileSync(`${smallDisk}/log`, 'utf8'));
   },
@@ -72,13 +74,13 @@ test.runIf(smallDisk)(
 
 test('a node whose log nobody reads drops lines, serves on, and stops when it is told to', async () => {
   const node = await serveInto('pipe');
-  await expect.poll(() => node.logAndCountDropped(200), { interval: 1, timeout: 100_000 }).toBeGreaterThan(0);
+  await node.logUntilDropped();
   expect([await node.roundTrip(), await node.stop()]).toEqual([200, 0]);
 });
 
 test('a node whose log reader has gone serves on', async () => {
   const node = await serveInto('pipe');
   node.child.stdout.destroy();
-  await expect.poll(node.logAndCountDropped).toBeGreaterThan(0);
+  await node.logUntilDropped();
   expect([await node.roundTrip(), await node.stop()]).toEqual([200, 0]);
 });
