@@ -73,6 +73,10 @@ describe('text', () => {
     expect(await roundTrip(bytes, headers)).toEqual({ secret: 'Grüße' });
   });
 
+  test("Latin-1 isn't taken for windows-1252", async () => {
+    expect(await roundTrip(Buffer.from('{"secret":"\x80"}', 'latin1'), charset('latin1'))).toEqual({ secret: '\x80' });
+  });
+
   test('windows-1252 has its own characters, in JSON and in a part', async () => {
     expect(await roundTrip(Buffer.from('{"secret":"\x80\x93"}', 'latin1'), charset('windows-1252'))).toEqual({
       secret: '€“',
@@ -83,7 +87,8 @@ describe('text', () => {
 
   test.each([
     [/UTF-8/, Buffer.from(body, 'latin1')],
-    [/UTF-16/, Buffer.from(body, 'utf16le')],
+    [/UTF-8/, Buffer.from(body, 'utf16le')],
+    [/UTF-16/, Buffer.from('{"secret":"x"}', 'utf16le')],
     [/UTF-16LE/, Buffer.from('\ufeff{"secret":"\ud800"}', 'utf16le')],
     [/UTF-32/, Buffer.from('fffe00007b000000', 'hex')],
     [/ASCII/, body, charset('us-ascii')],

@@ -1,4 +1,4 @@
-import { byteOrderMark } from '../../protocol/text.js';
+import { getBOMEncoding } from '@exodus/bytes/encoding.js';
 import { invalid, quoteName } from '../problems.js';
 import { decodeText } from './charset.js';
 
@@ -42,11 +42,10 @@ function scanNames(text: string): string[] {
 }
 
 export function parseJson(body: Buffer, charset: string | undefined): [string, unknown][] {
-  const marked = byteOrderMark(body) ?? charset;
-  if (!marked && body.length > 1 && body.subarray(0, 2).includes(0)) {
-    throw invalid('The body looks like UTF-16 without a byte-order mark. Send JSON in UTF-8, or declare its charset.');
+  const text = decodeText(body, 'The body', getBOMEncoding(body) ?? charset).replace(/^\ufeff/, '');
+  if (text.includes('\0')) {
+    throw invalid('The body has NUL characters, as UTF-32 or UTF-16 without a byte-order mark does. Send UTF-8.');
   }
-  const text = decodeText(body, 'The body', marked).replace(/^\ufeff/, '');
   if (!/^\s*\{/.test(text)) {
     if (text.trim() === '') throw invalid(`The body is empty. ${EXAMPLE}`);
     if (/^\w+=/.test(text)) throw invalid(`A name=value body isn't read, as & and + would change a secret. ${EXAMPLE}`);

@@ -1,7 +1,7 @@
 // Parses multipart/form-data (RFC 7578). The platform's formData() isn't used, because it repairs invalid UTF-8 and
 // drops a leading U+FEFF.
 import { isUtf8 } from 'node:buffer';
-import { byteOrderMark } from '../../protocol/text.js';
+import { getBOMEncoding } from '@exodus/bytes/encoding.js';
 import { invalid, type Problem, quoteName } from '../problems.js';
 import { charsetOf, decodeText } from './charset.js';
 
@@ -102,5 +102,5 @@ export function partText({ name, bytes, charset }: Part): string {
   // A leading byte-order mark is removed only for the charset `utf-16`, which needs it to tell the byte order. In any
   // other charset, including UTF-8, it is part of the text.
   if (charset !== 'utf-16') return decodeText(bytes, what, charset);
-  return decodeText(bytes, what, byteOrderMark(bytes) ?? charset).replace(/^\ufeff/, '');
+  return decodeText(bytes, what, getBOMEncoding(bytes) ?? charset).replace(/^\ufeff/, '');
 }

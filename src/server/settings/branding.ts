@@ -1,7 +1,7 @@
 import { readFileSync, statSync } from 'node:fs';
+import { legacyHookDecode } from '@exodus/bytes/encoding.js';
 import type { Colour } from '../../pages/accent.js';
 import type { Branding } from '../../pages/site.js';
-import { decodeFile } from '../../protocol/text.js';
 import { setting } from './kinds.js';
 
 const MAX_LOGO_BYTES = 512 * 1024;
@@ -17,7 +17,8 @@ function readLogo(path: string): Branding['logo'] {
     const bytes = readFileSync(path);
     const [extension] = Object.entries(IMAGES).find(([, start]) => start.test(bytes.toString('hex', 0, 12))) ?? [];
     if (extension) return { extension, bytes };
-    return SVG.test(decodeFile(bytes) ?? bytes.toString('latin1')) ? { extension: 'svg', bytes } : undefined;
+    // The text only tells the format, and the bytes are served unchanged, so this decoding needn't be strict.
+    return SVG.test(legacyHookDecode(bytes)) ? { extension: 'svg', bytes } : undefined;
   } catch {
     return undefined;
   }

@@ -1,12 +1,18 @@
 // Parses `.env` files. Node's own parser isn't used, because it would truncate an unquoted password at a #.
 import { readFileSync } from 'node:fs';
-import { decodeFile } from '../../protocol/text.js';
+import { getBOMEncoding, TextDecoder } from '@exodus/bytes/encoding.js';
 
 const LINE = /^(?:export\s+)?([A-Za-z_][\w.-]*)\s*=(.*)$/;
 
 export function readTextFile(path: string): string {
-  const text = decodeFile(readFileSync(path));
-  if (text !== undefined) return text;
+  const bytes = readFileSync(path);
+  try {
+    const text = new TextDecoder(getBOMEncoding(bytes) ?? 'utf-8', { fatal: true }).decode(bytes);
+    // UTF-32, and UTF-16 without a byte-order mark, can decode without an error, but then have NUL characters.
+    if (!text.includes('\0')) return text;
+  } catch {
+    // Invalid bytes get the same advice.
+  }
   throw new Error(`${path} is neither UTF-8 nor UTF-16 with a byte-order mark; save it as UTF-8`);
 }
 
