@@ -1,5 +1,7 @@
-// Parses multipart/form-data (RFC 7578). The platform's formData() isn't used, because it repairs invalid UTF-8 and
-// drops a leading U+FEFF.
+// Parses multipart/form-data (RFC 7578). Stock parsers aren't used, because they change input without saying so. The
+// platform's formData() repairs invalid UTF-8 and drops a leading U+FEFF. @fastify/busboy and
+// @remix-run/multipart-parser truncate content that holds the closing boundary, and take content for a header after a
+// lone LF.
 import { isUtf8 } from 'node:buffer';
 import { getBOMEncoding } from '@exodus/bytes/encoding.js';
 import { invalid, type Problem, quoteName } from '../problems.js';
