@@ -27,7 +27,7 @@ export type Outcome = { kind: 'delivered' | 'over_limit' } | { kind: 'refused'; 
 export interface Channel {
   name: ChannelName;
   /** The number of attempts that may be in flight to the receiver at once. */
-  window: number;
+  concurrency: number;
   timeoutMs: number;
   /** Returns whether the channel delivers this event. Other events are dropped. By default, all are delivered. */
   takes?(event: Event): boolean;

@@ -12,7 +12,7 @@ const PIN_TIMEOUT_MS = 10_000;
 export function mailChannel(sendMail: SendMail, limit: MailLimit, site: MailSite): Channel {
   return {
     name: 'mail',
-    window: 4,
+    concurrency: 4,
     timeoutMs: 30_000,
     send: (event, signal) =>
       limit(event, (quietUntil) =>

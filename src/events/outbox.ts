@@ -33,23 +33,20 @@ export async function channelsOn({ sql, run }: Database): Promise<ChannelName[]>
   return rows.map(({ name }) => name);
 }
 
-/**
- * Leases the next events that are due, or the newest one. They become due again when the lease ends, in case this node
- * dies.
- */
+/** Leases the next events that are due. They become due again when the lease ends, in case this node dies. */
 export async function claim(
   { sql, run }: Database,
   channel: ChannelName,
-  which: number | 'newest',
+  limit: number,
   leaseSeconds: number,
 ): Promise<Claimed[]> {
-  const order = which === 'newest' ? sql`queued_at desc limit 1` : sql`due_at, queued_at limit ${which}`;
   // If two nodes select the same event, the second rechecks `due_at` after the row lock and skips the event.
   const rows = await run(
     sql<Row[]>`
       update notify_outbox set attempts = attempts + 1, due_at = now() + make_interval(secs => ${leaseSeconds})
       where due_at <= now() and id = any(array(
-        select id from notify_outbox where channel = ${channel} and due_at <= now() order by ${order}))
+        select id from notify_outbox where channel = ${channel} and due_at <= now()
+        order by due_at, queued_at limit ${limit}))
       returning id as event_id, type, address, attempts, queued_at, secret_id as id, state, views, max_views,
         created_at, expires_at, last_read_at, kind, filled_at, reference, creator, received, reader_email, revoked_by,
         open_until`,

@@ -91,5 +91,5 @@ export function webhookChannel(url: URL, keys: Buffer[], format: WebhookFormat =
     });
   }
 
-  return { name: 'webhook', window: 64, timeoutMs: 10_000, send, ...(format === 'chat' && { takes: isForChat }) };
+  return { name: 'webhook', concurrency: 64, timeoutMs: 10_000, send, ...(format === 'chat' && { takes: isForChat }) };
 }

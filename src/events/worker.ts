@@ -3,7 +3,6 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Database } from '../db/database.js';
 import { attempt, type Channel, type Outcome } from './channel.js';
 import { announce, type Claimed, claim, settle } from './outbox.js';
-import { createPace } from './pace.js';
 
 const BUSY_MS = 5;
 const IDLE_MS = 250;
@@ -23,12 +22,13 @@ const waitAtMost = (ms: number, work: Promise<unknown>): Promise<unknown> =>
 
 /** Starts the delivery loop, and returns the function that stops it. */
 export function startWorker(db: Database, channel: Channel, { onOutcome, onError }: WorkerHooks): () => Promise<void> {
-  const pace = createPace(channel.window);
   const open = new Map<AbortController, Promise<void>>();
   /** The outcomes that haven't been written to the database yet, by event id. */
   const ended = new Map<string, Outcome>();
   const stopping = new AbortController();
   let announcedAt = performance.now();
+  /** No attempt starts before this time, because the receiver has asked for a pause. */
+  let pausedUntil = 0;
 
   function begin(event: Claimed): void {
     if (channel.takes?.(event) === false) {
@@ -36,12 +36,12 @@ export function startWorker(db: Database, channel: Channel, { onOutcome, onError
       return;
     }
     const controller = new AbortController();
-    const end = pace.begin();
     const sent = attempt(channel, event, controller).then((outcome) => {
       open.delete(controller);
       ended.set(event.id, outcome);
-      end(outcome.kind !== 'failed');
-      if (outcome.kind === 'failed' && outcome.pause) pace.pause(outcome.pause);
+      if (outcome.kind === 'failed' && outcome.pause) {
+        pausedUntil = Math.max(pausedUntil, performance.now() + outcome.pause * 1000);
+      }
       onOutcome(event, outcome);
     });
     open.set(controller, sent);
@@ -76,8 +76,9 @@ export function startWorker(db: Database, channel: Channel, { onOutcome, onError
       announcedAt = performance.now();
       await announce(db, channel.name);
     }
-    const capacity = stopping.signal.aborted ? 0 : pace.capacity();
-    if (capacity === 0) return open.size > 0;
+    if (stopping.signal.aborted || performance.now() < pausedUntil) return false;
+    const capacity = channel.concurrency - open.size;
+    if (capacity === 0) return true;
     const events = await claim(db, channel.name, capacity, channel.timeoutMs / 1000 + LEASE_MARGIN_SECONDS);
     for (const event of events) begin(event);
     return events.length === capacity;

@@ -83,9 +83,8 @@ test('sweeps go by their indexes', async () => {
 
 test('deliveries go by their indexes', async () => {
   const scans = await scansOf(async (db) => {
-    const [next] = await claim(db, 'webhook', 64, 20);
-    const [newest] = await claim(db, 'webhook', 'newest', 20);
-    await settle(db, [next.id], [newest.id]);
+    const [next, other] = await claim(db, 'webhook', 64, 20);
+    await settle(db, [next.id], [other.id]);
     await limitMails(db)({ ...next, address: 'a@example.com' }, async () => ({ kind: 'failed' }));
   });
   expect(scans).toEqual([
