@@ -1,10 +1,6 @@
 // Formats audit entries as CSV, for the command and the page.
 import { stringify } from 'csv-stringify/sync';
-
-const COLUMNS = [
-  ...['id', 'time', 'type', 'secret_id', 'creator', 'reference', 'reader_email', 'actor', 'subject'],
-  ...['client_address', 'user_agent', 'request_id', 'reason', 'limit_reached'],
-];
+import { ENTRY_FIELDS } from './entry.js';
 
 /**
  * Prevents formula injection inside a value. A spreadsheet that splits at semicolons or tabs starts a new cell there,
@@ -17,7 +13,7 @@ function escapeInnerFormulas(value: string): string {
 /** A value that a spreadsheet would take for a formula gets an apostrophe before it. */
 export function entriesAsCsv(entries: object[], { header }: { header: boolean }): string {
   return stringify(entries, {
-    columns: COLUMNS,
+    columns: ENTRY_FIELDS,
     header,
     record_delimiter: 'windows',
     escape_formulas: true,

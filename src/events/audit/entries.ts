@@ -4,24 +4,9 @@ import type { Database } from '../../db/database.js';
 import { allOf, type Fragment } from '../../db/fragments.js';
 import type { Member } from '../../secrets/manager.js';
 import { isName } from '../../secrets/names.js';
+import { ENTRY_FIELDS, type Entry } from './entry.js';
 
-export interface Entry {
-  id: string;
-  time: Date;
-  type: string;
-  secret_id: string | null;
-  creator: string | null;
-  reference: string | null;
-  reader_email: string | null;
-  actor: string | null;
-  subject: string | null;
-  client_address: string | null;
-  user_agent: string | null;
-  request_id: string | null;
-  reason: string | null;
-  /** Present if this entry reached the cap for its type, so that further ones aren't recorded. */
-  limit_reached?: true;
-}
+export type { Entry };
 
 export interface EntryFilters {
   secretId?: string | undefined;
@@ -72,13 +57,10 @@ export async function readEntries(
   const { sql, run } = db;
   await numberEntries(db);
   // Only admins see client addresses and user agents. Otherwise a creator could use a link to locate someone.
-  const clientColumns = member.isAdmin
-    ? sql`client_address, user_agent`
-    : sql`null as client_address, null as user_agent`;
+  const hidden = member.isAdmin ? {} : { client_address: null, user_agent: null };
   const rows = await run(sql<(Omit<Entry, 'limit_reached'> & { limit_reached: boolean })[]>`
-    select id::text as id, time, type, secret_id, creator, reference, reader_email, actor, subject, ${clientColumns},
-      request_id, reason, limit_reached
-    from audit_entries where id > ${after}::bigint and ${matches(sql, member, filters)}
-    order by audit_entries.id limit ${limit}`);
-  return rows.map(({ limit_reached, ...entry }) => (limit_reached ? { ...entry, limit_reached } : entry));
+    select ${sql(ENTRY_FIELDS)} from audit_entries
+    where id > ${after}::bigint and ${matches(sql, member, filters)}
+    order by id limit ${limit}`);
+  return rows.map(({ limit_reached, ...entry }) => ({ ...entry, ...hidden, ...(limit_reached && { limit_reached }) }));
 }
