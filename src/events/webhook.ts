@@ -6,7 +6,7 @@ import * as http from 'node:http';
 import * as https from 'node:https';
 import type { LookupFunction } from 'node:net';
 import type { Channel, Event, Outcome } from './channel.js';
-import { chatMessage, isForChat } from './chat.js';
+import { chatMessage, isForChat } from './wording.js';
 
 export type WebhookFormat = 'standard' | 'chat';
 

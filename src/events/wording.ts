@@ -27,7 +27,7 @@ type Medium = keyof typeof NAMES;
 
 const time = (date: Date): string => `${date.toISOString().slice(0, 19).replace('T', ' ')} UTC`;
 
-export function quoted(text: string): string {
+function quoted(text: string): string {
   const spell = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
   return JSON.stringify(text).replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu, spell);
 }
@@ -58,13 +58,13 @@ function describeEvent({ type, data }: Event, medium: Medium): { subject: string
   }
 }
 
-export function headline(event: Event, medium: Medium): string | undefined {
+function headline(event: Event, medium: Medium): string | undefined {
   const subject = describeEvent(event, medium)?.subject;
   return subject && `${subject}: ${time(event.timestamp)}.`;
 }
 
 /** Returns one line for each fact. `quote` escapes text that a sender wrote. */
-export function facts({ data }: Event, quote: (text: string) => string): string[] {
+function facts({ data }: Event, quote: (text: string) => string): string[] {
   const { id, views, max_views, created_at, reference, creator, reader_email } = data;
   return [
     ...(reference ? [`Reference: ${quote(reference)}`] : []),
@@ -104,4 +104,30 @@ export function pinWording(pin: string, { name }: MailSite): Wording {
     `This mail comes from ${name}.`,
   ];
   return { subject: 'Your PIN to open a secret', text: `${paragraphs.join('\n\n')}\n` };
+}
+
+/**
+ * No escaping works in every chat: Mattermost shows Slack's entities literally inside code, and Slack creates links
+ * there. So characters that could form a mention or a link, or end the code span, are replaced by similar-looking ones.
+ */
+const LOOKALIKES: Record<string, string> = {
+  '<': '\u2039',
+  '>': '\u203a',
+  '&': '\uff06',
+  '@': '\uff20',
+  '`': '\u02cb',
+  '.': '\u2024',
+  ':': '\u2236',
+};
+
+function asSafeCodeSpan(text: string): string {
+  return `\`${quoted(text).replace(/[<>&@`.:]/g, (mark) => LOOKALIKES[mark] ?? '')}\``;
+}
+
+/** A chat gets the same event types as mail does. */
+export const isForChat = (event: Event): boolean => headline(event, 'chat') !== undefined;
+
+/** The body for the incoming webhooks of Slack, Mattermost and similar chats. */
+export function chatMessage(event: Event): { text: string } {
+  return { text: [headline(event, 'chat'), ...facts(event, asSafeCodeSpan)].join('\n') };
 }

@@ -1,8 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { json } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
-import { chatMessage } from '../../src/events/chat.ts';
-import { wording } from '../../src/events/wording.ts';
+import { chatMessage, wording } from '../../src/events/wording.ts';
 import { newUser } from '../cli/command.ts';
 import { newHttpServer } from '../support/proxy.ts';
 import { newDatabase, newServer } from '../support/setup.ts';
