@@ -87,10 +87,5 @@ test('deliveries go by their indexes', async () => {
     await settle(db, [next.id], [other.id]);
     await limitMails(db)({ ...next, address: 'a@example.com' }, async () => ({ kind: 'failed' }));
   });
-  expect(scans).toEqual([
-    'notify_mailboxes_pkey',
-    'notify_outbox_by_age',
-    'notify_outbox_by_turn',
-    'notify_outbox_pkey',
-  ]);
+  expect(scans).toEqual(['notify_mailboxes_pkey', 'notify_outbox_by_turn', 'notify_outbox_pkey']);
 });
