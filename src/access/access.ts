@@ -9,49 +9,112 @@
 //   Anyone else                   404                 401                         401
 //
 // A request for a receipt or a revocation that has no token at all gets 401.
-import type { Exchange } from '../http/exchange.js';
+import type { Context } from '../http/context.js';
+import { bearer } from '../http/credentials.js';
 import { Problem } from '../http/problems.js';
-import { refuseBlockedCreator } from '../secrets/blocks.js';
+import { type Blocks, refuseBlockedCreator } from '../secrets/blocks.js';
 import type { Manager, Member } from '../secrets/manager.js';
 import { canonicalName } from '../secrets/names.js';
+import type { ApiKeys, Identity } from './api-keys.js';
+import { refuseCrossSite } from './cross-site.js';
+import { type Sessions, signedInAs } from './sessions.js';
 
-/** `token` is an API key, or the form token of a session. */
-export async function requireMember(exchange: Exchange, token: string | undefined): Promise<Member> {
-  const { creators, secrets } = exchange.services;
-  const identity = creators.identify(exchange, token);
-  if (!identity) {
-    throw new Problem('unauthorized', 'This needs a sign-in, or a named API key: "Authorization: Bearer <key>".');
-  }
-  const { name, isAdmin } = identity;
-  if (name === null) {
-    throw new Problem(
-      'forbidden',
-      'This API key has no name, so it has no secrets of its own. Use one of NAMED_API_KEYS.',
-    );
-  }
-  await refuseBlockedCreator(secrets.blocks, name);
-  exchange.actor = name;
-  return { name, isAdmin };
+/** A `token` is an API key, or the form token of a session. If it is left out, it is taken from the headers. */
+export interface Access {
+  /** Who may create secrets. Where people sign in, API keys work too if there are any. */
+  creators(): 'anyone' | 'keys' | 'sign-in';
+  hasApiKeys(): boolean;
+  /** Sets `session`, if sign-in is on and the request has the cookie of one. */
+  loadSession(c: Context, options?: { despiteOutage: true }): Promise<void> | undefined;
+  /** Returns the creator's name, if there is one. Throws a `Problem` for someone who may not create. */
+  admitCreator(c: Context, form?: { token: string | undefined }): string | null;
+  /**
+   * Names a reader for the audit trail, and returns their address if they are signed in. Readers need no credential, so
+   * a token that proves nothing is ignored.
+   */
+  identifyReader(c: Context): string | undefined;
+  requireMember(c: Context, token?: string): Promise<Member>;
+  requireAdmin(c: Context, token?: string): Promise<Member>;
+  /** Says who is managing one secret. A token that isn't a member's is tried as a manage token, and gets 404 if wrong. */
+  managerFor(c: Context, token?: string): Promise<Manager>;
 }
 
-/**
- * Names a reader for the audit trail, and returns their address if they are signed in. Readers need no credential, so a
- * token that proves nothing is ignored.
- */
-export function identifyReader(exchange: Exchange, token: string | undefined): string | undefined {
-  const { creators } = exchange.services;
-  const signedIn = creators.signedIn?.(exchange, token);
-  exchange.actor = signedIn ?? creators.identify(exchange, token)?.name ?? undefined;
-  return signedIn;
+export interface AccessParts {
+  keys: ApiKeys;
+  /** This is undefined while sign-in is off. */
+  sessions: Sessions | undefined;
+  blocks: Blocks;
+  corsOrigins: string[];
 }
+
+const NEEDS_KEY = 'Creating a secret here needs a valid API key: "Authorization: Bearer <key>".';
+const NEEDS_SIGN_IN = 'Creating a secret here needs a sign-in on the front page. This server has no API keys.';
+const NEEDS_MEMBER = 'This needs a sign-in, or a named API key: "Authorization: Bearer <key>".';
+const NEEDS_NAME = 'This API key has no name, so it has no secrets of its own. Use one of NAMED_API_KEYS.';
 
 const onlyAdmins = (what: string): Problem =>
   new Problem('forbidden', `Only an admin may ${what}.`, { fields: { reason: 'admins_only' } });
 
-export async function requireAdmin(exchange: Exchange, token: string | undefined): Promise<Member> {
-  const member = await requireMember(exchange, token);
-  if (!member.isAdmin) throw onlyAdmins('see or change blocks');
-  return member;
+export function createAccess({ keys, sessions, blocks, corsOrigins }: AccessParts): Access {
+  function identify(c: Context, token: string | undefined): Identity | undefined {
+    const session = c.get('session');
+    if (session?.mayCreate && signedInAs(c, token)) return { name: session.address, isAdmin: session.isAdmin };
+    return keys.identify(token);
+  }
+
+  function creators(): ReturnType<Access['creators']> {
+    if (sessions) return 'sign-in';
+    return keys.exist() ? 'keys' : 'anyone';
+  }
+
+  async function requireMember(c: Context, token = bearer(c)): Promise<Member> {
+    const identity = identify(c, token);
+    if (!identity) throw new Problem('unauthorized', NEEDS_MEMBER);
+    const { name, isAdmin } = identity;
+    if (name === null) throw new Problem('forbidden', NEEDS_NAME);
+    await refuseBlockedCreator(blocks, name);
+    c.get('caller').actor = name;
+    return { name, isAdmin };
+  }
+
+  return {
+    creators,
+    requireMember,
+    hasApiKeys: keys.exist,
+    loadSession: (c, options) => sessions?.load(c, options),
+
+    admitCreator(c, form) {
+      if (creators() === 'anyone') {
+        refuseCrossSite(c, corsOrigins, form !== undefined);
+        return null;
+      }
+      const identity = identify(c, form ? form.token : bearer(c));
+      if (!identity) throw new Problem('unauthorized', keys.exist() ? NEEDS_KEY : NEEDS_SIGN_IN);
+      c.get('caller').actor = identity.name ?? undefined;
+      return identity.name;
+    },
+
+    identifyReader(c) {
+      const token = bearer(c);
+      const signedIn = signedInAs(c, token);
+      c.get('caller').actor = signedIn ?? keys.identify(token)?.name ?? undefined;
+      return signedIn;
+    },
+
+    async requireAdmin(c, token) {
+      const member = await requireMember(c, token);
+      if (!member.isAdmin) throw onlyAdmins('see or change blocks');
+      return member;
+    },
+
+    async managerFor(c, token = bearer(c)) {
+      if (!token) throw new Problem('unauthorized', 'Send the header "Authorization: Bearer <manage_token>".');
+      const { name, isAdmin = false } = identify(c, token) ?? {};
+      if (!name || (await blocks.hasCreator(name))) return { manageToken: token };
+      c.get('caller').actor = name;
+      return { member: { name, isAdmin } };
+    },
+  };
 }
 
 /** Resolves the filter `creator` to the creator whose secrets the member gets, or to undefined for everyone's. */
@@ -65,17 +128,4 @@ export function refuseSelfBlock(admin: Member, name: string): void {
   if (canonicalName(name) === canonicalName(admin.name)) {
     throw new Problem('forbidden', "An admin can't block themselves.", { fields: { reason: 'self_block' } });
   }
-}
-
-/**
- * Identifies who is managing one secret. A token that isn't a member's is tried as a manage token, and gets 404 if
- * wrong.
- */
-export async function managerFor(exchange: Exchange, token: string | undefined): Promise<Manager> {
-  if (!token) throw new Problem('unauthorized', 'Send the header "Authorization: Bearer <manage_token>".');
-  const { creators, secrets } = exchange.services;
-  const { name, isAdmin = false } = creators.identify(exchange, token) ?? {};
-  if (!name || (await secrets.blocks.hasCreator(name))) return { manageToken: token };
-  exchange.actor = name;
-  return { member: { name, isAdmin } };
 }

@@ -1,10 +1,10 @@
-// Signed cookies with an expiry. Hono's aren't used because they are asynchronous, and a create is authorised
-// synchronously.
+// Signed cookies with an expiry. Hono's own signatures aren't used, because they wait for libuv's thread pool, which a
+// hung file store can hold up.
 import { timingSafeEqual } from 'node:crypto';
-import { parse, serialize } from 'hono/utils/cookie';
+import { getCookie, setCookie } from 'hono/cookie';
 import { sha256 } from '../crypto/codes.js';
 import { derive } from '../crypto/primitives.js';
-import type { Exchange } from '../http/exchange.js';
+import type { Context } from '../http/context.js';
 import type { AddressSettings } from './allow.js';
 
 export interface SignInSettings extends AddressSettings {
@@ -15,13 +15,13 @@ export interface SignInSettings extends AddressSettings {
 }
 
 export interface Cookie<T> {
-  read(exchange: Exchange): T | undefined;
+  read(c: Context): T | undefined;
   /** Returns the value even after it has expired, so the result must never be used to authorise anyone. */
-  recall(exchange: Exchange): T | undefined;
+  recall(c: Context): T | undefined;
   /** Returns a hash that identifies this cookie's value, and so every copy of it. */
-  hash(exchange: Exchange): Buffer;
-  write(exchange: Exchange, value: T): void;
-  clear(exchange: Exchange): void;
+  hash(c: Context): Buffer;
+  write(c: Context, value: T): void;
+  clear(c: Context): void;
 }
 
 /**
@@ -51,33 +51,30 @@ export function signedCookie<T>(
   const name = `${secure ? '__Host-' : ''}readonce-${purpose}-${sha256(settings.publicUrl).toString('hex', 0, 4)}`;
   const path = secure || pathname.includes(';') ? '/' : pathname;
 
-  function set({ outgoing }: Exchange, value: string, maxAge: number): void {
+  function set(c: Context, value: string, maxAge: number): void {
     // SameSite is Lax, because the redirect back from the provider is a cross-site navigation.
-    outgoing.appendHeader(
-      'set-cookie',
-      serialize(name, value, { path, secure, maxAge, httpOnly: true, sameSite: 'Lax' }),
-    );
+    setCookie(c, name, value, { path, secure, maxAge, httpOnly: true, sameSite: 'Lax' });
   }
 
-  const textIn = ({ incoming }: Exchange): string => parse(incoming.headers.cookie ?? '', name)[name] ?? '';
+  const textIn = (c: Context): string => getCookie(c, name) ?? '';
 
-  function verified(exchange: Exchange): { until: number; value: T } | undefined {
-    const [, body, signature] = /^([\w-]+)\.([\w-]+)$/.exec(textIn(exchange)) ?? [];
+  function verified(c: Context): { until: number; value: T } | undefined {
+    const [, body, signature] = /^([\w-]+)\.([\w-]+)$/.exec(textIn(c)) ?? [];
     if (!body || !signature || !same(signature, sign(settings, purpose, body))) return undefined;
     return JSON.parse(Buffer.from(body, 'base64url').toString());
   }
 
   return {
-    read(exchange) {
-      const held = verified(exchange);
+    read(c) {
+      const held = verified(c);
       return held && Date.now() < held.until ? held.value : undefined;
     },
-    recall: (exchange) => verified(exchange)?.value,
-    hash: (exchange) => sha256(textIn(exchange)),
-    write(exchange, value) {
+    recall: (c) => verified(c)?.value,
+    hash: (c) => sha256(textIn(c)),
+    write(c, value) {
       const body = Buffer.from(JSON.stringify({ until: Date.now() + seconds * 1000, value })).toString('base64url');
-      set(exchange, `${body}.${sign(settings, purpose, body)}`, keptSeconds);
+      set(c, `${body}.${sign(settings, purpose, body)}`, keptSeconds);
     },
-    clear: (exchange) => set(exchange, '', 0),
+    clear: (c) => set(c, '', 0),
   };
 }

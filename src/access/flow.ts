@@ -1,6 +1,7 @@
 // The sign-in flow, from its start to the session. The browser carries all of its state, so any node can finish it.
 import { randomBytes } from 'node:crypto';
-import type { Exchange } from '../http/exchange.js';
+import type { Database } from '../db/database.js';
+import type { Context } from '../http/context.js';
 import type { Rule, Unverified } from './allow.js';
 import { type SignInSettings, sign, signedCookie } from './cookies.js';
 import type { Checks, Failure } from './provider.js';
@@ -37,22 +38,27 @@ export type Step =
 
 export interface SignIn {
   sessions: Sessions;
-  begin(exchange: Exchange, target: ReturnTarget, otherAccount: boolean): Promise<Step>;
-  finish(exchange: Exchange): Promise<Step>;
+  begin(c: Context, target: ReturnTarget, otherAccount: boolean): Promise<Step>;
+  finish(c: Context): Promise<Step>;
   /**
    * Returns the return target of the sign-in that a callback belongs to, as far as it is known. Its language hasn't
    * been validated.
    */
-  returnTargetOf(exchange: Exchange): ReturnTarget;
+  returnTargetOf(c: Context): ReturnTarget;
 }
 
 export const leadsToSecret = (path: string): boolean => path.startsWith('/s/');
 
-export async function openSignIn(settings: SignInSettings, rules: Rule[], admins: Rule[]): Promise<SignIn> {
+export async function openSignIn(
+  db: Database,
+  settings: SignInSettings,
+  rules: Rule[],
+  admins: Rule[],
+): Promise<SignIn> {
   const { createProvider } = await import('./provider.js');
   const needsGroups = [...rules, ...admins].some(({ kind }) => kind === 'group');
   const provider = createProvider(settings, needsGroups);
-  const sessions = createSessions(settings, rules, admins);
+  const sessions = createSessions(db, settings, rules, admins);
   const attempts = signedCookie<Attempt[]>(settings, 'attempts', ATTEMPT_SECONDS, REMEMBERED_SECONDS);
   /**
    * The PKCE verifier and the nonce are derived with the signing key, so neither a URL nor the cookie reveals the
@@ -67,39 +73,39 @@ export async function openSignIn(settings: SignInSettings, rules: Rule[], admins
   return {
     sessions,
 
-    async begin(exchange, { path, language }, otherAccount) {
+    async begin(c, { path, language }, otherAccount) {
       // The language is part of the state, so that an error can be translated even without the cookie. A secret's id is
       // only in the cookie.
       const state = randomBytes(24).toString('base64url') + (language ? `.${language}` : '');
       const back = language ? `${path}?lang=${language}` : path;
       const asked = await provider.authorizationUrl(checksFor(state), otherAccount);
       if (asked.outcome !== 'asked') return asked;
-      attempts.write(exchange, [{ state, back }, ...(attempts.read(exchange) ?? [])].slice(0, MAX_ATTEMPTS));
+      attempts.write(c, [{ state, back }, ...(attempts.read(c) ?? [])].slice(0, MAX_ATTEMPTS));
       return { outcome: 'go', url: asked.url };
     },
 
-    async finish(exchange) {
-      const begun = attempts.read(exchange);
-      const attempt = begun?.find(({ state }) => state === exchange.request.query('state'));
+    async finish(c) {
+      const begun = attempts.read(c);
+      const attempt = begun?.find(({ state }) => state === c.req.query('state'));
       if (!begun || !attempt) return { outcome: 'stale', cause: begun ? 'the state is unknown' : 'no valid cookie' };
 
-      const answer = await provider.redeem(checksFor(attempt.state), new URL(exchange.request.url).search);
+      const answer = await provider.redeem(checksFor(attempt.state), new URL(c.req.url).search);
       // A reload may still succeed once the provider is back.
       if (answer.outcome === 'away') return answer;
       const others = begun.filter((other) => other !== attempt);
-      if (others.length > 0) attempts.write(exchange, others);
-      else attempts.clear(exchange);
+      if (others.length > 0) attempts.write(c, others);
+      else attempts.clear(c);
 
       if (answer.outcome !== 'answered') return answer;
       if ('unverified' in answer.person) return { outcome: 'not_verified', ...answer.person };
-      const opened = await sessions.open(exchange, answer.person, leadsToSecret(attempt.back));
+      const opened = await sessions.open(c, answer.person, leadsToSecret(attempt.back));
       if (!opened) return { outcome: 'not_admitted', address: answer.person.address };
       return { outcome: 'go', url: settings.publicUrl + attempt.back };
     },
 
-    returnTargetOf(exchange) {
-      const state = exchange.request.query('state') ?? '';
-      const attempt = attempts.recall(exchange)?.find((one) => one.state === state);
+    returnTargetOf(c) {
+      const state = c.req.query('state') ?? '';
+      const attempt = attempts.recall(c)?.find((one) => one.state === state);
       return { path: attempt?.back.split('?')[0] ?? '/', language: state.split('.')[1] };
     },
   };

@@ -1,17 +1,19 @@
+import { Hono } from 'hono';
 import { z } from 'zod';
+import { admission } from '../access/admission.js';
 import type { UploadTicket } from '../files/uploads.js';
+import { type App, type Context, type Env, linkTo, type Policy } from '../http/context.js';
 import { bearer } from '../http/credentials.js';
-import type { Exchange } from '../http/exchange.js';
 import { parseAttachment, parseTicket } from '../http/input/content.js';
 import { createFields } from '../http/input/schemas.js';
 import { parseNewSecret, parseSecretTerms } from '../http/input/terms.js';
-import { linkTo } from '../http/links.js';
 import { verificationMethodsFor } from '../http/named-reader.js';
 import { respondJson } from '../http/respond.js';
 import { type Attached, createFromUpload, earlierCreateResponse } from '../secrets/attach.js';
 import { refuseBlockedCreator } from '../secrets/blocks.js';
 import { type Created, create, type Terms } from '../secrets/create.js';
-import { EXAMPLE, namedSchema, type Operation, operation } from './operation.js';
+import type { Services } from '../services.js';
+import { describe, EXAMPLE, namedSchema, readBodyAs } from './operation.js';
 import { refuseAttachment, uploadsOf } from './uploads/refusals.js';
 
 export const CREATED = namedSchema(
@@ -39,64 +41,75 @@ export const CREATED = namedSchema(
 );
 
 export function describeCreated(
-  exchange: Exchange,
+  c: Context,
+  policy: Policy,
   { id, code, ...made }: Created,
   { maxViews, readerEmail }: Pick<Terms, 'maxViews' | 'readerEmail'>,
 ): typeof CREATED.example {
   return {
     id,
     code,
-    url: linkTo(exchange, 's', id, code),
+    url: linkTo(c, 's', id, code),
     manage_token: made.manageToken,
     expires_at: made.expiresAt.toISOString(),
     max_views: maxViews,
-    ...(readerEmail && { ways: verificationMethodsFor(exchange, readerEmail) }),
+    ...(readerEmail && { ways: verificationMethodsFor(policy, readerEmail) }),
   };
 }
 
 async function attach(
-  exchange: Exchange,
+  services: Services,
+  c: Context,
   ticket: UploadTicket,
   fields: z.output<typeof createFields>,
   creator: string | null,
 ): Promise<Attached> {
-  const { secrets, policy, creators } = exchange.services;
-  const { uploads, limit } = uploadsOf(exchange);
+  const { secrets, policy, access } = services;
+  const { uploads, limit } = uploadsOf(services);
   await refuseBlockedCreator(secrets.blocks, creator);
   // Look for an earlier response before validating the fields, because expires_at may have passed by the time that a
   // create is repeated.
-  const unnamedKey = creator === null && creators.hasApiKeys ? bearer(exchange) : undefined;
+  const unnamedKey = creator === null && access.hasApiKeys() ? bearer(c) : undefined;
   const earlier = await earlierCreateResponse(uploads, ticket, { creator, unnamedKey });
   if (earlier) return earlier;
   const { terms, passphrase } = parseSecretTerms(fields, creator, policy);
   const attachment = parseAttachment(ticket, fields, terms.proof !== undefined, limit);
-  const outcome = await createFromUpload(secrets, exchange, uploads, { terms, passphrase, attachment, unnamedKey });
+  const outcome = await createFromUpload(secrets, c.get('caller'), uploads, {
+    terms,
+    passphrase,
+    attachment,
+    unnamedKey,
+  });
   if ('kind' in outcome) throw refuseAttachment(outcome, limit);
   return outcome;
 }
 
-export const createSecret: Operation = operation(
-  {
-    method: 'POST',
-    path: '/secrets',
-    operationId: 'create',
-    summary: 'Store a secret',
-    security: [{}, { apiKey: [] }],
-    body: namedSchema('NewSecret', createFields, { secret: 'test message', expires_in: '1h' }),
-    carriesSecret: true,
-    responses: { 201: { description: 'The secret is stored.', json: CREATED } },
-    errors: ['unauthorized', 'forbidden', 'storage_full', 'uploads_off'],
-  },
-  async (exchange, body) => {
-    const { secrets, policy, creators } = exchange.services;
-    const creator = creators.admit(exchange, bearer(exchange));
-    const { fields, upload } = await body();
-    const ticket = parseTicket(fields);
-    if (ticket) {
-      const attached = await attach(exchange, ticket, fields, creator);
-      return respondJson(exchange, 201, describeCreated(exchange, attached, attached));
-    }
-    const secret = parseNewSecret(fields, upload, creator, policy);
-    return respondJson(exchange, 201, describeCreated(exchange, await create(secrets, exchange, secret), secret.terms));
-  },
-);
+const NEW_SECRET = namedSchema('NewSecret', createFields, { secret: 'test message', expires_in: '1h' });
+
+export function createRoutes(services: Services): App {
+  const { secrets, policy, access } = services;
+  return new Hono<Env>().post(
+    '/secrets',
+    describe({
+      operationId: 'create',
+      summary: 'Store a secret',
+      security: [{}, { apiKey: [] }],
+      body: NEW_SECRET,
+      responses: { 201: { description: 'The secret is stored.', json: CREATED } },
+      errors: ['unauthorized', 'forbidden', 'storage_full', 'uploads_off'],
+    }),
+    admission(services),
+    async (c) => {
+      const creator = access.admitCreator(c);
+      const { fields, upload } = await readBodyAs(c, NEW_SECRET, policy);
+      const ticket = parseTicket(fields);
+      if (ticket) {
+        const attached = await attach(services, c, ticket, fields, creator);
+        return respondJson(c, 201, describeCreated(c, policy, attached, attached));
+      }
+      const secret = parseNewSecret(fields, upload, creator, policy);
+      const created = await create(secrets, c.get('caller'), secret);
+      return respondJson(c, 201, describeCreated(c, policy, created, secret.terms));
+    },
+  );
+}

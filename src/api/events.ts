@@ -1,13 +1,14 @@
-// Live receipts, as a WebSocket or as server-sent events.
-import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
+import type { ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
 import { type WebSocket, WebSocketServer } from 'ws';
 import type { Watcher } from '../events/watch.js';
 import { asksForWebSocket } from '../http/app.js';
-import type { Exchange } from '../http/exchange.js';
+import type { Context } from '../http/context.js';
 import { invalid, Problem } from '../http/problems.js';
-import { commonHeaders, responseHeaders } from '../http/respond.js';
-import { Abandoned } from '../secrets/caller.js';
+import { writeHead } from '../http/respond.js';
+import { Abandoned } from '../limits/capacity.js';
 import type { Receipt } from '../secrets/receipts.js';
+import type { Services } from '../services.js';
 
 const PROTOCOL = 'readonce.v1';
 /** A watcher never needs to send a message. This limit only allows for a client library's own "ping" text. */
@@ -19,8 +20,8 @@ interface Channel extends Watcher {
 }
 
 /** A browser can't set a WebSocket's headers, so it offers the token as a subprotocol. */
-export function offeredToken({ incoming }: Exchange): string | undefined {
-  return /(?:^|,)\s*bearer\.([^\s,]+)/.exec(incoming.headers['sec-websocket-protocol'] ?? '')?.[1];
+export function offeredToken(c: Context): string | undefined {
+  return /(?:^|,)\s*bearer\.([^\s,]+)/.exec(c.req.header('sec-websocket-protocol') ?? '')?.[1];
 }
 
 // A node keeps thousands of watchers for hours. The callbacks that outlive the handshake are therefore created in
@@ -47,8 +48,7 @@ function webSocketChannel(socket: WebSocket): Channel {
   };
 }
 
-function openWebSocket(exchange: Exchange): Channel {
-  const { incoming, outgoing } = exchange;
+function openWebSocket({ incoming, outgoing }: Context['env']): Channel {
   const server = new WebSocketServer({
     noServer: true,
     clientTracking: false,
@@ -61,12 +61,11 @@ function openWebSocket(exchange: Exchange): Channel {
   server.on('wsClientError', ({ message }) => {
     result = invalid(`The WebSocket handshake is malformed: ${message}.`);
   });
-  server.on('headers', (lines) =>
-    lines.push(...Object.entries(commonHeaders(exchange.id)).map((pair) => pair.join(': '))),
-  );
+  server.on('headers', (lines) => lines.push(...Object.entries(outgoing.getHeaders()).map((pair) => pair.join(': '))));
   server.handleUpgrade(incoming, incoming.socket, Buffer.alloc(0), (socket) => {
     outgoing.detachSocket(incoming.socket);
-    exchange.status = 101;
+    // This writes nothing, without its socket. It marks the request as answered, and gives the log its status.
+    outgoing.writeHead(101);
     result = webSocketChannel(socket);
   });
   if (result instanceof Error) throw result;
@@ -78,11 +77,14 @@ function toSingleLineJson(receipt: Receipt): string {
   return JSON.stringify(receipt).replaceAll('\u2028', '\\u2028').replaceAll('\u2029', '\\u2029');
 }
 
-function openEventStream(exchange: Exchange): Channel {
-  const { outgoing } = exchange;
-  // The last header stops nginx from buffering the events.
-  const headers = { 'content-type': 'text/event-stream', connection: 'close', 'x-accel-buffering': 'no' };
-  outgoing.writeHead(200, responseHeaders(exchange, 200, headers));
+// The last header stops nginx from buffering the events.
+const STREAM_HEADERS = {
+  'content-type': 'text/event-stream; charset=utf-8',
+  connection: 'close',
+  'x-accel-buffering': 'no',
+};
+
+function eventStreamChannel(outgoing: ServerResponse): Channel {
   return {
     send: (receipt) => outgoing.write(`event: status\ndata: ${toSingleLineJson(receipt)}\n\n`),
     end: () => outgoing.end(),
@@ -90,22 +92,26 @@ function openEventStream(exchange: Exchange): Channel {
   };
 }
 
-export function streamReceipts(exchange: Exchange, receipt: Receipt): Response {
-  const { watchers, pingMs } = exchange.services;
-  const { socket } = exchange.incoming;
-  if (exchange.gone()) throw new Abandoned();
-  const full = watchers.full(receipt.id);
-  if (full === 'secret')
-    throw new Problem('rate_limited', 'This secret has too many watchers. Close one, or poll its status.');
-  if (full)
-    throw new Problem('unavailable', 'This server has reached its limit on watchers. Try again, or poll the status.');
-
-  const channel = asksForWebSocket(exchange.incoming) ? openWebSocket(exchange) : openEventStream(exchange);
+function follow({ watchers, pingMs }: Services, receipt: Receipt, channel: Channel, socket: Socket): void {
   const unsubscribe = watchers.add(receipt, channel);
   const pinger = setInterval(() => channel.ping() || socket.destroy(), pingMs);
   socket.once('close', () => {
     clearInterval(pinger);
     unsubscribe();
   });
-  return RESPONSE_ALREADY_SENT;
+}
+
+export function streamReceipts(services: Services, c: Context, receipt: Receipt): Response {
+  const { incoming, outgoing } = c.env;
+  if (c.get('caller').gone()) throw new Abandoned();
+  const full = services.watchers.full(receipt.id);
+  if (full === 'secret')
+    throw new Problem('rate_limited', 'This secret has too many watchers. Close one, or poll its status.');
+  if (full)
+    throw new Problem('unavailable', 'This server has reached its limit on watchers. Try again, or poll the status.');
+
+  const isWebSocket = asksForWebSocket(incoming);
+  if (!isWebSocket) writeHead(c, 200, STREAM_HEADERS);
+  follow(services, receipt, isWebSocket ? openWebSocket(c.env) : eventStreamChannel(outgoing), incoming.socket);
+  return c.res;
 }

@@ -1,7 +1,16 @@
-// Turns the routes' declarations into OpenAPI 3.1.
+// Turns the routes' descriptions into OpenAPI 3.1.
 import { z } from 'zod';
+import type { App } from '../http/context.js';
 import { type ErrorCode, PROBLEMS, REASONS, SPECIAL_STATUSES } from '../http/problems.js';
-import { EXAMPLE, type Json, type NamedSchema, type Operation, type ResponseSpec } from './operation.js';
+import {
+  carriesSecret,
+  EXAMPLE,
+  type Json,
+  type NamedSchema,
+  type Operation,
+  operationsOf,
+  type ResponseSpec,
+} from './operation.js';
 
 const COMMON_ERRORS: ErrorCode[] = ['invalid_request', 'rate_limited', 'internal', 'unavailable'];
 const ID = { name: 'id', in: 'path', required: true, schema: { type: 'string', format: 'uuid' }, example: EXAMPLE.id };
@@ -46,7 +55,7 @@ const bearer = (description: string): Json => ({
 });
 
 /** Builds the whole document except for the list of servers, which depends on the request. */
-export function openApiDocument(operations: Operation[]): Json {
+export function openApiDocument(routes: App): Json {
   const schemas: Json = {};
   const paths: Record<string, Json> = {};
 
@@ -75,18 +84,18 @@ export function openApiDocument(operations: Operation[]): Json {
     return [status, { description: `invalid_request: ${SPECIAL_STATUSES[status]}`, content }];
   }
 
-  function requestBody({ body, carriesSecret, rawBody }: Operation): Json | undefined {
+  function requestBody({ body, rawBody }: Operation): Json | undefined {
     if (!body) return rawBody ? { required: true, content: { [rawBody]: {} } } : undefined;
     const content = { 'application/json': media(body) };
-    if (!carriesSecret) return { required: true, content };
+    if (!carriesSecret(body)) return { required: true, content };
     const multipart = { schema: media(body).schema, encoding: { secret: { contentType: '*/*' } } };
     const description = 'In multipart, a secret with a file name is stored as a file.';
     return { required: true, description, content: { ...content, 'multipart/form-data': multipart } };
   }
 
-  for (const declared of operations) {
+  for (const declared of operationsOf(routes)) {
     const { method, path, operationId, summary, security, parameters, body, specialStatuses = [] } = declared;
-    const errors = [...(declared.errors ?? []), ...(declared.healthCheck ? [] : COMMON_ERRORS)];
+    const errors = [...(declared.errors ?? []), ...COMMON_ERRORS];
     if (body) errors.push('too_large');
     const responses = Object.entries(declared.responses).map(([status, given]) => [status, response(given)]);
     const template = path.replace(/:(\w+)/, '{$1}');

@@ -1,7 +1,8 @@
-// Each route of the API is declared once. The declaration gives its handler, the validation of its body and its OpenAPI
-// entry.
+// A route's description stands beside its handler, as a middleware that does nothing. /openapi.json is built from those.
+// @hono/zod-openapi isn't used, because its validators read a body before the caller is authenticated, and with
+// parsers that replace invalid bytes.
 import { z } from 'zod';
-import type { Exchange, Handler, Route } from '../http/exchange.js';
+import type { App, Context, Middleware, Policy } from '../http/context.js';
 import { bodyLimit, FIELDS_BYTES } from '../http/input/body.js';
 import { readFields, type Upload, validate } from '../http/input/fields.js';
 import type { ErrorCode, SPECIAL_STATUSES } from '../http/problems.js';
@@ -22,23 +23,14 @@ export interface ResponseSpec {
   content?: Json;
 }
 
-interface Declaration<Schema extends z.ZodObject = z.ZodObject>
-  extends Pick<Route, 'healthCheck' | 'webSocket' | 'static' | 'headers' | 'methodOverride'> {
-  method: 'GET' | 'HEAD' | 'POST' | 'PUT' | 'PATCH' | 'DELETE' | 'OPTIONS';
-  path: string;
+interface Description {
   operationId: string;
   summary: string;
-  /** Whether HEAD reaches the handler too. */
-  head?: true;
   security?: Json[];
   parameters?: Json[];
-  body?: NamedSchema<Schema>;
-  /** Whether the body carries a `secret`, and so may be large or an upload. */
-  carriesSecret?: true;
-  /** The media type of a body that is a file's bytes, which the handler reads itself. */
+  body?: NamedSchema;
+  /** The media type of a body that is a file's bytes. */
   rawBody?: string;
-  /** Whether the handler decides if a request counts against the rate limit. */
-  selfCounted?: true;
   responses: Record<number, ResponseSpec>;
   /** The errors that this route can return, in addition to those of every route. */
   errors?: ErrorCode[];
@@ -46,12 +38,7 @@ interface Declaration<Schema extends z.ZodObject = z.ZodObject>
   specialStatuses?: (keyof typeof SPECIAL_STATUSES)[];
 }
 
-export interface Operation extends Declaration {
-  handler: Handler;
-}
-
-/** The handler calls this itself, so that it can refuse a client before the body is read. */
-type ReadBody<Schema> = () => Promise<{ fields: z.output<Schema>; upload: Upload | undefined }>;
+export type Operation = Description & { method: string; path: string };
 
 export function namedSchema<Schema extends z.ZodObject>(
   name: string,
@@ -61,43 +48,36 @@ export function namedSchema<Schema extends z.ZodObject>(
   return { name, schema, example };
 }
 
-export function operation<Schema extends z.ZodObject>(
-  declared: Declaration<Schema>,
-  handle: (exchange: Exchange, body: ReadBody<Schema>) => Response | Promise<Response>,
-): Operation {
-  const schema = declared.body?.schema as Schema;
-  const names = Object.keys(schema?.shape ?? {});
-  const optional = schema?.safeParse({}).success;
-  async function body(exchange: Exchange): ReturnType<ReadBody<Schema>> {
-    const { policy } = exchange.services;
-    const expected = declared.carriesSecret
-      ? { limit: bodyLimit(policy), secretLimit: policy.maxSecretBytes, names, fileField: 'secret' }
-      : { limit: FIELDS_BYTES, names, optional };
-    const { values, upload } = await readFields(exchange, expected);
-    return { fields: validate(schema, values), upload };
-  }
-  return { ...declared, handler: (exchange) => handle(exchange, () => body(exchange)) };
+export function describe(description: Description): Middleware {
+  const pass: Middleware = (_, next) => next();
+  return Object.assign(pass, { description });
 }
 
-export function toRoutes(operations: Operation[]): Route[] {
-  const routes = new Map<string, Route>();
-  for (const declared of operations) {
-    const { path, method, head, handler, healthCheck, webSocket, headers, methodOverride } = declared;
-    const earlier = routes.get(path);
-    routes.set(path, {
-      path,
-      methods: { ...earlier?.methods, [method]: handler, ...(head && { HEAD: handler }) },
-      selfCountedMethod: declared.selfCounted ? method : earlier?.selfCountedMethod,
-      static: declared.static,
-      sessionless: declared.static ?? healthCheck,
-      cors: true,
-      healthCheck,
-      webSocket,
-      headers,
-      methodOverride,
-    });
-  }
-  return [...routes.values()];
+/** A HEAD that shares its handler with GET isn't listed apart. */
+export function operationsOf({ routes }: App): Operation[] {
+  return routes
+    .filter(({ handler }, index) => routes.findIndex((route) => route.handler === handler) === index)
+    .flatMap(({ method, path, handler }) =>
+      'description' in handler ? { ...(handler.description as Description), method, path } : [],
+    );
+}
+
+/** A body that has the field `secret` may be large, and may be a file in multipart. */
+export const carriesSecret = ({ schema }: NamedSchema): boolean => 'secret' in schema.shape;
+
+/** Reads and validates the request's body. Call it only after every check that needs no body. */
+export async function readBodyAs<Schema extends z.ZodObject>(
+  c: Context,
+  body: NamedSchema<Schema>,
+  policy: Policy,
+): Promise<{ fields: z.output<Schema>; upload: Upload | undefined }> {
+  const { schema } = body;
+  const names = Object.keys(schema.shape);
+  const expected = carriesSecret(body)
+    ? { limit: bodyLimit(policy), secretLimit: policy.maxSecretBytes, names, fileField: 'secret' }
+    : { limit: FIELDS_BYTES, names, optional: schema.safeParse({}).success };
+  const { values, upload } = await readFields(c, expected);
+  return { fields: validate(schema, values), upload };
 }
 
 export function parameter(place: 'header' | 'query', name: string, description: string, type = 'string'): Json {

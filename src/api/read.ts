@@ -1,30 +1,31 @@
-// The routes that read, and the one place where the outcome of a read becomes JSON.
+// The routes that read a secret or mail its reader a PIN, and the one place where the outcome of a read becomes JSON.
+import { Hono } from 'hono';
 import { z } from 'zod';
-import { identifyReader } from '../access/access.js';
-import { bearer } from '../http/credentials.js';
+import { admission } from '../access/admission.js';
+import { type App, type Context, type Env, idIn, linkTo, type Policy } from '../http/context.js';
 import { respondWithDownload } from '../http/download.js';
-import type { Exchange } from '../http/exchange.js';
-import { revealFields } from '../http/input/schemas.js';
-import { linkTo } from '../http/links.js';
-import { verificationMethodsFor } from '../http/named-reader.js';
-import { invalidField, Problem } from '../http/problems.js';
-import { respond } from '../http/respond.js';
+import { pinFields, revealFields } from '../http/input/schemas.js';
+import { masked, requestPin, verificationMethodsFor } from '../http/named-reader.js';
+import { invalid, invalidField, Problem } from '../http/problems.js';
+import { respondJson } from '../http/respond.js';
 import { cleanCode } from '../secrets/context.js';
 import { type ReadOutcome, type ReadRequest, read } from '../secrets/read.js';
+import type { Services } from '../services.js';
 import { isBrowserOrPreviewer } from './link-openers.js';
 import {
+  describe,
   EXAMPLE,
   idempotencyKey,
   namedSchema,
   type Operation,
-  operation,
   parameter,
   type ResponseSpec,
+  readBodyAs,
 } from './operation.js';
-import { readModeOf } from './read-mode.js';
+import { readModeOf } from './read-options.js';
 import { respondWithSecretJson } from './secret-json.js';
 
-export const REFUSALS = {
+const REFUSALS = {
   not_found: 'There is no such secret. It was read, expired or was revoked, or the id or code is wrong.',
   key_required:
     'This secret is encrypted end to end, and opens only with the key at the end of its link. Nothing was spent. ' +
@@ -96,6 +97,10 @@ const PARTIAL_CONTENT: ResponseSpec = {
   content: { 'application/octet-stream': {} },
 };
 
+const REVEAL = namedSchema('Reveal', revealFields, { code: EXAMPLE.code });
+const ASK_PIN = namedSchema('AskPin', pinFields, { code: EXAMPLE.code });
+const PIN_SENT = namedSchema('PinSent', z.object({ sent_to: z.string() }), { sent_to: 'k…@example.com' });
+
 const errors: Operation['errors'] = [
   'forbidden',
   'passphrase_required',
@@ -109,8 +114,8 @@ const errors: Operation['errors'] = [
   'not_filled',
 ];
 
-function howToDownload({ services, incoming }: Exchange, size: number): string {
-  const url = `${services.proxies.baseUrl(incoming)}/secrets/$id?code=$code`;
+function howToDownload(c: Context, size: number): string {
+  const url = `${c.get('caller').baseUrl}/secrets/$id?code=$code`;
   return (
     `This file has ${size} bytes, so it is sent only to a client that can resume an interrupted download. This request spent nothing. ` +
     'Use a current readonce command or a browser. Or set id and code to those of the link, set key=$(openssl rand -hex 16), and repeat until it succeeds: ' +
@@ -118,7 +123,7 @@ function howToDownload({ services, incoming }: Exchange, size: number): string {
   );
 }
 
-function refusal(exchange: Exchange, outcome: Exclude<ReadOutcome, { kind: 'revealed' }>): Problem {
+function refusal(c: Context, policy: Policy, outcome: Exclude<ReadOutcome, { kind: 'revealed' }>): Problem {
   switch (outcome.kind) {
     case 'wrong_passphrase': {
       const left = outcome.attemptsLeft;
@@ -127,7 +132,7 @@ function refusal(exchange: Exchange, outcome: Exclude<ReadOutcome, { kind: 'reve
       return new Problem(outcome.kind, `The passphrase is wrong. ${consequence}`, { fields: { attempts_left: left } });
     }
     case 'reader_required': {
-      const ways = verificationMethodsFor(exchange, outcome.address);
+      const ways = verificationMethodsFor(policy, outcome.address);
       const advice =
         ways.map((way) => VERIFICATION_ADVICE[way]).join(' Or: ') ||
         "This server can't verify a reader's address at the moment. Tell its operator.";
@@ -141,7 +146,7 @@ function refusal(exchange: Exchange, outcome: Exclude<ReadOutcome, { kind: 'reve
           'Nothing was spent. Check it, or ask for a new one.',
       );
     case 'download_required':
-      return new Problem(outcome.kind, howToDownload(exchange, outcome.size), { fields: { size: outcome.size } });
+      return new Problem(outcome.kind, howToDownload(c, outcome.size), { fields: { size: outcome.size } });
     case 'past_the_end':
       return new Problem(
         'invalid_request',
@@ -159,80 +164,105 @@ function refusal(exchange: Exchange, outcome: Exclude<ReadOutcome, { kind: 'reve
 }
 
 async function readSecret(
-  exchange: Exchange,
+  { secrets, policy, access }: Services,
+  c: Context,
   given: Pick<ReadRequest, 'code' | 'passphrase' | 'proof' | 'pin'>,
 ): Promise<Response> {
-  const { services, secretId: id, incoming } = exchange;
-  const { raw, ...mode } = readModeOf(exchange);
-  const signedIn = identifyReader(exchange, bearer(exchange));
-  const outcome = await read(services.secrets, exchange, { id, ...given, ...mode, signedIn });
+  const { raw, ...mode } = readModeOf(c, secrets.retryWindow);
+  const signedIn = access.identifyReader(c);
+  const outcome = await read(secrets, c.get('caller'), { id: idIn(c), ...given, ...mode, signedIn });
   if (outcome.kind === 'not_found' && mode.onlyRepeats && !mode.readerKey) {
     throw new Problem('not_found', NOTHING_TO_RESUME);
   }
-  if (outcome.kind !== 'revealed') throw refusal(exchange, outcome);
+  if (outcome.kind !== 'revealed') throw refusal(c, policy, outcome);
 
   const { viewsLeft, content } = outcome;
   // Only the reader's page sends this header. It isn't part of the public API.
-  if (incoming.headers.prefer === 'page') exchange.headers = { ...exchange.headers, 'page-views-left': `${viewsLeft}` };
-  if (!raw && 'bytes' in content) return respondWithSecretJson(exchange, content);
-  return respondWithDownload(exchange, content, mode.range);
+  if (c.env.incoming.headers.prefer === 'page') c.header('page-views-left', `${viewsLeft}`);
+  if (!raw && 'bytes' in content) return respondWithSecretJson(c, content);
+  return respondWithDownload(c, content, mode.range);
 }
 
-export const readByUrl: Operation = operation(
-  {
-    method: 'GET',
-    path: '/secrets/:id',
-    operationId: 'read',
-    summary: 'Read a secret that has no passphrase',
-    parameters: [
-      { name: 'code', in: 'query', required: true, schema: { type: 'string' }, example: EXAMPLE.code },
-      READER_KEY,
-      CONFIRM,
-      IN_MEMORY,
-      OFFSET,
-      LENGTH,
-      parameter('header', 'Range', 'bytes=N- or bytes=N-M, in place of offset and length.'),
-    ],
-    specialStatuses: [416],
-    responses: {
-      200: REVEALED,
-      206: PARTIAL_CONTENT,
-      303: { description: 'A browser or a link preview is redirected to the page. No view is spent.' },
-    },
-    errors,
-  },
-  (exchange) => {
-    const given = exchange.request.query('code')?.trim() ?? '';
-    // Someone who passes a link's whole fragment as the code should be told that the key is needed, and not that the
-    // secret is gone.
-    const code = /^([a-z0-9]{24})\.[a-z0-9]{58}$/i.exec(given)?.[1] ?? given;
-    if (isBrowserOrPreviewer(exchange.incoming.headers)) {
-      return respond(exchange, 303, { location: linkTo(exchange, 's', exchange.secretId, cleanCode(given) ?? given) });
-    }
-    if (!code) throw invalidField('code', 'is required. Add ?code=<code> to the URL.', 'required');
-    return readSecret(exchange, { code });
-  },
-);
+export function readRoutes(services: Services): App {
+  const app = new Hono<Env>();
 
-export const readByBody: Operation = operation(
-  {
-    method: 'POST',
-    path: '/secrets/:id/reveal',
-    operationId: 'reveal',
-    summary: 'Read a secret, with the code and any passphrase in the body',
-    parameters: [READER_KEY, CONFIRM, IN_MEMORY, OFFSET, LENGTH],
-    specialStatuses: [416],
-    body: namedSchema('Reveal', revealFields, { code: EXAMPLE.code }),
-    responses: { 200: REVEALED, 206: PARTIAL_CONTENT },
-    errors,
-  },
-  async (exchange, body) => {
-    const { code, passphrase, key_proof, pin } = (await body()).fields;
-    return readSecret(exchange, {
-      code,
-      passphrase: passphrase ?? undefined,
-      proof: key_proof ?? undefined,
-      pin: pin ?? undefined,
-    });
-  },
-);
+  app.get(
+    '/secrets/:id',
+    describe({
+      operationId: 'read',
+      summary: 'Read a secret that has no passphrase',
+      parameters: [
+        { name: 'code', in: 'query', required: true, schema: { type: 'string' }, example: EXAMPLE.code },
+        READER_KEY,
+        CONFIRM,
+        IN_MEMORY,
+        OFFSET,
+        LENGTH,
+        parameter('header', 'Range', 'bytes=N- or bytes=N-M, in place of offset and length.'),
+      ],
+      specialStatuses: [416],
+      responses: {
+        200: REVEALED,
+        206: PARTIAL_CONTENT,
+        303: { description: 'A browser or a link preview is redirected to the page. No view is spent.' },
+      },
+      errors,
+    }),
+    admission(services),
+    (c) => {
+      const given = c.req.query('code')?.trim() ?? '';
+      // Someone who passes a link's whole fragment as the code should be told that the key is needed, and not that the
+      // secret is gone.
+      const code = /^([a-z0-9]{24})\.[a-z0-9]{58}$/i.exec(given)?.[1] ?? given;
+      if (isBrowserOrPreviewer(c.env.incoming.headers)) {
+        return c.redirect(linkTo(c, 's', idIn(c), cleanCode(given) ?? given), 303);
+      }
+      if (!code) throw invalidField('code', 'is required. Add ?code=<code> to the URL.', 'required');
+      return readSecret(services, c, { code });
+    },
+  );
+
+  app.post(
+    '/secrets/:id/reveal',
+    describe({
+      operationId: 'reveal',
+      summary: 'Read a secret, with the code and any passphrase in the body',
+      parameters: [READER_KEY, CONFIRM, IN_MEMORY, OFFSET, LENGTH],
+      specialStatuses: [416],
+      body: REVEAL,
+      responses: { 200: REVEALED, 206: PARTIAL_CONTENT },
+      errors,
+    }),
+    admission(services),
+    async (c) => {
+      const { code, passphrase, key_proof, pin } = (await readBodyAs(c, REVEAL, services.policy)).fields;
+      return readSecret(services, c, {
+        code,
+        passphrase: passphrase ?? undefined,
+        proof: key_proof ?? undefined,
+        pin: pin ?? undefined,
+      });
+    },
+  );
+
+  return app.post(
+    '/secrets/:id/pin',
+    describe({
+      operationId: 'sendPin',
+      summary: "Mail a PIN to a secret's named reader",
+      body: ASK_PIN,
+      responses: {
+        200: { description: 'The mail server has accepted the mail. Earlier PINs no longer work.', json: PIN_SENT },
+      },
+      errors: ['forbidden', 'key_required', 'wrong_key', 'not_found'],
+    }),
+    admission(services),
+    async (c) => {
+      const { code, key_proof } = (await readBodyAs(c, ASK_PIN, services.policy)).fields;
+      const outcome = await requestPin(services, c.get('caller'), { id: idIn(c), code, proof: key_proof ?? undefined });
+      if (outcome.kind === 'sent') return respondJson(c, 200, { sent_to: masked(outcome.address) });
+      if (outcome.kind === 'no_reader') throw invalid('This secret names no reader, so it needs no PIN.');
+      throw new Problem(outcome.kind, REFUSALS[outcome.kind]);
+    },
+  );
+}

@@ -1,16 +1,17 @@
 // One secret's receipt and its revocation, for the holder of its manage token, its creator or an admin.
+import { Hono } from 'hono';
 import { z } from 'zod';
-import { managerFor } from '../access/access.js';
-import { bearer } from '../http/credentials.js';
-import type { Exchange } from '../http/exchange.js';
-import { Problem } from '../http/problems.js';
-import { respond, respondJson } from '../http/respond.js';
+import { admission } from '../access/admission.js';
+import { type App, type Context, type Env, idIn } from '../http/context.js';
+import { type ErrorCode, Problem } from '../http/problems.js';
+import { respondJson } from '../http/respond.js';
 import { describeLateRevoke } from '../protocol/late-revoke.js';
 import { REVOKERS, STATES } from '../secrets/life-cycle.js';
 import { type Receipt, type Sender, status } from '../secrets/receipts.js';
 import { revoke } from '../secrets/revoke.js';
+import type { Services } from '../services.js';
 import { offeredToken, streamReceipts } from './events.js';
-import { EXAMPLE, namedSchema, type Operation, operation } from './operation.js';
+import { describe, EXAMPLE, namedSchema } from './operation.js';
 
 const NO_RECEIPT = 'There is no such secret. The id or manage token is wrong, or it ended over seven days ago.';
 
@@ -66,76 +67,82 @@ export const STATUS = namedSchema(
 
 const security = [{ manageToken: [] }, { apiKey: [] }];
 
-async function senderOf(exchange: Exchange, token = bearer(exchange)): Promise<Sender> {
-  return { id: exchange.secretId, ...(await managerFor(exchange, token)) };
-}
+const REVOKING = {
+  security,
+  responses: { 204: { description: 'The secret is revoked.' } },
+  errors: ['unauthorized', 'not_found', 'already_ended'] satisfies ErrorCode[],
+};
 
-async function receiptFor(exchange: Exchange, token?: string): Promise<Receipt> {
-  const receipt = await status(exchange.services.secrets.db, exchange, await senderOf(exchange, token));
-  if (!receipt) throw new Problem('not_found', NO_RECEIPT);
-  return receipt;
-}
+export function receiptRoutes(services: Services): App {
+  const { secrets, access } = services;
+  const app = new Hono<Env>();
 
-export const showStatus: Operation = operation(
-  {
-    method: 'GET',
-    head: true,
-    path: '/secrets/:id/status',
-    operationId: 'status',
-    summary: "Get a secret's receipt",
-    security,
-    responses: { 200: { description: 'The receipt.', json: STATUS } },
-    errors: ['unauthorized', 'not_found'],
-  },
-  async (exchange) => respondJson(exchange, 200, await receiptFor(exchange)),
-);
+  async function senderOf(c: Context, token?: string): Promise<Sender> {
+    return { id: idIn(c), ...(await access.managerFor(c, token)) };
+  }
 
-export const watchStatus: Operation = operation(
-  {
-    method: 'GET',
-    webSocket: true,
-    path: '/secrets/:id/events',
-    operationId: 'watch',
-    summary: "Follow a secret's receipt until the secret ends",
-    security,
-    responses: {
-      101: { description: 'A WebSocket of Status messages. Browsers offer readonce.v1 and bearer.<manage_token>.' },
-      200: {
-        description: 'Server-sent events named status, each with a Status.',
-        content: { 'text/event-stream': { example: `event: status\ndata: ${JSON.stringify(STATUS.example)}\n\n` } },
+  async function receiptFor(c: Context, token?: string): Promise<Receipt> {
+    const receipt = await status(secrets.db, c.get('caller'), await senderOf(c, token));
+    if (!receipt) throw new Problem('not_found', NO_RECEIPT);
+    return receipt;
+  }
+
+  async function revokeOne(c: Context): Promise<Response> {
+    const revoked = await revoke(secrets.db, c.get('caller'), await senderOf(c));
+    if (!revoked) throw new Problem('not_found', NO_RECEIPT);
+    const { state, stopped } = revoked;
+    if (state === 'revoked') return c.body(null, 204);
+    throw new Problem('already_ended', describeLateRevoke(state, stopped), { fields: { stopped } });
+  }
+
+  app.on(
+    ['GET', 'HEAD'],
+    '/secrets/:id/status',
+    describe({
+      operationId: 'status',
+      summary: "Get a secret's receipt",
+      security,
+      responses: { 200: { description: 'The receipt.', json: STATUS } },
+      errors: ['unauthorized', 'not_found'],
+    }),
+    admission(services),
+    async (c) => respondJson(c, 200, await receiptFor(c)),
+  );
+
+  app.get(
+    '/secrets/:id/events',
+    describe({
+      operationId: 'watch',
+      summary: "Follow a secret's receipt until the secret ends",
+      security,
+      responses: {
+        101: { description: 'A WebSocket of Status messages. Browsers offer readonce.v1 and bearer.<manage_token>.' },
+        200: {
+          description: 'Server-sent events named status, each with a Status.',
+          content: { 'text/event-stream': { example: `event: status\ndata: ${JSON.stringify(STATUS.example)}\n\n` } },
+        },
       },
-    },
-    errors: ['unauthorized', 'not_found'],
-  },
-  async (exchange) => streamReceipts(exchange, await receiptFor(exchange, offeredToken(exchange))),
-);
+      errors: ['unauthorized', 'not_found'],
+    }),
+    admission(services),
+    async (c) => streamReceipts(services, c, await receiptFor(c, offeredToken(c))),
+  );
 
-async function revokeOne(exchange: Exchange): Promise<Response> {
-  const revoked = await revoke(exchange.services.secrets.db, exchange, await senderOf(exchange));
-  if (!revoked) throw new Problem('not_found', NO_RECEIPT);
-  const { state, stopped } = revoked;
-  if (state === 'revoked') return respond(exchange, 204, {});
-  throw new Problem('already_ended', describeLateRevoke(state, stopped), { fields: { stopped } });
-}
+  app.delete(
+    '/secrets/:id',
+    describe({ ...REVOKING, operationId: 'revoke', summary: 'Revoke a secret' }),
+    admission(services),
+    revokeOne,
+  );
 
-export const revokeOperations: Operation[] = (
-  [
-    { method: 'DELETE', path: '/secrets/:id', operationId: 'revoke', summary: 'Revoke a secret' },
-    {
-      method: 'POST',
-      path: '/secrets/:id/revoke',
+  return app.post(
+    '/secrets/:id/revoke',
+    describe({
+      ...REVOKING,
       operationId: 'revokeByPost',
       summary: 'Revoke a secret through a firewall that refuses DELETE',
-    },
-  ] as const
-).map((route) =>
-  operation(
-    {
-      ...route,
-      security,
-      responses: { 204: { description: 'The secret is revoked.' } },
-      errors: ['unauthorized', 'not_found', 'already_ended'],
-    },
+    }),
+    admission(services),
     revokeOne,
-  ),
-);
+  );
+}

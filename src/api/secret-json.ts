@@ -1,9 +1,7 @@
-// Sends a revealed secret as JSON. The view has already been spent, so nothing here may refuse the request.
 import type { Content } from '../crypto/content.js';
-import { NO_TRANSFORM } from '../http/download.js';
-import type { Exchange } from '../http/exchange.js';
+import type { Context } from '../http/context.js';
 import { base64Pieces, SLICE_BYTES, textPieces } from '../http/pieces.js';
-import { JSON_TYPE, respond, respondInPieces } from '../http/respond.js';
+import { JSON_TYPE, respondInPieces } from '../http/respond.js';
 
 function* jsonPieces({ bytes, filename, endToEnd }: Content): Iterable<string> {
   yield '{"secret":"';
@@ -13,12 +11,9 @@ function* jsonPieces({ bytes, filename, endToEnd }: Content): Iterable<string> {
   else yield filename ? `","encoding":"base64","filename":${JSON.stringify(filename)}}` : '"}';
 }
 
-export function respondWithSecretJson(exchange: Exchange, content: Content): Response | Promise<Response> {
-  const headers = { 'content-type': JSON_TYPE, ...NO_TRANSFORM };
+export function respondWithSecretJson(c: Context, content: Content): Response | Promise<Response> {
   const pieces = jsonPieces(content);
   // JSON may need six bytes to encode one.
   const small = content.bytes.length <= SLICE_BYTES / 6;
-  return small
-    ? respond(exchange, 200, headers, [...pieces].join(''))
-    : respondInPieces(exchange, 200, headers, pieces);
+  return small ? c.body([...pieces].join(''), 200, JSON_TYPE) : respondInPieces(c, 200, JSON_TYPE, pieces);
 }

@@ -1,7 +1,7 @@
 import type { Keyring } from '../crypto/keyring.js';
 import type { Database } from '../db/database.js';
+import type { Capacity } from '../limits/capacity.js';
 import type { Quota } from '../limits/space/quota.js';
-import type { BufferBudget } from './buffers.js';
 import type { FileStore } from './stores/file-store.js';
 
 export const PART_BYTES = 1024 * 1024;
@@ -24,5 +24,6 @@ export interface UploadContext {
   resumeWindow: number;
   /** The uploads that this node is receiving, by their ids, oldest first. */
   arriving: Map<string, Arriving>;
-  buffers: BufferBudget;
+  /** The buffers for parts, beyond the first of each transfer. */
+  buffers: Capacity;
 }

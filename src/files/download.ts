@@ -2,6 +2,7 @@
 import type { Manifest } from '../crypto/manifest.js';
 import { openPart, type Part, partName, partsOf } from '../crypto/parts.js';
 import { BOX_OVERHEAD } from '../crypto/primitives.js';
+import { openPartBuffers } from './buffers.js';
 import type { UploadContext } from './context.js';
 import { FileStoreError } from './stores/file-store.js';
 
@@ -43,16 +44,16 @@ export async function beginDownload(
   { start, end }: Span,
   client: string,
 ): Promise<Pieces> {
-  const bufferBytes = bufferBytesFor(manifest);
+  const buffers = openPartBuffers(uploads.buffers, client, bufferBytesFor(manifest));
   /** The fetches in file order. The first is the part that is being sent. */
   const fetches: Fetch[] = [];
-  let parts = partsOf(manifest, start, end);
+  const parts = partsOf(manifest, start, end);
   let nextPart = parts.next().value;
 
-  /** Starts to fetch parts for as long as `takeBuffer` has buffers for them. */
-  function fetchAhead(takeBuffer: () => Buffer | undefined): void {
+  /** Starts to fetch parts until `window` are on their way, or there is no buffer for the next. */
+  function fetchAhead(window: number): void {
     for (; nextPart; nextPart = parts.next().value) {
-      const buffer = takeBuffer();
+      const buffer = buffers.take(window);
       if (!buffer) return;
       const box = uploads.store.get(`${manifest.uploadId}/${partName(nextPart)}`, buffer).then((found) => {
         if (!found) throw new FileStoreError('a part is missing; FILE_STORE must be the same for all nodes');
@@ -76,17 +77,7 @@ export async function beginDownload(
   }
 
   async function* pieces(): AsyncGenerator<Buffer> {
-    const buffers = uploads.buffers.open(client, bufferBytes, shed);
     let window = MIN_WINDOW;
-
-    /** Releases the prefetched parts that are furthest ahead. They are fetched again when they are needed. */
-    function shed(keep: number): void {
-      const dropped = fetches.splice(Math.max(keep, fetches.findLastIndex(({ arrived }) => !arrived) + 1));
-      if (!dropped[0]) return;
-      parts = partsOf(manifest, dropped[0].part.offset, end);
-      nextPart = parts.next().value;
-      for (const { buffer } of dropped) buffers.giveBack(buffer);
-    }
 
     /** The window doubles when the client has to wait for the store, and shrinks while the store is well ahead. */
     function resizeWindow(): void {
@@ -95,11 +86,10 @@ export async function beginDownload(
       window = Math.min(Math.max(window, MIN_WINDOW), uploads.store.concurrency());
     }
 
-    buffers.adopt();
     try {
       for (;;) {
         resizeWindow();
-        fetchAhead(() => buffers.take(window));
+        fetchAhead(window);
         const [fetch] = fetches;
         if (!fetch) return;
         yield await open(fetch);
@@ -111,9 +101,8 @@ export async function beginDownload(
     }
   }
 
-  // The view isn't spent yet, and `pieces` may never be called. Fetch only the first part, into a buffer outside the
-  // budget, so that nothing has to be released.
-  fetchAhead(() => (fetches.length === 0 ? Buffer.allocUnsafe(bufferBytes) : undefined));
+  // The view isn't spent yet, and `pieces` may never be called. The first buffer is the one that needs no release.
+  fetchAhead(1);
   await Promise.all(fetches.map(open));
   return pieces;
 }

@@ -4,6 +4,7 @@ import { randomBytes } from 'node:crypto';
 import { RUN_ID_BYTES } from '../crypto/manifest.js';
 import { beginPart, partName } from '../crypto/parts.js';
 import { BOX_OVERHEAD, type BoxWriter } from '../crypto/primitives.js';
+import { openPartBuffers } from './buffers.js';
 import { PART_BYTES, type UploadContext } from './context.js';
 import { noteProgress } from './space.js';
 import type { OpenUpload } from './uploads.js';
@@ -69,7 +70,7 @@ export function beginRun(
   /** This is ahead of `committed` while a statement is in flight, and after one whose outcome is unknown. */
   let maybeCommitted = committed;
 
-  const buffers = uploads.buffers.open(client, PART_BYTES + BOX_OVERHEAD);
+  const buffers = openPartBuffers(uploads.buffers, client, PART_BYTES + BOX_OVERHEAD);
   let part: { box: BoxWriter; buffer: Buffer } | undefined;
   /** The parts that are on their way to the store. None of these promises rejects. */
   const puts = new Set<Promise<void>>();

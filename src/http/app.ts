@@ -1,110 +1,144 @@
-// The steps that run for every request, before and after its route's handler.
-import type { HttpBindings } from '@hono/node-server';
-import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
-import { type Context, Hono } from 'hono';
-import { countRequest } from '../limits/rate-limit.js';
-import { Abandoned } from '../secrets/caller.js';
-import { allowOrigin } from './cors.js';
-import { type Exchange, openExchange, type Route, type Services } from './exchange.js';
-import { invalid, Problem, toProblem } from './problems.js';
-import { respondWithProblem } from './respond.js';
+// The middleware that runs for every request, around the API and the pages.
+import { randomUUID } from 'node:crypto';
+import type { IncomingMessage } from 'node:http';
+import { Hono } from 'hono';
+import type { Logger } from 'pino';
+import type { Allowances } from '../limits/allowance.js';
+import type { Downloads } from '../secrets/downloads.js';
+import type { App, Context, Env, HttpCaller, Middleware, Policy } from './context.js';
+import { bodyLimit } from './input/body.js';
+import { routeOf } from './methods.js';
+import { invalid } from './problems.js';
+import type { Proxies } from './proxies.js';
+import { bodyIsUnread, resetConnection, respondThenDiscardBody, respondWithError } from './respond.js';
 
-export type App = Hono<{ Bindings: HttpBindings }>;
+const MAX_USER_AGENT_LENGTH = 256;
+/** The policy lasts one year. It omits `includeSubDomains`, because other applications may run on subdomains. */
+const HSTS = 'max-age=31536000';
 
-const UNKNOWN: Route = { path: 'unknown', methods: {}, cors: true };
+export const COMMON_HEADERS = {
+  // Without `no-transform`, some proxies rewrite what looks like a mail address or an image, even inside a secret.
+  'cache-control': 'no-store, no-transform',
+  // Pages and their files replace this with a policy of their own.
+  'content-security-policy': "default-src 'none'; frame-ancestors 'none'",
+  'x-content-type-options': 'nosniff',
+};
 
-export function asksForWebSocket({ method, headers }: Exchange['incoming']): boolean {
+export interface HttpServices {
+  allowances: Allowances;
+  downloads: Downloads;
+  proxies: Proxies;
+  policy: Policy;
+  log: Logger;
+  draining(): boolean;
+  onResponded?: ((request: { method: string; route: string; status: number }, ms: number) => void) | undefined;
+}
+
+export function asksForWebSocket({ method, headers }: IncomingMessage): boolean {
   return method === 'GET' && /\bwebsocket\b/i.test(headers.upgrade ?? '');
 }
 
-function methodOf({ incoming: { method = '', headers }, route }: Exchange): string {
-  const override = route.methodOverride && headers['x-http-method-override'];
-  // Use the method of Node's request, because Hono presents HEAD as GET.
-  return override ? String(override).toUpperCase() : method;
-}
-
-async function admit(exchange: Exchange, method: string): Promise<void> {
-  const { route } = exchange;
-  if (exchange.services.draining()) {
-    throw new Problem('unavailable', 'This server is shutting down. This request changed nothing; try again.');
-  }
-  if (route.static && (method === 'GET' || method === 'HEAD')) return;
-  if (method === route.selfCountedMethod) return;
-  await countRequest(exchange);
-}
-
-async function dispatch(exchange: Exchange): Promise<Response> {
-  const { incoming, route } = exchange;
-  if (route.headers) exchange.headers = { ...route.headers };
-  const preflight = route.cors && exchange.services.policy.corsOrigins.length > 0 && allowOrigin(exchange, route);
-  if (preflight) return preflight;
-  const method = methodOf(exchange);
-  if (!route.healthCheck) await admit(exchange, method);
-  if (route === UNKNOWN) {
-    // Clients of 1.x recognise the first sentence, so its wording must stay.
-    throw new Problem('not_found', 'There is no such route. /openapi.json lists them.', {
-      fields: { reason: 'unknown_route' },
-    });
-  }
-  const handler = route.methods[method];
-  if (!handler) {
-    const allow = Object.keys(route.methods).join(', ');
-    throw new Problem('method_not_allowed', `This route allows only ${allow}.`, { headers: { allow } });
-  }
-  if (!route.webSocket && asksForWebSocket(incoming)) throw invalid('Only /secrets/:id/events is a WebSocket.');
-  const usesSession = !route.sessionless && method !== route.selfCountedMethod;
-  if (usesSession && incoming.headers.cookie) await exchange.services.creators.loadSession?.(exchange);
-  return handler(exchange);
+/**
+ * The headers go on Node's response, because downloads and event streams are written to it directly. Hono's
+ * `secureHeaders` and `requestId` would miss those.
+ */
+function commonHeaders({ proxies, policy, draining }: HttpServices): Middleware {
+  const headers = Object.entries({
+    ...COMMON_HEADERS,
+    ...(proxies.ownsHttpsHost && { 'strict-transport-security': HSTS }),
+  });
+  return async (c, next) => {
+    const { outgoing } = c.env;
+    for (const [name, value] of headers) outgoing.setHeader(name, value);
+    await next();
+    if (outgoing.headersSent) return;
+    if (draining()) outgoing.setHeader('connection', 'close');
+    if (bodyIsUnread(c)) await respondThenDiscardBody(c, bodyLimit(policy));
+  };
 }
 
 const tenths = (value: number): number => Math.round(value * 10) / 10;
 
-function levelFor(status: number, reason: string | undefined): 'error' | 'warn' | 'info' {
+function levelFor(status: number, cause: string | undefined): 'error' | 'warn' | 'info' {
   if (status === 500) return 'error';
-  return reason ? 'warn' : 'info';
+  return cause ? 'warn' : 'info';
 }
 
 /** Logs the route's pattern and never the URL, which holds an id and perhaps a code. */
-function record({ services, id, incoming, route, status, reason, timings }: Exchange, ms: number): void {
-  const method = incoming.method ?? '';
+function record({ log, onResponded }: HttpServices, c: Context, requestId: string, ms: number): void {
+  const { error, cause, timings } = c.get('caller');
+  const { outgoing } = c.env;
+  const status = outgoing.headersSent ? outgoing.statusCode : c.res.status;
+  const { method } = c.req;
+  const route = routeOf(c);
   const line: Record<string, unknown> = {
-    request_id: id,
+    request_id: requestId,
     method,
-    route: route.path,
+    route,
     status,
     duration_ms: tenths(ms),
-    cause: reason,
+    error,
+    cause,
   };
-  if (services.log.isLevelEnabled('debug')) {
+  if (log.isLevelEnabled('debug')) {
     for (const [phase, spent] of Object.entries(timings)) line[`${phase}_ms`] = tenths(spent);
   }
-  services.log[levelFor(status, reason)](line, 'request');
-  services.onResponded?.({ method, route: route.path, status }, ms);
+  log[levelFor(status, cause)](line, 'request');
+  onResponded?.({ method, route, status }, ms);
 }
 
-async function serve(exchange: Exchange): Promise<Response> {
-  const started = performance.now();
-  try {
-    return await dispatch(exchange);
-  } catch (error) {
-    if (error instanceof Abandoned) return RESPONSE_ALREADY_SENT;
-    const problem = toProblem(error);
-    exchange.reason = problem.extras.reason;
-    return await (exchange.route.renderError ?? respondWithProblem)(exchange, problem);
-  } finally {
-    exchange.share.release();
-    exchange.slot?.release();
-    record(exchange, performance.now() - started);
-  }
+/** Sets `caller`. When the request has ended, it frees what the caller held, and writes the log's line. */
+function trackCaller(services: HttpServices): Middleware {
+  const { allowances, downloads, proxies } = services;
+  return async (c, next) => {
+    const started = performance.now();
+    const { incoming, outgoing } = c.env;
+    const { socket } = incoming;
+    const requestId = randomUUID();
+    const client = proxies.client(incoming);
+    const { reserveMemory, takeSlot, watchTransfer, release } = allowances.open(client);
+    let unwatch: (() => void) | undefined;
+    const caller: HttpCaller = {
+      client,
+      baseUrl: proxies.baseUrl(incoming),
+      timings: { queue: 0, hash: 0, database: 0 },
+      reserveMemory,
+      takeSlot,
+      watchTransfer,
+      gone: () => !socket.writable,
+      receives(id) {
+        unwatch = downloads.watch(id, () => resetConnection(c));
+      },
+      describe: () => ({
+        actor: caller.actor,
+        client_address: proxies.address(incoming),
+        user_agent: incoming.headers['user-agent']?.slice(0, MAX_USER_AGENT_LENGTH),
+        request_id: requestId,
+      }),
+    };
+    c.set('caller', caller);
+    outgoing.setHeader('x-request-id', requestId);
+    try {
+      await next();
+    } finally {
+      unwatch?.();
+      release();
+      record(services, c, requestId, performance.now() - started);
+    }
+  };
 }
 
-export function createApp(services: Services, routes: Route[]): App {
-  const app: App = new Hono({ strict: false });
-  // Paths without parameters are looked up in this map. If /secrets/revoke were registered beside /secrets/:id, Hono
-  // would fall back to its slower router.
-  const fixed = new Map(routes.filter(({ path }) => !path.includes(':')).map((route) => [route.path, route]));
-  const handlerFor = (matched: Route) => (context: Context<{ Bindings: HttpBindings }>) =>
-    serve(openExchange(services, fixed.get(context.req.path) ?? matched, context));
-  for (const route of routes) if (!fixed.has(route.path)) app.all(route.path, handlerFor(route));
-  return app.notFound(handlerFor(UNKNOWN));
+/** A client that asks for a WebSocket doesn't read the body of a response, so it must never spend a view. */
+const refuseStrayWebSockets: Middleware = (c, next) => {
+  if (!asksForWebSocket(c.env.incoming) || routeOf(c) === '/secrets/:id/events') return next();
+  throw invalid('Only /secrets/:id/events is a WebSocket.');
+};
+
+/** The API comes last, because it answers every path that the pages don't have. */
+export function createApp(services: HttpServices, pages: App, api: App): App {
+  return new Hono<Env>({ strict: false })
+    .onError(respondWithError)
+    .use(trackCaller(services), commonHeaders(services), refuseStrayWebSockets)
+    .route('/', pages)
+    .route('/', api);
 }

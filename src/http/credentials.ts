@@ -1,8 +1,9 @@
-import type { Exchange } from './exchange.js';
+import type { Context } from './context.js';
 import { invalidField } from './problems.js';
 
 /** `Readonce-Token` takes precedence, so that a gateway can use `Authorization` for its own credentials. */
-export function bearer({ incoming: { headers } }: Exchange): string | undefined {
+export function bearer(c: Context): string | undefined {
+  const { headers } = c.env.incoming;
   return headers['readonce-token']?.toString() || /^Bearer +(\S.*)$/i.exec(headers.authorization ?? '')?.[1];
 }
 
@@ -10,7 +11,10 @@ export function bearer({ incoming: { headers } }: Exchange): string | undefined 
 export function clientKey(name: string, given: string | string[]): string {
   const key = String(given).replace(/^"(.*)"$/, '$1');
   if (/^[!-~]{22,128}$/.test(key)) return key;
-  throw invalidField(name, 'must be 22 to 128 visible ASCII characters. Use a random UUID.');
+  throw invalidField(
+    name,
+    'must be 22 to 128 visible ASCII characters. Use 128 random bits, as from `openssl rand -hex 16`.',
+  );
 }
 
 export function readerKey(given: string | string[] | undefined): string | undefined {

@@ -4,12 +4,9 @@ import type { Label } from '../crypto/content.js';
 import { attachment } from '../protocol/attachment.js';
 import { TEXT_FILENAME } from '../protocol/filename.js';
 import type { Delivery } from '../secrets/delivery.js';
-import type { Exchange } from './exchange.js';
+import type { Context } from './context.js';
 import { SLICE_BYTES, slices } from './pieces.js';
-import { respond, respondInPieces } from './respond.js';
-
-/** Some proxies rewrite what looks like a mail address or an image, unless `no-transform` forbids it. */
-export const NO_TRANSFORM = { 'cache-control': 'no-store, no-transform' };
+import { respondInPieces } from './respond.js';
 
 /**
  * Progress is visible only when a whole write has completed, so a part is sent in several writes for the sake of slow
@@ -47,7 +44,6 @@ export function downloadHeaders(content: Label & { size: number }, range?: Range
   const start = range?.start ?? 0;
   const end = Math.min(range?.end ?? size, size);
   return {
-    ...NO_TRANSFORM,
     'content-type': 'application/octet-stream',
     'content-length': String(end - start),
     'content-disposition': attachment(name),
@@ -61,14 +57,10 @@ export function downloadHeaders(content: Label & { size: number }, range?: Range
 }
 
 /** `range` must be the range that was passed to the read, because `content` holds only those bytes. */
-export function respondWithDownload(
-  exchange: Exchange,
-  content: Delivery,
-  range?: Range,
-): Response | Promise<Response> {
+export function respondWithDownload(c: Context, content: Delivery, range?: Range): Response | Promise<Response> {
   const status = range ? 206 : 200;
   const headers = downloadHeaders(content, range);
-  if ('pieces' in content) return respondInPieces(exchange, status, headers, sliced(content.pieces()));
-  if (content.bytes.length <= SLICE_BYTES / 6) return respond(exchange, status, headers, content.bytes);
-  return respondInPieces(exchange, status, headers, slices(content.bytes));
+  if ('pieces' in content) return respondInPieces(c, status, headers, sliced(content.pieces()));
+  if (content.bytes.length <= SLICE_BYTES / 6) return c.body(content.bytes as Buffer<ArrayBuffer>, status, headers);
+  return respondInPieces(c, status, headers, slices(content.bytes));
 }

@@ -1,13 +1,22 @@
 // The code for verifying a named reader that both the API and the pages use.
-import { PINS_PER_HOUR, type PinOutcome, type PinRequest, sendPin } from '../secrets/pin-mail.js';
-import type { Exchange } from './exchange.js';
+
+import type { Caller } from '../secrets/caller.js';
+import type { SecretContext } from '../secrets/context.js';
+import { PINS_PER_HOUR, type PinMailer, type PinOutcome, type PinRequest, sendPin } from '../secrets/pin-mail.js';
+import type { Policy } from './context.js';
 import { mayGetPin } from './input/terms.js';
 import { invalid, Problem } from './problems.js';
 
 export type VerificationMethod = 'pin' | 'sign_in';
 
+interface PinServices {
+  secrets: SecretContext;
+  policy: Policy;
+  mailPin: PinMailer | undefined;
+}
+
 /** Returns the methods by which someone can prove to this server that the address is theirs. */
-export function verificationMethodsFor({ services: { policy } }: Exchange, address: string): VerificationMethod[] {
+export function verificationMethodsFor(policy: Policy, address: string): VerificationMethod[] {
   const ways: VerificationMethod[] = [];
   if (mayGetPin(address, policy)) ways.push('pin');
   if (policy.signIn) ways.push('sign_in');
@@ -26,11 +35,11 @@ function tooManyPins(limit: string, waitSeconds: number): Problem {
 
 function notMailed(cause: string, detail = "The PIN couldn't be mailed. Try again shortly."): Problem {
   return new Problem('unavailable', `${detail} The last PIN that was mailed successfully still works.`, {
-    reason: `mail: ${cause}`,
+    cause: `mail: ${cause}`,
   });
 }
 
-async function mailOrThrow({ services: { policy, mailPin } }: Exchange, address: string, pin: string): Promise<void> {
+async function mailOrThrow({ policy, mailPin }: PinServices, address: string, pin: string): Promise<void> {
   if (!mailPin || !mayGetPin(address, policy)) {
     if (policy.signIn) throw invalid("This server can't mail a PIN to this reader. Sign in instead.");
     throw notMailed("sending is off, or the reader's domain isn't in READER_DOMAINS");
@@ -47,11 +56,11 @@ async function mailOrThrow({ services: { policy, mailPin } }: Exchange, address:
 
 /** Throws a `Problem` if the mail can't be sent now, or can't be sent to this address. */
 export async function requestPin(
-  exchange: Exchange,
+  services: PinServices,
+  caller: Caller,
   given: PinRequest,
 ): Promise<Exclude<PinOutcome, { kind: 'too_many' }>> {
-  const { secrets } = exchange.services;
-  const outcome = await sendPin(secrets, exchange, given, (address, pin) => mailOrThrow(exchange, address, pin));
+  const outcome = await sendPin(services.secrets, caller, given, (address, pin) => mailOrThrow(services, address, pin));
   if (outcome.kind !== 'too_many') return outcome;
   throw tooManyPins(`${PINS_PER_HOUR} PINs have been mailed in an hour.`, outcome.waitSeconds);
 }

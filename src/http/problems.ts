@@ -1,9 +1,11 @@
+import type { ContentfulStatusCode } from 'hono/utils/http-status';
 import { EnvelopeError } from '../crypto/primitives.js';
 import { DatabaseError } from '../db/database.js';
 import { FileStoreError } from '../files/stores/file-store.js';
+import { Busy } from '../limits/capacity.js';
 import { StorageFull } from '../limits/space/quota.js';
 import { Blocked } from '../secrets/blocks.js';
-import { Busy, MayHaveSpent } from '../secrets/caller.js';
+import { MayHaveSpent } from '../secrets/read.js';
 import { DatabaseRestored } from '../secrets/restore-guard.js';
 
 /** Every error that a client can get. Clients depend on these, so add to the list, but never change an entry. */
@@ -72,8 +74,8 @@ interface Extras {
   status?: keyof typeof SPECIAL_STATUSES;
   headers?: Record<string, string>;
   fields?: Fields;
-  /** The cause of a failure, in words. Unlike `fields.reason`, this goes only to the log. */
-  reason?: string;
+  /** The cause of a failure, in words. This goes only to the log. */
+  cause?: string;
 }
 
 /**
@@ -88,7 +90,7 @@ export class Problem extends Error {
     super(detail);
   }
 
-  get status(): number {
+  get status(): ContentfulStatusCode {
     return this.extras.status ?? PROBLEMS[this.error].status;
   }
 
@@ -131,7 +133,7 @@ export function toProblem(error: unknown): Problem {
   if (error instanceof Blocked) return new Problem('forbidden', error.message, { fields: { reason: 'blocked' } });
   if (error instanceof Busy) {
     return new Problem('unavailable', 'The server is busy. This request changed nothing; try again.', {
-      reason: error.message,
+      cause: error.message,
     });
   }
   if (error instanceof MayHaveSpent) {
@@ -139,30 +141,30 @@ export function toProblem(error: unknown): Problem {
       'The database failed during this read, which may have spent a view. Try again, with the same Idempotency-Key if it had one.';
     return new Problem('unavailable', detail, {
       fields: { may_have_spent: true },
-      reason: `database: ${error.message}`,
+      cause: `database: ${error.message}`,
     });
   }
   if (error instanceof StorageFull) {
     const detail = "The server doesn't have enough free space for a secret of this size. Nothing was stored.";
-    return new Problem('storage_full', detail, { reason: error.message });
+    return new Problem('storage_full', detail, { cause: error.message });
   }
   if (error instanceof FileStoreError) {
-    const reason = `file store: ${error.message}`;
+    const cause = `file store: ${error.message}`;
     return new Problem('unavailable', 'The file store is unavailable. Try again shortly.', {
-      reason,
+      cause,
     });
   }
   if (error instanceof DatabaseRestored) {
     const detail =
       "The server's database was restored from a backup. Service resumes once the operator has kept or revoked the restored secrets.";
-    return new Problem('unavailable', detail, { reason: error.message });
+    return new Problem('unavailable', detail, { cause: error.message });
   }
   if (error instanceof DatabaseError) {
-    const reason = `database: ${error.message} (${error.code})`;
-    return new Problem('unavailable', 'The database is unavailable. Try again shortly.', { reason });
+    const cause = `database: ${error.message} (${error.code})`;
+    return new Problem('unavailable', 'The database is unavailable. Try again shortly.', { cause });
   }
   if (error instanceof EnvelopeError) {
-    const extras = { reason: `envelope: ${error.message}` };
+    const extras = { cause: `envelope: ${error.message}` };
     return error.kind === 'unsupported'
       ? new Problem(
           'unavailable',
@@ -174,10 +176,10 @@ export function toProblem(error: unknown): Problem {
   // An unexpected error's message might quote its input, so the log gets only its type and its stack.
   const { name, stack = '', message = '' } = error instanceof Error ? error : new Error();
   const place = stack.replace(message, '').match(/^ +at .*/gm) ?? [];
-  const reason = [name, ...place.slice(0, 4).map((line) => line.trim())].join(' ');
+  const cause = [name, ...place.slice(0, 4).map((line) => line.trim())].join(' ');
   return new Problem(
     'internal',
     "The server had an internal error. Its log has the details, under this response's X-Request-Id.",
-    { reason },
+    { cause },
   );
 }

@@ -1,11 +1,16 @@
-// Limits how many Argon2 hashes run at once. The rest wait in a queue that is fair between clients.
+// Limits how many Argon2 hashes run at once. The rest wait, and their clients take turns.
 import { type Hash, PASSPHRASE_COST, type Stretch } from '../crypto/argon2.js';
-import type { Caller } from '../secrets/caller.js';
-import { createFairQueue } from './fair-queue.js';
+import { Abandoned, Busy, createCapacity } from './capacity.js';
+
+export interface Hasher {
+  client: string;
+  gone(): boolean;
+  timings: { queue: number; hash: number };
+}
 
 export interface HashQueue {
   /** Returns a hash function that waits in the queue before it runs. It throws `Busy` or `Abandoned`. */
-  for(caller: Caller): Hash;
+  for(hasher: Hasher): Hash;
   running(): number;
   waiting(): number;
 }
@@ -15,9 +20,27 @@ export function createHashQueue(
   limits: { running: number; waiting: number },
   memoryIsHigh: () => boolean,
 ): HashQueue {
-  const queue = createFairQueue({ length: limits.waiting }, 'the hash queue is full');
-  let running = 0;
+  const places = createCapacity(limits.waiting);
+  /** Each client's waiting hashes. The client that is first in the map is next. */
+  const lines = new Map<string, (() => void)[]>();
   const passphrases = new Set<Promise<unknown>>();
+  let running = 0;
+
+  async function waitForTurn(client: string): Promise<void> {
+    if (!places.take(client)) throw new Busy('the hash queue is full');
+    await new Promise<void>((start) => lines.set(client, [...(lines.get(client) ?? []), start]));
+    places.give(client);
+  }
+
+  /** Hands the place of a finished hash to the next client, which then goes to the back. */
+  function passTurn(): void {
+    const [first] = lines;
+    if (!first) return void running--;
+    const [client, [start, ...rest]] = first;
+    lines.delete(client);
+    if (rest.length > 0) lines.set(client, rest);
+    start?.();
+  }
 
   /** A passphrase hash takes 64 MiB, so the limit on concurrent ones is lowered by one while memory use is high. */
   async function hashPassphrase(input: string, stretch: Stretch): Promise<Buffer> {
@@ -30,19 +53,19 @@ export function createHashQueue(
 
   return {
     running: () => running,
-    waiting: queue.length,
-    for: (caller) => async (input, stretch) => {
+    waiting: places.used,
+    for: (hasher) => async (input, stretch) => {
       const asked = performance.now();
       if (running < limits.running) running++;
-      else await queue.wait(caller, () => running++);
+      else await waitForTurn(hasher.client);
       const started = performance.now();
       try {
+        if (hasher.gone()) throw new Abandoned();
         return await (stretch.memory < PASSPHRASE_COST.memory ? hash : hashPassphrase)(input, stretch);
       } finally {
-        running--;
-        queue.next();
-        caller.timings.queue += started - asked;
-        caller.timings.hash += performance.now() - started;
+        passTurn();
+        hasher.timings.queue += started - asked;
+        hasher.timings.hash += performance.now() - started;
       }
     },
   };

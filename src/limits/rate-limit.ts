@@ -2,7 +2,6 @@
 import type { Keyring } from '../crypto/keyring.js';
 import type { Database } from '../db/database.js';
 import type { Job } from '../db/fragments.js';
-import { Problem } from '../http/problems.js';
 
 export interface Rate {
   requests: number;
@@ -24,52 +23,18 @@ interface Windows {
 export interface RateLimit {
   /** Counts a request. Returns 0, or the seconds that the client has to wait. */
   count(client: string, timings: { database: number }): number | Promise<number>;
-  /**
-   * Counts the requests that this node admitted as exempt, and later refused because they weren't exempt and were over
-   * the limit.
-   */
-  lateRefusals: Windows;
+  /** Notes that a request was let in as exempt from the limit, turned out not to be, and was over the limit. */
+  noteFalseExemption(client: string, waitSeconds: number): void;
+  /** Returns 0 unless the client has done that repeatedly. It then has to wait, even with an exempt request. */
+  waitForExempt(client: string): number;
 }
 
-/** The part of an exchange that the limit looks at. */
-interface Counted {
-  services: { rateLimit: RateLimit | undefined };
-  client: string;
-  timings: { database: number };
-}
-
+/** This bounds the memory. A library's store, such as that of rate-limiter-flexible, keeps every client that it sees. */
 const MAX_CLIENTS = 100_000;
 /** One broken connection shouldn't stop a client's other uploads. */
-const LATE_REFUSALS_FORGIVEN = 1;
+const FALSE_EXEMPTIONS_FORGIVEN = 1;
 
 const secondsLeft = ({ closesAt }: Window): number => Math.max(1, Math.ceil((closesAt - performance.now()) / 1000));
-
-const tooMany = (wait: number): Problem =>
-  new Problem('rate_limited', `Too many requests. Wait ${wait} s.`, { headers: { 'retry-after': `${wait}` } });
-
-/** Throws a `Problem` if the client is over the limit. */
-export async function countRequest({ services: { rateLimit }, client, timings }: Counted): Promise<void> {
-  const wait = rateLimit && (await rateLimit.count(client, timings));
-  if (wait) throw tooMany(wait);
-}
-
-/**
- * Admits a request that looks exempt from the limit, before the database or its body can confirm that. Throws a
- * `Problem` if the client is over the limit and has repeatedly sent requests that turned out not to be exempt, so that
- * such a client causes no more queries.
- */
-export function admitExempt({ services: { rateLimit }, client }: Counted): void {
-  const refused = rateLimit?.lateRefusals.find(client);
-  if (refused && refused.count > LATE_REFUSALS_FORGIVEN) throw tooMany(secondsLeft(refused));
-}
-
-/** Counts a request that passed `admitExempt` but turned out not to be exempt. Throws as `countRequest` does. */
-export async function countLate({ services: { rateLimit }, client, timings }: Counted): Promise<void> {
-  const wait = rateLimit && (await rateLimit.count(client, timings));
-  if (!wait) return;
-  rateLimit.lateRefusals.add(client, wait);
-  throw tooMany(wait);
-}
 
 function createWindows(longestSeconds: number): Windows {
   // Every window in `older` has ended by the next rotation, so that map can be dropped without searching it.
@@ -101,10 +66,21 @@ function createWindows(longestSeconds: number): Windows {
   return { find, add };
 }
 
+function falseExemptions(seconds: number): Omit<RateLimit, 'count'> {
+  const { add, find } = createWindows(seconds);
+  return {
+    noteFalseExemption: add,
+    waitForExempt(client) {
+      const window = find(client);
+      return window && window.count > FALSE_EXEMPTIONS_FORGIVEN ? secondsLeft(window) : 0;
+    },
+  };
+}
+
 export function limitInMemory({ requests, seconds }: Rate): RateLimit {
   const windows = createWindows(seconds);
   return {
-    lateRefusals: createWindows(seconds),
+    ...falseExemptions(seconds),
     count(client) {
       const window = windows.add(client, seconds);
       return window.count > requests ? secondsLeft(window) : 0;
@@ -133,7 +109,7 @@ export function limitInPostgres({ requests, seconds }: Rate, { sql, run }: Datab
     return window.requests > requests ? secondsLeft(overLimit.add(client, Math.min(window.wait, seconds))) : 0;
   }
 
-  return { count, lateRefusals: createWindows(seconds) };
+  return { count, ...falseExemptions(seconds) };
 }
 
 export const sweepRateLimits: Job = (sql, limit) => sql`

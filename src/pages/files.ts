@@ -1,37 +1,30 @@
 // The routes for the pages' static files, and for the well-known files that crawlers and browsers request.
 
-import type { Handler, Route } from '../http/exchange.js';
+import { Hono } from 'hono';
+import type { App, Env } from '../http/context.js';
 import { Problem } from '../http/problems.js';
-import { respond } from '../http/respond.js';
 import { asset } from './assets.js';
 import type { Site } from './site.js';
 
+const GET = ['GET', 'HEAD'];
 const TEXT = { 'content-type': 'text/plain; charset=utf-8' };
 const DAY = 86_400;
 
-const route = (path: string, handler: Handler): Route => ({
-  path,
-  static: true,
-  sessionless: true,
-  methods: { GET: handler, HEAD: handler },
-});
-
-export function fileRoutes({ scripts, style, icon, logo, contact }: Site): Route[] {
+export function fileRoutes({ scripts, style, icon, logo, contact }: Site): App {
   const assets = [...Object.values(scripts), style, icon, logo];
   const favicon = asset('favicon.ico');
-  return [
-    route('/assets/:id', (exchange) => {
-      const found = assets.find((known) => known?.path === `/assets/${exchange.secretId}`);
+  return new Hono<Env>()
+    .on(GET, '/assets/:id', (c) => {
+      const found = assets.find((known) => known?.path === c.req.path);
       if (!found) throw new Problem('not_found', 'This file belongs to another release. Reload the page.');
-      return found.respond(exchange);
-    }),
-    route('/favicon.ico', (exchange) => favicon.respond(exchange, DAY)),
-    route('/robots.txt', (exchange) => respond(exchange, 200, TEXT, 'User-agent: *\nDisallow: /\n')),
-    route('/.well-known/security.txt', (exchange) => {
+      return found.respond(c);
+    })
+    .on(GET, '/favicon.ico', (c) => favicon.respond(c, DAY))
+    .on(GET, '/robots.txt', (c) => c.body('User-agent: *\nDisallow: /\n', 200, TEXT))
+    .on(GET, '/.well-known/security.txt', (c) => {
       if (!contact) throw new Problem('not_found', 'This server names no contact.');
       // RFC 9116 requires an expiry, and recommends one within a year.
       const expires = new Date(Date.now() + 180 * DAY * 1000).toISOString();
-      return respond(exchange, 200, TEXT, `Contact: ${contact}\nExpires: ${expires}\n`);
-    }),
-  ];
+      return c.body(`Contact: ${contact}\nExpires: ${expires}\n`, 200, TEXT);
+    });
 }

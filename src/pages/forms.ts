@@ -1,12 +1,12 @@
 // Helpers for the handlers of forms. A form is posted to them only if the page's script doesn't run.
 
-import type { Exchange } from '../http/exchange.js';
+import { type Context, idIn } from '../http/context.js';
 import { FIELDS_BYTES } from '../http/input/body.js';
 import { readFields, type Upload } from '../http/input/fields.js';
-import { toProblem } from '../http/problems.js';
+import { noteProblem } from '../http/respond.js';
+import { Abandoned } from '../limits/capacity.js';
 import { safeFilename } from '../protocol/filename.js';
 import { type Link, parseLink } from '../protocol/link.js';
-import { Abandoned } from '../secrets/caller.js';
 import { escaped, type Page } from './layout.js';
 import type { Contents } from './views/compose.js';
 import { explain, Refusal } from './views/refusals.js';
@@ -26,19 +26,19 @@ export interface Posted {
  * Back posts a reader's form again, and its key would repeat the read without a session. The browser's history can't be
  * cleared, so a form that was shown to an account counts only while that account is signed in.
  */
-function refuseEndedRead(exchange: Exchange, { key, form }: Typed): void {
-  if (key && form && form !== exchange.services.creators.visitor?.(exchange)?.formToken) {
+function refuseEndedRead(c: Context, { key, form }: Typed): void {
+  if (key && form && form !== c.get('session')?.formToken) {
     throw new Refusal('signInEnded');
   }
 }
 
-export async function readForm(exchange: Exchange, names: string[]): Promise<Posted> {
+export async function readForm({ c, services }: Visit, names: string[]): Promise<Posted> {
   // Multipart doesn't escape anything, but each line break is sent as CRLF, which can double the size.
-  const limit = FIELDS_BYTES + (names.includes('secret') ? 2 * exchange.services.policy.maxSecretBytes : 0);
-  const { values, upload } = await readFields(exchange, { limit, names, fileField: 'file' });
+  const limit = FIELDS_BYTES + (names.includes('secret') ? 2 * services.policy.maxSecretBytes : 0);
+  const { values, upload } = await readFields(c, { limit, names, fileField: 'file' });
   const texts = [...values].filter((entry): entry is [string, string] => typeof entry[1] === 'string');
   const typed = Object.fromEntries(texts);
-  refuseEndedRead(exchange, typed);
+  refuseEndedRead(c, typed);
   return { typed, upload };
 }
 
@@ -85,15 +85,17 @@ export function refill({ secret }: Typed): Page['payload'] {
 }
 
 /** Parses the id from the path, which also contains the code if the link's # was percent-encoded. */
-export function linkInPath({ secretId }: Exchange, page: Link['page']): Link | undefined {
-  return parseLink(`http://host/${page}/${secretId}`);
+export function linkInPath(c: Context, page: Link['page']): Link | undefined {
+  return parseLink(`http://host/${page}/${idIn(c)}`);
 }
 
 /** Shows an error in the form that was posted, so that nothing has to be typed again. */
-export function refused({ exchange, view }: Visit, error: unknown, form: (refusal: Html) => Page): Page {
+export function refused({ c, caller, view }: Visit, error: unknown, form: (refusal: Html) => Page): Page {
   if (error instanceof Abandoned) throw error;
-  if (error instanceof Refusal) return { ...form(explain(view, error)), status: 400 };
-  const { error: code, message, status, headers, extras } = toProblem(error);
-  exchange.reason = extras.reason;
+  if (error instanceof Refusal) {
+    caller.error = 'invalid_request';
+    return { ...form(explain(view, error)), status: 400 };
+  }
+  const { error: code, message, status, headers, extras } = noteProblem(c, error);
   return { ...form(explain(view, { code, message, ...extras.fields })), status, headers };
 }

@@ -1,9 +1,6 @@
-// The page on which a giver answers a request. Without JavaScript it has two steps: the giver posts the link first, and
-// the secret only after that.
-import { randomUUID } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import { readerKey } from '../http/credentials.js';
-import { mayReadFillBody } from '../http/giver.js';
-import { parseContent } from '../http/input/content.js';
+import { mayReadFillBody, parseContent } from '../http/input/content.js';
 import { fill, openRequest } from '../secrets/requests.js';
 import { contentsOf, linkInPath, readForm, refill, refused, secretIn } from './forms.js';
 import type { Page } from './layout.js';
@@ -23,21 +20,21 @@ function ended(view: View, why: keyof typeof ENDINGS): Page {
   return { ...notice(view, title, lead), status };
 }
 
-export function showGive({ exchange, view }: Visit): Page {
-  const link = linkInPath(exchange, 'r');
+export function showGive({ c, view }: Visit): Page {
+  const link = linkInPath(c, 'r');
   if (!link) return ended(view, 'not_found');
   return { ...openScreen(view, link.id, link.code ? { code: link.code } : {}), script: 'give' };
 }
 
 export async function submitGive(visit: Visit): Promise<Page> {
-  const { exchange, view } = visit;
-  const { secrets, policy } = exchange.services;
-  const id = linkInPath(exchange, 'r')?.id;
-  if (!id || !(await mayReadFillBody(exchange))) return ended(view, 'not_found');
-  const posted = await readForm(exchange, ['code', 'key', 'secret', 'file']);
+  const { c, caller, services, view } = visit;
+  const { secrets, policy } = services;
+  const id = linkInPath(c, 'r')?.id;
+  if (!id || !(await mayReadFillBody(secrets, c, id))) return ended(view, 'not_found');
+  const posted = await readForm(visit, ['code', 'key', 'secret', 'file']);
   const { typed, upload } = posted;
   const sending = typed.key !== undefined || typed.secret !== undefined || upload !== undefined;
-  const key = typed.key?.slice(0, 200) ?? randomUUID();
+  const key = typed.key?.slice(0, 200) ?? randomBytes(16).toString('hex');
   const form: GiveForm = { id, endToEnd: false, fields: { key }, refill: Boolean(typed.secret) };
   /** After any error, the form is shown again with what was typed. */
   const again = (note?: Html | string): Page => ({ ...giveScreen(view, { ...form, note }), payload: refill(typed) });
@@ -47,14 +44,14 @@ export async function submitGive(visit: Visit): Promise<Page> {
   try {
     const { code } = parsePasted('r', id, typed.code);
     form.fields.code = code;
-    const verified = await openRequest(secrets, exchange, id, code);
+    const verified = await openRequest(secrets, caller, id, code);
     if (!verified) return end('not_found');
     if (!verified.open && (!sending || verified.endToEnd)) return end('already_filled');
     if (verified.endToEnd) return { title: view.t('giveTitle'), main: alert(view.t('keyNeedsScript')), status: 403 };
     if (verified.open) Object.assign(form, { message: verified.open.asked.message, expires_at: verified.expiresAt });
     if (!sending) return again();
     const content = parseContent({ secret: secretIn(posted) }, upload, false, policy);
-    const outcome = await fill(secrets, exchange, verified, content, readerKey(key));
+    const outcome = await fill(secrets, caller, verified, content, readerKey(key));
     return outcome === 'filled' ? arrivedScreen(view, contentsOf(posted)) : end(outcome);
   } catch (error) {
     return refused(visit, error, (note) => (sending ? again(note) : openScreen(view, id, {}, note)));

@@ -2,17 +2,18 @@
 // the secret, or believe that they had answered a request.
 import type { IncomingHttpHeaders } from 'node:http';
 import { parseAccept } from 'hono/utils/accept';
-import type { Exchange } from '../http/exchange.js';
+import type { Context, Middleware } from '../http/context.js';
 import { Problem } from '../http/problems.js';
-import { respondWithProblem } from '../http/respond.js';
+import type { Proxies } from '../http/proxies.js';
+import { respondWithError } from '../http/respond.js';
 import { linkInPath } from './forms.js';
 
 /** PowerShell's name follows that of a browser, as `WindowsPowerShell/5.1` or `PowerShell/7.4`. */
 const TOOL = /^(curl|wget|httpie)(\/|$)|PowerShell\/\d/i;
 const PLAIN_ORIGIN = /^https?:\/\/[\w.:[\]-]+$/;
 
-/** The request headers that choose between a page and the refusal, and those that every page depends on. */
-export const VARY = { vary: 'Accept, Accept-Encoding, Accept-Language, User-Agent' };
+/** The request headers that choose between a page and the refusal. */
+const VARY = 'Accept, User-Agent';
 
 /** The lines have no double quote or backslash, so that they can be copied from the JSON as it is shown. */
 const ADVICE = {
@@ -32,30 +33,35 @@ const ADVICE = {
   },
 };
 
-export type LinkPage = keyof typeof ADVICE;
-
 export function isToolThatWantsNoPage({ 'user-agent': agent = '', accept = '' }: IncomingHttpHeaders): boolean {
   return TOOL.test(agent) && !parseAccept(accept).some(({ type, q }) => type.toLowerCase() === 'text/html' && q > 0);
 }
 
 /** Returns the server's URL in a form that is safe between a shell's single quotes. */
-function baseForShell({ services: { proxies }, incoming }: Exchange): string {
-  const base = proxies.baseUrl(incoming);
+function baseForShell(c: Context, proxies: Proxies): string {
+  const base = c.get('caller').baseUrl;
   if (proxies.hasPublicUrl) return base.replaceAll("'", '%27');
   // Without PUBLIC_URL, this comes from the Host header, which can hold anything.
   return PLAIN_ORIGIN.test(base) ? base : '<server>';
 }
 
-export function refuseTool(exchange: Exchange, page: LinkPage): Response {
+function refuseTool(c: Context, page: keyof typeof ADVICE, proxies: Proxies): Response {
   const { command, lead, limits, line } = ADVICE[page];
   // Only the parsed id is used, since the path may also hold the code.
-  const curl = line(baseForShell(exchange), linkInPath(exchange, page)?.id ?? '<id>');
+  const curl = line(baseForShell(c, proxies), linkInPath(c, page)?.id ?? '<id>');
   const detail =
     `This link opens a page for a browser. ${lead} A link that has a dot after its # is end to end, and needs that ` +
     `command or a browser. For any other link, if ${limits}, you can run this, with the 24 characters after the # ` +
     `in place of <code>: ${curl}`;
   // Wget and `curl -f` hide the body. Wget shows the reason phrase, and `curl -i` or `-I` shows the headers too.
-  exchange.outgoing.statusMessage = `Not Acceptable (this link is for a browser; use ${command})`;
-  const headers = { ...VARY, 'readonce-hint': curl };
-  return respondWithProblem(exchange, new Problem('html_only', detail, { headers }));
+  c.env.outgoing.statusMessage = `Not Acceptable (this link is for a browser; use ${command})`;
+  return respondWithError(new Problem('html_only', detail, { headers: { 'readonce-hint': curl } }), c);
+}
+
+/** This is for the page of a link that people are handed, and may give to a tool such as curl by mistake. */
+export function refuseTools(page: keyof typeof ADVICE, proxies: Proxies): Middleware {
+  return async (c, next) => {
+    c.header('vary', VARY);
+    return isToolThatWantsNoPage(c.env.incoming.headers) ? refuseTool(c, page, proxies) : next();
+  };
 }

@@ -1,22 +1,25 @@
 // The HTML layout and the headers of every page. The CSP allows only our own scripts, by their hashes.
 import { gzipSync } from 'node:zlib';
+import type { Handler } from 'hono';
 import { html, raw } from 'hono/html';
+import type { ContentfulStatusCode } from 'hono/utils/http-status';
+import type { Env } from '../http/context.js';
 import { textPieces } from '../http/pieces.js';
-import { respond, respondInPieces } from '../http/respond.js';
+import { respondInPieces } from '../http/respond.js';
+import type { Services } from '../services.js';
 import { accepts } from './assets.js';
-import { gzipOnly } from './partial-gzip.js';
 import { LIBRARIES, type PageScript, type Site } from './site.js';
 import { accountForm } from './views/account.js';
 import { SLOT } from './views/parts.js';
 import type { Html, Screen } from './views/view.js';
-import type { Visit } from './visit.js';
+import { creatorSession, openVisit, type Visit } from './visit.js';
 
 export interface Page extends Screen {
-  status?: number;
+  status?: ContentfulStatusCode;
   headers?: Record<string, string>;
   /** The page's own script, which includes that of `account`. Every page also works without it. */
   script?: PageScript;
-  /** Allows compressing all of a reader's page. Otherwise only its texts are: see partial-gzip.ts. */
+  /** Allows compressing the page. The size of a compressed page could reveal a secret in it (the BREACH attack). */
   holdsNoSecret?: boolean;
   /** Markup above and below the page's main card. */
   before?: Html;
@@ -26,14 +29,11 @@ export interface Page extends Screen {
 }
 
 const HEADERS = {
-  // Without no-transform, Cloudflare obfuscates anything that looks like a mail address, even inside a secret.
-  'cache-control': 'no-store, no-transform',
   'content-type': 'text/html; charset=utf-8',
   'cross-origin-opener-policy': 'same-origin',
   'referrer-policy': 'no-referrer',
   'x-frame-options': 'DENY',
   'x-robots-tag': 'noindex, nofollow, noarchive',
-  vary: 'Accept-Language, Accept-Encoding',
 };
 
 /** Without this attribute, Cloudflare's Rocket Loader would rewrite a script tag, and the CSP would then block it. */
@@ -101,17 +101,17 @@ function scriptTags({ site, view }: Visit, script: PageScript): Html {
 }
 
 /** The pages that a sign-in can come back to, as the `to` of /sign-in names them. */
-function returnPath({ exchange }: Visit): string {
-  return /^\/(s\/[0-9a-f-]{36}|request$|sent)/.exec(exchange.request.path)?.[1] ?? '';
+function returnPath({ c }: Visit): string {
+  return /^\/(s\/[0-9a-f-]{36}|request$|sent)/.exec(c.req.path)?.[1] ?? '';
 }
 
-function footer({ exchange, site, language, view }: Visit): Html {
+function footer({ c, site, language, view }: Visit): Html {
   const choices = [...site.languages].map(
     ([code, other]) => html`<li><a href="?lang=${code}" lang="${code}">${other.language.name}</a></li>`,
   );
   // The response to a POST has no language switcher, because navigating away would lose what it shows.
   const languages =
-    exchange.incoming.method !== 'POST' &&
+    c.req.method !== 'POST' &&
     html`<details id="languages"><summary>${view.t('language')}: ${language.language.name}</summary><ul>${choices}</ul></details>`;
   return html`<footer>${languages}${site.contact && html`<a href="${site.contact}">${view.t('contact')}</a>`}</footer>`;
 }
@@ -130,12 +130,12 @@ function* around(page: string, payload: Iterable<string>): Iterable<string> {
 }
 
 export async function respondWithPage(visit: Visit, page: Page): Promise<Response> {
-  const { exchange, site, view } = visit;
+  const { c, site, view } = visit;
   const { status = 200, title, main, payload } = page;
   // Only a script can make the browser forget its reads, so every page that offers to sign out has one.
   const script = page.script ?? (view.visitor && 'account');
   const { base } = view;
-  const mayCreate = Boolean(exchange.services.creators.session?.(exchange));
+  const mayCreate = creatorSession(visit) !== undefined;
   // Scripts come before the style sheet, because an inline script after it would wait for it to load.
   const text = String(
     await html`<!doctype html>
@@ -168,8 +168,19 @@ ${page.after}${footer(visit)}
     'content-language': view.language,
     ...page.headers,
   };
-  if (payload) return respondInPieces(exchange, status, headers, around(text, payload));
-  if (script !== 'read' || !accepts(exchange, 'gzip')) return respond(exchange, status, headers, text);
-  const compressed = page.holdsNoSecret ? gzipSync(text) : gzipOnly(toScriptJson(textsFor(visit, script)), text);
-  return respond(exchange, status, { ...headers, 'content-encoding': 'gzip' }, compressed);
+  c.header('vary', 'Accept-Language, Accept-Encoding', { append: true });
+  if (payload) return respondInPieces(c, status, headers, around(text, payload));
+  if (!page.holdsNoSecret || !accepts(c, 'gzip')) return c.body(text, status, headers);
+  return c.body(gzipSync(text), status, { ...headers, 'content-encoding': 'gzip' });
+}
+
+export type PageHandler = (visit: Visit) => Page | Response | Promise<Page | Response>;
+
+/** Returns the function that turns a page's handler into one of Hono's. */
+export function pageHandlers(services: Services, site: Site): (handle: PageHandler) => Handler<Env> {
+  return (handle) => async (c) => {
+    const visit = openVisit(services, site, c);
+    const made = await handle(visit);
+    return 'main' in made ? respondWithPage(visit, made) : made;
+  };
 }

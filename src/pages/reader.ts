@@ -1,20 +1,22 @@
 // The reader's page, and the handlers of its forms for browsers without JavaScript.
-import { randomUUID } from 'node:crypto';
+
+import { randomBytes } from 'node:crypto';
 import { html } from 'hono/html';
+import { signedInAs } from '../access/sessions.js';
+import { linkTo } from '../http/context.js';
 import { readerKey } from '../http/credentials.js';
 import { respondWithDownload } from '../http/download.js';
 import { validate } from '../http/input/fields.js';
 import { revealFields } from '../http/input/schemas.js';
-import { linkTo } from '../http/links.js';
 import { masked, requestPin, verificationMethodsFor } from '../http/named-reader.js';
 import { base64Pieces } from '../http/pieces.js';
 import { Problem } from '../http/problems.js';
+import { noteProblem } from '../http/respond.js';
 import { formatDuration } from '../protocol/duration.js';
 import { TEXT_FILENAME } from '../protocol/filename.js';
 import { Blocked } from '../secrets/blocks.js';
-import { MayHaveSpent } from '../secrets/caller.js';
 import type { Delivery } from '../secrets/delivery.js';
-import { type ReadOutcome, read } from '../secrets/read.js';
+import { MayHaveSpent, type ReadOutcome, read } from '../secrets/read.js';
 import { arrivalFields } from './arrival.js';
 import { filledIn, linkInPath, readForm, refused } from './forms.js';
 import { keepCode, takeKeptCode } from './kept-code.js';
@@ -35,7 +37,10 @@ type Carried = Partial<Record<(typeof CARRIED)[number], string>>;
 /**
  * Generates a reader's key, with the time of issue. A form that is posted again has the same key, and repeats its read.
  */
-const newKey = (): { key: string; since: string } => ({ key: randomUUID(), since: String(Date.now()) });
+const newKey = (): { key: string; since: string } => ({
+  key: randomBytes(16).toString('hex'),
+  since: String(Date.now()),
+});
 
 /**
  * An attacker may have chosen a posted key, because another site can make the reader's browser post this form. Whoever
@@ -55,10 +60,11 @@ function formOf(id: string, carried: Carried, note?: Html | string): RevealForm 
   return { id, fields: Object.fromEntries(filledIn(carried)) as Record<string, string>, note };
 }
 
-export function showReveal({ exchange, view }: Visit): Page {
-  const link = linkInPath(exchange, 's');
+export function showReveal(visit: Visit): Page {
+  const { c, view } = visit;
+  const link = linkInPath(c, 's');
   if (!link) return deadPage(view);
-  const code = link.code ?? takeKeptCode(exchange, link.id);
+  const code = link.code ?? takeKeptCode(visit, link.id);
   const screen = revealScreen(view, formOf(link.id, { ...newKeyAndToken(view), code }));
   // The page also contains the reader's key, but that is new in each response, so compression can't leak it.
   return { ...screen, script: 'read', holdsNoSecret: !code && !view.visitor };
@@ -68,8 +74,8 @@ export function showReveal({ exchange, view }: Visit): Page {
  * Without JavaScript, the time of the read is unknown, so the link carries the earlier time at which the form was
  * rendered.
  */
-function resumeLink({ exchange }: Visit, id: string, { code = '', key = '', since }: Carried): string {
-  return withResume(linkTo(exchange, 's', id, code), { key, since: Number(since) });
+function resumeLink({ c }: Visit, id: string, { code = '', key = '', since }: Carried): string {
+  return withResume(linkTo(c, 's', id, code), { key, since: Number(since) });
 }
 
 function secretPage(
@@ -126,8 +132,8 @@ function pageFor(
   carried: Carried,
   outcome: ReadOutcome,
 ): Page | Promise<Response> | Response {
-  const { exchange, view } = visit;
-  const again = (status: number, note: string, changes?: Carried): Page => ({
+  const { c, caller, services, view } = visit;
+  const again = (status: 403 | 409, note: string, changes?: Carried): Page => ({
     ...revealScreen(view, formOf(id, { ...carried, ...changes }, note)),
     status,
   });
@@ -136,12 +142,11 @@ function pageFor(
     status: 403,
   });
 
+  if (outcome.kind !== 'revealed') caller.error = outcome.kind;
   switch (outcome.kind) {
     case 'revealed': {
       const { content, viewsLeft } = outcome;
-      return 'bytes' in content
-        ? secretPage(visit, id, carried, content, viewsLeft)
-        : respondWithDownload(exchange, content);
+      return 'bytes' in content ? secretPage(visit, id, carried, content, viewsLeft) : respondWithDownload(c, content);
     }
     case 'download_required':
       return largePage(visit, id, carried, outcome.size);
@@ -157,10 +162,10 @@ function pageFor(
       return again(409, view.t('readSince'), newKey());
     case 'reader_required':
     case 'wrong_pin': {
-      const ways = verificationMethodsFor(exchange, outcome.address);
+      const ways = verificationMethodsFor(services.policy, outcome.address);
       // If the reader has signed in since this form was rendered, they only need a new form with the session's token.
       if (view.visitor && carried.form !== view.visitor.formToken) return again(403, '', newKeyAndToken(view));
-      if (ways.includes('sign_in')) keepCode(exchange, id, carried.code ?? '');
+      if (ways.includes('sign_in')) keepCode(visit, id, carried.code ?? '');
       const note = outcome.kind === 'wrong_pin' ? view.t('wrongPin') : undefined;
       return { ...namedReaderPage(view, id, { ...carried, ways: ways.join(' ') || undefined }, note), status: 403 };
     }
@@ -172,12 +177,12 @@ function pageFor(
   }
 }
 
-async function mailPin({ exchange, view }: Visit, id: string, carried: Carried): Promise<Page> {
+async function mailPin({ c, caller, services, view }: Visit, id: string, carried: Carried): Promise<Page> {
   // A reload posts this form again, which must not invalidate the PIN that its first post mailed. The response has a
   // form with a newer time, which can request another PIN.
   const unlessMailedSince = new Date(Number(carried.since));
   try {
-    const outcome = await requestPin(exchange, { id, code: carried.code ?? '', unlessMailedSince });
+    const outcome = await requestPin(services, caller, { id, code: carried.code ?? '', unlessMailedSince });
     if (outcome.kind === 'sent') {
       const resentAt = carried.sent_to ? Date.now() : undefined;
       return namedReaderPage(view, id, { ...carried, sent_to: masked(outcome.address) }, undefined, resentAt);
@@ -186,22 +191,22 @@ async function mailPin({ exchange, view }: Visit, id: string, carried: Carried):
     return outcome.kind === 'not_found' ? deadPage(view) : needsScript(view);
   } catch (error) {
     if (!(error instanceof Problem)) throw error;
-    exchange.reason = error.extras.reason;
+    noteProblem(c, error);
     const page = namedReaderPage(view, id, carried, explain(view, pinRefusal(error.error)));
     return { ...page, status: error.status, headers: error.headers };
   }
 }
 
 async function reveal(visit: Visit, id: string, carried: Carried, streams: boolean): Promise<Page | Response> {
-  const { exchange, view } = visit;
-  const { secrets, creators } = exchange.services;
+  const { c, caller, services, view } = visit;
+  const { secrets } = services;
   const { code = '', passphrase, pin, since } = carried;
   validate(revealFields, new Map(Object.entries({ code, passphrase, pin })));
   // A form that is older than the retry window may be a reload of a successful read, and must not spend another view.
   const unlessReadSince = Date.now() - Number(since) >= view.retryWindow * 1000 ? new Date(Number(since)) : undefined;
-  const signedIn = creators.signedIn?.(exchange, carried.form);
+  const signedIn = signedInAs(c, carried.form);
   const request = { id, code, passphrase, pin, signedIn, readerKey: readerKey(carried.key), unlessReadSince };
-  return pageFor(visit, id, carried, await read(secrets, exchange, { ...request, streams, confirms: streams }));
+  return pageFor(visit, id, carried, await read(secrets, caller, { ...request, streams, confirms: streams }));
 }
 
 function screenToRetry(view: View, id: string, carried: Carried, note: Html | string): Screen {
@@ -215,10 +220,10 @@ function screenToRetry(view: View, id: string, carried: Carried, note: Html | st
 }
 
 export async function submitReveal(visit: Visit): Promise<Page | Response> {
-  const { exchange, view } = visit;
-  const id = linkInPath(exchange, 's')?.id;
+  const { c, view } = visit;
+  const id = linkInPath(c, 's')?.id;
   if (!id) return deadPage(view);
-  const { typed } = await readForm(exchange, [...CARRIED, 'send_pin', 'download']);
+  const { typed } = await readForm(visit, [...CARRIED, 'send_pin', 'download']);
   const { send_pin, download, code: pasted, ...others } = typed;
   const carried: Carried = { ...newKey(), ...others };
   try {

@@ -1,5 +1,5 @@
 // The page that shows a sender the receipt.
-import { linkTo } from '../http/links.js';
+import { idIn, linkTo } from '../http/context.js';
 import { verificationMethodsFor } from '../http/named-reader.js';
 import { cleanCode } from '../secrets/context.js';
 import { status } from '../secrets/receipts.js';
@@ -17,30 +17,30 @@ const noReceipt = (view: View): Page => ({ ...notice(view, 'receiptTitle', 'noRe
 
 /** The form carries the codes from one page to the next, since nothing else knows them. */
 export function receiptPage(
-  { exchange, view }: Visit,
+  { c, services, view }: Visit,
   shown: Shown,
   held: { token: string; code: string; fill_code?: string },
   sent: Pick<Links, 'contents' | 'passphrase'> = {},
 ): Page {
-  const link = (page: 's' | 'r' | 'm', code = ''): string => code && linkTo(exchange, page, shown.id, code);
-  const ways = shown.reader_email ? verificationMethodsFor(exchange, shown.reader_email) : undefined;
+  const link = (page: 's' | 'r' | 'm', code = ''): string => code && linkTo(c, page, shown.id, code);
+  const ways = shown.reader_email ? verificationMethodsFor(services.policy, shown.reader_email) : undefined;
   const links = { ...sent, ways, url: link('s', held.code), fill_url: link('r', held.fill_code) };
   return receiptScreen(view, shown, links, link('m', held.token), held);
 }
 
-export function showManage({ exchange, view }: Visit): Page {
-  const link = linkInPath(exchange, 'm');
+export function showManage({ c, view }: Visit): Page {
+  const link = linkInPath(c, 'm');
   return link ? { ...manageScreen(view, link.id), script: 'manage' } : noReceipt(view);
 }
 
 export async function submitReceipt(visit: Visit): Promise<Page> {
-  const { exchange, view } = visit;
-  const { db } = exchange.services.secrets;
-  const { typed } = await readForm(exchange, ['token', 'code', 'fill_code', 'revoke']);
-  const id = exchange.secretId.toLowerCase();
+  const { c, caller, services, view } = visit;
+  const { db } = services.secrets;
+  const { typed } = await readForm(visit, ['token', 'code', 'fill_code', 'revoke']);
+  const id = idIn(c).toLowerCase();
   const who = { id, manageToken: parsePasted('m', id, typed.token).code };
-  if (typed.revoke) await revoke(db, exchange, who);
-  const receipt = await status(db, exchange, who);
+  if (typed.revoke) await revoke(db, caller, who);
+  const receipt = await status(db, caller, who);
   if (!receipt) return noReceipt(view);
   const code = cleanCode(typed.code ?? '') ?? '';
   const fill_code = cleanCode(typed.fill_code ?? '') ?? '';

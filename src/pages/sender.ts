@@ -1,4 +1,3 @@
-// The handlers of the two forms that share a secret and ask for one.
 import { html } from 'hono/html';
 import { validate } from '../http/input/fields.js';
 import { createFields, requestFields } from '../http/input/schemas.js';
@@ -13,7 +12,7 @@ import type { Page } from './layout.js';
 import { receiptPage } from './receipts.js';
 import { askScreen, queryWith, shareScreen, type Typed } from './views/sender.js';
 import type { Html, View } from './views/view.js';
-import type { Visit } from './visit.js';
+import { creatorSession, type Visit } from './visit.js';
 
 type Kind = 'share' | 'ask';
 
@@ -33,11 +32,12 @@ function signInPage(view: View, kind: Kind): Page {
   return { title: t('signInTitle'), main: html`<p>${t('signInLead')}</p><div class="actions">${button}</div>` };
 }
 
-function formPage({ exchange, view }: Visit, kind: Kind, typed: Typed = {}, refusal?: Html): Page {
-  const { policy, creators } = exchange.services;
-  const session = creators.session?.(exchange);
+function formPage(visit: Visit, kind: Kind, typed: Typed = {}, refusal?: Html): Page {
+  const { services, view } = visit;
+  const { policy } = services;
+  const session = creatorSession(visit);
   // A form that was refused is shown again even without a session, because it contains what was typed.
-  if (creators.session && !session && !refusal) return signInPage(view, kind);
+  if (policy.signIn && !session && !refusal) return signInPage(view, kind);
 
   const { defaultExpiresIn, maxExpiresIn = Number.POSITIVE_INFINITY, endToEnd, mailDomains } = policy;
   const offered = new Set([...LIFETIMES, defaultExpiresIn, policy.maxExpiresIn ?? defaultExpiresIn]);
@@ -70,9 +70,9 @@ function formPage({ exchange, view }: Visit, kind: Kind, typed: Typed = {}, refu
  * below it.
  */
 export async function showForm(visit: Visit, kind: Kind): Promise<Page> {
-  const { exchange, view } = visit;
-  const { creators, secrets } = exchange.services;
-  const address = creators.session?.(exchange)?.address;
+  const { services, view } = visit;
+  const { secrets } = services;
+  const address = creatorSession(visit)?.address;
   // The page must still load during a database outage. The block is checked again when the form is sent.
   const blocked = address && (await secrets.blocks.hasCreator(address).catch(() => false));
   return formPage(visit, kind, {}, blocked ? html`${view.t('creatorBlocked')}` : undefined);
@@ -83,8 +83,8 @@ const termsIn = (typed: Typed): Typed => Object.fromEntries(TERMS.map((name) => 
 /** Stores what was posted, under the credentials that it is given. */
 type Store = (visit: Visit, posted: Posted, creator: string | null, credentials: Credentials) => Promise<unknown>;
 
-const share: Store = ({ exchange }, posted, creator, credentials) => {
-  const { secrets, policy } = exchange.services;
+const share: Store = ({ caller, services }, posted, creator, credentials) => {
+  const { secrets, policy } = services;
   const { typed, upload } = posted;
   const fields = validate(
     createFields,
@@ -95,22 +95,22 @@ const share: Store = ({ exchange }, posted, creator, credentials) => {
       reader_email: typed.reader_email,
     }),
   );
-  return create(secrets, exchange, parseNewSecret(fields, upload, creator, policy), credentials);
+  return create(secrets, caller, parseNewSecret(fields, upload, creator, policy), credentials);
 };
 
-const ask: Store = ({ exchange }, { typed }, creator, credentials) => {
-  const { secrets, policy } = exchange.services;
+const ask: Store = ({ caller, services }, { typed }, creator, credentials) => {
+  const { secrets, policy } = services;
   const { message = null, ...fields } = validate(
     requestFields,
     filledIn({ ...termsIn(typed), message: withLineFeeds(typed.message) }),
   );
   const terms = parseTerms(fields, creator, policy);
-  return createRequest(secrets, exchange, terms, { message, sealed_message: null }, credentials);
+  return createRequest(secrets, caller, terms, { message, sealed_message: null }, credentials);
 };
 
 /** A form that is posted again gets the link page of its first post, with the secret's present state. */
 async function storeOnce(visit: Visit, kind: Kind, posted: Posted, creator: string | null): Promise<Page> {
-  const { exchange } = visit;
+  const { caller, services } = visit;
   const credentials = credentialsFor(posted, creator);
   const { code, fillCode, manageToken: token } = credentials;
   let failure: unknown = new Problem('unavailable', "The secret's receipt can't be read yet. Reload the page.");
@@ -121,7 +121,7 @@ async function storeOnce(visit: Visit, kind: Kind, posted: Posted, creator: stri
     // because storage is now full.
     failure = error;
   }
-  const receipt = await status(exchange.services.secrets.db, exchange, credentials);
+  const receipt = await status(services.secrets.db, caller, credentials);
   if (!receipt) throw failure;
   if (kind === 'ask') return receiptPage(visit, receipt, { token, code, fill_code: fillCode });
   const sent = { contents: contentsOf(posted), passphrase: Boolean(posted.typed.passphrase) };
@@ -129,19 +129,19 @@ async function storeOnce(visit: Visit, kind: Kind, posted: Posted, creator: stri
 }
 
 export async function submitForm(visit: Visit, kind: Kind): Promise<Page> {
-  const { exchange } = visit;
-  const { creators } = exchange.services;
+  const { c, services } = visit;
+  const { access, policy } = services;
   // A session can be checked before the body is read. An API key can't, because it is a field of the body.
-  const signedIn = creators.session && creators.admit(exchange, exchange.request.query('form'));
-  const posted = await readForm(exchange, [
+  const signedIn = policy.signIn ? access.admitCreator(c, { token: c.req.query('form') }) : null;
+  const posted = await readForm(visit, [
     ...TERMS,
     'api_key',
     'form_key',
     ...(kind === 'share' ? ['secret', 'file', 'passphrase', 'reader_email'] : ['message']),
   ]);
   try {
-    const creator = creators.session ? signedIn : creators.admit(exchange, posted.typed.api_key?.trim());
-    return await storeOnce(visit, kind, posted, creator ?? null);
+    const creator = policy.signIn ? signedIn : access.admitCreator(c, { token: posted.typed.api_key?.trim() });
+    return await storeOnce(visit, kind, posted, creator);
   } catch (error) {
     return refused(visit, error, (refusal) => formPage(visit, kind, posted.typed, refusal));
   }

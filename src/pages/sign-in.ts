@@ -1,14 +1,15 @@
-// The routes that exist only where people sign in: signing in, signing out, and the team's pages.
+// The routes that exist only where people sign in: signing in and signing out.
+
+import { Hono } from 'hono';
 import { html } from 'hono/html';
+import { admission } from '../access/admission.js';
 import { leadsToSecret, type SignIn, type Step } from '../access/flow.js';
-import type { Exchange, Handler, Route } from '../http/exchange.js';
-import { respond } from '../http/respond.js';
+import type { App, Context, Env } from '../http/context.js';
 import { canonicalId } from '../secrets/context.js';
+import type { Services } from '../services.js';
 import { forgetKeptCodes } from './kept-code.js';
-import { type Page, respondWithPage } from './layout.js';
-import { countedPageRoute } from './routes.js';
+import { type Page, pageHandlers, respondWithPage } from './layout.js';
 import type { Site } from './site.js';
-import { teamRoutes } from './team/routes.js';
 import { alert, notice } from './views/parts.js';
 import type { Html, View } from './views/view.js';
 import { openVisit, type Visit } from './visit.js';
@@ -50,8 +51,8 @@ function refusalPage(view: View, path: string, step: Exclude<Step, { outcome: 'g
   return { status: 403, title, main: html`<p>${why}</p>${retryLinks(view, path, true)}` };
 }
 
-function goTo(exchange: Exchange, url: string): Response {
-  return respond(exchange, 303, { location: url, 'referrer-policy': 'no-referrer' });
+function goTo(c: Context, url: string): Response {
+  return c.body(null, 303, { location: url, 'referrer-policy': 'no-referrer' });
 }
 
 function causeOf(step: Exclude<Step, { outcome: 'go' }>): string {
@@ -60,44 +61,43 @@ function causeOf(step: Exclude<Step, { outcome: 'go' }>): string {
 }
 
 function respondToStep(visit: Visit, path: string, step: Step): Response | Promise<Response> {
-  const { exchange, view } = visit;
-  if (step.outcome === 'go') return goTo(exchange, step.url);
-  exchange.reason = `sign-in: ${causeOf(step)}`;
+  const { c, caller, view } = visit;
+  if (step.outcome === 'go') return goTo(c, step.url);
+  caller.cause = `sign-in: ${causeOf(step)}`;
   return respondWithPage(visit, refusalPage(view, path, step));
 }
 
-export function signInRoutes(site: Site, { sessions, begin, finish, returnTargetOf }: SignIn): Route[] {
-  /** Unlike other pages, these contact the provider, so they count against the rate limit and don't accept HEAD. */
-  function route(path: string, method: string, handler: Handler): Route {
-    return { ...countedPageRoute(site, path, {}), methods: { [method]: handler } };
+export function signInRoutes(services: Services, site: Site, { sessions, begin, finish, returnTargetOf }: SignIn): App {
+  const page = pageHandlers(services, site);
+  const admit = admission(services);
+
+  async function startSignIn(visit: Visit): Promise<Response> {
+    const { c, view } = visit;
+    const { to, account } = c.req.query();
+    const target = { path: pathFor(to), language: view.query ? view.language : undefined };
+    return respondToStep(visit, target.path, await begin(c, target, account === 'other'));
   }
 
-  return [
-    ...teamRoutes(site),
-    route('/sign-in', 'GET', async (exchange) => {
-      const visit = openVisit(site, exchange);
-      const { to, account } = exchange.request.query();
-      const target = { path: pathFor(to), language: visit.view.query ? visit.view.language : undefined };
-      return respondToStep(visit, target.path, await begin(exchange, target, account === 'other'));
-    }),
-    route('/sign-in/callback', 'GET', async (exchange) => {
-      const { path, language = '' } = returnTargetOf(exchange);
-      const visit = openVisit(site, exchange, exchange.request.query('lang') ?? language);
-      const step = await finish(exchange);
-      const previous = visit.view.visitor?.address;
-      if (step.outcome === 'go' && previous && previous !== exchange.actor) forgetKeptCodes(exchange, path);
-      return respondToStep(visit, path, step);
-    }),
-    route('/sign-out', 'POST', async (exchange) => {
-      const visit = openVisit(site, exchange);
-      const { view } = visit;
-      const closed = await sessions.close(exchange, exchange.request.query('form'));
-      // A page from an earlier session can't be told from a forged request. This one has a button that works.
-      if (view.visitor && !closed) {
-        return respondWithPage(visit, { ...notice(view, 'stillSignedInTitle', 'signOutAgain'), status: 403 });
-      }
-      forgetKeptCodes(exchange);
-      return goTo(exchange, `${exchange.services.proxies.baseUrl(exchange.incoming)}/${view.query}`);
-    }),
-  ];
+  async function finishSignIn(c: Context): Promise<Response> {
+    const { path, language = '' } = returnTargetOf(c);
+    const visit = openVisit(services, site, c, c.req.query('lang') ?? language);
+    const step = await finish(c);
+    const previous = visit.view.visitor?.address;
+    if (step.outcome === 'go' && previous && previous !== visit.caller.actor) forgetKeptCodes(visit, path);
+    return respondToStep(visit, path, step);
+  }
+
+  async function signOut(visit: Visit): Promise<Page | Response> {
+    const { c, caller, view } = visit;
+    const closed = await sessions.close(c, c.req.query('form'));
+    // A page from an earlier session can't be told from a forged request. This one has a button that works.
+    if (view.visitor && !closed) return { ...notice(view, 'stillSignedInTitle', 'signOutAgain'), status: 403 };
+    forgetKeptCodes(visit);
+    return goTo(c, `${caller.baseUrl}/${view.query}`);
+  }
+
+  return new Hono<Env>()
+    .get('/sign-in', admit, page(startSignIn))
+    .get('/sign-in/callback', admit, finishSignIn)
+    .post('/sign-out', admit, page(signOut));
 }

@@ -33,8 +33,6 @@ export async function prepare(
   caller: Caller,
   content: Content | Uploaded,
   { range, streams, resumes }: DeliveryOptions,
-  /** Whether this reader has spent a view on the secret already. */
-  repeats: boolean,
 ): Promise<Delivery | Undeliverable> {
   const size = 'manifest' in content ? sizeOf(content.manifest) : content.bytes.length;
   const span = { start: range?.start ?? 0, end: Math.min(range?.end ?? size, size) };
@@ -48,7 +46,7 @@ export async function prepare(
       'this secret is a large file, but FILE_STORE is off on this node; set it as on the other nodes',
     );
   if (streams || (resumes && content.manifest.runs.length > MAX_RUNS_TO_PRELOAD)) {
-    await caller.takeDownloadSlot(repeats);
+    caller.takeSlot('download');
     return { filename, endToEnd, size, pieces: await beginDownload(uploads, content.manifest, span, caller.client) };
   }
   // This reader may be unable to repeat the read, so every part must be decrypted before the view is spent.

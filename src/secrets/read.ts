@@ -6,8 +6,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { type Opened, open } from '../crypto/envelope.js';
 import type { ServerKeys } from '../crypto/server-keys.js';
 import { DatabaseError } from '../db/database.js';
+import { Abandoned } from '../limits/capacity.js';
 import { type Authenticated, authenticate, type Credentials, type Unauthenticated } from './authenticate.js';
-import { Abandoned, type Caller, MayHaveSpent } from './caller.js';
+import type { Caller } from './caller.js';
 import { hashing, type SecretContext } from './context.js';
 import { type Delivery, type DeliveryOptions, prepare, type Undeliverable } from './delivery.js';
 import { eraseRetryCopies, eraseUnneededEnvelope } from './endings.js';
@@ -52,6 +53,9 @@ interface Decrypted {
   content: Delivery;
 }
 
+/** The database didn't say whether a claim committed, however often it was sent. The message gives the last cause. */
+export class MayHaveSpent extends Error {}
+
 const NOT_FOUND = { kind: 'not_found' } as const;
 const RESEND_PAUSE_MS = 250;
 
@@ -76,7 +80,7 @@ async function attempt(
   if ('kind' in secret) return secret;
   const reading = { context, caller, request, serverKeys, secret, statements: readStatements(context, caller, secret) };
   const outcome = await (secret.row.retry_copy ? repeatedRead(reading) : newView(reading));
-  if (outcome.kind === 'revealed') caller.revealedId = secret.id;
+  if (outcome.kind === 'revealed') caller.receives?.(secret.id);
   return outcome;
 }
 
@@ -131,11 +135,9 @@ async function decrypt(reading: ReadState): Promise<Decrypted | Refusal> {
 
   // Only the right passphrase gets this far, so any response other than 404 confirms it. Once five wrong guesses have
   // destroyed the secret, no guess may be confirmed, so every failure below first checks that the secret is still open.
-  const content = await prepare(context, caller, opened.content, request, row.retry_copy !== null).catch(
-    async (error) => {
-      if (await statements.stillOpen()) throw error;
-    },
-  );
+  const content = await prepare(context, caller, opened.content, request).catch(async (error) => {
+    if (await statements.stillOpen()) throw error;
+  });
   if (!content) return NOT_FOUND;
   if ('kind' in content) return (await statements.stillOpen()) ? content : NOT_FOUND;
   if (caller.gone()) throw new Abandoned();

@@ -2,9 +2,9 @@ import type { Logger } from 'pino';
 import { connect } from '../db/connect.js';
 import type { Database } from '../db/database.js';
 import { attachEmbedded, isOnVolume, markersIn, startEmbedded } from '../db/embedded/index.js';
-import { createBufferBudget } from '../files/buffers.js';
 import type { UploadContext } from '../files/context.js';
 import { within } from '../files/stores/file-store.js';
+import { createCapacity } from '../limits/capacity.js';
 import { type Bound, type Gauge, watchBound } from '../limits/space/gauge.js';
 import { storedBytesBound } from '../limits/space/held.js';
 import { type Quota, quotaOf } from '../limits/space/quota.js';
@@ -14,6 +14,7 @@ import { openFileStore } from './file-store.js';
 import { assertNoKeysWithoutDatabase, lacksServerKeys, NEEDS_SERVER_KEYS, openNodeKeys } from './keys/index.js';
 import type { NodeKeys } from './keys/own-keys.js';
 import type { Limits } from './limits.js';
+import { watchMemory } from './memory.js';
 import type { Settings } from './settings/index.js';
 
 /** Searches queue on one connection. This is within the 20 seconds that our clients wait for a response. */
@@ -113,7 +114,7 @@ export async function openBackends(settings: Settings, limits: Limits, log: Logg
       quota: quotaOf(forEverything, log),
       resumeWindow: settings.RESUME_WINDOW,
       arriving: new Map(),
-      buffers: createBufferBudget(limits.partBuffers),
+      buffers: createCapacity(limits.partBuffers, { memoryIsHigh: watchMemory(limits.highMemoryBytes) }),
     };
     return { ...backends, uploads };
   } catch (error) {

@@ -5,10 +5,12 @@ import * as https from 'node:https';
 import type { Socket } from 'node:net';
 import type { SecureContextOptions } from 'node:tls';
 import { getRequestListener } from '@hono/node-server';
+import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
 import type { Logger } from 'pino';
-import { type App, asksForWebSocket } from '../http/app.js';
+import { applyMethodOverride } from '../api/uploads/tus.js';
+import { asksForWebSocket, COMMON_HEADERS } from '../http/app.js';
+import type { App } from '../http/context.js';
 import { invalid } from '../http/problems.js';
-import { commonHeaders } from '../http/respond.js';
 import type { Limits } from './limits.js';
 
 /**
@@ -40,9 +42,9 @@ function ignore(): void {}
 function refusal(detail: string, log: Logger): { headers: Record<string, string>; body: string } {
   const id = randomUUID();
   const body = invalid(detail).document();
-  log.info({ request_id: id, status: 400, cause: detail }, 'malformed request');
+  log.info({ request_id: id, status: 400, error: 'invalid_request', cause: detail }, 'malformed request');
   const content = { 'content-type': 'application/problem+json', 'content-length': String(body.length) };
-  return { headers: { ...commonHeaders(id), ...content, connection: 'close' }, body };
+  return { headers: { ...COMMON_HEADERS, 'x-request-id': id, ...content, connection: 'close' }, body };
 }
 
 function refuseUnparsed({ code = '' }: NodeJS.ErrnoException, socket: Socket, log: Logger): void {
@@ -62,7 +64,12 @@ export function createHttpServer(
   { headersMs, keepAliveMs }: Limits,
   tls?: SecureContextOptions,
 ): http.Server {
-  const listener = getRequestListener(app.fetch, {
+  const fetch: Parameters<typeof getRequestListener>[0] = async (request, env) => {
+    const response = await app.fetch(request, env);
+    // Downloads and event streams are written to Node's response directly.
+    return env.outgoing.headersSent ? RESPONSE_ALREADY_SENT : response;
+  };
+  const serve = getRequestListener(fetch, {
     hostname: 'localhost',
     autoCleanupIncoming: false,
     errorHandler() {
@@ -70,13 +77,19 @@ export function createHttpServer(
       return new Response(body, { status: 400, headers });
     },
   });
+
+  function listener(incoming: http.IncomingMessage, outgoing: http.ServerResponse): void {
+    applyMethodOverride(incoming);
+    void serve(incoming, outgoing);
+  }
+
   const options = {
     IncomingMessage: Incoming,
     requireHostHeader: false,
     headersTimeout: headersMs,
     handshakeTimeout: headersMs,
     connectionsCheckingInterval: Math.ceil(headersMs / 5),
-    // A large file may take hours, so the memory budget detects stalled bodies by their progress instead.
+    // A large file may take hours, so a stalled body is detected by its progress instead.
     requestTimeout: 0,
     keepAliveTimeout: keepAliveMs,
   };
@@ -90,7 +103,7 @@ export function createHttpServer(
     outgoing.on('finish', () => socket.destroySoon());
     try {
       outgoing.assignSocket(socket);
-      void listener(incoming, outgoing);
+      listener(incoming, outgoing);
     } catch {
       // The upgrade was pipelined behind a request that is still being answered.
       socket.destroy();

@@ -1,17 +1,16 @@
 import { availableParallelism } from 'node:os';
 import type { PoolLimits } from '../db/database.js';
 import type { WatchLimits } from '../events/watch.js';
-import type { BudgetLimits } from '../limits/budget.js';
-import type { SlotLimits } from '../limits/slots.js';
+import type { TransferLimits } from '../limits/allowance.js';
 import type { Settings } from './settings/index.js';
 
 const MIB = 1024 * 1024;
 
 /** The limits that aren't settings. docs/operations.md lists them. */
-export interface Limits extends BudgetLimits, SlotLimits, PoolLimits, WatchLimits {
+export interface Limits extends TransferLimits, PoolLimits, WatchLimits {
   hashesRunning: number;
   hashesWaiting: number;
-  /** How many parts of large files all transfers together hold in memory. */
+  /** How many parts of large files all transfers together hold in memory, beyond one each. */
   partBuffers: number;
   /** Above this resident memory, the node admits fewer bodies and hashes at once. */
   highMemoryBytes: number;
@@ -42,12 +41,9 @@ export function defaultLimits({ MAX_SECRET_BYTES, DATABASE_URL, TRUSTED_PROXIES 
     // This is 320 MiB with the default settings on two cores. A node reaches it only if several limits are reached at
     // once.
     highMemoryBytes: (128 + 64 * Math.max(1, hashesRunning - 1)) * MIB + 4 * bodyBytes,
-    lagMs: 1000,
     stallMs: 20_000,
     transfers: 32,
-    // This is well within the 20 seconds that our clients wait for a response.
-    slotWaitMs: 5000,
-    partBuffers: 64,
+    partBuffers: 48,
     storeMs: 10_000,
     headersMs: 10_000,
     // A proxy must close an idle connection first, or it may send a request just as we close it. Most proxies wait for

@@ -5,7 +5,7 @@ import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom
 import type { Database } from '../db/database.js';
 import type { Count } from '../events/notifier.js';
 import { type Backlog, backlogs } from '../events/outbox.js';
-import type { Services } from '../http/exchange.js';
+import type { Services } from '../services.js';
 import type { Rotation } from './keys/rotation.js';
 import type { Log } from './log.js';
 
@@ -86,15 +86,20 @@ export function createMetrics(log: Log): Metrics {
       backlogGauge('outbox_events', 'Events that are waiting to be delivered, for all nodes together.', 'events');
       backlogGauge('outbox_oldest_seconds', 'The age of the oldest event that is waiting to be delivered.', 'seconds');
     },
-    observe({ secrets, watchers, budget, transfers }) {
+    observe({ secrets, watchers, allowances }) {
       gauge('hashes_running', 'Argon2 hashes being computed.', secrets.hashes.running);
       gauge('hashes_waiting', 'Argon2 hashes in the queue.', secrets.hashes.waiting);
-      gauge('body_bytes', 'Body bytes that requests hold.', budget.bytes);
+      gauge('body_bytes', 'Body bytes that requests hold.', allowances.bodyBytes);
       gauge('watchers', 'Open event streams and WebSockets.', watchers.count);
-      gauge('uploads', 'Large files that are arriving.', transfers.upload.requests);
-      gauge('downloads', 'Large files that are being sent.', transfers.download.requests);
+      gauge('uploads', 'Large files that are arriving.', allowances.slots.upload.used);
+      gauge('downloads', 'Large files that are being sent.', allowances.slots.download.used);
       const { uploads } = secrets;
-      if (uploads) gauge('part_buffers', 'Parts of large files that are in memory.', uploads.buffers.used);
+      if (uploads)
+        gauge(
+          'part_buffers',
+          'Parts of large files that are in memory, beyond one for each transfer.',
+          uploads.buffers.used,
+        );
       const { quota } = secrets;
       if (!quota) return;
       gauge('stored_bytes', 'The size of all stored bodies, in bytes.', () => quota.used());

@@ -1,23 +1,22 @@
 // Builds the services that request handlers use from the settings.
 import type { Logger } from 'pino';
-import { admitByKey } from '../access/api-keys.js';
+import { createAccess } from '../access/access.js';
+import { createApiKeys } from '../access/api-keys.js';
 import type { SignIn } from '../access/flow.js';
 import { CODE_COSTS, type Hash } from '../crypto/argon2.js';
 import { limitPinMails } from '../events/mailboxes.js';
 import { createWatchers } from '../events/watch.js';
-import type { Services } from '../http/exchange.js';
 import { createProxies } from '../http/proxies.js';
-import { createBudget } from '../limits/budget.js';
+import { createAllowances } from '../limits/allowance.js';
 import { createHashQueue } from '../limits/hash-queue.js';
 import { limitInMemory, limitInPostgres, type RateLimit } from '../limits/rate-limit.js';
-import { createSlots } from '../limits/slots.js';
 import { createBlocks } from '../secrets/blocks.js';
 import { createDownloads } from '../secrets/downloads.js';
 import { createRestoreGuard } from '../secrets/restore-guard.js';
+import type { Services } from '../services.js';
 import type { Backends } from './backends.js';
-import { createGarbageCollector } from './garbage.js';
 import type { Limits } from './limits.js';
-import { watchMemory } from './memory.js';
+import { createGarbageCollector, watchMemory } from './memory.js';
 import type { Metrics } from './metrics.js';
 import type { Settings } from './settings/index.js';
 
@@ -40,10 +39,11 @@ function rateLimitFor({ RATE_LIMIT, RATE_LIMIT_STORE }: Settings, { db, keys }: 
 export function createServices(settings: Settings, limits: Limits, parts: Parts): Services {
   const { db, location, quota, uploads, hash, log, metrics, signIn, mailPin, draining } = parts;
   const memoryIsHigh = watchMemory(limits.highMemoryBytes);
-  const keys = admitByKey(
+  const keys = createApiKeys(
     [...settings.NAMED_API_KEYS, ...settings.API_KEYS.map((key) => ({ name: null, key }))],
     settings.ADMINS,
   );
+  const blocks = createBlocks(db);
   return {
     log,
     draining,
@@ -56,7 +56,7 @@ export function createServices(settings: Settings, limits: Limits, parts: Parts)
       quota,
       uploads,
       restoreGuard: createRestoreGuard(db, { location, log, prerequisite: parts.keys.assertUsable }),
-      blocks: createBlocks(db),
+      blocks,
       hashes: createHashQueue(hash, { running: limits.hashesRunning, waiting: limits.hashesWaiting }, memoryIsHigh),
       keyring: parts.keys.keyring,
       codeCost: CODE_COSTS[settings.CODE_COST],
@@ -79,14 +79,12 @@ export function createServices(settings: Settings, limits: Limits, parts: Parts)
       signIn: signIn !== undefined,
       requirePassphrase: settings.REQUIRE_PASSPHRASE,
     },
-    creators: signIn ? signIn.sessions.creators(keys) : keys,
+    access: createAccess({ keys, sessions: signIn?.sessions, blocks, corsOrigins: settings.CORS_ORIGINS }),
     watchers: createWatchers(db, limits, ({ message }) => log.warn({ cause: message }, "can't poll for watchers")),
     downloads: createDownloads(db, limits.pollMs, ({ message }) =>
       log.warn({ cause: message }, "can't poll for revoked downloads"),
     ),
-    budget: createBudget(limits, memoryIsHigh),
-    transfers: { upload: createSlots(limits), download: createSlots(limits) },
-    onBytesMoved: createGarbageCollector(memoryIsHigh),
+    allowances: createAllowances(limits, memoryIsHigh, createGarbageCollector(memoryIsHigh)),
     proxies: createProxies(settings.TRUSTED_PROXIES, settings.PUBLIC_URL, log),
     rateLimit: rateLimitFor(settings, parts),
     pingMs: limits.pingMs,

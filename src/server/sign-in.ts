@@ -1,6 +1,7 @@
 import { rulesForPeople } from '../access/admins.js';
 import type { SignInSettings } from '../access/cookies.js';
 import { openSignIn, type SignIn } from '../access/flow.js';
+import type { Database } from '../db/database.js';
 import type { Settings } from './settings/index.js';
 
 /** Returns undefined while sign-in is off. */
@@ -15,7 +16,7 @@ export function signInSettings(settings: Settings): SignInSettings | undefined {
   return { issuer, clientId, clientSecret, publicUrl, addressClaim, trustsAddress };
 }
 
-export function signInFor(settings: Settings): Promise<SignIn> | undefined {
+export function signInFor(db: Database, settings: Settings): Promise<SignIn> | undefined {
   const signIn = signInSettings(settings);
-  return signIn && settings.OIDC_ALLOW && openSignIn(signIn, settings.OIDC_ALLOW, rulesForPeople(settings.ADMINS));
+  return signIn && settings.OIDC_ALLOW && openSignIn(db, signIn, settings.OIDC_ALLOW, rulesForPeople(settings.ADMINS));
 }

@@ -4,18 +4,18 @@ import type { Server as TlsServer } from 'node:https';
 import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
+import type { Access } from '../access/access.js';
 import { sweepEndedSessions } from '../access/ended-sessions.js';
-import { apiRoutes } from '../api/routes.js';
+import { createApi } from '../api/app.js';
 import { loadArgon2 } from '../crypto/argon2.js';
 import { startTrail } from '../events/audit/trail.js';
 import { limitMails } from '../events/mailboxes.js';
 import { startNotifier } from '../events/notifier.js';
 import { createApp } from '../http/app.js';
-import type { Creators, Services } from '../http/exchange.js';
 import { sweepRateLimits } from '../limits/rate-limit.js';
-import { pageRoutes } from '../pages/routes.js';
-import { signInRoutes } from '../pages/sign-in.js';
+import { createPages } from '../pages/app.js';
 import { createSite } from '../pages/site.js';
+import type { Services } from '../services.js';
 import { type Backends, openBackends } from './backends.js';
 import { openChannels, openPinMailer } from './channels.js';
 import { createHttpServer } from './http-server.js';
@@ -50,23 +50,28 @@ async function until(done: () => boolean, ms: number): Promise<void> {
 }
 
 /** Returns a function that waits for the server's requests to finish, and then closes it. */
-function drainer(server: Server, { budget, watchers, log }: Services, drainMs: number): () => Promise<void> {
+function drainer(server: Server, { allowances, watchers, log }: Services, drainMs: number): () => Promise<void> {
   const sockets = new Set<Socket>();
   server.on('connection', (socket) => sockets.add(socket.once('close', () => sockets.delete(socket))));
   return async () => {
     watchers.close();
     // The server keeps listening while it drains, so that a load balancer gets 503 from /readyz.
-    await until(() => budget.requests() === 0, drainMs);
-    if (budget.requests() > 0) log.warn({ requests: budget.requests() }, 'cutting off requests at the deadline');
+    await until(() => allowances.requests() === 0, drainMs);
+    if (allowances.requests() > 0)
+      log.warn({ requests: allowances.requests() }, 'cutting off requests at the deadline');
     server.close();
     await until(() => sockets.size === 0, FLUSH_MS);
     for (const socket of sockets) socket.destroy();
   };
 }
 
-function whoMayCreate({ session, hasApiKeys }: Creators): string {
-  const some = [session && 'the signed-in people whom OIDC_ALLOW admits', hasApiKeys && 'the holders of an API key'];
-  return session || hasApiKeys ? `only ${some.filter(Boolean).join(' and ')}` : 'anyone who reaches this server';
+function whoMayCreate({ creators, hasApiKeys }: Access): string {
+  if (creators() === 'anyone') return 'anyone who reaches this server';
+  const some = [
+    creators() === 'sign-in' && 'the signed-in people whom OIDC_ALLOW admits',
+    hasApiKeys() && 'the holders of an API key',
+  ];
+  return `only ${some.filter(Boolean).join(' and ')}`;
 }
 
 function rotateKeys(
@@ -96,11 +101,11 @@ export async function startServer(settings: Settings, limits: Limits, log: Logge
     const pair = files && readKeyPair(files);
     const hash = await loadArgon2();
     const metrics = METRICS_PORT === undefined ? undefined : (await import('./metrics.js')).createMetrics(log);
-    const signIn = await signInFor(settings);
     const mailPin = await openPinMailer(settings);
     const backends = await openBackends(settings, limits, log);
     const { db } = backends;
     undo.push(backends.close);
+    const signIn = await signInFor(db, settings);
 
     const trail = await startTrail(db, settings.AUDIT_RETENTION, log);
     const notifier = await startNotifier(db, await openChannels(settings, limitMails(db)), log, metrics?.onNotified);
@@ -135,12 +140,8 @@ export async function startServer(settings: Settings, limits: Limits, log: Logge
 
     const { SITE_NAME: name, LOGO_FILE: logo, ACCENT_COLOR: accent, CONTACT_URL: contact } = settings;
     const site = await createSite({ name, logo, accent, contact });
-    const server = createHttpServer(
-      createApp(services, [...apiRoutes(), ...pageRoutes(site), ...(signIn ? signInRoutes(site, signIn) : [])]),
-      log,
-      limits,
-      pair,
-    );
+    const app = createApp(services, createPages(services, site, signIn), createApi(services));
+    const server = createHttpServer(app, log, limits, pair);
     const certificateWatcher = files && watchKeyPair(server as TlsServer, files, limits.certificatePollMs, log);
     undo.push(() => certificateWatcher?.stop(), drainer(server, services, limits.drainMs));
     const scheme = pair ? 'https' : 'http';
@@ -152,7 +153,7 @@ export async function startServer(settings: Settings, limits: Limits, log: Logge
       listener?.on('error', ({ message }) => log.error({ cause: message }, "can't accept a connection"));
     }
     for (const warning of [...teamWarnings(settings), ...cleartextWarnings(settings)]) log.warn(warning);
-    log.info(`${whoMayCreate(services.creators)} may create secrets`);
+    log.info(`${whoMayCreate(services.access)} may create secrets`);
     log.info({ code_cost: settings.CODE_COST }, `listening on ${address}`);
 
     return {

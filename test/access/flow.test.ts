@@ -1,9 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
+import { Context } from 'hono';
 import { afterEach, expect, test, vi } from 'vitest';
+import { signedInAs } from '../../src/access/sessions.ts';
 import { newFormKey } from '../../src/pages/form-key.ts';
-import { bearer, multipart } from '../support/api.ts';
+import { bearer, multipart, repeat } from '../support/api.ts';
 import { expectProblem, newDatabase, newFolder, newProcess, newServer } from '../support/setup.ts';
 import { newProvider, newSigningKey, newVisitor, SECRET } from './provider.ts';
 
@@ -444,11 +446,12 @@ const OUTSIDER = 'reader@elsewhere.org';
 
 /** What the routes of a read are told of this visitor. */
 async function asSeen({ jar }, headers = {}) {
-  const { creators } = server.services;
   const cookie = [...jar].map((pair) => pair.join('=')).join('; ');
-  const exchange = { services: server.services, incoming: { headers: { cookie, ...headers } } };
-  await creators.loadSession(exchange);
-  return { ...creators.visitor(exchange), signedIn: (formToken) => creators.signedIn(exchange, formToken) };
+  const incoming = { headers: { cookie, ...headers } };
+  const c = new Context(new Request(SITE, incoming), { env: { incoming } });
+  c.set('caller', { timings: {} });
+  await server.services.access.loadSession(c);
+  return { ...c.get('session'), signedIn: (formToken) => signedInAs(c, formToken) };
 }
 
 test('a reader whom OIDC_ALLOW does not admit comes back to the secret, signed in, and can never create', async () => {
@@ -477,6 +480,17 @@ test('a reader whom OIDC_ALLOW does not admit comes back to the secret, signed i
   }
   await reader.call(server, 'POST', `/sign-out?form=${formToken}`);
   expect((await asSeen(reader)).address).toBeUndefined();
+});
+
+test("over HTTPS, the cookie that keeps a reader's code can't be set by a page on plain HTTP", async () => {
+  const secure = await start({ PUBLIC_URL: 'https://secrets.example.com' });
+  const named = await start({ NAMED_API_KEYS: `ci:${'k'.repeat(32)}` });
+  const { id, code } = await named.create({ secret: 's', reader_email: OUTSIDER }, bearer('k'.repeat(32)));
+  const { headers } = await secure.call('POST', `/s/${id}`, ...multipart(['name="code"', code]));
+  expect(headers['set-cookie']).toEqual(repeat(2, () => expect.stringMatching(/^__Secure-.*; Secure/)));
+  const pageWith = async (name) => (await secure.get(`/s/${id}`, { cookie: `${name}=${code}` })).bytes.toString();
+  expect(await pageWith('__Secure-readonce-code')).toContain(code);
+  expect(await pageWith('readonce-code')).not.toContain(code);
 });
 
 test('a sign-in under another account takes the place of the one before', async () => {

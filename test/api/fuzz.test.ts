@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect } from 'vitest';
-import { parseRangeHeader } from '../../src/api/ranges.ts';
+import { parseRangeHeader } from '../../src/api/read-options.ts';
 import { parseTarget } from '../../src/api/uploads/put.ts';
 import { Problem } from '../../src/http/problems.ts';
 import { safeFilename } from '../../src/protocol/filename.ts';

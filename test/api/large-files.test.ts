@@ -287,7 +287,7 @@ describe('the parts', () => {
     const download = await paused(made);
     await ENDINGS[how](made);
     expect(await partsAfterSweep(made)).toBe(0);
-    await expect.poll(server.services.transfers.download.requests).toBe(0);
+    await expect.poll(server.services.allowances.slots.download.used).toBe(0);
     expect(server.lines.at(-1).cause).toMatch(/its secret was revoked/);
     expect((await download.finish()).whole).toBe(false);
   });

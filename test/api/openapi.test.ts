@@ -1,8 +1,7 @@
 // Real answers are checked against the document wherever a test gets one: see support/conformance.ts.
 import { Validator } from '@seriousme/openapi-schema-validator';
 import { expect, test } from 'vitest';
-import { apiRoutes } from '../../src/api/routes.ts';
-import { checkAgainstOpenApi, violations } from '../support/conformance.ts';
+import { checkAgainstOpenApi, routes, violations } from '../support/conformance.ts';
 import { newDatabase, newServer } from '../support/setup.ts';
 
 const server = await newServer(await newDatabase(), { PUBLIC_URL: 'https://example.com/once/' });
@@ -18,9 +17,7 @@ test('the document is valid OpenAPI 3.1 and names the public URL', async () => {
 });
 
 test('it describes exactly the routes that exist', () => {
-  const served = apiRoutes().flatMap(({ path, methods }) =>
-    Object.keys(methods).map((method) => `${method} ${path.replace(/:(\w+)/, '{$1}')}`),
-  );
+  const served = [...new Set(routes.routes.map(({ method, path }) => `${method} ${path.replace(/:(\w+)/, '{$1}')}`))];
   expect(operations.map(({ name }) => name).sort()).toEqual(
     served.filter((name) => !/^HEAD (?!\/uploads)|openapi|readonce\.mjs/.test(name)).sort(),
   );

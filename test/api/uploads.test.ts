@@ -4,7 +4,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { Readable } from 'node:stream';
 import { Upload } from 'tus-js-client';
 import { describe, expect, test } from 'vitest';
-import { bearer, repeat, statuses } from '../support/api.ts';
+import { bearer, statuses } from '../support/api.ts';
 import { behindNginx } from '../support/nginx.ts';
 import { run } from '../support/process.ts';
 import { proxyToServer } from '../support/proxy.ts';
@@ -94,7 +94,7 @@ describe('tus', () => {
     expect((await upload.head()).headers).toMatchObject({
       'upload-offset': '2',
       'upload-length': '5',
-      'cache-control': 'no-store',
+      'cache-control': 'no-store, no-transform',
     });
   });
 
@@ -151,7 +151,9 @@ describe('tus', () => {
     const headers = { ...upload.patching(0), 'content-length': 2 * MIB };
     const patches = [server, other].map((node) => opened(node, 'PATCH', upload.path, headers));
     for (const [index, { request }] of patches.entries()) request.write(contents[index].subarray(0, 10));
-    await expect.poll(() => [server, other].map((node) => node.services.transfers.upload.requests())).toEqual([1, 1]);
+    await expect
+      .poll(() => [server, other].map((node) => node.services.allowances.slots.upload.used()))
+      .toEqual([1, 1]);
     for (const [index, { request }] of patches.entries()) request.end(contents[index].subarray(10));
     const answers = await Promise.all(patches.map(({ answer }) => answer));
     expect(statuses(answers)).toEqual([204, 409]);
@@ -165,7 +167,7 @@ describe('tus', () => {
     request.write(BYTES.subarray(0, 1.5 * MIB));
     await expect.poll(upload.offset).toBe(MIB);
     request.socket.end();
-    await expect.poll(server.services.transfers.upload.requests).toBe(0);
+    await expect.poll(server.services.allowances.slots.upload.used).toBe(0);
     const offset = await upload.offset();
     expect(offset).toBeGreaterThan(MIB);
     expect((await upload.patch(offset, BYTES.subarray(offset), {}, other)).status).toBe(204);
@@ -218,22 +220,6 @@ describe('tus', () => {
     expectProblem(await beginUpload(guarded, { 'upload-length': 1, ...forRequest(made) }), 409, 'already_filled');
     await server.sweepNow();
     expect(statuses(await Promise.all(uploads.map(({ head }) => head())))).toEqual([404, 404, 404, 404]);
-  });
-
-  test('transfers are bounded in number, and one that lags gives way', async () => {
-    const narrow = await newServer(database, SETTINGS, { transfers: 2, lagMs: 3_600_000 });
-    const strict = await newServer(database, SETTINGS, { transfers: 2, lagMs: 0 });
-    const outcomes = [];
-    for (const node of [narrow, strict]) {
-      const stalled = repeat(2, () => opened(node, 'PUT', '/files/a', { 'content-length': MIB }));
-      for (const { request } of stalled) request.write('x');
-      await expect.poll(node.services.transfers.upload.requests).toBe(2);
-      expect((await node.read(await node.create())).status).toBe(200);
-      await expect.poll(async () => (await node.call('PUT', '/files/a', 'x')).status).toBe(node === narrow ? 503 : 201);
-      if (node === strict) outcomes.push(await Promise.race(stalled.map(({ answer }) => answer)));
-      for (const { request } of stalled) request.destroy();
-    }
-    expect(outcomes).toEqual(['broken']);
   });
 });
 

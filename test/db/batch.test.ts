@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { batched } from '../../src/db/batch.ts';
 import { DatabaseError } from '../../src/db/database.ts';
-import { Abandoned } from '../../src/secrets/caller.ts';
+import { Abandoned } from '../../src/limits/capacity.ts';
 import { admitAndStore, create } from '../../src/secrets/create.ts';
 import { read } from '../../src/secrets/read.ts';
 import { newDatabase, newServer } from '../support/setup.ts';

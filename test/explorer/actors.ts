@@ -23,7 +23,7 @@ export const PIN_LIFETIME = 15 * 60;
 export const caller = {
   gone: () => false,
   reserveMemory() {},
-  takeDownloadSlot() {},
+  takeSlot() {},
   timings: { queue: 0, hash: 0, database: 0 },
 };
 

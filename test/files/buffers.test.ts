@@ -2,10 +2,11 @@
 import { randomBytes } from 'node:crypto';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { createBufferBudget } from '../../src/files/buffers.ts';
+import { openPartBuffers } from '../../src/files/buffers.ts';
 import { beginDownload } from '../../src/files/download.ts';
 import { beginRun } from '../../src/files/receive.ts';
 import { findUpload, manifestOf } from '../../src/files/uploads.ts';
+import { createCapacity } from '../../src/limits/capacity.ts';
 import { repeat } from '../support/api.ts';
 import { newDatabase, newFolder, newServer } from '../support/setup.ts';
 import { MIB, newUpload, putFile, streaming, uploaded } from '../support/uploads.ts';
@@ -16,35 +17,33 @@ const BYTES = randomBytes(20 * MIB + 3);
 const find = ({ id, fields }) => findUpload(uploads, { uploadId: id, uploadKey: fields.upload_key });
 const takeAll = (buffers) => repeat(99, () => buffers.take(99)).filter(Boolean);
 
-test('one transfer may have the whole budget, and the next still gets its first buffer', () => {
-  const budget = createBufferBudget(12);
-  expect([takeAll(budget.open('a', 1)).length, takeAll(budget.open('b', 1)).length]).toEqual([12, 1]);
+test('every transfer gets a buffer, and more while its client has room in the capacity', () => {
+  const capacity = createCapacity(12);
+  const transfers = ['a', 'a', 'b'].map((client) => openPartBuffers(capacity, client, 1));
+  expect(transfers.map((buffers) => takeAll(buffers).length)).toEqual([10, 1, 3]);
+  for (const buffers of transfers) buffers.close();
+  expect(capacity.used()).toBe(0);
 });
 
-test('the budget is divided by client, and then by transfer', () => {
-  const budget = createBufferBudget(12);
-  const transfers = ['a', 'a', 'a', 'b'].map((client) => budget.open(client, 1));
-  for (const buffers of transfers) buffers.take(99);
-  expect(transfers.map((buffers) => 1 + takeAll(buffers).length)).toEqual([2, 2, 2, 6]);
-});
-
-test('a buffer never passes to another transfer', () => {
-  const budget = createBufferBudget(2);
-  const first = budget.open('a', 1);
+test('a transfer frees the buffers that it no longer wants, and none passes to another transfer', () => {
+  const capacity = createCapacity(12);
+  const first = openPartBuffers(capacity, 'a', 1);
   const used = takeAll(first);
   for (const buffer of used) first.giveBack(buffer);
-  expect(takeAll(budget.open('a', 1)).filter((buffer) => used.includes(buffer))).toEqual([]);
+  first.take(2);
+  expect(capacity.used()).toBe(2);
+  expect(takeAll(openPartBuffers(capacity, 'a', 1)).filter((buffer) => used.includes(buffer))).toEqual([]);
 });
 
 test('an upload sends several parts to a store that has answered none, and no more than the budget has', async () => {
   const held = [];
   const put = (name, bytes) => new Promise((go) => held.push(go)).then(() => uploads.store.put(name, bytes));
-  const buffers = createBufferBudget(5);
+  const buffers = createCapacity(6);
   const upload = await newUpload(server, 7 * MIB);
   const run = beginRun({ ...uploads, buffers, store: { ...uploads.store, put } }, await find(upload), 'a');
   const writing = run.write(BYTES.subarray(0, 7 * MIB));
   await nextTurn();
-  expect([held.length, buffers.used(), await upload.offset()]).toEqual([5, 5, 0]);
+  expect([held.length, buffers.used(), await upload.offset()]).toEqual([5, 4, 0]);
 
   // The first is stored last, and until then no byte may be acknowledged.
   for (const go of held.splice(1)) go();
@@ -58,9 +57,9 @@ test('an upload sends several parts to a store that has answered none, and no mo
   expect([bytes.equals(BYTES.subarray(0, 7 * MIB)), buffers.used()]).toEqual([true, 0]);
 });
 
-test('a download reads ahead while it waits for the store, gives that up if it is paused, and stays exact', async () => {
+test('a download reads ahead while it waits for the store, and stays exact', async () => {
   const manifest = await manifestOf(uploads, await find(await uploaded(server, BYTES)));
-  const buffers = createBufferBudget(8);
+  const buffers = createCapacity(8);
   const gets = [];
   /** A store so slow that a part never arrives before the download has asked for it. */
   const get = (name, buffer) => gets[gets.push(nextTurn().then(() => uploads.store.get(name, buffer))) - 1];
@@ -68,16 +67,12 @@ test('a download reads ahead while it waits for the store, gives that up if it i
   const pieces = await beginDownload(context, manifest, { start: 5, end: BYTES.length }, 'a');
 
   const copies = [];
-  let other;
+  let mostHeld = 0;
   for await (const piece of pieces()) {
-    if (!other && buffers.used() === 8) {
-      await Promise.all(gets).then(nextTurn);
-      other = buffers.open('b', 1);
-      expect([takeAll(other).length, buffers.used()]).toEqual([4, 8]);
-    }
+    mostHeld = Math.max(mostHeld, buffers.used());
     copies.push(Buffer.from(piece));
   }
-  expect([Buffer.concat(copies).equals(BYTES.subarray(5)), gets.length]).toEqual([true, 21 + 4]);
+  expect([Buffer.concat(copies).equals(BYTES.subarray(5)), gets.length, mostHeld]).toEqual([true, 21, 6]);
 });
 
 test('transfers that end or fail leave nothing in the budget', async () => {

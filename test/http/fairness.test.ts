@@ -2,11 +2,12 @@
 import { once } from 'node:events';
 import http from 'node:http';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import fc from 'fast-check';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { CODE_COSTS, PASSPHRASE_COST } from '../../src/crypto/argon2.ts';
+import { Busy, createCapacity } from '../../src/limits/capacity.ts';
 import { createHashQueue } from '../../src/limits/hash-queue.ts';
-import { Busy } from '../../src/secrets/caller.ts';
-import { newKey, repeat, statuses } from '../support/api.ts';
+import { newKey, repeat } from '../support/api.ts';
 import { expectProblem, newDatabase, newFolder, newServer } from '../support/setup.ts';
 import { MIB, newUpload, putFile, streaming } from '../support/uploads.ts';
 
@@ -15,8 +16,7 @@ const SETTINGS = { FILE_STORE: newFolder(), TRUSTED_PROXIES: '127.0.0.1' };
 const NEVER = 3_600_000;
 const [HEAVY, LIGHT, THIRD] = repeat(3, (index) => ({ 'x-forwarded-for': `192.0.2.${index + 1}` }));
 const nodeWith = (limits, settings) =>
-  newServer(database, { ...SETTINGS, ...settings }, { lagMs: NEVER, stallMs: NEVER, drainMs: 0, ...limits });
-const cutOff = ({ lines }) => lines.filter(({ cause }) => /cut off \(crowded\)|was evicted/.test(cause)).length;
+  newServer(database, { ...SETTINGS, ...settings }, { stallMs: NEVER, drainMs: 0, ...limits });
 
 /** Starts a download and reads nothing. `finish` reads the rest, and returns whether it was complete. */
 async function pausedDownload({ address }, { id, code }, headers) {
@@ -25,7 +25,7 @@ async function pausedDownload({ address }, { id, code }, headers) {
   const [answer] = await once(request, 'response');
   answer.on('error', () => {});
   const closed = new Promise((resolve) => answer.on('close', () => resolve(answer.complete)));
-  return { status: answer.statusCode, leave: () => request.destroy(), finish: () => answer.resume() && closed };
+  return { status: answer.statusCode, finish: () => answer.resume() && closed };
 }
 
 function unfinishedBody(node, method, path, headers, bytes) {
@@ -34,6 +34,39 @@ function unfinishedBody(node, method, path, headers, bytes) {
   request.write(Buffer.alloc(bytes, ' '));
   onTestFinished(() => request.destroy());
 }
+
+describe('a capacity', () => {
+  const fill = (capacity, client) => repeat(200, () => capacity.take(client)).filter(Boolean).length;
+
+  test('gives each client three quarters of what the others leave', () => {
+    const capacity = createCapacity(32);
+    expect([...'abcde'].map((client) => fill(capacity, client))).toEqual([24, 6, 1, 1, 0]);
+    capacity.give('a', 24);
+    expect([capacity.used(), fill(capacity, 'e')]).toEqual([8, 18]);
+  });
+
+  test('never passes its total, and has room for a newcomer whatever one other client does', () => {
+    const step = fc.record({ client: fc.constantFrom('a', 'b', 'c'), gives: fc.boolean() });
+    const property = fc.property(fc.integer({ min: 2, max: 40 }), fc.array(step, { size: 'large' }), (total, steps) => {
+      const capacity = createCapacity(total);
+      const held = { a: 0, b: 0, c: 0 };
+      for (const { client, gives } of steps) {
+        if (gives && held[client] > 0) {
+          capacity.give(client);
+          held[client]--;
+          continue;
+        }
+        const mustFit = held[client] === 0 && Object.values(held).filter(Boolean).length <= 1;
+        const fitted = capacity.take(client);
+        if (fitted) held[client]++;
+        expect(fitted || !mustFit).toBe(true);
+        expect(capacity.used()).toBe(held.a + held.b + held.c);
+        expect(capacity.used()).toBeLessThanOrEqual(total);
+      }
+    });
+    fc.assert(property, { seed: 1 });
+  });
+});
 
 describe('hashes', () => {
   function queueOf(waiting) {
@@ -57,8 +90,15 @@ describe('hashes', () => {
     expect((await queueOf(9)('a1 a2 a3 a4 b1 b2 c1')).order.join(' ')).toBe('a1 a2 b1 c1 a3 b2 a4');
   });
 
-  test('a full queue refuses the client with the most waiting, newest first', async () => {
-    expect((await queueOf(4)('a1 a2 a3 a4 a5 a6 b1 b2 b3')).refused).toEqual(['a4', 'a5', 'a6', 'b3']);
+  test('a client that has filled its share of the queue leaves places for the next', async () => {
+    expect((await queueOf(4)('a1 a2 a3 a4 a5 a6 b1 b2 b3')).refused).toEqual(['a5', 'a6', 'b2', 'b3']);
+  });
+
+  test("aren't computed for a client that has left", async () => {
+    const hash = vi.fn();
+    const queue = createHashQueue(hash, { running: 1, waiting: 4 }, () => false);
+    await expect(queue.for({ gone: () => true, timings: {} })('x', CODE_COSTS.standard)).rejects.toThrow();
+    expect([hash.mock.calls, queue.running()]).toEqual([[], 0]);
   });
 
   test.each([
@@ -79,17 +119,14 @@ describe('hashes', () => {
     expect(Math.max(...(await Promise.all(repeat(6, () => hash('x', cost)))))).toBe(expected);
   });
 
-  test("a password gets into a queue that one client's passphrases have filled", async () => {
-    const node = await nodeWith({ hashesRunning: 0, hashesWaiting: 3 }, { CODE_COST: 'standard' });
-    const answered = [];
-    const create = (who, body) => node.post(body, who).then(({ status }) => answered.push([who, status]), String);
-    for (const _ of 'abcd') create(HEAVY, { secret: 'x', passphrase: 'words' });
-    await expect.poll(() => answered.length).toBeGreaterThan(0);
+  test("another client gets into a queue that one client's passphrases have filled", async () => {
+    const node = await nodeWith({ hashesRunning: 0, hashesWaiting: 4 }, { CODE_COST: 'standard' });
+    const body = { secret: 'x', passphrase: 'words' };
+    for (const _ of 'abc') node.post(body, HEAVY).catch(() => {});
     await expect.poll(node.services.secrets.hashes.waiting).toBe(3);
-    const before = answered.length;
-    create(LIGHT, { secret: 'a password' });
-    await expect.poll(() => answered.length).toBeGreaterThan(before);
-    expect(answered).toEqual(repeat(answered.length, () => [HEAVY, 503]));
+    expectProblem(await node.post(body, HEAVY), 503, 'unavailable', /busy/);
+    node.post(body, LIGHT).catch(() => {});
+    await expect.poll(node.services.secrets.hashes.waiting).toBe(4);
   });
 });
 
@@ -98,101 +135,61 @@ describe('download slots', async () => {
   // This is more than the sockets' buffers hold, so that a paused download keeps its slot.
   const large = await putFile(sender, Buffer.alloc(24 * MIB), '?max_views=100');
   const small = await putFile(sender, Buffer.alloc(MIB), '?max_views=100');
-  const start = (node, who, key = streaming()) => pausedDownload(node, large, { ...who, ...key });
+  const start = (node, who) => pausedDownload(node, large, { ...who, ...streaming() });
   const readSmall = (node, who) => node.read(small, { ...who, ...streaming() });
 
-  test("one client may have them all, and then gives its newest to another's read", async () => {
-    const node = await nodeWith({ transfers: 3 });
-    const heavy = [await start(node, HEAVY), await start(node, HEAVY), await start(node, HEAVY)];
+  test("a heavy client leaves one for another's read, and no download is cut off to make room", async () => {
+    const node = await nodeWith({ transfers: 4 });
+    const running = [await start(node, HEAVY), await start(node, HEAVY), await start(node, HEAVY)];
     expectProblem(await readSmall(node, HEAVY), 503, 'unavailable', /busy/);
     expect((await readSmall(node, LIGHT)).bytes).toHaveLength(MIB);
-    expect(await Promise.all(heavy.map(({ finish }) => finish()))).toEqual([true, true, false]);
-  });
 
-  test("a client's only download is never cut off for another, however slow it is", async () => {
-    const node = await nodeWith({ transfers: 2, lagMs: 0, slotWaitMs: 1 });
-    const key = streaming();
-    (await start(sender, THIRD, key)).leave();
-    const slow = [await start(node, LIGHT), await start(node, HEAVY)];
-    const refused = [readSmall(node, HEAVY), readSmall(node, THIRD), start(node, THIRD, { ...key, range: 'bytes=9-' })];
-    expect(statuses(await Promise.all(refused))).toEqual([503, 503, 503]);
-    expect(await Promise.all(slow.map(({ finish }) => finish()))).toEqual([true, true]);
-  });
-
-  test('among equals, a slow download gives way to a read that has spent its view, and not to a new one', async () => {
-    const node = await nodeWith({ transfers: 2, lagMs: 0 });
-    const key = streaming();
-    const first = await start(node, HEAVY, key);
-    await start(node, HEAVY);
-    expect([(await readSmall(node, HEAVY)).status, cutOff(node)]).toEqual([503, 0]);
-    expect((await start(node, HEAVY, { ...key, range: 'bytes=9-' })).status).toBe(206);
-    expect(await first.finish()).toBe(true);
-  });
-
-  test('a read that has spent its view waits, and gets the next slot that comes free', async () => {
-    const node = await nodeWith({ transfers: 1, slotWaitMs: NEVER });
-    const key = streaming();
-    (await start(sender, LIGHT, key)).leave();
-    const running = await start(node, HEAVY);
-    const resumed = start(node, LIGHT, key);
-    await expect.poll(node.services.transfers.download.waiting).toBe(1);
-    running.leave();
-    expect([(await resumed).status, (await readSmall(node, HEAVY)).status]).toEqual([200, 503]);
-    expect(await (await resumed).finish()).toBe(true);
+    await expect.poll(node.services.allowances.slots.download.used).toBe(3);
+    running.push(await start(node, LIGHT));
+    expectProblem(await readSmall(node, THIRD), 503, 'unavailable', /busy/);
+    expect((await database.row(small)).views).toBe(1);
+    expect(await Promise.all(running.map(({ finish }) => finish()))).toEqual([true, true, true, true]);
   });
 });
 
-describe('upload slots', () => {
-  const put = (node, who) => node.call('PUT', '/files/a', 'x', who);
-
-  test('there are exactly 32, and a client that has them all gives one to another', async () => {
-    const node = await nodeWith();
-    for (let count = 0; count < 34; count++) unfinishedBody(node, 'PUT', '/files/a', HEAVY, 1);
-    await expect.poll(() => node.lines.filter(({ status }) => status === 503)).toHaveLength(2);
-    expect(node.services.transfers.upload.requests()).toBe(32);
-    await expect.poll(async () => (await put(node, LIGHT)).status).toBe(201);
-    await expect.poll(() => cutOff(node)).toBe(1);
-  });
-
-  test("a heavy client doesn't get the slot of another's slow upload", async () => {
-    const node = await nodeWith({ transfers: 3, lagMs: 0 });
-    const { take } = node.services.transfers.upload;
-    const cut = vi.fn();
-    const transfer = (await take({ client: 'light' })).transfer('upload', cut);
-    onTestFinished(transfer.end);
-    for (const _ of 'ab') await take({ client: 'heavy' });
-    await expect(take({ client: 'heavy' })).rejects.toThrow(Busy);
-    expect(cut).not.toHaveBeenCalled();
-  });
+test('a lone client gets 24 of the 32 upload slots, and another client can still upload', async () => {
+  const node = await nodeWith();
+  for (let count = 0; count < 26; count++) unfinishedBody(node, 'PUT', '/files/a', HEAVY, 1);
+  await expect.poll(() => node.lines.filter(({ status }) => status === 503)).toHaveLength(2);
+  expect(node.services.allowances.slots.upload.used()).toBe(24);
+  expect((await node.call('PUT', '/files/a', 'x', LIGHT)).status).toBe(201);
+  expect((await node.read(await node.create(undefined, HEAVY), HEAVY)).status).toBe(200);
 });
 
 describe('body bytes', () => {
+  const post = async (node, who, bytes) => (await node.post({ secret: 'x'.repeat(bytes) }, who)).status;
+
   test('are a third while memory is high, and a password still passes', async () => {
     const node = await nodeWith({ bodyBytes: 3 * MIB, highMemoryBytes: 0 });
     unfinishedBody(node, 'POST', '/secrets', HEAVY, MIB);
-    await expect.poll(node.services.budget.bytes).toBe(MIB);
-    const post = async (bytes) => (await node.post({ secret: 'x'.repeat(bytes) }, LIGHT)).status;
-    expect([await post(MIB / 2), await post(10)]).toEqual([503, 201]);
-  });
-
-  test("a client whose bodies fill the budget gives way to another's, and not to its own", async () => {
-    const node = await nodeWith({ bodyBytes: 2 * MIB });
-    for (const _ of 'ab') unfinishedBody(node, 'POST', '/secrets', HEAVY, MIB);
-    await expect.poll(node.services.budget.bytes).toBe(2 * MIB);
-    const body = { secret: 'x'.repeat(MIB / 2) };
-    expect([(await node.post(body, HEAVY)).status, cutOff(node)]).toEqual([503, 0]);
-    expect([(await node.post(body, LIGHT)).status, cutOff(node)]).toEqual([201, 1]);
+    await expect.poll(node.services.allowances.bodyBytes).toBe(MIB);
+    expect([await post(node, LIGHT, MIB / 2), await post(node, LIGHT, 10)]).toEqual([503, 201]);
   });
 
   test.each([
-    ['gives way if it can be repeated', newKey, 201],
-    ["stays if it can't, since its secret would be lost", () => ({}), 503],
-  ])("a heavy client's download %s", async (_, key, status) => {
-    const node = await nodeWith({ bodyBytes: 10 * MIB });
+    ['many bodies', [MIB, MIB, MIB]],
+    ['one body that is larger than the limit', [4.5 * MIB]],
+  ])("a client that holds %s can't keep out another's secret of any size", async (_, sizes) => {
+    const node = await nodeWith({ bodyBytes: 4 * MIB });
+    for (const size of sizes) unfinishedBody(node, 'POST', '/secrets', HEAVY, size);
+    await expect.poll(node.services.allowances.bodyBytes).toBe(sizes.reduce((sum, size) => sum + size));
+    expect([await post(node, HEAVY, MIB / 2), await post(node, HEAVY, 10)]).toEqual([503, 201]);
+    expect(await post(node, LIGHT, 10 * MIB)).toBe(201);
+  });
+
+  test("a response whose view is spent isn't cut off to make room", async () => {
+    const node = await nodeWith({ bodyBytes: 8 * MIB });
     // Escaped, this is far more than the kernel buffers.
     const made = await node.create({ secret: '\x01'.repeat(5 * MIB), max_views: 2 });
-    for (const _ of 'ab') expect((await pausedDownload(node, made, { ...HEAVY, ...key() })).status).toBe(200);
-    expect((await node.post({ secret: 'x'.repeat(MIB) }, LIGHT)).status).toBe(status);
+    const paused = [];
+    for (const who of [HEAVY, LIGHT]) paused.push(await pausedDownload(node, made, { ...who, ...newKey() }));
+    expect(await post(node, THIRD, MIB)).toBe(503);
+    expect(await Promise.all(paused.map(({ finish }) => finish()))).toEqual([true, true]);
   });
 });
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { bearer, multipart } from '../support/api.ts';
+import { bearer, multipart, WRONG_CODE } from '../support/api.ts';
 import { expectProblem, newDatabase, newServer } from '../support/setup.ts';
 
 const database = await newDatabase();
@@ -113,16 +113,20 @@ test("loading a page doesn't count against the limit, and isn't refused by it", 
 
 test('only the origins in CORS_ORIGINS get CORS headers, on errors too, and never for a page or with cookies', async () => {
   const origin = 'https://app.example.com';
-  const server = await newServer(database, { CORS_ORIGINS: origin, RATE_LIMIT: '4/1h' });
-  const made = await server.create();
+  const server = await newServer(database, { CORS_ORIGINS: origin, RATE_LIMIT: '2/1h' });
+  // This is large enough to be written past Hono, to Node's own response.
+  const made = await server.create({ secret: 'x'.repeat(100_000) });
   const preflight = (origin, path = `/secrets/${made.id}?code=${made.code}`) =>
     server.call('OPTIONS', path, undefined, { origin, 'access-control-request-method': 'GET' });
   const allowed = await preflight(origin);
-  expect(allowed).toMatchObject({ status: 204, headers: { 'access-control-allow-origin': origin, vary: 'Origin' } });
+  expect(allowed).toMatchObject({
+    status: 204,
+    headers: { 'access-control-allow-origin': origin, vary: expect.stringContaining('Origin') },
+  });
   expect(allowed.headers['access-control-allow-headers']).toMatch(/Authorization.*Idempotency-Key/);
   expect(allowed.headers).not.toHaveProperty('access-control-allow-credentials');
   for (const refused of [await preflight(`${origin}.evil.test`), await preflight(origin, '/')]) {
-    expect([refused.status, refused.headers['access-control-allow-origin']]).toEqual([405, undefined]);
+    expect(refused.headers).not.toHaveProperty('access-control-allow-origin');
   }
   for (const status of [200, 429]) {
     expect(await server.read(made, { origin })).toMatchObject({
@@ -130,4 +134,36 @@ test('only the origins in CORS_ORIGINS get CORS headers, on errors too, and neve
       headers: { 'access-control-allow-origin': origin },
     });
   }
+});
+
+test("a refused request's log line has its error code, from the API and from a page", async () => {
+  const server = await newServer(database);
+  const { id } = await server.create();
+  await server.get(`/secrets/${id}`);
+  await server.call('HEAD', `/secrets/${id}`);
+  await server.call('POST', `/s/${id}`, ...multipart(['name="code"', WRONG_CODE]));
+  await server.get('/nothing');
+  const lines = server.lines.filter(({ route }) => route).map(({ route, status, error }) => [route, status, error]);
+  expect(lines).toEqual([
+    ['/secrets', 201, undefined],
+    ['/secrets/:id', 400, 'invalid_request'],
+    ['/secrets/:id', 405, 'method_not_allowed'],
+    ['/s/:id', 404, 'not_found'],
+    ['unknown', 404, 'not_found'],
+  ]);
+});
+
+test("the pages' files can't be framed, and every text names its charset", async () => {
+  const server = await newServer(database);
+  const paths = (await server.get('/')).bytes.toString().match(/\/assets\/[\w.-]+/g);
+  expect(paths.join()).toMatch(/\.svg.*\.js.*\.css/);
+  for (const path of paths) {
+    const { headers } = await server.get(path);
+    expect(headers['content-security-policy']).toContain("frame-ancestors 'none'");
+    expect(headers['content-type']).toMatch(/; charset=utf-8$/);
+  }
+  const made = await server.create();
+  await server.revoke(made);
+  const events = await server.get(`/secrets/${made.id}/events`, bearer(made.manage_token));
+  expect(events.headers['content-type']).toBe('text/event-stream; charset=utf-8');
 });

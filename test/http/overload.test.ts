@@ -15,49 +15,34 @@ test('a burst of 32 at standard cost just queues', async () => {
   expect(statuses(await Promise.all(secrets.map((made) => server.read(made))))).toEqual(repeat(32, () => 200));
 });
 
-test('past the hash queue, readers get 503 and spend nothing, and those who left make room', async () => {
+test('past the hash queue, readers get 503 and spend nothing', async () => {
   const made = await (await newServer(database, { CODE_COST: 'standard' })).create();
-  const server = await newServer(database, {}, { hashesRunning: 0, hashesWaiting: 2, drainMs: 0 });
-  const wait = () => server.connect(`GET /secrets/${made.id}?code=${made.code} HTTP/1.1\r\nHost: x\r\n\r\n`);
-  const waiting = repeat(2, wait);
-  await expect.poll(server.services.secrets.hashes.waiting).toBe(2);
+  const server = await newServer(database, {}, { hashesRunning: 0, hashesWaiting: 4, drainMs: 0 });
+  repeat(3, () => server.connect(`GET /secrets/${made.id}?code=${made.code} HTTP/1.1\r\nHost: x\r\n\r\n`));
+  await expect.poll(server.services.secrets.hashes.waiting).toBe(3);
   expectProblem(await server.read(made), 503, 'unavailable', /busy/);
-  await Promise.all(waiting.map((socket) => received(socket.end())));
-  wait();
-  await expect.poll(server.services.secrets.hashes.waiting).toBe(1);
   expect((await database.row(made)).views).toBe(0);
 });
 
 test('past the bytes in flight, large creates and reads get 503 and spend nothing, and small ones pass', async () => {
-  const server = await newServer(database, {}, { bodyBytes: MiB, lagMs: 600_000, stallMs: 600_000 });
+  const server = await newServer(database, {}, { bodyBytes: MiB, stallMs: 600_000 });
   const made = await server.create(text(MiB / 2));
   const holder = stalledUpload(server, MiB);
-  await expect.poll(server.services.budget.bytes).toBe(MiB);
+  await expect.poll(server.services.allowances.bodyBytes).toBe(MiB);
   expectProblem(await server.post(text(MiB / 2)), 503, 'unavailable');
   expectProblem(await server.read(made), 503, 'unavailable');
   expect((await server.read(await server.create())).status).toBe(200);
   holder.destroy();
-  await expect.poll(server.services.budget.bytes).toBe(0);
+  await expect.poll(server.services.allowances.bodyBytes).toBe(0);
   expect((await server.read(made)).status).toBe(200);
 });
 
 test('announcing a large body holds nothing', async () => {
-  const server = await newServer(database, {}, { bodyBytes: MiB, lagMs: 600_000 });
+  const server = await newServer(database, {}, { bodyBytes: MiB });
   const idlers = repeat(20, () => stalledUpload(server, 1));
-  await expect.poll(server.services.budget.requests).toBe(20);
+  await expect.poll(server.services.allowances.requests).toBe(20);
   expect((await server.post(text(MiB / 2))).status).toBe(201);
   for (const socket of idlers) socket.destroy();
-});
-
-test('a slow upload gives way to one that needs the room', async () => {
-  const server = await newServer(database, {}, { bodyBytes: MiB, lagMs: 50, stallMs: 600_000 });
-  const slow = stalledUpload(server, MiB);
-  const told = received(slow.once('data', () => slow.end()));
-  const trickle = setInterval(() => slow.write(' '), 5);
-  await expect.poll(server.services.budget.bytes).toBeGreaterThanOrEqual(MiB);
-  await expect.poll(async () => (await server.post(text(MiB / 2))).status).toBe(201);
-  clearInterval(trickle);
-  expect(await told).toMatch(/^HTTP\/1.1 503/);
 });
 
 test('stalled headers and a stalled body time out', async () => {
@@ -66,7 +51,7 @@ test('stalled headers and a stalled body time out', async () => {
   const body = stalledUpload(server, 10);
   const told = await Promise.all([headers, body.once('data', () => body.end())].map(received));
   expect(told).toEqual([expect.stringMatching(/took too long/), expect.stringMatching(/stopped arriving/)]);
-  expect(server.services.budget.bytes()).toBe(0);
+  expect(server.services.allowances.bodyBytes()).toBe(0);
 });
 
 test('a reader who stops reading is cut off, and can ask again with the key', async () => {
@@ -78,7 +63,7 @@ test('a reader who stops reading is cut off, and can ask again with the key', as
   const head = `GET /secrets/${made.id}?code=${made.code} HTTP/1.1\r\nHost: x\r\nIdempotency-Key: ${key['idempotency-key']}`;
   const socket = server.connect(`${head}\r\n\r\n`).pause();
   await expect.poll(() => server.lines.at(-1).cause).toMatch(/cut off/);
-  expect(server.services.budget.bytes()).toBe(0);
+  expect(server.services.allowances.bodyBytes()).toBe(0);
   socket.destroy();
   expect((await patient.read(made, key)).json.secret).toHaveLength(5 * MiB);
 });

@@ -2,7 +2,7 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { brotliDecompressSync, gunzipSync } from 'node:zlib';
 import { expect, test, vi } from 'vitest';
-import { MayHaveSpent } from '../../src/secrets/caller.ts';
+import { MayHaveSpent } from '../../src/secrets/read.ts';
 import { multipart } from '../support/api.ts';
 import { sealedFields } from '../support/sealed.ts';
 import { newDatabase, newServer } from '../support/setup.ts';
@@ -38,19 +38,16 @@ test('every page is locked down, tells proxies to leave it alone, and loads noth
 test('the page of a live secret is the page of any other id', async () => {
   const ids = [(await server.create({ secret: 'x', passphrase: 'words' })).id, randomUUID()];
   const [live, unknown] = await Promise.all(ids.map((id) => server.get(`/s/${id}`)));
-  const shape = ({ status, bytes }) => [status, bytes.toString().replace(/[0-9a-f-]{36}|\d{13}/g, '')];
+  const shape = ({ status, bytes }) => [status, bytes.toString().replace(/[0-9a-f-]{32,36}|\d{13}/g, '')];
   expect(shape(live)).toEqual(shape(unknown));
 });
 
-test("the reader's page is compressed, but never the part that holds a code", async () => {
+test("the reader's page is compressed, unless it holds a code", async () => {
   const { id, code } = await server.create();
   const get = (path) => server.get(path, { 'accept-encoding': 'gzip' });
   expect(gunzipSync((await get(`/s/${id}`)).bytes).toString()).toContain('Reveal secret');
-  const { bytes } = await get(`/s/${id}%23${code}`);
-  const page = gunzipSync(bytes).toString();
-  expect(page).toMatch(/^<!doctype html>.*<\/html>\n$/s);
-  expect(bytes.toString()).toContain(page.slice(0, page.indexOf('"texts":')));
-  expect([page.indexOf(code) > 0, bytes.length < page.length * 0.75]).toEqual([true, true]);
+  const { bytes, headers } = await get(`/s/${id}%23${code}`);
+  expect([headers['content-encoding'], bytes.includes(code)]).toEqual([undefined, true]);
 });
 
 test('the form offers no lifetime that the server would refuse', async () => {

@@ -58,7 +58,8 @@ const TABLE = {
   'POST /sent/blocks': [401, 401, 403, 403, 403, 401, 403, 401, 401, 303],
   'GET /sent/audit.csv': [401, 401, 401, 403, 403, 401, 403, 401, 401, 200],
 };
-const ROUTES = teamRoutes().flatMap(({ path, methods }) => Object.keys(methods).map((method) => [method, path]));
+// Each route has two entries: the check for admission, and its handler.
+const ROUTES = teamRoutes({}).routes.flatMap(({ method, path }, index) => (index % 2 ? [] : [[method, path]]));
 
 test.each(ROUTES)('%s %s against every kind of caller', async (method, path) => {
   const statuses = [];

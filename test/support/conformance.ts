@@ -1,10 +1,12 @@
 import Ajv from 'ajv/dist/2020.js';
 import addFormats from 'ajv-formats';
 import { expect } from 'vitest';
+import { apiRoutes } from '../../src/api/app.ts';
 import { openApiDocument } from '../../src/api/openapi.ts';
-import { operations } from '../../src/api/routes.ts';
 
-const document = openApiDocument(operations);
+/** The routes use their services only when they are called. */
+export const routes = apiRoutes({});
+const document = openApiDocument(routes);
 const ajv = addFormats(new Ajv({ strict: false })).addSchema(document, 'api');
 
 export function violations(schema, value) {
@@ -15,7 +17,7 @@ export function violations(schema, value) {
 /** Every answer that a test gets from a documented operation has to be one that the document describes. */
 export function checkAgainstOpenApi(method, path, { status, headers, json }) {
   expect(headers['x-request-id']).toMatch(/^[0-9a-f-]{36}$/);
-  if (!/^\/(assets|favicon)/.test(path)) expect(headers['cache-control']).toMatch(/^no-store(, no-transform)?$/);
+  if (!/^\/(assets|favicon)/.test(path)) expect(headers['cache-control']).toBe('no-store, no-transform');
   const template = path
     .split('?')[0]
     .replace(/^\/blocks\/[^/]+/, '/blocks/{name}')

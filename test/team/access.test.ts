@@ -1,7 +1,8 @@
 // Every route of the API against every kind of caller.
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { operations } from '../../src/api/routes.ts';
+import { operationsOf } from '../../src/api/operation.ts';
 import { bearer, newKey, WRONG_CODE } from '../support/api.ts';
+import { routes } from '../support/conformance.ts';
 import { expectProblem, newServer } from '../support/setup.ts';
 import { newUpload } from '../support/uploads.ts';
 import { as, newTeam } from './support.ts';
@@ -22,6 +23,7 @@ const CALLERS = {
   'an admin': () => as('root'),
 };
 
+const operations = operationsOf(routes);
 const TUS = { 'tus-resumable': '1.0.0', 'upload-key': 'k'.repeat(22), 'upload-length': 1 };
 const creating = (status) => [401, 401, status, status, status, 401, 403, status];
 const managing = (status) => [401, status, 404, status, 404, 404, 404, status];
@@ -76,6 +78,16 @@ test.each(operations.map((declared) => [declared.operationId, declared]))('%s', 
     statuses.push(answer.status);
   }
   expect(statuses).toEqual(expected);
+});
+
+test('every operation counts against the rate limit, except those about the server itself', async () => {
+  const limited = await newServer(database, { ...settings, RATE_LIMIT: '1/1h' });
+  await limited.get('/blocks');
+  const free = [];
+  for (const { operationId, method, path } of operations) {
+    if ((await limited.call(method, path.replace(/:\w+/, 'x'))).status !== 429) free.push(operationId);
+  }
+  expect(free).toEqual(['limits', 'diagnostics', 'health', 'ready']);
 });
 
 test("even with the link, an admin doesn't pass for the named reader", async () => {

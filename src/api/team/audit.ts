@@ -1,13 +1,16 @@
+import { Hono } from 'hono';
 import { z } from 'zod';
-import { requireMember, resolveCreatorFilter } from '../../access/access.js';
+import { resolveCreatorFilter } from '../../access/access.js';
+import { admission } from '../../access/admission.js';
 import { auditQuery, timeIn } from '../../access/filters.js';
 import { readEntries } from '../../events/audit/entries.js';
 import { retentionInForce } from '../../events/audit/trail.js';
-import { bearer } from '../../http/credentials.js';
+import type { App, Env } from '../../http/context.js';
 import { readQuery } from '../../http/input/fields.js';
 import { Problem } from '../../http/problems.js';
 import { respondJson } from '../../http/respond.js';
-import { EXAMPLE, FOR_MEMBERS, namedSchema, type Operation, operation, queryParameters } from '../operation.js';
+import type { Services } from '../../services.js';
+import { describe, EXAMPLE, FOR_MEMBERS, namedSchema, queryParameters } from '../operation.js';
 
 const maybe = z.string().nullable();
 const entry = z.object({
@@ -57,37 +60,36 @@ const ENTRIES = namedSchema(
   },
 );
 
-export const showAudit: Operation = operation(
-  {
-    ...FOR_MEMBERS,
-    method: 'GET',
-    path: '/audit',
-    operationId: 'audit',
-    summary: 'Read the audit trail, oldest first',
-    parameters: queryParameters(auditQuery),
-    responses: { 200: { description: 'An empty page means that there is no more for now.', json: ENTRIES } },
-    errors: [...FOR_MEMBERS.errors, 'audit_off'],
-  },
-  async (exchange) => {
-    const member = await requireMember(exchange, bearer(exchange));
-    const { secret_id, creator, reader_email, actor, type, since, until, limit, cursor } = readQuery(
-      exchange,
-      auditQuery,
-    );
-    const filters = {
-      secretId: secret_id,
-      creator: creator && resolveCreatorFilter(member, creator.trim()),
-      readerEmail: reader_email?.trim(),
-      actor: actor?.trim(),
-      type,
-      since: timeIn('since', since),
-      until: timeIn('until', until),
-    };
-    const db = exchange.services.secrets.searchDb;
-    if ((await retentionInForce(db)) === 'off') {
-      throw new Problem('audit_off', 'This server keeps no audit trail. Its operator can set AUDIT_RETENTION.');
-    }
-    const entries = await readEntries(db, member, filters, { limit, after: cursor });
-    return respondJson(exchange, 200, { entries, next: entries.at(-1)?.id ?? cursor });
-  },
-);
+export function auditRoutes(services: Services): App {
+  return new Hono<Env>().get(
+    '/audit',
+    describe({
+      ...FOR_MEMBERS,
+      operationId: 'audit',
+      summary: 'Read the audit trail, oldest first',
+      parameters: queryParameters(auditQuery),
+      responses: { 200: { description: 'An empty page means that there is no more for now.', json: ENTRIES } },
+      errors: [...FOR_MEMBERS.errors, 'audit_off'],
+    }),
+    admission(services),
+    async (c) => {
+      const member = await services.access.requireMember(c);
+      const { secret_id, creator, reader_email, actor, type, since, until, limit, cursor } = readQuery(c, auditQuery);
+      const filters = {
+        secretId: secret_id,
+        creator: creator && resolveCreatorFilter(member, creator.trim()),
+        readerEmail: reader_email?.trim(),
+        actor: actor?.trim(),
+        type,
+        since: timeIn('since', since),
+        until: timeIn('until', until),
+      };
+      const db = services.secrets.searchDb;
+      if ((await retentionInForce(db)) === 'off') {
+        throw new Problem('audit_off', 'This server keeps no audit trail. Its operator can set AUDIT_RETENTION.');
+      }
+      const entries = await readEntries(db, member, filters, { limit, after: cursor });
+      return respondJson(c, 200, { entries, next: entries.at(-1)?.id ?? cursor });
+    },
+  );
+}

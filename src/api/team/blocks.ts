@@ -1,11 +1,14 @@
+import { Hono } from 'hono';
 import { z } from 'zod';
-import { refuseSelfBlock, requireAdmin } from '../../access/access.js';
+import { refuseSelfBlock } from '../../access/access.js';
+import { admission } from '../../access/admission.js';
 import { blockFields, parseBlockedName } from '../../access/filters.js';
-import { bearer } from '../../http/credentials.js';
+import type { App, Env } from '../../http/context.js';
 import { validate } from '../../http/input/fields.js';
 import { decodeComponent } from '../../http/input/query.js';
-import { respond, respondJson } from '../../http/respond.js';
-import { EXAMPLE, FOR_MEMBERS, namedSchema, type Operation, operation } from '../operation.js';
+import { respondJson } from '../../http/respond.js';
+import type { Services } from '../../services.js';
+import { describe, EXAMPLE, FOR_MEMBERS, namedSchema, readBodyAs } from '../operation.js';
 
 const NAME = 'kim@example.com';
 const BLOCKS = namedSchema(
@@ -16,58 +19,65 @@ const BLOCKS = namedSchema(
   },
 );
 
-export const blockOperations: Operation[] = [
-  operation(
-    {
+const BLOCK = namedSchema('Block', blockFields, { name: NAME });
+
+export function blockRoutes(services: Services): App {
+  const { secrets, policy, access } = services;
+  const app = new Hono<Env>();
+
+  app.get(
+    '/blocks',
+    describe({
       ...FOR_MEMBERS,
-      method: 'GET',
-      path: '/blocks',
       operationId: 'listBlocks',
       summary: 'List the blocked names, as an admin',
       responses: { 200: { description: 'All blocked names.', json: BLOCKS } },
+    }),
+    admission(services),
+    async (c) => {
+      await access.requireAdmin(c);
+      return respondJson(c, 200, { blocks: await secrets.blocks.list() });
     },
-    async (exchange) => {
-      await requireAdmin(exchange, bearer(exchange));
-      return respondJson(exchange, 200, { blocks: await exchange.services.secrets.blocks.list() });
-    },
-  ),
-  operation(
-    {
+  );
+
+  app.post(
+    '/blocks',
+    describe({
       ...FOR_MEMBERS,
-      method: 'POST',
-      path: '/blocks',
       operationId: 'block',
       summary: "Block an address or an API key's name, as an admin",
-      body: namedSchema('Block', blockFields, { name: NAME }),
+      body: BLOCK,
       responses: {
         204: {
           description: 'The name is blocked, and every node enforces that within five seconds. No secret is revoked.',
         },
       },
-    },
-    async (exchange, body) => {
-      const admin = await requireAdmin(exchange, bearer(exchange));
-      const name = parseBlockedName((await body()).fields.name);
+    }),
+    admission(services),
+    async (c) => {
+      const admin = await access.requireAdmin(c);
+      const name = parseBlockedName((await readBodyAs(c, BLOCK, policy)).fields.name);
       refuseSelfBlock(admin, name);
-      await exchange.services.secrets.blocks.add(name, exchange);
-      return respond(exchange, 204, {});
+      await secrets.blocks.add(name, c.get('caller'));
+      return c.body(null, 204);
     },
-  ),
-  operation(
-    {
+  );
+
+  return app.delete(
+    '/blocks/:name',
+    describe({
       ...FOR_MEMBERS,
-      method: 'DELETE',
-      path: '/blocks/:name',
       operationId: 'unblock',
       summary: 'Unblock a name, as an admin',
       responses: { 204: { description: "The name isn't blocked." } },
-    },
-    async (exchange) => {
-      await requireAdmin(exchange, bearer(exchange));
-      const inPath = /\/blocks\/([^/?]*)/.exec(exchange.incoming.url ?? '')?.[1] ?? '';
+    }),
+    admission(services),
+    async (c) => {
+      await access.requireAdmin(c);
+      const inPath = /\/blocks\/([^/?]*)/.exec(c.env.incoming.url ?? '')?.[1] ?? '';
       const { name } = validate(blockFields, new Map([['name', decodeComponent(inPath, 'The name')]]));
-      await exchange.services.secrets.blocks.remove(parseBlockedName(name), exchange);
-      return respond(exchange, 204, {});
+      await secrets.blocks.remove(parseBlockedName(name), c.get('caller'));
+      return c.body(null, 204);
     },
-  ),
-];
+  );
+}

@@ -1,10 +1,8 @@
-// Streams a request's body into an upload.
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { RunWriter } from '../../files/receive.js';
-import type { Exchange } from '../../http/exchange.js';
+import type { Context } from '../../http/context.js';
 import { sendContinue } from '../../http/input/body.js';
 import type { Problem } from '../../http/problems.js';
-import type { Slot } from '../../limits/slots.js';
 
 /**
  * Yield after this many bytes. Node otherwise reads megabytes from each busy socket in one turn of the event loop,
@@ -14,21 +12,21 @@ const BYTES_PER_TICK = 256 * 1024;
 
 export interface StreamedBody {
   bytes: number;
-  /** This is false if the connection broke, stalled or was evicted for another client. */
+  /** This is false if the connection broke or stalled. */
   complete: boolean;
 }
 
 /** Writes the body to `run`. Throws `overflow()` at the first byte past `quota`. */
 export async function streamBody(
-  exchange: Exchange,
-  slot: Slot,
+  c: Context,
   run: RunWriter,
   { quota, overflow }: { quota: number; overflow(): Problem },
 ): Promise<StreamedBody> {
-  const { incoming } = exchange;
-  sendContinue(exchange);
-  const transfer = slot.transfer('upload', (why) => {
-    exchange.reason = `the upload was cut off (${why})`;
+  const { incoming } = c.env;
+  const caller = c.get('caller');
+  sendContinue(c);
+  const transfer = caller.watchTransfer('upload', () => {
+    caller.cause = 'the upload was cut off (stalled)';
     incoming.destroy();
   });
   // Leaving the loop must not destroy the connection, which is still needed to send an error.
@@ -44,7 +42,6 @@ export async function streamBody(
       if (bytes > quota) throw overflow();
       await run.write(chunk);
       transfer.moved(chunk.length);
-      exchange.services.onBytesMoved(chunk.length);
       sinceTurn += chunk.length;
       if (sinceTurn < BYTES_PER_TICK) continue;
       sinceTurn = 0;
@@ -57,6 +54,7 @@ export async function streamBody(
 }
 
 /** Returns undefined for a body of unknown length. */
-export function declaredLength({ incoming: { headers } }: Exchange): number | undefined {
+export function declaredLength(c: Context): number | undefined {
+  const { headers } = c.env.incoming;
   return 'transfer-encoding' in headers ? undefined : Number(headers['content-length'] ?? 0);
 }

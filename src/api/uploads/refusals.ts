@@ -1,7 +1,7 @@
 import type { UploadContext } from '../../files/context.js';
-import type { Exchange } from '../../http/exchange.js';
 import { invalidField, Problem } from '../../http/problems.js';
 import type { Unattachable } from '../../secrets/attach.js';
+import type { Services } from '../../services.js';
 
 const FAULTS = {
   unknown: 'is unknown. Its id or upload_key is wrong, or it has expired or been used. Upload the file again.',
@@ -13,7 +13,7 @@ const FAULTS = {
 };
 
 /** Returns the uploads' context and MAX_FILE_BYTES. Throws `uploads_off` if this node has no file store. */
-export function uploadsOf({ services: { secrets, policy } }: Exchange): { uploads: UploadContext; limit: number } {
+export function uploadsOf({ secrets, policy }: Services): { uploads: UploadContext; limit: number } {
   if (secrets.uploads && policy.maxFileBytes !== undefined)
     return { uploads: secrets.uploads, limit: policy.maxFileBytes };
   const detail = `This server doesn't accept uploads. POST /secrets accepts a file of up to ${policy.maxSecretBytes} bytes.`;

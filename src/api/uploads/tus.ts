@@ -1,20 +1,22 @@
 // Resumable uploads with the tus protocol, version 1.0 (https://tus.io/protocols/resumable-upload).
 
+import { type IncomingMessage, METHODS } from 'node:http';
+import { Hono } from 'hono';
+import { admission, countRequest, refuseWhileDraining, tooManyRequests } from '../../access/admission.js';
 import type { UploadContext } from '../../files/context.js';
 import { beginRun, OffsetConflict } from '../../files/receive.js';
 import { assertFits, noteProgress } from '../../files/space.js';
 import { assertSameStore, declareLength, findUpload, type OpenUpload, terminateUpload } from '../../files/uploads.js';
-import { bearer, clientKey } from '../../http/credentials.js';
-import { type Exchange, takeSlot } from '../../http/exchange.js';
+import { type App, type Context, type Env, idIn, type Middleware } from '../../http/context.js';
+import { clientKey } from '../../http/credentials.js';
 import { invalid, invalidField, Problem } from '../../http/problems.js';
-import { respond } from '../../http/respond.js';
-import { admitExempt, countLate, countRequest } from '../../limits/rate-limit.js';
+import { Abandoned } from '../../limits/capacity.js';
 import { startUpload } from '../../secrets/attach.js';
-import { Abandoned } from '../../secrets/caller.js';
 import { canonicalId } from '../../secrets/context.js';
 import { openRequest } from '../../secrets/requests.js';
 import { sealedSize } from '../../secrets/sizes.js';
-import { type Operation, operation, parameter } from '../operation.js';
+import type { Services } from '../../services.js';
+import { describe, parameter } from '../operation.js';
 import { refusal } from '../requests.js';
 import { declaredLength, streamBody } from './body.js';
 import { tooLarge, uploadsOf } from './refusals.js';
@@ -38,17 +40,17 @@ const wrongOffset = (): Problem =>
     "Upload-Offset isn't the upload's current offset. Get that with HEAD, and resume from there.",
   );
 
-function byteCountIn({ incoming }: Exchange, header: 'Upload-Length' | 'Upload-Offset'): number | undefined {
-  const value = incoming.headers[header.toLowerCase()];
+function byteCountIn(c: Context, header: 'Upload-Length' | 'Upload-Offset'): number | undefined {
+  const value = c.req.header(header);
   if (value === undefined) return undefined;
-  if (!/^\d+$/.test(String(value))) throw invalidField(header, 'must be a whole number of bytes.');
+  if (!/^\d+$/.test(value)) throw invalidField(header, 'must be a whole number of bytes.');
   return Number(value);
 }
 
 /** Checks what every request except OPTIONS must have. */
-function admit(exchange: Exchange): { uploads: UploadContext; limit: number; uploadKey: string } {
-  const available = uploadsOf(exchange);
-  const { 'tus-resumable': version, 'upload-key': key = '' } = exchange.incoming.headers;
+function admit(services: Services, c: Context): { uploads: UploadContext; limit: number; uploadKey: string } {
+  const available = uploadsOf(services);
+  const { 'tus-resumable': version, 'upload-key': key = '' } = c.env.incoming.headers;
   if (version !== VERSION) {
     const extras = { status: 412, headers: { 'tus-version': VERSION } } as const;
     throw new Problem('invalid_request', `Tus-Resumable must be ${VERSION}.`, extras);
@@ -57,10 +59,11 @@ function admit(exchange: Exchange): { uploads: UploadContext; limit: number; upl
 }
 
 async function findAddressedUpload(
-  exchange: Exchange,
+  services: Services,
+  c: Context,
 ): Promise<{ uploads: UploadContext; limit: number; upload: OpenUpload }> {
-  const { uploads, limit, uploadKey } = admit(exchange);
-  const uploadId = canonicalId(exchange.secretId);
+  const { uploads, limit, uploadKey } = admit(services, c);
+  const uploadId = canonicalId(idIn(c));
   const upload = uploadId && (await findUpload(uploads, { uploadId, uploadKey }));
   if (!upload) throw unknownUpload();
   return { uploads, limit, upload };
@@ -74,52 +77,50 @@ function offsetHeaders({ received, keepUntil }: OpenUpload): Record<string, stri
  * Returns the request that the upload will fill. Without Upload-Fill there is none, and the sender is authorised as for
  * a create.
  */
-async function admitSender(exchange: Exchange): Promise<{ requestId: string } | { creator: string | null }> {
-  const { secrets, creators } = exchange.services;
-  const header = exchange.incoming.headers['upload-fill'];
-  if (header === undefined) return { creator: creators.admit(exchange, bearer(exchange)) };
+async function admitSender(
+  services: Services,
+  c: Context,
+): Promise<{ requestId: string } | { creator: string | null }> {
+  const { secrets, access } = services;
+  const header = c.env.incoming.headers['upload-fill'];
+  if (header === undefined) return { creator: access.admitCreator(c) };
   const [, id, code] = /^([^.]+)\.([^.]+)$/.exec(String(header)) ?? [];
   if (!id || !code) throw invalidField('Upload-Fill', "must be the request's id, a dot and its fill code.");
-  const verified = await openRequest(secrets, exchange, id, code);
+  const verified = await openRequest(secrets, c.get('caller'), id, code);
   if (!verified?.open) throw refusal(verified ? 'already_filled' : 'not_found');
   return { requestId: verified.id };
 }
 
-function describe(exchange: Exchange): Response {
-  const maxSize = String(sealedSize(uploadsOf(exchange).limit));
-  return respond(exchange, 204, { 'tus-version': VERSION, 'tus-extension': EXTENSIONS, 'tus-max-size': maxSize });
+function showOptions(services: Services, c: Context): Response {
+  const maxSize = String(sealedSize(uploadsOf(services).limit));
+  return c.body(null, 204, { 'tus-version': VERSION, 'tus-extension': EXTENSIONS, 'tus-max-size': maxSize });
 }
 
-async function begin(exchange: Exchange): Promise<Response> {
-  const { uploads, limit, uploadKey } = admit(exchange);
-  const sender = await admitSender(exchange);
-  const length = byteCountIn(exchange, 'Upload-Length');
-  const deferred = exchange.incoming.headers['upload-defer-length'];
+async function begin(services: Services, c: Context): Promise<Response> {
+  const { uploads, limit, uploadKey } = admit(services, c);
+  const sender = await admitSender(services, c);
+  const length = byteCountIn(c, 'Upload-Length');
+  const deferred = c.env.incoming.headers['upload-defer-length'];
   if (length === undefined ? deferred !== '1' : deferred !== undefined) {
     throw invalid('Send either Upload-Length, or "Upload-Defer-Length: 1".');
   }
   if (length !== undefined && length > sealedSize(limit)) throw tooLarge(limit, length);
 
-  const upload = await startUpload(exchange.services.secrets, uploads, { uploadKey, length, ...sender });
-  const location = `${exchange.services.proxies.baseUrl(exchange.incoming)}/uploads/${upload.uploadId}`;
-  return respond(exchange, 201, { location, 'content-length': '0', ...offsetHeaders(upload) });
+  const upload = await startUpload(services.secrets, uploads, { uploadKey, length, ...sender });
+  const location = `${c.get('caller').baseUrl}/uploads/${upload.uploadId}`;
+  return c.body(null, 201, { location, 'content-length': '0', ...offsetHeaders(upload) });
 }
 
-async function show(exchange: Exchange): Promise<Response> {
-  const { upload } = await findAddressedUpload(exchange);
+async function show(services: Services, c: Context): Promise<Response> {
+  const { upload } = await findAddressedUpload(services, c);
   const length: Record<string, string> =
     upload.length === undefined ? { 'upload-defer-length': '1' } : { 'upload-length': String(upload.length) };
-  return respond(exchange, 200, { ...offsetHeaders(upload), ...length });
+  return c.body(null, 200, { ...offsetHeaders(upload), ...length });
 }
 
 /** Stores the length that this PATCH declares, if any, and returns the updated upload. */
-async function withLength(
-  exchange: Exchange,
-  uploads: UploadContext,
-  upload: OpenUpload,
-  limit: number,
-): Promise<OpenUpload> {
-  const length = byteCountIn(exchange, 'Upload-Length');
+async function withLength(c: Context, uploads: UploadContext, upload: OpenUpload, limit: number): Promise<OpenUpload> {
+  const length = byteCountIn(c, 'Upload-Length');
   if (length === undefined || length === upload.length) return upload;
   if (upload.length === undefined && length >= upload.received) {
     if (length > sealedSize(limit)) throw tooLarge(limit, length);
@@ -131,70 +132,87 @@ async function withLength(
 
 /** Makes every check that needs only the headers of a PATCH. Returns how many bytes its body may have. */
 async function admitPatch(
-  exchange: Exchange,
+  services: Services,
+  c: Context,
 ): Promise<{ uploads: UploadContext; upload: OpenUpload; quota: number; overflow(): Problem }> {
-  const { uploads, limit, upload: found } = await findAddressedUpload(exchange);
+  const { uploads, limit, upload: found } = await findAddressedUpload(services, c);
   // tus requires this header in every response to a PATCH, including errors.
-  exchange.headers = { ...exchange.headers, 'upload-expires': found.keepUntil.toUTCString() };
-  if (exchange.incoming.headers['content-type']?.split(';')[0]?.trim().toLowerCase() !== PATCH_TYPE) {
+  c.header('upload-expires', found.keepUntil.toUTCString());
+  if (c.env.incoming.headers['content-type']?.split(';')[0]?.trim().toLowerCase() !== PATCH_TYPE) {
     throw new Problem('invalid_request', `Content-Type must be ${PATCH_TYPE}.`, { status: 415 });
   }
-  const offset = byteCountIn(exchange, 'Upload-Offset');
+  const offset = byteCountIn(c, 'Upload-Offset');
   if (offset === undefined) throw invalidField('Upload-Offset', 'is required.', 'required');
   if (offset !== found.received) throw wrongOffset();
 
-  const upload = await withLength(exchange, uploads, found, limit);
+  const upload = await withLength(c, uploads, found, limit);
   const { length, received } = upload;
   const quota = (length ?? sealedSize(limit)) - received;
   const overflow = (): Problem =>
     length === undefined ? tooLarge(limit) : new Problem('too_large', `The body goes past Upload-Length, ${length}.`);
-  const announced = declaredLength(exchange);
+  const announced = declaredLength(c);
   if ((announced ?? 0) > quota) throw overflow();
   if (announced !== 0 && upload.runs >= MAX_RUNS) {
     throw invalid(`An upload can have at most ${MAX_RUNS} PATCH requests. Start a new upload, and send larger pieces.`);
   }
   if (announced) await assertFits(uploads, announced, length ?? received + announced);
-  await noteProgress(uploads, upload, received, exchange.client);
+  await noteProgress(uploads, upload, received, c.get('caller').client);
   return { uploads, upload, quota, overflow };
 }
 
-async function append(exchange: Exchange): Promise<Response> {
-  const announcedSmall = (declaredLength(exchange) ?? RATE_LIMIT_EXEMPT_BYTES) < RATE_LIMIT_EXEMPT_BYTES;
-  if (announcedSmall) await countRequest(exchange);
-  else admitExempt(exchange);
-  /** Counts a PATCH that declared enough bytes to be exempt from the rate limit, and then didn't deliver them. */
-  const countIfNotExempt = (): Promise<void> => (announcedSmall ? Promise.resolve() : countLate(exchange));
+/**
+ * A PATCH that announces enough bytes is let in without being counted against the rate limit. Returns the function that
+ * counts it after all, if it is refused or doesn't deliver them.
+ */
+async function admitUnlessSmall(services: Services, c: Context): Promise<() => Promise<void>> {
+  const { rateLimit } = services;
+  const { client, timings } = c.get('caller');
+  if ((declaredLength(c) ?? RATE_LIMIT_EXEMPT_BYTES) < RATE_LIMIT_EXEMPT_BYTES) {
+    await countRequest(services, c);
+    return async () => {};
+  }
+  const earlier = rateLimit?.waitForExempt(client);
+  if (earlier) throw tooManyRequests(earlier);
+  return async () => {
+    const wait = await rateLimit?.count(client, timings);
+    if (!wait) return;
+    rateLimit?.noteFalseExemption(client, wait);
+    throw tooManyRequests(wait);
+  };
+}
 
-  const { uploads, upload, ...bounds } = await admitPatch(exchange).catch(async (error) => {
+async function append(services: Services, c: Context): Promise<Response> {
+  refuseWhileDraining(services);
+  const countIfNotExempt = await admitUnlessSmall(services, c);
+  const { uploads, upload, ...bounds } = await admitPatch(services, c).catch(async (error) => {
     await countIfNotExempt();
     throw error;
   });
-  const slot = await takeSlot(exchange, 'upload');
+  c.get('caller').takeSlot('upload');
   // The store is checked while the body arrives. Otherwise each PATCH would wait for two round trips to a remote store.
-  const run = beginRun(uploads, upload, exchange.client, assertSameStore(uploads, upload));
+  const run = beginRun(uploads, upload, c.get('caller').client, assertSameStore(uploads, upload));
   try {
-    const { bytes, complete } = await streamBody(exchange, slot, run, bounds);
+    const { bytes, complete } = await streamBody(c, run, bounds);
     if (bytes < RATE_LIMIT_EXEMPT_BYTES) await countIfNotExempt();
     // Even if the client has disconnected, the bytes that arrived are kept.
     const after = await run.end();
     if (!complete) throw new Abandoned();
-    return respond(exchange, 204, offsetHeaders(after));
+    return c.body(null, 204, offsetHeaders(after));
   } catch (error) {
     await run.abandon();
     if (!(error instanceof OffsetConflict)) throw error;
     // This throws a different error if the upload has ended.
-    await findAddressedUpload(exchange);
+    await findAddressedUpload(services, c);
     throw wrongOffset();
   }
 }
 
-async function terminate(exchange: Exchange): Promise<Response> {
-  const { uploads, upload } = await findAddressedUpload(exchange);
+async function terminate(services: Services, c: Context): Promise<Response> {
+  const { uploads, upload } = await findAddressedUpload(services, c);
   if (!(await terminateUpload(uploads, upload))) throw unknownUpload();
-  return respond(exchange, 204, {});
+  return c.body(null, 204);
 }
 
-const TUS = { headers: { 'tus-resumable': VERSION }, methodOverride: true } as const;
 const REQUIRED_HEADERS = [
   { ...parameter('header', 'Tus-Resumable', VERSION), required: true },
   {
@@ -208,26 +226,42 @@ const REQUIRED_HEADERS = [
 ];
 const LENGTH = parameter('header', 'Upload-Length', 'The size of the whole file in bytes.', 'integer');
 
-export const tusOperations: Operation[] = [
-  ...['/uploads', '/uploads/:id'].map((path) =>
-    operation(
-      {
-        ...TUS,
-        method: 'OPTIONS',
-        path,
-        operationId: path === '/uploads' ? 'describeUploads' : 'describeUpload',
+/** tus requires this header in every response, including errors. */
+export const announceTus: Middleware = (c, next) => {
+  c.env.outgoing.setHeader('tus-resumable', VERSION);
+  return next();
+};
+
+/** tus lets a client send any method as a POST, for a firewall's sake. Call this before the request is routed. */
+export function applyMethodOverride(incoming: IncomingMessage): void {
+  const override = incoming.headers['x-http-method-override']?.toString().toUpperCase();
+  if (override && METHODS.includes(override) && /^\/uploads(\/[\w-]*\/?)?(\?|$)/.test(incoming.url ?? ''))
+    incoming.method = override;
+}
+
+export function tusRoutes(services: Services): App {
+  const app = new Hono<Env>();
+
+  for (const [path, operationId] of [
+    ['/uploads', 'describeUploads'],
+    ['/uploads/:id', 'describeUpload'],
+  ] as const) {
+    app.options(
+      path,
+      describe({
+        operationId,
         summary: 'Get the version and the extensions of tus that this server supports',
         responses: { 204: { description: 'See Tus-Version, Tus-Extension and Tus-Max-Size.' } },
         errors: ['uploads_off'],
-      },
-      describe,
-    ),
-  ),
-  operation(
-    {
-      ...TUS,
-      method: 'POST',
-      path: '/uploads',
+      }),
+      admission(services),
+      (c) => showOptions(services, c),
+    );
+  }
+
+  app.post(
+    '/uploads',
+    describe({
       operationId: 'beginUpload',
       summary: 'Begin a resumable upload',
       security: [{}, { apiKey: [] }],
@@ -240,28 +274,29 @@ export const tusOperations: Operation[] = [
       responses: { 201: { description: 'The upload is created. Location is its URL, which ends in its id.' } },
       errors: ['unauthorized', 'forbidden', 'not_found', 'already_filled', 'too_large', 'storage_full', 'uploads_off'],
       specialStatuses: [412],
-    },
-    begin,
-  ),
-  operation(
-    {
-      ...TUS,
-      method: 'HEAD',
-      path: '/uploads/:id',
+    }),
+    admission(services),
+    (c) => begin(services, c),
+  );
+
+  app.on(
+    'HEAD',
+    '/uploads/:id',
+    describe({
       operationId: 'showUpload',
       summary: 'Get the offset of an upload',
       parameters: REQUIRED_HEADERS,
       responses: { 200: { description: 'See Upload-Offset.' } },
       errors: ['not_found', 'uploads_off'],
       specialStatuses: [412],
-    },
-    show,
-  ),
-  operation(
-    {
-      ...TUS,
-      method: 'PATCH',
-      path: '/uploads/:id',
+    }),
+    admission(services),
+    (c) => show(services, c),
+  );
+
+  app.patch(
+    '/uploads/:id',
+    describe({
       operationId: 'appendToUpload',
       summary: 'Add bytes to an upload',
       parameters: [
@@ -270,25 +305,24 @@ export const tusOperations: Operation[] = [
         LENGTH,
       ],
       rawBody: PATCH_TYPE,
-      selfCounted: true,
       responses: { 204: { description: 'The bytes up to Upload-Offset are durable.' } },
       errors: ['not_found', 'wrong_offset', 'too_large', 'storage_full', 'uploads_off'],
       specialStatuses: [412, 415],
-    },
-    append,
-  ),
-  operation(
-    {
-      ...TUS,
-      method: 'DELETE',
-      path: '/uploads/:id',
+    }),
+    (c) => append(services, c),
+  );
+
+  return app.delete(
+    '/uploads/:id',
+    describe({
       operationId: 'terminateUpload',
       summary: 'Cancel an upload',
       parameters: REQUIRED_HEADERS,
       responses: { 204: { description: "The upload's bytes are deleted." } },
       errors: ['not_found', 'uploads_off'],
       specialStatuses: [412],
-    },
-    terminate,
-  ),
-];
+    }),
+    admission(services),
+    (c) => terminate(services, c),
+  );
+}

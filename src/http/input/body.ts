@@ -1,5 +1,6 @@
-import { Abandoned, Busy } from '../../secrets/caller.js';
-import type { Exchange, Policy } from '../exchange.js';
+import type { IncomingMessage } from 'node:http';
+import { Abandoned } from '../../limits/capacity.js';
+import type { Context, Policy } from '../context.js';
 import { invalid, Problem } from '../problems.js';
 
 /** The allowance for all fields other than the secret itself. */
@@ -16,17 +17,17 @@ export function bodyLimit({ maxSecretBytes }: Policy): number {
  * Makes a body yield to other requests. Node otherwise reads megabytes from each busy socket in one turn of the event
  * loop.
  */
-export function yieldToOtherRequests(incoming: Exchange['incoming']): void {
+export function yieldToOtherRequests(incoming: IncomingMessage): void {
   incoming.pause();
   setImmediate(() => incoming.resume());
 }
 
 /** Sends 100 Continue if the client expects it. Call this only after all the checks that need no body. */
-export function sendContinue({ incoming: { headers }, outgoing, gone }: Exchange): void {
-  const { 'content-encoding': encoding = 'identity', expect } = headers;
+export function sendContinue(c: Context): void {
+  const { 'content-encoding': encoding = 'identity', expect } = c.env.incoming.headers;
   if (encoding.toLowerCase() !== 'identity') throw invalid("Content-Encoding isn't supported. Send the body as it is.");
-  if (gone()) throw new Abandoned();
-  if (expect?.toLowerCase() === '100-continue') outgoing.writeContinue();
+  if (c.get('caller').gone()) throw new Abandoned();
+  if (expect?.toLowerCase() === '100-continue') c.env.outgoing.writeContinue();
 }
 
 function bodyTooLarge(limit: number, secretLimit: number | undefined): Problem {
@@ -39,22 +40,23 @@ function bodyTooLarge(limit: number, secretLimit: number | undefined): Problem {
 }
 
 /**
- * Fails at the first byte over the limit. Bytes count against the memory budget as they arrive, so Content-Length
+ * Fails at the first byte over the limit. Bytes count against the memory limit as they arrive, so Content-Length
  * reserves nothing.
  */
-export async function readBody(exchange: Exchange, limit: number, secretLimit?: number): Promise<Buffer> {
-  const { incoming, share } = exchange;
+export async function readBody(c: Context, limit: number, secretLimit?: number): Promise<Buffer> {
+  const { incoming } = c.env;
+  const caller = c.get('caller');
   const declared = incoming.headers['content-length'] ?? limit;
   const tooLarge = (): Problem => bodyTooLarge(limit, secretLimit);
   if (Number(declared) > limit) throw tooLarge();
-  sendContinue(exchange);
+  sendContinue(c);
 
   // Use one growing buffer, because a list of one-byte chunks would need a hundred times their size in memory.
   let buffer: Buffer = NOTHING;
   let size = 0;
   function append(chunk: Buffer): void {
     if (size + chunk.length > limit) throw tooLarge();
-    share.reserveMemory(chunk.length);
+    caller.reserveMemory(chunk.length);
     if (size + chunk.length > buffer.length) {
       const larger = Buffer.allocUnsafe(Math.min(Number(declared), 4 * (size + chunk.length)));
       buffer.copy(larger, 0, 0, size);
@@ -64,20 +66,12 @@ export async function readBody(exchange: Exchange, limit: number, secretLimit?: 
   }
 
   return new Promise((resolve, reject) => {
-    const transfer = share.transfer('upload', (why) =>
-      finish(
-        why === 'stalled'
-          ? invalid('The body stopped arriving.')
-          : new Busy('a request body was evicted to free memory for another request'),
-      ),
-    );
+    const transfer = caller.watchTransfer('upload', () => finish(invalid('The body stopped arriving.')));
     function onData(chunk: Buffer): void {
       try {
         transfer.moved(chunk.length);
         append(chunk);
-        if (size <= FIELDS_BYTES) return;
-        exchange.services.onBytesMoved(chunk.length);
-        yieldToOtherRequests(incoming);
+        if (size > FIELDS_BYTES) yieldToOtherRequests(incoming);
       } catch (error) {
         finish(error);
       }

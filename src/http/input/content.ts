@@ -4,11 +4,13 @@ import type { Content, Label } from '../../crypto/content.js';
 import type { UploadTicket } from '../../files/uploads.js';
 import { safeFilename } from '../../protocol/filename.js';
 import { AGE_START, type Attachment } from '../../secrets/attach.js';
-import { canonicalId } from '../../secrets/context.js';
+import { canonicalId, type SecretContext } from '../../secrets/context.js';
+import { findRequest } from '../../secrets/requests.js';
 import { withinLimit } from '../../secrets/sizes.js';
+import type { Context, Policy } from '../context.js';
 import { clientKey } from '../credentials.js';
-import type { Policy } from '../exchange.js';
 import { invalid, invalidField, Problem } from '../problems.js';
+import { FIELDS_BYTES } from './body.js';
 import type { Upload } from './fields.js';
 import type { fillFields } from './schemas.js';
 
@@ -92,4 +94,13 @@ function uploadLabel(filename: Given['filename'], endToEnd: boolean): Label {
 
 export function parseAttachment(ticket: UploadTicket, given: Given, endToEnd: boolean, limit: number): Attachment {
   return { ...ticket, ...uploadLabel(given.filename, endToEnd), limit };
+}
+
+/**
+ * A giver needs no API key, and the fill code is inside the body. So a large body is read only if the id belongs to a
+ * request.
+ */
+export async function mayReadFillBody(secrets: SecretContext, c: Context, id: string): Promise<boolean> {
+  if (Number(c.env.incoming.headers['content-length']) <= FIELDS_BYTES) return true;
+  return (await findRequest(secrets, c.get('caller'), id)) !== undefined;
 }

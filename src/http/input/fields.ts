@@ -1,6 +1,6 @@
 // Parses a JSON or multipart body into its named values.
 import type { z } from 'zod';
-import type { Exchange } from '../exchange.js';
+import type { Context } from '../context.js';
 import { invalid, invalidField, quoteName } from '../problems.js';
 import { readBody } from './body.js';
 import { charsetOf } from './charset.js';
@@ -42,10 +42,10 @@ export function checkNames(names: string[], known: string[]): void {
   }
 }
 
-export async function readFields(exchange: Exchange, expected: Expected): Promise<Fields> {
+export async function readFields(c: Context, expected: Expected): Promise<Fields> {
   const { limit, secretLimit, names, fileField, optional } = expected;
-  const type = exchange.incoming.headers['content-type'] ?? '';
-  const body = await readBody(exchange, limit, secretLimit);
+  const type = c.env.incoming.headers['content-type'] ?? '';
+  const body = await readBody(c, limit, secretLimit);
   if (optional && body.length === 0) return { values: new Map() };
   if (!/^multipart\/form-data\b/i.test(type)) {
     const entries = parseJson(body, charsetOf(type));
@@ -88,8 +88,8 @@ export function validate<Schema extends z.ZodObject>(schema: Schema, values: Fie
   throw invalidField(field, `${issue?.message}.`, reasonFor(issue, values.get(field)));
 }
 
-export function readQuery<Schema extends z.ZodObject>({ incoming }: Exchange, schema: Schema): z.output<Schema> {
-  const fields = parseQuery(incoming.url ?? '');
+export function readQuery<Schema extends z.ZodObject>(c: Context, schema: Schema): z.output<Schema> {
+  const fields = parseQuery(c.env.incoming.url ?? '');
   checkNames(
     fields.map(([name]) => name),
     Object.keys(schema.shape),

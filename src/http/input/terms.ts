@@ -2,7 +2,7 @@
 import type { z } from 'zod';
 import { formatDuration } from '../../protocol/duration.js';
 import type { NewSecret, Terms } from '../../secrets/create.js';
-import type { Policy } from '../exchange.js';
+import type { Policy } from '../context.js';
 import { invalid, invalidField } from '../problems.js';
 import { parseContent } from './content.js';
 import type { Upload } from './fields.js';

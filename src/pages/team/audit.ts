@@ -1,12 +1,12 @@
 // The audit trail: one secret's history, and all of it as CSV.
 
-import { requireAdmin, requireMember } from '../../access/access.js';
 import { auditQuery } from '../../access/filters.js';
 import { MAX_BATCH_SIZE } from '../../access/list.js';
 import type { Database } from '../../db/database.js';
 import { entriesAsCsv } from '../../events/audit/csv.js';
 import { readEntries } from '../../events/audit/entries.js';
 import { retentionInForce } from '../../events/audit/trail.js';
+import { idIn } from '../../http/context.js';
 import { validate } from '../../http/input/fields.js';
 import { respondInPieces } from '../../http/respond.js';
 import { canonicalId } from '../../secrets/context.js';
@@ -23,12 +23,12 @@ const CSV_HEADERS = {
   'content-disposition': 'attachment; filename="audit.csv"',
 };
 
-export async function showHistory({ exchange, view }: Visit, formToken: string | undefined): Promise<Page> {
-  const db = exchange.services.secrets.searchDb;
-  const member = await requireMember(exchange, formToken);
-  const { cursor: after, limit } = validate(auditQuery, filledIn({ cursor: exchange.request.query('cursor') }));
-  const id = canonicalId(exchange.secretId);
-  const receipt = id ? await status(db, exchange, { id, member }) : undefined;
+export async function showHistory({ c, caller, services, view }: Visit, formToken: string): Promise<Page> {
+  const db = services.secrets.searchDb;
+  const member = await services.access.requireMember(c, formToken);
+  const { cursor: after, limit } = validate(auditQuery, filledIn({ cursor: c.req.query('cursor') }));
+  const id = canonicalId(idIn(c));
+  const receipt = id ? await status(db, caller, { id, member }) : undefined;
   const isOn = (await retentionInForce(db)) !== 'off';
   const found = id && isOn ? await readEntries(db, member, { secretId: id }, { limit: limit + 1, after }) : [];
   // Entries outlive the receipt, so either is enough.
@@ -49,12 +49,9 @@ async function* trailAsCsv(db: Database, admin: Member): AsyncIterable<Buffer> {
   }
 }
 
-export async function downloadTrail(
-  { exchange, view }: Visit,
-  formToken: string | undefined,
-): Promise<Page | Response> {
-  const db = exchange.services.secrets.searchDb;
-  const admin = await requireAdmin(exchange, formToken);
+export async function downloadTrail({ c, services, view }: Visit, formToken: string): Promise<Page | Response> {
+  const db = services.secrets.searchDb;
+  const admin = await services.access.requireAdmin(c, formToken);
   if ((await retentionInForce(db)) === 'off') return { ...notice(view, 'failedTitle', 'trailOff'), status: 501 };
-  return respondInPieces(exchange, 200, CSV_HEADERS, trailAsCsv(db, admin));
+  return respondInPieces(c, 200, CSV_HEADERS, trailAsCsv(db, admin));
 }

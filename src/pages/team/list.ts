@@ -1,9 +1,10 @@
 // A member's list of secrets, and revoking from it.
 
-import { requireMember, resolveCreatorFilter } from '../../access/access.js';
+import { resolveCreatorFilter } from '../../access/access.js';
 import { listQuery, toCursor, toFilters, toPosition } from '../../access/filters.js';
 import { listSecrets, receiptsOf } from '../../access/list.js';
-import type { Exchange } from '../../http/exchange.js';
+import type { Database } from '../../db/database.js';
+import type { Context } from '../../http/context.js';
 import { checkNames, validate } from '../../http/input/fields.js';
 import { invalidField } from '../../http/problems.js';
 import { canonicalId } from '../../secrets/context.js';
@@ -19,45 +20,42 @@ import { refusedPage } from './refusals.js';
 const PAGE_SIZE = 50;
 
 /** The query, as a browser encodes a form. A browser sends every field, so an empty one is no filter. */
-function searchIn({ request }: Exchange): Search {
-  const { searchParams } = new URL(request.url);
+function searchIn(c: Context): Search {
+  const { searchParams } = new URL(c.req.url);
   checkNames([...searchParams.keys()], [...SEARCH_FIELDS, 'lang']);
   const trimmed = SEARCH_FIELDS.map((name) => [name, searchParams.get(name)?.trim()]);
   return Object.fromEntries(trimmed.filter(([, value]) => value));
 }
 
-async function find(
-  exchange: Exchange,
-  member: Member,
-  search: Search,
-): Promise<{ rows: Receipt[]; next: string | null }> {
+async function find(db: Database, member: Member, search: Search): Promise<{ rows: Receipt[]; next: string | null }> {
   const { state, since, ...others } = search;
   const fields = { ...others, ...(state === 'open' ? { open: 'true' } : { state }), since: since && `${since}T00:00Z` };
   const { cursor, ...given } = validate(listQuery, filledIn(fields));
   const filters = toFilters(given, resolveCreatorFilter(member, given.creator ?? member.name));
   const page = { limit: PAGE_SIZE, before: toPosition(cursor) };
-  const { secrets, next } = await listSecrets(exchange.services.secrets.searchDb, { member }, filters, page);
+  const { secrets, next } = await listSecrets(db, { member }, filters, page);
   return { rows: secrets, next: toCursor(next) };
 }
 
-export async function showList(visit: Visit, formToken: string | undefined): Promise<Page> {
-  const { exchange, view } = visit;
-  const member = await requireMember(exchange, formToken);
-  const form = { search: searchIn(exchange), isAdmin: member.isAdmin, hasTrail: exchange.services.auditIsOn() };
+export async function showList(visit: Visit, formToken: string): Promise<Page> {
+  const { c, services, view } = visit;
+  const member = await services.access.requireMember(c, formToken);
+  const form = { search: searchIn(c), isAdmin: member.isAdmin, hasTrail: services.auditIsOn() };
   try {
-    return listScreen(view, form, await find(exchange, member, form.search));
+    return listScreen(view, form, await find(services.secrets.searchDb, member, form.search));
   } catch (error) {
     return refusedPage(visit, error, (refusal) => listScreen(view, { ...form, refusal }));
   }
 }
 
 /** The form names the secrets that its page showed. It takes no filter, which could match more by now. */
-export async function submitRevoke({ exchange, view }: Visit): Promise<Page> {
-  const { db } = exchange.services.secrets;
-  const { typed } = await readForm(exchange, ['form', 'ids']);
-  const member = await requireMember(exchange, typed.form);
+export async function submitRevoke(visit: Visit): Promise<Page> {
+  const { c, caller, services, view } = visit;
+  const { db } = services.secrets;
+  const { typed } = await readForm(visit, ['form', 'ids']);
+  const member = await services.access.requireMember(c, typed.form ?? '');
   // This is only for the link back to the list.
-  const search = searchIn(exchange);
+  const search = searchIn(c);
   const given = typed.ids?.split(' ') ?? [];
   const ids = given.flatMap((id) => canonicalId(id) ?? []);
   if (ids.length === 0 || ids.length < given.length || ids.length > PAGE_SIZE) {
@@ -66,7 +64,7 @@ export async function submitRevoke({ exchange, view }: Visit): Promise<Page> {
 
   const revoked: string[] = [];
   for (const id of new Set(ids)) {
-    if (await revoke(db, exchange, { id, member })) revoked.push(id);
+    if (await revoke(db, caller, { id, member })) revoked.push(id);
   }
   const rows = await receiptsOf(db, revoked);
   return { ...revokedScreen(view, rows, search), status: rows.length > 0 ? 200 : 404 };

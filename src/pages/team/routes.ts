@@ -1,23 +1,27 @@
 // The page /sent and those below it. They exist only where people sign in. Who may do what is decided in
-// sign-in/access.ts, as for the API.
+// access/access.ts, as for the API.
+
+import { Hono } from 'hono';
 import { html } from 'hono/html';
-import type { Route } from '../../http/exchange.js';
+import { admission } from '../../access/admission.js';
+import type { App, Env } from '../../http/context.js';
 import { Problem } from '../../http/problems.js';
-import type { Page } from '../layout.js';
-import { countedPageRoute, type PageHandler } from '../routes.js';
+import type { Services } from '../../services.js';
+import { type Page, type PageHandler, pageHandlers } from '../layout.js';
 import type { Site } from '../site.js';
 import { queryWith } from '../views/sender.js';
-import type { Visit } from '../visit.js';
+import { creatorSession, type Visit } from '../visit.js';
 import { downloadTrail, showHistory } from './audit.js';
 import { showBlocks, submitBlock } from './blocks.js';
 import { showList, submitRevoke } from './list.js';
 import { refusedPage } from './refusals.js';
 
 /** A session doesn't count for a request that another site started, such as the return from the sign-in provider. */
-function entrancePage({ exchange, view }: Visit): Page {
+function entrancePage(visit: Visit): Page {
+  const { c, view } = visit;
   const { t } = view;
-  const signedIn = exchange.services.creators.session?.(exchange);
-  const { pathname, search } = new URL(exchange.request.url);
+  const signedIn = creatorSession(visit);
+  const { pathname, search } = new URL(c.req.url);
   // Someone who is signed in only to read needs another account.
   const signIn = `${view.signIn}${queryWith(view, view.visitor ? 'to=sent&account=other' : 'to=sent')}`;
   const button = signedIn
@@ -28,10 +32,10 @@ function entrancePage({ exchange, view }: Visit): Page {
 }
 
 /** A link carries no form token, so a page that changes nothing is given the session's own. */
-function viewing(show: (visit: Visit, formToken: string | undefined) => ReturnType<PageHandler>): PageHandler {
+function viewing(show: (visit: Visit, formToken: string) => ReturnType<PageHandler>): PageHandler {
   return async (visit) => {
     try {
-      return await show(visit, visit.view.visitor?.formToken);
+      return await show(visit, visit.view.visitor?.formToken ?? '');
     } catch (error) {
       if (error instanceof Problem && error.error === 'unauthorized') return entrancePage(visit);
       return refusedPage(visit, error);
@@ -49,11 +53,14 @@ function changing(submit: PageHandler): PageHandler {
   };
 }
 
-export function teamRoutes(site: Site): Route[] {
-  return [
-    countedPageRoute(site, '/sent', { GET: viewing(showList), POST: changing(submitRevoke) }),
-    countedPageRoute(site, '/sent/blocks', { GET: viewing(showBlocks), POST: changing(submitBlock) }),
-    countedPageRoute(site, '/sent/audit.csv', { GET: viewing(downloadTrail) }),
-    countedPageRoute(site, '/sent/:id', { GET: viewing(showHistory) }),
-  ];
+export function teamRoutes(services: Services, site: Site): App {
+  const page = pageHandlers(services, site);
+  const admit = admission(services);
+  return new Hono<Env>()
+    .get('/sent', admit, page(viewing(showList)))
+    .post('/sent', admit, page(changing(submitRevoke)))
+    .get('/sent/blocks', admit, page(viewing(showBlocks)))
+    .post('/sent/blocks', admit, page(changing(submitBlock)))
+    .get('/sent/audit.csv', admit, page(viewing(downloadTrail)))
+    .get('/sent/:id', admit, page(viewing(showHistory)));
 }
