@@ -169,7 +169,7 @@ create table timeline (
 
 insert into timeline default values;
 
--- One row, which records where the data lives in ways that a copy doesn't reproduce. See src/secrets/location.ts.
+-- One row, which records where the data lives in ways that a copy doesn't reproduce. See src/db/location.ts.
 create table readonce_location (
   one         boolean primary key default true check (one),
   -- The ids of the transaction that wrote this row, of the database and of this table.

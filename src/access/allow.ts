@@ -1,4 +1,4 @@
-// Reads a person's identity from the provider's claims, and decides whether OIDC_ALLOW admits them.
+// Reads a person's identity from the provider's claims, and decides whether OIDC_ALLOW or ADMINS names them.
 import { canonicalName } from '../secrets/names.js';
 
 export type Rule = { kind: 'anyone' } | { kind: 'address' | 'domain' | 'group'; value: string };
@@ -81,4 +81,23 @@ export function personIn(settings: AddressSettings, idToken: Claims, userInfo: C
   }
   const groups = [idToken.groups ?? userInfo.groups].flat().filter((name) => typeof name === 'string');
   return { address, groups };
+}
+
+/** An entry of ADMINS. */
+export type AdminRule = Rule | { kind: 'key'; value: string };
+
+/** A whole domain or `*` is refused: nobody should become an admin just by having an account. */
+export function parseAdmin(text: string): AdminRule | undefined {
+  const key = /^key:\s*(.*)$/i.exec(text)?.[1];
+  if (key !== undefined) return key && key !== '*' ? { kind: 'key', value: canonicalName(key) } : undefined;
+  const rule = parseRule(text);
+  return rule?.kind === 'address' || rule?.kind === 'group' ? rule : undefined;
+}
+
+export function isAdminKey(admins: AdminRule[], name: string): boolean {
+  return admins.some((rule) => rule.kind === 'key' && rule.value === canonicalName(name));
+}
+
+export function rulesForPeople(admins: AdminRule[]): Rule[] {
+  return admins.filter((rule): rule is Rule => rule.kind !== 'key');
 }

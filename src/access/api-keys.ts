@@ -1,6 +1,6 @@
 import { timingSafeEqual } from 'node:crypto';
 import { sha256 } from '../crypto/codes.js';
-import { type AdminRule, isAdminKey } from './admins.js';
+import { type AdminRule, isAdminKey } from './allow.js';
 
 export interface ApiKey {
   /** The name is stored as a secret's creator. */

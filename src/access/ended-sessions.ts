@@ -2,7 +2,7 @@
 import { clocksAgree } from '../db/clock.js';
 import type { Database } from '../db/database.js';
 import type { Job } from '../db/fragments.js';
-import type { Caller } from '../secrets/caller.js';
+import type { Caller } from '../secrets/context.js';
 import { auditName } from '../secrets/events.js';
 
 /** Nodes check a cookie's expiry by their own clocks, which may be behind the database's. */

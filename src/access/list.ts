@@ -2,12 +2,11 @@
 import type { Sql } from 'postgres';
 import type { Database } from '../db/database.js';
 import { allOf, constant, type Fragment } from '../db/fragments.js';
-import type { Caller } from '../secrets/caller.js';
-import type { SecretContext } from '../secrets/context.js';
+import { findReceipts, type Receipt } from '../events/receipts.js';
+import type { Caller, SecretContext } from '../secrets/context.js';
 import { CURRENT_STATE, HAS_RECEIPT, IS_OPEN, MAY_BE_OPEN, type State } from '../secrets/life-cycle.js';
 import { type Manager, mayManage } from '../secrets/manager.js';
 import { isName } from '../secrets/names.js';
-import { findReceipts, type Receipt } from '../secrets/receipts.js';
 import { type Revoked, revokeOne } from '../secrets/revoke.js';
 
 export const MAX_BATCH_SIZE = 1000;

@@ -1,13 +1,13 @@
 import type { ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { type WebSocket, WebSocketServer } from 'ws';
+import type { Receipt } from '../events/receipts.js';
 import type { Watcher } from '../events/watch.js';
 import { asksForWebSocket } from '../http/app.js';
 import type { Context } from '../http/context.js';
 import { invalid, Problem } from '../http/problems.js';
 import { writeHead } from '../http/respond.js';
 import { Abandoned } from '../limits/capacity.js';
-import type { Receipt } from '../secrets/receipts.js';
 import type { Services } from '../services.js';
 
 const PROTOCOL = 'readonce.v1';

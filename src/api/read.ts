@@ -3,7 +3,7 @@ import { Hono } from 'hono';
 import { z } from 'zod';
 import { admission } from '../access/admission.js';
 import { type App, type Context, type Env, idIn, linkTo, type Policy } from '../http/context.js';
-import { respondWithDownload } from '../http/download.js';
+import { respondWithDownload, respondWithSecretJson } from '../http/download.js';
 import { pinFields, revealFields } from '../http/input/schemas.js';
 import { masked, requestPin, verificationMethodsFor } from '../http/named-reader.js';
 import { invalid, invalidField, Problem } from '../http/problems.js';
@@ -23,7 +23,6 @@ import {
   readBodyAs,
 } from './operation.js';
 import { readModeOf } from './read-options.js';
-import { respondWithSecretJson } from './secret-json.js';
 
 const REFUSALS = {
   not_found: 'There is no such secret. It was read, expired or was revoked, or the id or code is wrong.',

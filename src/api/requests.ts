@@ -10,7 +10,7 @@ import { parseTerms } from '../http/input/terms.js';
 import { invalid, Problem } from '../http/problems.js';
 import { respondJson } from '../http/respond.js';
 import { fillFromUpload } from '../secrets/attach.js';
-import type { Caller } from '../secrets/caller.js';
+import type { Caller } from '../secrets/context.js';
 import { createRequest, type FillOutcome, fill, openRequest, type VerifiedRequest } from '../secrets/requests.js';
 import type { Services } from '../services.js';
 import { CREATED, describeCreated } from './create.js';

@@ -1,4 +1,4 @@
-import type { Receipt } from '../secrets/receipts.js';
+import type { Receipt } from './receipts.js';
 
 export const CHANNELS = ['webhook', 'mail'] as const;
 export type ChannelName = (typeof CHANNELS)[number];

@@ -2,8 +2,8 @@
 import { clocksAgree } from '../db/clock.js';
 import type { Database } from '../db/database.js';
 import type { Job } from '../db/fragments.js';
-import type { Receipt } from '../secrets/receipts.js';
 import type { ChannelName, Event } from './channel.js';
+import type { Receipt } from './receipts.js';
 
 /** How long an event is retried, and how long a channel stays on without a node that delivers it. */
 const GIVE_UP_SECONDS = 3 * 86_400;

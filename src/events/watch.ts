@@ -2,7 +2,7 @@
 
 import type { Database } from '../db/database.js';
 import { progress } from '../protocol/progress.js';
-import { findReceipts, type Receipt } from '../secrets/receipts.js';
+import { findReceipts, type Receipt } from './receipts.js';
 
 export interface Watcher {
   send(receipt: Receipt): void;

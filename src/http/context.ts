@@ -2,7 +2,7 @@
 import type { HttpBindings } from '@hono/node-server';
 import type * as hono from 'hono';
 import type { Allowance } from '../limits/allowance.js';
-import type { Caller } from '../secrets/caller.js';
+import type { Caller } from '../secrets/context.js';
 
 /** The operator's limits and options. Times are in seconds. */
 export interface Policy {

@@ -1,12 +1,12 @@
-// Sends a revealed secret as raw bytes. The view has already been spent, so nothing here may refuse the request.
+// Sends a revealed secret as raw bytes or as JSON. The view is spent, so nothing here may refuse the request.
 
-import type { Label } from '../crypto/content.js';
+import type { Content, Label } from '../crypto/content.js';
 import { attachment } from '../protocol/attachment.js';
 import { TEXT_FILENAME } from '../protocol/filename.js';
 import type { Delivery } from '../secrets/delivery.js';
 import type { Context } from './context.js';
-import { SLICE_BYTES, slices } from './pieces.js';
-import { respondInPieces } from './respond.js';
+import { base64Pieces, SLICE_BYTES, slices, textPieces } from './pieces.js';
+import { JSON_TYPE, respondInPieces } from './respond.js';
 
 /**
  * Progress is visible only when a whole write has completed, so a part is sent in several writes for the sake of slow
@@ -63,4 +63,19 @@ export function respondWithDownload(c: Context, content: Delivery, range?: Range
   if ('pieces' in content) return respondInPieces(c, status, headers, sliced(content.pieces()));
   if (content.bytes.length <= SLICE_BYTES / 6) return c.body(content.bytes as Buffer<ArrayBuffer>, status, headers);
   return respondInPieces(c, status, headers, slices(content.bytes));
+}
+
+function* jsonPieces({ bytes, filename, endToEnd }: Content): Iterable<string> {
+  yield '{"secret":"';
+  if (filename || endToEnd) yield* base64Pieces(bytes);
+  else for (const text of textPieces(bytes)) yield JSON.stringify(text).slice(1, -1);
+  if (endToEnd) yield '","encoding":"age"}';
+  else yield filename ? `","encoding":"base64","filename":${JSON.stringify(filename)}}` : '"}';
+}
+
+export function respondWithSecretJson(c: Context, content: Content): Response | Promise<Response> {
+  const pieces = jsonPieces(content);
+  // JSON may need six bytes to encode one.
+  const small = content.bytes.length <= SLICE_BYTES / 6;
+  return small ? c.body([...pieces].join(''), 200, JSON_TYPE) : respondInPieces(c, 200, JSON_TYPE, pieces);
 }

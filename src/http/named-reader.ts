@@ -1,7 +1,6 @@
 // The code for verifying a named reader that both the API and the pages use.
 
-import type { Caller } from '../secrets/caller.js';
-import type { SecretContext } from '../secrets/context.js';
+import type { Caller, SecretContext } from '../secrets/context.js';
 import { PINS_PER_HOUR, type PinMailer, type PinOutcome, type PinRequest, sendPin } from '../secrets/pin-mail.js';
 import type { Policy } from './context.js';
 import { mayGetPin } from './input/terms.js';

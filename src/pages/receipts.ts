@@ -1,8 +1,9 @@
 // The page that shows a sender the receipt.
+
+import { status } from '../events/receipts.js';
 import { idIn, linkTo } from '../http/context.js';
 import { verificationMethodsFor } from '../http/named-reader.js';
 import { cleanCode } from '../secrets/context.js';
-import { status } from '../secrets/receipts.js';
 import { revoke } from '../secrets/revoke.js';
 import { linkInPath, readForm } from './forms.js';
 import type { Page } from './layout.js';

@@ -1,10 +1,10 @@
 import { html } from 'hono/html';
+import { status } from '../events/receipts.js';
 import { validate } from '../http/input/fields.js';
 import { createFields, requestFields } from '../http/input/schemas.js';
 import { mayNotify, parseNewSecret, parseTerms } from '../http/input/terms.js';
 import { Problem } from '../http/problems.js';
 import { type Credentials, create } from '../secrets/create.js';
-import { status } from '../secrets/receipts.js';
 import { createRequest } from '../secrets/requests.js';
 import { credentialsFor, newFormKey } from './form-key.js';
 import { contentsOf, filledIn, type Posted, readForm, refill, refused, secretIn, withLineFeeds } from './forms.js';

@@ -2,7 +2,7 @@
 import type { Sql } from 'postgres';
 import { hashKey } from '../crypto/codes.js';
 import { type Fragment, fromNow } from '../db/fragments.js';
-import type { Caller } from './caller.js';
+import type { Caller } from './context.js';
 import { canonicalId, type SecretContext } from './context.js';
 import { eraseUnneededEnvelope } from './endings.js';
 import { describeCaller, events, REPORTED } from './events.js';

@@ -11,12 +11,12 @@ import type { UploadContext } from '../files/context.js';
 import { loadSpan } from '../files/download.js';
 import { beginUpload, findUpload, manifestOf, type OpenUpload, type UploadTicket } from '../files/uploads.js';
 import { refuseBlockedCreator } from './blocks.js';
-import type { Caller } from './caller.js';
+import type { Caller } from './context.js';
 import { type SecretContext, withKeying } from './context.js';
 import type { Created, Terms } from './create.js';
 import { events } from './events.js';
+import { createdEvents, insertInto } from './insert.js';
 import { canonicalName } from './names.js';
-import { createdEvents, insertInto } from './new-row.js';
 import { type FillOutcome, fillMacsFor, outcomeOfUnstoredFill, storeFill, type VerifiedRequest } from './requests.js';
 import { withinLimit } from './sizes.js';
 

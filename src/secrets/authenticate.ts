@@ -1,8 +1,7 @@
 // The first step of reading a secret or asking for a PIN: find the row, and verify the code and the link key's proof.
 import { hashKey } from '../crypto/codes.js';
 import { checkProof, type ReaderCredentials, type Verified, verifyCode } from '../crypto/envelope.js';
-import type { Caller } from './caller.js';
-import { canonicalId, cleanCode, hashing, type SecretContext } from './context.js';
+import { type Caller, canonicalId, cleanCode, hashing, type SecretContext } from './context.js';
 import { recordRefusal } from './events.js';
 import { canBeFetchedBy, windowOf } from './life-cycle.js';
 
@@ -77,4 +76,22 @@ export async function authenticate(
   if (!badProof) return { id, row, verified, keyHash };
   await recordRefusal(context.db, caller, id, badProof);
   return { kind: badProof };
+}
+
+/**
+ * A client repeats a request if the response was lost. A wrong guess in that request must still count only once.
+ *
+ * Returns the MACs that identify a repeat of this guess. There is one for each server key, and the first is the one to
+ * store. There are none without a reader's key. Testing a guess against a stored MAC needs the code, the reader's key
+ * and a server key.
+ */
+export function guessMacs(
+  { keyring }: SecretContext,
+  { id, verified }: Authenticated,
+  label: 'wrong passphrase' | 'wrong pin',
+  readerKey: string | undefined,
+  guess: Buffer | string,
+): string[] {
+  if (!readerKey) return [];
+  return keyring.macs(label, id, [verified.codeHash, readerKey, guess]).map((mac) => mac.toString('hex'));
 }

@@ -1,6 +1,6 @@
 // The addresses and API key names that an admin has blocked. Every node enforces the list, whatever its settings.
 import type { Database } from '../db/database.js';
-import type { Caller } from './caller.js';
+import type { Caller } from './context.js';
 import { auditName } from './events.js';
 import { canonicalName, mailboxOf } from './names.js';
 

@@ -3,11 +3,11 @@ import type { Hashing, Keying } from '../crypto/envelope.js';
 import type { Keyring } from '../crypto/keyring.js';
 import type { Database } from '../db/database.js';
 import type { UploadContext } from '../files/context.js';
+import type { Allowance } from '../limits/allowance.js';
 import type { HashQueue } from '../limits/hash-queue.js';
 import type { Quota } from '../limits/space/quota.js';
 import { isUuid } from '../protocol/uuid.js';
 import type { Blocks } from './blocks.js';
-import type { Caller } from './caller.js';
 import type { RestoreGuard } from './restore-guard.js';
 
 /** The dependencies and settings that the functions in this folder share. */
@@ -60,4 +60,20 @@ export function canonicalId(text: string): string | undefined {
 /** Extracts the code from pasted text, without the white space and punctuation that chat and mail programs add. */
 export function cleanCode(text: string): string | undefined {
   return /^[^\p{L}\p{N}]*([A-Za-z0-9]{24})[^\p{L}\p{N}]*$/u.exec(text)?.[1];
+}
+
+/** The client that is waiting for the result. */
+export interface Caller extends Pick<Allowance, 'reserveMemory' | 'takeSlot'> {
+  /** The key by which limits tell clients apart: an IPv4 address, or an IPv6 /64. */
+  client: string;
+  /** The caller's name, once they are authenticated. */
+  actor?: string | undefined;
+  /** What the audit trail records of the request. */
+  describe?(): Record<'actor' | 'client_address' | 'user_agent' | 'request_id', string | undefined>;
+  /** Says that the response will hold this secret, so that a revoke can stop the response. */
+  receives?(id: string): void;
+  /** Whether the client has disconnected. */
+  gone(): boolean;
+  /** The milliseconds spent so far on each kind of work. */
+  timings: { queue: number; hash: number; database: number };
 }

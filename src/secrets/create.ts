@@ -5,10 +5,10 @@ import type { Content } from '../crypto/content.js';
 import { lock, sealBody } from '../crypto/envelope.js';
 import { Abandoned } from '../limits/capacity.js';
 import { refuseBlockedCreator } from './blocks.js';
-import type { Caller } from './caller.js';
+import type { Caller } from './context.js';
 import { type SecretContext, withKeying } from './context.js';
+import type { Envelope, Terms } from './insert.js';
 import { insertRow } from './insert.js';
-import type { Envelope, Terms } from './new-row.js';
 
 export type { Terms };
 

@@ -3,8 +3,7 @@ import type { Content, Label, Uploaded } from '../crypto/content.js';
 import { sizeOf } from '../crypto/manifest.js';
 import { beginDownload, loadSpan, type Pieces } from '../files/download.js';
 import { FileStoreError } from '../files/stores/file-store.js';
-import type { Caller } from './caller.js';
-import type { SecretContext } from './context.js';
+import type { Caller, SecretContext } from './context.js';
 import { withinLimit } from './sizes.js';
 
 /**

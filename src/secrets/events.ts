@@ -4,7 +4,7 @@ import { randomUUID } from 'node:crypto';
 import type { PendingQuery, Row, Sql } from 'postgres';
 import type { Database } from '../db/database.js';
 import { constant, type Fragment } from '../db/fragments.js';
-import type { Caller } from './caller.js';
+import type { Caller } from './context.js';
 import { CAN_GIVE_VIEW, HAS_ENVELOPE } from './life-cycle.js';
 
 /** The columns that the CTE `changed` must have, with the values that the change has left. */

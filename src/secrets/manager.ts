@@ -14,6 +14,9 @@ export interface Member {
 /** Whoever asks to manage a secret: the holder of a manage token, a member, or an operator who runs a command. */
 export type Manager = { manageToken: string } | { member: Member } | { operator: true };
 
+/** A secret's id, with the identity of whoever asks to manage it. */
+export type Sender = { id: string } & Manager;
+
 /** An SQL condition on `secrets` that is true if the manager created the secret or has its manage token. */
 export function isOwn(sql: Sql, manager: Manager): Fragment {
   if ('manageToken' in manager) return sql`(manage_token_hash = ${sha256(manager.manageToken)})`;

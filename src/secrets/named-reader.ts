@@ -1,11 +1,10 @@
 // A secret with a named reader opens only for someone who proves that they own that email address, with a mailed PIN or
 // by signing in.
 import type { Authenticated } from './authenticate.js';
+import { guessMacs } from './authenticate.js';
 import { Blocked } from './blocks.js';
-import type { Caller } from './caller.js';
-import type { SecretContext } from './context.js';
+import type { Caller, SecretContext } from './context.js';
 import { auditEntries, describeCaller, REPORTED, recordRefusal } from './events.js';
-import { guessMacs } from './guesses.js';
 import { HAS_ENVELOPE } from './life-cycle.js';
 import { canonicalName } from './names.js';
 

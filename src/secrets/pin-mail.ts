@@ -2,8 +2,7 @@
 import { newPin } from '../crypto/codes.js';
 import { constant } from '../db/fragments.js';
 import { authenticate, type Credentials, type Unauthenticated } from './authenticate.js';
-import type { Caller } from './caller.js';
-import type { SecretContext } from './context.js';
+import type { Caller, SecretContext } from './context.js';
 import { auditEntries, describeCaller, REPORTED } from './events.js';
 import { CAN_GIVE_VIEW } from './life-cycle.js';
 import { pinMacs, refuseBlockedReader } from './named-reader.js';

@@ -2,8 +2,7 @@
 import { DatabaseError } from '../db/database.js';
 import { type Fragment, fromNow } from '../db/fragments.js';
 import type { Authenticated } from './authenticate.js';
-import type { Caller } from './caller.js';
-import type { SecretContext } from './context.js';
+import type { Caller, SecretContext } from './context.js';
 import { expire, withdrawal } from './endings.js';
 import { auditEntries, describeCaller, type Events, events, REPORTED, type Reporting, runReported } from './events.js';
 import {

@@ -9,7 +9,7 @@ import { FILLED_BY_UPLOAD, KIND } from '../crypto/header.js';
 import type { Fragment } from '../db/fragments.js';
 import { Abandoned } from '../limits/capacity.js';
 import { refuseBlockedCreator } from './blocks.js';
-import type { Caller } from './caller.js';
+import type { Caller } from './context.js';
 import { canonicalId, cleanCode, type SecretContext, withKeying } from './context.js';
 import { admitAndStore, type Created, type Credentials, type Terms } from './create.js';
 import { describeCaller, events, REPORTED } from './events.js';

@@ -1,12 +1,12 @@
 // Detects that the database was restored from a backup, which would make spent secrets readable again. Each sweep
 // increments a counter in the table `timeline`, and each node remembers the highest committed value that it has seen. A
-// lower value in the database means that it was restored. So may a change of its location: see location.ts.
+// lower value in the database means that it was restored. So may a change of its location: see db/location.ts.
 import type { Logger } from 'pino';
 import type { Row } from 'postgres';
 import type { Database } from '../db/database.js';
 import type { Fragment } from '../db/fragments.js';
+import type { Location } from '../db/location.js';
 import { CAN_GIVE_VIEW } from './life-cycle.js';
-import type { Location } from './location.js';
 
 const KEEP_OR_REVOKE =
   'reads are refused until you run `readonce restored --keep`, if no secret has been read elsewhere since, ' +

@@ -1,13 +1,12 @@
 // Revokes secrets. The API, the pages, bulk revocation and the operator's commands all use `revokeOne`.
 import type { Database } from '../db/database.js';
 import { fromNow } from '../db/fragments.js';
-import type { Caller } from './caller.js';
+import type { Caller } from './context.js';
 import { canonicalId } from './context.js';
 import { eraseRetryCopies, withdrawal } from './endings.js';
 import { describeCaller, events, REPORTED } from './events.js';
 import { CAN_GIVE_VIEW, HAS_RECEIPT, IS_OPEN, type State } from './life-cycle.js';
-import { isOwn, type Manager, mayManage } from './manager.js';
-import type { Sender } from './receipts.js';
+import { isOwn, type Manager, mayManage, type Sender } from './manager.js';
 
 export interface Revoked {
   /** The secret's final state. A secret that had already ended keeps its state. */

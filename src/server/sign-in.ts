@@ -1,4 +1,4 @@
-import { rulesForPeople } from '../access/admins.js';
+import { rulesForPeople } from '../access/allow.js';
 import type { SignInSettings } from '../access/cookies.js';
 import { openSignIn, type SignIn } from '../access/flow.js';
 import type { Database } from '../db/database.js';

@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { readdirSync, renameSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { markersIn } from '../../src/db/embedded/index.ts';
-import { createLocation } from '../../src/secrets/location.ts';
+import { createLocation } from '../../src/db/location.ts';
 import { embeddedUrl, newDataDir, newEmbeddedProcess, newEmbeddedServer, operate } from '../support/embedded.ts';
 import { eitherOf, newPostgres, pg, programFolder } from '../support/postgres.ts';
 import { expectProblem, newFolder, newServer, SERVER_KEY } from '../support/setup.ts';

@@ -1,12 +1,12 @@
 // Who can act on a secret. `act` calls the real code with a store of its own, and returns what a client would be told.
 
+import { status } from '../../src/events/receipts.ts';
 import { deleteDropped } from '../../src/files/cleanup.ts';
 import { findUpload, terminateUpload } from '../../src/files/uploads.ts';
 import { confirm, discard } from '../../src/secrets/arrival.ts';
 import { createFromUpload } from '../../src/secrets/attach.ts';
 import { sendPin } from '../../src/secrets/pin-mail.ts';
 import { read } from '../../src/secrets/read.ts';
-import { status } from '../../src/secrets/receipts.ts';
 import { fill, openRequest } from '../../src/secrets/requests.ts';
 import { revoke } from '../../src/secrets/revoke.ts';
 import { SECRET_JOBS, UPLOAD_JOBS } from '../../src/secrets/sweep-jobs.ts';

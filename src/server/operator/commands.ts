@@ -4,11 +4,11 @@
 import { type OperatorRevocation, revokeAllAsOperator } from '../../access/list.js';
 import { createServerKeys } from '../../crypto/server-keys.js';
 import { type Database, rethrowAsDatabaseFailure } from '../../db/database.js';
+import type { Location } from '../../db/location.js';
 import { applyRetention, type Retention, retentionInForce } from '../../events/audit/trail.js';
 import { within } from '../../files/stores/file-store.js';
 import { loadRestoreCounter } from '../../files/stores/restore-counter.js';
 import { createBlocks } from '../../secrets/blocks.js';
-import type { Location } from '../../secrets/location.js';
 import { acceptDatabase, folderOfDatabase } from '../../secrets/restore-guard.js';
 import { type Revoked, revokeAsOperator } from '../../secrets/revoke.js';
 import { attachDatabase } from '../backends.js';

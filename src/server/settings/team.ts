@@ -1,6 +1,6 @@
 // The settings of admins and of the audit trail, and warnings about credentials that are easy to guess.
 import { z } from 'zod';
-import { parseAdmin } from '../../access/admins.js';
+import { parseAdmin } from '../../access/allow.js';
 import type { ApiKey } from '../../access/api-keys.js';
 import { canonicalName } from '../../secrets/names.js';
 import { DAY, duration, list } from './kinds.js';

@@ -1,7 +1,7 @@
 // One secret, with its entries of the audit trail.
 import { html } from 'hono/html';
 import type { Entry } from '../../../events/audit/entries.js';
-import type { Receipt } from '../../../secrets/receipts.js';
+import type { Receipt } from '../../../events/receipts.js';
 import type { TextKey } from '../../texts/texts.js';
 import { queryWith } from '../sender.js';
 import type { Html, Screen, View } from '../view.js';

@@ -1,6 +1,6 @@
 // The list of a member's secrets. It doesn't update itself, so it shows the time at which it was rendered.
 import { html } from 'hono/html';
-import type { Receipt } from '../../../secrets/receipts.js';
+import type { Receipt } from '../../../events/receipts.js';
 import type { TextKey } from '../../texts/texts.js';
 import { alert, askFirst, FORM, hidden, label } from '../parts.js';
 import { isOpen, stateClass, stateOf } from '../status.js';

@@ -4,8 +4,8 @@
 //   pg_upgrade keep all three.
 // - Point-in-time recovery raises PostgreSQL's timeline id. So does a failover, which the restore guard tells apart.
 // - A copy of the embedded database's folder has no marker file with the recorded birth time.
-import { type Database, DatabaseError } from '../db/database.js';
-import { constant } from '../db/fragments.js';
+import { type Database, DatabaseError } from './database.js';
+import { constant } from './fragments.js';
 
 /** The marker files of the embedded database. A marker is identified by text that includes its birth time. */
 export interface Markers {

@@ -1,11 +1,18 @@
 // Reads receipts. A receipt is the status of a secret that its sender may see.
 import type { Database } from '../db/database.js';
 import { constant, type Fragment } from '../db/fragments.js';
-import type { Caller } from './caller.js';
-import { canonicalId } from './context.js';
-import { expire } from './endings.js';
-import { HAS_RECEIPT, IS_OVERDUE, MAY_BE_DOWNLOADING, OPEN_UNTIL, type Revoker, type State } from './life-cycle.js';
-import { type Manager, mayManage } from './manager.js';
+import type { Caller } from '../secrets/context.js';
+import { canonicalId } from '../secrets/context.js';
+import { expire } from '../secrets/endings.js';
+import {
+  HAS_RECEIPT,
+  IS_OVERDUE,
+  MAY_BE_DOWNLOADING,
+  OPEN_UNTIL,
+  type Revoker,
+  type State,
+} from '../secrets/life-cycle.js';
+import { mayManage, type Sender } from '../secrets/manager.js';
 
 export interface Receipt {
   id: string;
@@ -37,9 +44,6 @@ const RECEIPT = constant(`
   id, state, views, max_views, created_at, expires_at, last_read_at,
   case when fill_header is null then 'secret' else 'request' end as kind, filled_at, reference, creator,
   received, reader_email, revoked_by, stopped_at, ${OPEN_UNTIL} as open_until, ${MAY_BE_DOWNLOADING} as holds_parts`);
-
-/** A secret's id, with the identity of whoever asks to manage it. */
-export type Sender = { id: string } & Manager;
 
 async function selectReceipts(
   { sql, run }: Database,
