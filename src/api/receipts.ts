@@ -2,6 +2,7 @@
 import { Hono } from 'hono';
 import { z } from 'zod';
 import { admission } from '../access/admission.js';
+import type { Status } from '../client/types.js';
 import { type Receipt, status } from '../events/receipts.js';
 import { type App, type Context, type Env, idIn } from '../http/context.js';
 import { type ErrorCode, Problem } from '../http/problems.js';
@@ -46,7 +47,7 @@ export const STATUS = namedSchema(
       .describe(
         'Present if a revoke closed a retry window or made the server stop sending a download, after the secret had ended. A proxy may still deliver what it has buffered.',
       ),
-  }),
+  }) satisfies z.ZodType<Status>,
   {
     id: EXAMPLE.id,
     state: 'pending',

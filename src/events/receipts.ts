@@ -1,4 +1,5 @@
 // Reads receipts. A receipt is the status of a secret that its sender may see.
+import type { Status } from '../client/types.js';
 import type { Database } from '../db/database.js';
 import { constant, type Fragment } from '../db/fragments.js';
 import type { Caller } from '../secrets/context.js';
@@ -14,27 +15,18 @@ import {
 } from '../secrets/life-cycle.js';
 import { mayManage, type Sender } from '../secrets/manager.js';
 
-export interface Receipt {
-  id: string;
+/** A status as the server holds it. The client gets its times as text, and allows for values of later releases. */
+export type Receipt = Omit<Status, keyof Narrowed> & Narrowed;
+
+interface Narrowed {
   state: State;
-  views: number;
-  max_views: number;
+  kind: 'secret' | 'request';
+  revoked_by: Revoker | null;
   created_at: Date;
   expires_at: Date;
   last_read_at: Date | null;
-  kind: 'secret' | 'request';
   filled_at: Date | null;
-  reference: string | null;
-  creator: string | null;
-  /** The number of views whose readers have confirmed that the secret arrived. */
-  received: number;
-  reader_email: string | null;
-  revoked_by: Revoker | null;
-  /** The time until which the secret can be read or a read repeated. It is null once neither is possible. */
   open_until: Date | null;
-  /** Present only if the secret can't be read any more, but a download that began earlier may still be running. */
-  downloading?: true;
-  /** Present only if a revoke closed a retry window or stopped a download after the secret had ended. */
   stopped_at?: Date;
 }
 

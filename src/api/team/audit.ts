@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { resolveCreatorFilter } from '../../access/access.js';
 import { admission } from '../../access/admission.js';
 import { auditQuery, timeIn } from '../../access/filters.js';
+import type { AuditEntry } from '../../client/types.js';
 import { readEntries } from '../../events/audit/entries.js';
 import { retentionInForce } from '../../events/audit/trail.js';
 import type { App, Env } from '../../http/context.js';
@@ -28,7 +29,7 @@ const entry = z.object({
   request_id: z.uuid().nullable(),
   reason: maybe.describe('The error of a refusal, or who revoked.'),
   limit_reached: z.literal(true).optional().describe('No further entries of this kind are recorded.'),
-});
+}) satisfies z.ZodType<AuditEntry>;
 
 const ENTRIES = namedSchema(
   'AuditEntries',
