@@ -67,6 +67,8 @@ export async function openFileStore(
   const where = settings.FILE_STORE;
   if (where === 'off') return undefined;
   if ('folder' in where) return openFolder(where.folder, settings, storeMs, disk);
+  // On Node 20, the SDK would print eight lines about its future releases at each start, which no operator can act on.
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
   const { s3Store } = await import('../files/stores/s3.js');
   const { bucket: name, prefix } = where;
   const store = s3Store({ name, prefix, ...s3Access(settings), timeoutMs: storeMs });

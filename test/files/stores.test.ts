@@ -201,7 +201,11 @@ describe.runIf(s3)('an S3 that fails', async () => {
   const FAULTS = {
     'is down': [server, (request) => request.destroy(), /connection to S3 failed \(E\w+\)/],
     'is slow': [impatient, () => {}, /S3 didn't answer within 0.2 s/],
-    'answers 503': [server, (_, response) => response.writeHead(503).end('<Code>SlowDown</Code>'), /503 \(SlowDown\)/],
+    'answers 503': [
+      server,
+      (_, response) => response.writeHead(503).end('<Error><Code>ServiceUnavailable</Code></Error>'),
+      /503 \(ServiceUnavailable\)/,
+    ],
   };
 
   test.each(Object.keys(FAULTS))('when it %s, fails only what needs it, spends nothing and says why', async (how) => {
@@ -234,7 +238,7 @@ describe.runIf(s3)('an S3 that fails', async () => {
         request.method === 'PUT' && refuses(request.url)
           ? response.writeHead(status).end()
           : forward(request, response, s3.settings.AWS_ENDPOINT_URL + request.url);
-      fault = failingWhen((url) => url.endsWith(`-${MIB}`));
+      fault = failingWhen((url) => url.includes(`-${MIB}?`));
       expectProblem(await upload.patch(0, BYTES), 503, 'unavailable');
       const offset = await upload.offset();
       expect(offset).toBeLessThanOrEqual(MIB);
@@ -245,19 +249,16 @@ describe.runIf(s3)('an S3 that fails', async () => {
     },
   );
 
-  test('a request that stalls is repeated on a new connection, in both directions', async () => {
+  test('a request that stalls is repeated, in both directions', async () => {
     const node = await newServer(database, { ...s3.settings, AWS_ENDPOINT_URL }, { storeMs: 3000 });
-    const used = new WeakSet();
-    const asked = { PUT: [], GET: [] };
+    const asked = { PUT: 0, GET: 0 };
     fault = (request, response) => {
-      const isNew = !used.has(request.socket);
-      used.add(request.socket);
-      if (request.url.endsWith(`-${MIB}`) && asked[request.method].push(isNew) === 1) return;
+      if (request.url.includes(`-${MIB}?`) && ++asked[request.method] === 1) return;
       forward(request, response, s3.settings.AWS_ENDPOINT_URL + request.url);
     };
     const { bytes } = await node.read(await putFile(node, BYTES), streaming());
     fault = undefined;
-    expect([bytes.equals(BYTES), asked.PUT.slice(1), asked.GET.slice(1)]).toEqual([true, [true], [true]]);
+    expect([bytes.equals(BYTES), asked]).toEqual([true, { PUT: 2, GET: 2 }]);
   });
 
   test('fewer requests are kept in flight once they time out', async () => {
@@ -266,7 +267,7 @@ describe.runIf(s3)('an S3 that fails', async () => {
     const before = store.concurrency();
     await expect(store.put('a', BYTES)).rejects.toThrow(/didn't answer/);
     fault = undefined;
-    expect([before, store.concurrency()]).toEqual([8, 2]);
+    expect([before, store.concurrency()]).toEqual([8, 4]);
   });
 
   test.each([

@@ -1,7 +1,9 @@
 // Provides S3 credentials from the one source that the settings name. It never probes for a metadata service.
 import { readFile } from 'node:fs/promises';
+import { fromWebToken } from '@aws-sdk/credential-provider-web-identity';
+import { z } from 'zod';
+import { clientOptions, failureOf, refusal } from './aws-sdk.js';
 import { FileStoreError } from './file-store.js';
-import { describeError, elements } from './s3-xml.js';
 
 const FILES_VALID_MS = 1000;
 const TIMEOUT_MS = 4000;
@@ -15,14 +17,22 @@ export interface Credentials {
 
 export type CredentialSource =
   | { kind: 'keys'; keys: Credentials; files: Partial<Record<keyof Credentials, string>> }
-  | { kind: 'web_identity'; stsUrl: string; roleArn: string; sessionName: string; tokenFile: string }
+  | { kind: 'web_identity'; stsUrl: string | undefined; roleArn: string; sessionName: string; tokenFile: string }
   | { kind: 'container'; url: string; token: string | undefined; tokenFile: string | undefined };
 
 type Source<Kind> = Extract<CredentialSource, { kind: Kind }>;
 
 interface Temporary extends Credentials {
-  expiresAt: number;
+  expiration: Date;
 }
+
+const printable = z.string().regex(/^[ -~]+$/);
+const CONTAINER_RESPONSE = z.object({
+  AccessKeyId: printable,
+  SecretAccessKey: printable,
+  Token: printable.optional(),
+  Expiration: z.string().pipe(z.coerce.date()),
+});
 
 /** Reads a credential from a file. Errors name `setting`, and never quote the file's content. */
 async function readValue(path: string, setting: string): Promise<string> {
@@ -53,59 +63,40 @@ function fromKeys({ keys, files }: Source<'keys'>): () => Promise<Credentials> {
   };
 }
 
-async function fetchText(service: string, url: string, init: RequestInit): Promise<string> {
-  try {
-    // A redirect would carry the token to wherever it points.
-    const response = await fetch(url, { ...init, redirect: 'manual', signal: AbortSignal.timeout(TIMEOUT_MS) });
-    const text = await response.text();
-    if (response.ok) return text;
-    throw new FileStoreError(`${service} answered ${describeError(response.status, text)}`);
-  } catch (error) {
-    if (error instanceof FileStoreError) throw error;
-    const { name, cause } = error as Error & { cause?: NodeJS.ErrnoException };
-    throw new FileStoreError(`the connection to ${service} failed (${cause?.code ?? name})`);
-  }
-}
-
-function parseTemporary(service: string, values: unknown[]): Temporary {
-  const [accessKeyId, secretAccessKey, sessionToken, expiration] = values.map((value) =>
-    typeof value === 'string' && /^[ -~]+$/.test(value) ? value : undefined,
-  );
-  const expiresAt = Date.parse(expiration ?? '');
-  if (!accessKeyId || !secretAccessKey || !expiresAt) throw new FileStoreError(`${service} gave no credentials`);
-  return { accessKeyId, secretAccessKey, sessionToken, expiresAt };
-}
-
-/**
- * Calls STS's AssumeRoleWithWebIdentity, which needs no signature. The token file is rotated, so it is read each time.
- */
-async function assumeRole({ stsUrl, roleArn, sessionName, tokenFile }: Source<'web_identity'>): Promise<Temporary> {
-  const body = new URLSearchParams({
-    Action: 'AssumeRoleWithWebIdentity',
-    Version: '2011-06-15',
-    RoleArn: roleArn,
-    RoleSessionName: sessionName,
-    WebIdentityToken: await readValue(tokenFile, 'AWS_WEB_IDENTITY_TOKEN_FILE'),
+/** The token file is rotated, so it is read each time. */
+async function assumeRole(source: Source<'web_identity'>, region: string): Promise<Temporary> {
+  const provider = fromWebToken({
+    webIdentityToken: await readValue(source.tokenFile, 'AWS_WEB_IDENTITY_TOKEN_FILE'),
+    roleArn: source.roleArn,
+    roleSessionName: source.sessionName,
+    clientConfig: clientOptions({ region, endpoint: source.stsUrl, maxAttempts: 2, stallMs: TIMEOUT_MS }),
   });
-  const xml = await fetchText('STS', stsUrl, { method: 'POST', body });
-  const names = ['AccessKeyId', 'SecretAccessKey', 'SessionToken', 'Expiration'];
-  return parseTemporary(
-    'STS',
-    names.map((name) => elements(xml, name)[0]?.trim()),
-  );
+  const { expiration, ...keys } = await provider().catch((error) => Promise.reject(failureOf('STS', error)));
+  if (!expiration) throw new FileStoreError('STS gave no credentials');
+  return { ...keys, expiration };
 }
 
+/** The SDK's `fromHttp` waits for ever for a body that stalls, and fails on a token file that ends in a line break. */
 async function fetchFromContainer({ url, token, tokenFile }: Source<'container'>): Promise<Temporary> {
   const service = "the container's credential endpoint";
   const authorization = tokenFile ? await readValue(tokenFile, 'AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE') : token;
-  const text = await fetchText(service, url, { headers: authorization ? { authorization } : {} });
-  const given = (await new Response(text).json().catch(() => null)) as Record<string, unknown> | null;
-  return parseTemporary(service, [given?.AccessKeyId, given?.SecretAccessKey, given?.Token, given?.Expiration]);
+  const response = await fetch(url, {
+    headers: authorization ? { authorization } : {},
+    // A redirect would carry the token to wherever it points.
+    redirect: 'manual',
+    signal: AbortSignal.timeout(TIMEOUT_MS),
+  }).catch((error) => Promise.reject(failureOf(service, error)));
+  const { data } = CONTAINER_RESPONSE.safeParse(await response.json().catch(() => undefined));
+  if (!response.ok) throw refusal(service, response.status);
+  if (!data) throw new FileStoreError(`${service} gave no credentials`);
+  const { AccessKeyId, SecretAccessKey, Token, Expiration } = data;
+  return { accessKeyId: AccessKeyId, secretAccessKey: SecretAccessKey, sessionToken: Token, expiration: Expiration };
 }
 
 /**
  * Caches temporary credentials, and renews them halfway through their lifetime. While the old ones are valid, the
- * renewal runs in the background, and its failure affects no request.
+ * renewal runs in the background, and its failure affects no request. The SDK's own cache fails requests as soon as
+ * STS refuses a renewal, and keeps using expired credentials for a minute or more after an outage.
  */
 function renewing(obtain: () => Promise<Temporary>): () => Promise<Credentials> {
   let current: Temporary | undefined;
@@ -115,7 +106,7 @@ function renewing(obtain: () => Promise<Temporary>): () => Promise<Credentials> 
   async function renew(): Promise<Temporary> {
     try {
       current = await obtain();
-      renewAt = Date.now() + Math.max((current.expiresAt - Date.now()) / 2, RETRY_MS);
+      renewAt = Date.now() + Math.max((current.expiration.getTime() - Date.now()) / 2, RETRY_MS);
       return current;
     } catch (error) {
       renewAt = Date.now() + RETRY_MS;
@@ -127,7 +118,7 @@ function renewing(obtain: () => Promise<Temporary>): () => Promise<Credentials> 
 
   return async () => {
     // The credentials must stay valid until the request reaches S3.
-    const usable = current && Date.now() + TIMEOUT_MS < current.expiresAt ? current : undefined;
+    const usable = current && Date.now() + TIMEOUT_MS < current.expiration.getTime() ? current : undefined;
     if (usable && Date.now() < renewAt) return usable;
     renewal ??= renew();
     if (!usable) return renewal;
@@ -139,7 +130,11 @@ function renewing(obtain: () => Promise<Temporary>): () => Promise<Credentials> 
 /**
  * Returns a function that provides credentials or throws `FileStoreError`. Nothing is fetched before its first call.
  */
-export function credentialsFrom(source: CredentialSource): () => Promise<Credentials> {
-  if (source.kind === 'keys') return fromKeys(source);
-  return renewing(() => (source.kind === 'web_identity' ? assumeRole(source) : fetchFromContainer(source)));
+export function credentialsFrom(source: CredentialSource, region: string): () => Promise<Temporary> {
+  const current =
+    source.kind === 'keys'
+      ? fromKeys(source)
+      : renewing(() => (source.kind === 'web_identity' ? assumeRole(source, region) : fetchFromContainer(source)));
+  // The SDK caches credentials until five minutes before they expire. An earlier expiry makes it ask for each request.
+  return async () => ({ ...(await current()), expiration: new Date(Date.now() + 60_000) });
 }

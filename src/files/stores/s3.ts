@@ -1,15 +1,20 @@
 // A file store in a bucket of S3 or an S3-compatible service. This module is loaded only if it is configured.
 import { hash } from 'node:crypto';
-import * as http from 'node:http';
-import * as https from 'node:https';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { AwsV4Signer } from 'aws4fetch';
+import type { Readable } from 'node:stream';
+import { finished } from 'node:stream/promises';
+import {
+  DeleteObjectsCommand,
+  GetBucketVersioningCommand,
+  GetObjectCommand,
+  ListObjectsV2Command,
+  NoSuchKey,
+  PutObjectCommand,
+  S3Client,
+} from '@aws-sdk/client-s3';
+import { clientOptions, failureOf, refusal } from './aws-sdk.js';
 import { type FileStore, FileStoreError } from './file-store.js';
 import { type CredentialSource, credentialsFrom } from './s3-credentials.js';
-import { describeError, elements } from './s3-xml.js';
 
-/** The pauses between retries. S3 occasionally answers 429, 500 or 503, and expects the request to be retried. */
-const RETRY_DELAYS_MS = [100, 400];
 const MAX_KEYS_PER_DELETE = 1000;
 
 /**
@@ -22,68 +27,14 @@ const SLOW_SHARE = 0.2;
 
 export interface Bucket {
   name: string;
-  /** The key prefix, which is empty or ends in `/`. It has no character that needs escaping in a URL or in XML. */
+  /** The key prefix, which is empty or ends in `/`. */
   prefix: string;
   /** This is undefined for AWS itself. */
   endpoint: string | undefined;
   region: string;
   credentials: CredentialSource;
-  /** The timeout for one request with its whole response. It is halved until a call has timed out once. */
+  /** The timeout for one call, with its retries and its whole response. */
   timeoutMs: number;
-}
-
-interface Call {
-  method: 'GET' | 'PUT' | 'POST';
-  key?: string;
-  query?: Record<string, string>;
-  body?: Buffer;
-  /** The buffer for the body of a 200 response. Bytes that don't fit are discarded. */
-  into?: Buffer;
-}
-
-interface S3Response {
-  status: number;
-  body: Buffer;
-}
-
-class TimedOut extends FileStoreError {}
-
-function bucketUrl({ name, endpoint, region }: Bucket): string {
-  if (endpoint) return `${endpoint}/${name}`;
-  const host = `s3.${region}.amazonaws.com${region.startsWith('cn-') ? '.cn' : ''}`;
-  // AWS's wildcard certificate doesn't cover a bucket name with a dot, so such a bucket needs a path-style URL.
-  return name.includes('.') ? `https://${host}/${name}` : `https://${name}.${host}`;
-}
-
-function errorFrom({ status, body }: S3Response): FileStoreError {
-  return new FileStoreError(`S3 answered ${describeError(status, body)}`);
-}
-
-/** Sends the body, and reads the whole response. */
-function exchange(request: http.ClientRequest, body: Buffer, into: Buffer | undefined): Promise<S3Response> {
-  return new Promise((resolve, reject) => {
-    request.on('error', reject).on('response', (response) => {
-      const status = response.statusCode ?? 0;
-      const target = status === 200 ? into : undefined;
-      const chunks: Buffer[] = [];
-      let filled = 0;
-      response.on('error', reject).on('data', (chunk: Buffer) => {
-        if (target) filled += chunk.copy(target, filled);
-        else chunks.push(chunk);
-      });
-      response.on('end', () => resolve({ status, body: target?.subarray(0, filled) ?? Buffer.concat(chunks) }));
-    });
-    request.end(body);
-  });
-}
-
-/**
- * DeleteObjects reports per-key failures inside a 200 response. Garage lists missing keys there too, which is harmless.
- */
-function failedDelete(body: Buffer): FileStoreError | undefined {
-  const errors = body.toString().split('<Error>').slice(1);
-  const failed = errors.find((error) => !error.includes('<Code>NoSuchKey</Code>'));
-  return failed === undefined ? undefined : errorFrom({ status: 200, body: Buffer.from(failed) });
 }
 
 export interface S3Store extends FileStore {
@@ -91,14 +42,47 @@ export interface S3Store extends FileStore {
   isVersioned(): Promise<boolean>;
 }
 
-export function s3Store(bucket: Bucket): S3Store {
-  const { prefix, region, timeoutMs } = bucket;
-  const credentials = credentialsFrom(bucket.credentials);
-  const base = bucketUrl(bucket);
-  const { Agent, request } = base.startsWith('https:') ? https : http;
-  const agent = new Agent({ keepAlive: true, timeout: 4000 });
-  const signing = { service: 's3', region, cache: new Map() };
+/** Reads the body into `buffer` as part of each attempt, so that the SDK also retries a body that breaks off. */
+function readingInto(command: GetObjectCommand, buffer: Buffer): () => Buffer {
+  let filled = 0;
+  command.middlewareStack.add(
+    (next) => async (args) => {
+      const result = await next(args);
+      const body = result.output.Body as Readable;
+      filled = 0;
+      body.on('data', (chunk: Buffer) => {
+        filled += chunk.copy(buffer, filled);
+      });
+      await finished(body);
+      return result;
+    },
+    { step: 'finalizeRequest', priority: 'low' },
+  );
+  return () => buffer.subarray(0, filled);
+}
 
+/** DeleteObjects needs a checksum. The SDK sends a CRC32, but older S3-compatible stores accept only Content-MD5. */
+function useContentMd5(command: DeleteObjectsCommand): void {
+  command.middlewareStack.add(
+    (next) => (args) => {
+      const { headers, body } = args.request as { headers: Record<string, string>; body: string };
+      delete headers['x-amz-checksum-crc32'];
+      delete headers['x-amz-sdk-checksum-algorithm'];
+      headers['content-md5'] = hash('md5', body, 'base64');
+      return next(args);
+    },
+    { step: 'build', priority: 'low' },
+  );
+}
+
+export function s3Store({ name: Bucket, prefix, endpoint, region, credentials, timeoutMs }: Bucket): S3Store {
+  const client = new S3Client({
+    ...clientOptions({ region, endpoint, maxAttempts: 3, stallMs: timeoutMs / 2 }),
+    credentials: credentialsFrom(credentials, region),
+    forcePathStyle: endpoint !== undefined,
+    // For a large body, the SDK would spend a new connection and a round trip on `Expect: 100-continue`.
+    expectContinueHeader: false,
+  });
   let concurrency = CONCURRENCY.initial;
 
   function adapt(tookMs: number): void {
@@ -106,68 +90,24 @@ export function s3Store(bucket: Bucket): S3Store {
     if (tookMs > timeoutMs * SLOW_SHARE) concurrency = Math.max(Math.floor(concurrency / 2), CONCURRENCY.min);
   }
 
-  /** `stalled` is true if an earlier attempt of this call timed out. */
-  async function send(given: Call, stalled: boolean): Promise<S3Response> {
-    const { method, key = '', query = {}, body = Buffer.alloc(0), into } = given;
-    const pairs = Object.entries(query).map((pair) => pair.map(encodeURIComponent).join('='));
-    const url = `${base}/${key}${pairs.length > 0 ? '?' : ''}${pairs.join('&')}`;
-    // Signing the body's hash makes S3 verify that it arrived intact. Deleting several keys also requires an MD5.
-    const hashes = {
-      'x-amz-content-sha256': hash('sha256', body, 'hex'),
-      ...(method === 'POST' && { 'content-md5': hash('md5', body, 'base64') }),
-    };
-    const signed = await new AwsV4Signer({ ...signing, ...(await credentials()), method, url, headers: hashes }).sign();
-    const headers = {
-      ...Object.fromEntries(signed.headers),
-      ...(method !== 'GET' && { 'content-length': body.length }),
-    };
-
-    const limitMs = stalled ? timeoutMs : timeoutMs / 2;
+  /** Gives `send` a deadline, which also covers the wait for credentials. */
+  function call<T>(send: (options: { abortSignal: AbortSignal }) => Promise<T>): Promise<T> {
     const started = performance.now();
-    // A keep-alive connection may lead to the server that stalled, so a retry after a timeout opens a new connection.
-    const sent = request(url, { method, headers, agent: stalled ? false : agent });
-    const deadline = setTimeout(
-      () => sent.destroy(new TimedOut(`S3 didn't answer within ${limitMs / 1000} s`)),
-      limitMs,
-    );
-    try {
-      const result = await exchange(sent, body, into);
-      if (result.status === 200) adapt(performance.now() - started);
-      return result;
-    } catch (error) {
-      if (!(error instanceof TimedOut)) {
-        throw new FileStoreError(`the connection to S3 failed (${(error as NodeJS.ErrnoException).code ?? 'UNKNOWN'})`);
-      }
-      adapt(limitMs);
-      throw error;
-    } finally {
-      clearTimeout(deadline);
-    }
-  }
-
-  /**
-   * Sends a call with retries, which is safe because every call is idempotent. A second timeout ends the retries, to
-   * bound the caller's wait.
-   */
-  async function call(given: Call): Promise<S3Response> {
-    let stalled = false;
-    for (const pause of RETRY_DELAYS_MS) {
-      try {
-        const result = await send(given, stalled);
-        if (result.status < 500 && result.status !== 429) return result;
-      } catch (error) {
-        if (stalled && error instanceof TimedOut) throw error;
-        stalled ||= error instanceof TimedOut;
-      }
-      await sleep(pause);
-    }
-    return send(given, stalled);
-  }
-
-  async function callExpecting200(given: Call): Promise<Buffer> {
-    const result = await call(given);
-    if (result.status !== 200) throw errorFrom(result);
-    return result.body;
+    const aborter = new AbortController();
+    return new Promise((resolve, reject) => {
+      const deadline = setTimeout(() => {
+        adapt(timeoutMs);
+        reject(new FileStoreError(`S3 didn't answer within ${timeoutMs / 1000} s`));
+        aborter.abort();
+      }, timeoutMs);
+      send({ abortSignal: aborter.signal })
+        .then((output) => {
+          adapt(performance.now() - started);
+          resolve(output);
+        })
+        .catch((error) => reject(failureOf('S3', error)))
+        .finally(() => clearTimeout(deadline));
+    });
   }
 
   return {
@@ -175,51 +115,53 @@ export function s3Store(bucket: Bucket): S3Store {
     async assertFits() {},
 
     async isVersioned() {
-      return elements(await callExpecting200({ method: 'GET', query: { versioning: '' } }), 'Status')[0] === 'Enabled';
+      const { Status } = await call((options) => client.send(new GetBucketVersioningCommand({ Bucket }), options));
+      return Status === 'Enabled';
     },
 
-    async put(name, body) {
-      await callExpecting200({ method: 'PUT', key: prefix + name, body });
+    async put(name, Body) {
+      await call((options) => client.send(new PutObjectCommand({ Bucket, Key: prefix + name, Body }), options));
     },
 
-    async get(name, into) {
-      const result = await call({ method: 'GET', key: prefix + name, into });
-      if (result.status === 200) return result.body;
-      if (result.status === 404 && elements(result.body, 'Code')[0] === 'NoSuchKey') return undefined;
-      throw errorFrom(result);
+    get(name, buffer) {
+      const command = new GetObjectCommand({ Bucket, Key: prefix + name });
+      const bytesRead = readingInto(command, buffer);
+      return call((options) =>
+        client.send(command, options).then(bytesRead, (error) => {
+          if (error instanceof NoSuchKey) return undefined;
+          throw error;
+        }),
+      );
     },
 
     async delete(names) {
       let failure: FileStoreError | undefined;
       for (let at = 0; at < names.length; at += MAX_KEYS_PER_DELETE) {
-        const objects = names
-          .slice(at, at + MAX_KEYS_PER_DELETE)
-          .map((name) => `<Object><Key>${prefix}${name}</Key></Object>`);
-        const xml = `<Delete><Quiet>true</Quiet>${objects.join('')}</Delete>`;
-        const body = await callExpecting200({ method: 'POST', query: { delete: '' }, body: Buffer.from(xml) });
-        failure ??= failedDelete(body);
+        const Objects = names.slice(at, at + MAX_KEYS_PER_DELETE).map((name) => ({ Key: prefix + name }));
+        const command = new DeleteObjectsCommand({ Bucket, Delete: { Objects, Quiet: true } });
+        useContentMd5(command);
+        const { Errors = [] } = await call((options) => client.send(command, options));
+        // Each key's failure is reported inside a 200 response. Garage lists missing keys there too, which is harmless.
+        const failed = Errors.find(({ Code }) => Code !== 'NoSuchKey');
+        if (failed) failure ??= refusal('S3', 200, failed.Code);
       }
       if (failure) throw failure;
     },
 
     async list(folder) {
-      const start = folder ? `${prefix}${folder}/` : prefix;
+      const Prefix = folder ? `${prefix}${folder}/` : prefix;
       const names: string[] = [];
-      let token: string | undefined;
+      let ContinuationToken: string | undefined;
       do {
-        const query = {
-          'list-type': '2',
-          prefix: start,
-          delimiter: '/',
-          ...(token && { 'continuation-token': token }),
-        };
-        const page = await callExpecting200({ method: 'GET', query });
-        if (!page.includes('<ListBucketResult'))
-          throw new FileStoreError("S3's response to ListObjectsV2 has no ListBucketResult");
-        const paths = [...elements(page, 'Key'), ...elements(page, 'Prefix')];
-        names.push(...paths.map((path) => path.slice(start.length).replace(/\/$/, '')).filter(Boolean));
-        [token] = elements(page, 'NextContinuationToken');
-      } while (token);
+        const command = new ListObjectsV2Command({ Bucket, Prefix, Delimiter: '/', ContinuationToken });
+        const page = await call((options) => client.send(command, options));
+        // The SDK takes any 200 response for an empty listing, which would hide the restore counter.
+        if (page.IsTruncated === undefined) throw new FileStoreError("S3's response to ListObjectsV2 isn't a listing");
+        const files = page.Contents?.map((file) => file.Key) ?? [];
+        const folders = page.CommonPrefixes?.map((inner) => inner.Prefix) ?? [];
+        names.push(...[...files, ...folders].flatMap((path) => path?.slice(Prefix.length).replace(/\/$/, '') || []));
+        ContinuationToken = page.NextContinuationToken;
+      } while (ContinuationToken);
       return names;
     },
   };

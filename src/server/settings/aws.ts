@@ -65,15 +65,13 @@ function fixedKeys(settings: AwsSettings): CredentialSource | undefined {
   return { kind: 'keys', keys: { accessKeyId, secretAccessKey, sessionToken }, files };
 }
 
-function webIdentity(settings: AwsSettings, region: string): CredentialSource | undefined {
+function webIdentity(settings: AwsSettings): CredentialSource | undefined {
   const { AWS_WEB_IDENTITY_TOKEN_FILE: tokenFile, AWS_ROLE_ARN: roleArn } = settings;
   if (!tokenFile) return undefined;
   if (!roleArn) throw new Error('AWS_WEB_IDENTITY_TOKEN_FILE needs AWS_ROLE_ARN');
-  const stsUrl =
-    endpointOf(settings, 'STS') ?? `https://sts.${region}.amazonaws.com${region.startsWith('cn-') ? '.cn' : ''}`;
   return {
     kind: 'web_identity',
-    stsUrl,
+    stsUrl: endpointOf(settings, 'STS'),
     roleArn,
     tokenFile,
     sessionName: settings.AWS_ROLE_SESSION_NAME ?? 'readonce',
@@ -98,10 +96,10 @@ function container(settings: AwsSettings): CredentialSource | undefined {
 /** Throws one line that names the bad setting. */
 export function s3Access(settings: AwsSettings): S3Access {
   const region = settings.AWS_REGION ?? settings.AWS_DEFAULT_REGION ?? 'us-east-1';
-  if (!/^[\w-]+$/.test(region)) {
+  if (!/^[a-z\d]+(-+[a-z\d]+)*$/i.test(region)) {
     throw new Error(`${settings.AWS_REGION ? 'AWS_REGION' : 'AWS_DEFAULT_REGION'} must be a name such as eu-west-1`);
   }
-  const credentials = fixedKeys(settings) ?? webIdentity(settings, region) ?? container(settings);
+  const credentials = fixedKeys(settings) ?? webIdentity(settings) ?? container(settings);
   if (!credentials) {
     throw new Error(
       'FILE_STORE is in S3, so it needs AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or a role: ' +
