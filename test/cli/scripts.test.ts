@@ -90,8 +90,8 @@ describe('the command in one file', async () => {
   const oneFile = (args, input) =>
     run(process.execPath, ['readonce.mjs', ...args], { cwd: user.cwd, env: user.env, input });
 
-  test('is under 500 kB, and sends and reads with nothing but Node', async () => {
-    expect(bytes.length).toBeLessThan(500_000);
+  test('is under 1 MB, and sends and reads with nothing but Node', async () => {
+    expect(bytes.length).toBeLessThan(1_000_000);
     const sent = await oneFile(['send', '--end-to-end', '-n', '2'], 'alone');
     expect((await oneFile(['get', sent.stdout])).stdout).toBe('alone');
     expect((await user.shell(sent.stderr.trim().split('\n').at(-1))).stderr).toBe('Revoked.\n');

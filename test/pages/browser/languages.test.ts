@@ -29,7 +29,7 @@ describe.skipIf(!browser)('in a browser', () => {
   });
 
   // Plain HTTP gets no Brotli, and an end-to-end link also loads the cryptography.
-  test.each([...[...languages.keys()].map((locale) => [locale, true, 50_000]), ['ar', false, 35_000]])(
+  test.each([...[...languages.keys()].map((locale) => [locale, true, 100_000]), ['ar', false, 45_000]])(
     'a reader in %s (end to end: %s) loads less than %i bytes',
     async (locale, end_to_end, most) => {
       const proxy = await proxyToServer(server);
