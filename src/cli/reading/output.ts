@@ -1,16 +1,31 @@
 // The destinations for a secret. Each is opened and checked before the view is spent.
 import { isUtf8 } from 'node:buffer';
 import { randomBytes } from 'node:crypto';
-import { closeSync, fstatSync, lstatSync, mkdirSync, openSync, renameSync, statSync, writeSync } from 'node:fs';
+import {
+  closeSync,
+  createWriteStream,
+  fstatSync,
+  fsync,
+  lstatSync,
+  mkdirSync,
+  openSync,
+  renameSync,
+  statSync,
+  writeSync,
+} from 'node:fs';
 import { dirname, join, sep } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import { promisify } from 'node:util';
 import { ReadonceError } from '../../client/index.js';
 import type { Opened } from '../../client/sealing/opening.js';
-import { collect } from '../../client/streams/chunks.js';
+import { type Chunks, collect } from '../../client/streams/chunks.js';
 import { distinctNames, safeFilename, TEXT_FILENAME } from '../../protocol/filename.js';
 import { Failure, fileFailure } from '../exit.js';
 import { clearStatusLine, print, printable, tell } from '../terminal.js';
 import { draftIn, removeDraft, renameUnlessTaken, syncFolder } from './draft.js';
-import { writeDurably } from './write.js';
+
+/** While up to this much waits to be written, the next bytes are fetched and decrypted. */
+const BUFFER_BYTES = 4 * 1024 * 1024;
 
 export interface Output {
   /** Resolves once the secret is safe: synced to disk, or accepted by the pipe or the terminal. */
@@ -24,6 +39,12 @@ export interface Output {
 /** Turns a system error into a readable failure, and passes on errors that already are one. */
 function failureTo(action: string, error: unknown): Error {
   return error instanceof Failure || error instanceof ReadonceError ? error : fileFailure(action, error);
+}
+
+/** Resolves once every byte is written, and in a regular file synced. */
+async function writeDurably(fd: number, chunks: Chunks): Promise<void> {
+  await pipeline(chunks, createWriteStream('', { fd, autoClose: false, highWaterMark: BUFFER_BYTES }));
+  if (fstatSync(fd).isFile()) await promisify(fsync)(fd);
 }
 
 function flush(data: Uint8Array | string): Promise<void> {
