@@ -126,12 +126,13 @@ test("a redirect isn't followed, and another site's page isn't taken for success
 });
 
 test('the client imports nothing but its own files and libraries that run in browsers', () => {
-  const files = readdirSync('dist/client', { recursive: true }).filter((name) => name.endsWith('.js'));
+  const files = readdirSync('dist', { recursive: true }).filter((name) => /^(client|protocol)\/.*\.js$/.test(name));
   const imports = files.flatMap((name) =>
-    (readFileSync(`dist/client/${name}`, 'utf8').match(/(?<=(from|import)[ (]')[^']+/g) ?? []).map((path) =>
+    (readFileSync(`dist/${name}`, 'utf8').match(/(?<=(from|import)[ (]')[^']+/g) ?? []).map((path) =>
       path.startsWith('.') ? join(dirname(name), path) : path,
     ),
   );
+  const libraries = /^(@noble|@scure|age-encryption|content-disposition|eventsource-parser|fflate)/;
   expect(imports.length).toBeGreaterThan(files.length);
-  expect(imports.filter((path) => !files.includes(path) && !/^(@noble|age-enc)/.test(path))).toEqual([]);
+  expect(imports.filter((path) => !files.includes(path) && !libraries.test(path))).toEqual([]);
 });

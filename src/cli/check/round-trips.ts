@@ -1,6 +1,6 @@
 // Sends, watches, reads and revokes secrets of random bytes. Each is end to end and has a passphrase, so that a server
 // accepts it whatever its policy is.
-import { randomBytes, randomUUID } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import * as http from 'node:http';
 import * as https from 'node:https';
 import { isError, ReadonceError } from '../../client/errors.js';
@@ -10,7 +10,7 @@ import { limitsOf } from '../../client/operations/limits.js';
 import { reveal } from '../../client/operations/read.js';
 import { revoke, status, watch } from '../../client/operations/receipts.js';
 import { collect } from '../../client/streams/chunks.js';
-import { type Connection, locate } from '../../client/transport/calls.js';
+import { type Connection, locate, randomKey } from '../../client/transport/calls.js';
 import { failure, ok, okUnless, type Verdict, warning } from '../../protocol/finding.js';
 import { formatSize } from '../../protocol/size.js';
 
@@ -24,9 +24,9 @@ type Sample = Created & { passphrase: string };
 /** The sample has two views, so that one is left to revoke after a read. */
 export async function createSample(
   connection: Connection,
-  content: Sendable = { secret: randomUUID() },
+  content: Sendable = { secret: randomKey() },
 ): Promise<Sample> {
-  const passphrase = randomUUID();
+  const passphrase = randomKey();
   const secret = { ...content, passphrase, end_to_end: true, max_views: 2, reference: 'readonce check' };
   const created = await create(connection, { ...secret, expires_in: '1h' }).catch((error) => {
     // If one hour is refused, MAX_EXPIRES_IN is shorter, and so the server's default is short too.
@@ -53,7 +53,7 @@ async function roundTrip(connection: Connection, content: Sendable & { secret: s
 }
 
 export async function checkText(connection: Connection): Promise<Verdict> {
-  await roundTrip(connection, { secret: randomUUID() });
+  await roundTrip(connection, { secret: randomKey() });
   return ok('sent and read');
 }
 

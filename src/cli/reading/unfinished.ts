@@ -14,7 +14,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import { newIdempotencyKey } from '../../client/transport/calls.js';
+import { randomKey } from '../../client/transport/calls.js';
 import type { Link } from '../../protocol/link.js';
 import { removeDraft, syncFolder } from './draft.js';
 import { HEARTBEAT_MS, isStillRunning, thisProcess } from './owner.js';
@@ -100,7 +100,7 @@ function takeOver({ path, stem }: OrphanedKey, draft: string): ReaderKey | undef
 
 function saveNewKey(link: Link, draft: string): ReaderKey {
   const folder = stateFolder('reads');
-  const key = newIdempotencyKey();
+  const key = randomKey();
   const stem = join(folder, `${digestOf(link)}.${randomBytes(6).toString('hex')}`);
   mkdirSync(folder, { recursive: true, mode: 0o700 });
   writeFileSync(`${stem}.${thisProcess()}`, `${key}\n${draft}\n`, { flag: 'wx', mode: 0o600, flush: true });
@@ -144,5 +144,5 @@ export function* readerKeys(link: Link, given: string | undefined, draft = ''): 
   }
   if (found) return;
   if (given !== undefined) yield unsavedKey(given);
-  else yield { ...(ifPossible(() => saveNewKey(link, draft)) ?? unsavedKey(newIdempotencyKey())), isNew: true };
+  else yield { ...(ifPossible(() => saveNewKey(link, draft)) ?? unsavedKey(randomKey())), isNew: true };
 }

@@ -3,7 +3,7 @@ import { invalid, isError, ReadonceError, unexpected } from '../errors.js';
 import { asSecret } from '../sealing/inner.js';
 import { type Opened, type OpeningKey, parseKey } from '../sealing/opening.js';
 import { collect, streamOf } from '../streams/chunks.js';
-import { type Connection, locate, newIdempotencyKey, toJson } from '../transport/calls.js';
+import { type Connection, locate, randomKey, toJson } from '../transport/calls.js';
 import { type Incoming, receive } from '../transport/download.js';
 import { type ApiResponse, exchange } from '../transport/exchange.js';
 import type { Download, Readable, ReadOptions, Secret } from '../types.js';
@@ -101,7 +101,7 @@ export async function reveal(
   given: string | Readable,
   options: RevealOptions = {},
 ): Promise<Revealed> {
-  const { idempotencyKey: readerKey = newIdempotencyKey() } = options;
+  const { idempotencyKey: readerKey = randomKey() } = options;
   const link = targetOf(connection, given);
   if (!/^[!-~]+$/.test(readerKey)) throw invalid('The idempotency key must be visible ASCII characters.');
   const key = await parseKey(link.key);

@@ -1,5 +1,6 @@
 // What the holder of a manage token can do.
 
+import { createParser } from 'eventsource-parser';
 import { progress } from '../../protocol/progress.js';
 import { ReadonceError } from '../errors.js';
 import { bearer, type Connection, call, empty, locate, withField } from '../transport/calls.js';
@@ -34,13 +35,11 @@ async function* events(
   const headers = { accept: 'text/event-stream', ...bearer(manage_token) };
   const { body } = await exchange(connection, locate(connection.url, 'secrets', id, 'events'), { headers, signal });
   const decoder = new TextDecoder();
-  let pending = '';
+  const received: string[] = [];
+  const parser = createParser({ onEvent: ({ event, data }) => event === 'status' && received.push(data) });
   for await (const chunk of body) {
-    const blocks = (pending + decoder.decode(chunk, { stream: true })).split('\n\n');
-    pending = blocks.pop() ?? '';
-    for (const block of blocks) {
-      if (/^event: ?status$/m.test(block)) yield withField<Status>('state')(/^data:([^\n]*)/m.exec(block)?.[1] ?? '');
-    }
+    parser.feed(decoder.decode(chunk, { stream: true }));
+    yield* received.splice(0).map(withField<Status>('state'));
   }
   throw new ReadonceError('network', 'The stream of events ended early.');
 }

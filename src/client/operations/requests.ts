@@ -3,7 +3,7 @@ import type { Link } from '../../protocol/link.js';
 import { exactText } from '../../protocol/text.js';
 import { invalid, ReadonceError } from '../errors.js';
 import { newKey, parseRecipient } from '../sealing/sealing.js';
-import { type Connection, call, empty, locate, newIdempotencyKey, toJson, withField } from '../transport/calls.js';
+import { type Connection, call, empty, locate, randomKey, toJson, withField } from '../transport/calls.js';
 import type { NewRequest, Requested, RequestOptions, Sendable } from '../types.js';
 import { store } from './create.js';
 import { type Commit, post, type StageOptions, stage } from './stage.js';
@@ -88,7 +88,7 @@ export async function openRequest(connection: Connection, link: Link, { signal }
       // If the link has a recipient, the answer is encrypted whatever the server says.
       const destination = { recipient, fields: { code }, authHeaders: { 'upload-fill': `${id}.${code}` } };
       const staged = await stage({ ...connection, url }, content, destination, options);
-      const headers = { 'idempotency-key': newIdempotencyKey() };
+      const headers = { 'idempotency-key': randomKey() };
       return (via, options = {}) => post(via, locate(url, 'requests', id, 'fill'), headers, staged, empty, options);
     },
   };

@@ -1,6 +1,6 @@
 // Prepares content for a create or a fill: as JSON if it is small, and otherwise as an upload or as multipart.
 
-import { toBase64 } from '../../protocol/base64.js';
+import { base64 } from '@scure/base';
 import { LARGE_BYTES } from '../../protocol/limits.js';
 import { invalid, isError } from '../errors.js';
 import type { Recipient } from '../sealing/sealing.js';
@@ -76,7 +76,7 @@ async function asJson(
 ): Promise<Staged> {
   const { chunks, filename } = to.recipient ? await to.recipient.seal(source) : source;
   const bytes = await collect(chunks);
-  const fields = { ...to.fields, secret: toBase64(bytes), encoding: 'base64', filename };
+  const fields = { ...to.fields, secret: base64.encode(bytes), encoding: 'base64', filename };
 
   async function split(via: Connection, options: TransferOptions): Promise<Staged | undefined> {
     const connection = { ...via, url };

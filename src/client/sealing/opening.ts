@@ -1,6 +1,6 @@
 // The reader's half of end-to-end encryption. docs/format.md specifies every byte.
 
-import { fromBase64 } from '../../protocol/base64.js';
+import { base64, hex } from '@scure/base';
 import { MAX_FIRST_LINE_BYTES } from '../../protocol/limits.js';
 import { encode } from '../../protocol/text.js';
 import { ReadonceError } from '../errors.js';
@@ -46,7 +46,7 @@ function damaged(why: string): ReadonceError {
 
 async function loadAndSelfTest(): Promise<AgeReader> {
   const age = await loadAgeReader();
-  const sample = streamOf(joined(fromBase64(SAMPLE.file)));
+  const sample = streamOf(joined(base64.decode(SAMPLE.file)));
   await collect(chunksOf(await age.decryptStream(IDENTITY_PREFIX + SAMPLE.key, sample)));
   return age;
 }
@@ -115,8 +115,7 @@ async function open(age: AgeReader, identity: string, file: Chunks, fileSize: nu
 }
 
 export function openingKey(age: AgeReader, text: string): OpeningKey {
-  const mac = (message: string): string =>
-    Array.from(age.hmac(encode(text), encode(message)), (byte) => byte.toString(16).padStart(2, '0')).join('');
+  const mac = (message: string): string => hex.encode(age.hmac(encode(text), encode(message)));
   return {
     proof: mac('proof'),
     hashPassphrase: (passphrase) => mac(`passphrase:${passphrase.normalize('NFC')}`),

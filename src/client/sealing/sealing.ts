@@ -1,5 +1,5 @@
 // The sender's half of end-to-end encryption. docs/format.md specifies every byte.
-import { fromBase64, toBase64 } from '../../protocol/base64.js';
+import { base64 } from '@scure/base';
 import { decode, encode } from '../../protocol/text.js';
 import { chunksOf, collect, concat, joined, streamOf } from '../streams/chunks.js';
 import { withPauses } from '../streams/pauses.js';
@@ -60,11 +60,12 @@ function recipientFrom(age: Age, text: string): Recipient {
     },
     sealMessage(message) {
       const nonce = crypto.getRandomValues(new Uint8Array(NONCE_BYTES));
-      return toBase64(concat([nonce, cipher(nonce).encrypt(encode(message))]));
+      return base64.encode(concat([nonce, cipher(nonce).encrypt(encode(message))]));
     },
     openMessage(sealed) {
       try {
-        const bytes = fromBase64(sealed);
+        // Another tool may have wrapped the lines or left out the padding, which only `atob` accepts.
+        const bytes = Uint8Array.from(atob(sealed), (character) => character.charCodeAt(0));
         return decode(cipher(bytes.subarray(0, NONCE_BYTES)).decrypt(bytes.subarray(NONCE_BYTES)));
       } catch {
         return undefined;

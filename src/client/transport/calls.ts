@@ -1,4 +1,5 @@
 // One call of the API: its URL, its JSON body and its retries.
+import { hex } from '@scure/base';
 import { cutOff, invalid, unexpected } from '../errors.js';
 import type { ClientOptions } from '../types.js';
 import { exchange, type Outgoing, textOf } from './exchange.js';
@@ -51,9 +52,9 @@ export function connectionFor(given: ClientOptions): Connection {
   return { url, apiKey, retryForMs, fetch: send, gateway: gatewayFor(url, headers) };
 }
 
-/** This doesn't use `randomUUID`, which a page on plain HTTP lacks. */
-export function newIdempotencyKey(): string {
-  return Array.from(crypto.getRandomValues(new Uint8Array(16)), (byte) => byte.toString(16).padStart(2, '0')).join('');
+/** Returns 128 random bits. A UUID has only 122, and a page on plain HTTP lacks `randomUUID`. */
+export function randomKey(): string {
+  return hex.encode(crypto.getRandomValues(new Uint8Array(16)));
 }
 
 export function bearer(token: string | undefined): Record<string, string> {

@@ -2,7 +2,7 @@
 // breaks in a passphrase.
 import { encode, exactText } from '../../protocol/text.js';
 import { concat } from '../streams/chunks.js';
-import { newIdempotencyKey, toJson } from './calls.js';
+import { randomKey, toJson } from './calls.js';
 
 export interface SecretPart {
   bytes: Uint8Array;
@@ -11,7 +11,7 @@ export interface SecretPart {
 }
 
 export function multipart(fields: object, secret: SecretPart): { type: string; body: Uint8Array<ArrayBuffer> } {
-  const boundary = newIdempotencyKey();
+  const boundary = randomKey();
   const head = (name: string, more = ''): string =>
     `--${boundary}\r\nContent-Disposition: form-data; name="${encodeURIComponent(name)}"${more}\r\n\r\n`;
 

@@ -5,7 +5,7 @@ import { isError, ReadonceError, unexpected } from '../errors.js';
 import type { Chunks } from '../streams/chunks.js';
 import { spool } from '../streams/spool.js';
 import type { TransferOptions } from '../types.js';
-import { type Connection, call, locate, newIdempotencyKey } from './calls.js';
+import { type Connection, call, locate, randomKey } from './calls.js';
 import { exchange, type Outgoing, textOf } from './exchange.js';
 import { pieceSize } from './piece-size.js';
 import { isProxyTimeout } from './refusal.js';
@@ -43,7 +43,7 @@ export async function beginUpload(
   authHeaders: Record<string, string>,
   signal: AbortSignal | undefined,
 ): Promise<Upload> {
-  const key = newIdempotencyKey();
+  const key = randomKey();
   const length: Record<string, string> =
     size === undefined ? { 'upload-defer-length': '1' } : { 'upload-length': String(size) };
   const outgoing = { method: 'POST', headers: { ...authHeaders, ...length }, signal };

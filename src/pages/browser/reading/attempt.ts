@@ -3,7 +3,7 @@
 import { isError } from '../../../client/errors.js';
 import type { Reading } from '../../../client/operations/arrival.js';
 import { type Revealed, type RevealOptions, reveal } from '../../../client/operations/read.js';
-import { bearer, newIdempotencyKey } from '../../../client/transport/calls.js';
+import { bearer, randomKey } from '../../../client/transport/calls.js';
 import { Refusal } from '../../views/refusals.js';
 import { config, connection, view } from '../page.js';
 import { isInconclusive } from '../timing.js';
@@ -49,7 +49,7 @@ async function chooseKey(id: string, code: string, memory: Memory): Promise<stri
   // If this tab's key hasn't spent a view, prefer the key of a closed tab that may have.
   const taken = since || until ? undefined : await takeOver(id, code);
   if (key && taken && taken.readerKey !== key) finish(key);
-  const readerKey = taken?.readerKey ?? key ?? newIdempotencyKey();
+  const readerKey = taken?.readerKey ?? key ?? randomKey();
   const read = { readerKey, since: since ?? taken?.since ?? Date.now() };
   memory.update({ key: readerKey, since: read.since });
   // A key from a resume link isn't put in localStorage, so that other tabs don't treat it as this browser's own.

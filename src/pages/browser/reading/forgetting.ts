@@ -3,7 +3,7 @@
 //
 // One tab can't reach another's sessionStorage, and that tab may be on another site or closed for now. So each entry
 // there holds a stamp, and counts only while localStorage has the same one.
-import { newIdempotencyKey } from '../../../client/transport/calls.js';
+import { randomKey } from '../../../client/transport/calls.js';
 import { config } from '../page.js';
 import { keep, namesIn, recall } from '../storage.js';
 import { abandonAll, anyUnfinished, tidyUp } from './unfinished.js';
@@ -41,7 +41,7 @@ function readsInTab(): [name: string, read: StoredLink][] {
 /** Returns the stamp for a link that a tab is about to store. There is none where nobody can sign out. */
 export function currentStamp(): string | undefined {
   if (!config.signIn) return undefined;
-  if (!owner()) keep('localStorage', OWNER, { stamp: newIdempotencyKey(), address: config.visitor?.address });
+  if (!owner()) keep('localStorage', OWNER, { stamp: randomKey(), address: config.visitor?.address });
   return owner()?.stamp;
 }
 

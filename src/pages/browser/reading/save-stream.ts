@@ -1,7 +1,7 @@
 // Saves a file of any size through the browser's download manager. A hidden frame requests the file, and a service
 // worker responds with the bytes that this page sends it, so neither buffers much. This needs a secure context.
 import type { Chunks } from '../../../client/streams/chunks.js';
-import { newIdempotencyKey } from '../../../client/transport/calls.js';
+import { randomKey } from '../../../client/transport/calls.js';
 import { config } from '../page.js';
 import { FILE, type FromPage, type FromWorker, type Offer, PROBE } from './saver-messages.js';
 
@@ -89,7 +89,7 @@ async function save(
 
 async function start(): Promise<Saver | undefined> {
   // The scope is unique, so that no other tab or release shares the worker, and it intercepts no other request.
-  const scope = `${config.base}/assets/saving-${newIdempotencyKey()}/`;
+  const scope = `${config.base}/assets/saving-${randomKey()}/`;
   const registration = await navigator.serviceWorker.register(config.saver, { scope });
   addEventListener('pagehide', () => registration.unregister());
   const worker = registration.installing ?? registration.waiting ?? registration.active;
