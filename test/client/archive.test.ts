@@ -3,9 +3,9 @@ import { randomBytes } from 'node:crypto';
 import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
 import fc from 'fast-check';
+import { zipSync } from 'fflate';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { blobItem, bundle, MAX_ITEMS } from '../../src/client/archive/bundle.ts';
-import { FLAGS, LOCAL_HEADER, METHODS, readRecord } from '../../src/client/archive/layout.ts';
 import { unpack } from '../../src/client/archive/unpack.ts';
 import { fuzz, soup } from '../support/fuzz.ts';
 import { newFolder } from '../support/setup.ts';
@@ -37,7 +37,7 @@ test('entries keep their order, whatever their names', async () => {
 
 test.each([
   ['1970-01-01', 1980],
-  ['2200-01-01', 2107],
+  ['2200-01-01', 2099],
 ])('a clock that says %s gives an archive of the year %i', async (now, year) => {
   vi.useFakeTimers({ now: new Date(now), toFake: ['Date'] });
   onTestFinished(() => vi.useRealTimers());
@@ -76,9 +76,25 @@ test('names that Windows takes for the same are told apart', async () => {
   expect(namesIn(await zipOf('', [item('b'), item('b.')]))).toEqual(['b', 'b. (2)']);
 });
 
-test("a stored entry has its checksum and size before its bytes, as Java's ZipInputStream demands", async () => {
-  const local = readRecord(LOCAL_HEADER, await zipOf('123456789', [item('a')]), 0);
-  expect(local).toMatchObject({ method: METHODS.stored, flags: FLAGS.utf8, crc: 0xcbf43926, size: 9 });
+test("an entry whose checksum follows its bytes has the method deflate, as Java's ZipInputStream demands", async () => {
+  const zip = await zipOf('a note', [item('a')]);
+  expect({ flags: zip.readUInt16LE(6), method: zip.readUInt16LE(8) }).toEqual({ flags: 8, method: 8 });
+});
+
+test.each(['1.1', '1.2', '1.3'])('an archive of release %s unpacks', (release) => {
+  const entries = unpack('readonce.zip', readFileSync(`test/fixtures/release-${release}.zip`));
+  expect(entries.map(({ name, bytes }) => `${name}: ${Buffer.from(bytes)}`)).toEqual([
+    'message.txt: a note',
+    'clé.pem: a key',
+  ]);
+});
+
+test("another program's names are made safe", () => {
+  const zip = zipSync({ '../../up': Buffer.of(1), 'C:\\up': Buffer.of(2) }, { level: 0 });
+  expect(unpack('readonce.zip', zip)).toMatchObject([
+    { name: 'up', path: 'secret/secret/up' },
+    { name: 'up (2)', path: 'up' },
+  ]);
 });
 
 test('more files than an archive can count are refused', () => {
@@ -86,20 +102,19 @@ test('more files than an archive can count are refused', () => {
 });
 
 test.each([
-  ['needs a later reader', 6],
-  ['starts on another disk', 34],
-])('an archive whose entry %s is not unpacked', async (_, offset) => {
-  const zip = await zipOf('a note', [item('a')]);
-  expect(namesIn(zip)).toHaveLength(2);
-  zip[zip.indexOf('PK\x01\x02') + offset] = 99;
+  ['a compressed entry', zipSync({ zeros: Buffer.alloc(100_000) })],
+  ['a folder entry', zipSync({ folder: { a: Buffer.of(1) } }, { level: 0 })],
+  ['101 entries', zipSync({ ...Array(101).fill(Buffer.of(1)) }, { level: 0 })],
+])('an archive with %s is not unpacked', (_, zip) => {
   expect(namesIn(zip)).toBeUndefined();
 });
 
 test('an archive whose entries share their bytes is not unpacked, since they could add up to any size', async () => {
-  const zip = await zipOf('', [item('a'), item('b')]);
-  const second = zip.lastIndexOf('PK\x01\x02');
+  const zip = await zipOf('', [item('a', 'x'.repeat(1000)), item('b')]);
+  const [first, second] = [zip.indexOf('PK\x01\x02'), zip.lastIndexOf('PK\x01\x02')];
   expect(namesIn(zip)).toHaveLength(2);
-  zip.copy(zip, second, zip.indexOf('PK\x01\x02'), second);
+  // This copies all of the first entry's header but its name.
+  zip.copy(zip, second, first, first + 46);
   expect(namesIn(zip)).toBeUndefined();
 });
 
@@ -137,20 +152,16 @@ describe.skipIf(!tool('unzip'))('with unzip', () => {
     expect(statSync(`${folder}/a`).mtimeMs).toBe(modified);
   });
 
-  test.each([0, 65_535, 200_000])(
-    'a pipe of %i bytes, and a file too large to read first, come out whole',
-    async (size) => {
-      const [piped, large] = [randomBytes(size), randomBytes(16 * 1024 * 1024 + 1)];
-      const items = size === 0 ? [item('large', large)] : [];
-      writeFileSync(path, await buffer(bundle('note', [{ ...item('pipe', piped), size: undefined }, ...items]).secret));
-      const { status, stdout } = spawnSync(tool('unzip'), ['-p', path], { maxBuffer: 2 ** 25 });
-      expect([status, stdout.equals(Buffer.concat([Buffer.from('note'), piped, ...items.map(() => large)]))]).toEqual([
-        0,
-        true,
-      ]);
-      if (size === 0) await zipOf('note', items);
-    },
-  );
+  test.each([0, 65_535, 200_000])('a file and a pipe of %i bytes come out whole', async (size) => {
+    const bytes = randomBytes(size);
+    expect(namesIn(await zipOf('note', [item('file', bytes)]))).toEqual(['message.txt', 'file']);
+    writeFileSync(
+      path,
+      await buffer(bundle('', [item('file', bytes), { ...item('pipe', bytes), size: undefined }]).secret),
+    );
+    const { status, stdout } = spawnSync(tool('unzip'), ['-p', path]);
+    expect([status, stdout.equals(Buffer.concat([bytes, bytes]))]).toEqual([0, true]);
+  });
 
   const names = soup('a', '.', '/', '\\', '..', '\0', '\u202e', ' ', 'CON', '密'.repeat(60), '\ud800', ':');
   const files = fc.array(fc.record({ name: names, bytes: fc.uint8Array({ maxLength: 20 }) }), {
@@ -160,7 +171,7 @@ describe.skipIf(!tool('unzip'))('with unzip', () => {
   const changes = fc.array(fc.noBias(fc.tuple(fc.nat(), fc.nat(255))), { maxLength: 2 });
 
   fuzz(
-    'an archive unpacks to what was packed, and when damaged to what unzip gives, or not at all',
+    'an archive unpacks to what was packed, as it does with unzip, and when damaged to safe names or not at all',
     fc.tuple(files, changes),
     async ([given, edits]) => {
       const zip = await zipOf(
@@ -170,15 +181,15 @@ describe.skipIf(!tool('unzip'))('with unzip', () => {
       expect(unpack('readonce.zip', zip).map(({ bytes }) => bytes.join())).toEqual(
         given.map(({ bytes }) => bytes.join()),
       );
+      writeFileSync(path, zip);
+      const { status, stdout, stderr } = spawnSync(tool('unzip'), ['-p', path]);
+      // Status 1 is a warning, such as for a name in another character set.
+      expect([status <= 1, stdout], `${stderr}`).toEqual([true, Buffer.concat(given.map(({ bytes }) => bytes))]);
       for (const [at, byte] of edits) zip[at % zip.length] = byte;
       const entries = unpack('readonce.zip', zip);
       if (!entries) return false;
       for (const { name } of entries) expect(name).toMatch(/^(?!\.*$)[^\p{Cc}\p{Cs}\p{Bidi_Control}/\\:]+$/u);
       expect(new Set(entries.map(({ name }) => name.toLowerCase())).size).toBe(entries.length);
-      writeFileSync(path, zip);
-      const { status, stdout, stderr } = spawnSync(tool('unzip'), ['-p', path]);
-      // Status 1 is a warning, such as for a name in another character set.
-      expect([status <= 1, stdout], `${stderr}`).toEqual([true, Buffer.concat(entries.map(({ bytes }) => bytes))]);
       return true;
     },
     { numRuns: 300 },

@@ -6,10 +6,10 @@ import { invalid } from '../errors.js';
 import { joined, streamOf, streamOfBlob } from '../streams/chunks.js';
 import { checked } from '../streams/source.js';
 import type { Sendable } from '../types.js';
-import { ARCHIVE, MESSAGE } from './layout.js';
+import { ARCHIVE, MESSAGE } from './unpack.js';
 import { writeZip, type ZipEntry, zipSize } from './zip.js';
 
-/** A ZIP file stores its number of entries in two bytes. */
+/** Without ZIP64, an archive stores its number of entries in two bytes. The limit also bounds the list in memory. */
 export const MAX_ITEMS = 0xffff - 1;
 /** Only the owner can read what is unpacked. */
 const MODES = { folder: 0o040700, executable: 0o100700, file: 0o100600 };

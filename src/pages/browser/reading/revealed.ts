@@ -1,7 +1,6 @@
 // Shows a secret that has been received.
 import { html } from 'hono/html';
-import { MESSAGE } from '../../../client/archive/layout.js';
-import { unpack } from '../../../client/archive/unpack.js';
+import { MESSAGE, unpack } from '../../../client/archive/unpack.js';
 import type { Secret } from '../../../client/types.js';
 import { TEXT_FILENAME } from '../../../protocol/filename.js';
 import { decode } from '../../../protocol/text.js';

@@ -1,6 +1,6 @@
 // Reads the files and folders that the user chose in a file input or dropped on the page.
 import { blobItem, type Item } from '../../../client/archive/bundle.js';
-import { MESSAGE } from '../../../client/archive/layout.js';
+import { MESSAGE } from '../../../client/archive/unpack.js';
 import { distinctPaths } from '../../../protocol/filename.js';
 import type { Row } from '../../views/compose.js';
 import { Refusal } from '../../views/refusals.js';

@@ -1,7 +1,6 @@
 // The four rules of the pages. Each compares what the tabs show with the database, and throws if it is broken.
 import { isDeepStrictEqual } from 'node:util';
-import { MESSAGE } from '../../../../src/client/archive/layout.ts';
-import { unpack } from '../../../../src/client/archive/unpack.ts';
+import { MESSAGE, unpack } from '../../../../src/client/archive/unpack.ts';
 import { openVector } from '../../../support/reference-decryptor.ts';
 import { SERVER_KEY } from '../../../support/setup.ts';
 
