@@ -1,11 +1,11 @@
 // Shows a transfer's progress in one line of the terminal.
 import type { Progress } from '../client/index.js';
-import { LARGE_BYTES } from '../protocol/limits.js';
 import { rateMeter, type TransferRate } from '../protocol/rate.js';
 import { formatSize } from '../protocol/size.js';
 import { showStatusLine } from './terminal.js';
 
 const REDRAW_MS = 200;
+const SMALL_BYTES = 512 * 1024;
 
 type Verb = 'Sending' | 'Receiving';
 
@@ -39,7 +39,7 @@ export function showProgress(verb: Verb): ((progress: Progress) => void) | undef
     const { bytes, total, reconnecting } = progress;
     const pace = paceOf(progress);
     const due = Date.now() - drawnAt >= REDRAW_MS || bytes === total;
-    const large = (total ?? bytes) > LARGE_BYTES;
+    const large = (total ?? bytes) > SMALL_BYTES;
     if (!reconnecting && !(large && due)) return;
     drawnAt = Date.now();
     showStatusLine(progressLine(verb, progress, pace));

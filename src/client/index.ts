@@ -5,6 +5,7 @@ import { sendPin } from './operations/pin.js';
 import { download, read } from './operations/read.js';
 import { revoke, status, watch } from './operations/receipts.js';
 import { openRequest, request } from './operations/requests.js';
+import { prepareAndCommit } from './operations/stage.js';
 import { linkFor } from './operations/target.js';
 import { audit, list, revokeAll } from './operations/team.js';
 import { connectionFor } from './transport/calls.js';
@@ -13,30 +14,28 @@ import type { Client, ClientOptions } from './types.js';
 export { ReadonceError } from './errors.js';
 export type * from './types.js';
 
-const KEEP_VIEW_MS = 5 * 60_000;
+const RESUME_FOR_MS = 5 * 60_000;
 
 export function createClient(options: ClientOptions | string = {}): Client {
   const given = typeof options === 'string' ? { url: options } : options;
-  const connection = {
-    ...connectionFor(given),
-    keepViewForMs: given.retryForMs === undefined ? KEEP_VIEW_MS : undefined,
-  };
+  const connection = connectionFor(given);
+  // Reads and long lists get more time once they are under way, unless the caller has chosen a time.
+  const patient = { ...connection, resumeForMs: given.retryForMs === undefined ? RESUME_FOR_MS : undefined };
   return {
     create: (secret, options) => create(connection, secret, options),
-    read: (link, options) => read(connection, link, options),
-    download: (link, options) => download(connection, link, options),
+    read: (link, options) => read(patient, link, options),
+    download: (link, options) => download(patient, link, options),
     sendPin: (link, options) => sendPin(connection, link, options),
     status: (secret, options) => status(connection, secret, options),
     revoke: (secret, options) => revoke(connection, secret, options),
     watch: (secret, options) => watch(connection, secret, options),
-    list: (filters, options) => list(connection, filters, options),
+    list: (filters, options) => list(patient, filters, options),
     revokeAll: (filters, options) => revokeAll(connection, filters, options),
-    audit: (filters, options) => audit(connection, filters, options),
+    audit: (filters, options) => audit(patient, filters, options),
     request: (asked, options) => request(connection, asked, options),
     async fill(link, content, options) {
       const asked = await openRequest(connection, linkFor('r', link), options);
-      const send = await asked.prepare(content, options);
-      await send(connection, options);
+      await prepareAndCommit(connection, (staging) => asked.prepare(content, staging), options);
     },
   };
 }

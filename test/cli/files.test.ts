@@ -97,7 +97,7 @@ describe('a folder is refused, with the name and the cause, for', () => {
 describe('in the middle of an upload', () => {
   async function halfway(...args) {
     const line = await newLine(server);
-    // A file of up to 16 MiB would be read whole before any of it is sent.
+    // The file is larger than what the command reads ahead.
     const user = userWith({ 'data/a': 17 * MIB, 'data/b': 'last' }, line);
     const stalled = line.stallAfter(100_000, 'up');
     const sending = user.start(['send', ...args]);
@@ -180,8 +180,8 @@ test.each([
 });
 
 describe.skipIf(!tool('nginx'))('behind nginx with its default limit', () => {
-  test('a server without uploads stores 900 kB, and for 2 MB the proxy is named', async () => {
-    const files = { small: FILE.subarray(0, 900_000), large: 2_000_000 };
+  test('a server without uploads stores 700 kB, and for 2 MB the proxy is named', async () => {
+    const files = { small: FILE.subarray(0, 700_000), large: 2_000_000 };
     const { readonce } = userWith(files, await behindNginx(withoutUploads));
     const { url } = JSON.parse((await readonce(['send', '-f', 'small', '--json'])).stdout);
     expect((await download(url.replace(/^http:\/\/[^/]+/, withoutUploads.address))).bytes.equals(files.small)).toBe(

@@ -13,38 +13,42 @@ import { newLine } from './line.ts';
 const database = await newDatabase();
 const server = await newServer(database, { FILE_STORE: newFolder(), MAX_SECRET_BYTES: '1MiB', MAX_FILE_BYTES: '1GiB' });
 const client = createClient(server.address);
+const storeless = createClient((await newServer(await newDatabase())).address);
 const bytes = randomBytes(3_000_000);
 const small = bytes.subarray(0, 400_000);
 const via = (address, url) => url.replace(server.address, address);
 
 describe.each([false, true])('end to end: %s', (end_to_end) => {
   test.each([
-    ['a secret', small],
-    ['an upload', bytes],
-  ])('%s goes on from its last byte, on one view, and counts as arrived only once confirmed', async (_, secret) => {
-    const made = await client.create({
-      secret,
-      filename: "clé 'x'.bin",
-      passphrase: 'words',
-      max_views: 2,
-      end_to_end,
-    });
-    const line = await newLine(server);
-    line.cutAfter.down = [5000, 100_000, 100_000];
-    const reports = [];
-    const download = await client.download(line.link(made.url), {
-      passphrase: 'words',
-      onProgress: (now) => reports.push(now),
-    });
-    expect(download).toMatchObject({ filename: "clé 'x'.bin", size: secret.length });
-    expect((await buffer(download.stream)).equals(secret)).toBe(true);
-    expect(line.cuts).toBe(3);
-    expect(reports.some(({ reconnecting }) => reconnecting)).toBe(true);
-    expect(reports.at(-1)).toEqual({ bytes: reports.at(-1).total, total: expect.any(Number), reconnecting: false });
-    expect(await client.status(made)).toMatchObject({ views: 1, received: 0 });
-    await download.confirm();
-    expect(await client.status(made)).toMatchObject({ views: 1, received: 1 });
-  });
+    ['a secret', small, storeless],
+    ['an upload', bytes, client],
+  ])(
+    '%s goes on from its last byte, on one view, and counts as arrived only once confirmed',
+    async (_, secret, client) => {
+      const made = await client.create({
+        secret,
+        filename: "clé 'x'.bin",
+        passphrase: 'words',
+        max_views: 2,
+        end_to_end,
+      });
+      const line = await newLine({ address: made.url });
+      line.cutAfter.down = [5000, 100_000, 100_000];
+      const reports = [];
+      const download = await client.download(line.link(made.url), {
+        passphrase: 'words',
+        onProgress: (now) => reports.push(now),
+      });
+      expect(download).toMatchObject({ filename: "clé 'x'.bin", size: secret.length });
+      expect((await buffer(download.stream)).equals(secret)).toBe(true);
+      expect(line.cuts).toBe(3);
+      expect(reports.some(({ reconnecting }) => reconnecting)).toBe(true);
+      expect(reports.at(-1)).toEqual({ bytes: reports.at(-1).total, total: expect.any(Number), reconnecting: false });
+      expect(await client.status(made)).toMatchObject({ views: 1, received: 0 });
+      await download.confirm();
+      expect(await client.status(made)).toMatchObject({ views: 1, received: 1 });
+    },
+  );
 
   test('a download that is revoked on its way fails as that, and not as damaged', async () => {
     const made = await client.create({ secret: bytes, end_to_end });

@@ -74,10 +74,13 @@ describe.each([false, true])('end to end: %s', (end_to_end) => {
     expect(await isWhole(made)).toBe(true);
   });
 
-  test.each([1, 512 * 1024, 512 * 1024 + 1, 1536 * 1024])('a stream of exactly %i bytes comes back', async (size) => {
-    const made = await client.create({ secret: streamOf(bytes.subarray(0, size)), end_to_end });
-    expect((await buffer((await client.download(made)).stream)).equals(bytes.subarray(0, size))).toBe(true);
-  });
+  test.each([1, 64 * 1024, 64 * 1024 + 1, 512 * 1024, 1536 * 1024])(
+    'a stream of exactly %i bytes comes back',
+    async (size) => {
+      const made = await client.create({ secret: streamOf(bytes.subarray(0, size)), end_to_end });
+      expect((await buffer((await client.download(made)).stream)).equals(bytes.subarray(0, size))).toBe(true);
+    },
+  );
 
   test('large text stays text, and a passphrase keeps its line breaks', async () => {
     const text = '\ufeff"\r\n\0é\n'.repeat(80_000);
@@ -91,6 +94,16 @@ describe.each([false, true])('end to end: %s', (end_to_end) => {
     expect([made.max_views, made.expires_at]).toEqual([2, '2099-01-01T00:00:00.000Z']);
     expect((await client.read(made, { passphrase: 'a\nb' })).text === text).toBe(true);
   });
+});
+
+test.each([
+  [64 * 1024, server, ['POST /secrets']],
+  [64 * 1024 + 1, server, ['GET /limits', 'POST /uploads', 'POST /secrets', 'PATCH /uploads', 'POST /secrets']],
+  [bytes.length, storeless, ['GET /limits', 'POST /secrets']],
+])('%i bytes are uploaded only if they are many, and the server takes uploads', async (size, target, requests) => {
+  const front = await inFront(target);
+  await front.client.create({ secret: bytes.subarray(0, size) });
+  expect(front.requests).toEqual(requests);
 });
 
 test('an end-to-end upload shows the server neither content nor name', async () => {
@@ -152,10 +165,10 @@ test("the bytes go to the client's own address, wherever the server says that it
 });
 
 describe('behind a proxy', () => {
-  test.skipIf(!tool('nginx'))('nginx passes an upload, and 900 kB to a server that takes none', async () => {
+  test.skipIf(!tool('nginx'))('nginx passes an upload, and 700 kB to a server that takes none', async () => {
     expect(await isWhole(await createClient((await behindNginx(server)).address).create({ secret: bytes }))).toBe(true);
     const front = createClient((await behindNginx(storeless)).address);
-    const secret = bytes.subarray(0, 900_000);
+    const secret = bytes.subarray(0, 700_000);
     for (const end_to_end of [false, true]) {
       const read = await createClient(storeless.address).read({
         ...(await front.create({ secret, filename: '"é";.bin', end_to_end })),

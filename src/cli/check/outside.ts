@@ -35,7 +35,7 @@ async function checkReady(connection: Connection): Promise<Verdict> {
 }
 
 export async function* checkFromOutside(url: string): AsyncGenerator<Finding> {
-  const connection = { ...connect(locate(url)), retryForMs: RETRY_FOR_MS, resumeForMs: RETRY_FOR_MS };
+  const connection = { ...connect(locate(url)), retryForMs: RETRY_FOR_MS, resumeForMs: undefined };
   const ready = await attempt('server', () => checkReady(connection));
   yield ready;
   if (ready.level === 'failure') return;

@@ -1,10 +1,10 @@
 // Finds out what a proxy refuses or removes. None of these requests changes anything on the server.
-import { limitsOf } from '../../client/operations/limits.js';
-import { bearer, type Connection, locate } from '../../client/transport/calls.js';
+import { bearer, type Connection, limitsOf, locate } from '../../client/transport/calls.js';
 import type { Outgoing } from '../../client/transport/exchange.js';
 import { sendThrough } from '../../client/transport/gateway.js';
 import { failure, ok, type Verdict, warning } from '../../protocol/finding.js';
 import { API_HEADERS } from '../../protocol/headers.js';
+import { LARGE_BYTES } from '../../protocol/limits.js';
 import { formatSize } from '../../protocol/size.js';
 
 const TIMEOUT_MS = 60_000;
@@ -14,7 +14,7 @@ const NO_DIAGNOSTICS = warning("the server doesn't answer /diagnostics; have the
 /** The methods other than GET and POST, each with a path that accepts it and the feature that needs it. */
 const METHODS: [method: string, path: string[], neededFor: string][] = [
   ['HEAD', ['uploads', UNKNOWN_ID], 'resuming an upload'],
-  ['PATCH', ['uploads', UNKNOWN_ID], 'files of over 512 KiB'],
+  ['PATCH', ['uploads', UNKNOWN_ID], `files of over ${formatSize(LARGE_BYTES)}`],
   ['DELETE', ['uploads', UNKNOWN_ID], 'cancelling an upload, and unblocking'],
   ['PUT', ['files', 'empty'], 'curl -T'],
 ];

@@ -53,6 +53,7 @@ async function receiveWith(key: ReaderKey, { output, reveal, again }: Delivery):
   async function receive(): Promise<Reading> {
     const revealed = await reveal({
       idempotencyKey: key.value,
+      keepsKey: true,
       inMemory: output.inMemory,
       onProgress: showProgress('Receiving'),
       onSpent() {

@@ -1,10 +1,17 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isError } from '../../client/errors.js';
 import { linkFor } from '../../client/operations/target.js';
+import { retryUntilSettled } from '../../client/transport/retry.js';
 import { connect } from '../connection.js';
 import { askOrRead, readLine } from '../credentials.js';
+import { tell } from '../terminal.js';
 import { deliver } from './deliver.js';
 import { fileOutput, folderOutput, type Output, standardOutput } from './output.js';
 import { revealWithPrompts } from './questions.js';
-import { onceFilled } from './waiting.js';
+
+const FIRST_POLL_MS = 500;
+const MAX_POLL_MS = 10_000;
+const OUTAGE_MS = 24 * 3600_000;
 
 export interface GetOptions {
   output?: string;
@@ -21,6 +28,21 @@ export interface GetOptions {
 function outputFor({ output = '-', outputDir, force }: GetOptions): Output {
   if (outputDir !== undefined) return folderOutput(outputDir);
   return output === '-' ? standardOutput() : fileOutput(output, force ?? false);
+}
+
+/** Polls with the read itself, since only a manage token can watch. A request that ends unanswered gets `not_found`. */
+async function onceFilled<T>(read: () => Promise<T>): Promise<T> {
+  // If the very first request fails, the URL is probably wrong, so that failure isn't retried.
+  for (let pause = FIRST_POLL_MS, giveUpAt = 0; ; pause = Math.min(pause * 1.5, MAX_POLL_MS)) {
+    try {
+      return await retryUntilSettled(read, giveUpAt);
+    } catch (error) {
+      if (!isError(error, 'not_filled')) throw error;
+      if (giveUpAt === 0) tell('Waiting for the answer.');
+      giveUpAt = Date.now() + OUTAGE_MS;
+      await sleep(pause);
+    }
+  }
 }
 
 export async function get(given: string, options: GetOptions): Promise<void> {

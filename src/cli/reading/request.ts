@@ -5,6 +5,7 @@ import { watch } from '../../client/operations/receipts.js';
 import { request as makeRequest } from '../../client/operations/requests.js';
 import { linkFor } from '../../client/operations/target.js';
 import type { Connection } from '../../client/transport/calls.js';
+import { retryUntilSettled } from '../../client/transport/retry.js';
 import { connect } from '../connection.js';
 import { Failure } from '../exit.js';
 import { describe } from '../manage.js';
@@ -14,7 +15,6 @@ import { deliver } from './deliver.js';
 import { openLinkFile } from './link-file.js';
 import { standardOutput } from './output.js';
 import { forgetEndedLinks } from './saved-links.js';
-import { retryUntil } from './waiting.js';
 
 async function untilFilled(connection: Connection, made: Requested): Promise<void> {
   for await (const status of watch(connection, made)) {
@@ -56,12 +56,12 @@ export async function request(options: RequestOptions): Promise<void> {
   // A fill at the last moment restarts the lifetime, so wait for up to twice as long.
   const giveUpAt = 2 * Date.parse(made.expires_at) - Date.now();
   const again = announceWaiting(connection, made, giveUpAt, options);
-  await retryUntil(giveUpAt, () => untilFilled(connection, made));
+  await retryUntilSettled(() => untilFilled(connection, made), giveUpAt);
   await deliver({
     connection,
     link: linkFor('s', made.url),
     output,
-    reveal: (revealOptions) => retryUntil(giveUpAt, () => reveal(connection, made, revealOptions)),
+    reveal: (revealOptions) => retryUntilSettled(() => reveal(connection, made, revealOptions), giveUpAt),
     again,
   });
 }

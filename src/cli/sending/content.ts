@@ -6,7 +6,6 @@ import type { Sendable } from '../../client/index.js';
 import { joined, streamOf } from '../../client/streams/chunks.js';
 import type { Connection } from '../../client/transport/calls.js';
 import { DEFAULT_FILENAME, distinctPaths } from '../../protocol/filename.js';
-import { LARGE_BYTES } from '../../protocol/limits.js';
 import { decode } from '../../protocol/text.js';
 import { Failure } from '../exit.js';
 import { askHidden, tell } from '../terminal.js';
@@ -14,6 +13,8 @@ import { fileItem, folderItems, reading, unsendable } from './files.js';
 import { type Piped, readPipe, sizeOfStandardInput, standardInputChunks } from './pipes.js';
 
 const MAX_RENAMES_LISTED = 10;
+/** A larger file that occupies no blocks is taken for a sparse one. */
+const MAX_PSEUDO_FILE_BYTES = 512 * 1024;
 
 export function takesStandardInput(paths: string[]): boolean {
   return paths.length === 0 || paths.includes('-');
@@ -31,7 +32,7 @@ async function itemsAt(connection: Connection, path: string): Promise<Item[]> {
   if (stats.isDirectory()) return folderItems(path, name);
   if (stats.isSocket()) throw unsendable(path, 'it is a socket');
   // Files in /proc and /sys occupy no blocks, and their reported size is meaningless.
-  const isPseudoFile = stats.blocks === 0 && stats.size <= LARGE_BYTES;
+  const isPseudoFile = stats.blocks === 0 && stats.size <= MAX_PSEUDO_FILE_BYTES;
   if (stats.isFile() && !isPseudoFile) return [fileItem(path, name, stats)];
   return [pipedItem(name, await readPipe(connection, createReadStream(path), path))];
 }

@@ -1,4 +1,5 @@
 import { openRequest } from '../../client/operations/requests.js';
+import { prepareAndCommit } from '../../client/operations/stage.js';
 import { linkFor } from '../../client/operations/target.js';
 import { connectToLink } from '../connection.js';
 import { askOrRead } from '../credentials.js';
@@ -13,9 +14,6 @@ export async function fill(given: string, { file = [] }: { file?: string[] }): P
   if (asked.message) tell(`You are asked for:\n${asked.message.replace(/^/gm, '  ')}`);
 
   const content = await readContent(connection, file);
-  await transfer(async (options) => {
-    const send = await asked.prepare(content, options);
-    await send(connection, options);
-  });
+  await transfer((options) => prepareAndCommit(connection, (staging) => asked.prepare(content, staging), options));
   tell(asked.endToEnd ? 'Sent, encrypted end to end.' : 'Sent.');
 }

@@ -1,8 +1,7 @@
 // Reads input whose length is unknown until it ends.
 import { fstatSync, readSync } from 'node:fs';
-import { limitsOf } from '../../client/operations/limits.js';
 import { type Chunks, joined, splitHead } from '../../client/streams/chunks.js';
-import type { Connection } from '../../client/transport/calls.js';
+import { type Connection, limitsOf } from '../../client/transport/calls.js';
 import { LARGE_BYTES } from '../../protocol/limits.js';
 import { fileFailure } from '../exit.js';
 import { checkUnchanged } from './files.js';

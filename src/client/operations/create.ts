@@ -2,9 +2,8 @@ import { exactText } from '../../protocol/text.js';
 import { isError } from '../errors.js';
 import { newKey } from '../sealing/sealing.js';
 import { bearer, type Connection, locate, withField } from '../transport/calls.js';
-import { terminateUpload, type Upload } from '../transport/upload.js';
 import type { Created, NewSecret, TransferOptions } from '../types.js';
-import { type Commit, post, type Staged, type StageOptions, stage } from './stage.js';
+import { type Commit, post, prepareAndCommit, type Staged, type StageOptions, stage } from './stage.js';
 
 /** Repeating a create is harmless, because nobody has the code of the first secret, and it expires. */
 export function store<T extends Created>(
@@ -48,26 +47,12 @@ export async function prepareCreate(
   };
 
   const staged = await stage(connection, { secret, filename, size }, destination, options);
-  return async (via, options = {}) => {
-    const made = await store({ ...via, apiKey: connection.apiKey }, 'secrets', staged, options);
+  return async (options) => {
+    const made = await store(connection, 'secrets', staged, options);
     return key ? { ...made, url: `${made.url}.${key.text}`, key: key.text } : made;
   };
 }
 
-export async function create(
-  connection: Connection,
-  given: NewSecret,
-  options: TransferOptions = {},
-): Promise<Created> {
-  let upload: Upload | undefined;
-  function onUpload(begun: Upload): void {
-    upload = begun;
-  }
-  try {
-    const commit = await prepareCreate(connection, given, { ...options, onUpload });
-    return await commit(connection, options);
-  } catch (error) {
-    if (upload) await terminateUpload(connection, upload);
-    throw error;
-  }
+export function create(connection: Connection, given: NewSecret, options?: TransferOptions): Promise<Created> {
+  return prepareAndCommit(connection, (staging) => prepareCreate(connection, given, staging), options);
 }

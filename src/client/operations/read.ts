@@ -4,8 +4,9 @@ import { asSecret } from '../sealing/inner.js';
 import { type Opened, type OpeningKey, parseKey } from '../sealing/opening.js';
 import { collect, streamOf } from '../streams/chunks.js';
 import { type Connection, locate, randomKey, toJson } from '../transport/calls.js';
-import { type Incoming, receive } from '../transport/download.js';
-import { type ApiResponse, exchange } from '../transport/exchange.js';
+import { type Incoming, type ReceiveOptions, receive } from '../transport/download.js';
+import { type ApiResponse, exchange, stopperFor } from '../transport/exchange.js';
+import { isTransient } from '../transport/retry.js';
 import type { Download, Readable, ReadOptions, Secret } from '../types.js';
 import { confirm, type Reading } from './arrival.js';
 import { explainKey, targetOf } from './target.js';
@@ -16,13 +17,11 @@ import { explainKey, targetOf } from './target.js';
  */
 const CLAIM_RETRY_MS = 30_000;
 
-export interface RevealOptions extends ReadOptions {
+export interface RevealOptions extends ReadOptions, ReceiveOptions {
   /** For an upload that is larger than `MAX_SECRET_BYTES`, fail with `download_required` and spend nothing. */
   inMemory?: boolean | undefined;
   /** More headers for the reveal. */
   headers?: Record<string, string> | undefined;
-  /** This is called as soon as this call may have spent a view. */
-  onSpent?: (() => void) | undefined;
 }
 
 /** A secret whose view has been spent, and whose bytes are being downloaded. */
@@ -109,15 +108,16 @@ export async function reveal(
   let spent = false;
   function withKey(error: unknown): unknown {
     // A key that the caller gave may belong to a read that had spent its view before this call.
-    const resumable = options.idempotencyKey !== undefined && isError(error, 'network', 'unavailable', 'rate_limited');
+    const resumable = options.idempotencyKey !== undefined && isTransient(error);
     return attachReaderKey(error, readerKey, spent || resumable);
   }
 
-  const stopper = new AbortController();
-  function cancel(): void {
-    options.signal?.removeEventListener('abort', cancel);
-    stopper.abort(options.signal?.reason);
+  function onSpent(): void {
+    spent = true;
+    options.onSpent?.();
   }
+
+  const { signal, stop: cancel } = stopperFor(options.signal);
   async function* thenCancel(chunks: Opened['chunks']): AsyncGenerator<Uint8Array> {
     try {
       yield* chunks;
@@ -128,19 +128,9 @@ export async function reveal(
     }
   }
 
-  options.signal?.throwIfAborted();
-  options.signal?.addEventListener('abort', cancel);
   try {
-    const stoppable = { ...options, signal: stopper.signal };
-    const incoming = await receive(
-      connection,
-      createRequester(connection, link, key, readerKey, stoppable),
-      stoppable,
-      () => {
-        spent = true;
-        options.onSpent?.();
-      },
-    );
+    const stoppable = { ...options, signal, onSpent };
+    const incoming = await receive(connection, createRequester(connection, link, key, readerKey, stoppable), stoppable);
     const { filename, size, chunks } = await open(incoming, key);
     const reading = { url: link.url, id: link.id, readerKey };
     return { filename, size, chunks: thenCancel(chunks), reading, headers: incoming.headers, cancel };

@@ -5,7 +5,7 @@ import { progress } from '../../protocol/progress.js';
 import { ReadonceError } from '../errors.js';
 import { bearer, type Connection, call, empty, locate, withField } from '../transport/calls.js';
 import { exchange } from '../transport/exchange.js';
-import { createRetrier } from '../transport/retry.js';
+import { resuming } from '../transport/retry.js';
 import type { Managed, RequestOptions, Status } from '../types.js';
 
 export async function status(
@@ -31,7 +31,7 @@ async function* events(
   connection: Connection,
   { id, manage_token }: Managed,
   signal?: AbortSignal,
-): AsyncGenerator<Status> {
+): AsyncGenerator<Status, void> {
   const headers = { accept: 'text/event-stream', ...bearer(manage_token) };
   const { body } = await exchange(connection, locate(connection.url, 'secrets', id, 'events'), { headers, signal });
   const decoder = new TextDecoder();
@@ -49,19 +49,16 @@ export async function* watch(
   secret: Managed,
   { signal }: RequestOptions = {},
 ): AsyncGenerator<Status> {
-  const retrier = createRetrier(connection.retryForMs, signal);
+  // A broken watch loses nothing, so it doesn't get the longer budget of a transfer.
+  const { retryForMs } = connection;
   let seen = -1;
-  for (;;) {
-    try {
-      for await (const status of events(connection, secret, signal)) {
-        retrier.renew();
-        // Each new connection starts with a status that may have been yielded already.
-        if (status.state !== 'pending' || progress(status) > seen) yield status;
-        if (status.state !== 'pending') return;
-        seen = progress(status);
-      }
-    } catch (error) {
-      await retrier.wait(error);
-    }
+  const statuses = resuming({ retryForMs }, { signal, underWay: () => seen >= 0 }, () =>
+    events(connection, secret, signal),
+  );
+  for await (const status of statuses) {
+    // Each new connection starts with a status that may have been yielded already.
+    if (status.state !== 'pending' || progress(status) > seen) yield status;
+    if (status.state !== 'pending') return;
+    seen = progress(status);
   }
 }

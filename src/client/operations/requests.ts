@@ -21,17 +21,16 @@ export interface Asked {
   expires_at: string;
   endToEnd: boolean;
   /** Encrypts the content once, and uploads it if it is large. Every call of the result repeats the same fill. */
-  prepare(content: Sendable, options?: StageOptions): Promise<Commit<void>>;
+  prepare(content: Sendable, options: StageOptions): Promise<Commit<void>>;
 }
 
-/** Makes the request's keys. Nothing is sent until the result is called. */
-export async function prepareRequest({ apiKey }: Connection, given: NewRequest): Promise<Commit<Requested>> {
-  const { end_to_end, message, ...terms } = given;
-  const commitOf =
-    (fields: object): Commit<Requested> =>
-    (via, options = {}) =>
-      store({ ...via, apiKey }, 'requests', { fields }, options);
-  if (end_to_end === false) return commitOf({ message, ...terms });
+export async function request(
+  connection: Connection,
+  { end_to_end, message, ...terms }: NewRequest = {},
+  options: RequestOptions = {},
+): Promise<Requested> {
+  const send = (fields: object): Promise<Requested> => store(connection, 'requests', { fields }, options);
+  if (end_to_end === false) return send({ message, ...terms });
 
   const text = exactText('message', message ?? '');
   if ([...text].length > MAX_MESSAGE_LENGTH) {
@@ -40,19 +39,8 @@ export async function prepareRequest({ apiKey }: Connection, given: NewRequest):
   const { text: key, proof, recipient } = await newKey();
   // Encrypt even an empty message, since decrypting it is how a giver knows that the link's recipient belongs to this
   // request.
-  const commit = commitOf({ ...terms, sealed_message: recipient.sealMessage(text), key_proof: proof });
-  return async (via, options) => {
-    const made = await commit(via, options);
-    return { ...made, url: `${made.url}.${key}`, fill_url: `${made.fill_url}.${recipient.text}`, key };
-  };
-}
-
-export async function request(
-  connection: Connection,
-  given: NewRequest = {},
-  options: RequestOptions = {},
-): Promise<Requested> {
-  return (await prepareRequest(connection, given))(connection, options);
+  const made = await send({ ...terms, sealed_message: recipient.sealMessage(text), key_proof: proof });
+  return { ...made, url: `${made.url}.${key}`, fill_url: `${made.fill_url}.${recipient.text}`, key };
 }
 
 /** Changes nothing. Throws unless an answer through this link would reach the request's creator. */
@@ -84,12 +72,12 @@ export async function openRequest(connection: Connection, link: Link, { signal }
     message,
     expires_at: response.expires_at,
     endToEnd: recipient !== undefined,
-    async prepare(content, options = {}) {
+    async prepare(content, options) {
       // If the link has a recipient, the answer is encrypted whatever the server says.
       const destination = { recipient, fields: { code }, authHeaders: { 'upload-fill': `${id}.${code}` } };
       const staged = await stage({ ...connection, url }, content, destination, options);
       const headers = { 'idempotency-key': randomKey() };
-      return (via, options = {}) => post(via, locate(url, 'requests', id, 'fill'), headers, staged, empty, options);
+      return (options) => post(connection, locate(url, 'requests', id, 'fill'), headers, staged, empty, options);
     },
   };
 }

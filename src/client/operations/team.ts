@@ -1,7 +1,15 @@
 // The operations for a named API key. They cover the secrets that the key created, or everyone's for an admin.
 import { invalid } from '../errors.js';
-import { bearer, type Connection, call, empty, locate, parseJsonResponse, toJson } from '../transport/calls.js';
-import type { Outgoing } from '../transport/exchange.js';
+import {
+  bearer,
+  type Call,
+  type Connection,
+  call,
+  empty,
+  locate,
+  parseJsonResponse,
+  toJson,
+} from '../transport/calls.js';
 import type { AuditEntry, AuditFilters, RequestOptions, RevokedSecrets, SecretFilters, Status } from '../types.js';
 
 const PAGE = 1000;
@@ -9,7 +17,7 @@ const PAGE = 1000;
 async function callAsMember<T>(
   connection: Connection,
   url: string,
-  init: Outgoing,
+  init: Call,
   parse: (text: string) => T,
 ): Promise<T> {
   return call(connection, url, { ...init, headers: bearer(connection.apiKey) }, parse);
@@ -25,12 +33,11 @@ function toQuery(filters: object): string {
 }
 
 /**
- * Allows more time for retries, because a long list may hit the rate limit, whose window is longer than
- * `retryForMs` usually is.
+ * After its first page a list counts as under way, because a long one may hit the rate limit, whose window is longer
+ * than `retryForMs` usually is.
  */
-function forPaging(connection: Connection): Connection {
-  const { resumeForMs, keepViewForMs, retryForMs } = connection;
-  return { ...connection, retryForMs: resumeForMs ?? keepViewForMs ?? retryForMs };
+function paging(isFirst: boolean, signal: AbortSignal | undefined): Call {
+  return { signal, underWay: () => !isFirst };
 }
 
 export async function* list(
@@ -42,7 +49,7 @@ export async function* list(
   let cursor: string | undefined;
   do {
     const url = `${locate(connection.url, 'secrets')}?${toQuery({ limit: PAGE, ...filters, cursor })}`;
-    const { secrets, next } = await callAsMember(cursor ? forPaging(connection) : connection, url, { signal }, parse);
+    const { secrets, next } = await callAsMember(connection, url, paging(!cursor, signal), parse);
     yield* secrets;
     cursor = next ?? undefined;
   } while (cursor);
@@ -54,9 +61,9 @@ export async function* audit(
   { signal }: RequestOptions = {},
 ): AsyncGenerator<AuditEntry> {
   const parse = withList<{ entries: AuditEntry[]; next: string }>('entries');
-  for (let { cursor } = filters, using = connection; ; using = forPaging(connection)) {
+  for (let { cursor } = filters, isFirst = true; ; isFirst = false) {
     const url = `${locate(connection.url, 'audit')}?${toQuery({ limit: PAGE, ...filters, cursor })}`;
-    const { entries, next } = await callAsMember(using, url, { signal }, parse);
+    const { entries, next } = await callAsMember(connection, url, paging(isFirst, signal), parse);
     if (entries.length === 0) return;
     yield* entries;
     cursor = next;
@@ -66,7 +73,7 @@ export async function* audit(
 export async function revokeAll(
   connection: Connection,
   filters: SecretFilters,
-  { signal, onRetry }: Pick<Outgoing, 'signal' | 'onRetry'> = {},
+  { signal, onRetry }: Pick<Call, 'signal' | 'onRetry'> = {},
 ): Promise<RevokedSecrets> {
   // JSON would drop an undefined filter, and the request would then revoke more than was meant.
   const [unset] = Object.entries(filters).find(([, value]) => value === undefined) ?? [];

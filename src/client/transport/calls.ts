@@ -4,7 +4,7 @@ import { cutOff, invalid, unexpected } from '../errors.js';
 import type { ClientOptions } from '../types.js';
 import { exchange, type Outgoing, textOf } from './exchange.js';
 import type { Gateway, Sender } from './gateway.js';
-import { createRetrier } from './retry.js';
+import { type Budgets, type RetryOptions, withRetries } from './retry.js';
 
 export interface Limits {
   max_secret_bytes: number;
@@ -12,14 +12,9 @@ export interface Limits {
   max_file_bytes: number | null;
 }
 
-export interface Connection extends Sender {
+export interface Connection extends Sender, Budgets {
   url: string;
   apiKey?: string | undefined;
-  retryForMs: number;
-  /** Takes the place of `retryForMs` once a transfer is under way. */
-  resumeForMs?: number | undefined;
-  /** Takes the place of `retryForMs` once a read may have spent a view, for a caller who hasn't stored its key. */
-  keepViewForMs?: number | undefined;
   /**
    * For a `fetch` that buffers everything unread: beyond this many bytes, a download disconnects, and resumes later.
    */
@@ -103,24 +98,28 @@ export function empty(text: string): void {
   if (text) throw unexpected();
 }
 
+export type Call = Outgoing & Pick<RetryOptions, 'onRetry' | 'underWay'>;
+
 export async function call<T>(
   connection: Connection,
   target: string,
-  init: Outgoing,
+  { onRetry, underWay, ...init }: Call,
   parse: (text: string, headers: Headers) => T,
 ): Promise<T> {
-  const retrier = createRetrier(connection.retryForMs, init.signal, init.onRetry);
   const headers = {
     accept: 'application/json',
     ...(init.body && { 'content-type': 'application/json' }),
     ...init.headers,
   };
-  for (;;) {
-    try {
-      const response = await exchange(connection, target, { ...init, headers });
-      return parse(await textOf(response), response.headers);
-    } catch (error) {
-      await retrier.wait(error);
-    }
-  }
+  return withRetries(connection, { signal: init.signal, onRetry, underWay }, async () => {
+    const response = await exchange(connection, target, { ...init, headers });
+    return parse(await textOf(response), response.headers);
+  });
+}
+
+export async function limitsOf(connection: Connection, signal: AbortSignal | undefined): Promise<Limits> {
+  if (connection.limits) return connection.limits;
+  const parse = (text: string) =>
+    parseJsonResponse<Limits>(text, (limits) => typeof limits.max_secret_bytes === 'number');
+  return call(connection, locate(connection.url, 'limits'), { signal }, parse);
 }

@@ -7,7 +7,7 @@ import { BufferFull, readAhead } from '../streams/read-ahead.js';
 import type { TransferOptions } from '../types.js';
 import type { Connection } from './calls.js';
 import type { ApiResponse } from './exchange.js';
-import { createRetrier, neverSent } from './retry.js';
+import { neverSent, resuming, withRetries } from './retry.js';
 
 /** A secret in the form in which the server sends it, before any end-to-end decryption. */
 export interface Incoming {
@@ -21,6 +21,7 @@ export interface Incoming {
 
 /** The content of one response: the bytes from `start` up to `end`, or up to the end of the secret. */
 type ByteRange = Incoming & { start: number; end?: number };
+type OpenRange = ByteRange & Pick<ApiResponse, 'close'>;
 
 const MIB = 1024 * 1024;
 /**
@@ -61,22 +62,32 @@ function leavesViewInDoubt(error: unknown): boolean {
   return error.status === undefined || error.status >= 500;
 }
 
-/** `request` repeats the same read for the given range. `onSpent` is called as soon as a view may have been spent. */
+export interface ReceiveOptions extends TransferOptions {
+  /** This is called as soon as this call may have spent a view. */
+  onSpent?: (() => void) | undefined;
+  /**
+   * Whether the caller can repeat the read later with the same key. If not, the read counts as under way as soon as a
+   * view may have been spent, and not only from the first response.
+   */
+  keepsKey?: boolean | undefined;
+}
+
+/** `request` repeats the same read for the given range. */
 export async function receive(
   connection: Connection,
   request: (offset: number, length?: number) => Promise<ApiResponse>,
-  { signal, onProgress }: TransferOptions,
-  onSpent: () => void,
+  { signal, onProgress, onSpent, keepsKey }: ReceiveOptions,
 ): Promise<Incoming> {
   let received = 0;
   let total: number | undefined;
   let rangeLength: number | undefined;
+  let underWay = false;
   const report = (reconnecting: boolean): void => onProgress?.({ bytes: received, total, reconnecting });
-  const retrier = createRetrier(connection.retryForMs, signal, () => report(true));
+  const retries = { signal, onRetry: () => report(true), underWay: () => underWay };
 
   function mayHaveSpent(): void {
-    onSpent();
-    if (connection.keepViewForMs) retrier.extend(connection.keepViewForMs);
+    onSpent?.();
+    underWay ||= !keepsKey;
   }
 
   /** Returns whether a smaller range is worth a try. */
@@ -88,25 +99,25 @@ export async function receive(
     return true;
   }
 
-  async function nextRange(): Promise<ByteRange & { close(): void }> {
-    for (;;) {
-      let response: ApiResponse | undefined;
-      try {
-        response = await request(received, rangeLength);
-        mayHaveSpent();
-        return { ...(await rangeIn(response)), close: response.close };
-      } catch (error) {
-        response?.close();
-        if (leavesViewInDoubt(error)) mayHaveSpent();
-        if (received > 0 && isError(error, 'not_found')) throw cannotResume(error);
-        if (!shrinkRange(error)) await retrier.wait(error);
-      }
+  async function nextRange(): Promise<OpenRange> {
+    let response: ApiResponse | undefined;
+    try {
+      response = await request(received, rangeLength);
+      mayHaveSpent();
+      return { ...(await rangeIn(response)), close: response.close };
+    } catch (error) {
+      response?.close();
+      if (leavesViewInDoubt(error)) mayHaveSpent();
+      if (received > 0 && isError(error, 'not_found')) throw cannotResume(error);
+      if (shrinkRange(error)) return nextRange();
+      throw error;
     }
   }
 
-  const first = await nextRange();
+  const first = await withRetries(connection, retries, nextRange);
+  let unread: OpenRange | undefined = first;
   total = first.size;
-  retrier.renew(connection.resumeForMs);
+  underWay = true;
   report(false);
 
   async function* unseenPartOf({ kind, size, start, end = size, chunks }: ByteRange): AsyncGenerator<Uint8Array> {
@@ -119,27 +130,27 @@ export async function receive(
       if (position > size) throw unexpected();
       if (unseen.length === 0) continue;
       received = position;
-      retrier.renew();
       report(false);
       yield unseen;
     }
     if (received < end) throw cutOff();
   }
 
-  async function* whole(): AsyncGenerator<Uint8Array> {
-    for (let range = first; ; range = await nextRange()) {
+  async function* remainder(): AsyncGenerator<Uint8Array, void> {
+    do {
+      const range = unread ?? (await nextRange());
+      unread = undefined;
       try {
         yield* unseenPartOf(range);
-        if (received === first.size) return;
       } catch (error) {
-        const pausedByUs = error instanceof BufferFull;
-        if (received === first.size && (pausedByUs || isError(error, 'network'))) return;
-        if (!pausedByUs) await retrier.wait(error);
+        const brokeAfterEnd = received === first.size && isError(error, 'network');
+        if (!brokeAfterEnd && !(error instanceof BufferFull)) throw error;
       } finally {
         range.close();
       }
-    }
+    } while (received < first.size);
   }
 
-  return { kind: first.kind, filename: first.filename, size: first.size, headers: first.headers, chunks: whole() };
+  const { kind, filename, size, headers } = first;
+  return { kind, filename, size, headers, chunks: resuming(connection, retries, remainder) };
 }

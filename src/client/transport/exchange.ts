@@ -20,8 +20,6 @@ export interface Outgoing {
   extraWaitMs?: number;
   /** The standard fetch ignores this. A replacement that knows how much of the body has been sent calls it. */
   onSent?: ((bytes: number) => void) | undefined;
-  /** `call` calls this before it sends the request again. */
-  onRetry?: (() => void) | undefined;
 }
 
 export interface ApiResponse {
@@ -38,16 +36,37 @@ export function causeOf(error: unknown): string {
   return cause?.code ?? cause?.message ?? message;
 }
 
+export interface Stopper {
+  signal: AbortSignal;
+  /** Aborts the signal, and lets go of the parent. */
+  stop(reason?: unknown): void;
+}
+
+/**
+ * Returns a signal that is also aborted with its parent. `AbortSignal.any` would do that, but Safari lacks it before
+ * 17.4, and in Node 20 each call leaks memory for as long as the parent lives.
+ */
+export function stopperFor(parent: AbortSignal | undefined): Stopper {
+  parent?.throwIfAborted();
+  const controller = new AbortController();
+  const follow = (): void => stop(parent?.reason);
+  function stop(reason?: unknown): void {
+    parent?.removeEventListener('abort', follow);
+    controller.abort(reason);
+  }
+  parent?.addEventListener('abort', follow);
+  return { signal: controller.signal, stop };
+}
+
 /** Throws unless the response has a success status. */
 export async function exchange(sender: Sender, url: string, outgoing: Outgoing): Promise<ApiResponse> {
   const { signal, maxSendingMs = Number.POSITIVE_INFINITY, extraWaitMs = 0, onSent, ...init } = outgoing;
-  const stopper = new AbortController();
+  const stopper = stopperFor(signal);
   let silence: ReturnType<typeof setTimeout> | undefined;
 
   function close(): void {
     clearTimeout(silence);
-    signal?.removeEventListener('abort', close);
-    stopper.abort(new Error('no answer in time'));
+    stopper.stop(new Error('no answer in time'));
   }
 
   function expectWithin(ms: number): void {
@@ -85,8 +104,6 @@ export async function exchange(sender: Sender, url: string, outgoing: Outgoing):
   }
 
   try {
-    signal?.throwIfAborted();
-    signal?.addEventListener('abort', close);
     expectWithin(allowedMs);
     // Redirects aren't followed, since they would send the secret or the code to wherever they point.
     const response = await sendThrough(sender, url, {

@@ -27,8 +27,8 @@ export interface PieceSize {
   refused(size: number): boolean;
 }
 
-export function pieceSize(slowConnection = false, maxBytes = MAX_BYTES): PieceSize {
-  let bytes = slowConnection ? MIN_BYTES : FIRST_BYTES;
+export function pieceSize(maxBytes = MAX_BYTES): PieceSize {
+  let bytes = FIRST_BYTES;
   let ceiling = maxBytes;
   let piecesUntilGrowth = 0;
   function halve(): void {

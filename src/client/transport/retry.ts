@@ -1,5 +1,5 @@
 // Decides which failures to retry, and for how long.
-import { isError, type ReadonceError } from '../errors.js';
+import { isError, ReadonceError } from '../errors.js';
 import { causeOf } from './exchange.js';
 
 /** Failures that prove that a request was never sent. */
@@ -13,16 +13,40 @@ const MAX_DELAY_MS = 2000;
 /** By default, a read can't be repeated after this time anyway. */
 const MAX_RETRY_AFTER_MS = 3600_000;
 
-export interface Retrier {
-  /** Waits and returns if the error is worth another try, and otherwise throws it. */
-  wait(error: unknown): Promise<void>;
-  /** Call this after progress. The time allowed for retries then starts again at the next failure. */
-  renew(forMs?: number): void;
-  /**
-   * Call this once giving up could lose a view. It allows this much time for retries, and also obeys a `Retry-After`
-   * that ends later.
-   */
-  extend(forMs: number): void;
+/** How long to keep retrying, counted from the first of a run of failures. */
+export interface Budgets {
+  retryForMs: number;
+  /** Takes the place of `retryForMs` once the work is under way. A `Retry-After` that ends later is then obeyed too. */
+  resumeForMs?: number | undefined;
+}
+
+export interface RetryOptions {
+  signal?: AbortSignal | undefined;
+  /** This is called before each wait. */
+  onRetry?: (() => void) | undefined;
+  /** Whether giving up now would waste something, such as a partial transfer or a view. */
+  underWay?: (() => boolean) | undefined;
+  /** The default is `isTransient`. */
+  retryIf?: (error: unknown, underWay: boolean) => boolean;
+}
+
+/** Whether the request certainly didn't reach a server. */
+export function neverSent({ cause }: ReadonceError): boolean {
+  return Boolean(cause) && NEVER_SENT.test(causeOf(cause));
+}
+
+/** Whether the same request may succeed later. A proxy's 404 to a first request more likely means a wrong URL. */
+export function isTransient(error: unknown, underWay = false): boolean {
+  if (isError(error, 'network', 'unavailable', 'rate_limited')) return true;
+  if (!underWay || !isError(error, 'unexpected_answer')) return false;
+  return error.fromProxy && TRANSIENT_PROXY_STATUSES.includes(error.status ?? 0);
+}
+
+/** Whether the request was neither accepted nor refused, so that it may have taken effect. */
+export function isInconclusive(error: unknown): boolean {
+  if (isTransient(error, true) || isError(error, 'internal')) return true;
+  // A proxy's other 4xx statuses are refusals.
+  return isError(error, 'unexpected_answer') && Math.floor((error.status ?? 0) / 100) !== 4;
 }
 
 function sleep(ms: number, signal: AbortSignal | undefined): Promise<void> {
@@ -37,50 +61,58 @@ function sleep(ms: number, signal: AbortSignal | undefined): Promise<void> {
   });
 }
 
-function isTransient(error: unknown): error is ReadonceError {
-  return isError(error, 'network', 'unavailable', 'rate_limited');
-}
-
-/** Whether the request certainly didn't reach a server. */
-export function neverSent({ cause }: ReadonceError): boolean {
-  return Boolean(cause) && NEVER_SENT.test(causeOf(cause));
-}
-
-function isTransientProxyError(error: unknown): error is ReadonceError {
-  return isError(error, 'unexpected_answer') && error.fromProxy && TRANSIENT_PROXY_STATUSES.includes(error.status ?? 0);
-}
-
-export function createRetrier(firstMs: number, signal: AbortSignal | undefined, onWait?: () => void): Retrier {
-  let allowedMs = firstMs;
+/** Repeats `work` until it succeeds, fails for good, or has been failing for longer than its budget. */
+export async function withRetries<T>(budgets: Budgets, options: RetryOptions, work: () => Promise<T>): Promise<T> {
+  const { signal, onRetry, retryIf = isTransient } = options;
   let reached = false;
-  let underWay = false;
-  let extended = false;
   let failingSince: number | undefined;
-  let delay = FIRST_DELAY_MS;
-  return {
-    async wait(error) {
-      if (!(isTransient(error) || (underWay && isTransientProxyError(error)))) throw error;
+  for (let delay = FIRST_DELAY_MS; ; delay = Math.min(delay * 2, MAX_DELAY_MS)) {
+    try {
+      return await work();
+    } catch (error) {
+      const underWay = options.underWay?.() ?? false;
+      if (!(error instanceof ReadonceError && retryIf(error, underWay))) throw error;
       // A wrong address fails at once. But once a request may have arrived, the server is probably just restarting.
-      reached ||= !neverSent(error);
+      reached ||= underWay || !neverSent(error);
       failingSince ??= Date.now();
-      const ms = error.retryAfter ? error.retryAfter * 1000 : delay;
-      delay = Math.min(delay * 2, MAX_DELAY_MS);
-      const leftMs = failingSince + allowedMs - Date.now();
-      const worthWaiting = ms <= leftMs || (extended && leftMs > 0 && ms <= MAX_RETRY_AFTER_MS);
-      if (!reached || !worthWaiting) throw error;
-      onWait?.();
-      await sleep(ms, signal);
-    },
-    renew(forMs = allowedMs) {
-      allowedMs = forMs;
-      reached = true;
-      underWay = true;
-      failingSince = undefined;
-      delay = FIRST_DELAY_MS;
-    },
-    extend(forMs) {
-      allowedMs = forMs;
-      extended = true;
-    },
-  };
+      const resumeForMs = underWay ? budgets.resumeForMs : undefined;
+      const leftMs = failingSince + (resumeForMs ?? budgets.retryForMs) - Date.now();
+      const waitMs = error.retryAfter ? error.retryAfter * 1000 : delay;
+      const mayOverrun = resumeForMs !== undefined && leftMs > 0 && waitMs <= MAX_RETRY_AFTER_MS;
+      if (!reached || (waitMs > leftMs && !mayOverrun)) throw error;
+      onRetry?.();
+      await sleep(waitMs, signal);
+    }
+  }
+}
+
+/** Yields what `open` yields, and opens it again after a failure. Each value starts the budget anew. */
+export async function* resuming<T>(
+  budgets: Budgets,
+  options: RetryOptions,
+  open: () => AsyncGenerator<T, void>,
+): AsyncGenerator<T> {
+  let source: AsyncGenerator<T, void> | undefined;
+  function next(): Promise<IteratorResult<T, void>> {
+    source ??= open();
+    return source.next().catch((error) => {
+      source = undefined;
+      throw error;
+    });
+  }
+  try {
+    for (;;) {
+      const step = await withRetries(budgets, options, next);
+      if (step.done) return;
+      yield step.value;
+    }
+  } finally {
+    await source?.return();
+  }
+}
+
+/** Repeats an idempotent request through any outage, until the server accepts or refuses it, or the time has come. */
+export function retryUntilSettled<T>(request: () => Promise<T>, giveUpAt = Number.POSITIVE_INFINITY): Promise<T> {
+  const retryIf = (error: unknown): boolean => isInconclusive(error) && Date.now() < giveUpAt;
+  return withRetries({ retryForMs: Number.POSITIVE_INFINITY }, { underWay: () => true, retryIf }, request);
 }

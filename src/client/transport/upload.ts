@@ -5,11 +5,11 @@ import { isError, ReadonceError, unexpected } from '../errors.js';
 import type { Chunks } from '../streams/chunks.js';
 import { spool } from '../streams/spool.js';
 import type { TransferOptions } from '../types.js';
-import { type Connection, call, locate, randomKey } from './calls.js';
+import { type Connection, locate, randomKey } from './calls.js';
 import { exchange, type Outgoing, textOf } from './exchange.js';
 import { pieceSize } from './piece-size.js';
 import { isProxyTimeout } from './refusal.js';
-import { createRetrier } from './retry.js';
+import { withRetries } from './retry.js';
 
 /** The time limit for one piece. Pieces are sized to take far less. */
 const MAX_PIECE_MS = 40_000;
@@ -18,14 +18,10 @@ const UUID_AT_END = new RegExp(`${UUID_PATTERN}$`, 'i');
 
 export interface Upload {
   id: string;
+  url: string;
   key: string;
   /** Absent if it will be known only at the end. */
   size: number | undefined;
-}
-
-export interface UploadOptions extends TransferOptions {
-  /** Starts with the smallest piece. */
-  slowConnection?: boolean;
 }
 
 /** Sends one tus request, and returns the response's headers. */
@@ -47,23 +43,17 @@ export async function beginUpload(
   const length: Record<string, string> =
     size === undefined ? { 'upload-defer-length': '1' } : { 'upload-length': String(size) };
   const outgoing = { method: 'POST', headers: { ...authHeaders, ...length }, signal };
-  const retrier = createRetrier(connection.retryForMs, signal);
-  for (;;) {
-    try {
-      const headers = await tus(connection, locate(connection.url, 'uploads'), key, outgoing);
-      // Use only the id from Location. The rest is the server's idea of its own address, and the bytes must go only to
-      // the configured URL.
-      const id = UUID_AT_END.exec(headers.get('location') ?? '')?.[0];
-      if (!id) throw unexpected();
-      return { id, key, size };
-    } catch (error) {
-      await retrier.wait(error);
-    }
-  }
+  const url = locate(connection.url, 'uploads');
+  const headers = await withRetries(connection, { signal }, () => tus(connection, url, key, outgoing));
+  // Use only the id from Location. The rest is the server's idea of its own address, and the bytes must go only to the
+  // configured URL.
+  const id = UUID_AT_END.exec(headers.get('location') ?? '')?.[0];
+  if (!id) throw unexpected();
+  return { id, url: `${url}/${id}`, key, size };
 }
 
-export async function deleteUpload(connection: Connection, { id, key }: Upload, signal?: AbortSignal): Promise<void> {
-  await tus(connection, locate(connection.url, 'uploads', id), key, { method: 'DELETE', signal });
+export async function deleteUpload(connection: Connection, { url, key }: Upload, signal?: AbortSignal): Promise<void> {
+  await tus(connection, url, key, { method: 'DELETE', signal });
 }
 
 /** Tries once to delete it, and never fails: the server deletes an idle upload by itself later. */
@@ -71,15 +61,16 @@ export function terminateUpload(connection: Connection, upload: Upload): Promise
   return deleteUpload(connection, upload, AbortSignal.timeout(TERMINATE_MS)).catch(() => {});
 }
 
+/** Returns the upload's size. */
 export async function sendUpload(
   connection: Connection,
   upload: Upload,
   chunks: Chunks,
-  { signal, onProgress, slowConnection }: UploadOptions,
-): Promise<void> {
-  const url = locate(connection.url, 'uploads', upload.id);
+  { signal, onProgress }: TransferOptions,
+): Promise<number> {
+  const { url } = upload;
   const unsent = spool(chunks);
-  const size = pieceSize(slowConnection, connection.maxPieceBytes);
+  const size = pieceSize(connection.maxPieceBytes);
   let offset = 0;
   let furthestSent = 0;
   /** Whether the server may have stored bytes whose acknowledgement was lost. */
@@ -88,8 +79,6 @@ export async function sendUpload(
 
   const report = (bytes: number, reconnecting = false): void =>
     onProgress?.({ bytes, total: upload.size, reconnecting });
-  const retrier = createRetrier(connection.retryForMs, signal, () => report(offset, true));
-  retrier.renew(connection.resumeForMs);
 
   function acknowledge(headers: Headers): number {
     const taken = Number(headers.get('upload-offset') ?? Number.NaN) - offset;
@@ -97,7 +86,6 @@ export async function sendUpload(
     lengthDeclared ||= headers.has('upload-length');
     unsent.drop(taken);
     offset += taken;
-    if (taken > 0) retrier.renew();
     report(offset);
     return taken;
   }
@@ -141,36 +129,19 @@ export async function sendUpload(
     }
   }
 
-  report(0);
-  for (;;) {
-    try {
-      if (unsure) acknowledge(await askOffset());
-      unsure = false;
-      if (await sendPiece()) return;
-    } catch (error) {
-      unsure = true;
-      await retrier.wait(error);
-    }
+  /** Returns after any progress, which starts the time for retries anew, and says whether the upload is complete. */
+  async function advance(): Promise<boolean> {
+    const tookMore = unsure && acknowledge(await askOffset()) > 0;
+    unsure = false;
+    return tookMore ? false : sendPiece();
   }
-}
+  function onRetry(): void {
+    unsure = true;
+    report(offset, true);
+  }
 
-/**
- * Sends the create or fill for a finished upload. It is retried for as long as the transfer would be, since giving up
- * would waste the upload.
- */
-export async function attachUpload<T>(
-  connection: Connection,
-  url: string,
-  outgoing: Outgoing,
-  parse: (text: string) => T,
-): Promise<T> {
-  const retrier = createRetrier(connection.retryForMs, outgoing.signal);
-  retrier.renew(connection.resumeForMs);
-  for (;;) {
-    try {
-      return await call({ ...connection, retryForMs: 0 }, url, outgoing, parse);
-    } catch (error) {
-      await retrier.wait(error);
-    }
-  }
+  report(0);
+  let complete = false;
+  while (!complete) complete = await withRetries(connection, { signal, onRetry, underWay: () => true }, advance);
+  return offset;
 }

@@ -26,3 +26,15 @@ export function startFlow<State, Event>(
     },
   };
 }
+
+/** A phone stops a hidden tab's timers, so the clock is also checked when the tab is shown again. */
+export function atTime(time: number, action: () => void): void {
+  const timer = setTimeout(act, time - Date.now());
+  const onShown = (): unknown => Date.now() >= time && act();
+  function act(): void {
+    clearTimeout(timer);
+    document.removeEventListener('visibilitychange', onShown);
+    action();
+  }
+  document.addEventListener('visibilitychange', onShown);
+}

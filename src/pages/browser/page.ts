@@ -101,7 +101,7 @@ export function showProblem(error: unknown): void {
   if (error && !known) reportError(error);
 }
 
-/** For a form that only looks something up. Whatever `work` throws is shown in the form, which stays as it was typed. */
+/** Locks the form while `work` runs. Whatever that throws is shown in the form, which stays as it was typed. */
 export function onSubmit(selector: string, work: () => Promise<unknown>): void {
   on(selector, 'submit', async (event) => {
     event.preventDefault();

@@ -34,11 +34,12 @@ function draw(progress: Progress, pace: TransferRate | undefined): void {
 
 export interface ProgressBar {
   onProgress(progress: Progress): void;
+  hideCancel(): void;
   end(): void;
 }
 
-/** Shows the bar if the transfer takes a while. Pressing Cancel hides it, and tells `onCancel` how far it had come. */
-export function showProgress(onCancel: (reached: Progress) => void): ProgressBar {
+/** Shows the bar if the transfer takes a while. Pressing Cancel hides it. */
+export function showProgress(onCancel: () => void): ProgressBar {
   const meter = rateMeter();
   let latest: Progress = { bytes: 0, total: undefined, reconnecting: false };
   let pace: TransferRate | undefined;
@@ -57,8 +58,9 @@ export function showProgress(onCancel: (reached: Progress) => void): ProgressBar
 
   (find('#cancel') as HTMLElement).onclick = () => {
     end();
-    onCancel(latest);
+    onCancel();
   };
+  setHidden('#cancel', false);
   find('#bar')?.removeAttribute('value');
   draw(latest, pace);
   return {
@@ -66,6 +68,7 @@ export function showProgress(onCancel: (reached: Progress) => void): ProgressBar
       latest = progress;
       pace = meter(progress);
     },
+    hideCancel: () => setHidden('#cancel', true),
     end,
   };
 }

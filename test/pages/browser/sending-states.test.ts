@@ -85,8 +85,19 @@ describe.skipIf(!browser)('while a form sends', () => {
   });
 });
 
-describe.skipIf(!browser)('Cancel, while the last answer is on its way,', () => {
-  test.each(['answered', 'lost'])('removes a stored secret once the line is back (answer: %s)', async (answer) => {
+describe.skipIf(!browser)('during the request that stores the secret', () => {
+  test.each(['sender', 'giver'])('the %s is not offered Cancel', async (who) => {
+    const { page } = who === 'giver' ? await giverPage() : { page: await visit(network.address) };
+    await page.fill('#secret', 'x');
+    network.hold(/^POST \/(secrets|.*fill)$/);
+    await page.click('.actions button');
+    await page.waitForSelector('#progress');
+    expect(await page.isVisible('#cancel')).toBe(false);
+    network.restore();
+    await page.waitForSelector('#sent');
+  });
+
+  test('a finished upload waits for the line to come back, and is stored once', async () => {
     const before = await liveSecrets();
     const page = await visit(network.address);
     await page.setInputFiles('#file', large);
@@ -96,63 +107,25 @@ describe.skipIf(!browser)('Cancel, while the last answer is on its way,', () => 
     network.restore();
     network.hold(/^POST \/secrets$/);
     await expect.poll(liveSecrets).toBe(before + 1);
-    await press(page, 'Cancel');
-    if (answer === 'lost') network.down();
-    await shows(page, '#cancelling', /finding out/);
-    network.restore();
-    await shows(page, '[role=alert]', /already stored it, and has now deleted it/);
-    expect([await liveSecrets(), await page.isEnabled('#secret')]).toEqual([before, true]);
-  });
-
-  test('leaves the removal to the next visit if the tab is closed first', async () => {
-    const before = await liveSecrets();
-    const page = await visit(network.address);
-    await page.route('**/revoke', (route) => route.abort());
-    network.hold(/^POST \/secrets$/);
-    await submitForm(page, { secret: 'x' });
-    await answerIsHeld();
-    await press(page, 'Cancel');
-    await Promise.all([page.waitForRequest('**/revoke'), network.restore()]);
-    await page.close();
-    expect(await liveSecrets()).toBe(before + 1);
-    await visit(network.address, { beside: page });
-    await expect.poll(liveSecrets).toBe(before);
-  });
-
-  test("says so if it can't know whether a small secret was stored", async () => {
-    const page = await visit(network.address);
-    network.hold(/^POST \/secrets$/);
-    await submitForm(page, { secret: 'x' });
-    await answerIsHeld();
-    await press(page, 'Cancel');
     network.down();
-    await shows(page, '[role=alert]', /may have been stored. Nobody has a link/);
+    await shows(page, '#reconnecting', /\w/);
+    network.restore();
+    await page.waitForSelector('#link');
+    expect(await liveSecrets()).toBe(before + 1);
   });
 
-  test.each(['answered', 'lost'])('tells a giver that it was too late (answer: %s)', async (answer) => {
-    const { page } = await giverPage();
-    await page.fill('#secret', 'x');
-    network.hold(/fill$/);
-    await press(page, 'Send');
+  test('Cancel is offered again for the next upload after a failure', async () => {
+    const page = await visit(network.address);
+    network.lose(/^POST \/secrets$/);
+    await submitForm(page, { secret: 'x' });
+    await page.waitForSelector('[role=alert]:not(:empty)');
+    await page.setInputFiles('#file', large);
+    network.hold(/^PATCH/);
+    await page.click('#submit');
     await answerIsHeld();
     await press(page, 'Cancel');
-    if (answer === 'lost') network.down();
-    await shows(page, '#cancelling', /finding out/);
-    network.restore();
-    await shows(page, 'main', /has arrived.*too late to cancel/s);
-  });
-
-  test("tells a giver that it was cancelled if the server never got it, and doesn't send it after all", async () => {
-    const { page, request } = await giverPage();
-    const fills = [];
-    await page.route('**/fill', (route) => fills.push(route), { times: 1 });
-    await page.setInputFiles('#file', large);
-    await press(page, 'Send');
-    await expect.poll(() => fills.length).toBe(1);
-    await press(page, 'Cancel');
-    await fills[0].abort();
     await shows(page, '[role=alert]', /^Sending was cancelled.$/);
-    expect([(await client.status(request)).filled_at, await openUploads()]).toEqual([null, 0]);
+    await expect.poll(openUploads).toBe(0);
   });
 });
 

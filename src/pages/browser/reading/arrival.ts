@@ -2,12 +2,12 @@
 import { html } from 'hono/html';
 import { isError } from '../../../client/errors.js';
 import { discard } from '../../../client/operations/arrival.js';
+import { retryUntilSettled } from '../../../client/transport/retry.js';
 import { viewsLeftNote } from '../../views/revealed.js';
 import type { Html } from '../../views/view.js';
-import { startFlow } from '../flow.js';
+import { atTime, startFlow } from '../flow.js';
 import { warnOnLeaving } from '../leaving.js';
 import { config, connection, fill, find, on, setBusy, setHidden, setText, showProblem, view } from '../page.js';
-import { atTime, retryUntilSettled } from '../timing.js';
 import { type Arrival, type ArrivalEvent, type Destroyed, nextArrival } from './arrival-state.js';
 import type { Read } from './attempt.js';
 import { confirmArrival, finish } from './unfinished.js';

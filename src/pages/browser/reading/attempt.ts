@@ -4,9 +4,9 @@ import { isError } from '../../../client/errors.js';
 import type { Reading } from '../../../client/operations/arrival.js';
 import { type Revealed, type RevealOptions, reveal } from '../../../client/operations/read.js';
 import { bearer, randomKey } from '../../../client/transport/calls.js';
+import { isInconclusive } from '../../../client/transport/retry.js';
 import { Refusal } from '../../views/refusals.js';
 import { config, connection, view } from '../page.js';
-import { isInconclusive } from '../timing.js';
 import type { Memory } from './memory.js';
 import { begin, finish, takeOver, unfinishedOf } from './unfinished.js';
 
@@ -92,7 +92,14 @@ export async function attempt(id: string, memory: Memory, options: RevealOptions
       retryForMs: FIRST_RESPONSE_MS,
       maxUnreadBytes: MAX_UNREAD_BYTES,
     };
-    const given = { ...options, pin: resumed ? undefined : options.pin, idempotencyKey, headers, onSpent };
+    const given = {
+      ...options,
+      pin: resumed ? undefined : options.pin,
+      idempotencyKey,
+      keepsKey: true,
+      headers,
+      onSpent,
+    };
     const revealed = await reveal(retrying, { id, code, key: linkKey }, given);
     memory.update({ pinSent: undefined });
     return { ...revealed, read: readOf(revealed, memory) };

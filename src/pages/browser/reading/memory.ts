@@ -3,9 +3,9 @@
 import type { Way } from '../../../client/types.js';
 import type { Fragment } from '../../../protocol/link.js';
 import { type Resume, withResume } from '../../views/pasted.js';
+import { atTime } from '../flow.js';
 import { config, connection } from '../page.js';
 import { keep, recall } from '../storage.js';
-import { atTime } from '../timing.js';
 import { currentStamp, type StoredLink } from './forgetting.js';
 
 export interface Remembered extends StoredLink {

@@ -2,9 +2,9 @@
 // link can repeat the read in a new tab. It opens nothing without the link.
 import { postReceived } from '../../../client/operations/arrival.js';
 import type { Connection } from '../../../client/transport/calls.js';
+import { retryUntilSettled } from '../../../client/transport/retry.js';
 import { config, connection } from '../page.js';
 import { keep, namesIn, recall } from '../storage.js';
-import { retryUntilSettled } from '../timing.js';
 import { hold, release, takeIfFree } from './tab-lock.js';
 
 const PREFIX = `readonce-read ${config.base} `;

@@ -1,10 +1,7 @@
 // When an entry of Recent is added, updated and dropped.
-import { isError } from '../../../client/errors.js';
-import { revoke } from '../../../client/operations/receipts.js';
 import type { Status } from '../../../client/types.js';
 import { needsLink } from '../../views/status.js';
-import { config, connection } from '../page.js';
-import { retryUntilSettled } from '../timing.js';
+import { config } from '../page.js';
 import { type Entry, entries, entryFor, forget, forgetLinks, save } from './remembered.js';
 import type { Receipt } from './state.js';
 
@@ -33,16 +30,4 @@ export function update({ contact, status, heardAt }: Receipt): void {
   const entry = entryFor(status.id);
   if (entry) save({ ...entry, status, heardAt });
   if (!needsLink(status)) forgetLinks(status.id);
-}
-
-/** The entry stays until the server has answered, so that a later visit tries again if this page is closed first. */
-export async function revokeCancelled(entry: Entry): Promise<void> {
-  const { id } = entry.status;
-  save({ ...entry, cancelled: true });
-  try {
-    await retryUntilSettled(() => revoke(connection, { id, manage_token: entry.manage_token }));
-  } catch (error) {
-    if (!isError(error, 'already_ended', 'not_found')) throw error;
-  }
-  forget(id);
 }

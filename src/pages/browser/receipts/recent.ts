@@ -4,7 +4,7 @@ import { askFirst } from '../../views/parts.js';
 import { contactNote, isOpen, stateClass, stateOf } from '../../views/status.js';
 import type { Html } from '../../views/view.js';
 import { fill, find, on, setHidden, setText, view } from '../page.js';
-import { mayBeOpen, revokeCancelled, update } from './entries.js';
+import { mayBeOpen, update } from './entries.js';
 import { type Entry, entries, forget } from './remembered.js';
 import type { Receipt } from './state.js';
 import { watch } from './watch.js';
@@ -72,14 +72,11 @@ export function showRecent(): void {
   on('#clear-all', 'click', () => clear(listed()));
   on('#clear-finished', 'click', () => clear(listed().filter(({ status }) => !mayBeOpen(status))));
 
-  for (const entry of rows) {
-    const { manage_token, status, heardAt = Date.parse(status.created_at) } = entry;
+  for (const { manage_token, status, heardAt = Date.parse(status.created_at) } of rows) {
     const stored: Receipt = { contact: isOpen(status) ? 'checking' : 'live', status, heardAt, revoke: 'idle' };
     watch({ id: status.id, manage_token }, stored, POLL_MS, (receipt) => {
       update(receipt);
       drawRow(receipt);
     });
-    // If the server refuses, the row stays, and its receipt offers Revoke.
-    if (entry.cancelled) revokeCancelled(entry).catch(() => {});
   }
 }

@@ -15,8 +15,6 @@ export interface Entry {
   links?: Links | undefined;
   /** The start of a request's message. */
   asked?: string | undefined;
-  /** The sender cancelled it after the server had stored it, and it has yet to be revoked. */
-  cancelled?: boolean;
 }
 
 type TabLinks = Links & Pick<Status, 'creator'>;

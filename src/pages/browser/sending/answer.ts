@@ -4,27 +4,13 @@ import type { Asked } from '../../../client/operations/requests.js';
 import { arrivedScreen, giveScreen } from '../../views/giver.js';
 import { Refusal } from '../../views/refusals.js';
 import { show, view } from '../page.js';
-import { retryUntilSettled } from '../timing.js';
 import { compose, type Draft } from './compose.js';
-import { type Cancelled, sendOnSubmit } from './send.js';
+import { sendOnSubmit } from './send.js';
 
 const deadRequestOr = (error: unknown): unknown => (isError(error, 'not_found') ? new Refusal('deadRequest') : error);
 
 /** `reopen` asks the server about the request again, and changes nothing. */
 export function showAnswerForm(id: string, asked: Asked, reopen: () => Promise<unknown>): void {
-  /** Only the request's maker can revoke an answer, so this just finds out whether it was stored. */
-  async function undo(commit: Cancelled<void>): Promise<void> {
-    if ('result' in commit) return;
-    try {
-      await retryUntilSettled(reopen);
-    } catch (error) {
-      if (!isError(error, 'already_filled')) throw deadRequestOr(error);
-      // The request takes no second answer, so repeating this one only shows whether it was the first.
-      return commit.repeat();
-    }
-    throw new Refusal('cancelled');
-  }
-
   async function explain(error: unknown): Promise<unknown> {
     const uploadLost = error instanceof Refusal ? error.key === 'uploadLost' : isError(error, 'invalid_request');
     if (!uploadLost) return deadRequestOr(error);
@@ -40,8 +26,7 @@ export function showAnswerForm(id: string, asked: Asked, reopen: () => Promise<u
     selector: '#give',
     read: compose(),
     prepare: (draft, options) => asked.prepare(draft.content(), options),
-    undo,
     explain,
-    showSent: (_, { contents }, despiteCancel) => show(arrivedScreen(view, contents, despiteCancel)),
+    showSent: (_, { contents }) => show(arrivedScreen(view, contents)),
   });
 }

@@ -4,14 +4,13 @@ import type { Commit, StageOptions } from '../../../client/operations/stage.js';
 import type { Connection } from '../../../client/transport/calls.js';
 import type { Created, NewRequest } from '../../../client/types.js';
 import type { Contents } from '../../views/compose.js';
-import { Refusal } from '../../views/refusals.js';
 import { loadAge } from '../load-age.js';
 import { config, enhance, find, on, typed } from '../page.js';
-import { add, revokeCancelled } from '../receipts/entries.js';
+import { add } from '../receipts/entries.js';
 import { showReceipt } from '../receipts/receipt.js';
 import { showRecent } from '../receipts/recent.js';
 import { type Entry, keepInTab } from '../receipts/remembered.js';
-import { type Cancelled, sendOnSubmit } from './send.js';
+import { sendOnSubmit } from './send.js';
 import { sending } from './upload.js';
 
 /** How much of a request's message names it in Recent. */
@@ -73,26 +72,6 @@ function showSent(made: Made, draft: Draft): void {
   showReceipt(entry.manage_token, entry.status, links);
 }
 
-async function whatWasStored(commit: Cancelled<Made>): Promise<Made> {
-  if ('result' in commit) return commit.result;
-  // Only a create that names an upload is idempotent. Repeating any other would store a second secret.
-  if (!commit.hasUpload) throw new Refusal('cancelledUnknown');
-  return commit.repeat().catch((error) => {
-    throw new Refusal(isError(error, 'invalid_request') ? 'cancelled' : 'cancelledUnknown');
-  });
-}
-
-async function undo(commit: Cancelled<Made>, draft: Draft): Promise<Made> {
-  const made = await whatWasStored(commit);
-  try {
-    await revokeCancelled(entryOf(made, draft));
-  } catch {
-    // The revoke was refused, so the secret is live. Its receipt says so, and offers Revoke.
-    return made;
-  }
-  throw new Refusal('cancelledRemoved');
-}
-
 /** A browser can't point at an invalid field that is hidden, and a refusal may be about one. */
 function openMoreOptions(): void {
   find('#more')?.setAttribute('open', '');
@@ -119,7 +98,6 @@ export function takeOverForm(readOwnFields: () => Promise<OwnFields>): void {
         openMoreOptions();
       return error;
     },
-    undo,
     showSent,
   });
 

@@ -21,12 +21,6 @@ export function installObservers() {
     window.reportSubmitted(window.submitted);
   }
   addEventListener('submit', onSubmit, { capture: true });
-  // The browser can deliver the second tap of a double tap a second late. To the page, that is a deliberate press.
-  let lastTapAt = Number.POSITIVE_INFINITY;
-  addEventListener('pointerdown', ({ target }) => {
-    if (target.id === 'cancel' && performance.now() - lastTapAt >= 500) window.reportCancel();
-    lastTapAt = performance.now();
-  });
   addEventListener('click', ({ target }) => target.closest('summary')?.parentElement.setAttribute('data-asked', ''));
 }
 

@@ -64,8 +64,7 @@ async function sendsWhatItShowed({ model, secrets, tabs, must }) {
 function nothingBySlip({ model, secrets, tabs: [{ stored }], must }) {
   for (const { id, state, revoked_by } of secrets.values()) {
     if (state !== 'revoked' || revoked_by !== 'sender') continue;
-    const wasCancelled = model.agreed.has('cancel') && !model.shown.has(id);
-    must('a revoke was agreed to', wasCancelled || model.agreed.has(`revoke-yes ${id}`), id);
+    must('a revoke was agreed to', model.agreed.has(`revoke-yes ${id}`), id);
   }
   for (const id of model.discarded()) must('a destroy was agreed to', model.agreed.has(`destroy-yes ${id}`), id);
   for (const id of model.shown) {

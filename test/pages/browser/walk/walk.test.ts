@@ -12,7 +12,7 @@ import { installObservers, look } from './observe.ts';
 import { RULES, secretsIn } from './rules.ts';
 import { walks } from './steps.ts';
 
-/** With this seed, the walks include a cancel, a revoke, a destroy and a network outage. */
+/** With this seed, the walks include a revoke, a destroy and a network outage. */
 const CI_SEED = 673;
 const SECONDS = Number(process.env.WALK_SECONDS ?? 0);
 const SEED = Number(process.env.WALK_SEED ?? CI_SEED);
@@ -55,7 +55,6 @@ function newModel() {
         .filter(({ sent }) => sent.includes('discard'))
         .map(({ url }) => url.split('/')[2]),
     pressed({ control, secret, wasAsked }) {
-      if (control === 'cancel') model.agreed.add(control);
       if (wasAsked) model.agreed.add(`${control} ${secret}`);
       if (wasAsked && control === 'clear-all') for (const id of model.shown) model.cleared.add(id);
     },
@@ -72,7 +71,6 @@ async function newWorld() {
   const context = first.context();
   await context.clock.install();
   await context.exposeFunction('reportSubmitted', (form) => model.submitted.push(form));
-  await context.exposeFunction('reportCancel', () => model.pressed({ control: 'cancel' }));
   await context.addInitScript(installObservers);
   context.on('dialog', (dialog) => dialog.accept().catch(() => {}));
   const newest = () => model.made([...model.shown].at(-1));
