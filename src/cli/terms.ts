@@ -1,7 +1,7 @@
 // What `send` and `request` have in common.
 import type { Created, NewRequest } from '../client/index.js';
 import { type Connection, DEFAULT_URL } from '../client/transport/calls.js';
-import { commandLine } from './command-line.js';
+import { commandLine } from './help.js';
 
 export interface TermOptions {
   url?: string;

@@ -1,8 +1,7 @@
 // The package's export. It runs on fetch, in browsers too, and imports none of the server's code.
 
 import { create } from './operations/create.js';
-import { sendPin } from './operations/pin.js';
-import { download, read } from './operations/read.js';
+import { download, read, sendPin } from './operations/read.js';
 import { revoke, status, watch } from './operations/receipts.js';
 import { openRequest, request } from './operations/requests.js';
 import { prepareAndCommit } from './operations/stage.js';

@@ -1,7 +1,6 @@
 // Finds out what a proxy refuses or removes. None of these requests changes anything on the server.
 import { bearer, type Connection, limitsOf, locate } from '../../client/transport/calls.js';
-import type { Outgoing } from '../../client/transport/exchange.js';
-import { sendThrough } from '../../client/transport/gateway.js';
+import { type Outgoing, sendThrough } from '../../client/transport/exchange.js';
 import { failure, ok, type Verdict, warning } from '../../protocol/finding.js';
 import { API_HEADERS } from '../../protocol/headers.js';
 import { LARGE_BYTES } from '../../protocol/limits.js';

@@ -2,8 +2,8 @@
 import { resolve } from 'node:path';
 import type { Requested } from '../../client/index.js';
 import type { Connection } from '../../client/transport/calls.js';
-import { commandLine, quoted } from '../command-line.js';
 import { reasonOf } from '../exit.js';
+import { commandLine, quoted } from '../help.js';
 import { print, tell } from '../terminal.js';
 import { howToManage, type TermOptions } from '../terms.js';
 import { saveLinks } from './saved-links.js';

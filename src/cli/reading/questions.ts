@@ -1,7 +1,6 @@
 // Asks for what the server may require before it reveals a secret: a named reader's PIN, and the passphrase.
 import { isError, type ReadonceError } from '../../client/errors.js';
-import { sendPin } from '../../client/operations/pin.js';
-import { type Revealed, type RevealOptions, reveal } from '../../client/operations/read.js';
+import { type Revealed, type RevealOptions, reveal, sendPin } from '../../client/operations/read.js';
 import type { Connection } from '../../client/transport/calls.js';
 import { readLine } from '../credentials.js';
 import { EXIT, exitCode, Failure } from '../exit.js';

@@ -12,9 +12,8 @@ import { describe } from '../manage.js';
 import { termsOf } from '../terms.js';
 import { type AnnounceOptions, announce, announceInLog } from './announce.js';
 import { deliver } from './deliver.js';
-import { openLinkFile } from './link-file.js';
 import { standardOutput } from './output.js';
-import { forgetEndedLinks } from './saved-links.js';
+import { forgetEndedLinks, openLinkFile } from './saved-links.js';
 
 async function untilFilled(connection: Connection, made: Requested): Promise<void> {
   for await (const status of watch(connection, made)) {

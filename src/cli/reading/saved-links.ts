@@ -1,16 +1,46 @@
-// Stores the private links of a `request --wait` that may not print them, so that its answer survives a kill.
-// Each request has a file named <link's digest>.<time of its last possible view>, in the format of `--link-file`.
-import { mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+// Stores a request's private links, to keep them out of a CI's log and so that its answer survives a kill. They go to the
+// file of `--link-file`, or else to one in the state folder that is named <link's digest>.<time of its last possible view>.
+import { closeSync, fsyncSync, mkdirSync, openSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import type { Requested } from '../../client/index.js';
 import { linkFor } from '../../client/operations/target.js';
 import type { Link } from '../../protocol/link.js';
+import { fileFailure } from '../exit.js';
 import { syncFolder } from './draft.js';
-import { privateLinks } from './link-file.js';
 import { digestOf, ifPossible, KEEP_MS, stateFolder } from './state-folder.js';
 import { hasUnfinishedRead } from './unfinished.js';
 
 const FILE_NAME = /^(?<digest>[0-9a-f]{32})\.(?<endsBy>\d+)$/;
+
+/** The link that opens the answer comes first, so that `get -` can read the whole text. */
+function privateLinks({ url, id, manage_token }: Requested): string {
+  const receiptLink = `${url.slice(0, url.lastIndexOf('/s/'))}/m/${id}#${manage_token}`;
+  return `${url}\n${receiptLink}\n`;
+}
+
+/** Creates the file first, so that a bad path makes no request. It never replaces a file, which may hold an earlier link. */
+export function openLinkFile(path: string): (made: Requested) => void {
+  let descriptor: number;
+  try {
+    descriptor = openSync(path, 'wx', 0o600);
+  } catch (error) {
+    throw fileFailure(`create ${path}`, error);
+  }
+  const remove = (): void => rmSync(path, { force: true });
+  process.once('exit', remove);
+
+  return (made) => {
+    try {
+      writeFileSync(descriptor, privateLinks(made));
+      fsyncSync(descriptor);
+      closeSync(descriptor);
+    } catch (error) {
+      throw fileFailure(`write ${path}`, error);
+    }
+    syncFolder(dirname(path));
+    process.off('exit', remove);
+  };
+}
 
 /** Deletes the file that has this digest, and those of all requests that must have ended long ago. */
 function clearOut(finished?: string): void {

@@ -1,17 +1,23 @@
+// `readonce send` and `readonce fill`.
+
 import { isError } from '../../client/errors.js';
-import type { Created } from '../../client/index.js';
+import type { Created, TransferOptions } from '../../client/index.js';
 import { create, store } from '../../client/operations/create.js';
 import { watch } from '../../client/operations/receipts.js';
+import { openRequest } from '../../client/operations/requests.js';
+import { prepareAndCommit } from '../../client/operations/stage.js';
+import { linkFor } from '../../client/operations/target.js';
 import type { Connection } from '../../client/transport/calls.js';
 import { neverSent } from '../../client/transport/retry.js';
-import { connect } from '../connection.js';
-import { readLine } from '../credentials.js';
+import { connect, connectToLink } from '../connection.js';
+import { askOrRead, readLine } from '../credentials.js';
 import { Failure } from '../exit.js';
+import { interruptible } from '../interrupt.js';
 import { describe } from '../manage.js';
+import { showProgress } from '../progress.js';
 import { askHidden, print, tell } from '../terminal.js';
 import { howToManage, type TermOptions, termsOf } from '../terms.js';
 import { readContent, takesStandardInput } from './content.js';
-import { transfer } from './transfer.js';
 
 interface SendOptions extends TermOptions {
   file?: string[];
@@ -52,6 +58,14 @@ async function waitForReaders(connection: Connection, created: Created): Promise
   }
 }
 
+/** Sends with a progress line. After Ctrl-C, the client gets time to delete an unfinished upload from the server. */
+function transfer<T>(send: (options: TransferOptions) => Promise<T>): Promise<T> {
+  return interruptible(
+    (signal) => send({ signal, onProgress: showProgress('Sending') }),
+    (sending) => sending.catch(() => tell('Cancelled.')),
+  );
+}
+
 export async function send(options: SendOptions): Promise<void> {
   const { file: paths = [], reader } = options;
   if (options.passphraseFile === '-' && takesStandardInput(paths) && !process.stdin.isTTY) {
@@ -80,4 +94,15 @@ export async function send(options: SendOptions): Promise<void> {
     );
   }
   if (options.wait) await waitForReaders(connection, created);
+}
+
+export async function fill(given: string, { file = [] }: { file?: string[] }): Promise<void> {
+  const link = linkFor('r', given === '-' ? await askOrRead('Link') : given);
+  const connection = connectToLink(link);
+  const asked = await openRequest(connection, link);
+  if (asked.message) tell(`You are asked for:\n${asked.message.replace(/^/gm, '  ')}`);
+
+  const content = await readContent(connection, file);
+  await transfer((options) => prepareAndCommit(connection, (staging) => asked.prepare(content, staging), options));
+  tell(asked.endToEnd ? 'Sent, encrypted end to end.' : 'Sent.');
 }

@@ -3,11 +3,11 @@ import { invalid, isError, ReadonceError, unexpected } from '../errors.js';
 import { asSecret } from '../sealing/inner.js';
 import { type Opened, type OpeningKey, parseKey } from '../sealing/opening.js';
 import { collect, streamOf } from '../streams/chunks.js';
-import { type Connection, locate, randomKey, toJson } from '../transport/calls.js';
+import { type Connection, call, locate, randomKey, toJson, withField } from '../transport/calls.js';
 import { type Incoming, type ReceiveOptions, receive } from '../transport/download.js';
 import { type ApiResponse, exchange, stopperFor } from '../transport/exchange.js';
 import { isTransient } from '../transport/retry.js';
-import type { Download, Readable, ReadOptions, Secret } from '../types.js';
+import type { Download, PinSent, Readable, ReadOptions, RequestOptions, Secret } from '../types.js';
 import { confirm, type Reading } from './arrival.js';
 import { explainKey, targetOf } from './target.js';
 
@@ -158,4 +158,18 @@ export async function read(
   const bytes = await collect(chunks);
   await confirm(connection, reading);
   return asSecret(filename, bytes);
+}
+
+export async function sendPin(
+  connection: Connection,
+  given: string | Readable,
+  { signal }: RequestOptions = {},
+): Promise<PinSent> {
+  const link = targetOf(connection, given);
+  const key = await parseKey(link.key);
+  const init = { method: 'POST', body: toJson({ code: link.code, key_proof: key?.proof }), signal };
+  // This isn't retried. A repeat would send a second mail, invalidate the first PIN, and use up one of the hour's five.
+  const once = { ...connection, retryForMs: 0 };
+  const url = locate(link.url, 'secrets', link.id, 'pin');
+  return call(once, url, init, withField<PinSent>('sent_to')).catch((error) => explainKey(error, link));
 }

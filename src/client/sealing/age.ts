@@ -2,8 +2,7 @@
 import { gcm } from '@noble/ciphers/aes.js';
 import { Encrypter, generateX25519Identity } from 'age-encryption';
 import { concat } from '../streams/chunks.js';
-import { ageReader, type SizedStream } from './age-reader.js';
-import { withSubtle } from './subtle.js';
+import { ageReader, type SizedStream, withSubtle } from './age-reader.js';
 
 function encrypterFor(recipient: string): Encrypter {
   const encrypter = new Encrypter();

@@ -1,4 +1,4 @@
-// In the pages' bundle, web/browser/load-age.ts takes this file's place.
+// In the pages' bundle, pages/browser/load-age.ts takes this file's place.
 import type { Age } from './age.js';
 import type { AgeReader } from './age-reader.js';
 

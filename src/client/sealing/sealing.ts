@@ -1,8 +1,7 @@
 // The sender's half of end-to-end encryption. docs/format.md specifies every byte.
 import { base64 } from '@scure/base';
 import { decode, encode } from '../../protocol/text.js';
-import { chunksOf, collect, concat, joined, streamOf } from '../streams/chunks.js';
-import { withPauses } from '../streams/pauses.js';
+import { chunksOf, collect, concat, joined, streamOf, withPauses } from '../streams/chunks.js';
 import type { Source } from '../streams/source.js';
 import type { Age } from './age.js';
 import { encodeFirstLine } from './inner.js';

@@ -2,8 +2,7 @@
 import { hex } from '@scure/base';
 import { cutOff, invalid, unexpected } from '../errors.js';
 import type { ClientOptions } from '../types.js';
-import { exchange, type Outgoing, textOf } from './exchange.js';
-import type { Gateway, Sender } from './gateway.js';
+import { exchange, type Gateway, type Outgoing, type Sender, textOf } from './exchange.js';
 import { type Budgets, type RetryOptions, withRetries } from './retry.js';
 
 export interface Limits {

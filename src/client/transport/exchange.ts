@@ -1,7 +1,6 @@
 // One request and its response. Every failure becomes a ReadonceError.
 import { ReadonceError } from '../errors.js';
 import { type Chunks, chunksOf } from '../streams/chunks.js';
-import { type Sender, sendThrough } from './gateway.js';
 import { refusal } from './refusal.js';
 
 /** A connection that is silent for this long is considered dead. The server sends pings more often than this. */
@@ -29,6 +28,36 @@ export interface ApiResponse {
   body: Chunks;
   /** Frees the connection of a response whose body may never be read. */
   close(): void;
+}
+
+/** A gateway in front of the server may want headers of its own, even `Authorization`. */
+export interface Gateway {
+  /** The headers go to this origin alone, since a link may name any other. */
+  origin: string;
+  /** The names are in lower case. */
+  headers: Record<string, string>;
+  /** Whether the gateway may need `Authorization` for itself. If so, our token is sent in `Readonce-Token`. */
+  usesAuthorization: boolean;
+}
+
+/** The `fetch` function and the optional gateway through which requests are sent. */
+export interface Sender {
+  fetch: typeof fetch;
+  gateway?: Gateway | undefined;
+}
+
+export function sendThrough(
+  { fetch: send, gateway }: Sender,
+  url: string,
+  init: Omit<RequestInit, 'headers'> & { headers?: Record<string, string> | undefined },
+): Promise<Response> {
+  if (new URL(url).origin !== gateway?.origin) return send(url, init);
+  const { authorization, ...others } = init.headers ?? {};
+  const own =
+    authorization && gateway.usesAuthorization
+      ? { ...others, 'readonce-token': authorization.replace('Bearer ', '') }
+      : init.headers;
+  return send(url, { ...init, headers: { ...gateway.headers, ...own } });
 }
 
 export function causeOf(error: unknown): string {

@@ -1,7 +1,6 @@
 // Takes the reader from a link to its secret, through whatever the server asks for.
 import { isError } from '../../../client/errors.js';
-import { sendPin } from '../../../client/operations/pin.js';
-import type { RevealOptions } from '../../../client/operations/read.js';
+import { type RevealOptions, sendPin } from '../../../client/operations/read.js';
 import { asSecret } from '../../../client/sealing/inner.js';
 import { readyToOpen } from '../../../client/sealing/opening.js';
 import { collect } from '../../../client/streams/chunks.js';

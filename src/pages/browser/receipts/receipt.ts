@@ -1,5 +1,6 @@
 // The live receipt. Its address is its private link, so a reload comes back to it.
 import { html } from 'hono/html';
+import { encode } from 'uqr';
 import { isError } from '../../../client/errors.js';
 import { revoke } from '../../../client/operations/receipts.js';
 import type { Managed, Status } from '../../../client/types.js';
@@ -7,16 +8,24 @@ import { parseLink } from '../../../protocol/link.js';
 import { revealScreen } from '../../views/reader.js';
 import { type Links, receiptScreen, receiptTitle, termsOf, visibleParts } from '../../views/receipt.js';
 import { contactNote, stateClass, stateOf } from '../../views/status.js';
+import type { Html } from '../../views/view.js';
 import '../buttons.js';
 import { connection, fill, find, on, setBusy, setHidden, setText, show, showProblem, submit, view } from '../page.js';
 import { prepareReveal } from '../reading/reveal.js';
 import { update } from './entries.js';
-import { qrCode } from './qr.js';
 import { entryFor, forgetLinks } from './remembered.js';
 import type { Receipt } from './state.js';
 import { type Watched, watch } from './watch.js';
 
 const POLL_MS = 2000;
+
+/** The code is black on white in both colour schemes, and has the quiet zone that scanners need. */
+function qrCode(text: string, name: string): Html {
+  const { data, size } = encode(text, { border: 4, ecc: 'M' });
+  const squares = data.flatMap((row, y) => row.map((dark, x) => (dark ? `M${x} ${y}h1v1h-1z` : ''))).join('');
+  return html`<svg role="img" aria-label="${name}" viewBox="0 0 ${size} ${size}" shape-rendering="crispEdges">
+<rect width="${size}" height="${size}" fill="#fff"/><path fill="#000" d="${squares}"/></svg>`;
+}
 
 function toggleQr({ target }: Event): void {
   const opening = Boolean(find('#qr')?.hidden);
