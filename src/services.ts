@@ -1,5 +1,6 @@
 // What the API and the pages are given. server/services.ts builds it from the settings.
 import type { Access } from './access/access.js';
+import type { Blocks } from './access/blocks.js';
 import type { Watchers } from './events/watch.js';
 import type { HttpServices } from './http/app.js';
 import type { RateLimit } from './limits/rate-limit.js';
@@ -9,6 +10,7 @@ import type { PinMailer } from './secrets/pin-mail.js';
 export interface Services extends HttpServices {
   secrets: SecretContext;
   access: Access;
+  blocks: Blocks;
   watchers: Watchers;
   /** This is undefined while mail is off. */
   mailPin: PinMailer | undefined;

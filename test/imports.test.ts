@@ -35,3 +35,32 @@ test('the embedded database is used only by the server, and only through its ind
   );
   expect([...new Set(uses)]).toEqual(['src/server → src/db/embedded/index.ts']);
 });
+
+/** A folder imports only from the rows below its own. docs/development.md has the same table. */
+const LAYERS = [
+  ['cli'],
+  ['server'],
+  ['db/embedded'],
+  ['api', 'pages'],
+  ['services.ts'],
+  ['access'],
+  ['http'],
+  ['events'],
+  ['secrets'],
+  ['files'],
+  ['limits'],
+  ['crypto', 'db'],
+  ['client'],
+  ['protocol'],
+];
+
+test('imports run one way between the folders', () => {
+  const folderOf = (path) => LAYERS.flat().find((folder) => `${path}/`.startsWith(`src/${folder}/`));
+  const rowOf = (path) => LAYERS.findIndex((row) => row.includes(folderOf(path)));
+  const upwards = [...importsOf].flatMap(([file, imports]) =>
+    imports
+      .filter((path) => folderOf(path) !== folderOf(file) && rowOf(path) <= rowOf(file))
+      .map((path) => `${file} → ${path}`),
+  );
+  expect([files.filter((file) => !folderOf(file)), upwards]).toEqual([[], []]);
+});

@@ -12,10 +12,11 @@
 import type { Context } from '../http/context.js';
 import { bearer } from '../http/credentials.js';
 import { Problem } from '../http/problems.js';
-import { type Blocks, refuseBlockedCreator } from '../secrets/blocks.js';
+import { refuseBlockedCreator } from '../secrets/context.js';
 import type { Manager, Member } from '../secrets/manager.js';
 import { canonicalName } from '../secrets/names.js';
 import type { ApiKeys, Identity } from './api-keys.js';
+import type { Blocks } from './blocks.js';
 import { refuseCrossSite } from './cross-site.js';
 import { type Sessions, signedInAs } from './sessions.js';
 

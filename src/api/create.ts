@@ -10,7 +10,7 @@ import { parseNewSecret, parseSecretTerms } from '../http/input/terms.js';
 import { verificationMethodsFor } from '../http/named-reader.js';
 import { respondJson } from '../http/respond.js';
 import { type Attached, createFromUpload, earlierCreateResponse } from '../secrets/attach.js';
-import { refuseBlockedCreator } from '../secrets/blocks.js';
+import { refuseBlockedCreator } from '../secrets/context.js';
 import { type Created, create, type Terms } from '../secrets/create.js';
 import type { Services } from '../services.js';
 import { describe, EXAMPLE, namedSchema, readBodyAs } from './operation.js';

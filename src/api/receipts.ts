@@ -2,12 +2,12 @@
 import { Hono } from 'hono';
 import { z } from 'zod';
 import { admission } from '../access/admission.js';
-import type { Status } from '../client/types.js';
 import { type Receipt, status } from '../events/receipts.js';
 import { type App, type Context, type Env, idIn } from '../http/context.js';
 import { type ErrorCode, Problem } from '../http/problems.js';
 import { respondJson } from '../http/respond.js';
 import { describeLateRevoke } from '../protocol/late-revoke.js';
+import type { Status } from '../protocol/types.js';
 import { REVOKERS, STATES } from '../secrets/life-cycle.js';
 import type { Sender } from '../secrets/manager.js';
 import { revoke } from '../secrets/revoke.js';

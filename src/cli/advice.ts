@@ -1,6 +1,7 @@
 // Adds advice to an error from the client library, naming the command's setting that would fix it.
-import { ReadonceError } from '../client/errors.js';
+
 import { causeOf } from '../client/transport/exchange.js';
+import { ReadonceError } from '../protocol/errors.js';
 
 const UNTRUSTED_CERTIFICATE = /SELF_SIGNED|UNABLE_TO_(GET_ISSUER|VERIFY)|CERT_UNTRUSTED/;
 /** How gateways ask for a login: with a challenge, a refusal, or a redirect to their sign-in page. */

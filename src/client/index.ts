@@ -1,5 +1,6 @@
 // The package's export. It runs on fetch, in browsers too, and imports none of the server's code.
 
+import type { Client, ClientOptions } from '../protocol/types.js';
 import { create } from './operations/create.js';
 import { download, read, sendPin } from './operations/read.js';
 import { revoke, status, watch } from './operations/receipts.js';
@@ -8,10 +9,9 @@ import { prepareAndCommit } from './operations/stage.js';
 import { linkFor } from './operations/target.js';
 import { audit, list, revokeAll } from './operations/team.js';
 import { connectionFor } from './transport/calls.js';
-import type { Client, ClientOptions } from './types.js';
 
-export { ReadonceError } from './errors.js';
-export type * from './types.js';
+export { ReadonceError } from '../protocol/errors.js';
+export type * from '../protocol/types.js';
 
 const RESUME_FOR_MS = 5 * 60_000;
 

@@ -1,7 +1,8 @@
 // Reads receipts. A receipt is the status of a secret that its sender may see.
-import type { Status } from '../client/types.js';
+
 import type { Database } from '../db/database.js';
 import { constant, type Fragment } from '../db/fragments.js';
+import type { Status } from '../protocol/types.js';
 import type { Caller } from '../secrets/context.js';
 import { canonicalId } from '../secrets/context.js';
 import { expire } from '../secrets/endings.js';

@@ -4,7 +4,7 @@ import { DatabaseError } from '../db/database.js';
 import { FileStoreError } from '../files/stores/file-store.js';
 import { Busy } from '../limits/capacity.js';
 import { StorageFull } from '../limits/space/quota.js';
-import { Blocked } from '../secrets/blocks.js';
+import { Blocked } from '../secrets/context.js';
 import { MayHaveSpent } from '../secrets/read.js';
 import { DatabaseRestored } from '../secrets/restore-guard.js';
 

@@ -14,7 +14,7 @@ import { Problem } from '../http/problems.js';
 import { noteProblem } from '../http/respond.js';
 import { formatDuration } from '../protocol/duration.js';
 import { TEXT_FILENAME } from '../protocol/filename.js';
-import { Blocked } from '../secrets/blocks.js';
+import { Blocked } from '../secrets/context.js';
 import type { Delivery } from '../secrets/delivery.js';
 import { MayHaveSpent, type ReadOutcome, read } from '../secrets/read.js';
 import { arrivalFields } from './arrival.js';

@@ -1,4 +1,4 @@
-import type { Progress } from '../client/types.js';
+import type { Progress } from './types.js';
 
 /** The rate is averaged over about this long, so that it follows changes in the connection's speed. */
 const WINDOW_MS = 10_000;

@@ -1,5 +1,5 @@
 // Decodes text strictly. A decoder that substituted U+FFFD for invalid bytes would change the secret.
-import { invalid } from '../client/errors.js';
+import { invalid } from './errors.js';
 
 const BYTE_ORDER_MARKS: [string, number[]][] = [
   ['utf-32', [0xff, 0xfe, 0, 0]],

@@ -7,7 +7,6 @@ import type { Allowance } from '../limits/allowance.js';
 import type { HashQueue } from '../limits/hash-queue.js';
 import type { Quota } from '../limits/space/quota.js';
 import { isUuid } from '../protocol/uuid.js';
-import type { Blocks } from './blocks.js';
 import type { RestoreGuard } from './restore-guard.js';
 
 /** The dependencies and settings that the functions in this folder share. */
@@ -18,7 +17,7 @@ export interface SecretContext {
   /** The connection on which a bulk revoke finds its secrets, so that it neither waits for searches nor delays a read. */
   revocationDb: Database;
   restoreGuard: RestoreGuard;
-  blocks: Blocks;
+  blocks: BlockList;
   hashes: HashQueue;
   keyring: Keyring;
   codeCost: Cost;
@@ -76,4 +75,17 @@ export interface Caller extends Pick<Allowance, 'reserveMemory' | 'takeSlot'> {
   gone(): boolean;
   /** The milliseconds spent so far on each kind of work. */
   timings: { queue: number; hash: number; database: number };
+}
+
+/** The names that an admin has blocked. */
+export interface BlockList {
+  hasCreator(name: string): Promise<boolean>;
+  /** An address also counts as blocked if it differs from a blocked one only in case, dots or a `+tag`. */
+  hasReader(address: string): Promise<boolean>;
+}
+
+export class Blocked extends Error {}
+
+export async function refuseBlockedCreator(blocks: BlockList, creator: string | null | undefined): Promise<void> {
+  if (creator && (await blocks.hasCreator(creator))) throw new Blocked('An admin has blocked this account or API key.');
 }

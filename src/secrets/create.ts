@@ -4,9 +4,8 @@ import { newCode, newManageToken, sha256 } from '../crypto/codes.js';
 import type { Content } from '../crypto/content.js';
 import { lock, sealBody } from '../crypto/envelope.js';
 import { Abandoned } from '../limits/capacity.js';
-import { refuseBlockedCreator } from './blocks.js';
 import type { Caller } from './context.js';
-import { type SecretContext, withKeying } from './context.js';
+import { refuseBlockedCreator, type SecretContext, withKeying } from './context.js';
 import type { Envelope, Terms } from './insert.js';
 import { insertRow } from './insert.js';
 

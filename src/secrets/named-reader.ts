@@ -2,8 +2,8 @@
 // by signing in.
 import type { Authenticated } from './authenticate.js';
 import { guessMacs } from './authenticate.js';
-import { Blocked } from './blocks.js';
 import type { Caller, SecretContext } from './context.js';
+import { Blocked } from './context.js';
 import { auditEntries, describeCaller, REPORTED, recordRefusal } from './events.js';
 import { HAS_ENVELOPE } from './life-cycle.js';
 import { canonicalName } from './names.js';

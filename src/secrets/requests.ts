@@ -8,9 +8,8 @@ import { fillMacs, lockForGiver, type Message, openForGiver, verifyFillCode } fr
 import { FILLED_BY_UPLOAD, KIND } from '../crypto/header.js';
 import type { Fragment } from '../db/fragments.js';
 import { Abandoned } from '../limits/capacity.js';
-import { refuseBlockedCreator } from './blocks.js';
 import type { Caller } from './context.js';
-import { canonicalId, cleanCode, type SecretContext, withKeying } from './context.js';
+import { canonicalId, cleanCode, refuseBlockedCreator, type SecretContext, withKeying } from './context.js';
 import { admitAndStore, type Created, type Credentials, type Terms } from './create.js';
 import { describeCaller, events, REPORTED } from './events.js';
 import { AWAITS_ANSWER, ERASE_ON_ANSWER, HAS_RECEIPT } from './life-cycle.js';

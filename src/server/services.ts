@@ -2,6 +2,7 @@
 import type { Logger } from 'pino';
 import { createAccess } from '../access/access.js';
 import { createApiKeys } from '../access/api-keys.js';
+import { createBlocks } from '../access/blocks.js';
 import type { SignIn } from '../access/flow.js';
 import { CODE_COSTS, type Hash } from '../crypto/argon2.js';
 import { limitPinMails } from '../events/mailboxes.js';
@@ -10,7 +11,6 @@ import { createProxies } from '../http/proxies.js';
 import { createAllowances } from '../limits/allowance.js';
 import { createHashQueue } from '../limits/hash-queue.js';
 import { limitInMemory, limitInPostgres, type RateLimit } from '../limits/rate-limit.js';
-import { createBlocks } from '../secrets/blocks.js';
 import { createDownloads } from '../secrets/downloads.js';
 import { createRestoreGuard } from '../secrets/restore-guard.js';
 import type { Services } from '../services.js';
@@ -47,6 +47,7 @@ export function createServices(settings: Settings, limits: Limits, parts: Parts)
   return {
     log,
     draining,
+    blocks,
     auditIsOn: parts.auditIsOn,
     mailPin: mailPin && limitPinMails(db, mailPin),
     secrets: {

@@ -3,13 +3,13 @@ import { z } from 'zod';
 import { resolveCreatorFilter } from '../../access/access.js';
 import { admission } from '../../access/admission.js';
 import { auditQuery, timeIn } from '../../access/filters.js';
-import type { AuditEntry } from '../../client/types.js';
 import { readEntries } from '../../events/audit/entries.js';
 import { retentionInForce } from '../../events/audit/trail.js';
 import type { App, Env } from '../../http/context.js';
 import { readQuery } from '../../http/input/fields.js';
 import { Problem } from '../../http/problems.js';
 import { respondJson } from '../../http/respond.js';
+import type { AuditEntry } from '../../protocol/types.js';
 import type { Services } from '../../services.js';
 import { describe, EXAMPLE, FOR_MEMBERS, namedSchema, queryParameters } from '../operation.js';
 

@@ -22,7 +22,7 @@ const BLOCKS = namedSchema(
 const BLOCK = namedSchema('Block', blockFields, { name: NAME });
 
 export function blockRoutes(services: Services): App {
-  const { secrets, policy, access } = services;
+  const { blocks, policy, access } = services;
   const app = new Hono<Env>();
 
   app.get(
@@ -36,7 +36,7 @@ export function blockRoutes(services: Services): App {
     admission(services),
     async (c) => {
       await access.requireAdmin(c);
-      return respondJson(c, 200, { blocks: await secrets.blocks.list() });
+      return respondJson(c, 200, { blocks: await blocks.list() });
     },
   );
 
@@ -58,7 +58,7 @@ export function blockRoutes(services: Services): App {
       const admin = await access.requireAdmin(c);
       const name = parseBlockedName((await readBodyAs(c, BLOCK, policy)).fields.name);
       refuseSelfBlock(admin, name);
-      await secrets.blocks.add(name, c.get('caller'));
+      await blocks.add(name, c.get('caller'));
       return c.body(null, 204);
     },
   );
@@ -76,7 +76,7 @@ export function blockRoutes(services: Services): App {
       await access.requireAdmin(c);
       const inPath = /\/blocks\/([^/?]*)/.exec(c.env.incoming.url ?? '')?.[1] ?? '';
       const { name } = validate(blockFields, new Map([['name', decodeComponent(inPath, 'The name')]]));
-      await secrets.blocks.remove(parseBlockedName(name), c.get('caller'));
+      await blocks.remove(parseBlockedName(name), c.get('caller'));
       return c.body(null, 204);
     },
   );

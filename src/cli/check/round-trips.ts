@@ -3,13 +3,13 @@
 import { randomBytes } from 'node:crypto';
 import * as http from 'node:http';
 import * as https from 'node:https';
-import { isError, ReadonceError } from '../../client/errors.js';
 import type { Created, Sendable } from '../../client/index.js';
 import { create } from '../../client/operations/create.js';
 import { reveal } from '../../client/operations/read.js';
 import { revoke, status, watch } from '../../client/operations/receipts.js';
 import { collect } from '../../client/streams/chunks.js';
 import { type Connection, limitsOf, locate, randomKey } from '../../client/transport/calls.js';
+import { isError, ReadonceError } from '../../protocol/errors.js';
 import { failure, ok, okUnless, type Verdict, warning } from '../../protocol/finding.js';
 import { formatSize } from '../../protocol/size.js';
 

@@ -1,9 +1,10 @@
 // Performs one read, from choosing its key to confirming it. The order matters: only once the secret is safely written
 // is its arrival confirmed and the reader's key deleted.
-import { isError } from '../../client/errors.js';
+
 import { confirm, discard, type Reading } from '../../client/operations/arrival.js';
 import type { Revealed, RevealOptions } from '../../client/operations/read.js';
 import type { Connection } from '../../client/transport/calls.js';
+import { isError } from '../../protocol/errors.js';
 import type { Link } from '../../protocol/link.js';
 import { formatSize } from '../../protocol/size.js';
 import { EXIT, exitCode, Failure } from '../exit.js';

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { isError } from '../../client/errors.js';
 import { linkFor } from '../../client/operations/target.js';
 import { retryUntilSettled } from '../../client/transport/retry.js';
+import { isError } from '../../protocol/errors.js';
 import { connect } from '../connection.js';
 import { askOrRead, readLine } from '../credentials.js';
 import { tell } from '../terminal.js';

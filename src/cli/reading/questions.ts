@@ -1,7 +1,8 @@
 // Asks for what the server may require before it reveals a secret: a named reader's PIN, and the passphrase.
-import { isError, type ReadonceError } from '../../client/errors.js';
+
 import { type Revealed, type RevealOptions, reveal, sendPin } from '../../client/operations/read.js';
 import type { Connection } from '../../client/transport/calls.js';
+import { isError, type ReadonceError } from '../../protocol/errors.js';
 import { readLine } from '../credentials.js';
 import { EXIT, exitCode, Failure } from '../exit.js';
 import { askHidden, canAsk, tell } from '../terminal.js';

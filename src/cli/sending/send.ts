@@ -1,6 +1,5 @@
 // `readonce send` and `readonce fill`.
 
-import { isError } from '../../client/errors.js';
 import type { Created, TransferOptions } from '../../client/index.js';
 import { create, store } from '../../client/operations/create.js';
 import { watch } from '../../client/operations/receipts.js';
@@ -9,6 +8,7 @@ import { prepareAndCommit } from '../../client/operations/stage.js';
 import { linkFor } from '../../client/operations/target.js';
 import type { Connection } from '../../client/transport/calls.js';
 import { neverSent } from '../../client/transport/retry.js';
+import { isError } from '../../protocol/errors.js';
 import { connect, connectToLink } from '../connection.js';
 import { askOrRead, readLine } from '../credentials.js';
 import { Failure } from '../exit.js';

@@ -1,9 +1,9 @@
 // `readonce block` and `readonce unblock`.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { isError } from '../../client/errors.js';
 import type { Status } from '../../client/index.js';
 import * as team from '../../client/operations/team.js';
 import type { Connection } from '../../client/transport/calls.js';
+import { isError } from '../../protocol/errors.js';
 import { connect } from '../connection.js';
 import { unblockAsOperator } from '../operator.js';
 import { print, tell } from '../terminal.js';

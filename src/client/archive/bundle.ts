@@ -1,11 +1,11 @@
 // Bundles several items into one secret: an uncompressed ZIP, streamed on the sender's device.
 
+import { invalid } from '../../protocol/errors.js';
 import { distinctPaths } from '../../protocol/filename.js';
 import { exactText } from '../../protocol/text.js';
-import { invalid } from '../errors.js';
+import type { Sendable } from '../../protocol/types.js';
 import { joined, streamOf, streamOfBlob } from '../streams/chunks.js';
 import { checked } from '../streams/source.js';
-import type { Sendable } from '../types.js';
 import { ARCHIVE, MESSAGE } from './unpack.js';
 import { writeZip, type ZipEntry, zipSize } from './zip.js';
 

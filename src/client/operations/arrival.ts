@@ -1,6 +1,7 @@
 // What a reader can tell the server after a secret has arrived. These calls need only the reader's key.
+
+import type { RequestOptions } from '../../protocol/types.js';
 import { bearer, type Connection, call, empty, locate, toJson } from '../transport/calls.js';
-import type { RequestOptions } from '../types.js';
 
 /** The reader already has the secret, and shouldn't wait long for an optional confirmation. */
 const CONFIRM_MS = 5000;

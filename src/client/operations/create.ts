@@ -1,8 +1,8 @@
+import { isError } from '../../protocol/errors.js';
 import { exactText } from '../../protocol/text.js';
-import { isError } from '../errors.js';
+import type { Created, NewSecret, TransferOptions } from '../../protocol/types.js';
 import { newKey } from '../sealing/sealing.js';
 import { bearer, type Connection, locate, withField } from '../transport/calls.js';
-import type { Created, NewSecret, TransferOptions } from '../types.js';
 import { type Commit, post, prepareAndCommit, type Staged, type StageOptions, stage } from './stage.js';
 
 /** Repeating a create is harmless, because nobody has the code of the first secret, and it expires. */

@@ -1,5 +1,6 @@
+import { invalid, isError, ReadonceError, unexpected } from '../../protocol/errors.js';
 import type { Link } from '../../protocol/link.js';
-import { invalid, isError, ReadonceError, unexpected } from '../errors.js';
+import type { Download, PinSent, Readable, ReadOptions, RequestOptions, Secret } from '../../protocol/types.js';
 import { asSecret } from '../sealing/inner.js';
 import { type Opened, type OpeningKey, parseKey } from '../sealing/opening.js';
 import { collect, streamOf } from '../streams/chunks.js';
@@ -7,7 +8,6 @@ import { type Connection, call, locate, randomKey, toJson, withField } from '../
 import { type Incoming, type ReceiveOptions, receive } from '../transport/download.js';
 import { type ApiResponse, exchange, stopperFor } from '../transport/exchange.js';
 import { isTransient } from '../transport/retry.js';
-import type { Download, PinSent, Readable, ReadOptions, RequestOptions, Secret } from '../types.js';
 import { confirm, type Reading } from './arrival.js';
 import { explainKey, targetOf } from './target.js';
 

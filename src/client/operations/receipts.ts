@@ -1,12 +1,12 @@
 // What the holder of a manage token can do.
 
 import { createParser } from 'eventsource-parser';
+import { ReadonceError } from '../../protocol/errors.js';
 import { progress } from '../../protocol/progress.js';
-import { ReadonceError } from '../errors.js';
+import type { Managed, RequestOptions, Status } from '../../protocol/types.js';
 import { bearer, type Connection, call, empty, locate, withField } from '../transport/calls.js';
 import { exchange } from '../transport/exchange.js';
 import { resuming } from '../transport/retry.js';
-import type { Managed, RequestOptions, Status } from '../types.js';
 
 export async function status(
   connection: Connection,

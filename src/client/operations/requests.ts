@@ -1,10 +1,10 @@
+import { invalid, ReadonceError } from '../../protocol/errors.js';
 import { MAX_MESSAGE_LENGTH } from '../../protocol/limits.js';
 import type { Link } from '../../protocol/link.js';
 import { exactText } from '../../protocol/text.js';
-import { invalid, ReadonceError } from '../errors.js';
+import type { NewRequest, Requested, RequestOptions, Sendable } from '../../protocol/types.js';
 import { newKey, parseRecipient } from '../sealing/sealing.js';
 import { type Connection, call, empty, locate, randomKey, toJson, withField } from '../transport/calls.js';
-import type { NewRequest, Requested, RequestOptions, Sendable } from '../types.js';
 import { store } from './create.js';
 import { type Commit, post, type StageOptions, stage } from './stage.js';
 

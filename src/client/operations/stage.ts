@@ -1,17 +1,17 @@
 // Prepares content for a create or a fill: as JSON if it is small, and otherwise as an upload.
 
 import { base64 } from '@scure/base';
+import { invalid, ReadonceError } from '../../protocol/errors.js';
 import { LARGE_BYTES } from '../../protocol/limits.js';
 import { formatSize } from '../../protocol/size.js';
 import { encode } from '../../protocol/text.js';
-import { invalid, ReadonceError } from '../errors.js';
+import type { Sendable, TransferOptions } from '../../protocol/types.js';
 import type { Recipient } from '../sealing/sealing.js';
 import { collect, joined, splitHead } from '../streams/chunks.js';
 import { type Source, sourceOf } from '../streams/source.js';
 import { type Connection, call, limitsOf, toJson } from '../transport/calls.js';
 import { stopperFor } from '../transport/exchange.js';
 import { beginUpload, sendUpload, terminateUpload, type Upload } from '../transport/upload.js';
-import type { Sendable, TransferOptions } from '../types.js';
 
 export interface Destination {
   /** Present if it is end to end. */

@@ -1,9 +1,9 @@
 // Determines which secret a reader means, from a link or from an id and a code.
 
+import { invalid, isError, ReadonceError } from '../../protocol/errors.js';
 import { type Link, parseFragment, parseLink } from '../../protocol/link.js';
-import { invalid, isError, ReadonceError } from '../errors.js';
+import type { Readable } from '../../protocol/types.js';
 import type { Connection } from '../transport/calls.js';
-import type { Readable } from '../types.js';
 
 const PURPOSES = { s: 'reads a secret', r: 'answers a request', m: 'shows a receipt' };
 

@@ -1,5 +1,13 @@
 // The operations for a named API key. They cover the secrets that the key created, or everyone's for an admin.
-import { invalid } from '../errors.js';
+import { invalid } from '../../protocol/errors.js';
+import type {
+  AuditEntry,
+  AuditFilters,
+  RequestOptions,
+  RevokedSecrets,
+  SecretFilters,
+  Status,
+} from '../../protocol/types.js';
 import {
   bearer,
   type Call,
@@ -10,7 +18,6 @@ import {
   parseJsonResponse,
   toJson,
 } from '../transport/calls.js';
-import type { AuditEntry, AuditFilters, RequestOptions, RevokedSecrets, SecretFilters, Status } from '../types.js';
 
 const PAGE = 1000;
 

@@ -2,7 +2,7 @@
 import { DEFAULT_FILENAME, safeFilename } from '../../protocol/filename.js';
 import { MAX_FIRST_LINE_BYTES } from '../../protocol/limits.js';
 import { decode, encode } from '../../protocol/text.js';
-import type { Secret } from '../types.js';
+import type { Secret } from '../../protocol/types.js';
 
 const LF = 0x0a;
 

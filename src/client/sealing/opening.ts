@@ -1,9 +1,9 @@
 // The reader's half of end-to-end encryption. docs/format.md specifies every byte.
 
 import { base64, hex } from '@scure/base';
+import { ReadonceError } from '../../protocol/errors.js';
 import { MAX_FIRST_LINE_BYTES } from '../../protocol/limits.js';
 import { encode } from '../../protocol/text.js';
-import { ReadonceError } from '../errors.js';
 import { type Chunks, chunksOf, collect, joined, splitHead, streamOf, withPauses } from '../streams/chunks.js';
 import type { AgeReader } from './age-reader.js';
 import { decodeFirstLine } from './inner.js';

@@ -1,9 +1,9 @@
 // Normalises the content to be sent, whichever form it was given in.
 
+import { invalid, ReadonceError } from '../../protocol/errors.js';
 import { DEFAULT_FILENAME } from '../../protocol/filename.js';
 import { encode, exactText } from '../../protocol/text.js';
-import { invalid, ReadonceError } from '../errors.js';
-import type { Sendable } from '../types.js';
+import type { Sendable } from '../../protocol/types.js';
 import { type Chunks, chunksOf, joined, streamOfBlob } from './chunks.js';
 
 export interface Source {

@@ -1,7 +1,7 @@
 // One call of the API: its URL, its JSON body and its retries.
 import { hex } from '@scure/base';
-import { cutOff, invalid, unexpected } from '../errors.js';
-import type { ClientOptions } from '../types.js';
+import { cutOff, invalid, unexpected } from '../../protocol/errors.js';
+import type { ClientOptions } from '../../protocol/types.js';
 import { exchange, type Gateway, type Outgoing, type Sender, textOf } from './exchange.js';
 import { type Budgets, type RetryOptions, withRetries } from './retry.js';
 

@@ -1,10 +1,10 @@
 // Downloads the bytes of one read, resuming over as many connections as it takes.
 
 import { filenameIn } from '../../protocol/attachment.js';
-import { cutOff, isError, ReadonceError, unexpected } from '../errors.js';
+import { cutOff, isError, ReadonceError, unexpected } from '../../protocol/errors.js';
+import type { TransferOptions } from '../../protocol/types.js';
 import { type Chunks, collect, joined } from '../streams/chunks.js';
 import { BufferFull, readAhead } from '../streams/read-ahead.js';
-import type { TransferOptions } from '../types.js';
 import type { Connection } from './calls.js';
 import type { ApiResponse } from './exchange.js';
 import { neverSent, resuming, withRetries } from './retry.js';

@@ -1,5 +1,5 @@
 // One request and its response. Every failure becomes a ReadonceError.
-import { ReadonceError } from '../errors.js';
+import { ReadonceError } from '../../protocol/errors.js';
 import { type Chunks, chunksOf } from '../streams/chunks.js';
 import { refusal } from './refusal.js';
 

@@ -1,6 +1,6 @@
 // Turns an unsuccessful response into an error that says why it failed.
-import { ReadonceError } from '../errors.js';
-import type { ErrorCode } from '../types.js';
+import { ReadonceError } from '../../protocol/errors.js';
+import type { ErrorCode } from '../../protocol/types.js';
 
 interface Problem {
   error: string;

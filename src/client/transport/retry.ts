@@ -1,5 +1,5 @@
 // Decides which failures to retry, and for how long.
-import { isError, ReadonceError } from '../errors.js';
+import { isError, ReadonceError } from '../../protocol/errors.js';
 import { causeOf } from './exchange.js';
 
 /** Failures that prove that a request was never sent. */

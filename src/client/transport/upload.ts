@@ -1,10 +1,10 @@
 // A resumable upload, in tus 1.0.
 
+import { isError, ReadonceError, unexpected } from '../../protocol/errors.js';
+import type { TransferOptions } from '../../protocol/types.js';
 import { UUID_PATTERN } from '../../protocol/uuid.js';
-import { isError, ReadonceError, unexpected } from '../errors.js';
 import type { Chunks } from '../streams/chunks.js';
 import { spool } from '../streams/spool.js';
-import type { TransferOptions } from '../types.js';
 import { type Connection, locate, randomKey } from './calls.js';
 import { exchange, type Outgoing, textOf } from './exchange.js';
 import { pieceSize } from './piece-size.js';

@@ -1,5 +1,5 @@
 // The shape of an audit entry. It is apart from the SQL, because the command formats entries too.
-import type { AuditEntry } from '../../client/types.js';
+import type { AuditEntry } from '../../protocol/types.js';
 
 /** An entry as the server holds it. The client gets its time as text. */
 export type Entry = Omit<AuditEntry, 'time'> & { time: Date };

@@ -1,7 +1,7 @@
 // What every page's script needs: the server's settings and texts, and functions that show a screen or an error.
 import { html } from 'hono/html';
-import { ReadonceError } from '../../client/errors.js';
 import type { Connection } from '../../client/transport/calls.js';
+import { ReadonceError } from '../../protocol/errors.js';
 import { type Link, parseLink } from '../../protocol/link.js';
 import { explain, Refusal } from '../views/refusals.js';
 import { createView, type Html, type PageConfig, type Screen, type View } from '../views/view.js';

@@ -1,8 +1,8 @@
 // A transfer's progress bar, with its rate, the time left and a Cancel button.
 
-import type { Progress } from '../../client/types.js';
 import { formatDuration } from '../../protocol/duration.js';
 import { rateMeter, type TransferRate } from '../../protocol/rate.js';
+import type { Progress } from '../../protocol/types.js';
 import { warnOnLeaving } from './leaving.js';
 import { find, setHidden, setText, view } from './page.js';
 

@@ -11,12 +11,12 @@ import { refusedPage } from './refusals.js';
 
 export async function showBlocks({ c, services, view }: Visit, formToken: string): Promise<Page> {
   await services.access.requireAdmin(c, formToken);
-  return blocksScreen(view, await services.secrets.blocks.list());
+  return blocksScreen(view, await services.blocks.list());
 }
 
 export async function submitBlock(visit: Visit): Promise<Page | Response> {
   const { c, caller, services, view } = visit;
-  const { blocks } = services.secrets;
+  const { blocks } = services;
   const { typed } = await readForm(visit, ['form', 'name', 'unblock']);
   const admin = await services.access.requireAdmin(c, typed.form ?? '');
   try {

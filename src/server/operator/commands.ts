@@ -1,6 +1,7 @@
 // The operator's commands. They use the server's settings to act on the database directly, and can run beside live
 // nodes.
 
+import { createBlocks } from '../../access/blocks.js';
 import { type OperatorRevocation, revokeAllAsOperator } from '../../access/list.js';
 import { createServerKeys } from '../../crypto/server-keys.js';
 import { type Database, rethrowAsDatabaseFailure } from '../../db/database.js';
@@ -8,7 +9,6 @@ import type { Location } from '../../db/location.js';
 import { applyRetention, type Retention, retentionInForce } from '../../events/audit/trail.js';
 import { within } from '../../files/stores/file-store.js';
 import { loadRestoreCounter } from '../../files/stores/restore-counter.js';
-import { createBlocks } from '../../secrets/blocks.js';
 import { acceptDatabase, folderOfDatabase } from '../../secrets/restore-guard.js';
 import { type Revoked, revokeAsOperator } from '../../secrets/revoke.js';
 import { attachDatabase } from '../backends.js';

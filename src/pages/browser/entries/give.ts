@@ -1,5 +1,5 @@
-import { isError } from '../../../client/errors.js';
 import { openRequest } from '../../../client/operations/requests.js';
+import { isError } from '../../../protocol/errors.js';
 import { openScreen } from '../../views/giver.js';
 import { notice } from '../../views/parts.js';
 import { parsePasted } from '../../views/pasted.js';

@@ -1,5 +1,5 @@
-import { isError } from '../../../client/errors.js';
 import { status } from '../../../client/operations/receipts.js';
+import { isError } from '../../../protocol/errors.js';
 import { parsePasted } from '../../views/pasted.js';
 import { addressed, askForLink, connection, enhance, find, onSubmit, submit, typed } from '../page.js';
 import { showReceipt } from '../receipts/receipt.js';

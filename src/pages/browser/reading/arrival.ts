@@ -1,8 +1,8 @@
 // "I have it" and "Destroy it now". Both requests are idempotent, and are repeated until the server answers.
 import { html } from 'hono/html';
-import { isError } from '../../../client/errors.js';
 import { discard } from '../../../client/operations/arrival.js';
 import { retryUntilSettled } from '../../../client/transport/retry.js';
+import { isError } from '../../../protocol/errors.js';
 import { viewsLeftNote } from '../../views/revealed.js';
 import type { Html } from '../../views/view.js';
 import { atTime, startFlow } from '../flow.js';

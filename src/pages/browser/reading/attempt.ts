@@ -1,10 +1,11 @@
 // One attempt to read, started by a press of the button. It chooses the reader's key so that a reload, a new tab or a
 // lost response repeats the read and spends no second view.
-import { isError } from '../../../client/errors.js';
+
 import type { Reading } from '../../../client/operations/arrival.js';
 import { type Revealed, type RevealOptions, reveal } from '../../../client/operations/read.js';
 import { bearer, randomKey } from '../../../client/transport/calls.js';
 import { isInconclusive } from '../../../client/transport/retry.js';
+import { isError } from '../../../protocol/errors.js';
 import { Refusal } from '../../views/refusals.js';
 import { config, connection, view } from '../page.js';
 import type { Memory } from './memory.js';

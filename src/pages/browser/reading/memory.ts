@@ -1,7 +1,7 @@
 // What a tab remembers about one link across a reload or a sign-in. It never stores the secret, a passphrase or a PIN.
 
-import type { Way } from '../../../client/types.js';
 import type { Fragment } from '../../../protocol/link.js';
+import type { Way } from '../../../protocol/types.js';
 import { type Resume, withResume } from '../../views/pasted.js';
 import { atTime } from '../flow.js';
 import { config, connection } from '../page.js';

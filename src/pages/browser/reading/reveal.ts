@@ -1,13 +1,15 @@
 // Takes the reader from a link to its secret, through whatever the server asks for.
-import { isError } from '../../../client/errors.js';
+
 import { type RevealOptions, sendPin } from '../../../client/operations/read.js';
 import { asSecret } from '../../../client/sealing/inner.js';
 import { readyToOpen } from '../../../client/sealing/opening.js';
 import { collect } from '../../../client/streams/chunks.js';
+import { isError } from '../../../protocol/errors.js';
 import { TEXT_FILENAME } from '../../../protocol/filename.js';
 import type { Fragment } from '../../../protocol/link.js';
 import { pinRefusal } from '../../views/named-reader.js';
 import { parsePasted, parseResume } from '../../views/pasted.js';
+import { nextReading, type Reading, type ReadingEvent, type Screen } from '../../views/reading.js';
 import { Refusal } from '../../views/refusals.js';
 import { startFlow } from '../flow.js';
 import { stopWarning } from '../leaving.js';
@@ -21,7 +23,6 @@ import { showHeld, showSecret, showStreamed } from './revealed.js';
 import { holdInPieces } from './save-blob.js';
 import { openSaver, type Saver } from './save-stream.js';
 import { drawReading } from './screens.js';
-import { nextReading, type Reading, type ReadingEvent, type Screen } from './state.js';
 import { finish } from './unfinished.js';
 
 function firstScreen(memory: Memory): Screen {

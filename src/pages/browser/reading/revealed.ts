@@ -1,9 +1,9 @@
 // Shows a secret that has been received.
 import { html } from 'hono/html';
 import { MESSAGE, unpack } from '../../../client/archive/unpack.js';
-import type { Secret } from '../../../client/types.js';
 import { TEXT_FILENAME } from '../../../protocol/filename.js';
 import { decode } from '../../../protocol/text.js';
+import type { Secret } from '../../../protocol/types.js';
 import type { TextKey } from '../../texts/texts.js';
 import {
   type Download,

@@ -3,11 +3,11 @@ import { html } from 'hono/html';
 import { namedReaderScreen } from '../../views/named-reader.js';
 import { notice } from '../../views/parts.js';
 import { deadScreen, elsewhere, largeScreen, passphraseScreen, revealScreen } from '../../views/reader.js';
+import type { Reading, Screen } from '../../views/reading.js';
 import { askForLink, enhance, fill, find, setBusy, setText, show, showProblem, view } from '../page.js';
 import { IN_APP, KEEPS_PARTIAL_DOWNLOADS } from './browsers.js';
 import type { Memory } from './memory.js';
 import { SAFE_BLOB_BYTES } from './save-blob.js';
-import type { Reading, Screen } from './state.js';
 
 function drawScreen(id: string, screen: Screen, isFirst: boolean): void {
   const form = { id, fields: {} };

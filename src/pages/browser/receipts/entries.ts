@@ -1,5 +1,5 @@
 // When an entry of Recent is added, updated and dropped.
-import type { Status } from '../../../client/types.js';
+import type { Status } from '../../../protocol/types.js';
 import { needsLink } from '../../views/status.js';
 import { config } from '../page.js';
 import { type Entry, entries, entryFor, forget, forgetLinks, save } from './remembered.js';

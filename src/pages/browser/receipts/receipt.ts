@@ -1,10 +1,10 @@
 // The live receipt. Its address is its private link, so a reload comes back to it.
 import { html } from 'hono/html';
 import { encode } from 'uqr';
-import { isError } from '../../../client/errors.js';
 import { revoke } from '../../../client/operations/receipts.js';
-import type { Managed, Status } from '../../../client/types.js';
+import { isError } from '../../../protocol/errors.js';
 import { parseLink } from '../../../protocol/link.js';
+import type { Managed, Status } from '../../../protocol/types.js';
 import { revealScreen } from '../../views/reader.js';
 import { type Links, receiptScreen, receiptTitle, termsOf, visibleParts } from '../../views/receipt.js';
 import { contactNote, stateClass, stateOf } from '../../views/status.js';

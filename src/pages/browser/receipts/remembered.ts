@@ -1,6 +1,6 @@
 // Stores what this browser has sent or asked for. Links are put in localStorage only for a request, and only until its
 // answer has arrived.
-import type { Status } from '../../../client/types.js';
+import type { Status } from '../../../protocol/types.js';
 import type { Links } from '../../views/receipt.js';
 import { config } from '../page.js';
 import { keep, namesIn, recall } from '../storage.js';

@@ -1,7 +1,7 @@
 // What a page knows about one secret, and how current that is. The receipt and each row of Recent have one such state.
 
-import type { Status } from '../../../client/types.js';
 import { progress } from '../../../protocol/progress.js';
+import type { Status } from '../../../protocol/types.js';
 import { isOpen } from '../../views/status.js';
 
 export interface Receipt {

@@ -2,9 +2,10 @@
 // connections to a host. The page also polls in three cases: if a proxy blocks WebSockets; after the final state, when
 // the server ends the events; and occasionally while a socket is open, since a browser doesn't notice a dead
 // connection.
-import { isError } from '../../../client/errors.js';
+
 import { status } from '../../../client/operations/receipts.js';
-import type { Managed } from '../../../client/types.js';
+import { isError } from '../../../protocol/errors.js';
+import type { Managed } from '../../../protocol/types.js';
 import { isOpen } from '../../views/status.js';
 import { type Flow, startFlow } from '../flow.js';
 import { connection } from '../page.js';

@@ -1,6 +1,7 @@
 // The form that answers a request.
-import { isError } from '../../../client/errors.js';
+
 import type { Asked } from '../../../client/operations/requests.js';
+import { isError } from '../../../protocol/errors.js';
 import { arrivedScreen, giveScreen } from '../../views/giver.js';
 import { Refusal } from '../../views/refusals.js';
 import { show, view } from '../page.js';

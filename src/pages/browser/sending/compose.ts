@@ -1,7 +1,7 @@
 // Collects the text, files and folders that are chosen, dropped or pasted, and bundles them into one secret.
 import { bundle, MAX_ITEMS } from '../../../client/archive/bundle.js';
-import type { Sendable } from '../../../client/types.js';
 import { encode } from '../../../protocol/text.js';
+import type { Sendable } from '../../../protocol/types.js';
 import { type Contents, chosenFiles } from '../../views/compose.js';
 import { Refusal } from '../../views/refusals.js';
 import { config, fill, find, on, setText, showProblem, view } from '../page.js';

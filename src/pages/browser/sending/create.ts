@@ -1,8 +1,9 @@
 // What the forms that share a secret and that ask for one have in common.
-import { isError } from '../../../client/errors.js';
+
 import type { Commit, StageOptions } from '../../../client/operations/stage.js';
 import type { Connection } from '../../../client/transport/calls.js';
-import type { Created, NewRequest } from '../../../client/types.js';
+import { isError } from '../../../protocol/errors.js';
+import type { Created, NewRequest } from '../../../protocol/types.js';
 import type { Contents } from '../../views/compose.js';
 import { loadAge } from '../load-age.js';
 import { config, enhance, find, on, typed } from '../page.js';

@@ -1,9 +1,10 @@
 // Sends a form in two phases. Preparing encrypts and uploads, and can be cancelled. Committing is the one request that
 // stores the secret. It can't be cancelled, because the server may have acted on it already.
-import { isError } from '../../../client/errors.js';
+
 import type { Commit, StageOptions } from '../../../client/operations/stage.js';
 import { isInconclusive, retryUntilSettled } from '../../../client/transport/retry.js';
 import { deleteUpload, type Upload } from '../../../client/transport/upload.js';
+import { isError } from '../../../protocol/errors.js';
 import { Refusal } from '../../views/refusals.js';
 import { onSubmit } from '../page.js';
 import { showProgress } from '../progress.js';

@@ -1,6 +1,6 @@
 // The blocked names, and the form that blocks another.
 import { html } from 'hono/html';
-import type { Block } from '../../../secrets/blocks.js';
+import type { Block } from '../../../access/blocks.js';
 import { alert, askFirst, FORM, hidden, label } from '../parts.js';
 import type { Html, Screen, View } from '../view.js';
 import { asOf, backToList, formToken, listUrl } from './list.js';

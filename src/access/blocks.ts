@@ -1,30 +1,21 @@
 // The addresses and API key names that an admin has blocked. Every node enforces the list, whatever its settings.
 import type { Database } from '../db/database.js';
-import type { Caller } from './context.js';
-import { auditName } from './events.js';
-import { canonicalName, mailboxOf } from './names.js';
+import type { BlockList, Caller } from '../secrets/context.js';
+import { auditName } from '../secrets/events.js';
+import { canonicalName, mailboxOf } from '../secrets/names.js';
 
 /** How long a node caches the list. It reloads the list only when it has a name to check. */
 const CACHE_MS = 2000;
-
-export class Blocked extends Error {}
 
 export interface Block {
   name: string;
   blocked_at: Date;
 }
 
-export interface Blocks {
-  hasCreator(name: string): Promise<boolean>;
-  /** An address also counts as blocked if it differs from a blocked one only in case, dots or a `+tag`. */
-  hasReader(address: string): Promise<boolean>;
+export interface Blocks extends BlockList {
   list(): Promise<Block[]>;
   add(name: string, caller?: Caller): Promise<void>;
   remove(name: string, caller?: Caller): Promise<void>;
-}
-
-export async function refuseBlockedCreator(blocks: Blocks, creator: string | null | undefined): Promise<void> {
-  if (creator && (await blocks.hasCreator(creator))) throw new Blocked('An admin has blocked this account or API key.');
 }
 
 export function createBlocks(db: Database): Blocks {

@@ -1,8 +1,8 @@
 // The state of a read, from opening the link until the secret is received. arrival-state.ts covers what follows.
-import { isError } from '../../../client/errors.js';
-import type { Way } from '../../../client/types.js';
-import type { TextKey } from '../../texts/texts.js';
-import { Refusal } from '../../views/refusals.js';
+import { isError } from '../../protocol/errors.js';
+import type { Way } from '../../protocol/types.js';
+import type { TextKey } from '../texts/texts.js';
+import { Refusal } from './refusals.js';
 
 export type Screen =
   | { name: 'link'; lead: TextKey; asksForLink: boolean }
