@@ -1,33 +1,29 @@
 // The reader's page, and the handlers of its forms for browsers without JavaScript.
 
 import { randomBytes } from 'node:crypto';
-import { html } from 'hono/html';
 import { signedInAs } from '../access/sessions.js';
-import { linkTo } from '../http/context.js';
 import { readerKey } from '../http/credentials.js';
 import { respondWithDownload } from '../http/download.js';
 import { validate } from '../http/input/fields.js';
 import { revealFields } from '../http/input/schemas.js';
 import { masked, requestPin, verificationMethodsFor } from '../http/named-reader.js';
-import { base64Pieces } from '../http/pieces.js';
-import { Problem } from '../http/problems.js';
+import { PROBLEMS, Problem } from '../http/problems.js';
 import { noteProblem } from '../http/respond.js';
-import { formatDuration } from '../protocol/duration.js';
-import { TEXT_FILENAME } from '../protocol/filename.js';
+import { ReadonceError } from '../protocol/errors.js';
+import type { Way } from '../protocol/types.js';
 import { Blocked } from '../secrets/context.js';
-import type { Delivery } from '../secrets/delivery.js';
 import { MayHaveSpent, type ReadOutcome, read } from '../secrets/read.js';
-import { arrivalFields } from './arrival.js';
 import { filledIn, linkInPath, readForm, refused } from './forms.js';
 import { keepCode, takeKeptCode } from './kept-code.js';
-import { escaped, type Page } from './layout.js';
-import { namedReaderScreen, pinRefusal } from './views/named-reader.js';
-import { alert, notice, SLOT } from './views/parts.js';
-import { parsePasted, withResume } from './views/pasted.js';
-import { deadScreen, largeScreen, passphraseScreen, type RevealForm, revealScreen } from './views/reader.js';
-import { explain } from './views/refusals.js';
-import { arrivalForm, fileList, MAX_SHOWN_BYTES, revealedFrame, textBox, viewsLeftNote } from './views/revealed.js';
-import type { Html, Screen, View } from './views/view.js';
+import type { Page } from './layout.js';
+import { largePage, secretPage } from './secret-page.js';
+import { pinRefusal } from './views/named-reader.js';
+import { alert } from './views/parts.js';
+import { parsePasted } from './views/pasted.js';
+import { deadScreen, type RevealForm, revealScreen } from './views/reader.js';
+import { nextReading, type ReadingEvent, type Step, screenFor } from './views/reading.js';
+import { explain, type Refusal } from './views/refusals.js';
+import type { Html, View } from './views/view.js';
 import type { Visit } from './visit.js';
 
 /** The hidden fields that each form passes to the next, since the server keeps no state between them. */
@@ -70,129 +66,69 @@ export function showReveal(visit: Visit): Page {
   return { ...screen, script: 'read', holdsNoSecret: !code && !view.visitor };
 }
 
-/**
- * Without JavaScript, the time of the read is unknown, so the link carries the earlier time at which the form was
- * rendered.
- */
-function resumeLink({ c }: Visit, id: string, { code = '', key = '', since }: Carried): string {
-  return withResume(linkTo(c, 's', id, code), { key, since: Number(since) });
+/** The step whose form was posted. */
+function stepIn({ passphrase, ways, pin, sent_to }: Carried, asksForPin = false): Step {
+  if (passphrase !== undefined && !asksForPin) return { name: 'passphrase' };
+  // Asking for the PIN again would replace the key, which an earlier try may have spent the view with. So a form that
+  // has the PIN keeps it.
+  if (!asksForPin && (!ways || pin)) return { name: 'link', lead: 'sentLead', asksForLink: false };
+  return { name: 'identity', ways: (ways?.split(' ').filter(Boolean) ?? []) as Way[], sentTo: sent_to };
 }
 
-function secretPage(
-  visit: Visit,
-  id: string,
-  carried: Carried,
-  content: Delivery & { bytes: Buffer },
-  viewsLeft: number,
-): Page {
-  const { bytes, filename } = content;
-  const { view } = visit;
-  const { t, retryWindow } = view;
-  const repeat = retryWindow > 0 ? t('canReload', { duration: formatDuration(retryWindow, view.language) }) : '';
-  const arriving = { id, fields: arrivalFields(view, carried.key), repeat };
-  // HTML can't represent a NUL character, so such a text is offered as a file.
-  if (!filename && bytes.length <= MAX_SHOWN_BYTES && !bytes.includes(0)) {
-    const fate = viewsLeftNote(view, viewsLeft, 'gone', new Date());
-    const main = revealedFrame(view, { ...arriving, fate }, textBox(view, SLOT));
-    return { title: view.t('secretTitle'), main, payload: escaped(bytes) };
+function pageOf(view: View, id: string, carried: Carried, step: Step, note?: Html | string): Page {
+  const fields = { ...carried };
+  if (step.name === 'passphrase') fields.passphrase = undefined;
+  if (step.name === 'identity') {
+    Object.assign(fields, newKeyAndToken(view), { pin: undefined, ways: step.ways.join(' '), sent_to: step.sentTo });
   }
-  const file = {
-    name: filename ?? TEXT_FILENAME,
-    size: bytes.length,
-    href: html`data:application/octet-stream;base64,${SLOT}`,
-  };
-  const unsaved = { fate: t('checkSaved'), resumeLink: retryWindow > 0 ? resumeLink(visit, id, carried) : undefined };
-  const main = revealedFrame(view, { ...arriving, ...unsaved }, fileList(view, [file]));
-  return { title: view.t(filename ? 'fileTitle' : 'asFileTitle'), main, payload: base64Pieces(bytes) };
+  return screenFor(view, step, formOf(id, fields, note));
 }
 
-/**
- * The browser stays on this page while it saves the attachment, so the page also has the buttons to confirm and
- * destroy.
- */
-function largePage(visit: Visit, id: string, carried: Carried, size: number): Page {
-  const { view } = visit;
-  const { title, main } = largeScreen(view, formOf(id, carried), size);
-  const afterwards = arrivalForm(view, {
-    id,
-    fields: arrivalFields(view, carried.key),
-    resumeLink: resumeLink(visit, id, carried),
-  });
-  return { title, main: html`${main}<p>${view.t('checkSaved')}</p>${afterwards}` };
+function pageAfter(view: View, id: string, carried: Carried, from: Step, event: ReadingEvent): Page {
+  const { screen, problem } = nextReading({ screen: from }, event);
+  return pageOf(view, id, carried, screen, problem ? explain(view, problem as Refusal | ReadonceError) : undefined);
 }
 
-function namedReaderPage(view: View, id: string, carried: Carried, note?: Html | string, resentAt?: number): Screen {
-  const form = formOf(id, { ...carried, ...newKeyAndToken(view), pin: undefined }, note);
-  return namedReaderScreen(view, { ...form, ways: carried.ways?.split(' ') ?? [], sentTo: carried.sent_to, resentAt });
-}
+type Refused = Exclude<ReadOutcome, { kind: 'revealed' | 'download_required' }>;
 
-function pageFor(
-  visit: Visit,
-  id: string,
-  carried: Carried,
-  outcome: ReadOutcome,
-): Page | Promise<Response> | Response {
-  const { c, caller, services, view } = visit;
-  const again = (status: 403 | 409, note: string, changes?: Carried): Page => ({
-    ...revealScreen(view, formOf(id, { ...carried, ...changes }, note)),
-    status,
-  });
-  const askPassphrase = (note?: string): Page => ({
-    ...passphraseScreen(view, formOf(id, { ...carried, passphrase: undefined }, note)),
-    status: 403,
-  });
+function refusalPage(visit: Visit, id: string, carried: Carried, outcome: Refused): Page {
+  const { caller, services, view } = visit;
+  const { kind } = outcome;
+  const again = (note: string, changes: Carried): Page =>
+    revealScreen(view, formOf(id, { ...carried, ...changes }, note));
+  caller.error = kind;
+  if (kind === 'key_required' || kind === 'wrong_key') return needsScript(view);
+  if (kind === 'read_since') return { ...again(view.t('readSince'), newKey()), status: 409 };
 
-  if (outcome.kind !== 'revealed') caller.error = outcome.kind;
-  switch (outcome.kind) {
-    case 'revealed': {
-      const { content, viewsLeft } = outcome;
-      return 'bytes' in content ? secretPage(visit, id, carried, content, viewsLeft) : respondWithDownload(c, content);
-    }
-    case 'download_required':
-      return largePage(visit, id, carried, outcome.size);
-    case 'not_found':
-    case 'past_the_end':
-      return deadPage(view);
-    case 'key_required':
-    case 'wrong_key':
-      return needsScript(view);
-    case 'not_filled':
-      return again(409, view.t('notFilled'));
-    case 'read_since':
-      return again(409, view.t('readSince'), newKey());
-    case 'reader_required':
-    case 'wrong_pin': {
-      const ways = verificationMethodsFor(services.policy, outcome.address);
-      // If the reader has signed in since this form was rendered, they only need a new form with the session's token.
-      if (view.visitor && carried.form !== view.visitor.formToken) return again(403, '', newKeyAndToken(view));
-      if (ways.includes('sign_in')) keepCode(visit, id, carried.code ?? '');
-      const note = outcome.kind === 'wrong_pin' ? view.t('wrongPin') : undefined;
-      return { ...namedReaderPage(view, id, { ...carried, ways: ways.join(' ') || undefined }, note), status: 403 };
-    }
-    case 'passphrase_required':
-      return askPassphrase();
-    case 'wrong_passphrase':
-      if (outcome.attemptsLeft > 0) return askPassphrase(view.t('wrongPassphrase', { count: outcome.attemptsLeft }));
-      return { ...notice(view, 'destroyedTitle', 'destroyedLead'), status: 403 };
+  const ways = 'address' in outcome ? verificationMethodsFor(services.policy, outcome.address) : undefined;
+  // If the reader has signed in since this form was rendered, they only need a new form with the session's token.
+  if (ways && view.visitor && carried.form !== view.visitor.formToken) {
+    return { ...again('', newKeyAndToken(view)), status: 403 };
   }
+  if (ways?.includes('sign_in')) keepCode(visit, id, carried.code ?? '');
+
+  const code = kind === 'past_the_end' ? 'not_found' : kind;
+  const error = new ReadonceError(code, code, { ...outcome, ways });
+  const from = ways ? stepIn({ ...carried, ways: ways.join(' ') }, true) : stepIn(carried);
+  return { ...pageAfter(view, id, carried, from, { type: 'refused', error }), status: PROBLEMS[code].status };
 }
 
 async function mailPin({ c, caller, services, view }: Visit, id: string, carried: Carried): Promise<Page> {
   // A reload posts this form again, which must not invalidate the PIN that its first post mailed. The response has a
   // form with a newer time, which can request another PIN.
   const unlessMailedSince = new Date(Number(carried.since));
+  const from = stepIn(carried, true);
   try {
     const outcome = await requestPin(services, caller, { id, code: carried.code ?? '', unlessMailedSince });
     if (outcome.kind === 'sent') {
-      const resentAt = carried.sent_to ? Date.now() : undefined;
-      return namedReaderPage(view, id, { ...carried, sent_to: masked(outcome.address) }, undefined, resentAt);
+      return pageAfter(view, id, carried, from, { type: 'pinSent', to: masked(outcome.address), at: Date.now() });
     }
     if (outcome.kind === 'no_reader') return revealScreen(view, formOf(id, carried));
     return outcome.kind === 'not_found' ? deadPage(view) : needsScript(view);
   } catch (error) {
     if (!(error instanceof Problem)) throw error;
     noteProblem(c, error);
-    const page = namedReaderPage(view, id, carried, explain(view, pinRefusal(error.error)));
+    const page = pageAfter(view, id, carried, from, { type: 'refused', error: pinRefusal(error.error) });
     return { ...page, status: error.status, headers: error.headers };
   }
 }
@@ -206,17 +142,12 @@ async function reveal(visit: Visit, id: string, carried: Carried, streams: boole
   const unlessReadSince = Date.now() - Number(since) >= view.retryWindow * 1000 ? new Date(Number(since)) : undefined;
   const signedIn = signedInAs(c, carried.form);
   const request = { id, code, passphrase, pin, signedIn, readerKey: readerKey(carried.key), unlessReadSince };
-  return pageFor(visit, id, carried, await read(secrets, caller, { ...request, streams, confirms: streams }));
-}
-
-function screenToRetry(view: View, id: string, carried: Carried, note: Html | string): Screen {
-  if (carried.passphrase !== undefined) {
-    return passphraseScreen(view, formOf(id, { ...carried, passphrase: undefined }, note));
-  }
-  // Asking for the PIN again would replace the key, which an earlier try may have spent the view with. So a form that
-  // has the PIN keeps it.
-  if (carried.ways && !carried.pin) return namedReaderPage(view, id, carried, note);
-  return revealScreen(view, formOf(id, carried, note));
+  const outcome = await read(secrets, caller, { ...request, streams, confirms: streams });
+  const { fields } = formOf(id, carried);
+  if (outcome.kind === 'download_required') return largePage(visit, id, fields, outcome.size);
+  if (outcome.kind !== 'revealed') return refusalPage(visit, id, carried, outcome);
+  const { content, viewsLeft } = outcome;
+  return 'bytes' in content ? secretPage(visit, id, fields, content, viewsLeft) : respondWithDownload(c, content);
 }
 
 export async function submitReveal(visit: Visit): Promise<Page | Response> {
@@ -230,12 +161,12 @@ export async function submitReveal(visit: Visit): Promise<Page | Response> {
     carried.code = parsePasted('s', id, pasted).code;
     return await (send_pin ? mailPin(visit, id, carried) : reveal(visit, id, carried, Boolean(download)));
   } catch (error) {
-    if (error instanceof Blocked) return { ...notice(view, 'namedTitle', 'readerBlocked'), status: 403 };
+    if (error instanceof Blocked) return refused(visit, error, () => pageOf(view, id, carried, { name: 'blocked' }));
     if (error instanceof MayHaveSpent) {
       // Only the same key can repeat this read. Without `ways`, no later form offers a PIN and replaces the key.
       const sameKey = { ...carried, ways: undefined };
-      return refused(visit, error, () => screenToRetry(view, id, sameKey, view.t('mayHaveSpent')));
+      return refused(visit, error, () => pageOf(view, id, sameKey, stepIn(sameKey), view.t('mayHaveSpent')));
     }
-    return refused(visit, error, (note) => screenToRetry(view, id, carried, note));
+    return refused(visit, error, (note) => pageOf(view, id, carried, stepIn(carried), note));
   }
 }

@@ -25,7 +25,7 @@ export interface DeliveryOptions {
 /** The requested bytes, in one buffer or as a stream of chunks. `size` is the size of the whole secret. */
 export type Delivery = Label & { size: number } & ({ bytes: Buffer } | { pieces: Pieces });
 
-export type Undeliverable = { kind: 'download_required' | 'past_the_end'; size: number };
+export type Undeliverable = { kind: 'download_required'; size: number } | { kind: 'past_the_end'; size: number };
 
 export async function prepare(
   { uploads, maxSecretBytes }: SecretContext,

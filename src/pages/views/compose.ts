@@ -65,5 +65,5 @@ ${passphrase !== undefined && html`<p>${t(passphrase ? 'withPassphrase' : 'witho
 
 /** The fields of a form that sends, which the script locks meanwhile, and what it shows about the transfer. */
 export function sendingFields(view: View, fields: Html): Html {
-  return html`<fieldset>${fields}</fieldset>${progressBar(view, 'sending')}<p class="note" id="cancelling" role="status"></p>`;
+  return html`<fieldset>${fields}</fieldset>${progressBar(view, 'sending')}`;
 }

@@ -36,8 +36,7 @@ ${alert(note)}${hidden(fields)}${sendingFields(
   return { title: t('giveTitle'), main };
 }
 
-export function arrivedScreen(view: View, contents: Contents, despiteCancel = false): Screen {
+export function arrivedScreen(view: View, contents: Contents): Screen {
   const { t } = view;
-  const tooLate = despiteCancel && html`<p class="note">${t('cancelTooLate')}</p>`;
-  return { title: t('arrivedTitle'), main: html`${tooLate}<p>${t('arrivedLead')}</p>${sentList(view, contents)}` };
+  return { title: t('arrivedTitle'), main: html`<p>${t('arrivedLead')}</p>${sentList(view, contents)}` };
 }

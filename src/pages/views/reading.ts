@@ -1,10 +1,15 @@
-// The state of a read, from opening the link until the secret is received. arrival-state.ts covers what follows.
+// The state of a read, from opening the link until the secret is received, and the screen for each state. The page's
+// script and the server's form handlers both go by it. browser/reading/arrival-state.ts covers what follows.
 import { isError } from '../../protocol/errors.js';
 import type { Way } from '../../protocol/types.js';
 import type { TextKey } from '../texts/texts.js';
+import { namedReaderScreen } from './named-reader.js';
+import { notice } from './parts.js';
+import { deadScreen, largeScreen, passphraseScreen, type RevealForm, revealScreen } from './reader.js';
 import { Refusal } from './refusals.js';
+import type { Screen, View } from './view.js';
 
-export type Screen =
+export type Step =
   | { name: 'link'; lead: TextKey; asksForLink: boolean }
   | { name: 'passphrase' }
   /** `resentAt` is set once a PIN has replaced an earlier one. */
@@ -15,7 +20,7 @@ export type Screen =
 
 export interface Reading {
   /** The screen is rendered again only when this object is replaced, so an error doesn't clear what was typed. */
-  screen: Screen;
+  screen: Step;
   /** The form whose request is under way. */
   busy?: '#reveal' | '#send-pin';
   problem?: unknown;
@@ -42,7 +47,7 @@ function afterRefusal({ screen }: Reading, error: unknown): Reading {
   if (isError(error, 'reader_required')) return { screen: { name: 'identity', ways: error.ways ?? [] } };
   // The PIN may have expired while a later screen was open.
   if (isError(error, 'wrong_pin') && screen.name !== 'identity') {
-    return { screen: { name: 'identity', ways: ['pin'] }, problem: error };
+    return { screen: { name: 'identity', ways: error.ways ?? ['pin'] }, problem: error };
   }
   if (isError(error, 'key_required', 'wrong_key')) {
     return { screen: { name: 'link', lead: 'sentLead', asksForLink: true }, problem: error };
@@ -67,5 +72,24 @@ export function nextReading(reading: Reading, event: ReadingEvent): Reading {
     case 'forgotten':
       if (reading.busy || ['dead', 'destroyed', 'revealed'].includes(screen.name)) return reading;
       return { screen: { name: 'link', lead: 'revealedEarlier', asksForLink: true } };
+  }
+}
+
+export function screenFor(view: View, step: Step, form: RevealForm): Screen {
+  switch (step.name) {
+    case 'passphrase':
+      return passphraseScreen(view, form);
+    case 'identity':
+      return namedReaderScreen(view, { ...form, ...step });
+    case 'large':
+      return largeScreen(view, form, step.size);
+    case 'dead':
+      return deadScreen(view);
+    case 'blocked':
+      return notice(view, 'namedTitle', 'readerBlocked');
+    case 'destroyed':
+      return notice(view, 'destroyedTitle', 'destroyedLead');
+    default:
+      return revealScreen(view, form);
   }
 }

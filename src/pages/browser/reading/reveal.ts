@@ -9,7 +9,7 @@ import { TEXT_FILENAME } from '../../../protocol/filename.js';
 import type { Fragment } from '../../../protocol/link.js';
 import { pinRefusal } from '../../views/named-reader.js';
 import { parsePasted, parseResume } from '../../views/pasted.js';
-import { nextReading, type Reading, type ReadingEvent, type Screen } from '../../views/reading.js';
+import { nextReading, type Reading, type ReadingEvent, type Step } from '../../views/reading.js';
 import { Refusal } from '../../views/refusals.js';
 import { startFlow } from '../flow.js';
 import { stopWarning } from '../leaving.js';
@@ -25,7 +25,7 @@ import { openSaver, type Saver } from './save-stream.js';
 import { drawReading } from './screens.js';
 import { finish } from './unfinished.js';
 
-function firstScreen(memory: Memory): Screen {
+function firstScreen(memory: Memory): Step {
   const { code, until, pinSent, resumed } = memory.get();
   if (pinSent) return { name: 'identity', ways: pinSent.ways, sentTo: pinSent.to };
   if (until) return { name: 'link', lead: code ? 'justRevealed' : 'revealedEarlier', asksForLink: !code };

@@ -1,46 +1,23 @@
 // Draws the state of a read.
 import { html } from 'hono/html';
-import { namedReaderScreen } from '../../views/named-reader.js';
-import { notice } from '../../views/parts.js';
-import { deadScreen, elsewhere, largeScreen, passphraseScreen, revealScreen } from '../../views/reader.js';
-import type { Reading, Screen } from '../../views/reading.js';
+import { elsewhere } from '../../views/reader.js';
+import { type Reading, type Step, screenFor } from '../../views/reading.js';
 import { askForLink, enhance, fill, find, setBusy, setText, show, showProblem, view } from '../page.js';
 import { IN_APP, KEEPS_PARTIAL_DOWNLOADS } from './browsers.js';
 import type { Memory } from './memory.js';
 import { SAFE_BLOB_BYTES } from './save-blob.js';
 
-function drawScreen(id: string, screen: Screen, isFirst: boolean): void {
-  const form = { id, fields: {} };
-  switch (screen.name) {
-    case 'link':
-      // The server has already rendered the first screen, including the field for a link unless it had the code.
-      if (!isFirst || !find('#ask')) show(revealScreen(view, form));
-      enhance();
-      setText('#lead', view.t(screen.lead));
-      askForLink(screen.asksForLink);
-      break;
-    case 'passphrase':
-      show(passphraseScreen(view, form));
-      break;
-    case 'identity':
-      show(namedReaderScreen(view, { ...form, ...screen }));
-      break;
-    case 'large':
-      show(largeScreen(view, form, screen.size));
-      break;
-    case 'dead':
-      show(deadScreen(view));
-      break;
-    case 'blocked':
-      show(notice(view, 'namedTitle', 'readerBlocked'));
-      break;
-    case 'destroyed':
-      show(notice(view, 'destroyedTitle', 'destroyedLead'));
-  }
+function drawScreen(id: string, screen: Step, isFirst: boolean): void {
+  // The server has already rendered the first screen, including the field for a link unless it had the code.
+  if (screen.name !== 'link' || !isFirst || !find('#ask')) show(screenFor(view, screen, { id, fields: {} }));
+  if (screen.name !== 'link') return;
+  enhance();
+  setText('#lead', view.t(screen.lead));
+  askForLink(screen.asksForLink);
 }
 
 /** Says what may go wrong with saving in this browser, before the view is spent. */
-function drawAdvice(screen: Screen, link: string | undefined): void {
+function drawAdvice(screen: Step, link: string | undefined): void {
   const { t } = view;
   const large = screen.name === 'large' ? screen : undefined;
   const warnings = {

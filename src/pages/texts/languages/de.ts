@@ -235,11 +235,6 @@ export default {
     create: 'Link erstellen',
     sending: 'Wird gesendet',
     cancelled: 'Das Senden wurde abgebrochen.',
-    cancelling:
-      'Wird abgebrochen. Der Server hat es vielleicht schon gespeichert; diese Seite prüft das. Lassen Sie sie offen.',
-    cancelledRemoved: 'Das Senden wurde abgebrochen. Der Server hatte es schon gespeichert und hat es jetzt gelöscht.',
-    cancelledUnknown:
-      'Die Antwort des Servers ging verloren, er hat es also vielleicht gespeichert. Niemand hat einen Link dazu, und bei Ablauf wird es gelöscht.',
     nothingGiven: 'Geben Sie ein Geheimnis ein oder wählen Sie eine Datei.',
     notBoth: 'Ohne JavaScript geht nur eines: ein Text oder eine Datei.',
     emptyFile: 'Die Datei ist leer; es gibt nichts zu senden.',
@@ -344,8 +339,6 @@ export default {
     send: 'Senden',
     arrivedTitle: 'Ihr Geheimnis ist angekommen',
     arrivedLead: 'Nur wer darum gebeten hat, kann es öffnen. Sie können diese Seite schließen.',
-    cancelTooLate:
-      'Zum Abbrechen war es zu spät. Wenn es nicht gesendet werden sollte, bitten Sie die anfragende Person, es zu widerrufen.',
     filledTitle: 'Diese Anfrage wurde beantwortet',
     alreadyFilled:
       'Jemand hat diese Anfrage schon beantwortet, eine zweite Antwort ist nicht möglich. Falls das nicht Sie waren, sagen Sie es der anfragenden Person.',

@@ -218,10 +218,6 @@ export default {
     create: 'Create link',
     sending: 'Sending',
     cancelled: 'Sending was cancelled.',
-    cancelling: 'Cancelling. The server may have stored it already, so this page is finding out. Keep it open.',
-    cancelledRemoved: 'Sending was cancelled. The server had already stored it, and has now deleted it.',
-    cancelledUnknown:
-      "The server's response was lost, so the secret may have been stored. Nobody has a link to it, and it is deleted when it expires.",
     nothingGiven: 'Type a secret or choose a file.',
     notBoth: 'Without JavaScript, type a secret or choose a file, not both.',
     emptyFile: 'That file is empty, so there is nothing to send.',
@@ -319,7 +315,6 @@ export default {
     send: 'Send',
     arrivedTitle: 'Your secret has arrived',
     arrivedLead: 'Only whoever asked for it can open it. You can close this page.',
-    cancelTooLate: "It was too late to cancel. If it shouldn't have been sent, ask whoever requested it to revoke it.",
     filledTitle: 'This request has been answered',
     alreadyFilled:
       "Someone has already answered this request, so it can't be answered again. If that wasn't you, tell whoever asked.",

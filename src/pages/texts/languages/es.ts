@@ -227,11 +227,6 @@ export default {
     create: 'Crear enlace',
     sending: 'Enviando',
     cancelled: 'Se ha cancelado el envío.',
-    cancelling:
-      'Cancelando. Puede que el servidor ya lo haya guardado, y esta página lo está comprobando. No la cierres.',
-    cancelledRemoved: 'Se ha cancelado el envío. El servidor ya lo había guardado y ahora lo ha borrado.',
-    cancelledUnknown:
-      'La respuesta del servidor se perdió, así que puede haberlo guardado. Nadie tiene su enlace, y se borrará al caducar.',
     nothingGiven: 'Escribe un secreto o elige un archivo.',
     notBoth: 'Sin JavaScript, escribe un secreto o elige un archivo, pero no ambos.',
     emptyFile: 'Ese archivo está vacío; no hay nada que enviar.',
@@ -330,7 +325,6 @@ export default {
     send: 'Enviar',
     arrivedTitle: 'Tu secreto ha llegado',
     arrivedLead: 'Solo puede abrirlo quien lo pidió. Puedes cerrar esta página.',
-    cancelTooLate: 'Era demasiado tarde para cancelar. Si no debía enviarse, pide a quien lo solicitó que lo revoque.',
     filledTitle: 'Esta solicitud ya tiene respuesta',
     alreadyFilled:
       'Alguien ya ha respondido a esta solicitud y no admite otra respuesta. Si no fuiste tú, avisa a quien la hizo.',

@@ -232,11 +232,6 @@ export default {
     create: 'Créer le lien',
     sending: 'Envoi',
     cancelled: 'L’envoi a été annulé.',
-    cancelling:
-      'Annulation en cours. Le serveur l’a peut-être déjà enregistré : cette page le vérifie. Laissez-la ouverte.',
-    cancelledRemoved: 'L’envoi a été annulé. Le serveur l’avait déjà enregistré, et l’a maintenant supprimé.',
-    cancelledUnknown:
-      'La réponse du serveur s’est perdue : il l’a peut-être enregistré. Personne n’en a le lien, et il sera supprimé à son expiration.',
     nothingGiven: 'Saisissez un secret ou choisissez un fichier.',
     notBoth: 'Sans JavaScript, saisissez un secret ou choisissez un fichier, mais pas les deux.',
     emptyFile: 'Ce fichier est vide : il n’y a rien à envoyer.',
@@ -340,8 +335,6 @@ export default {
     send: 'Envoyer',
     arrivedTitle: 'Votre secret est arrivé',
     arrivedLead: 'Seule la personne qui l’a demandé peut l’ouvrir. Vous pouvez fermer cette page.',
-    cancelTooLate:
-      'Il était trop tard pour annuler. S’il ne devait pas être envoyé, demandez à son destinataire de le révoquer.',
     filledTitle: 'Cette demande a reçu une réponse',
     alreadyFilled:
       'Quelqu’un a déjà répondu à cette demande, qui n’accepte pas d’autre réponse. Si ce n’était pas vous, prévenez la personne qui l’a faite.',

@@ -218,10 +218,6 @@ export default {
     create: 'Criar link',
     sending: 'Enviando',
     cancelled: 'O envio foi cancelado.',
-    cancelling: 'Cancelando. O servidor talvez já o tenha guardado, e esta página está verificando. Mantenha-a aberta.',
-    cancelledRemoved: 'O envio foi cancelado. O servidor já o tinha guardado e agora o apagou.',
-    cancelledUnknown:
-      'A resposta do servidor se perdeu, então ele pode tê-lo guardado. Ninguém tem o link, e ele será apagado ao expirar.',
     nothingGiven: 'Digite um segredo ou escolha um arquivo.',
     notBoth: 'Sem JavaScript, digite um segredo ou escolha um arquivo, não os dois.',
     emptyFile: 'Esse arquivo está vazio; não há nada para enviar.',
@@ -317,7 +313,6 @@ export default {
     send: 'Enviar',
     arrivedTitle: 'Seu segredo chegou',
     arrivedLead: 'Só quem o pediu pode abri-lo. Você pode fechar esta página.',
-    cancelTooLate: 'Era tarde demais para cancelar. Se não devia ter sido enviado, peça a quem o pediu que o revogue.',
     filledTitle: 'Este pedido foi respondido',
     alreadyFilled:
       'Alguém já respondeu a este pedido, que não aceita outra resposta. Se não foi você, avise quem pediu.',
