@@ -6,8 +6,7 @@ import { createLocation, type Location } from '../db/location.js';
 import type { UploadContext } from '../files/context.js';
 import { within } from '../files/stores/file-store.js';
 import { createCapacity } from '../limits/capacity.js';
-import { type Bound, type Gauge, watchBound } from '../limits/space/gauge.js';
-import { storedBytesBound } from '../limits/space/held.js';
+import { type Bound, type Gauge, storedBytesBound, watchBound } from '../limits/space/gauge.js';
 import { type Quota, quotaOf } from '../limits/space/quota.js';
 import { folderOfDatabase } from '../secrets/restore-guard.js';
 import { openFileStore } from './file-store.js';
@@ -87,7 +86,7 @@ export async function openBackends(settings: Settings, limits: Limits, log: Logg
     const background = db.separate('key rotation', ROTATION_STATEMENT_MS, ROTATION_SESSION);
     undo.push(background.close);
     const keys = await openNodeKeys(settings, { requests: db, background }, log);
-    const disk = await embedded?.watchSpace(db, MAX_SECRET_BYTES);
+    const disk = embedded?.watchSpace(db, MAX_SECRET_BYTES);
     if (disk) undo.push(disk.close);
     logDataLocation(db, settings, log);
 

@@ -1,10 +1,10 @@
 // The embedded database on a small volume. Mounting one takes root, or is skipped.
 import { spawnSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { existsSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { freeBytes, MIB } from '../../src/db/embedded/disk.ts';
+import { freeBytes, MIB } from '../../src/db/embedded/ballast.ts';
 import { api, multipart, newKey, repeat, statuses } from '../support/api.ts';
 import { pool } from '../support/pool.ts';
 import { expectProblem, newProcess } from '../support/setup.ts';
@@ -105,16 +105,15 @@ test.runIf(mountable)('on a disk that something else fills, secrets are read and
   const made = (await Promise.all(repeat(3, () => upload(server)))).map(({ json }) => json);
   fillUp(volume, 'other');
   expectProblem(await server.post({ secret: 'x' }), 507, 'storage_full');
-  // The free space comes from the deleted ballast file, unless a checkpoint has just freed a segment of the WAL.
+  // The free space comes from the halved ballast file, unless a checkpoint has just freed a segment of the WAL.
   await expect.poll(() => freeBytes(volume)).toBeGreaterThanOrEqual(8 * MIB);
   // If PostgreSQL needed a new segment before that, it has stopped, and is starting again.
   const key = newKey();
   await expect.poll(async () => (await server.read(made[0], key)).status).not.toBe(503);
   expect((await download(server, made[0], key)).equals(FILE)).toBe(true);
 
-  // With no ballast and no byte free.
+  // The other program takes the freed space too.
   await server.stop();
-  rmSync(`${volume}/data/ballast`, { force: true });
   fillUp(volume, 'more');
   const earlierLog = server.stdout;
   server = await serve(volume);
@@ -124,7 +123,15 @@ test.runIf(mountable)('on a disk that something else fills, secrets are read and
 
   for (const name of ['other', 'more']) rmSync(`${volume}/${name}`);
   await expect.poll(async () => (await upload(server)).status).toBe(201);
-  await expect.poll(() => existsSync(`${volume}/data/ballast`)).toBe(true);
+  await expect.poll(() => statSync(`${volume}/data/ballast`).size).toBe(64 * MIB);
+  await server.stop();
+
+  // A folder of release 1.x that had already given up its ballast.
+  rmSync(`${volume}/data/ballast`);
+  writeFileSync(`${volume}/data/last-reserve`, Buffer.alloc(32 * MIB));
+  fillUp(volume, 'other');
+  server = await serve(volume);
+  expect([(await server.status(made[2])).state, existsSync(`${volume}/data/last-reserve`)]).toEqual(['revoked', false]);
   await server.stop();
 });
 

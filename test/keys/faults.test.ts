@@ -1,7 +1,7 @@
 // A kill or a full disk at any step of a rotation loses no secret, and is never taken for a restore.
 import { rmSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { freeBytes } from '../../src/db/embedded/disk.ts';
+import { freeBytes } from '../../src/db/embedded/ballast.ts';
 import { repeat } from '../support/api.ts';
 import { keyFilesIn, newDataDir, newEmbeddedProcess, newEmbeddedServer } from '../support/embedded.ts';
 import { newFolder, newProcess } from '../support/setup.ts';

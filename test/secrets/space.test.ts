@@ -1,6 +1,5 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { watchBound } from '../../src/limits/space/gauge.ts';
-import { storedBytesBound } from '../../src/limits/space/held.ts';
+import { storedBytesBound, watchBound } from '../../src/limits/space/gauge.ts';
 import { newKey, repeat, statuses } from '../support/api.ts';
 import { expectProblem, newDatabase, newServer } from '../support/setup.ts';
 

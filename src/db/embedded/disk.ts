@@ -1,52 +1,33 @@
-// PostgreSQL stops when it can't write its WAL, and needs free space to start again. This module reserves:
-// - twice `max_wal_size`, minus the WAL's current size;
-// - the WAL that erasing all bodies at once could write beyond `max_wal_size`, up to MAX_BURST_FACTOR times that size;
+// Works out how much the embedded database's disk can still take. PostgreSQL stops when it can't write its WAL, and
+// reading or revoking a secret writes to it. New secrets and files must therefore leave room for:
+// - the WAL's growth to twice `max_wal_size`, which is only a target, since the WAL grows while a checkpoint runs;
+// - the WAL that erasing all bodies at once would write beyond that;
+// - the new row versions that ending the secrets would write;
 // - the ballast file, and MIN_FREE.
-// disk-bound.ts adds the reserves that depend on the table's rows.
-import { randomBytes } from 'node:crypto';
-import { existsSync, readdirSync, rmSync, statfsSync } from 'node:fs';
-import { rename, rm, writeFile } from 'node:fs/promises';
+import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Logger } from 'pino';
+import { type Bound, measureStored, type Usage } from '../../limits/space/gauge.js';
 import { type Database, pool } from '../database.js';
+import { freeBytes, MIB, maintainBallast, missingBallast, WAL_SEGMENT } from './ballast.js';
 
-export const MIB = 1024 * 1024;
-/** The size of one WAL segment. */
-const SEGMENT = 16 * MIB;
 const SEGMENT_NAME_LENGTH = 24;
-/** Free space that secrets may never use. The disk counts as full when less than half of it is left. */
-const MIN_FREE = SEGMENT;
-/**
- * The size of the ballast file, which keeps this space from other programs and is deleted when the database needs it.
- */
-const BALLAST = 2 * SEGMENT;
+const MIN_FREE = WAL_SEGMENT;
 /** However much is erased at once, checkpoints catch up before the WAL exceeds this multiple of `max_wal_size`. */
 const MAX_BURST_FACTOR = 8;
+/** The factor by which pages and their headers enlarge a body. */
+const PAGE_FACTOR = 1.05;
+/** The size of a row with its index entries, while it has an envelope. */
+const SECRET_BYTES = 600;
+/** The size of a row with its index entries, once only the receipt is left. */
+const RECEIPT_BYTES = 250;
 
-export interface Disk {
-  /** The bytes that tables may still grow by. It is negative once part of the reserves is in use. */
-  spare(): number;
-  /**
-   * Returns the most bytes of bodies that fit into `bytes` together with the WAL that erasing them all would write.
-   * Erasing a body can write each of its pages to the WAL, faster than checkpoints recycle it.
-   */
-  erasableIn(bytes: number): number;
-  /** Records how many bytes of secrets' bodies the database holds now. */
-  noteBodies(bytes: number): void;
-  /** The spare bytes that remain after the WAL that erasing those bodies could write. */
-  spareForFiles(): number;
-  /** Deletes the ballast file if the disk is full, and writes it again once there is enough free space. */
-  maintainBallast(): void;
-  /** Vacuums the tables so that the pages of ended secrets can be reused, and checkpoints if the WAL is too large. */
-  reclaim(db: Database): Promise<void>;
+export interface DiskSpace {
+  /** Limits the secrets that are stored in the database. */
+  bound: Bound;
+  /** The bytes that a file store on the same disk may take. */
+  freeForFiles(): number;
   close(): Promise<void>;
-}
-
-const ballastIn = (dataDir: string): string => join(dataDir, 'ballast');
-
-export function freeBytes(folder: string): number {
-  const { bavail, bsize } = statfsSync(folder);
-  return bavail * bsize;
 }
 
 function segments(dataDir: string): string[] {
@@ -55,86 +36,98 @@ function segments(dataDir: string): string[] {
     .sort();
 }
 
-const walBytes = (dataDir: string): number => segments(dataDir).length * SEGMENT;
-
-/** Deletes the ballast if crash recovery needs its space. Returns whether a new WAL segment now fits. */
-export function releaseBallastIfNeeded(dataDir: string): boolean {
-  const enough = (): boolean => freeBytes(dataDir) >= SEGMENT + MIN_FREE / 2;
-  rmSync(`${ballastIn(dataDir)}.partial`, { force: true });
-  if (!enough()) rmSync(ballastIn(dataDir), { force: true });
-  return enough();
-}
-
 /**
  * Returns `max_wal_size` in bytes: 1/32 of the free space, within bounds. The default of 1 GiB would fill a small disk.
  */
 export function walSizeFor(dataDir: string): number {
-  const share = Math.floor(freeBytes(dataDir) / 32 / SEGMENT) * SEGMENT;
+  const share = Math.floor(freeBytes(dataDir) / 32 / WAL_SEGMENT) * WAL_SEGMENT;
   return Math.min(Math.max(share, 32 * MIB), 1024 * MIB);
 }
 
-export async function watchDisk(dataDir: string, url: string, walSize: number, log: Logger): Promise<Disk> {
-  const ballast = ballastIn(dataDir);
-  // `max_wal_size` is a target: the WAL keeps growing while a checkpoint runs.
-  const walAllowance = 2 * walSize;
+export function watchDisk(
+  { dataDir, url, walSize }: { dataDir: string; url: string; walSize: number },
+  { sql, run }: Database,
+  maxSecretBytes: number,
+  log: Logger,
+): DiskSpace {
   // Vacuums use their own connection, because they may take longer than the statement timeout for requests.
-  const sql = pool(url, { max: 1, idle_timeout: 10 });
-  let oldest = segments(dataDir)[0];
-  let writingBallast: Promise<void> | undefined;
-  let bodies = 0;
+  const maintenance = pool(url, { max: 1, idle_timeout: 10 });
+  let oldestSegment = segments(dataDir)[0];
+  /** The bytes that live secrets and receipts took at the last measurement. */
+  let used = 0;
+  /**
+   * Ending a secret writes a new version of its row before a vacuum can remove the old one. This reserves a quarter of
+   * the heap's size for that, or SECRET_BYTES for each secret that has yet to end if that is known to be less.
+   */
+  let updateReserve = 0;
 
-  async function writeBallast(): Promise<void> {
-    const partial = `${ballast}.partial`;
-    // The bytes are random, so that the file takes its full size on a compressing file system too.
-    await writeFile(partial, Array(BALLAST / MIB).fill(randomBytes(MIB)))
-      .then(() => rename(partial, ballast))
-      .catch(() => rm(partial, { force: true }).catch(() => {}));
-    writingBallast = undefined;
+  const walHeadroom = (): number => 2 * walSize - segments(dataDir).length * WAL_SEGMENT;
+  /** The bytes that tables may still grow by. It is negative once part of the reserves is in use. */
+  const spare = (): number => freeBytes(dataDir) - Math.max(0, walHeadroom()) - missingBallast(dataDir) - MIN_FREE;
+  /**
+   * Erasing a body can write each of its pages to the WAL, faster than checkpoints recycle it. The first `walSize`
+   * bytes of such a burst fit into the WAL's headroom, so callers subtract them.
+   */
+  const burst = (bytes: number): number => Math.min(Math.max(0, bytes), MAX_BURST_FACTOR * walSize);
+
+  function limitFor(tableBytes: number, reserve: number): number {
+    const room = Math.max(0, tableBytes + spare() - reserve);
+    // Beyond `walSize`, each byte of a body needs a second one for its burst.
+    const capacity = room - burst((room - walSize) / 2);
+    // Keep space for one secret of the largest size, but no more than a quarter of the capacity. Otherwise `admits`
+    // would refuse a large secret even though it would reuse pages that a vacuum freed but couldn't return to the disk.
+    return Math.floor(capacity - Math.min(maxSecretBytes * PAGE_FACTOR, capacity / 4));
   }
 
-  function maintainBallast(): void {
-    if (writingBallast) return;
-    const free = freeBytes(dataDir);
-    const hasBallast = existsSync(ballast);
-    if (hasBallast && free < MIN_FREE / 2) {
-      rmSync(ballast);
-      log.warn(
-        `the disk of DATA_DIR (${dataDir}) is full, so the ballast file was deleted to make space; free more soon`,
-      );
-    } else if (!hasBallast && free >= BALLAST + SEGMENT + MIN_FREE) {
-      writingBallast = writeBallast();
+  async function tableSizes(): Promise<{ total: number; heap: number; rows: number }> {
+    const [sizes] = await run(sql<[{ total: number; heap: number; rows: number }]>`
+      select pg_total_relation_size(oid)::float8 as total, pg_relation_size(oid)::float8 as heap,
+        greatest(reltuples, 0)::float8 as rows
+      from pg_class where oid = 'secrets'::regclass`);
+    return sizes;
+  }
+
+  /** Vacuums the tables so that the pages of ended secrets can be reused, and checkpoints if the WAL is too large. */
+  async function reclaim(): Promise<void> {
+    await maintenance`vacuum (index_cleanup on) secrets, reads, pins, uploads, upload_runs`.simple();
+    if (walHeadroom() < 0) await maintenance`checkpoint`.simple();
+    const [first] = segments(dataDir);
+    if (first === oldestSegment) return;
+    oldestSegment = first;
+    // A deleted segment occupies its space until the last connection that wrote to it has closed.
+    await Promise.all([maintenance.close(), sql.close()]);
+  }
+
+  async function count(): Promise<Usage> {
+    await maintainBallast(dataDir, log);
+    const { total, heap, rows } = await tableSizes();
+    // While there is plenty of space, the table's size stands in for its content, which saves a scan and a vacuum.
+    if (total < limitFor(total, heap / 4) / 2) {
+      updateReserve = heap / 4;
+      used = total;
+      return { used, limit: limitFor(total, updateReserve) };
     }
+
+    // Count before the vacuum, so that the vacuum has freed everything that the count treats as free.
+    const { bodies, secrets } = await measureStored({ sql, run });
+    // The table doesn't shrink as secrets end, but ended secrets no longer need this reserve.
+    updateReserve = Math.min(heap / 4, secrets * SECRET_BYTES);
+    used = bodies * PAGE_FACTOR + secrets * SECRET_BYTES + Math.max(0, rows - secrets) * RECEIPT_BYTES;
+    await reclaim();
+    const { total: left } = await tableSizes();
+    return { used: Math.ceil(Math.min(used, left)), limit: limitFor(left, updateReserve) };
   }
 
-  function spare(): number {
-    const reserved = Math.max(0, walAllowance - walBytes(dataDir)) + (existsSync(ballast) ? 0 : BALLAST);
-    return freeBytes(dataDir) - reserved - MIN_FREE;
-  }
-
-  // The first `walSize` bytes of a burst fit into the WAL's allowance.
-  const withinBurst = (bytes: number): number => Math.min(Math.max(0, bytes), MAX_BURST_FACTOR * walSize);
-
-  maintainBallast();
-  await writingBallast;
   return {
-    spare,
-    erasableIn: (bytes) => bytes - withinBurst((bytes - walSize) / 2),
-    noteBodies(bytes) {
-      bodies = bytes;
+    bound: {
+      name: 'the disk of DATA_DIR',
+      overhead: SECRET_BYTES,
+      count,
+      // This check alone keeps the disk from filling. It assumes that no page is reused, so it relies on no estimate.
+      admits: (unwritten) => spare() - updateReserve >= unwritten * PAGE_FACTOR,
     },
-    spareForFiles: () => spare() - withinBurst(bodies - walSize),
-    maintainBallast,
-    async reclaim(db) {
-      await sql`vacuum (index_cleanup on) secrets, reads, pins, uploads, upload_runs`.simple();
-      if (walBytes(dataDir) > walAllowance) await sql`checkpoint`.simple();
-      const [first] = segments(dataDir);
-      if (first === oldest) return;
-      oldest = first;
-      // A deleted segment occupies its space until the last connection that wrote to it has closed.
-      await Promise.all([sql.close(), db.sql.close()]);
-    },
-    async close() {
-      await Promise.all([writingBallast, sql.end({ timeout: 0 })]);
-    },
+    // Files must leave enough space for one more secret in the database.
+    freeForFiles: () => spare() - burst(used - walSize) - maxSecretBytes,
+    close: () => maintenance.end({ timeout: 0 }),
   };
 }

@@ -3,14 +3,11 @@ import { rmSync } from 'node:fs';
 import { chmod, mkdtemp, stat, symlink } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Logger } from 'pino';
-import type { Bound } from '../../limits/space/gauge.js';
 import type { Database } from '../database.js';
 import { isListening } from '../sockets.js';
 import { type Available, choosePostgres } from './choice.js';
 import { adopt, ensureCluster, prepareDataDir } from './cluster.js';
-import { walSizeFor, watchDisk } from './disk.js';
-import { diskBound } from './disk-bound.js';
-import { writeLastReserve } from './last-reserve.js';
+import { type DiskSpace, walSizeFor, watchDisk } from './disk.js';
 import { lockFolder } from './lock.js';
 import { placesToLook } from './machine.js';
 import { findNpmBuild, installNpmBuild } from './npm-build.js';
@@ -18,20 +15,12 @@ import { type Postmaster, runPostmaster } from './postmaster.js';
 
 export { markersIn } from './markers.js';
 export { isOnVolume } from './volume.js';
-
-/** How much the database's disk can still take, once its reserves are set aside. */
-export interface DiskSpace {
-  /** Limits the secrets that are stored in the database. */
-  bound: Bound;
-  /** The bytes that a file store on the same disk may take. */
-  freeForFiles(): number;
-  close(): Promise<void>;
-}
+export type { DiskSpace };
 
 export interface Embedded extends Postmaster {
   url: string;
-  /** Starts maintaining the disk's reserves. Close the result before calling `stop`. */
-  watchSpace(db: Database, maxSecretBytes: number): Promise<DiskSpace>;
+  /** Close the result before calling `stop`. */
+  watchSpace(db: Database, maxSecretBytes: number): DiskSpace;
 }
 
 class FolderInUse extends Error {}
@@ -75,12 +64,10 @@ export async function startEmbedded(
     let bin: string;
     if ('bin' in postgres) {
       bin = postgres.bin;
-      await writeLastReserve(dataDir);
     } else {
       const copy = await installNpmBuild(postgres, dataDir, log);
-      undo.push(copy.remove);
-      await adopt(copy.path, owner);
-      bin = join(copy.path, 'bin');
+      await adopt(copy, owner);
+      bin = join(copy, 'bin');
     }
     await ensureCluster(dataDir, bin, owner);
     const cluster = join(short.path, 'postgres');
@@ -88,14 +75,10 @@ export async function startEmbedded(
     const postmaster = await runPostmaster({ bin, cluster, owner, walSize }, log);
     const origin = 'bin' in postgres ? "this machine's" : 'the npm build of';
     log.info(`the embedded database is ${origin} PostgreSQL ${postgres.version}, in ${bin}`);
+    const url = urlOf(cluster);
     return {
-      url: urlOf(cluster),
-      async watchSpace(db, maxSecretBytes) {
-        const disk = await watchDisk(dataDir, urlOf(cluster), walSize, log);
-        // Files must leave enough space for one more secret in the database.
-        const freeForFiles = (): number => disk.spareForFiles() - maxSecretBytes;
-        return { bound: diskBound(db, disk, maxSecretBytes), freeForFiles, close: disk.close };
-      },
+      url,
+      watchSpace: (db, maxSecretBytes) => watchDisk({ dataDir, url, walSize }, db, maxSecretBytes, log),
       stop: () => postmaster.stop().finally(cleanUp),
     };
   } catch (error) {

@@ -5,9 +5,8 @@ import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { isListening } from '../sockets.js';
+import { freeSpaceToStart, MIB } from './ballast.js';
 import type { Owner } from './cluster.js';
-import { MIB } from './disk.js';
-import { freeSpaceToStart } from './last-reserve.js';
 
 export interface Postmaster {
   stop(): Promise<void>;
@@ -73,7 +72,7 @@ export async function runPostmaster({ bin, cluster, owner, walSize }: Launch, lo
 
   async function launch(): Promise<void> {
     await stopOrphan(cluster);
-    await freeSpaceToStart(dirname(cluster), log);
+    freeSpaceToStart(dirname(cluster), log);
     if (stopping) return;
     // Detach PostgreSQL, so that Ctrl-C reaches only the node, which finishes its requests before stopping the
     // database.
