@@ -1,4 +1,4 @@
-# Any image with Node, npm and glibc will do. The embedded PostgreSQL doesn't run on Alpine.
+# Any image that is based on Debian or Ubuntu, and has Node and npm, will do. The embedded PostgreSQL doesn't run on Alpine.
 ARG BASE_IMAGE=node:24-slim
 
 FROM ${BASE_IMAGE} AS build
@@ -9,6 +9,8 @@ COPY . .
 RUN npm run build && npm prune --omit=dev --ignore-scripts --no-audit --no-fund
 
 FROM ${BASE_IMAGE}
+# With nss_wrapper, the embedded database can be created under a user id that has no account.
+RUN apt-get update && apt-get install --yes --no-install-recommends libnss-wrapper && rm -rf /var/lib/apt/lists/*
 # Group 0 is the one that Docker and OpenShift give to a user id of their choosing.
 RUN useradd --uid 10001 --no-create-home --home-dir /data readonce && install -d -o readonce -g 0 -m 770 /data \
  && ln -s /app/dist/cli/main.js /usr/local/bin/readonce

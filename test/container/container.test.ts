@@ -50,6 +50,8 @@ test('it declares its volume, and its health check, its command and SIGTERM work
   expect(Config.Healthcheck.Test).toEqual(['CMD', ...HEALTH_CHECK]);
   await expect.poll(async () => (await container.inspect()).State.Health.Status).toBe('healthy');
   expect((await dockerExec(container, HEALTH_CHECK, ['PORT=4322'])).code).toBe(1);
+  // Podman gives every user id an account, so a run as another user doesn't show that this library loads.
+  expect(await dockerExec(container, ['true'], ['LD_PRELOAD=libnss_wrapper.so'])).toEqual({ code: 0, output: '' });
 
   const reported = await server.create();
   expect((await dockerExec(container, ['readonce', 'takedown', reported.id])).output).toContain('Revoked.');

@@ -1,6 +1,7 @@
+import { spawnSync } from 'node:child_process';
 import { chmodSync, chownSync, cpSync, existsSync, mkdirSync, readFileSync, statSync } from 'node:fs';
 import { pino } from 'pino';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { startEmbedded } from '../../src/db/embedded/index.ts';
 import { findInstalled, placesToLook } from '../../src/db/embedded/machine.ts';
 import { findNpmBuild } from '../../src/db/embedded/npm-build.ts';
@@ -120,14 +121,31 @@ test("with DATABASE_URL or a PostgreSQL on the machine, its npm build isn't need
   expect(readFileSync(`${DATA_DIR}/postgres/PG_VERSION`, 'utf8')).toBe(`${own.major}\n`);
 });
 
-test.runIf(asRoot && process.platform === 'linux')('it serves under a user id that has no account', async () => {
-  const DATA_DIR = newFolder();
+describe.runIf(asRoot && process.platform === 'linux')('a user id that has no account', () => {
   const uid = 1_000_680_000;
-  chmodSync(DATA_DIR, 0o770);
-  const running = newProcess({ DATA_DIR }, { uid, gid: 0, command: forAnyUser });
-  const server = api(await running.listening);
-  expect((await server.read(await server.create())).status).toBe(200);
-  expect([statSync(`${DATA_DIR}/postgres`).uid, existsSync(`${DATA_DIR}/initdb.partial`)]).toEqual([uid, false]);
+  const start = (settings) => newProcess(settings, { uid, gid: 0, command: forAnyUser });
+  const hasNssWrapper =
+    spawnSync('true', { env: { ...process.env, LD_PRELOAD: 'libnss_wrapper.so' } }).stderr.length === 0;
+  function groupFolder() {
+    const folder = newFolder();
+    chmodSync(folder, 0o770);
+    return folder;
+  }
+
+  test('is told to use an account or DATABASE_URL', async () => {
+    const running = start({ DATA_DIR: groupFolder() });
+    expect(await running.exited).toBe(1);
+    expect(running.stderr).toMatch(/^readonce: .*user id 1000680000 has no account.*DATABASE_URL\n$/);
+  });
+
+  test.runIf(hasNssWrapper)('creates the database in the image, and runs an existing one anywhere', async () => {
+    const DATA_DIR = groupFolder();
+    const inImage = start({ DATA_DIR, READONCE_IMAGE: '1' });
+    const made = await api(await inImage.listening).create();
+    expect([statSync(`${DATA_DIR}/postgres`).uid, existsSync(`${DATA_DIR}/initdb.partial`)]).toEqual([uid, false]);
+    await inImage.stop();
+    expect((await api(await start({ DATA_DIR }).listening).read(made)).status).toBe(200);
+  });
 });
 
 test.runIf(own)("the manual's psql reaches the database of a running server", async () => {

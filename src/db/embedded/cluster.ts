@@ -1,10 +1,10 @@
 // Creates the database's files, and decides which user owns them.
 import { execFile } from 'node:child_process';
 import { existsSync } from 'node:fs';
-import { chmod, lchown, mkdir, readdir, rename, rm, stat } from 'node:fs/promises';
+import { chmod, lchown, mkdir, readdir, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { hasAccount, patchForMissingAccount } from './unknown-user.js';
 
 const run = promisify(execFile);
 
@@ -71,28 +71,49 @@ async function assertUsable(dataDir: string, bin: string, owner: Owner): Promise
   });
 }
 
+function hasAccount(): boolean {
+  try {
+    return Boolean(userInfo().username);
+  } catch {
+    return false;
+  }
+}
+
+/**
+ * Returns the environment in which initdb finds an account for this process's user id. That takes nss_wrapper, which
+ * the container image has, as PostgreSQL's own image does.
+ */
+async function standInAccount(folder: string): Promise<NodeJS.ProcessEnv> {
+  const [uid, gid] = [process.getuid?.(), process.getgid?.()];
+  if (!process.env.READONCE_IMAGE) {
+    throw new Error(
+      `can't create the embedded database, because user id ${uid} has no account; run as a user that has one, or set DATABASE_URL`,
+    );
+  }
+  await mkdir(folder);
+  const [passwd, group] = [join(folder, 'passwd'), join(folder, 'group')];
+  await writeFile(passwd, `readonce:x:${uid}:${gid}::/:/bin/false\n`);
+  await writeFile(group, `readonce:x:${gid}:\n`);
+  return { LD_PRELOAD: 'libnss_wrapper.so', NSS_WRAPPER_PASSWD: passwd, NSS_WRAPPER_GROUP: group };
+}
+
 async function initialise(dataDir: string, bin: string, owner: Owner): Promise<void> {
   const partial = join(dataDir, 'postgres.partial');
   const scratch = join(dataDir, 'initdb.partial');
   for (const leftOver of [partial, scratch]) await rm(leftOver, { recursive: true, force: true });
-  await mkdir(partial, { mode: 0o700 });
 
   // Unlike the server, initdb needs a user with a name. So it runs as `nobody`, with the owner's group so that it can
   // enter the data folder. The files are transferred to the owner afterwards.
   const asRoot = owner.uid !== undefined;
   const initdbUser = asRoot ? { uid: NOBODY.uid, gid: owner.gid } : {};
+  const env = asRoot || hasAccount() ? {} : await standInAccount(scratch);
+  await mkdir(partial, { mode: 0o700 });
   if (asRoot) await setOwner(partial, NOBODY);
-  const lacksAccount = !asRoot && !hasAccount();
-  const initdb = join(lacksAccount ? await patchForMissingAccount(bin, scratch) : bin, 'initdb');
 
   const options = ['--username=readonce', '--auth-local=trust', '--auth-host=reject', '--encoding=UTF8', '--no-locale'];
-  await run(initdb, [...options, partial], { ...initdbUser, cwd: '/', env: {} })
+  await run(join(bin, 'initdb'), [...options, partial], { ...initdbUser, cwd: '/', env })
     .catch(({ stderr, message }: Error & { stderr: string }) => {
-      const advice =
-        lacksAccount && /user ID/.test(stderr) ? '; add this user id to /etc/passwd, or set DATABASE_URL' : '';
-      throw new Error(
-        `can't create the embedded database in DATA_DIR (${dataDir}): ${stderr.trim() || message}${advice}`,
-      );
+      throw new Error(`can't create the embedded database in DATA_DIR (${dataDir}): ${stderr.trim() || message}`);
     })
     .finally(() => rm(scratch, { recursive: true, force: true }));
   await setOwnerRecursively(partial, owner);
