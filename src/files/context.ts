@@ -6,24 +6,15 @@ import type { FileStore } from './stores/file-store.js';
 
 export const PART_BYTES = 1024 * 1024;
 
-/** The progress of an upload of known length that this node is receiving. */
-export interface Arriving {
-  client: string;
-  remaining: number;
-  activeAt: number;
-}
-
 /** The dependencies and settings of uploads and downloads. It doesn't exist while FILE_STORE is off. */
 export interface UploadContext {
   db: Database;
   /** This database's folder of the store. Each upload has a folder in it, named by its id. */
   store: FileStore;
   keyring: Keyring;
-  quota: Quota | undefined;
+  quota: Quota;
   /** RESUME_WINDOW, in seconds. */
   resumeWindow: number;
-  /** The uploads that this node is receiving, by their ids, oldest first. */
-  arriving: Map<string, Arriving>;
   /** The buffers for parts, beyond the first of each transfer. */
   buffers: Capacity;
 }

@@ -6,7 +6,6 @@ import { beginPart, partName } from '../crypto/parts.js';
 import { BOX_OVERHEAD, type BoxWriter } from '../crypto/primitives.js';
 import { openPartBuffers } from './buffers.js';
 import { PART_BYTES, type UploadContext } from './context.js';
-import { noteProgress } from './space.js';
 import type { OpenUpload } from './uploads.js';
 
 /** The offset is committed at most this often, so that a fast upload doesn't cost one commit for each part. */
@@ -83,7 +82,7 @@ export function beginRun(
   async function commitDurable(): Promise<void> {
     const end = durable;
     if (end === committed || failure) return;
-    await uploads.quota?.take(end - committed, upload.length ?? end);
+    uploads.quota.commitParts(upload, committed, end);
     maybeCommitted = end;
     const until = await commitOffset(uploads, upload, runId, { from: committed, end });
     if (!until) {
@@ -114,14 +113,15 @@ export function beginRun(
     }
   }
 
-  function storePart(): void {
+  async function storePart(): Promise<void> {
     if (!part) return;
     const end = arrived;
     const { box, buffer } = part;
-    const stored = uploads.store.put(nameAt(sentToStore), box.end()).then(() => buffers.giveBack(buffer), noteFailure);
-    const put = Promise.all([stored, noteProgress(uploads, upload, end, client).catch(noteFailure)]).then(() => {
-      puts.delete(put);
-    });
+    await uploads.quota.reservePart(upload, sentToStore, end);
+    const put: Promise<void> = uploads.store
+      .put(nameAt(sentToStore), box.end())
+      .then(() => buffers.giveBack(buffer), noteFailure)
+      .finally(() => puts.delete(put));
     puts.add(put);
     part = undefined;
     sentToStore = end;
@@ -147,13 +147,13 @@ export function beginRun(
         part.box.add(piece);
         arrived += piece.length;
         rest = rest.subarray(piece.length);
-        if (arrived - sentToStore === PART_BYTES) storePart();
+        if (arrived - sentToStore === PART_BYTES) await storePart();
         if (failure) throw failure;
       }
     },
 
     async end() {
-      storePart();
+      await storePart();
       await settle();
       if (failure) throw failure;
       return { ...upload, received: committed, keepUntil };

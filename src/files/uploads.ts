@@ -9,7 +9,6 @@ import { lengthMac, openForSender, sealForSender } from '../crypto/upload-keys.j
 import type { Database } from '../db/database.js';
 import { deleteParts, MARKER_FILE } from './cleanup.js';
 import { PART_BYTES, type UploadContext } from './context.js';
-import { assertFits, forgetProgress } from './space.js';
 import { FileStoreError } from './stores/file-store.js';
 
 const MAX_OPEN_UPLOADS_PER_REQUEST = 3;
@@ -48,9 +47,9 @@ export async function beginUpload(
   uploads: UploadContext,
   { uploadKey, length, requestId }: { uploadKey: string; length: number | undefined; requestId?: string | undefined },
 ): Promise<OpenUpload> {
-  const { db, store, keyring, resumeWindow } = uploads;
-  await assertFits(uploads, length ?? 1);
+  const { db, store, keyring, quota, resumeWindow } = uploads;
   const uploadId = randomUUID();
+  await quota.checkUpload({ uploadId, length }, 0, 1);
   const secretId = requestId ?? randomUUID();
   const forRequest = requestId !== undefined;
   const fileKey = randomBytes(32);
@@ -140,9 +139,8 @@ export async function declareLength({ db }: UploadContext, upload: OpenUpload, l
   return count > 0;
 }
 
-async function drop(uploads: UploadContext, { uploadId, secretId }: OpenUpload): Promise<boolean> {
-  const { db } = uploads;
-  forgetProgress(uploads, uploadId);
+async function drop({ db, quota }: UploadContext, { uploadId, secretId }: OpenUpload): Promise<boolean> {
+  quota.release(uploadId);
   const { count } = await db.run(db.sql`
     update uploads set state = 'dropped', wrapped_key = null
     where secret_id = ${secretId} and id = ${uploadId} and state = 'open'`);

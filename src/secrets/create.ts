@@ -69,7 +69,7 @@ export async function admitAndStore(
 ): Promise<Created> {
   // Reserve the quota just before the insert, and not before hashing, which may wait in a queue. The stored size is
   // remeasured periodically, and a measurement between the reservation and the insert would miss these bytes.
-  await context.quota?.take(size);
+  context.quota?.take(size);
   if (caller.gone()) throw new Abandoned();
   const row = { id, terms, envelope, tokenHash: sha256(manageToken), caller };
   const expiresAt = await insertRow(context, row, size);

@@ -175,7 +175,7 @@ export async function fill(
   const { id, open } = verified;
   const macs = fillMacsFor(context, verified, giverKey, content);
   if (open) {
-    await context.quota?.take(content.bytes.length);
+    context.quota?.take(content.bytes.length);
     if (caller.gone()) throw new Abandoned();
     if (await storeFill(context, caller, id, { body: sealBody(id, open.dataKey, content), macs })) return 'filled';
   }

@@ -7,7 +7,7 @@ import type { UploadContext } from '../files/context.js';
 import { within } from '../files/stores/file-store.js';
 import { createCapacity } from '../limits/capacity.js';
 import { type Bound, type Gauge, storedBytesBound, watchBound } from '../limits/space/gauge.js';
-import { type Quota, quotaOf } from '../limits/space/quota.js';
+import { createQuota, type Quota } from '../limits/space/quota.js';
 import { folderOfDatabase } from '../secrets/restore-guard.js';
 import { openFileStore } from './file-store.js';
 import { assertNoKeysWithoutDatabase, lacksServerKeys, NEEDS_SERVER_KEYS, openNodeKeys } from './keys/index.js';
@@ -38,6 +38,7 @@ export interface Backends extends AttachedDatabase {
   revocationDb: Database;
   keys: NodeKeys;
   hasSpaceToRotate(): boolean;
+  /** This is undefined if only uploads are limited. */
   quota?: Quota | undefined;
   uploads?: UploadContext | undefined;
 }
@@ -95,24 +96,32 @@ export async function openBackends(settings: Settings, limits: Limits, log: Logg
       undo.push(gauge.stop);
       return gauge;
     }
-    const forEverything = MAX_STORED_BYTES === undefined ? [] : [await watch(storedBytesBound(db, MAX_STORED_BYTES))];
-    const forBodies = disk ? [await watch(disk.bound)] : [];
-    const quota = quotaOf([...forEverything, ...forBodies], log);
-    const hasSpaceToRotate = (): boolean => disk?.bound.admits?.(ROTATION_BATCH_BYTES) ?? true;
-    const backends = { db, searchDb, revocationDb, location, keys, hasSpaceToRotate, quota, close };
-
     const opened = await openFileStore(settings, limits, disk);
+    if (opened?.close) undo.push(opened.close);
+    const total = MAX_STORED_BYTES === undefined ? undefined : await watch(storedBytesBound(db, MAX_STORED_BYTES));
+    const database = disk && (await watch(disk.bound));
+    const quota = createQuota({ total, database, freeInStore: opened?.freeBytes }, log);
+    const hasSpaceToRotate = (): boolean => disk?.bound.admits?.(ROTATION_BATCH_BYTES) ?? true;
+    const backends = {
+      db,
+      searchDb,
+      revocationDb,
+      location,
+      keys,
+      hasSpaceToRotate,
+      quota: (total ?? database) && quota,
+      close,
+    };
+
     if (!opened) return backends;
-    if (opened.close) undo.push(opened.close);
     log.info(`files of up to ${MAX_FILE_BYTES} bytes (MAX_FILE_BYTES) are kept in ${opened.name}`);
     const uploads: UploadContext = {
       db,
       // Each database uses its own folder, so it never deletes another database's files or anything else in the store.
       store: within(opened.store, await folderOfDatabase(db)),
       keyring: keys.keyring,
-      quota: quotaOf(forEverything, log),
+      quota,
       resumeWindow: settings.RESUME_WINDOW,
-      arriving: new Map(),
       buffers: createCapacity(limits.partBuffers, { memoryIsHigh: watchMemory(limits.highMemoryBytes) }),
     };
     return { ...backends, uploads };

@@ -16,6 +16,8 @@ export interface OpenedStore {
   name: string;
   /** Only an S3 store has this. */
   isVersioned?(): Promise<boolean>;
+  /** Only a folder has these two. */
+  freeBytes?(): Promise<number>;
   close?(): void;
 }
 
@@ -52,7 +54,8 @@ async function openFolder(
       `can't use FILE_STORE (${folder}): it must be a folder that this user can write to (${error.code})`,
     );
   });
-  return { store: folderStore(folder, queue, freeBytes), name: folder, close: queue.close };
+  const store = folderStore(folder, queue, freeBytes);
+  return { store, name: folder, freeBytes: store.freeBytes, close: queue.close };
 }
 
 /**

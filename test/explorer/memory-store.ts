@@ -11,7 +11,6 @@ export function newMemoryStore() {
         for (const name of names) files.delete(name);
       },
       list: async (folder) => inside(folder).map((name) => name.slice(folder.length + 1)),
-      async assertFits() {},
       // An actor can wait for only one turn at a time.
       concurrency: () => 1,
     },

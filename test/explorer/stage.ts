@@ -11,6 +11,7 @@ import { createLocation } from '../../src/db/location.ts';
 import { createBufferBudget } from '../../src/files/buffers.ts';
 import { beginRun } from '../../src/files/receive.ts';
 import { beginUpload } from '../../src/files/uploads.ts';
+import { createQuota } from '../../src/limits/space/quota.ts';
 import { create } from '../../src/secrets/create.ts';
 import { MAY_BE_DOWNLOADING, OPEN_UNTIL } from '../../src/secrets/life-cycle.ts';
 import { createRequest } from '../../src/secrets/requests.ts';
@@ -64,7 +65,7 @@ export async function newStage() {
     store: memory.store,
     keyring,
     resumeWindow: RESUME_WINDOW,
-    arriving: new Map(),
+    quota: createQuota({}, pino({ level: 'error' })),
     buffers: createBufferBudget(64),
   };
   const store = {

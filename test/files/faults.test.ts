@@ -3,10 +3,11 @@ import { execFileSync } from 'node:child_process';
 import { randomBytes, randomUUID } from 'node:crypto';
 import { closeSync, constants, existsSync, mkdirSync, openSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { createClient } from '../../src/client/index.ts';
 import { beginPart, partName } from '../../src/crypto/parts.ts';
 import { findUpload } from '../../src/files/uploads.ts';
+import { createQuota } from '../../src/limits/space/quota.ts';
 import { api, repeat, statuses } from '../support/api.ts';
 import { expectProblem, newDatabase, newFolder, newProcess, newServer } from '../support/setup.ts';
 import { MIB, newUpload, partsIn, putFile, streaming, uploaded } from '../support/uploads.ts';
@@ -123,12 +124,56 @@ describe('eight uploads of 20 MB at once, where two fit', () => {
   });
 });
 
-test("announcing many uploads doesn't claim the store from another client", async () => {
-  const settings = { FILE_STORE: newFolder(), MAX_STORED_BYTES: '10MiB', TRUSTED_PROXIES: '127.0.0.1' };
-  const server = await newServer(await newDatabase(), settings);
-  for (let count = 0; count < 8; count++) expect((await (await newUpload(server, MIB)).patch(0, 'x')).status).toBe(204);
-  const put = async (headers) => (await server.call('PUT', '/files/a', Buffer.alloc(2 * MIB), headers)).status;
-  expect([await put(), await put({ 'x-forwarded-for': '192.0.2.1' })]).toEqual([507, 201]);
+describe('with room for 9 MiB of files', () => {
+  const newNode = async () => newServer(await newDatabase(), { FILE_STORE: newFolder(), MAX_STORED_BYTES: '10MiB' });
+  const put = async (server, bytes) => (await server.call('PUT', '/files/a', Buffer.alloc(bytes))).status;
+
+  test('uploads that are announced and never sent keep no space from others', async () => {
+    const server = await newNode();
+    for (const length of [...repeat(8, () => MIB), 8 * MIB]) {
+      expect((await (await newUpload(server, length)).patch(0, 'x')).status).toBe(204);
+    }
+    expect(await put(server, 8 * MIB)).toBe(201);
+  });
+
+  test('an upload that has begun keeps its space, even from a smaller one, and passwords still fit', async () => {
+    const server = await newNode();
+    const upload = await newUpload(server, 8 * MIB);
+    await upload.patch(0, Buffer.alloc(MIB));
+    expect([await put(server, 2 * MIB), (await server.post({ secret: 'x' })).status]).toEqual([507, 201]);
+    expect((await upload.patch(MIB, Buffer.alloc(7 * MIB))).status).toBe(204);
+  });
+
+  test.each(['is cancelled', 'pauses'])('an upload that %s gives its space up', async (how) => {
+    const server = await newNode();
+    const upload = await newUpload(server, 8 * MIB);
+    await upload.patch(0, Buffer.alloc(MIB));
+    if (how === 'is cancelled') await upload.terminate();
+    else {
+      const now = performance.now.bind(performance);
+      const clock = vi.spyOn(performance, 'now').mockImplementation(() => now() + 31_000);
+      onTestFinished(() => clock.mockRestore());
+    }
+    expect(await put(server, 2 * MIB)).toBe(201);
+  });
+});
+
+test('of uploads that take turns and fit only alone, exactly one finishes', async () => {
+  const length = 600 * MIB;
+  let free = 1000 * MIB;
+  const quota = createQuota({ freeInStore: async () => free });
+  const running = new Set(repeat(8, () => ({ uploadId: randomUUID(), length })));
+  for (let at = 0; at < length; at += MIB) {
+    const store = (upload) =>
+      quota.reservePart(upload, at, at + MIB).then(
+        () => (free -= MIB),
+        () => running.delete(upload),
+      );
+    await Promise.all([...running].map(store));
+    // The others are refused long before they have sent much.
+    if (at === 32 * MIB) expect(running.size).toBe(1);
+  }
+  expect(running.size).toBe(1);
 });
 
 test.runIf(mountable)('a disk without a free inode gives 507, to a node that is running or starts', async () => {

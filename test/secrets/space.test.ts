@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { storedBytesBound, watchBound } from '../../src/limits/space/gauge.ts';
+import { watchBound } from '../../src/limits/space/gauge.ts';
 import { newKey, repeat, statuses } from '../support/api.ts';
 import { expectProblem, newDatabase, newServer } from '../support/setup.ts';
 
@@ -16,10 +16,8 @@ test('past 90% only small secrets are taken, at 100% none, and all else goes on'
     expect.objectContaining({ level: 'warn', msg: expect.stringMatching(/nearly full.*MAX_STORED_BYTES/) }),
   );
   expectProblem(await post(server, 65_537), 507, 'storage_full');
-  // A secret that is stored during a count is counted twice until the next one.
   const small = [];
-  const create = () => server.create({ secret: 'x'.repeat(65_536) });
-  for (let count = 0; count < 3; count++) small.push(await vi.waitFor(create, { timeout: 30_000 }));
+  for (let count = 0; count < 3; count++) small.push(await server.create({ secret: 'x'.repeat(65_536) }));
   expectProblem(await post(server, 1), 507, 'storage_full');
 
   const others = [server.get('/readyz'), server.read(small[0]), server.revoke(large)];
@@ -39,26 +37,36 @@ test.each([60_000, 200_000])('simultaneous uploads of %i bytes overshoot by less
 test('a body whose statement is still waiting stays counted', async () => {
   const database = await newDatabase();
   const server = await newServer(database, LIMITED);
-  const { log, secrets: store } = server.services;
-  // A gauge beside the server's own, since only a gauge tells when its count has begun.
-  const gauge = await watchBound(storedBytesBound(store.db, LIMIT), { db: store.db, log, sweepInterval: 1 });
-  onTestFinished(gauge.stop);
-  const waiting = () => database.sql`
-    select from pg_locks join pg_database d on d.oid = database
-    where datname = current_database() and relation = 'secrets'::regclass and not granted`;
+  const { db, quota } = server.services.secrets;
+  const settled = vi.spyOn(db, 'settled');
   let first;
   await database.sql.begin(async (transaction) => {
     await transaction`lock secrets in share mode`;
     first = post(server, 800_000);
-    await expect.poll(waiting).not.toHaveLength(0);
-    gauge.add(800_000);
-    await expect.poll(() => gauge.recount() !== undefined).toBe(true);
-    // The count has begun, and in the time of a statement could have ended, if it didn't wait.
+    await expect.poll(database.blocked).toBe(1);
+    // One call follows the body's own statement, and the other begins a measurement.
+    await expect.poll(() => settled.mock.calls.length).toBeGreaterThanOrEqual(2);
     expect(await held(database)).toBe(0);
-    expect(gauge.usage().used).toBeGreaterThan(800_000);
-    expect(store.quota.used()).toBeGreaterThan(800_000);
+    expect(quota.used()).toBeGreaterThan(800_000);
   });
   expect((await first).status).toBe(201);
+});
+
+test('bytes that are stored during a measurement are counted once, whether or not it sees them', async () => {
+  const { log, secrets } = (await newServer(await newDatabase())).services;
+  for (const seen of [0, 300]) {
+    let gauge;
+    let counts = 0;
+    async function count() {
+      if (++counts === 2) gauge.add(300);
+      if (counts === 3) await new Promise(() => {});
+      return { used: counts === 2 ? seen : 0, limit: LIMIT };
+    }
+    gauge = await watchBound({ name: 'a limit', overhead: 0, count }, { db: secrets.db, log, sweepInterval: 0.02 });
+    onTestFinished(gauge.stop);
+    await expect.poll(() => counts).toBe(3);
+    expect(gauge.usage().used).toBe(300);
+  }
 });
 
 test('what other nodes store counts, and a body does until its retry window has closed', async () => {

@@ -4,7 +4,6 @@ import { randomBytes } from 'node:crypto';
 import { Hono } from 'hono';
 import { admission } from '../../access/admission.js';
 import { beginRun, OffsetConflict } from '../../files/receive.js';
-import { noteProgress } from '../../files/space.js';
 import { declareLength, terminateUpload } from '../../files/uploads.js';
 import type { App, Context, Env, Policy } from '../../http/context.js';
 import { checkNames, validate } from '../../http/input/fields.js';
@@ -60,7 +59,6 @@ async function put(services: Services, c: Context): Promise<Response> {
   const upload = await startUpload(secrets, uploads, { uploadKey, length, creator });
   const run = beginRun(uploads, upload, caller.client);
   try {
-    await noteProgress(uploads, upload, 0, caller.client);
     const { bytes, complete } = await streamBody(c, run, {
       quota: limit,
       overflow: () => tooLarge(limit),

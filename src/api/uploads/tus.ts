@@ -5,7 +5,6 @@ import { Hono } from 'hono';
 import { admission, countRequest, refuseWhileDraining, tooManyRequests } from '../../access/admission.js';
 import type { UploadContext } from '../../files/context.js';
 import { beginRun, OffsetConflict } from '../../files/receive.js';
-import { assertFits, noteProgress } from '../../files/space.js';
 import { assertSameStore, declareLength, findUpload, type OpenUpload, terminateUpload } from '../../files/uploads.js';
 import { type App, type Context, type Env, idIn, type Middleware } from '../../http/context.js';
 import { clientKey } from '../../http/credentials.js';
@@ -124,7 +123,7 @@ async function withLength(c: Context, uploads: UploadContext, upload: OpenUpload
   if (length === undefined || length === upload.length) return upload;
   if (upload.length === undefined && length >= upload.received) {
     if (length > sealedSize(limit)) throw tooLarge(limit, length);
-    await assertFits(uploads, length - upload.received, length);
+    await uploads.quota.checkUpload({ ...upload, length }, upload.received, length);
     if (await declareLength(uploads, upload, length)) return { ...upload, length };
   }
   throw invalidField('Upload-Length', "can't change once it is set, nor be less than what has arrived.");
@@ -155,8 +154,7 @@ async function admitPatch(
   if (announced !== 0 && upload.runs >= MAX_RUNS) {
     throw invalid(`An upload can have at most ${MAX_RUNS} PATCH requests. Start a new upload, and send larger pieces.`);
   }
-  if (announced) await assertFits(uploads, announced, length ?? received + announced);
-  await noteProgress(uploads, upload, received, c.get('caller').client);
+  if (announced) await uploads.quota.checkUpload(upload, received, received + announced);
   return { uploads, upload, quota, overflow };
 }
 

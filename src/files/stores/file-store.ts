@@ -14,8 +14,6 @@ export interface FileStore {
   delete(names: string[]): Promise<void>;
   /** Returns the names of the files and folders directly inside a folder, without the folder's own path. */
   list(folder: string): Promise<string[]>;
-  /** Throws `StorageFull` if the store knows that `bytes` more won't fit. */
-  assertFits(bytes: number): Promise<void>;
   /** How many calls one task should keep in flight now, to hide the store's latency. */
   concurrency(): number;
 }
@@ -31,7 +29,6 @@ export function within(store: FileStore, folder: string): FileStore {
     get: (name, buffer) => store.get(inside(name), buffer),
     delete: (names) => store.delete(names.map(inside)),
     list: (name) => store.list(inside(name)),
-    assertFits: (bytes) => store.assertFits(bytes),
     concurrency: () => store.concurrency(),
   };
 }

@@ -84,20 +84,25 @@ function failure(action: string, error: unknown): Error {
   return new FileStoreError(`can't ${action} the folder (${codeOf(error)})`);
 }
 
-/** `freeBytes` returns how many more bytes the store may write to its disk. */
-export function folderStore(root: string, queue: DiskQueue, freeBytes: () => Promise<number>): FileStore {
+export interface FolderStore extends FileStore {
+  /** How many more bytes fit, once the puts that were made before this call have been written. */
+  freeBytes(): Promise<number>;
+}
+
+/** `measureFree` returns how many more bytes the store may write to its disk. */
+export function folderStore(root: string, queue: DiskQueue, measureFree: () => Promise<number>): FolderStore {
   /** For each folder, its sync that hasn't started yet. */
   const nextSyncs = new Map<string, Promise<void>>();
-  let plentyUntil = 0;
+  let measured = { free: 0, at: 0 };
 
   const attempt = <T>(action: string, work: () => Promise<T>): Promise<T> =>
     queue.run(work).catch((error) => Promise.reject(failure(action, error)));
 
-  async function assertFits(bytes: number): Promise<void> {
-    if (bytes === 0 || (bytes <= PLENTY.bytes / 2 && performance.now() < plentyUntil)) return;
-    const free = await freeBytes();
-    if (free >= PLENTY.bytes) plentyUntil = performance.now() + PLENTY.forMs;
-    if (bytes > free) throw new StorageFull('the disk of FILE_STORE has too little space');
+  const hasPlenty = (): boolean => measured.free >= PLENTY.bytes && performance.now() - measured.at < PLENTY.forMs;
+
+  async function freeBytes(): Promise<number> {
+    if (!hasPlenty()) measured = { free: await measureFree(), at: performance.now() };
+    return measured.free;
   }
 
   /** Callers share an fsync only until it starts, because it doesn't cover files that are created afterwards. */
@@ -117,11 +122,14 @@ export function folderStore(root: string, queue: DiskQueue, freeBytes: () => Pro
 
   return {
     concurrency: () => CONCURRENCY,
-    assertFits: (bytes) => attempt('check the free space of', () => assertFits(bytes)),
+    freeBytes: async () => (hasPlenty() ? measured.free : attempt('check the free space of', freeBytes)),
     async put(name, bytes) {
       const path = join(root, name);
       await attempt('write to', async () => {
-        await assertFits(bytes.length);
+        // Another program may have taken the space that was reserved for this part.
+        if (bytes.length > 0 && bytes.length > (await freeBytes())) {
+          throw new StorageFull('the disk of FILE_STORE has too little space');
+        }
         await writeFile(path, bytes);
       });
       await syncSoon(dirname(path), bytes.length >= BULK_BYTES);

@@ -112,7 +112,6 @@ export function s3Store({ name: Bucket, prefix, endpoint, region, credentials, t
 
   return {
     concurrency: () => concurrency,
-    async assertFits() {},
 
     async isVersioned() {
       const { Status } = await call((options) => client.send(new GetBucketVersioningCommand({ Bucket }), options));

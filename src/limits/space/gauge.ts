@@ -54,10 +54,9 @@ export interface Bound {
 
 export interface Gauge {
   usage(): Usage;
-  admits(bytes: number, small: boolean): boolean;
+  /** `reserved` is the number of bytes that are promised to others, and that `usage` doesn't include. */
+  admits(bytes: number, small: boolean, reserved?: number): boolean;
   add(bytes: number): void;
-  /** Returns the measurement in progress, if it may find a lower usage than the estimate from `usage`. */
-  recount(): Promise<void> | undefined;
   stop(): void;
 }
 
@@ -75,7 +74,6 @@ export async function watchBound(bound: Bound, { db, log, sweepInterval }: Gauge
   let uncounted = 0;
   /** The bytes that this node has accepted and whose statements haven't finished. */
   let unwritten = 0;
-  let counting: Promise<void> | undefined;
   let failing = false;
   let reportedLevel = 0;
   let wake = new AbortController();
@@ -96,12 +94,14 @@ export async function watchBound(bound: Bound, { db, log, sweepInterval }: Gauge
   async function count(): Promise<void> {
     try {
       // Once their statements have finished, the bytes accepted so far are either in the measurement or were never
-      // stored. Bytes accepted in the meantime may be in both the measurement and `uncounted`, which errs on the safe
-      // side until the next one.
+      // stored.
       const takenBefore = uncounted;
       await db.settled();
-      counted = await bound.count();
-      uncounted -= takenBefore;
+      const measured = await bound.count();
+      // The measurement may include bytes that were accepted in the meantime. Counting those twice would refuse secrets
+      // that fit, so they are added only up to the previous estimate.
+      uncounted = Math.min(uncounted - takenBefore, Math.max(0, usage().used - measured.used));
+      counted = measured;
       failing = false;
       report();
     } catch (error) {
@@ -125,9 +125,7 @@ export async function watchBound(bound: Bound, { db, log, sweepInterval }: Gauge
       if (stopper.signal.aborted) return;
       wake = new AbortController();
       const started = performance.now();
-      counting = count();
-      await counting;
-      counting = undefined;
+      await count();
       pauseMs = Math.min((performance.now() - started) * PAUSE_FACTOR, halfASweepMs, MAX_PAUSE_MS);
     }
   }
@@ -136,8 +134,9 @@ export async function watchBound(bound: Bound, { db, log, sweepInterval }: Gauge
   void measureRepeatedly();
   return {
     usage,
-    admits(bytes, small) {
-      const { used, limit } = usage();
+    admits(bytes, small, reserved = 0) {
+      const { limit } = counted;
+      const used = usage().used + reserved;
       const after = used + bytes + bound.overhead;
       const fits = small ? used < limit && after < limit * OVERSHOOT : after <= limit * LARGE_SHARE;
       return fits && (bound.admits?.(unwritten + bytes) ?? true);
@@ -151,7 +150,6 @@ export async function watchBound(bound: Bound, { db, log, sweepInterval }: Gauge
       report();
       if (uncounted > counted.limit * RECOUNT_SHARE) wake.abort();
     },
-    recount: () => (uncounted > 0 ? counting : undefined),
     stop() {
       stopper.abort();
       wake.abort();
