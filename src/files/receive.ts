@@ -107,7 +107,7 @@ export function beginRun(
   async function nextPart(): Promise<NonNullable<typeof part>> {
     for (;;) {
       if (failure) throw failure;
-      const buffer = buffers.take(Math.min(puts.size + 1, uploads.store.concurrency()));
+      const buffer = buffers.take(uploads.store.concurrency());
       if (buffer) return { box: beginPart(upload, { runId, offset: sentToStore }, buffer), buffer };
       await Promise.race(puts);
     }

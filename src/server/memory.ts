@@ -16,6 +16,9 @@ type Collect = (options?: { type: 'minor' }) => void;
 function exposeCollector(): Collect {
   // The flag takes effect in new V8 contexts, so the process needs no command-line option.
   setFlagsFromString('--expose-gc');
+  // V8 counts buffers against a limit that it sets just above the size of our small heap. It would then collect the whole
+  // heap after every 16 MiB of an upload, which halves the upload's speed.
+  setFlagsFromString('--heap-growing-percent=200');
   return runInNewContext('globalThis.gc');
 }
 
