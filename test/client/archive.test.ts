@@ -104,9 +104,20 @@ test('more files than an archive can count are refused', () => {
 test.each([
   ['a compressed entry', zipSync({ zeros: Buffer.alloc(100_000) })],
   ['a folder entry', zipSync({ folder: { a: Buffer.of(1) } }, { level: 0 })],
+  ['a very long name', zipSync({ [`${'a/'.repeat(600)}a`]: Buffer.of(1) }, { level: 0 })],
   ['101 entries', zipSync({ ...Array(101).fill(Buffer.of(1)) }, { level: 0 })],
 ])('an archive with %s is not unpacked', (_, zip) => {
   expect(namesIn(zip)).toBeUndefined();
+});
+
+test("an archive whose headers lie about an entry's size or name is not unpacked", async () => {
+  const bomb = Buffer.from(zipSync({ zeros: Buffer.alloc(1_000_000) }));
+  bomb.writeUInt32LE(5, bomb.indexOf('PK\x01\x02') + 24);
+  const cut = await zipOf('', [item('a', 'pay 100000'), item('b')]);
+  cut.writeUInt32LE(7, cut.indexOf('PK\x01\x02') + 24);
+  const renamed = await zipOf('', [item('a'), item('b')]);
+  renamed.write('z', 30);
+  expect([bomb, cut, renamed].map(namesIn)).toEqual([undefined, undefined, undefined]);
 });
 
 test('an archive whose entries share their bytes is not unpacked, since they could add up to any size', async () => {

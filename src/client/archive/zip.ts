@@ -2,10 +2,8 @@
 import { Zip, ZipPassThrough } from 'fflate/browser';
 import { encode } from '../../protocol/text.js';
 import { type Chunks, concat } from '../streams/chunks.js';
+import { BLOCK_BYTES, BLOCK_HEADER_BYTES, DEFLATE } from './unpack.js';
 
-const BLOCK_BYTES = 0xffff;
-const BLOCK_HEADER_BYTES = 5;
-const DEFLATE = 8;
 const UNIX = 3;
 const EXTENDED_TIMESTAMP = 0x5455;
 const MAX_UINT32 = 0xffffffff;
