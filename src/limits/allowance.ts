@@ -51,7 +51,10 @@ export function createAllowances(
 ): Allowances {
   const smallBodies = createCapacity(SMALL_BODIES_BYTES);
   // While it is being stored, a body needs several times its size in memory.
-  const largeBodies = createCapacity(limits.bodyBytes, { memoryIsHigh, allowsOversize: true });
+  const largeBodies = createCapacity(limits.bodyBytes, { memoryIsHigh, allowsLargeRequests: true });
+  // Only a heavily escaped secret needs more than this. One request at a time may go on, unless memory use is high.
+  const largestBody = limits.bodyBytes / 2;
+  const oversize = createCapacity(1, { memoryIsHigh });
   const slots = { upload: createCapacity(limits.transfers), download: createCapacity(limits.transfers) };
   let requests = 0;
 
@@ -93,7 +96,9 @@ export function createAllowances(
       reserveMemory(bytes) {
         const small = Math.min(bytes, SMALL_BYTES - (held.get(smallBodies) ?? 0));
         take(smallBodies, small, 'the memory for small bodies is used up');
-        take(largeBodies, bytes - small, 'the memory for bodies is used up');
+        const large = Math.min(bytes - small, largestBody - (held.get(largeBodies) ?? 0));
+        take(largeBodies, large, 'the memory for bodies is used up');
+        if (small + large < bytes && !held.has(oversize)) take(oversize, 1, 'there is no memory for an oversize body');
       },
       takeSlot: (direction) => take(slots[direction], 1, `all ${direction} slots are taken`),
       release() {

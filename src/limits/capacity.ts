@@ -21,21 +21,23 @@ export interface Capacity {
 
 export interface CapacityOptions {
   memoryIsHigh?(): boolean;
-  /** One request may need more than a single heavy client leaves, or even more than the total. */
-  allowsOversize?: boolean;
+  /** A client's only request may need more than one heavy client leaves, and is then let in beside it. */
+  allowsLargeRequests?: boolean;
 }
 
-export function createCapacity(total: number, { memoryIsHigh, allowsOversize }: CapacityOptions = {}): Capacity {
+export function createCapacity(total: number, { memoryIsHigh, allowsLargeRequests }: CapacityOptions = {}): Capacity {
   const byClient = new Map<string, number>();
   let used = 0;
 
-  function fits(own: number, amount: number, isOnlyRequest: boolean): boolean {
-    const isShort = memoryIsHigh?.() ?? false;
-    const leftByOthers = total * (isShort ? WHILE_MEMORY_IS_HIGH : 1) - (used - own);
-    if (!isOnlyRequest) return own + amount <= leftByOthers * SHARE;
-    const otherClients = byClient.size - (own > 0 ? 1 : 0);
-    if (allowsOversize && otherClients <= (isShort ? 0 : 1)) return true;
-    return own + amount <= leftByOthers;
+  function fits(client: string, amount: number, held: number): boolean {
+    const limit = total * (memoryIsHigh?.() ? WHILE_MEMORY_IS_HIGH : 1);
+    if (used + amount <= limit * SHARE) return true;
+    // A client can hold more than its share if the limit has shrunk since. That isn't held against the others.
+    let others = 0;
+    for (const [name, theirs] of byClient) if (name !== client) others += Math.min(theirs, limit * SHARE);
+    const own = byClient.get(client) ?? 0;
+    if (own > held) return own + amount <= (limit - others) * SHARE;
+    return own + amount <= limit - others || (allowsLargeRequests === true && others <= limit * SHARE);
   }
 
   function add(client: string, amount: number): void {
@@ -47,8 +49,7 @@ export function createCapacity(total: number, { memoryIsHigh, allowsOversize }: 
 
   return {
     take(client, amount = 1, held = 0) {
-      const own = byClient.get(client) ?? 0;
-      if (!fits(own, amount, own === held)) return false;
+      if (!fits(client, amount, held)) return false;
       add(client, amount);
       return true;
     },

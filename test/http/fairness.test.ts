@@ -164,26 +164,33 @@ test('a lone client gets 24 of the 32 upload slots, and another client can still
 describe('body bytes', () => {
   const post = async (node, who, bytes) => (await node.post({ secret: 'x'.repeat(bytes) }, who)).status;
 
-  test('are a third while memory is high, and a password still passes', async () => {
-    const node = await nodeWith({ bodyBytes: 3 * MIB, highMemoryBytes: 0 });
-    unfinishedBody(node, 'POST', '/secrets', HEAVY, MIB);
-    await expect.poll(node.services.allowances.bodyBytes).toBe(MIB);
-    expect([await post(node, LIGHT, MIB / 2), await post(node, LIGHT, 10)]).toEqual([503, 201]);
+  test("are a third while memory is high, and another client's secret still passes", async () => {
+    const node = await nodeWith({ bodyBytes: 6 * MIB, highMemoryBytes: 0 });
+    unfinishedBody(node, 'POST', '/secrets', HEAVY, 3 * MIB);
+    await expect.poll(node.services.allowances.bodyBytes).toBe(3 * MIB);
+    expect([await post(node, HEAVY, MIB / 4), await post(node, LIGHT, 2 * MIB)]).toEqual([503, 201]);
   });
 
-  test.each([
-    ['many bodies', [MIB, MIB, MIB]],
-    ['one body that is larger than the limit', [4.5 * MIB]],
-  ])("a client that holds %s can't keep out another's secret of any size", async (_, sizes) => {
+  test("a client that holds many can't keep out another's secret of more than what is left", async () => {
     const node = await nodeWith({ bodyBytes: 4 * MIB });
-    for (const size of sizes) unfinishedBody(node, 'POST', '/secrets', HEAVY, size);
-    await expect.poll(node.services.allowances.bodyBytes).toBe(sizes.reduce((sum, size) => sum + size));
+    for (const _ of 'abc') unfinishedBody(node, 'POST', '/secrets', HEAVY, MIB);
+    await expect.poll(node.services.allowances.bodyBytes).toBe(3 * MIB);
     expect([await post(node, HEAVY, MIB / 2), await post(node, HEAVY, 10)]).toEqual([503, 201]);
-    expect(await post(node, LIGHT, 10 * MIB)).toBe(201);
+    expect(await post(node, LIGHT, 2 * MIB)).toBe(201);
+  });
+
+  test('one body at a time may be larger than the limit, and it leaves room for several others', async () => {
+    const node = await nodeWith({ bodyBytes: 4 * MIB });
+    expect(await post(node, LIGHT, 5 * MIB)).toBe(201);
+    unfinishedBody(node, 'POST', '/secrets', HEAVY, 4.5 * MIB);
+    unfinishedBody(node, 'POST', '/secrets', THIRD, MIB / 2);
+    await expect.poll(node.services.allowances.bodyBytes).toBe(2.5 * MIB + 65_536);
+    expect(await post(node, LIGHT, MIB)).toBe(201);
+    await expect.poll(() => post(node, LIGHT, 5 * MIB)).toBe(503);
   });
 
   test("a response whose view is spent isn't cut off to make room", async () => {
-    const node = await nodeWith({ bodyBytes: 8 * MIB });
+    const node = await nodeWith({ bodyBytes: 10 * MIB });
     // Escaped, this is far more than the kernel buffers.
     const made = await node.create({ secret: '\x01'.repeat(5 * MIB), max_views: 2 });
     const paused = [];

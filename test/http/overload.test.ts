@@ -25,11 +25,11 @@ test('past the hash queue, readers get 503 and spend nothing', async () => {
 });
 
 test('past the bytes in flight, large creates and reads get 503 and spend nothing, and small ones pass', async () => {
-  const server = await newServer(database, {}, { bodyBytes: MiB, stallMs: 600_000 });
-  const made = await server.create(text(MiB / 2));
+  const server = await newServer(database, {}, { bodyBytes: 2 * MiB, stallMs: 600_000 });
+  const made = await server.create(text(MiB));
   const holder = stalledUpload(server, MiB);
   await expect.poll(server.services.allowances.bodyBytes).toBe(MiB);
-  expectProblem(await server.post(text(MiB / 2)), 503, 'unavailable');
+  expectProblem(await server.post(text(MiB)), 503, 'unavailable');
   expectProblem(await server.read(made), 503, 'unavailable');
   expect((await server.read(await server.create())).status).toBe(200);
   holder.destroy();
