@@ -1,4 +1,5 @@
 // What released clients and operators rely on. Add to this file; never change what is in it.
+import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
@@ -234,4 +235,9 @@ test('an event holds no character that a client of 1.0 takes for the end of a li
   await server.revoke(made);
   const { bytes } = await server.get(`/secrets/${made.id}/events`, bearer(made.manage_token));
   expect(JSON.parse(/^data: (.*)$/m.exec(bytes)[1]).reference).toBe('a\u2028b\u2029c');
+});
+
+test('the package can be imported by its name', () => {
+  const script = "console.log(typeof (await import('readonce')).createClient)";
+  expect(execFileSync(process.execPath, ['--input-type=module', '--eval', script]).toString()).toBe('function\n');
 });

@@ -38,10 +38,10 @@ function crossOrigin(origins: string[]): Middleware {
     exposeHeaders: EXPOSED_HEADERS,
     maxAge: 7200,
   });
-  return (c, next) => {
-    // Hono takes every OPTIONS for a preflight, but tus has an OPTIONS of its own.
-    const isTusOptions = c.req.method === 'OPTIONS' && !c.req.header('access-control-request-method');
-    return isTusOptions ? next() : allow(c, next);
+  return async (c, next) => {
+    const preflight = await allow(c, next);
+    // Hono answers every OPTIONS as a preflight, but tus has an OPTIONS of its own.
+    return preflight && !c.req.header('access-control-request-method') ? next() : preflight;
   };
 }
 

@@ -120,6 +120,9 @@ function trackCaller(services: HttpServices): Middleware {
     outgoing.setHeader('x-request-id', requestId);
     try {
       await next();
+    } catch (thrown) {
+      // Hono hands only an `Error` to `onError`.
+      c.res = respondWithError(new Error('', { cause: thrown }), c);
     } finally {
       unwatch?.();
       release();

@@ -26,7 +26,7 @@ export interface HttpCaller extends Caller, Pick<Allowance, 'watchTransfer'> {
   /** The prefix of links, without a trailing slash. */
   baseUrl: string;
   /** For the log: the `error` of a refusal, and what went wrong on the server's side or in a transfer. */
-  error?: string;
+  error?: string | undefined;
   cause?: string | undefined;
 }
 

@@ -3,7 +3,7 @@
 // posted. The same post then names the same secret. The key is never stored, and is as secret as the link.
 import { createHmac, hkdfSync, randomBytes } from 'node:crypto';
 import { codeFrom, manageTokenFrom } from '../crypto/codes.js';
-import type { Credentials } from '../secrets/create.js';
+import type { NewCredentials } from '../secrets/create.js';
 import type { Posted } from './forms.js';
 import { Refusal } from './views/refusals.js';
 
@@ -20,7 +20,7 @@ function uuidFrom(bytes: Buffer): string {
   return bytes.toString('hex').replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, '$1-$2-4$3-8$4-$5');
 }
 
-export function credentialsFor({ typed, upload }: Posted, creator: string | null): Credentials {
+export function credentialsFor({ typed, upload }: Posted, creator: string | null): NewCredentials {
   const [key, madeAt] = FORM_KEY.exec(typed.form_key ?? '') ?? [];
   // By now the first secret's row may be deleted, and storing it again would make its old link work once more.
   if (!key || Date.now() - Number(madeAt) >= FORM_LIFETIME_MS) throw new Refusal('staleForm');

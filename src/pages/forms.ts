@@ -90,12 +90,9 @@ export function linkInPath(c: Context, page: Link['page']): Link | undefined {
 }
 
 /** Shows an error in the form that was posted, so that nothing has to be typed again. */
-export function refused({ c, caller, view }: Visit, error: unknown, form: (refusal: Html) => Page): Page {
+export function refused({ c, view }: Visit, error: unknown, form: (refusal: Html) => Page): Page {
   if (error instanceof Abandoned) throw error;
-  if (error instanceof Refusal) {
-    caller.error = 'invalid_request';
-    return { ...form(explain(view, error)), status: 400 };
-  }
+  if (error instanceof Refusal) return { ...form(explain(view, error)), status: 400 };
   const { error: code, message, status, headers, extras } = noteProblem(c, error);
   return { ...form(explain(view, { code, message, ...extras.fields })), status, headers };
 }

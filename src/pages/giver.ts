@@ -7,7 +7,7 @@ import type { Page } from './layout.js';
 import { arrivedScreen, type GiveForm, giveScreen, openScreen } from './views/giver.js';
 import { alert, notice } from './views/parts.js';
 import { parsePasted } from './views/pasted.js';
-import type { Html, View } from './views/view.js';
+import type { Html } from './views/view.js';
 import type { Visit } from './visit.js';
 
 const ENDINGS = {
@@ -15,14 +15,16 @@ const ENDINGS = {
   already_filled: { title: 'filledTitle', lead: 'alreadyFilled', status: 409 },
 } as const;
 
-function ended(view: View, why: keyof typeof ENDINGS): Page {
+function ended({ caller, view }: Visit, why: keyof typeof ENDINGS): Page {
+  caller.error = why;
   const { title, lead, status } = ENDINGS[why];
   return { ...notice(view, title, lead), status };
 }
 
-export function showGive({ c, view }: Visit): Page {
+export function showGive(visit: Visit): Page {
+  const { c, view } = visit;
   const link = linkInPath(c, 'r');
-  if (!link) return ended(view, 'not_found');
+  if (!link) return ended(visit, 'not_found');
   return { ...openScreen(view, link.id, link.code ? { code: link.code } : {}), script: 'give' };
 }
 
@@ -30,7 +32,7 @@ export async function submitGive(visit: Visit): Promise<Page> {
   const { c, caller, services, view } = visit;
   const { secrets, policy } = services;
   const id = linkInPath(c, 'r')?.id;
-  if (!id || !(await mayReadFillBody(secrets, c, id))) return ended(view, 'not_found');
+  if (!id || !(await mayReadFillBody(secrets, c, id))) return ended(visit, 'not_found');
   const posted = await readForm(visit, ['code', 'key', 'secret', 'file']);
   const { typed, upload } = posted;
   const sending = typed.key !== undefined || typed.secret !== undefined || upload !== undefined;
@@ -39,7 +41,7 @@ export async function submitGive(visit: Visit): Promise<Page> {
   /** After any error, the form is shown again with what was typed. */
   const again = (note?: Html | string): Page => ({ ...giveScreen(view, { ...form, note }), payload: refill(typed) });
   const end = (why: keyof typeof ENDINGS): Page =>
-    sending ? { ...again(view.t(ENDINGS[why].lead)), status: ENDINGS[why].status } : ended(view, why);
+    sending ? { ...again(view.t(ENDINGS[why].lead)), status: ENDINGS[why].status } : ended(visit, why);
 
   try {
     const { code } = parsePasted('r', id, typed.code);

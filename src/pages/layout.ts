@@ -5,6 +5,7 @@ import { html, raw } from 'hono/html';
 import type { ContentfulStatusCode } from 'hono/utils/http-status';
 import type { Env } from '../http/context.js';
 import { textPieces } from '../http/pieces.js';
+import { PROBLEMS } from '../http/problems.js';
 import { respondInPieces } from '../http/respond.js';
 import type { Services } from '../services.js';
 import { accepts } from './assets.js';
@@ -130,8 +131,9 @@ function* around(page: string, payload: Iterable<string>): Iterable<string> {
 }
 
 export async function respondWithPage(visit: Visit, page: Page): Promise<Response> {
-  const { c, site, view } = visit;
+  const { c, caller, site, view } = visit;
   const { status = 200, title, main, payload } = page;
+  caller.error ??= Object.entries(PROBLEMS).find(([, problem]) => problem.status === status)?.[0];
   // Only a script can make the browser forget its reads, so every page that offers to sign out has one.
   const script = page.script ?? (view.visitor && 'account');
   const { base } = view;

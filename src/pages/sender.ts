@@ -4,7 +4,7 @@ import { validate } from '../http/input/fields.js';
 import { createFields, requestFields } from '../http/input/schemas.js';
 import { mayNotify, parseNewSecret, parseTerms } from '../http/input/terms.js';
 import { Problem } from '../http/problems.js';
-import { type Credentials, create } from '../secrets/create.js';
+import { create, type NewCredentials } from '../secrets/create.js';
 import { createRequest } from '../secrets/requests.js';
 import { credentialsFor, newFormKey } from './form-key.js';
 import { contentsOf, filledIn, type Posted, readForm, refill, refused, secretIn, withLineFeeds } from './forms.js';
@@ -81,7 +81,7 @@ export async function showForm(visit: Visit, kind: Kind): Promise<Page> {
 const termsIn = (typed: Typed): Typed => Object.fromEntries(TERMS.map((name) => [name, typed[name]]));
 
 /** Stores what was posted, under the credentials that it is given. */
-type Store = (visit: Visit, posted: Posted, creator: string | null, credentials: Credentials) => Promise<unknown>;
+type Store = (visit: Visit, posted: Posted, creator: string | null, credentials: NewCredentials) => Promise<unknown>;
 
 const share: Store = ({ caller, services }, posted, creator, credentials) => {
   const { secrets, policy } = services;

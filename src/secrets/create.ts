@@ -28,7 +28,7 @@ export interface Created {
  * A new secret's id and credentials. They are random by default. A form without JavaScript passes derived ones, so that
  * posting it twice stores one secret.
  */
-export interface Credentials {
+export interface NewCredentials {
   id: string;
   code: string;
   manageToken: string;
@@ -49,7 +49,7 @@ export async function create(
   context: SecretContext,
   caller: Caller,
   { terms, content, passphrase }: NewSecret,
-  { id = randomUUID(), code = newCode(), manageToken }: Partial<Credentials> = {},
+  { id = randomUUID(), code = newCode(), manageToken }: Partial<NewCredentials> = {},
 ): Promise<Created> {
   await refuseBlockedCreator(context.blocks, terms.creator);
   await context.restoreGuard.beforeStoring();

@@ -75,7 +75,7 @@ export function readStatements(context: SecretContext, caller: Caller, { id, key
     // This statement enforces "never twice". Concurrent claims wait for the row's lock, and under READ COMMITTED each
     // rechecks the row as the previous one left it. The last view changes the state from `pending` to `read`, so later
     // claims match no row. A second claim with the same reader's key violates a unique index of `reads`, which rolls
-    // back the whole statement.
+    // back the whole statement. `condition` and `ctes` only add the claim's events: see `runReported` in events.ts.
     async claim(claim) {
       const { copy } = claim;
       const statement = ({ condition, ctes }: Reporting) => sql<Claimed[]>`

@@ -15,7 +15,7 @@ import { eraseRetryCopies, eraseUnneededEnvelope } from './endings.js';
 import { checkReader, type ReaderProof, type UnverifiedReader } from './named-reader.js';
 import { type Claim, type ReadStatements, readStatements } from './read-statements.js';
 import { DatabaseRestored } from './restore-guard.js';
-import { allowance } from './sizes.js';
+import { transferSeconds } from './sizes.js';
 
 export interface ReadRequest extends Credentials, DeliveryOptions, ReaderProof {
   passphrase?: string | undefined;
@@ -164,11 +164,11 @@ async function repeat({ statements }: ReadState, { content }: Decrypted): Promis
 
 function claimFor({ context, request: { readerKey, confirms } }: ReadState, { opened, content }: Decrypted): Claim {
   const { retryWindow, resumeWindow } = context;
-  const seconds = (confirms ? resumeWindow : retryWindow) + allowance(content.size);
+  const seconds = (confirms ? resumeWindow : retryWindow) + transferSeconds(content.size);
   return {
     id: randomUUID(),
     copy: readerKey && retryWindow > 0 ? { wrappedKey: opened.retryCopy(readerKey), seconds } : undefined,
-    partsSeconds: 'manifest' in opened.content ? resumeWindow + allowance(content.size) : undefined,
+    partsSeconds: 'manifest' in opened.content ? resumeWindow + transferSeconds(content.size) : undefined,
   };
 }
 

@@ -10,7 +10,7 @@ import type { Fragment } from '../db/fragments.js';
 import { Abandoned } from '../limits/capacity.js';
 import type { Caller } from './context.js';
 import { canonicalId, cleanCode, refuseBlockedCreator, type SecretContext, withKeying } from './context.js';
-import { admitAndStore, type Created, type Credentials, type Terms } from './create.js';
+import { admitAndStore, type Created, type NewCredentials, type Terms } from './create.js';
 import { describeCaller, events, REPORTED } from './events.js';
 import { AWAITS_ANSWER, ERASE_ON_ANSWER, HAS_RECEIPT } from './life-cycle.js';
 
@@ -42,7 +42,7 @@ export async function createRequest(
   caller: Caller,
   terms: Terms,
   asked: Message,
-  { id = randomUUID(), code = newCode(), fillCode = newCode(), manageToken }: Partial<Credentials> = {},
+  { id = randomUUID(), code = newCode(), fillCode = newCode(), manageToken }: Partial<NewCredentials> = {},
 ): Promise<Requested> {
   await refuseBlockedCreator(context.blocks, terms.creator);
   await context.restoreGuard.beforeStoring();

@@ -25,6 +25,6 @@ export function withinLimit(size: number, endToEnd: boolean | undefined, limit: 
  * The seconds that are added to a read's retry window for the transfer. The server can't measure the transfer instead,
  * because a proxy may buffer the whole response and take minutes to pass it on.
  */
-export function allowance(size: number): number {
+export function transferSeconds(size: number): number {
   return Math.min(Math.floor(size / MIN_BYTES_PER_SECOND), MAX_ALLOWANCE_SECONDS);
 }

@@ -128,6 +128,14 @@ test('only the origins in CORS_ORIGINS get CORS headers, on errors too, and neve
   for (const refused of [await preflight(`${origin}.evil.test`), await preflight(origin, '/')]) {
     expect(refused.headers).not.toHaveProperty('access-control-allow-origin');
   }
+  const plainOptions = await (await newServer(database, { CORS_ORIGINS: origin, FILE_STORE: 'off' })).call(
+    'OPTIONS',
+    '/uploads',
+    undefined,
+    { origin },
+  );
+  expect(plainOptions.headers).toMatchObject({ 'access-control-allow-origin': origin, 'tus-resumable': '1.0.0' });
+  expect(plainOptions.json.error).toBe('uploads_off');
   for (const status of [200, 429]) {
     expect(await server.read(made, { origin })).toMatchObject({
       status,
@@ -142,6 +150,7 @@ test("a refused request's log line has its error code, from the API and from a p
   await server.get(`/secrets/${id}`);
   await server.call('HEAD', `/secrets/${id}`);
   await server.call('POST', `/s/${id}`, ...multipart(['name="code"', WRONG_CODE]));
+  await server.get('/m/x');
   await server.get('/nothing');
   const lines = server.lines.filter(({ route }) => route).map(({ route, status, error }) => [route, status, error]);
   expect(lines).toEqual([
@@ -149,6 +158,7 @@ test("a refused request's log line has its error code, from the API and from a p
     ['/secrets/:id', 400, 'invalid_request'],
     ['/secrets/:id', 405, 'method_not_allowed'],
     ['/s/:id', 404, 'not_found'],
+    ['/m/:id', 404, 'not_found'],
     ['unknown', 404, 'not_found'],
   ]);
 });

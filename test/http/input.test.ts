@@ -343,3 +343,11 @@ describe('files', () => {
     await fc.assert(property, { seed: 5, numRuns: 300 });
   });
 });
+
+test('a part in UTF-32 that is labelled as UTF-16 is refused, and not stored with NUL characters', async () => {
+  const part =
+    '--b\r\nContent-Disposition: form-data; name="secret"\r\nContent-Type: text/plain; charset=utf-16\r\n\r\n';
+  const body = Buffer.from(`${part}\xff\xfe\0\0a\0\0\0\r\n--b--\r\n`, 'latin1');
+  const answer = await server.post(body, { 'content-type': 'multipart/form-data; boundary=b' });
+  expectProblem(answer, 400, 'invalid_request', /UTF-32/);
+});

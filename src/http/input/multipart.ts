@@ -11,6 +11,8 @@ const CRLF = '\r\n';
 const EMPTY_LINE = CRLF + CRLF;
 /** The most white space that is accepted after a boundary. */
 const MAX_PADDING = 64;
+/** This begins with the byte-order mark of UTF-16. */
+const UTF_32_MARK = Buffer.of(0xff, 0xfe, 0, 0);
 const MAX_PARTS = 32;
 const MAX_HEADER_BYTES = 16 * 1024;
 const MAX_PARAMETERS = 8;
@@ -104,5 +106,6 @@ export function partText({ name, bytes, charset }: Part): string {
   // A leading byte-order mark is removed only for the charset `utf-16`, which needs it to tell the byte order. In any
   // other charset, including UTF-8, it is part of the text.
   if (charset !== 'utf-16') return decodeText(bytes, what, charset);
+  if (bytes.indexOf(UTF_32_MARK) === 0) throw invalid(`${what} is in UTF-32, and not in UTF-16. Use UTF-8.`);
   return decodeText(bytes, what, getBOMEncoding(bytes) ?? charset).replace(/^\ufeff/, '');
 }
