@@ -22,6 +22,11 @@ export const CODE_COSTS = {
 
 export const PASSPHRASE_COST: Cost = { memory: 64 * 1024, passes: 3, lanes: 1 };
 
+/** A light hash takes about 30 microseconds, which is less than handing it to a queue or a thread would. */
+export function runsInline({ memory, passes }: Cost): boolean {
+  return memory * passes <= CODE_COSTS.light.memory * CODE_COSTS.light.passes;
+}
+
 /** The library is native code. It is loaded here, so that a platform without its binary gets a clear message. */
 export async function loadArgon2(): Promise<Hash> {
   const { hashRaw, hashRawSync } = await import('@node-rs/argon2').catch((cause: unknown) => {
@@ -31,10 +36,9 @@ export async function loadArgon2(): Promise<Hash> {
       { cause },
     );
   });
-  const { light } = CODE_COSTS;
-  return async (input, { memory: memoryCost, passes: timeCost, lanes, salt }) => {
-    // A light hash takes about 30 microseconds, which is less than the thread pool's overhead, so it runs inline.
-    const compute = memoryCost * timeCost <= light.memory * light.passes ? hashRawSync : hashRaw;
+  return async (input, stretch) => {
+    const { memory: memoryCost, passes: timeCost, lanes, salt } = stretch;
+    const compute = runsInline(stretch) ? hashRawSync : hashRaw;
     // One lane is the library's default. Passing it explicitly makes the library reread the CPU quota for every hash.
     const parallelism = lanes === 1 ? undefined : lanes;
     // In this library, algorithm 2 is Argon2id and version 1 is 0x13.

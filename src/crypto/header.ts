@@ -1,7 +1,6 @@
 // An envelope's header: the Argon2 parameters for the code and the passphrase, and the verifier of the code.
-import { randomBytes } from 'node:crypto';
 import type { Cost, Stretch } from './argon2.js';
-import { EnvelopeError } from './primitives.js';
+import { EnvelopeError, publicRandomBytes } from './primitives.js';
 
 const SALT_BYTES = 16;
 /** The offset of each field within an encoded stretch, which is one set of Argon2 parameters with its salt. */
@@ -44,7 +43,7 @@ export interface Header extends Parameters {
 }
 
 export function salted(cost: Cost): Stretch {
-  return { salt: randomBytes(SALT_BYTES), ...cost };
+  return { salt: publicRandomBytes(SALT_BYTES), ...cost };
 }
 
 export function encodeStretch({ memory, passes, lanes, salt }: Stretch): Buffer {

@@ -1,11 +1,5 @@
-import {
-  type CipherGCM,
-  createCipheriv,
-  createDecipheriv,
-  createHmac,
-  type DecipherGCM,
-  randomBytes,
-} from 'node:crypto';
+import { type CipherGCM, createCipheriv, createDecipheriv, createHmac, type DecipherGCM } from 'node:crypto';
+import { random } from 'nanoid';
 
 /**
  * This version is part of every HKDF label and all associated data. It stays the same in later envelope formats, so
@@ -48,13 +42,27 @@ function frame(fields: Field[]): Buffer {
 
 /**
  * HKDF-SHA-256 (RFC 5869) with no salt and 32 bytes of output. A test checks that it equals `hkdfSync`, which takes 7 µs
- * where these two HMACs take 3. A create and a read derive six keys, so that would add 5% to their CPU time with
- * `CODE_COST=light`.
+ * where these two HMACs take 3. A create and a read derive six keys, so that would add 5% to their CPU time.
  */
 export function derive(label: string, inputs: Field[], context: Field[]): Buffer {
+  return deriverFrom(inputs)(label, context);
+}
+
+/** Runs HKDF's first step once, for inputs from which many keys are derived. */
+export function deriverFrom(inputs: Field[]): (label: string, context: Field[]) => Buffer {
   const extracted = createHmac('sha256', NO_SALT).update(frame(inputs)).digest();
-  const info = frame([`readonce/${VERSION}/${label}`, ...context]);
-  return createHmac('sha256', extracted).update(info).update(FIRST_BLOCK).digest();
+  return (label, context) => {
+    const info = frame([`readonce/${VERSION}/${label}`, ...context]);
+    return createHmac('sha256', extracted).update(info).update(FIRST_BLOCK).digest();
+  };
+}
+
+/**
+ * Random bytes for a nonce or a salt. nanoid takes them from a pool that it fills from the system's generator, since
+ * calling that each time would add 4% to a create and a read. They are copied, because the pool is refilled in place.
+ */
+export function publicRandomBytes(length: number): Buffer {
+  return Buffer.from(random(length));
 }
 
 /** Binds a ciphertext to one secret's id, so that it can't be moved to another row. */
@@ -82,7 +90,7 @@ export interface BoxWriter {
 
 /** The box is written into `buffer`, which needs `BOX_OVERHEAD` bytes more than the plaintext. */
 export function beginBox(key: Buffer, id: string, buffer: Buffer): BoxWriter {
-  const nonce = randomBytes(NONCE_BYTES);
+  const nonce = publicRandomBytes(NONCE_BYTES);
   const cipher = createCipheriv('aes-256-gcm', key, nonce, { authTagLength: TAG_BYTES }).setAAD(associatedData(id));
   let at = nonce.copy(buffer);
   return {

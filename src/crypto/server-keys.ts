@@ -1,4 +1,4 @@
-import { decrypt, derive, EnvelopeError, encrypt } from './primitives.js';
+import { decrypt, derive, deriverFrom, EnvelopeError, encrypt } from './primitives.js';
 
 /** Releases before 2.0 could store a wrapped key without this layer. */
 const NO_SERVER_KEY = 0;
@@ -27,11 +27,11 @@ export function prefixOf(secret: string): Buffer {
 
 /** The first of `secrets` wraps, and any of them unwraps. A stored MAC can't be moved to another key. */
 export function createServerKeys(secrets: string[], macSecrets = secrets): ServerKeys {
-  const keys = secrets.map((secret) => ({
-    prefix: prefixOf(secret),
+  const keys = secrets.map((secret) => {
+    const deriveKey = deriverFrom([secret]);
     // Each secret gets its own AES key, so GCM's limit on random nonces doesn't bound a server key's lifetime.
-    forSecret: (id: string) => derive('server', [secret], [id]),
-  }));
+    return { prefix: prefixOf(secret), forSecret: (id: string) => deriveKey('server', [id]) };
+  });
   const [first] = keys;
 
   return {

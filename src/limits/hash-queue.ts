@@ -1,5 +1,6 @@
-// Limits how many Argon2 hashes run at once. The rest wait, and their clients take turns.
-import { type Hash, PASSPHRASE_COST, type Stretch } from '../crypto/argon2.js';
+// Limits how many Argon2 hashes run at once. The rest wait, and their clients take turns. A light hash never waits,
+// so passphrases can't delay a secret that has none.
+import { type Hash, PASSPHRASE_COST, runsInline, type Stretch } from '../crypto/argon2.js';
 import { Abandoned, Busy, createCapacity } from './capacity.js';
 
 export interface Hasher {
@@ -51,22 +52,25 @@ export function createHashQueue(
     return result;
   }
 
+  async function hashInTurn(hasher: Hasher, input: string, stretch: Stretch): Promise<Buffer> {
+    const asked = performance.now();
+    if (running < limits.running) running++;
+    else await waitForTurn(hasher.client);
+    const started = performance.now();
+    try {
+      if (hasher.gone()) throw new Abandoned();
+      return await (stretch.memory < PASSPHRASE_COST.memory ? hash : hashPassphrase)(input, stretch);
+    } finally {
+      passTurn();
+      hasher.timings.queue += started - asked;
+      hasher.timings.hash += performance.now() - started;
+    }
+  }
+
   return {
     running: () => running,
     waiting: places.used,
-    for: (hasher) => async (input, stretch) => {
-      const asked = performance.now();
-      if (running < limits.running) running++;
-      else await waitForTurn(hasher.client);
-      const started = performance.now();
-      try {
-        if (hasher.gone()) throw new Abandoned();
-        return await (stretch.memory < PASSPHRASE_COST.memory ? hash : hashPassphrase)(input, stretch);
-      } finally {
-        passTurn();
-        hasher.timings.queue += started - asked;
-        hasher.timings.hash += performance.now() - started;
-      }
-    },
+    for: (hasher) => (input, stretch) =>
+      runsInline(stretch) ? hash(input, stretch) : hashInTurn(hasher, input, stretch),
   };
 }

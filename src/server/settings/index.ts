@@ -105,7 +105,7 @@ const schema = z.object({
   ...filesSchema.shape,
   REQUIRE_PASSPHRASE: boolean.default(false),
   END_TO_END: oneOf('preferred', 'optional', 'required').default('preferred'),
-  CODE_COST: oneOf('standard', 'light').default('standard'),
+  CODE_COST: oneOf('standard', 'light').default('light'),
   RETRY_WINDOW: duration(0, 7 * DAY).default(60),
   RESUME_WINDOW: duration(1, 7 * DAY).default(3600),
   SWEEP_INTERVAL: duration(1, 7 * DAY).default(30),
