@@ -13,6 +13,9 @@ import { type Connection, call, limitsOf, toJson } from '../transport/calls.js';
 import { stopperFor } from '../transport/exchange.js';
 import { beginUpload, sendUpload, terminateUpload, type Upload } from '../transport/upload.js';
 
+/** This is a multiple of three, so that only the last slice is padded. */
+const BASE64_SLICE_BYTES = 3 * 16_384;
+
 export interface Destination {
   /** Present if it is end to end. */
   recipient: Recipient | undefined;
@@ -35,6 +38,8 @@ export interface StageOptions extends TransferOptions {
 /** The body of a create or a fill. */
 export interface Staged {
   fields: object;
+  /** Present if the field `secret` is to hold these bytes, in base64. */
+  binary?: Uint8Array;
   /** Present if the fields name an upload. */
   uploadedBytes?: number;
 }
@@ -78,7 +83,7 @@ const isPlainText = ({ filename }: Source, { recipient }: Destination): boolean 
 async function asJson({ secret }: Sendable, source: Source, to: Destination): Promise<Staged> {
   if (isPlainText(source, to)) return { fields: { ...to.fields, secret } };
   const { chunks, filename } = to.recipient ? await to.recipient.seal(source) : source;
-  return { fields: { ...to.fields, secret: base64.encode(await collect(chunks)), encoding: 'base64', filename } };
+  return { fields: { ...to.fields, encoding: 'base64', filename }, binary: await collect(chunks) };
 }
 
 async function asUpload(
@@ -120,16 +125,31 @@ export async function stage(
   }
 }
 
+/** Encodes binary content in slices, straight into the body. As one string, it would be copied three more times. */
+function bodyOf({ fields, binary }: Staged): Uint8Array<ArrayBuffer> {
+  if (!binary) return encode(toJson(fields));
+  const frame = encode(toJson({ ...fields, secret: '' }));
+  const start = frame.length - '"}'.length;
+  const body = new Uint8Array(frame.length + 4 * Math.ceil(binary.length / 3));
+  body.set(frame);
+  for (let at = 0; at < binary.length; at += BASE64_SLICE_BYTES) {
+    body.set(encode(base64.encode(binary.subarray(at, at + BASE64_SLICE_BYTES))), start + (at / 3) * 4);
+  }
+  body.set(frame.subarray(start), body.length - '"}'.length);
+  return body;
+}
+
 /** Sends a create or a fill. */
 export async function post<T>(
   connection: Connection,
   url: string,
   headers: Record<string, string>,
-  { fields, uploadedBytes }: Staged,
+  staged: Staged,
   parse: (text: string) => T,
   { signal, onProgress }: TransferOptions,
 ): Promise<T> {
-  const body = encode(toJson(fields));
+  const { uploadedBytes } = staged;
+  const body = bodyOf(staged);
   const total = uploadedBytes ?? body.length;
   const report = (bytes: number, reconnecting = false): void => onProgress?.({ bytes, total, reconnecting });
   // A finished upload is retried for as long as its transfer would be, since giving up would waste it.
