@@ -11,8 +11,12 @@ const MAX_NAME_BYTES = 255;
 const UNSAFE = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\p{Bidi_Control}<>:"|?*]/gu;
 const WINDOWS_DEVICE = /^(con|prn|aux|nul|com\d|lpt\d)(\.|$)/i;
 
-function cut(text: string, bytes: number): string {
-  return text.slice(0, new TextEncoder().encodeInto(text, new Uint8Array(bytes)).read);
+/** Shortens `text` so that the name is short enough once `ending` follows it. */
+function cut(text: string, ending: string): string {
+  // A UTF-16 code unit takes at most three bytes.
+  if (3 * (text.length + ending.length) <= MAX_NAME_BYTES) return text;
+  const encoder = new TextEncoder();
+  return text.slice(0, encoder.encodeInto(text, new Uint8Array(MAX_NAME_BYTES - encoder.encode(ending).length)).read);
 }
 
 /** A base name that is safe to show and to save under, with its letters and its extension kept. */
@@ -20,8 +24,7 @@ export function safeFilename(given: string, suffix = ''): string {
   const base = given.split(/[/\\]/).findLast((segment) => segment.trim() !== '') ?? '';
   const name = base.trim().replace(UNSAFE, '_').replace(WINDOWS_DEVICE, '_$&');
   const extension = /\.[^.]{1,16}$/.exec(name)?.[0] ?? '';
-  const stemBytes = MAX_NAME_BYTES - new TextEncoder().encode(suffix + extension).length;
-  const stem = cut(name.slice(0, name.length - extension.length), stemBytes);
+  const stem = cut(name.slice(0, name.length - extension.length), suffix + extension);
   if (/^\.*$/.test(stem + extension)) return `secret${suffix}`;
   return stem ? stem + suffix + extension : extension + suffix;
 }

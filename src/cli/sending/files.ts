@@ -1,36 +1,59 @@
 // The files and folders that `--file` names. All of them are checked before the first byte is sent.
 import { isUtf8 } from 'node:buffer';
-import { accessSync, constants, fstatSync, lstatSync, readdirSync, type Stats } from 'node:fs';
-import { open } from 'node:fs/promises';
+import {
+  accessSync,
+  closeSync,
+  constants,
+  fstatSync,
+  lstatSync,
+  openSync,
+  read,
+  readdirSync,
+  readSync,
+  type Stats,
+} from 'node:fs';
 import { join } from 'node:path';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { promisify } from 'node:util';
 import { type FileItem, type Item, MAX_ITEMS } from '../../client/archive/bundle.js';
-import { streamOf } from '../../client/streams/chunks.js';
 import { Failure, fileFailure, reasonOf } from '../exit.js';
 
 const READ_BYTES = 512 * 1024;
 
+type Version = Pick<Stats, 'ino' | 'nlink' | 'size' | 'mtimeMs'>;
+
 /** A file that changes while it is read would arrive as a mixture of its old and new content. */
-export function checkUnchanged(before: Stats, now: Stats): void {
+export function checkUnchanged(before: Version, now: Version): void {
   if (now.nlink === 0 && before.nlink > 0) throw new Error('it was deleted while it was read');
   const same = now.ino === before.ino && now.size === before.size && now.mtimeMs === before.mtimeMs;
   if (!same) throw new Error('it changed while it was read');
 }
 
-async function* readUnchanged(path: string, before: Stats): AsyncGenerator<Uint8Array> {
-  // Without O_NONBLOCK, a pipe that has taken the file's place would keep this waiting for ever.
-  const file = await open(path, constants.O_RDONLY | constants.O_NONBLOCK);
+/** A short read takes less time than its hand-over to the thread pool. It still lets sockets and signals have a turn. */
+async function readInto(buffer: Buffer, descriptor: number): Promise<number> {
+  if (buffer.length === READ_BYTES) return (await promisify(read)(descriptor, buffer, 0, READ_BYTES, null)).bytesRead;
+  await nextTurn();
+  return readSync(descriptor, buffer);
+}
+
+async function* readUnchanged(path: string, before: Version): AsyncGenerator<Uint8Array> {
+  let descriptor: number | undefined;
   try {
-    checkUnchanged(before, fstatSync(file.fd));
-    for (let position = 0; position < before.size; ) {
-      const buffer = Buffer.allocUnsafe(Math.min(READ_BYTES, before.size - position));
-      const { bytesRead } = await file.read(buffer, 0, buffer.length, position);
-      checkUnchanged(before, fstatSync(file.fd));
+    // Without O_NONBLOCK, a pipe that has taken the file's place would keep this waiting for ever.
+    descriptor = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
+    checkUnchanged(before, fstatSync(descriptor));
+    for (let left = before.size; left > 0; ) {
+      const buffer = Buffer.allocUnsafe(Math.min(READ_BYTES, left));
+      const bytesRead = await readInto(buffer, descriptor);
+      checkUnchanged(before, fstatSync(descriptor));
       if (bytesRead === 0) return;
-      position += bytesRead;
+      left -= bytesRead;
       yield buffer.subarray(0, bytesRead);
     }
+  } catch (error) {
+    throw new Error(reasonOf(error));
   } finally {
-    await file.close();
+    if (descriptor !== undefined) closeSync(descriptor);
   }
 }
 
@@ -43,21 +66,14 @@ export function reading<T>(path: string, call: () => T): T {
 }
 
 /** `name` is what the reader will see. */
-export function fileItem(path: string, name: string, stats: Stats): FileItem {
+export function fileItem(path: string, name: string, { ino, nlink, size, mtimeMs, mode }: Stats): FileItem {
   reading(path, () => accessSync(path, constants.R_OK));
-  async function* chunks(): AsyncGenerator<Uint8Array> {
-    try {
-      yield* readUnchanged(path, stats);
-    } catch (error) {
-      throw new Error(reasonOf(error));
-    }
-  }
   return {
     path: name,
-    size: stats.size,
-    open: () => streamOf(chunks()),
-    modified: stats.mtimeMs,
-    executable: (stats.mode & constants.S_IXUSR) !== 0,
+    size,
+    open: () => readUnchanged(path, { ino, nlink, size, mtimeMs }),
+    modified: mtimeMs,
+    executable: (mode & constants.S_IXUSR) !== 0,
   };
 }
 

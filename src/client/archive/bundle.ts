@@ -4,7 +4,7 @@ import { invalid } from '../../protocol/errors.js';
 import { distinctPaths } from '../../protocol/filename.js';
 import { exactText } from '../../protocol/text.js';
 import type { Sendable } from '../../protocol/types.js';
-import { joined, streamOf, streamOfBlob } from '../streams/chunks.js';
+import { type Chunks, joined, streamOf, streamOfBlob } from '../streams/chunks.js';
 import { checked } from '../streams/source.js';
 import { ARCHIVE, MESSAGE } from './unpack.js';
 import { writeZip, type ZipEntry, zipSize } from './zip.js';
@@ -19,8 +19,11 @@ export interface FileItem {
   path: string;
   /** Absent for a pipe. */
   size: number | undefined;
-  /** This is called only when the file is about to be read, so that only one is open at a time. */
-  open(): ReadableStream<Uint8Array>;
+  /**
+   * This is called only when the file is about to be read, so that only one is open at a time. A stream can be
+   * cancelled while it waits, but costs more than reading a small file does.
+   */
+  open(): ReadableStream<Uint8Array> | Chunks;
   /** In milliseconds. The default is now. */
   modified?: number | undefined;
   executable?: boolean | undefined;

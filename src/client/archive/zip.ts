@@ -51,7 +51,8 @@ class UncompressedFile extends ZipPassThrough {
   protected override process(block: Uint8Array, last: boolean): void {
     const { length } = block;
     const header = Uint8Array.of(last ? 1 : 0, length, length >> 8, ~length, ~length >> 8);
-    this.ondata(null, concat([header, block]), last);
+    this.ondata(null, header, false);
+    this.ondata(null, block as Uint8Array<ArrayBuffer>, last);
   }
 }
 
@@ -59,7 +60,7 @@ class UncompressedFile extends ZipPassThrough {
 async function* blocksOf(chunks: Chunks): AsyncGenerator<Uint8Array> {
   let rest: Uint8Array = new Uint8Array(0);
   for await (const chunk of chunks) {
-    rest = concat([rest, chunk]);
+    rest = rest.length > 0 ? concat([rest, chunk]) : chunk;
     for (; rest.length >= BLOCK_BYTES; rest = rest.subarray(BLOCK_BYTES)) yield rest.subarray(0, BLOCK_BYTES);
   }
   yield rest;
@@ -67,16 +68,21 @@ async function* blocksOf(chunks: Chunks): AsyncGenerator<Uint8Array> {
 
 export async function* writeZip(entries: ZipEntry[]): AsyncGenerator<Uint8Array> {
   const written: Uint8Array[] = [];
+  let writtenBytes = 0;
   const zip = new Zip((error, bytes) => {
     if (error) throw error;
     written.push(bytes);
+    writtenBytes += bytes.length;
   });
   for (const entry of entries) {
     const file = new UncompressedFile(entry);
     zip.add(file);
     for await (const block of blocksOf(entry.read())) {
       file.push(block, block.length < BLOCK_BYTES);
-      yield* written.splice(0);
+      // Small files are gathered, because every later stream has a cost for each chunk.
+      if (writtenBytes < BLOCK_BYTES) continue;
+      writtenBytes = 0;
+      yield concat(written.splice(0));
     }
   }
   zip.end();

@@ -16,14 +16,16 @@ export interface Source {
 
 /** Fails, with the file's name, unless the stream gives exactly `size` bytes. */
 export async function* checked(
-  open: () => ReadableStream<Uint8Array>,
+  open: () => ReadableStream<Uint8Array> | Chunks,
   filename: string,
   size: number | undefined,
   signal?: AbortSignal,
 ): AsyncGenerator<Uint8Array> {
   let seen = 0;
   try {
-    for await (const chunk of chunksOf(open(), signal)) {
+    const opened = open();
+    for await (const chunk of opened instanceof ReadableStream ? chunksOf(opened, signal) : opened) {
+      signal?.throwIfAborted();
       if (!(chunk instanceof Uint8Array)) throw invalid('A stream must give Uint8Arrays.');
       seen += chunk.length;
       if (size !== undefined && seen > size) break;
