@@ -3,35 +3,15 @@
 import { readFileSync } from 'node:fs';
 import { Option } from 'commander';
 import { type Connection, connectionFor } from '../client/transport/calls.js';
-import type { Outgoing } from '../client/transport/exchange.js';
 import type { Link } from '../protocol/link.js';
 import { decodeFile } from '../protocol/text.js';
 import { Failure } from './exit.js';
+import { sendOverHttp } from './http.js';
 
 /** A transfer in progress has more to lose than a first request, so it is retried through a longer outage. */
 const RESUME_FOR_MS = 5 * 60_000;
-const STEP_BYTES = 64 * 1024;
-
-/** Passes a large body to fetch as a stream. Given bytes, fetch would copy them twice and report no progress. */
-function streamingFetch(url: string | URL | Request, init: RequestInit & Pick<Outgoing, 'onSent'> = {}) {
-  const { body: bytes, onSent } = init;
-  if (!(bytes instanceof Uint8Array) || bytes.length <= STEP_BYTES) return fetch(url, init);
-
-  let sent = 0;
-  const body = new ReadableStream({
-    pull(controller) {
-      onSent?.(sent);
-      if (sent === bytes.length) return controller.close();
-      const slice = bytes.subarray(sent, sent + STEP_BYTES);
-      sent += slice.length;
-      controller.enqueue(slice);
-    },
-  });
-  const headers = new Headers(init.headers);
-  headers.set('content-length', String(bytes.length));
-  // With credentials, the Fetch standard turns a 401 to a streamed body into a network error.
-  return fetch(url, { ...init, headers, body, duplex: 'half', credentials: 'omit' });
-}
+/** This keeps the whole process under 150 MB. */
+const MAX_HELD_BYTES = 38 * 1024 * 1024;
 
 /** Reads a credential from the variable, or from the file that `<name>_FILE` names. */
 function credential(name: 'READONCE_API_KEY' | 'READONCE_HEADERS'): string | undefined {
@@ -72,9 +52,14 @@ export function connect(url?: string): Connection {
     url: url || process.env.READONCE_URL?.trim() || undefined,
     apiKey: credential('READONCE_API_KEY'),
     headers: gatewayHeaders(),
-    fetch: streamingFetch,
   });
-  return { ...connection, resumeForMs: RESUME_FOR_MS };
+  return {
+    ...connection,
+    fetch: sendOverHttp,
+    resumeForMs: RESUME_FOR_MS,
+    sendsWhileReading: true,
+    maxHeldBytes: MAX_HELD_BYTES,
+  };
 }
 
 const originOf = (url: string): string | undefined => (URL.canParse(url) ? new URL(url).origin : undefined);

@@ -37,12 +37,12 @@ function refuse(request, response, status, body = '<html>') {
   return true;
 }
 
-test("no piece is larger than the connection's maxPieceBytes", async () => {
+test("no piece is larger than half of the connection's maxHeldBytes", async () => {
   const sizes = [];
   const front = await inFront(server, ({ method, headers }) => {
     if (method === 'PATCH') sizes.push(Number(headers['content-length']));
   });
-  const connection = { url: front.address, retryForMs: 0, fetch, maxPieceBytes: 600_000 };
+  const connection = { url: front.address, retryForMs: 0, fetch, maxHeldBytes: 1_200_000 };
   const upload = await beginUpload(connection, bytes.length, {});
   await sendUpload(connection, upload, streamOf(bytes), {});
   expect(sizes.reduce((sum, size) => sum + size)).toBe(bytes.length);
@@ -339,4 +339,11 @@ test("the manual's examples run", async () => {
   }
   expect(printed).toEqual(['test message read\nalready_ended\n', 'backup.tar 5000000\n']);
   expect(readFileSync(`${cwd}/copy.tar`).equals(bytes)).toBe(true);
+});
+
+test.each([49_151, 49_152, 49_153, 200_000])('a file of %i bytes comes back from one JSON request', async (size) => {
+  const own = createClient(storeless.address);
+  const secret = bytes.subarray(0, size);
+  const read = await own.read(await own.create({ secret, filename: 'é', reference: '"}' }));
+  expect([read.filename, secret.equals(read.bytes)]).toEqual(['é', true]);
 });

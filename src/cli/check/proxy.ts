@@ -1,6 +1,7 @@
 // Finds out what a proxy refuses or removes. None of these requests changes anything on the server.
 import { bearer, type Connection, limitsOf, locate } from '../../client/transport/calls.js';
 import { type Outgoing, sendThrough } from '../../client/transport/exchange.js';
+import type { Fetched } from '../../client/transport/fetched.js';
 import { failure, ok, type Verdict, warning } from '../../protocol/finding.js';
 import { API_HEADERS } from '../../protocol/headers.js';
 import { LARGE_BYTES } from '../../protocol/limits.js';
@@ -37,9 +38,9 @@ function send(
   connection: Connection,
   path: string[],
   init: Pick<Outgoing, 'method' | 'headers' | 'body'> = {},
-): Promise<Response> {
+): Promise<Fetched> {
   const signal = AbortSignal.timeout(TIMEOUT_MS);
-  return sendThrough(connection, locate(connection.url, ...path), { ...init, redirect: 'manual', signal });
+  return sendThrough(connection, locate(connection.url, ...path), { ...init, signal });
 }
 
 /** Sends a request that Readonce would refuse. If a proxy refuses it first, this returns the proxy's status. */

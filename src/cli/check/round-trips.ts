@@ -1,8 +1,7 @@
 // Sends, watches, reads and revokes secrets of random bytes. Each is end to end and has a passphrase, so that a server
 // accepts it whatever its policy is.
 import { randomBytes } from 'node:crypto';
-import * as http from 'node:http';
-import * as https from 'node:https';
+import type { IncomingMessage } from 'node:http';
 import type { Created, Sendable } from '../../client/index.js';
 import { create } from '../../client/operations/create.js';
 import { reveal } from '../../client/operations/read.js';
@@ -12,6 +11,7 @@ import { type Connection, limitsOf, locate, randomKey } from '../../client/trans
 import { isError, ReadonceError } from '../../protocol/errors.js';
 import { failure, ok, okUnless, type Verdict, warning } from '../../protocol/finding.js';
 import { formatSize } from '../../protocol/size.js';
+import { protocolFor } from '../http.js';
 
 /** This is just over 32 MiB, which is the largest response that some hosts allow. */
 const FILE_BYTES = 33 * 1024 * 1024;
@@ -73,13 +73,13 @@ function handshake({ url, gateway }: Connection, { id, manage_token }: Sample): 
     'sec-websocket-key': randomBytes(16).toString('base64'),
     'sec-websocket-protocol': `readonce.v1, bearer.${manage_token}`,
   };
-  const target = new URL(locate(url, 'secrets', id, 'events'));
+  const target = locate(url, 'secrets', id, 'events');
   return new Promise((resolve) => {
-    function onResponse({ statusCode = 0, socket }: http.IncomingMessage): void {
+    function onResponse({ statusCode = 0, socket }: IncomingMessage): void {
       socket.destroy();
       resolve(statusCode);
     }
-    (target.protocol === 'https:' ? https : http)
+    protocolFor(target)
       .get(target, { headers, agent: false, signal: AbortSignal.timeout(EVENT_MS) }, onResponse)
       .on('upgrade', onResponse)
       .on('error', () => resolve(0));
@@ -134,16 +134,16 @@ export async function checkFile(connection: Connection): Promise<Verdict> {
 
   // The client works around both of these limits, so only its requests show them.
   const proxyLimits = new Map<string, string>();
-  const observed: typeof fetch = async (url, init) => {
+  const observed: Connection['fetch'] = async (url, init) => {
     const response = await connection.fetch(url, init);
     const fromProxy = !response.headers.get('content-type')?.includes('problem+json');
-    if (fromProxy && response.status === 413 && init?.body instanceof Uint8Array) {
+    if (fromProxy && response.status === 413 && init.body instanceof Uint8Array) {
       proxyLimits.set(
         'request',
         `a proxy refuses a piece of ${formatSize(init.body.length)}, so curl -T fails from that size; raise its limit on requests`,
       );
     }
-    if (fromProxy && response.status === 500 && String(url).includes('/reveal')) {
+    if (fromProxy && response.status === 500 && url.includes('/reveal')) {
       proxyLimits.set(
         'answer',
         'a proxy refuses a large response, so curl has to ask for ranges; raise its limit on responses if you can',

@@ -2,6 +2,7 @@
 
 import type { RequestOptions } from '../../protocol/types.js';
 import { bearer, type Connection, call, empty, locate, toJson } from '../transport/calls.js';
+import type { ResponseHeaders } from '../transport/fetched.js';
 
 /** The reader already has the secret, and shouldn't wait long for an optional confirmation. */
 const CONFIRM_MS = 5000;
@@ -26,7 +27,7 @@ export function postReceived(
   reading: Reading,
   fields: object,
   signal?: AbortSignal,
-): Promise<Headers> {
+): Promise<ResponseHeaders> {
   const sent = { 'idempotency-key': reading.readerKey, ...bearer(reading.token) };
   const init = { method: 'POST', headers: sent, body: toJson(fields), signal };
   return call(connection, locate(reading.url, 'secrets', reading.id, 'received'), init, (text, headers) => {

@@ -7,6 +7,7 @@ import { collect, streamOf } from '../streams/chunks.js';
 import { type Connection, call, locate, randomKey, toJson, withField } from '../transport/calls.js';
 import { type Incoming, type ReceiveOptions, receive } from '../transport/download.js';
 import { type ApiResponse, exchange, stopperFor } from '../transport/exchange.js';
+import type { ResponseHeaders } from '../transport/fetched.js';
 import { isTransient } from '../transport/retry.js';
 import { confirm, type Reading } from './arrival.js';
 import { explainKey, targetOf } from './target.js';
@@ -29,7 +30,7 @@ export interface Revealed extends Opened {
   /** The argument for `confirm` and `discard`. */
   reading: Reading;
   /** The headers of the first response. */
-  headers: Headers;
+  headers: ResponseHeaders;
   /** Ends the transfer, at any point. */
   cancel(): void;
 }

@@ -1,7 +1,6 @@
 // The cryptographic functions that a sender needs.
 import { gcm } from '@noble/ciphers/aes.js';
 import { Encrypter, generateX25519Identity } from 'age-encryption';
-import { concat } from '../streams/chunks.js';
 import { ageReader, type SizedStream, withSubtle } from './age-reader.js';
 
 function encrypterFor(recipient: string): Encrypter {
@@ -16,8 +15,6 @@ export const age = {
   /** Throws unless the recipient's checksum is valid. */
   checkRecipient: (recipient: string): void => void encrypterFor(recipient),
 
-  encrypt: (recipient: string, parts: Uint8Array[]): Promise<Uint8Array> =>
-    withSubtle(() => encrypterFor(recipient).encrypt(concat(parts))),
   encryptStream: (recipient: string, plaintext: ReadableStream<Uint8Array>): Promise<SizedStream> =>
     withSubtle(() => encrypterFor(recipient).encrypt(plaintext)),
 

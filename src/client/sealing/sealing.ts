@@ -35,8 +35,8 @@ async function loadAndSelfTest(): Promise<Age> {
   try {
     const age = await loadAge();
     const identity = await age.newIdentity();
-    const file = await age.encrypt(await age.recipientOf(identity), []);
-    await collect(chunksOf(await age.decryptStream(identity, streamOf(joined(file)))));
+    const file = await age.encryptStream(await age.recipientOf(identity), streamOf(joined()));
+    await collect(chunksOf(await age.decryptStream(identity, file)));
     tested = age;
     return age;
   } catch {

@@ -3,6 +3,7 @@ import { hex } from '@scure/base';
 import { cutOff, invalid, unexpected } from '../../protocol/errors.js';
 import type { ClientOptions } from '../../protocol/types.js';
 import { exchange, type Gateway, type Outgoing, type Sender, textOf } from './exchange.js';
+import type { ResponseHeaders } from './fetched.js';
 import { type Budgets, type RetryOptions, withRetries } from './retry.js';
 
 export interface Limits {
@@ -18,8 +19,10 @@ export interface Connection extends Sender, Budgets {
    * For a `fetch` that buffers everything unread: beyond this many bytes, a download disconnects, and resumes later.
    */
   maxUnreadBytes?: number | undefined;
-  /** Lowers the largest size of one request of an upload, to save memory. It must be at least 512 KiB. */
-  maxPieceBytes?: number | undefined;
+  /** Lowers how much of an upload is held in memory, and so the size of its requests. It must be at least 1 MiB. */
+  maxHeldBytes?: number | undefined;
+  /** Whether `fetch` awaits a body's `whenRead`. If so, `maxHeldBytes` must be from 16 to 39 MiB. */
+  sendsWhileReading?: boolean | undefined;
   /** The server's limits, if the caller already knows them. */
   limits?: Limits | undefined;
 }
@@ -103,7 +106,7 @@ export async function call<T>(
   connection: Connection,
   target: string,
   { onRetry, underWay, ...init }: Call,
-  parse: (text: string, headers: Headers) => T,
+  parse: (text: string, headers: ResponseHeaders) => T,
 ): Promise<T> {
   const headers = {
     accept: 'application/json',

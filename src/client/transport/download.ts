@@ -7,6 +7,7 @@ import { type Chunks, collect, joined } from '../streams/chunks.js';
 import { BufferFull, readAhead } from '../streams/read-ahead.js';
 import type { Connection } from './calls.js';
 import type { ApiResponse } from './exchange.js';
+import type { ResponseHeaders } from './fetched.js';
 import { neverSent, resuming, withRetries } from './retry.js';
 
 /** A secret in the form in which the server sends it, before any end-to-end decryption. */
@@ -16,7 +17,7 @@ export interface Incoming {
   size: number;
   chunks: Chunks;
   /** The headers of the first response. */
-  headers: Headers;
+  headers: ResponseHeaders;
 }
 
 /** The content of one response: the bytes from `start` up to `end`, or up to the end of the secret. */

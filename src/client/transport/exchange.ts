@@ -1,6 +1,7 @@
 // One request and its response. Every failure becomes a ReadonceError.
 import { ReadonceError } from '../../protocol/errors.js';
 import { type Chunks, chunksOf } from '../streams/chunks.js';
+import type { Fetched, ResponseHeaders } from './fetched.js';
 import { refusal } from './refusal.js';
 
 /** A connection that is silent for this long is considered dead. The server sends pings more often than this. */
@@ -19,11 +20,13 @@ export interface Outgoing {
   extraWaitMs?: number;
   /** The standard fetch ignores this. A replacement that knows how much of the body has been sent calls it. */
   onSent?: ((bytes: number) => void) | undefined;
+  /** For a connection that `sendsWhileReading`: resolves once the body's first bytes, up to this count, are in place. */
+  whenRead?: (bytes: number) => Promise<void>;
 }
 
 export interface ApiResponse {
   status: number;
-  headers: Headers;
+  headers: ResponseHeaders;
   /** Reading it to its end, or leaving it early, frees the connection. */
   body: Chunks;
   /** Frees the connection of a response whose body may never be read. */
@@ -42,15 +45,13 @@ export interface Gateway {
 
 /** The `fetch` function and the optional gateway through which requests are sent. */
 export interface Sender {
-  fetch: typeof fetch;
+  fetch(url: string, init: Outgoing & { redirect: 'manual' }): Promise<Fetched>;
   gateway?: Gateway | undefined;
 }
 
-export function sendThrough(
-  { fetch: send, gateway }: Sender,
-  url: string,
-  init: Omit<RequestInit, 'headers'> & { headers?: Record<string, string> | undefined },
-): Promise<Response> {
+/** Redirects aren't followed, since they would send the secret or the code to wherever they point. */
+export function sendThrough({ fetch: send, gateway }: Sender, url: string, outgoing: Outgoing): Promise<Fetched> {
+  const init = { ...outgoing, redirect: 'manual' } as const;
   if (new URL(url).origin !== gateway?.origin) return send(url, init);
   const { authorization, ...others } = init.headers ?? {};
   const own =
@@ -110,7 +111,7 @@ export async function exchange(sender: Sender, url: string, outgoing: Outgoing):
     throw new ReadonceError('network', `No answer from ${new URL(url).origin} (${causeOf(error)}).`, { cause: error });
   }
 
-  async function* bodyOf({ body }: Response): AsyncGenerator<Uint8Array> {
+  async function* bodyOf({ body }: Fetched): AsyncGenerator<Uint8Array> {
     try {
       expectWithin(SILENCE_MS);
       for await (const chunk of body ? chunksOf(body, stopper.signal) : []) {
@@ -134,10 +135,8 @@ export async function exchange(sender: Sender, url: string, outgoing: Outgoing):
 
   try {
     expectWithin(allowedMs);
-    // Redirects aren't followed, since they would send the secret or the code to wherever they point.
     const response = await sendThrough(sender, url, {
       ...init,
-      redirect: 'manual',
       signal: stopper.signal,
       ...(onSent && { onSent: sent }),
     });

@@ -5,13 +5,13 @@ const KIB = 1024;
 const MIN_BYTES = 128 * KIB;
 const FIRST_BYTES = 512 * KIB;
 /** Cloud Run takes requests of up to 32 MiB, so this leaves space for the headers. */
-const MAX_BYTES = 31 * 1024 * KIB;
+export const MAX_BYTES = 31 * 1024 * KIB;
 const QUICK_MS = 1000;
 /**
  * Each piece waits for one round trip to the server's file store, so a fast connection needs large pieces. But the
- * sender holds three pieces in memory, so they grow past this size only if they are sent within `quickMs`.
+ * sender holds up to two pieces in memory, so they grow past this size only if they are sent within `quickMs`.
  */
-const LARGE = { bytes: 8192 * KIB, quickMs: 500 };
+export const LARGE = { bytes: 8192 * KIB, quickMs: 500 };
 const SLOW_MS = 4000;
 /**
  * Some proxies refuse a large body by closing the connection. If the size grew again at once, every second piece would

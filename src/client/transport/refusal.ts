@@ -1,6 +1,7 @@
 // Turns an unsuccessful response into an error that says why it failed.
 import { ReadonceError } from '../../protocol/errors.js';
 import type { ErrorCode } from '../../protocol/types.js';
+import type { Fetched } from './fetched.js';
 
 interface Problem {
   error: string;
@@ -17,12 +18,12 @@ interface Problem {
 
 const PROXY_CODES: Record<number, ErrorCode> = { 413: 'too_large', 429: 'rate_limited', 507: 'storage_full' };
 
-async function problemIn(response: Response): Promise<Problem | undefined> {
+async function problemIn(response: Fetched): Promise<Problem | undefined> {
   const problem = (await response.json().catch(() => null)) as Partial<Problem> | null;
   return typeof problem?.error === 'string' && typeof problem.detail === 'string' ? (problem as Problem) : undefined;
 }
 
-function describeProxy({ status, headers }: Response, origin: string): string {
+function describeProxy({ status, headers }: Fetched, origin: string): string {
   if (status === 413) {
     return `A proxy in front of ${origin} refused the size (413). Its operator can raise that limit: in nginx, client_max_body_size.`;
   }
@@ -35,7 +36,7 @@ export function isProxyTimeout(error: unknown): boolean {
   return error instanceof ReadonceError && [408, 499, 504].includes(error.status ?? 0);
 }
 
-export async function refusal(response: Response, url: string): Promise<ReadonceError> {
+export async function refusal(response: Fetched, url: string): Promise<ReadonceError> {
   const { status } = response;
   const { origin } = new URL(url);
   const details = { status, retryAfter: Number(response.headers.get('retry-after')) || undefined };

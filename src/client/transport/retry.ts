@@ -3,7 +3,7 @@ import { isError, ReadonceError } from '../../protocol/errors.js';
 import { causeOf } from './exchange.js';
 
 /** Failures that prove that a request was never sent. */
-const NEVER_SENT = /^(ECONNREFUSED|ENOTFOUND|ERR_INVALID|ERR_TLS|ERR_SSL)|CERT|SIGNATURE/;
+const NEVER_SENT = /^(ECONNREFUSED|ENOTFOUND|EPROTO|ERR_INVALID|ERR_TLS|ERR_SSL)|CERT|SIGNATURE/;
 /**
  * The statuses that a proxy returns while it has no route to a restarting server, or when a body arrives too slowly.
  */

@@ -7,7 +7,8 @@ import type { Chunks } from '../streams/chunks.js';
 import { spool } from '../streams/spool.js';
 import { type Connection, locate, randomKey } from './calls.js';
 import { exchange, type Outgoing, textOf } from './exchange.js';
-import { pieceSize } from './piece-size.js';
+import type { ResponseHeaders } from './fetched.js';
+import { LARGE, MAX_BYTES, pieceSize } from './piece-size.js';
 import { isProxyTimeout } from './refusal.js';
 import { withRetries } from './retry.js';
 
@@ -25,7 +26,7 @@ export interface Upload {
 }
 
 /** Sends one tus request, and returns the response's headers. */
-async function tus(connection: Connection, url: string, key: string, outgoing: Outgoing): Promise<Headers> {
+async function tus(connection: Connection, url: string, key: string, outgoing: Outgoing): Promise<ResponseHeaders> {
   const headers = { 'tus-resumable': '1.0.0', 'upload-key': key, ...outgoing.headers };
   const response = await exchange(connection, url, { ...outgoing, headers });
   await textOf(response);
@@ -69,8 +70,14 @@ export async function sendUpload(
   { signal, onProgress }: TransferOptions,
 ): Promise<number> {
   const { url } = upload;
-  const unsent = spool(chunks);
-  const size = pieceSize(connection.maxPieceBytes);
+  const { maxHeldBytes = 2 * MAX_BYTES } = connection;
+  // A piece has to be kept until it is acknowledged. The remaining memory is for the next piece, of which only the start
+  // is needed if it can be sent while it is read. Its length must then be known, for Content-Length.
+  const knownSize = connection.sendsWhileReading ? upload.size : undefined;
+  const aheadBytes = knownSize === undefined ? maxHeldBytes / 2 : LARGE.bytes;
+  const capacity = Math.min(maxHeldBytes, upload.size ?? maxHeldBytes);
+  const unsent = spool(chunks, capacity);
+  const size = pieceSize(maxHeldBytes - aheadBytes);
   let offset = 0;
   let furthestSent = 0;
   /** Whether the server may have stored bytes whose acknowledgement was lost. */
@@ -80,9 +87,10 @@ export async function sendUpload(
   const report = (bytes: number, reconnecting = false): void =>
     onProgress?.({ bytes, total: upload.size, reconnecting });
 
-  function acknowledge(headers: Headers): number {
+  function acknowledge(headers: ResponseHeaders): number {
     const taken = Number(headers.get('upload-offset') ?? Number.NaN) - offset;
-    if (!Number.isInteger(taken) || taken < 0 || offset + taken > furthestSent) throw unexpected();
+    if (!Number.isInteger(taken) || taken < 0 || taken > Math.min(furthestSent - offset, unsent.held()))
+      throw unexpected();
     lengthDeclared ||= headers.has('upload-length');
     unsent.drop(taken);
     offset += taken;
@@ -90,7 +98,7 @@ export async function sendUpload(
     return taken;
   }
 
-  async function askOffset(): Promise<Headers> {
+  async function askOffset(): Promise<ResponseHeaders> {
     try {
       return await tus(connection, url, upload.key, { method: 'HEAD', signal });
     } catch (error) {
@@ -100,9 +108,17 @@ export async function sendUpload(
     }
   }
 
+  async function nextPiece(wanted: number): Promise<{ bytes: Uint8Array<ArrayBuffer>; last: boolean }> {
+    await unsent.fill(Math.min(wanted, aheadBytes, capacity));
+    const left = knownSize === undefined ? unsent.held() : knownSize - offset;
+    // This reads on while the piece is sent. If it fails, the next call of `fill` reports that.
+    unsent.fill(Math.min(2 * wanted, capacity)).catch(() => {});
+    return { bytes: unsent.view(Math.min(wanted, left)), last: left <= wanted };
+  }
+
   /** Returns whether the upload is complete. */
   async function sendPiece(): Promise<boolean> {
-    const { bytes, last } = await unsent.piece(size.bytes());
+    const { bytes, last } = await nextPiece(size.bytes());
     if (bytes.length === 0 && lengthDeclared) return true;
     const headers: Record<string, string> = {
       'content-type': 'application/offset+octet-stream',
@@ -113,7 +129,15 @@ export async function sendUpload(
     const started = Date.now();
     try {
       const onSent = (sent: number): void => report(offset + sent);
-      const patch = { method: 'PATCH', headers, body: bytes, signal, onSent, maxSendingMs: MAX_PIECE_MS };
+      const patch = {
+        method: 'PATCH',
+        headers,
+        body: bytes,
+        signal,
+        onSent,
+        whenRead: unsent.fill,
+        maxSendingMs: MAX_PIECE_MS,
+      };
       const taken = acknowledge(await tus(connection, url, upload.key, patch));
       if (taken === 0 && bytes.length > 0)
         throw new ReadonceError('unavailable', 'The server accepted none of the bytes that were sent.');

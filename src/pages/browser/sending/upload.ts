@@ -31,7 +31,7 @@ function sendCounting(
 /** The default of RESUME_WINDOW, which is how long the server keeps an idle upload. */
 const RESUME_MS = 3_600_000;
 /** With the client's usual limit, a fast upload costs a tab 100 to 300 MB more memory. */
-const MAX_PIECE_BYTES = 8 * 1024 * 1024;
+const MAX_HELD_BYTES = 16 * 1024 * 1024;
 
 const sendFromPage: typeof fetch = (url, init = {}) =>
   'onSent' in init ? sendCounting(String(url), init as Outgoing) : fetch(url, init);
@@ -40,6 +40,6 @@ const sendFromPage: typeof fetch = (url, init = {}) =>
 export const sending: Connection = {
   ...connection,
   resumeForMs: RESUME_MS,
-  maxPieceBytes: MAX_PIECE_BYTES,
+  maxHeldBytes: MAX_HELD_BYTES,
   fetch: sendFromPage,
 };
