@@ -5,10 +5,13 @@ import { resolve } from 'node:path';
 import { chromium } from 'playwright-core';
 import { createClient } from '../dist/client/index.js';
 import { report } from './load.js';
+import { interleave, ratios } from './rounds.js';
 import { newDatabase, newServer } from './stage.js';
 
 const ROUNDS = 7;
 const FREEZE_ROUNDS = 3;
+/** The time that a reader takes to press the button, which doesn't count as waiting. */
+const PRESS_MS = 500;
 const SLOW_NETWORK = { offline: false, latency: 150, downloadThroughput: 1.6e6 / 8, uploadThroughput: 0.75e6 / 8 };
 /** `plain.test` is loopback without a secure context: no Brotli, no built-in X25519 and no service worker. */
 export const HOSTS = { secure: '127.0.0.1', 'plain HTTP': 'plain.test' };
@@ -21,7 +24,7 @@ export const CHROMIUM = {
   ],
 };
 
-/** From the start of the navigation to the secret, with the button pressed as soon as it works. Nothing is cached. */
+/** The reader's wait: from the start of the navigation to the button, and from its press to the secret. Nothing is cached. */
 async function open(browser, link) {
   const page = await browser.newPage();
   const session = await page.context().newCDPSession(page);
@@ -32,13 +35,13 @@ async function open(browser, link) {
   await session.send('Network.enable');
   await session.send('Network.emulateNetworkConditions', SLOW_NETWORK);
   await session.send('Emulation.setCPUThrottlingRate', { rate: 4 });
-  await page.addInitScript(() => {
-    addEventListener('DOMContentLoaded', () => document.querySelector('#seen').click());
+  await page.addInitScript((pressMs) => {
+    addEventListener('DOMContentLoaded', () => setTimeout(() => document.querySelector('#seen').click(), pressMs));
     window.shown = new Promise((resolve) => {
-      const look = () => document.querySelector('#secret') && resolve(performance.now());
+      const look = () => document.querySelector('#secret') && resolve(performance.now() - pressMs);
       new MutationObserver(look).observe(document, { childList: true, subtree: true });
     });
-  });
+  }, PRESS_MS);
   await page.goto(link, { waitUntil: 'commit' });
   const ms = await page.evaluate('shown');
   await page.close();
@@ -75,39 +78,30 @@ async function otherBuild() {
   return newServer({ DATABASE_URL: (await newDatabase()).url }, [resolve(folder, 'dist/cli/main.js'), 'serve']);
 }
 
-async function timeLinks(browser, name, host, server, other) {
-  const contestants = [
-    { kind: 'plain', port: server.port, end_to_end: false },
-    { kind: 'end to end', port: server.port, end_to_end: true },
-    ...(other ? [{ kind: 'end to end, other build', port: other.port, end_to_end: true }] : []),
-  ];
-  const results = contestants.map(() => []);
+async function timeLinks(browser, name, host, servers, end_to_end) {
+  const contestants = servers.map(({ port }) => async () => {
+    const { url } = await createClient(`http://127.0.0.1:${port}`).create({ secret: 'x'.repeat(1024), end_to_end });
+    return open(browser, url.replace('127.0.0.1', host));
+  });
   // The first round warms the servers up, and isn't counted.
-  for (let round = 0; round <= ROUNDS; round++) {
-    for (const [index, { port, end_to_end }] of contestants.entries()) {
-      const { url } = await createClient(`http://127.0.0.1:${port}`).create({ secret: 'x'.repeat(1024), end_to_end });
-      const result = await open(browser, url.replace('127.0.0.1', host));
-      if (round > 0) results[index].push(result);
-    }
+  const results = (await interleave(contestants, ROUNDS + 1)).map((rounds) => rounds.slice(1));
+  const waits = results.map((rounds) => rounds.map(({ ms }) => ms));
+  const kind = `${name}, ${end_to_end ? 'end to end' : 'plain'}`;
+  for (const [index, rounds] of results.entries()) {
+    const build = index === 0 ? kind : `${kind}, other build`;
+    const sizes = rounds.map(({ kB }) => kB);
+    report(`${build}: ms of waiting`, waits[index]);
+    report(`${build}: kB loaded`, sizes, 1);
   }
-
-  for (const [index, { kind }] of contestants.entries()) {
-    const times = results[index].map(({ ms }) => ms);
-    const sizes = results[index].map(({ kB }) => kB);
-    report(`${name}, ${kind}: ms from link to secret`, times);
-    report(`${name}, ${kind}: kB loaded`, sizes, 1);
-  }
-  const [, ours, theirs] = results;
-  const ratios = theirs?.map(({ ms }, round) => ours[round].ms / ms);
-  if (ratios) report(`${name}, end to end: share of the other build's time`, ratios, 2);
+  if (servers.length > 1) report(`${kind}: share of the other build's wait`, ratios(...waits), 2);
 }
 
 export async function pages(server) {
-  const other = await otherBuild();
+  const servers = [server, await otherBuild()].filter(Boolean);
   const browser = await chromium.launch(CHROMIUM);
   try {
     for (const [name, host] of Object.entries(HOSTS)) {
-      await timeLinks(browser, name, host, server, other);
+      for (const end_to_end of [false, true]) await timeLinks(browser, name, host, servers, end_to_end);
       const freezes = [];
       while (freezes.length < FREEZE_ROUNDS)
         freezes.push(await longestFreeze(browser, `http://${host}:${server.port}`));

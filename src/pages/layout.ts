@@ -51,9 +51,8 @@ function librariesFor(script: PageScript): readonly (typeof LIBRARIES)[number][]
   return script === 'read' ? ['age-reader'] : LIBRARIES;
 }
 
-function policy({ scripts, early }: Site, script: Page['script']): string {
+function policy({ scripts }: Site, script: Page['script']): string {
   const allowed = script ? [script, ...librariesFor(script)].map((name) => scripts[name].integrity) : [];
-  if (script === 'read') allowed.push(early.integrity);
   const directives = [
     "default-src 'none'",
     `script-src '${script ? allowed.join("' '") : 'none'}'`,
@@ -92,13 +91,9 @@ function data(visit: Visit, script: PageScript): Html {
   return raw(json);
 }
 
-function scriptTags({ site, view }: Visit, script: PageScript): Html {
+function scriptTag({ site, view }: Visit, script: PageScript): Html {
   const { path, integrity } = site.scripts[script];
-  const own = html`<script ${NO_ROCKET_LOADER} src="${view.base + path}" integrity="${integrity}" defer blocking="render"></script>`;
-  if (script !== 'read') return own;
-  const library = site.scripts['age-reader'];
-  return html`${own}
-<script ${NO_ROCKET_LOADER} data-src="${view.base + library.path}" data-integrity="${library.integrity}">${raw(site.early.text)}</script>`;
+  return html`<script ${NO_ROCKET_LOADER} src="${view.base + path}" integrity="${integrity}" defer blocking="render"></script>`;
 }
 
 /** The pages that a sign-in can come back to, as the `to` of /sign-in names them. */
@@ -138,7 +133,6 @@ export async function respondWithPage(visit: Visit, page: Page): Promise<Respons
   const script = page.script ?? (view.visitor && 'account');
   const { base } = view;
   const mayCreate = creatorSession(visit) !== undefined;
-  // Scripts come before the style sheet, because an inline script after it would wait for it to load.
   const text = String(
     await html`<!doctype html>
 <html lang="${view.language}" dir="${visit.language.language.direction}">
@@ -149,7 +143,7 @@ export async function respondWithPage(visit: Visit, page: Page): Promise<Respons
 <meta name="robots" content="noindex, nofollow">
 <title>${title} · ${site.name}</title>
 <link rel="icon" href="${base + site.icon.path}" type="image/svg+xml">
-${script && scriptTags(visit, script)}
+${script && scriptTag(visit, script)}
 <link rel="stylesheet" href="${base + site.style.path}" integrity="${site.style.integrity}">
 </head>
 <body>

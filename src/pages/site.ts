@@ -22,8 +22,6 @@ export type Script = (typeof SCRIPTS)[number];
 export interface Site extends Pick<Branding, 'name' | 'contact'> {
   languages: Languages;
   scripts: Record<Script, Asset>;
-  /** The script that is inlined in the reader's page. */
-  early: { text: string; integrity: string };
   style: Asset;
   icon: Asset;
   logo: Asset | undefined;
@@ -31,13 +29,11 @@ export interface Site extends Pick<Branding, 'name' | 'contact'> {
 
 export async function createSite({ name, logo, accent, contact }: Branding): Promise<Site> {
   const icon = built('icon.svg').toString();
-  const early = built('early.js');
   return {
     name,
     contact,
     languages: await loadLanguages(),
     scripts: Object.fromEntries(SCRIPTS.map((script) => [script, asset(`${script}.js`)])) as Site['scripts'],
-    early: { text: early.toString(), integrity: asset('early.js', early).integrity },
     style: asset('style.css', Buffer.from(built('style.css') + (accent ? accentStyle(accent) : ''))),
     icon: asset('icon.svg', Buffer.from(accent ? icon.replace('#0b6b5d', hex(accent)) : icon)),
     logo: logo && asset(`logo.${logo.extension}`, logo.bytes),

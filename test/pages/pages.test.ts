@@ -83,10 +83,7 @@ test('the script is compressed, named by its hash, cached for good, and with the
   const { bytes, headers } = await server.get(`/s/${randomUUID()}`);
   const [, path, integrity] = /<script data-cfasync="false" src="(.*?)" integrity="(.*?)"/.exec(bytes);
   const { libraries } = JSON.parse(/id="facts".*?>(.*?)<\/script>/.exec(bytes)[1]);
-  const early = createHash('sha256')
-    .update(/data-integrity=".*?">(.*?)<\/script>/s.exec(bytes)[1])
-    .digest('base64');
-  const allowed = [integrity, libraries['age-reader'].integrity, `sha256-${early}`];
+  const allowed = [integrity, libraries['age-reader'].integrity];
   expect(headers['content-security-policy']).toContain(`; script-src '${allowed.join("' '")}';`);
   for (const [encoding, decode] of [
     ['br', brotliDecompressSync],

@@ -2,6 +2,7 @@
 // pages. The libraries' error messages quote keys, so never pass one on.
 import { hmac } from '@noble/hashes/hmac.js';
 import { sha256 } from '@noble/hashes/sha2.js';
+import { base64 } from '@scure/base';
 import { Decrypter, identityToRecipient } from 'age-encryption';
 
 /** `size` calculates the output's length from the input's. */
@@ -27,6 +28,14 @@ export async function withSubtle<T>(work: () => Promise<T>): Promise<T> {
 }
 
 export const ageReader = {
+  /** An empty age file and its key, for a self-test. */
+  sample: {
+    key: 'QWARWCCMTFW8PYR0DMSKA8RUXFYQKH6ZF9FFJ7VMKTYUGRTT8XNS5YK45Z',
+    file: base64.decode(
+      'YWdlLWVuY3J5cHRpb24ub3JnL3YxCi0+IFgyNTUxOSA0Zmt1M2pUMmE1a0VFQTQ5aWhNbFZCek5JNjNYeDdtV1FwT3JDZU9HREdFCnI0ZG5INDFLNHJpUVBOdHpzUHh4aVdzU2dzQ29kQ0lncURQSGxvV1ZsdTQKLS0tIDFLVkFvbE5qZVVxL3hWRXhZVkJQMkluU256YVA0WWZZOVg3ZUFnWDEzUU0KvHkikUxMg0jYMu1TCKS5dDqPH0y4p173xEXrqFya5aE=',
+    ),
+  },
+
   /** Throws unless the identity's checksum is valid. */
   recipientOf: (identity: string): Promise<string> => withSubtle(() => identityToRecipient(identity)),
 

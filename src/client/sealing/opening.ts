@@ -1,6 +1,6 @@
 // The reader's half of end-to-end encryption. docs/format.md specifies every byte.
 
-import { base64, hex } from '@scure/base';
+import { bytesToHex } from '@noble/hashes/utils.js';
 import { ReadonceError } from '../../protocol/errors.js';
 import { MAX_FIRST_LINE_BYTES } from '../../protocol/limits.js';
 import { encode } from '../../protocol/text.js';
@@ -13,11 +13,6 @@ export const IDENTITY_PREFIX = 'AGE-SECRET-KEY-1';
 /** Each stanza of a header costs a key exchange, so a long one could keep a reader busy for minutes. */
 const MAX_HEADER_BYTES = 16 * 1024;
 const HEADER_END = /\n--- \S{43}\n/;
-/** An empty age file and its key, for a self-test of the cryptography. */
-const SAMPLE = {
-  key: 'QWARWCCMTFW8PYR0DMSKA8RUXFYQKH6ZF9FFJ7VMKTYUGRTT8XNS5YK45Z',
-  file: 'YWdlLWVuY3J5cHRpb24ub3JnL3YxCi0+IFgyNTUxOSA0Zmt1M2pUMmE1a0VFQTQ5aWhNbFZCek5JNjNYeDdtV1FwT3JDZU9HREdFCnI0ZG5INDFLNHJpUVBOdHpzUHh4aVdzU2dzQ29kQ0lncURQSGxvV1ZsdTQKLS0tIDFLVkFvbE5qZVVxL3hWRXhZVkJQMkluU256YVA0WWZZOVg3ZUFnWDEzUU0KvHkikUxMg0jYMu1TCKS5dDqPH0y4p173xEXrqFya5aE=',
-};
 
 export interface Opened {
   /** Absent for text. */
@@ -45,8 +40,8 @@ function damaged(why: string): ReadonceError {
 
 async function loadAndSelfTest(): Promise<AgeReader> {
   const age = await loadAgeReader();
-  const sample = streamOf(joined(base64.decode(SAMPLE.file)));
-  await collect(chunksOf(await age.decryptStream(IDENTITY_PREFIX + SAMPLE.key, sample)));
+  const sample = streamOf(joined(age.sample.file));
+  await collect(chunksOf(await age.decryptStream(IDENTITY_PREFIX + age.sample.key, sample)));
   return age;
 }
 
@@ -114,7 +109,7 @@ async function open(age: AgeReader, identity: string, file: Chunks, fileSize: nu
 }
 
 export function openingKey(age: AgeReader, text: string): OpeningKey {
-  const mac = (message: string): string => hex.encode(age.hmac(encode(text), encode(message)));
+  const mac = (message: string): string => bytesToHex(age.hmac(encode(text), encode(message)));
   return {
     proof: mac('proof'),
     hashPassphrase: (passphrase) => mac(`passphrase:${passphrase.normalize('NFC')}`),

@@ -1,5 +1,5 @@
 // One call of the API: its URL, its JSON body and its retries.
-import { hex } from '@scure/base';
+import { bytesToHex } from '@noble/hashes/utils.js';
 import { cutOff, invalid, unexpected } from '../../protocol/errors.js';
 import type { ClientOptions } from '../../protocol/types.js';
 import { exchange, type Gateway, type Outgoing, type Sender, textOf } from './exchange.js';
@@ -51,7 +51,7 @@ export function connectionFor(given: ClientOptions): Connection {
 
 /** Returns 128 random bits. A UUID has only 122, and a page on plain HTTP lacks `randomUUID`. */
 export function randomKey(): string {
-  return hex.encode(crypto.getRandomValues(new Uint8Array(16)));
+  return bytesToHex(crypto.getRandomValues(new Uint8Array(16)));
 }
 
 export function bearer(token: string | undefined): Record<string, string> {

@@ -6,15 +6,16 @@ import { type Link, parseLink } from '../../protocol/link.js';
 import { explain, Refusal } from '../views/refusals.js';
 import { createView, type Html, type PageConfig, type Screen, type View } from '../views/view.js';
 import './double-tap.js';
-import type { Library, LibraryFile } from './library.js';
 
 export const find = <T extends HTMLElement>(selector: string): T | null => document.querySelector<T>(selector);
 export const all = (selector: string): HTMLElement[] => [...document.querySelectorAll<HTMLElement>(selector)];
 /** Returns a field's value, or undefined if the field is empty or absent. */
 export const typed = (id: string): string | undefined => find<HTMLInputElement>(`#${id}`)?.value || undefined;
 
+export type Library = 'age' | 'age-reader';
+
 interface Scripts {
-  libraries: Record<Library, LibraryFile>;
+  libraries: Record<Library, { src: string; integrity: string }>;
   /** The path of the service worker that saves a large file. */
   saver: string;
 }

@@ -134,9 +134,8 @@ describe.skipIf(!browser)('end to end in the pages', () => {
     ]);
   });
 
-  test("a link with a key asks for the cryptography without waiting for the page's script", async () => {
+  test('a link with a key asks for the cryptography before the button is pressed', async () => {
     const page = await visit('about:blank');
-    await page.route('**/assets/read-*', () => {});
     const asking = page.waitForRequest(/age-reader/);
     await page.goto((await sealed()).url, { waitUntil: 'commit' });
     expect((await (await asking).response()).status()).toBe(200);

@@ -7,7 +7,7 @@ import { bearer, randomKey } from '../../../client/transport/calls.js';
 import { isInconclusive } from '../../../client/transport/retry.js';
 import { isError } from '../../../protocol/errors.js';
 import { Refusal } from '../../views/refusals.js';
-import { config, connection, view } from '../page.js';
+import { config, connection } from '../page.js';
 import type { Memory } from './memory.js';
 import { begin, finish, takeOver, unfinishedOf } from './unfinished.js';
 
@@ -30,15 +30,6 @@ export interface Read {
   openUntil: number | undefined;
   repeatUntilOnceConfirmed(): number;
 }
-
-/**
- * The first call that formats a time takes about 100 ms on a phone, and the next screen needs one. So make that call
- * while waiting for the response.
- */
-const fetchAndPrepare: typeof fetch = (...request) => {
-  setTimeout(view.clock, 0, 0);
-  return fetch(...request);
-};
 
 async function chooseKey(id: string, code: string, memory: Memory): Promise<string> {
   const { key, since, until } = memory.get();
@@ -89,7 +80,6 @@ export async function attempt(id: string, memory: Memory, options: RevealOptions
   try {
     const retrying = {
       ...connection,
-      fetch: fetchAndPrepare,
       retryForMs: FIRST_RESPONSE_MS,
       maxUnreadBytes: MAX_UNREAD_BYTES,
     };

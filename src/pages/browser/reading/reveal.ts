@@ -41,6 +41,12 @@ export function prepareReveal(id: string, given: Partial<Fragment>): void {
     history.replaceState(null, '', `${config.base}/s/${id}${config.query}`);
   }
 
+  // The cryptography loads while the reader looks at the page. Any earlier, it would take bandwidth from this script,
+  // and the page would appear later. A failure is reported when the button is pressed.
+  if (memory.get().linkKey) readyToOpen().catch(() => {});
+  // The first call that formats a time takes about 100 ms on a phone, and the secret's screen needs one.
+  requestAnimationFrame(() => setTimeout(view.clock, 0, 0));
+
   // What the reader entered on earlier screens. Every request has to include all of it.
   let passphrase: string | undefined;
   let pin: string | undefined;
@@ -143,7 +149,4 @@ export function prepareReveal(id: string, given: Partial<Fragment>): void {
     // Unlike a reload, this drops a link that is still in the address bar.
     if (!signedOutHere) location.replace(view.href(`/s/${id}`));
   });
-  // Load the cryptography now, so that the button needn't wait for it. A failure is reported when the button is
-  // pressed.
-  if (memory.get().linkKey) readyToOpen().catch(() => {});
 }
