@@ -40,7 +40,7 @@ function fetched(message: IncomingMessage): Fetched {
     status,
     ok: status >= 200 && status < 300,
     headers: { get: (name) => headers[name]?.join(', ') ?? null, has: (name) => name in headers },
-    body: streamOf(content),
+    body: streamOf(content, () => message.destroy()),
     json: async () => JSON.parse(new TextDecoder().decode(await collect(content))),
   };
 }

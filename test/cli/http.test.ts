@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
 import { buffer } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
@@ -40,6 +41,16 @@ test.each([{}, { 'content-encoding': 'gzip' }])('a response with %j that is cut 
     response.writeHead(200, headers).write(gzipSync('a secret').subarray(0, 15), () => response.destroy());
   });
   await expect(exchange(sender, url, {}).then(textOf)).rejects.toMatchObject({ code: 'network' });
+});
+
+test('cancelling a body that was never read closes its connection, so that the command can end', async () => {
+  let closed;
+  const url = await newHttpServer((_, response) => {
+    closed = once(response, 'close');
+    response.write('more follows');
+  });
+  await (await sendOverHttp(url, {})).body.cancel();
+  await closed;
 });
 
 test('HTTPS to a server without TLS counts as never sent, and so is not retried', async () => {
