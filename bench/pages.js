@@ -75,7 +75,8 @@ async function longestFreeze(browser, url) {
 async function otherBuild() {
   const folder = process.env.COMPARE_WITH;
   if (!folder) return undefined;
-  return newServer({ DATABASE_URL: (await newDatabase()).url }, [resolve(folder, 'dist/cli/main.js'), 'serve']);
+  const command = [resolve(folder, 'dist/cli/main.js'), 'serve'];
+  return newServer({ DATABASE_URL: (await newDatabase(command)).url }, command);
 }
 
 async function timeLinks(browser, name, host, servers, end_to_end) {

@@ -10,7 +10,7 @@ import { sendOverHttp } from './http.js';
 
 /** A transfer in progress has more to lose than a first request, so it is retried through a longer outage. */
 const RESUME_FOR_MS = 5 * 60_000;
-/** This keeps the whole process under 150 MB. */
+/** This keeps the whole process under 150 MB while it sends a large file. */
 const MAX_HELD_BYTES = 38 * 1024 * 1024;
 
 /** Reads a credential from the variable, or from the file that `<name>_FILE` names. */
