@@ -1,14 +1,10 @@
 // The variants under comparison alternate in every round, so that a change in the machine's speed affects them all.
 import { load } from './load.js';
 
-export const WARM_SECONDS = 30;
-export const ROUND_SECONDS = 5;
-export const ROUNDS = 7;
-/**
- * The machine's speed drifts by more than a few percent during a long round, so a small difference needs many rounds of
- * one second.
- */
-export const SHORT_ROUNDS = 61;
+export const WARM_SECONDS = 8;
+/** The machine's speed drifts by more than a few percent during a long round, so there are many short ones. */
+export const ROUND_SECONDS = 1;
+export const ROUNDS = 15;
 
 export const rates = (rounds) => rounds.map(({ rate }) => rate);
 export const ratios = (over, under) => over.map((value, round) => value / under[round]);

@@ -1,4 +1,4 @@
-// npm run bench [-- name...]. docs/performance.md gives the method.
+// npm run bench [-- all | name...]. docs/performance.md gives the method.
 import { availableParallelism, cpus } from 'node:os';
 import { parsers } from './parsers.js';
 import { stored, sweep, webhook } from './parts/backlogs.js';
@@ -8,38 +8,49 @@ import { commandFiles, crowdedFiles, curlFiles } from './parts/files.js';
 import { footprint } from './parts/footprint.js';
 import { memory } from './parts/memory.js';
 import { rotation } from './parts/rotation.js';
-import { client, large, light, release, standard } from './parts/round-trips.js';
-import { lists, trail } from './parts/team.js';
-import { admin, clear, close, newDatabase, newServer } from './stage.js';
+import { client, large, release, roundTrips, standard } from './parts/round-trips.js';
+import { bulk, lists, trail } from './parts/team.js';
+import { admin, clear, close, newDatabase, serverOn } from './stage.js';
 
-const BENCHMARKS = {
-  standard,
-  light,
+/** These take under ten minutes together, and run by default. */
+const QUICK = {
+  'round-trips': roundTrips,
   release,
+  standard,
   large,
   client,
+  bulk,
+  curl: curlFiles,
+  command: commandFiles,
+  distant: distantCurl,
+  memory,
+  footprint,
+};
+
+const BENCHMARKS = {
+  ...QUICK,
   stored,
   rotation,
   sweep,
   webhook,
   lists,
   trail,
-  curl: curlFiles,
-  command: commandFiles,
   crowded: crowdedFiles,
-  distant: distantCurl,
   'distant-command': distantCommand,
   cleanup,
-  memory,
-  pages: async () => (await import('./pages.js')).pages(await newServer({ DATABASE_URL: (await newDatabase()).url })),
+  pages: async () => (await import('./pages.js')).pages(await serverOn(await newDatabase())),
   'large-pages': async () => (await import('./large-pages.js')).largePages(),
   parsers,
-  footprint,
 };
+
+function namesIn(given) {
+  if (given.length === 0) return Object.keys(QUICK);
+  return given.includes('all') ? Object.keys(BENCHMARKS) : given;
+}
 
 process.once('SIGINT', () => close().finally(() => process.exit(130)));
 try {
-  const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
+  const names = namesIn(process.argv.slice(2));
   if (!names.every((name) => Object.hasOwn(BENCHMARKS, name)))
     throw new Error(`The benchmarks are: ${Object.keys(BENCHMARKS).join(', ')}.`);
   const [{ version, fsync }] =

@@ -73,7 +73,7 @@ export async function newServer(settings, args = [MAIN, 'serve']) {
   throw new Error("a server didn't start");
 }
 
-export const lightServer = ({ url }, more) => newServer({ DATABASE_URL: url, CODE_COST: 'light', ...more });
+export const serverOn = ({ url }, more) => newServer({ DATABASE_URL: url, ...more });
 
 export async function clear() {
   for (const step of undo.splice(0).reverse()) await step();

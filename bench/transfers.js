@@ -36,10 +36,12 @@ export async function ourServer(settings) {
   return {
     ...server,
     url,
-    upload: async (file, query = '') => JSON.parse(await curl('-T', file, `${url}/files/file${query}`)),
-    async download({ id, code }, size) {
+    upload: async (file, query = '', ...options) =>
+      JSON.parse(await curl(...options, '-T', file, `${url}/files/file${query}`)),
+    async download({ id, code }, size, ...options) {
       const headers = ['-H', 'Accept: application/octet-stream', '-H', `Idempotency-Key: ${randomUUID()}`];
       const got = await curl(
+        ...options,
         ...headers,
         '-o',
         '/dev/null',

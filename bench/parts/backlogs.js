@@ -4,7 +4,7 @@ import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { quantile, report, roundTrip, saturate, smallText } from '../load.js';
 import { interleave, ROUND_SECONDS, ROUNDS, rates, ratios, WARM_SECONDS, warmed } from '../rounds.js';
-import { fill, lightServer, newDatabase, newServer } from '../stage.js';
+import { fill, newDatabase, newServer, serverOn } from '../stage.js';
 
 const FAR = new Date('2099-01-01');
 
@@ -13,10 +13,7 @@ export async function stored() {
   const many = await newDatabase();
   await fill(few, 100_000, FAR);
   await fill(many, 1_000_000, FAR);
-  const [small, large] = await interleave([
-    await warmed(await lightServer(few)),
-    await warmed(await lightServer(many)),
-  ]);
+  const [small, large] = await interleave([await warmed(await serverOn(few)), await warmed(await serverOn(many))]);
   report('100,000 stored: round trips a second', rates(small));
   report('1,000,000 stored: round trips a second', rates(large));
   report('1,000,000 stored: ratio', ratios(rates(large), rates(small)), 2);
@@ -27,7 +24,7 @@ export async function sweep() {
   const database = await newDatabase();
   const expiry = new Date(Date.now() + 150_000);
   await fill(database, 1_000_000, expiry);
-  const server = await lightServer(database, { SWEEP_INTERVAL: '1s' });
+  const server = await serverOn(database, { SWEEP_INTERVAL: '1s' });
   const spare = (expiry - Date.now()) / 1000 - (ROUNDS + 1) * ROUND_SECONDS;
   if (spare < WARM_SECONDS) throw new Error('filling the database took too long to warm up before the secrets expire');
   await sleep((spare - WARM_SECONDS) * 1000);
@@ -39,7 +36,7 @@ export async function sweep() {
   const due = () =>
     database.sql`select from secrets where ended_at is null and expires_at <= now() order by expires_at desc limit 1`;
   while ((await due()).length > 0) {
-    if (during.length === 200) throw new Error("the sweep doesn't end");
+    if (during.length === 1000) throw new Error("the sweep doesn't end");
     during.push(await round(ROUND_SECONDS));
   }
   const seconds = (Date.now() - expiry) / 1000;
@@ -71,35 +68,33 @@ export async function webhook() {
       report(`${name}: ms to the receiver, p${percent}`, [quantile(times, percent / 100)]);
   }
 
-  for (const CODE_COST of ['standard', 'light']) {
-    const database = await newDatabase();
-    const off = await newServer({ DATABASE_URL: (await newDatabase()).url, CODE_COST });
-    const on = await newServer({ DATABASE_URL: database.url, CODE_COST, ...hooked });
-    const roundOff = await warmed(off);
-    const roundOn = await warmed(on);
-    await secondsToDrain(database).then(delays);
-    // A round lasts until its last event is delivered, less the worker's idle pause, so a backlog doesn't improve the
-    // result.
-    async function delivered(seconds) {
-      const { rate, results } = await roundOn(seconds);
-      const behind = Math.max(0, (await secondsToDrain(database)) - 0.25);
-      return { rate: results.length / (results.length / rate + behind) };
-    }
-    const [without, withHook] = (await interleave([roundOff, delivered])).map(rates);
-    report(`${CODE_COST}, webhook off: round trips a second`, without);
-    report(`${CODE_COST}, webhook on: round trips a second`, withHook);
-    report(`${CODE_COST}, webhook on: ratio`, ratios(withHook, without), 2);
-    reportDelays(`${CODE_COST}, 32 clients`, await delays());
-    await Promise.all([off.stop(), on.stop()]);
+  const busy = await newDatabase();
+  const off = await serverOn(await newDatabase());
+  const on = await serverOn(busy, hooked);
+  const roundOff = await warmed(off);
+  const roundOn = await warmed(on);
+  await secondsToDrain(busy).then(delays);
+  // A round lasts until its last event is delivered, less the worker's idle pause, so a backlog doesn't improve the
+  // result.
+  async function delivered(seconds) {
+    const { rate, results } = await roundOn(seconds);
+    const behind = Math.max(0, (await secondsToDrain(busy)) - 0.25);
+    return { rate: results.length / (results.length / rate + behind) };
   }
+  const [without, withHook] = (await interleave([roundOff, delivered])).map(rates);
+  report('webhook off: round trips a second', without);
+  report('webhook on: round trips a second', withHook);
+  report('webhook on: ratio', ratios(withHook, without), 2);
+  reportDelays('32 clients', await delays());
+  await Promise.all([off.stop(), on.stop()]);
 
   const database = await newDatabase();
-  const server = await lightServer(database, hooked);
-  await saturate(1, ROUND_SECONDS, () => roundTrip(server, smallText()).then(() => sleep(37)));
+  const server = await serverOn(database, hooked);
+  await saturate(1, 5, () => roundTrip(server, smallText()).then(() => sleep(37)));
   reportDelays('little load', await secondsToDrain(database).then(delays));
   await server.stop();
   await fill(database, 10_000, FAR);
-  await lightServer(database, hooked);
+  await serverOn(database, hooked);
   const seconds = await secondsToDrain(database);
   report('a backlog of 10,000: events a second', [(await delays()).length / seconds]);
 }

@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { report } from '../load.js';
 import { newS3 } from '../s3.js';
-import { folder, lightServer, newDatabase } from '../stage.js';
+import { folder, newDatabase, serverOn } from '../stage.js';
 
 const UPLOADS = 2000;
 const ROUNDS = 3;
@@ -10,7 +10,7 @@ const ROUNDS = 3;
 /** Measures the time from a node's start, which triggers a sweep, until the last upload's parts are deleted. */
 async function uploadsPerSecond(toFill, toSweep) {
   const database = await newDatabase();
-  const filler = await lightServer(database, toFill);
+  const filler = await serverOn(database, toFill);
   let left = UPLOADS;
   async function fill() {
     while (left-- > 0) {
@@ -27,7 +27,7 @@ async function uploadsPerSecond(toFill, toSweep) {
   await database.sql`update secrets set expires_at = now()`;
   await database.sql`vacuum analyze`;
 
-  const sweeper = await lightServer(database, { ...toSweep, SWEEP_INTERVAL: '1s' });
+  const sweeper = await serverOn(database, { ...toSweep, SWEEP_INTERVAL: '1s' });
   const started = performance.now();
   while ((await database.sql`select from uploads where state in ('attached', 'dropped') limit 1`).length > 0) {
     if (performance.now() - started > 120_000) throw new Error("the uploads aren't deleted");

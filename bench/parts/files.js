@@ -8,7 +8,8 @@ import { interleave, ratios } from '../rounds.js';
 import { folder, newServer } from '../stage.js';
 import { curl, GiB, MiB, newFile, ourServer, peakMegabytes, rate, readonce, run } from '../transfers.js';
 
-const ROUNDS = 5;
+const ROUNDS = 7;
+const BYTES = 512 * MiB;
 const AT_ONCE = 8;
 
 async function peer(name) {
@@ -19,17 +20,17 @@ async function peer(name) {
 }
 
 export async function curlFiles() {
-  const file = await newFile(GiB);
+  const file = await newFile(BYTES);
   const ours = await ourServer();
   const bare = await peer('bare-files');
   const tus = await peer('tus');
 
   async function throughTus() {
     const version = ['-H', 'Tus-Resumable: 1.0.0'];
-    const head = await curl('-i', '-X', 'POST', ...version, '-H', `Upload-Length: ${GiB}`, `${tus}/uploads`);
+    const head = await curl('-i', '-X', 'POST', ...version, '-H', `Upload-Length: ${BYTES}`, `${tus}/uploads`);
     const location = /^location: (\S+)/im.exec(head)[1];
     const patching = ['-X', 'PATCH', '-H', 'Upload-Offset: 0', '-H', 'Content-Type: application/offset+octet-stream'];
-    const speed = await rate(GiB, () => curl(...version, ...patching, '-T', file, location));
+    const speed = await rate(BYTES, () => curl(...version, ...patching, '-T', file, location));
     await curl('-X', 'DELETE', ...version, location);
     return speed;
   }
@@ -37,18 +38,18 @@ export async function curlFiles() {
   let made;
   const [bareUp, tusUp, up, bareDown, down] = await interleave(
     [
-      () => rate(GiB, () => curl('-T', file, `${bare}/file`)),
+      () => rate(BYTES, () => curl('-T', file, `${bare}/file`)),
       throughTus,
-      () => rate(GiB, async () => (made = await ours.upload(file))),
-      () => rate(GiB, () => curl('-o', '/dev/null', bare)),
-      () => rate(GiB, () => ours.download(made, GiB)).finally(ours.emptyStore),
+      () => rate(BYTES, async () => (made = await ours.upload(file))),
+      () => rate(BYTES, () => curl('-o', '/dev/null', bare)),
+      () => rate(BYTES, () => ours.download(made, BYTES)).finally(ours.emptyStore),
     ],
     ROUNDS,
   );
-  report('curl -T of 1 GiB, bare Node: MB/s', bareUp);
-  report('curl -T of 1 GiB, @tus/server: MB/s', tusUp);
-  report('curl -T of 1 GiB: MB/s', up);
-  report('curl -T of 1 GiB: ratio to bare Node', ratios(up, bareUp), 2);
+  report('curl -T of 512 MiB, bare Node: MB/s', bareUp);
+  report('curl -T of 512 MiB, @tus/server: MB/s', tusUp);
+  report('curl -T of 512 MiB: MB/s', up);
+  report('curl -T of 512 MiB: ratio to bare Node', ratios(up, bareUp), 2);
   report('its download, bare Node: MB/s', bareDown);
   report('its download: MB/s', down);
   report('its download: ratio', ratios(down, bareDown), 2);
@@ -62,7 +63,7 @@ export async function commandFiles() {
   const send = async (file) => (sending = await readonce('send', '--url', url, '--end-to-end', '--file', file));
   const get = () => readonce('get', '--force', '--output', output, sending.printed);
 
-  for (const size of [200 * MiB, 2048 * MiB]) {
+  for (const size of [100 * MiB, GiB]) {
     const file = await newFile(size);
     await send(file);
     const getting = await get();
@@ -73,19 +74,19 @@ export async function commandFiles() {
     emptyStore();
   }
 
-  const file = await newFile(GiB);
+  const file = await newFile(BYTES);
   const identity = await generateIdentity();
   const age = (direction, from, to) => run(process.execPath, ['bench/peers/age.js', direction, identity, from, to]);
   const [encrypt, sent, decrypt, got] = await interleave(
     [
-      () => rate(GiB, () => age('encrypt', file, `${folder}/sealed`)),
-      () => rate(GiB, () => send(file)),
-      () => rate(GiB, () => age('decrypt', `${folder}/sealed`, output)),
-      () => rate(GiB, get).finally(emptyStore),
+      () => rate(BYTES, () => age('encrypt', file, `${folder}/sealed`)),
+      () => rate(BYTES, () => send(file)),
+      () => rate(BYTES, () => age('decrypt', `${folder}/sealed`, output)),
+      () => rate(BYTES, get).finally(emptyStore),
     ],
     3,
   );
-  report('age-encryption alone, encrypting 1 GiB: MB/s', encrypt);
+  report('age-encryption alone, encrypting 512 MiB: MB/s', encrypt);
   report('readonce send --end-to-end: MB/s', sent);
   report('readonce send --end-to-end: ratio', ratios(sent, encrypt), 2);
   report('age-encryption alone, decrypting: MB/s', decrypt);

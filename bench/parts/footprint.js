@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { create, load, report, roundTrip, saturate, smallText } from '../load.js';
 import { interleave, ROUND_SECONDS } from '../rounds.js';
-import { folder, lightServer, newDatabase, newServer } from '../stage.js';
+import { folder, newDatabase, newServer, serverOn } from '../stage.js';
 
 export async function footprint() {
   const database = await newDatabase();
@@ -13,16 +13,19 @@ export async function footprint() {
     return server.startMs;
   };
   let folders = 0;
-  const [external, first, later] = await interleave([
-    startMs(() => ({ DATABASE_URL: database.url })),
-    startMs(() => ({ DATA_DIR: `${folder}/data-${++folders}` })),
-    startMs(() => ({ DATA_DIR: `${folder}/data-${folders}` })),
-  ]);
+  const [external, first, later] = await interleave(
+    [
+      startMs(() => ({ DATABASE_URL: database.url })),
+      startMs(() => ({ DATA_DIR: `${folder}/data-${++folders}` })),
+      startMs(() => ({ DATA_DIR: `${folder}/data-${folders}` })),
+    ],
+    3,
+  );
   report('ms to start, with DATABASE_URL', external);
   report('ms to start, embedded, the first time', first);
   report('ms to start, embedded, later', later);
 
-  const server = await lightServer(database);
+  const server = await serverOn(database);
   await roundTrip(server, smallText());
   await sleep(5000);
   report('idle memory, MB', [(execFileSync('ps', ['-o', 'rss=', '-p', server.pid]) * 1024) / 1e6]);

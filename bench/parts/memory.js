@@ -6,10 +6,12 @@ import { WebSocket } from 'ws';
 import { create, largeText, report, smallText } from '../load.js';
 import { MiB, newFile, ourServer, peakMegabytes } from '../transfers.js';
 
-const RUNS = 3;
+const RUNS = 2;
 const WATCHERS = 5000;
 const WATCHERS_PER_SECRET = 25;
 const TRANSFERS = 32;
+/** The most slots that each of four clients gets, one after another. */
+const SHARES = [24, 6, 1, 1];
 const FILE_BYTES = 48 * MiB;
 const CREATES = 120;
 
@@ -32,7 +34,7 @@ async function watch({ url }, { id, manage_token }, index) {
 }
 
 async function peakOfOneRun(file) {
-  const server = await ourServer({ METRICS_PORT: '0' });
+  const server = await ourServer({ METRICS_PORT: '0', TRUSTED_PROXIES: '127.0.0.1' });
   const made = await server.upload(file, `?max_views=${TRANSFERS}`);
   const closers = [];
   while (closers.length < WATCHERS) {
@@ -41,20 +43,30 @@ async function peakOfOneRun(file) {
   }
   const withWatchers = peakMegabytes(server.pid);
 
-  const transfers = Promise.all([
-    times(TRANSFERS, () => server.upload(file)),
-    times(TRANSFERS, () => server.download(made, FILE_BYTES)),
-  ]);
   const gauges = async () => (await fetch(server.metrics)).text();
-  for (let tries = 0; !/readonce_uploads 3\d\n.*readonce_downloads 3\d\n/s.test(await gauges()); tries++) {
-    if (tries === 200) throw new Error("the transfers didn't overlap");
-    await sleep(100);
+  const running = [];
+  for (const [client, share] of SHARES.entries()) {
+    // At this rate the transfers last until the creates have ended.
+    const options = ['-H', `X-Forwarded-For: 192.0.2.${client}`, '--limit-rate', '3M'];
+    for (let count = 0; count < share; count++) {
+      running.push(server.upload(file, '', ...options), server.download(made, FILE_BYTES, ...options));
+    }
+    const taken = new RegExp(`uploads ${running.length / 2}\n.*downloads ${running.length / 2}\n`, 's');
+    for (let tries = 0; !taken.test(await gauges()); tries++) {
+      if (tries === 200) throw new Error("the transfers didn't overlap");
+      await sleep(50);
+    }
   }
   // Beyond the node's limits these requests are refused, some while they are still sending.
   const bodies = [largeText(10 * MiB - 16), { body: JSON.stringify({ secret: 'x', passphrase: 'words' }) }];
-  const stored = await times(CREATES, (index) => create(server, bodies[index % 2]).catch(() => {}));
+  const escaped = { body: JSON.stringify({ secret: '\x01'.repeat(10 * MiB) }) };
+  const from = (client) => ({ ...server, createHeaders: { 'x-forwarded-for': `192.0.2.${client}` } });
+  const [stored] = await Promise.all([
+    times(CREATES, (index) => create(from(index % 3), bodies[index % 2]).catch(() => {})),
+    create(from(3), escaped).catch(() => {}),
+  ]);
   if (!stored.some((made, index) => made && index % 2 === 0)) throw new Error('no large secret was stored');
-  await transfers;
+  await Promise.all(running);
   if (!(await gauges()).includes(`readonce_watchers ${WATCHERS}\n`)) throw new Error('watchers were lost');
 
   const peak = peakMegabytes(server.pid);

@@ -9,14 +9,14 @@ import { interleave, ROUND_SECONDS, rates, warmed } from '../rounds.js';
 import { fill, folder, newServer, SERVER_KEY } from '../stage.js';
 
 const LIVE = 100_000;
-const MAX_ROUNDS = 200;
+const MAX_ROUNDS = 1000;
 
 /** The rotation works in bursts, which a median would leave out. */
 const mean = (values) => values.reduce((sum, value) => sum + value) / values.length;
 
 /** Makes a data folder whose secrets are under the key that a node with these settings has, and returns the settings. */
 async function filledFolder(name, more) {
-  const settings = { DATA_DIR: `${folder}/${name}`, CODE_COST: 'light', ...more };
+  const settings = { DATA_DIR: `${folder}/${name}`, ...more };
   const server = await newServer({ ...settings, SWEEP_INTERVAL: '1d' });
   const url = `postgres://readonce@/postgres?host=${settings.DATA_DIR}/postgres`;
   const db = await connect(url, pino({ level: 'error' }), { connections: 1, statementMs: 60_000, databaseWaitMs: 0 });

@@ -6,8 +6,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { createClient } from '../../dist/client/index.js';
 import { CODE_COSTS, loadArgon2, PASSPHRASE_COST } from '../../dist/crypto/argon2.js';
 import { largeFile, largeText, load, quantile, report, roundTrip, saturate } from '../load.js';
-import { interleave, ROUND_SECONDS, rates, ratios, SHORT_ROUNDS, warmed } from '../rounds.js';
-import { lightServer, newDatabase, newServer } from '../stage.js';
+import { interleave, ROUND_SECONDS, rates, ratios, warmed } from '../rounds.js';
+import { newDatabase, newServer, serverOn } from '../stage.js';
 
 const MiB = 1024 * 1024;
 
@@ -26,8 +26,8 @@ export async function standard() {
   const hash = await loadArgon2();
   const hashes = (cost) => (seconds) =>
     saturate(availableParallelism(), seconds, () => hash('code', { ...cost, salt: randomBytes(16) }));
-  const server = await newServer({ DATABASE_URL: (await newDatabase()).url });
-  const [bare, ours] = await interleave([hashes(CODE_COSTS.standard), await warmed(server)]);
+  const server = await serverOn(await newDatabase(), { CODE_COST: 'standard' });
+  const [bare, ours] = await interleave([hashes(CODE_COSTS.standard), await warmed(server)], 5);
   const halved = rates(bare).map((rate) => rate / 2);
   report('Argon2 alone: hashes a second, halved', halved);
   report('standard: round trips a second', rates(ours));
@@ -36,39 +36,37 @@ export async function standard() {
   report('Argon2 alone: passphrase hashes a second', [(await hashes(PASSPHRASE_COST)(ROUND_SECONDS)).rate]);
 }
 
-export async function light() {
+export async function roundTrips() {
   const baseline = await newServer({ DATABASE_URL: (await newDatabase()).url }, [
     resolve('bench/peers/bare-secrets.js'),
   ]);
-  const server = await lightServer(await newDatabase());
-  const withKey = { ...(await lightServer(await newDatabase())), headers: () => ({ 'idempotency-key': randomUUID() }) };
+  const server = await serverOn(await newDatabase());
+  const withKey = { ...(await serverOn(await newDatabase())), headers: () => ({ 'idempotency-key': randomUUID() }) };
   const [bare, ours, keyed] = await interleave([await warmed(baseline), await warmed(server), await warmed(withKey)]);
   report('bare Hono and postgres.js: round trips a second', rates(bare));
-  report('light: round trips a second', rates(ours));
-  report('light: ratio', ratios(rates(ours), rates(bare)), 2);
-  report('light, with Idempotency-Key: round trips a second', rates(keyed));
-  report('light, with Idempotency-Key: ratio', ratios(rates(keyed), rates(bare)), 2);
+  report('default: round trips a second', rates(ours));
+  report('default: ratio', ratios(rates(ours), rates(bare)), 2);
+  report('default, with Idempotency-Key: round trips a second', rates(keyed));
+  report('default, with Idempotency-Key: ratio', ratios(rates(keyed), rates(bare)), 2);
   await withKey.stop();
-  await reportLatency('light', server, ours);
+  await reportLatency('default', server, ours);
 }
 
-/** Compares this build with the release that is built in the folder COMPARE_WITH. */
+/** Compares this build with the release that is built in the folder COMPARE_WITH, which gets its fastest cost. */
 export async function release() {
   if (!process.env.COMPARE_WITH) return console.log('Set COMPARE_WITH to compare with another release.');
   const theirCommand = [resolve(process.env.COMPARE_WITH, 'dist/cli/main.js'), 'serve'];
-  for (const CODE_COST of ['standard', 'light']) {
-    const theirs = await newServer({ DATABASE_URL: (await newDatabase(theirCommand)).url, CODE_COST }, theirCommand);
-    const ours = await newServer({ DATABASE_URL: (await newDatabase()).url, CODE_COST });
-    const [before, now] = (await interleave([await warmed(theirs), await warmed(ours)], SHORT_ROUNDS, 1)).map(rates);
-    report(`${CODE_COST}, the other release: round trips a second`, before);
-    report(`${CODE_COST}, this one: round trips a second`, now);
-    report(`${CODE_COST}: ratio`, ratios(now, before), 2);
-    await Promise.all([theirs.stop(), ours.stop()]);
-  }
+  const theirDatabase = await newDatabase(theirCommand);
+  const theirs = await newServer({ DATABASE_URL: theirDatabase.url, CODE_COST: 'light' }, theirCommand);
+  const ours = await serverOn(await newDatabase());
+  const [before, now] = (await interleave([await warmed(theirs), await warmed(ours)])).map(rates);
+  report('the other release: round trips a second', before);
+  report('this one: round trips a second', now);
+  report('this one: ratio', ratios(now, before), 2);
 }
 
 export async function large() {
-  const server = await lightServer(await newDatabase(), { METRICS_PORT: '0' });
+  const server = await serverOn(await newDatabase(), { METRICS_PORT: '0' });
   // Each scrape starts the measurement anew.
   const longestStall = async () =>
     1000 * /^nodejs_eventloop_lag_max_seconds (.*)/m.exec(await (await fetch(server.metrics)).text())[1];
@@ -77,7 +75,7 @@ export async function large() {
     const ten = make(10 * MiB);
     // Use the mean, because a median would leave out the small secrets' share of new WAL files and garbage collections.
     const mean = (secret) => async () => {
-      const { results } = await saturate(1, 3, () => roundTrip(server, secret));
+      const { results } = await saturate(1, ROUND_SECONDS, () => roundTrip(server, secret));
       return results.reduce((sum, ms) => sum + ms) / results.length;
     };
     await saturate(1, ROUND_SECONDS, () => roundTrip(server, ten));
@@ -86,7 +84,7 @@ export async function large() {
         .then(() => sleep(50))
         .then(() => roundTrip(server, ten))
         .then(longestStall);
-    const [short, long, stalls] = await interleave([mean(one), mean(ten), stall]);
+    const [short, long, stalls] = await interleave([mean(one), mean(ten), stall], 3);
     report(`1 MiB ${name}: ms a round trip`, short);
     report(`10 MiB ${name}: ms a round trip`, long);
     report(`10 MiB ${name}: ratio`, ratios(long, short), 1);
@@ -105,7 +103,7 @@ export async function client() {
         throw new Error('a secret came back changed');
     });
   await oneByOne(true)(ROUND_SECONDS);
-  const [plain, sealed] = (await interleave([oneByOne(false), oneByOne(true)])).map((rounds) =>
+  const [plain, sealed] = (await interleave([oneByOne(false), oneByOne(true)], 7)).map((rounds) =>
     rates(rounds).map((rate) => 1000 / rate),
   );
   report('client, plain: ms a round trip', plain, 1);

@@ -1,7 +1,8 @@
 // Lists and the audit trail among many rows, and what the trail costs a round trip.
+import { randomBytes } from 'node:crypto';
 import { load, quantile, report, saturate } from '../load.js';
-import { interleave, rates, ratios, SHORT_ROUNDS, warmed } from '../rounds.js';
-import { lightServer, newDatabase, newServer } from '../stage.js';
+import { interleave, rates, ratios, warmed } from '../rounds.js';
+import { fill, newDatabase, SERVER_KEY, serverOn } from '../stage.js';
 import { readonceInto } from '../transfers.js';
 
 const KEY = 'the-key-of-the-benchmark';
@@ -30,7 +31,7 @@ async function teamWith(count) {
       '192.0.2.1', 'curl/8.5.0', gen_random_uuid(), false
     from made`;
   await database.sql`vacuum analyze`;
-  return lightServer(database, { ...TEAM, AUDIT_RETENTION: '400d' });
+  return serverOn(database, { ...TEAM, AUDIT_RETENTION: '400d' });
 }
 
 export async function lists() {
@@ -42,6 +43,9 @@ export async function lists() {
     '/secrets?creator=7@example.com',
     '/secrets?creator=*&open=true',
     '/secrets?creator=*&reader_email=7@example.org',
+    '/secrets?creator=*&reference=T-99999',
+    '/secrets?creator=7@example.com&reference=T-99907',
+    '/secrets?creator=*&state=revoked',
     '/audit',
     `/audit?since=${noon}`,
     `/audit?until=${lateNight}&type=secret.viewed`,
@@ -57,7 +61,7 @@ export async function lists() {
       });
       return quantile(results, 0.5);
     };
-    const [few, many] = await interleave(servers.map(medianMs), 7, 0.2);
+    const [few, many] = await interleave(servers.map(medianMs), 5, 0.1);
     const name = path.replace(/=\d{4}-[^&]*/, '=…');
     report(`${name}: ms among 1,000,000`, many, 1);
     report(`${name}: ratio to 100,000`, ratios(many, few), 2);
@@ -69,29 +73,49 @@ export async function lists() {
   report('readonce audit of 1,000,000 entries: peak MB', [peak]);
 }
 
+/** An admin revokes 10,000 secrets, and the operator moves 100,000 to a new server key. */
+export async function bulk() {
+  const database = await newDatabase();
+  const server = await serverOn(database, TEAM);
+  const perSecond = async (count, work) => {
+    const started = performance.now();
+    await work();
+    return [(1000 * count) / (performance.now() - started)];
+  };
+  const url = `http://127.0.0.1:${server.port}`;
+  const revokeAll = () =>
+    readonceInto({ READONCE_API_KEY: KEY }, 'revoke', '--all', '--open', '--creator', '*', '--url', url);
+  await fill(database, 10_000, new Date('2099-01-01'));
+  report('readonce revoke --all of 10,000: secrets a second', await perSecond(10_000, revokeAll));
+  if ((await database.sql`select from secrets where state = 'pending'`).length > 0) throw new Error('some are left');
+
+  await fill(database, 100_000, new Date('2099-01-01'));
+  const rewrap = (SERVER_KEYS) => readonceInto({ DATABASE_URL: database.url, SERVER_KEYS }, 'rewrap');
+  await rewrap(SERVER_KEY);
+  const toNewKey = () => rewrap(`${randomBytes(32).toString('hex')},${SERVER_KEY}`);
+  report('readonce rewrap of 100,000: secrets a second', await perSecond(100_000, toNewKey));
+}
+
 export async function trail() {
-  for (const CODE_COST of ['standard', 'light']) {
-    const contestant = async (more) => {
-      const server = await newServer({ DATABASE_URL: (await newDatabase()).url, CODE_COST, ...TEAM, ...more });
-      return { ...server, createHeaders: AUTHORIZED };
-    };
-    const off = await contestant({});
-    // This node's sweeper must not run during the other node's rounds. Instead, each of its own rounds lasts until its
-    // entries are numbered.
-    const on = await contestant({ AUDIT_RETENTION: '400d', SWEEP_INTERVAL: '1d' });
-    const numberAll = () => get(on, '/audit?limit=1');
-    async function audited(seconds) {
-      const started = performance.now();
-      const { results } = await load(on, seconds);
-      await numberAll();
-      return { rate: (1000 * results.length) / (performance.now() - started) };
-    }
-    const contestants = [await warmed(off), audited];
-    await warmed(on);
-    for (const _ of 'abcdefgh') await numberAll();
-    const [without, withTrail] = (await interleave(contestants, SHORT_ROUNDS, 1)).map(rates);
-    report(`${CODE_COST}, with the trail: round trips a second`, withTrail);
-    report(`${CODE_COST}, with the trail: ratio to without`, ratios(withTrail, without), 2);
-    await Promise.all([off.stop(), on.stop()]);
+  const contestant = async (more) => ({
+    ...(await serverOn(await newDatabase(), { ...TEAM, ...more })),
+    createHeaders: AUTHORIZED,
+  });
+  const off = await contestant({});
+  // This node's sweeper must not run during the other node's rounds. Instead, each of its own rounds lasts until its
+  // entries are numbered.
+  const on = await contestant({ AUDIT_RETENTION: '400d', SWEEP_INTERVAL: '1d' });
+  const numberAll = () => get(on, '/audit?limit=1');
+  async function audited(seconds) {
+    const started = performance.now();
+    const { results } = await load(on, seconds);
+    await numberAll();
+    return { rate: (1000 * results.length) / (performance.now() - started) };
   }
+  const contestants = [await warmed(off), audited];
+  await warmed(on);
+  for (const _ of 'abcdefgh') await numberAll();
+  const [without, withTrail] = (await interleave(contestants)).map(rates);
+  report('with the trail: round trips a second', withTrail);
+  report('with the trail: ratio to without', ratios(withTrail, without), 2);
 }

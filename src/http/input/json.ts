@@ -10,6 +10,9 @@ const EXAMPLE = 'Send a JSON object, such as {"secret":"text"} or {"code":"..."}
 
 function endOfString(text: string, start: number): number {
   let at = start + 1;
+  // Most strings have no escaped quote, and searching is much faster than the loop.
+  const quote = text.indexOf('"', at);
+  if (quote >= 0 && text.charCodeAt(quote - 1) !== BACKSLASH) return quote + 1;
   for (; at < text.length && text.charCodeAt(at) !== QUOTE; at++) if (text.charCodeAt(at) === BACKSLASH) at++;
   return at + 1;
 }
