@@ -21,7 +21,7 @@ export interface Capacity {
 
 export interface CapacityOptions {
   memoryIsHigh?(): boolean;
-  /** A client's only request may need more than one heavy client leaves, and is then let in beside it. */
+  /** A client's only request may need more than one heavy client leaves, and is let in beside it if memory allows. */
   allowsLargeRequests?: boolean;
 }
 
@@ -30,14 +30,16 @@ export function createCapacity(total: number, { memoryIsHigh, allowsLargeRequest
   let used = 0;
 
   function fits(client: string, amount: number, held: number): boolean {
-    const limit = total * (memoryIsHigh?.() ? WHILE_MEMORY_IS_HIGH : 1);
+    const isShort = memoryIsHigh?.() ?? false;
+    const limit = total * (isShort ? WHILE_MEMORY_IS_HIGH : 1);
     if (used + amount <= limit * SHARE) return true;
     // A client can hold more than its share if the limit has shrunk since. That isn't held against the others.
     let others = 0;
     for (const [name, theirs] of byClient) if (name !== client) others += Math.min(theirs, limit * SHARE);
     const own = byClient.get(client) ?? 0;
     if (own > held) return own + amount <= (limit - others) * SHARE;
-    return own + amount <= limit - others || (allowsLargeRequests === true && others <= limit * SHARE);
+    if (allowsLargeRequests && others <= (isShort ? 0 : limit * SHARE)) return true;
+    return own + amount <= limit - others;
   }
 
   function add(client: string, amount: number): void {

@@ -38,9 +38,9 @@ export function defaultLimits({ MAX_SECRET_BYTES, DATABASE_URL, TRUSTED_PROXIES 
     hashesRunning,
     hashesWaiting: 128,
     bodyBytes,
-    // This is 320 MiB with the default settings on two cores. A node reaches it only if several limits are reached at
+    // This is 288 MiB with the default settings on two cores. A node reaches it only if several limits are reached at
     // once.
-    highMemoryBytes: (128 + 64 * Math.max(1, hashesRunning - 1)) * MIB + 4 * bodyBytes,
+    highMemoryBytes: (96 + 64 * Math.max(1, hashesRunning - 1)) * MIB + 4 * bodyBytes,
     stallMs: 20_000,
     transfers: 32,
     partBuffers: 40,
