@@ -36,13 +36,19 @@ export async function curlFiles() {
   }
 
   let made;
+  // The baseline overwrites its file, and so writes to memory that it has just freed. In a virtual machine that is
+  // several times as fast as memory that has been free for a while, so our previous upload is deleted at the same point.
+  function upload() {
+    ours.emptyStore();
+    return rate(BYTES, async () => (made = await ours.upload(file)));
+  }
   const [bareUp, tusUp, up, bareDown, down] = await interleave(
     [
       () => rate(BYTES, () => curl('-T', file, `${bare}/file`)),
       throughTus,
-      () => rate(BYTES, async () => (made = await ours.upload(file))),
+      upload,
       () => rate(BYTES, () => curl('-o', '/dev/null', bare)),
-      () => rate(BYTES, () => ours.download(made, BYTES)).finally(ours.emptyStore),
+      () => rate(BYTES, () => ours.download(made, BYTES)),
     ],
     ROUNDS,
   );
