@@ -9,7 +9,7 @@ import { MiB, newFile, ourServer, peakMegabytes, rate, readonce, run } from '../
 const DELAY_MS = 100;
 const ROUNDS = 3;
 /** The total size of the transfers in one measurement. */
-const BYTES = 256 * MiB;
+const BYTES = 512 * MiB;
 
 /** `upload` returns what `download` needs. */
 async function compare(name, { upload, download, check }) {

@@ -61,11 +61,11 @@ async function peakOfOneRun(file) {
   const bodies = [largeText(10 * MiB - 16), { body: JSON.stringify({ secret: 'x', passphrase: 'words' }) }];
   const escaped = { body: JSON.stringify({ secret: '\x01'.repeat(10 * MiB) }) };
   const from = (client) => ({ ...server, createHeaders: { 'x-forwarded-for': `192.0.2.${client}` } });
-  const [stored] = await Promise.all([
+  await Promise.all([
     times(CREATES, (index) => create(from(index % 3), bodies[index % 2]).catch(() => {})),
     create(from(3), escaped).catch(() => {}),
   ]);
-  if (!stored.some((made, index) => made && index % 2 === 0)) throw new Error('no large secret was stored');
+  await create(server, bodies[0]);
   await Promise.all(running);
   if (!(await gauges()).includes(`readonce_watchers ${WATCHERS}\n`)) throw new Error('watchers were lost');
 

@@ -79,9 +79,9 @@ export async function beginDownload(
   async function* pieces(): AsyncGenerator<Buffer> {
     let window = MIN_WINDOW;
 
-    /** The window doubles when the client has to wait for the store, and shrinks while the store is well ahead. */
+    /** The window grows fourfold when the client has to wait for the store, and shrinks while the store is well ahead. */
     function resizeWindow(): void {
-      if (!fetches[0]?.arrived) window *= 2;
+      if (!fetches[0]?.arrived) window *= 4;
       else if (fetches.at(-1)?.arrived) window--;
       window = Math.min(Math.max(window, MIN_WINDOW), uploads.store.concurrency());
     }

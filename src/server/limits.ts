@@ -43,7 +43,7 @@ export function defaultLimits({ MAX_SECRET_BYTES, DATABASE_URL, TRUSTED_PROXIES 
     highMemoryBytes: (96 + 64 * Math.max(1, hashesRunning - 1)) * MIB + 4 * bodyBytes,
     stallMs: 20_000,
     transfers: 32,
-    partBuffers: 40,
+    partBuffers: 56,
     storeMs: 10_000,
     headersMs: 10_000,
     // A proxy must close an idle connection first, or it may send a request just as we close it. Most proxies wait for

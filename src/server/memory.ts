@@ -8,7 +8,7 @@ import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 
 const MIB = 1024 * 1024;
-const BYTES_PER_MINOR_GC = 4 * MIB;
+const BYTES_PER_MINOR_GC = 8 * MIB;
 const GROWTH_PER_MAJOR_GC = 16 * MIB;
 
 type Collect = (options?: { type: 'minor' }) => void;

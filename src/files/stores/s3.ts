@@ -20,7 +20,7 @@ const MAX_KEYS_PER_DELETE = 1000;
 /**
  * The number of requests in flight for one task. It grows by one after a quick response, and halves after a slow one.
  */
-const CONCURRENCY = { min: 2, initial: 8, max: 32 };
+const CONCURRENCY = { min: 2, initial: 8, max: 40 };
 /** A response is quick if it takes less than this fraction of the timeout, and slow if it takes more than the next. */
 const QUICK_SHARE = 0.1;
 const SLOW_SHARE = 0.2;
