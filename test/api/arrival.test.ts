@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
-import { allowance } from '../../src/secrets/sizes.ts';
+import { transferSeconds } from '../../src/secrets/sizes.ts';
 import { newKey, repeat, statuses } from '../support/api.ts';
 import { expectProblem, newDatabase, newServer } from '../support/setup.ts';
 import { RAW } from '../support/uploads.ts';
@@ -39,7 +39,7 @@ describe('the window', () => {
   });
 
   test('grows by whole seconds, and by at most a day', () => {
-    expect([0, 8191, 8192, 10 * 2 ** 20, 2 ** 31].map(allowance)).toEqual([0, 0, 1, 1280, 86_400]);
+    expect([0, 8191, 8192, 10 * 2 ** 20, 2 ** 31].map(transferSeconds)).toEqual([0, 0, 1, 1280, 86_400]);
   });
 
   test('outlasts the expiry, and ends with DELETE', async () => {

@@ -1,5 +1,6 @@
 // The life of one secret, with racing givers and racing readers, and what each of them may be told.
 import { createHmac } from 'node:crypto';
+import { buffer } from 'node:stream/consumers';
 import { isDeepStrictEqual } from 'node:util';
 import { age } from '../../src/client/sealing/age.ts';
 import { bearer, newKey, repeat } from '../support/api.ts';
@@ -17,9 +18,10 @@ const MIX = [...SMALL, 'upload', ...SMALL, 'passphrase', ...SMALL, 'upload', ...
 async function sealedFiles() {
   const identity = await age.newIdentity();
   const recipient = await age.recipientOf(identity);
-  const files = await Promise.all(repeat(101, (index) => age.encrypt(recipient, [Buffer.from(`{}\nsecret ${index}`)])));
+  const encrypt = (text) => age.encryptStream(recipient, new Blob([text]).stream()).then(buffer);
+  const files = await Promise.all(repeat(101, (index) => encrypt(`{}\nsecret ${index}`)));
   const key_proof = createHmac('sha256', identity.slice(-58)).update('proof').digest('hex');
-  return { key_proof, files: files.map((file) => Buffer.from(file).toString('base64')) };
+  return { key_proof, files: files.map((file) => file.toString('base64')) };
 }
 
 export async function newLives(cluster) {

@@ -8,9 +8,10 @@ import { createServerKeys } from '../../src/crypto/server-keys.ts';
 import { connect } from '../../src/db/connect.ts';
 import { DatabaseError } from '../../src/db/database.ts';
 import { createLocation } from '../../src/db/location.ts';
-import { createBufferBudget } from '../../src/files/buffers.ts';
+
 import { beginRun } from '../../src/files/receive.ts';
 import { beginUpload } from '../../src/files/uploads.ts';
+import { createCapacity } from '../../src/limits/capacity.ts';
 import { createQuota } from '../../src/limits/space/quota.ts';
 import { create } from '../../src/secrets/create.ts';
 import { MAY_BE_DOWNLOADING, OPEN_UNTIL } from '../../src/secrets/life-cycle.ts';
@@ -66,7 +67,7 @@ export async function newStage() {
     keyring,
     resumeWindow: RESUME_WINDOW,
     quota: createQuota({}, pino({ level: 'error' })),
-    buffers: createBufferBudget(64),
+    buffers: createCapacity(64),
   };
   const store = {
     db,
