@@ -8,9 +8,9 @@ import { checkProof, lock, open, sealBody, verifyCode } from '../../src/crypto/e
 import { sizeOf } from '../../src/crypto/manifest.ts';
 import { EnvelopeError } from '../../src/crypto/primitives.ts';
 import { createServerKeys } from '../../src/crypto/server-keys.ts';
-import { createBufferBudget } from '../../src/files/buffers.ts';
 import { loadSpan } from '../../src/files/download.ts';
 import { FileStoreError } from '../../src/files/stores/file-store.ts';
+import { createCapacity } from '../../src/limits/capacity.ts';
 import { openVector } from '../support/reference-decryptor.ts';
 import { vectorsIn } from '../support/vectors.ts';
 
@@ -23,7 +23,7 @@ function contentOf({ bytes, manifest }, parts = {}) {
     concurrency: () => 2,
     get: async (name) => (name in parts ? Buffer.from(parts[name], 'hex') : undefined),
   };
-  return loadSpan({ store, buffers: createBufferBudget(8) }, manifest, {
+  return loadSpan({ store, buffers: createCapacity(8) }, manifest, {
     start: 0,
     end: sizeOf(manifest),
   });
