@@ -2,7 +2,7 @@
 import { spawn } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
-import { parseEnvFile } from '../src/server/settings/env-file.ts';
+import { parseEnvFile } from '../src/protocol/env-file.ts';
 import { parseSettings } from '../src/server/settings/index.ts';
 import { newMailServer, newReceiver } from './events/receivers.ts';
 import { api, bearer } from './support/api.ts';

@@ -1,7 +1,7 @@
 import { parseEnv } from 'node:util';
 import fc from 'fast-check';
 import { expect } from 'vitest';
-import { parseEnvFile } from '../../src/server/settings/env-file.ts';
+import { parseEnvFile } from '../../src/protocol/env-file.ts';
 import { damaged, fuzz, orRefusal, soup } from '../support/fuzz.ts';
 
 const parsed = (text) =>

@@ -1,6 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { parseEnvFile, readTextFile } from '../../src/server/settings/env-file.ts';
+import { parseEnvFile } from '../../src/protocol/env-file.ts';
+import { readTextFile } from '../../src/server/settings/env-file.ts';
 import { parseSettings, SETTING_NAMES } from '../../src/server/settings/index.ts';
 import { nearMisses } from '../../src/server/settings/near-misses.ts';
 import { newFolder } from '../support/setup.ts';

@@ -1,7 +1,7 @@
 // Each runbook of docs/teams.md, as it is written.
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { parseEnvFile } from '../../src/server/settings/env-file.ts';
+import { parseEnvFile } from '../../src/protocol/env-file.ts';
 import { parseSettings } from '../../src/server/settings/index.ts';
 import { nearMisses } from '../../src/server/settings/near-misses.ts';
 import { teamWarnings } from '../../src/server/settings/team.ts';
