@@ -1,9 +1,11 @@
-// One secret's receipt and its revocation, for the holder of its manage token, its creator or an admin.
+// One secret's receipt, expiry and revocation, for the holder of its manage token, its creator or an admin.
 import { Hono } from 'hono';
 import { z } from 'zod';
 import { admission } from '../access/admission.js';
 import { type Receipt, status } from '../events/receipts.js';
 import { type App, type Context, type Env, idIn } from '../http/context.js';
+import { extend } from '../http/expiry.js';
+import { expiryFields } from '../http/input/schemas.js';
 import { type ErrorCode, Problem } from '../http/problems.js';
 import { respondJson } from '../http/respond.js';
 import { describeLateRevoke } from '../protocol/late-revoke.js';
@@ -13,7 +15,7 @@ import type { Sender } from '../secrets/manager.js';
 import { revoke } from '../secrets/revoke.js';
 import type { Services } from '../services.js';
 import { offeredToken, streamReceipts } from './events.js';
-import { describe, EXAMPLE, namedSchema } from './operation.js';
+import { describe, EXAMPLE, namedSchema, readBodyAs } from './operation.js';
 
 const NO_RECEIPT = 'There is no such secret. The id or manage token is wrong, or it ended over seven days ago.';
 
@@ -67,6 +69,8 @@ export const STATUS = namedSchema(
   },
 );
 
+const EXPIRY = namedSchema('Expiry', expiryFields, { expires_in: '1d' });
+
 const security = [{ manageToken: [] }, { apiKey: [] }];
 
 const REVOKING = {
@@ -76,15 +80,15 @@ const REVOKING = {
 };
 
 export function receiptRoutes(services: Services): App {
-  const { secrets, access } = services;
+  const { secrets, access, policy } = services;
   const app = new Hono<Env>();
 
   async function senderOf(c: Context, token?: string): Promise<Sender> {
     return { id: idIn(c), ...(await access.managerFor(c, token)) };
   }
 
-  async function receiptFor(c: Context, token?: string): Promise<Receipt> {
-    const receipt = await status(secrets.db, c.get('caller'), await senderOf(c, token));
+  async function receiptFor(c: Context, sender: Sender): Promise<Receipt> {
+    const receipt = await status(secrets.db, c.get('caller'), sender);
     if (!receipt) throw new Problem('not_found', NO_RECEIPT);
     return receipt;
   }
@@ -108,7 +112,7 @@ export function receiptRoutes(services: Services): App {
       errors: ['unauthorized', 'not_found'],
     }),
     admission(services),
-    async (c) => respondJson(c, 200, await receiptFor(c)),
+    async (c) => respondJson(c, 200, await receiptFor(c, await senderOf(c))),
   );
 
   app.get(
@@ -127,7 +131,25 @@ export function receiptRoutes(services: Services): App {
       errors: ['unauthorized', 'not_found'],
     }),
     admission(services),
-    async (c) => streamReceipts(services, c, await receiptFor(c, offeredToken(c))),
+    async (c) => streamReceipts(services, c, await receiptFor(c, await senderOf(c, offeredToken(c)))),
+  );
+
+  app.post(
+    '/secrets/:id/expiry',
+    describe({
+      operationId: 'extend',
+      summary: 'Change when a pending secret expires',
+      security,
+      body: EXPIRY,
+      responses: { 200: { description: 'The receipt, with the new expiry.', json: STATUS } },
+      errors: ['unauthorized', 'forbidden', 'not_found', 'already_ended'],
+    }),
+    admission(services),
+    async (c) => {
+      const sender = await senderOf(c);
+      await extend(services, c, sender, (await readBodyAs(c, EXPIRY, policy)).fields);
+      return respondJson(c, 200, await receiptFor(c, sender));
+    },
   );
 
   app.delete(

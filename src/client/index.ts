@@ -3,7 +3,7 @@
 import type { Client, ClientOptions } from '../protocol/types.js';
 import { create } from './operations/create.js';
 import { download, read, sendPin } from './operations/read.js';
-import { revoke, status, watch } from './operations/receipts.js';
+import { extend, revoke, status, watch } from './operations/receipts.js';
 import { openRequest, request } from './operations/requests.js';
 import { prepareAndCommit } from './operations/stage.js';
 import { linkFor } from './operations/target.js';
@@ -26,6 +26,7 @@ export function createClient(options: ClientOptions | string = {}): Client {
     download: (link, options) => download(patient, link, options),
     sendPin: (link, options) => sendPin(connection, link, options),
     status: (secret, options) => status(connection, secret, options),
+    extend: (secret, expiry, options) => extend(connection, secret, expiry, options),
     revoke: (secret, options) => revoke(connection, secret, options),
     watch: (secret, options) => watch(connection, secret, options),
     list: (filters, options) => list(patient, filters, options),

@@ -1,7 +1,7 @@
 // Sends receipt updates to watchers. A node polls all watched secrets in one query, so it sees changes from any node.
 
 import type { Database } from '../db/database.js';
-import { progress } from '../protocol/progress.js';
+import { isNews } from '../protocol/progress.js';
 import { findReceipts, type Receipt } from './receipts.js';
 
 export interface Watcher {
@@ -26,8 +26,8 @@ export interface WatchLimits {
 }
 
 export function createWatchers(db: Database, limits: WatchLimits, onError: (error: Error) => void): Watchers {
-  /** For each secret, its watchers and the progress of the last receipt that each was sent. */
-  const watched = new Map<string, Map<Watcher, number>>();
+  /** For each secret, its watchers and the last receipt that each was sent. */
+  const watched = new Map<string, Map<Watcher, Receipt | undefined>>();
   let count = 0;
   let polling = false;
   let closed = false;
@@ -39,10 +39,9 @@ export function createWatchers(db: Database, limits: WatchLimits, onError: (erro
 
   function update(id: string, watcher: Watcher, receipt: Receipt | undefined): void {
     const watchers = watched.get(id);
-    // A poll that began before this watcher was added may return an older receipt than the watcher already has.
-    if (receipt?.state === 'pending' && progress(receipt) <= (watchers?.get(watcher) ?? 0)) return;
+    if (!watchers?.has(watcher) || (receipt && !isNews(receipt, watchers.get(watcher)))) return;
     if (receipt) {
-      watchers?.set(watcher, progress(receipt));
+      watchers.set(watcher, receipt);
       watcher.send(receipt);
     }
     if (receipt?.state !== 'pending') {
@@ -52,10 +51,12 @@ export function createWatchers(db: Database, limits: WatchLimits, onError: (erro
   }
 
   async function poll(): Promise<void> {
-    const ids = [...watched.keys()];
-    const receipts = new Map((await findReceipts(db, ids)).map((receipt) => [receipt.id, receipt]));
-    for (const id of ids) {
-      for (const watcher of watched.get(id)?.keys() ?? []) update(id, watcher, receipts.get(id));
+    // A watcher who is added during the query may already have a newer receipt than the query returns.
+    const waiting = [...watched].map(([id, watchers]) => ({ id, watchers: [...watchers.keys()] }));
+    const found = await findReceipts(db, [...watched.keys()]);
+    const receipts = new Map(found.map((receipt) => [receipt.id, receipt]));
+    for (const { id, watchers } of waiting) {
+      for (const watcher of watchers) update(id, watcher, receipts.get(id));
     }
   }
 
@@ -74,7 +75,7 @@ export function createWatchers(db: Database, limits: WatchLimits, onError: (erro
     },
     add(receipt, watcher) {
       const { id } = receipt;
-      watched.set(id, (watched.get(id) ?? new Map<Watcher, number>()).set(watcher, -1));
+      watched.set(id, (watched.get(id) ?? new Map()).set(watcher, undefined));
       count++;
       update(id, watcher, receipt);
       return () => remove(id, watcher);

@@ -10,6 +10,7 @@ export const ENTRY_TYPES = [
   'secret.repeated',
   'secret.stopped',
   'secret.refused',
+  'secret.expiry_changed',
   'pin.sent',
   'session.started',
   'session.ended',

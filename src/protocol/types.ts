@@ -186,6 +186,9 @@ export interface SecretFilters {
   creator?: string;
 }
 
+/** A time, or how long from now: seconds, or a duration such as `15m`, `24h` or `7d`. */
+export type Expiry = { expires_in: number | string } | { expires_at: Date | string };
+
 export interface RevokedSecrets {
   revoked: Status[];
   /** Whether more secrets match than one call revokes. */
@@ -234,6 +237,8 @@ export interface Client {
   /** Mails a PIN to the secret's named reader. It spends nothing. */
   sendPin(link: string | Readable, options?: RequestOptions): Promise<PinSent>;
   status(secret: Managed, options?: RequestOptions): Promise<Status>;
+  /** Moves the expiry of a pending secret, to a later or an earlier time. */
+  extend(secret: Managed, expiry: Expiry, options?: RequestOptions): Promise<Status>;
   revoke(secret: Managed, options?: RequestOptions): Promise<void>;
   /** Yields the status now and after each change, until the secret ends. It reconnects by itself. */
   watch(secret: Managed, options?: RequestOptions): AsyncIterable<Status>;

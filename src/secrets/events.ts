@@ -18,8 +18,8 @@ export interface Entries {
   types: Fragment;
   /** JSON from `describeCaller`. */
   caller: string | null | Fragment;
-  /** The error of a `secret.refused`. */
-  refusal?: string;
+  /** The error of a `secret.refused`, or the new expiry of a `secret.expiry_changed`. */
+  reason?: string | Fragment;
   /** The number of the view that was spent or repeated. */
   view?: Fragment;
 }
@@ -45,7 +45,7 @@ export function describeCaller(caller: Caller | undefined): string | null {
 }
 
 /** Returns a CTE that writes the audit entries of the rows in the CTE `changed`. */
-export function auditEntries(sql: Sql, { types, caller, refusal, view }: Entries): Fragment {
+export function auditEntries(sql: Sql, { types, caller, reason, view }: Entries): Fragment {
   // The offset keeps the entries of one statement in order, even if they fall into the same microsecond.
   return sql`
     audited as (
@@ -55,7 +55,7 @@ export function auditEntries(sql: Sql, { types, caller, refusal, view }: Entries
       )
       select clock_timestamp() + place * interval '1 microsecond', id, type, id, ${view ?? null}::smallint,
         creator, reference, reader_email,
-        case type when 'secret.revoked' then revoked_by when 'secret.refused' then ${refusal ?? null}::text end,
+        case type when 'secret.revoked' then revoked_by else ${reason ?? null}::text end,
         ${CALLER_COLUMNS.in(sql)}
       from changed, unnest(${types}) with ordinality as event (type, place),
         lateral (select ${caller}::text::json as caller) as request
@@ -118,7 +118,7 @@ export async function recordRefusal(
   id: string,
   refusal: string,
 ): Promise<void> {
-  const entries = { types: sql`array['secret.refused']`, caller: describeCaller(caller), refusal };
+  const entries = { types: sql`array['secret.refused']`, caller: describeCaller(caller), reason: refusal };
   await run(
     sql`
       with changed as (select ${REPORTED.in(sql)} from secrets where id = ${id} and ${HAS_ENVELOPE.in(sql)}),

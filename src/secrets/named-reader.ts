@@ -73,7 +73,7 @@ async function tryPin(
       ), ${auditEntries(sql, {
         types: sql`array[case when not exists (select from guess where is_right or not is_new) then 'secret.refused' end]`,
         caller: describeCaller(caller),
-        refusal: 'wrong_pin',
+        reason: 'wrong_pin',
       })}
       select exists (select from guess where is_right) as matches from changed`,
     caller.timings,

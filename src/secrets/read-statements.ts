@@ -171,7 +171,7 @@ export function readStatements(context: SecretContext, caller: Caller, { id, key
           ), ${events(sql, {
             types: sql`array[case when is_new then 'secret.refused' end, ${destroy.type}]`,
             caller: describeCaller(caller),
-            refusal: 'wrong_passphrase',
+            reason: 'wrong_passphrase',
           })}
           select attempts_left from changed`,
         timings,

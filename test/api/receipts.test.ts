@@ -12,10 +12,11 @@ test.each([
   ['GET', '/status'],
   ['GET', '/events'],
   ['DELETE', ''],
-])('%s /secrets/:id%s needs the manage token of that very secret', async (method, path) => {
+  ['POST', '/expiry', { expires_in: 60 }],
+])('%s /secrets/:id%s needs the manage token of that very secret', async (method, path, body) => {
   const made = await server.create();
   const other = await server.create();
-  const ask = (headers) => server.call(method, `/secrets/${made.id}${path}`, undefined, headers);
+  const ask = (headers) => server.call(method, `/secrets/${made.id}${path}`, body, headers);
   for (const headers of [{}, { authorization: 'Basic eDp4' }, bearer('')])
     expectProblem(await ask(headers), 401, 'unauthorized');
   for (const token of [made.code, other.manage_token]) expectProblem(await ask(bearer(token)), 404, 'not_found');

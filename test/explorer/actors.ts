@@ -5,6 +5,7 @@ import { deleteDropped } from '../../src/files/cleanup.ts';
 import { findUpload, terminateUpload } from '../../src/files/uploads.ts';
 import { confirm, discard } from '../../src/secrets/arrival.ts';
 import { createFromUpload } from '../../src/secrets/attach.ts';
+import { changeExpiry } from '../../src/secrets/expiry.ts';
 import { sendPin } from '../../src/secrets/pin-mail.ts';
 import { read } from '../../src/secrets/read.ts';
 import { fill, openRequest } from '../../src/secrets/requests.ts';
@@ -146,6 +147,17 @@ export const revoker = {
   act: ({ db }, made, caller) =>
     revoke(db, caller, made).then((revoked) => ({ kind: revoked?.state, stopped: revoked?.stopped })),
 };
+
+const changingExpiry = (name, seconds) => ({
+  name,
+  role: 'extender',
+  seconds,
+  triesAgain: true,
+  act: (secrets, made, caller) => changeExpiry(secrets, caller, made, { expires: seconds }),
+});
+
+export const extender = changingExpiry('extend', LIFETIME / 2);
+export const shortener = changingExpiry('shorten', SHORT_LIFETIME);
 
 export const watcher = {
   name: 'status',

@@ -16,7 +16,7 @@ const START = {
   /** One for each view that was spent: `{ actor, step, time, key, until, partsUntil, confirmed }`. */
   spent: [],
   received: 0,
-  /** The actors whose confirmation, discard, termination or PIN was right when it was judged. */
+  /** The actors whose confirmation, discard, termination, PIN or new expiry was right when it was judged. */
   accepted: [],
   /** The giver whose fill was stored. */
   winner: undefined,
@@ -85,7 +85,13 @@ function mailPin(facts, { pin: digits }) {
   if (row.pin_mac !== before.pin_mac) Object.assign(facts, { pin: mailed, wrongPins: [] });
 }
 
-function after(earlier, { actor, row, first, statement = '' }, step, lifetime) {
+function changeExpiry(facts, actor) {
+  const isPending = !facts.closed && facts.before.state === 'pending';
+  judge(facts, actor, isPending);
+  if (isPending) facts.expires = facts.time + actor.seconds;
+}
+
+function after(earlier, { actor, row, first, statement = '' }, step) {
   const before = earlier.row;
   const facts = {
     ...earlier,
@@ -99,7 +105,8 @@ function after(earlier, { actor, row, first, statement = '' }, step, lifetime) {
 
   if (actor.role === 'clock') facts.time += actor.seconds;
   if (row.exists && (actor.role === 'revoker' || row.attempts_left <= 0)) facts.withdrawn = true;
-  if (row.exists && (facts.withdrawn || actor.name === expiry.name || facts.time > lifetime)) facts.closed = true;
+  if (row.exists && (facts.withdrawn || actor.name === expiry.name || facts.time > facts.expires)) facts.closed = true;
+  if (statement.includes('secret.expiry_changed')) changeExpiry(facts, actor);
   if (row.views > before.views) {
     const until = time + (actor.confirms ? RESUME_WINDOW : RETRY_WINDOW);
     facts.spent = [...facts.spent, { actor, step, time, key: actor.key, until, partsUntil: time + RESUME_WINDOW }];
@@ -117,9 +124,9 @@ function after(earlier, { actor, row, first, statement = '' }, step, lifetime) {
 }
 
 export function factsOf({ steps, made }) {
-  let facts = { ...START, row: steps[0].row };
+  let facts = { ...START, row: steps[0].row, expires: made.terms.expires };
   return steps.map((step, index) => {
-    facts = after(facts, step, index, made.terms.expires);
+    facts = after(facts, step, index);
     const { row, closed, withdrawn, spent, time, pin, uploadUntil } = facts;
     const held = spent.some(({ partsUntil }) => partsUntil > time);
     return {

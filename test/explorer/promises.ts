@@ -39,6 +39,7 @@ function entriesFor(step, earlier) {
     ...(row.attempts_left < before.attempts_left ? [['secret.refused', 'wrong_passphrase']] : []),
     ...eventsFor(step).map(([type]) => [type, type === 'secret.revoked' ? row.revoked_by : null]),
     ...(row.pin_mac && row.pin_mac !== before.pin_mac ? [['pin.sent', null]] : []),
+    ...(actor.role === 'extender' && row.expires !== before.expires ? [['secret.expiry_changed', null]] : []),
     ...(actor.role === 'revoker' && hadEnded && (before.open_until !== null || (before.held && !row.held))
       ? [['secret.stopped', null]]
       : []),
@@ -135,6 +136,14 @@ const FOR_EVERY_SECRET = {
       return kind === (won ? 'filled' : 'already_filled');
     }),
 
+  'an expiry moves only while the secret is pending, and its sender is told so': ({ facts, told }) =>
+    facts.every(
+      ({ row, expires }) => !row.exists || row.filled || Math.abs(row.expires - expires) < MAX_REAL_SECONDS,
+    ) &&
+    told('extender', 'changed', 'ended').every(
+      ({ kind, actor, accepted }) => (kind === 'changed') === accepted.includes(actor),
+    ),
+
   'a final state stays': ({ facts }) =>
     facts.every(
       ({ before, row }) =>
@@ -178,7 +187,9 @@ const FOR_EVERY_SECRET = {
   'audit entries equal changes': ({ facts, entries }) => {
     const created = facts[0].row.exists ? [['secret.created', null, null]] : [];
     const expected = [...created, ...facts.slice(1).flatMap((step, at) => entriesFor(step, facts[at]))];
-    const ofChanges = entries.filter(([type, reason]) => type !== 'secret.repeated' && reason !== 'wrong_pin');
+    const ofChanges = entries
+      .filter(([type, reason]) => type !== 'secret.repeated' && reason !== 'wrong_pin')
+      .map(([type, reason, name]) => [type, type === 'secret.expiry_changed' ? null : reason, name]);
     return isDeepStrictEqual(ofChanges, expected);
   },
 

@@ -39,6 +39,7 @@ const TABLE = {
   beginUpload: [creating(201), { headers: TUS }],
   status: [managing(200)],
   watch: [managing(200), { ended: true }],
+  extend: [managing(200), { body: { expires_in: '1h' } }],
   revoke: [managing(204)],
   revokeByPost: [managing(204)],
   list: [MEMBERS],

@@ -27,7 +27,7 @@ const entry = z.object({
   client_address: maybe.describe('Only for admins.'),
   user_agent: maybe.describe('Only for admins.'),
   request_id: z.uuid().nullable(),
-  reason: maybe.describe('The error of a refusal, or who revoked.'),
+  reason: maybe.describe('The error of a refusal, who revoked, or the new expiry.'),
   limit_reached: z.literal(true).optional().describe('No further entries of this kind are recorded.'),
 }) satisfies z.ZodType<AuditEntry>;
 

@@ -2,9 +2,9 @@
 
 import { createParser } from 'eventsource-parser';
 import { ReadonceError } from '../../protocol/errors.js';
-import { progress } from '../../protocol/progress.js';
-import type { Managed, RequestOptions, Status } from '../../protocol/types.js';
-import { bearer, type Connection, call, empty, locate, withField } from '../transport/calls.js';
+import { isNews } from '../../protocol/progress.js';
+import type { Expiry, Managed, RequestOptions, Status } from '../../protocol/types.js';
+import { bearer, type Connection, call, empty, locate, toJson, withField } from '../transport/calls.js';
 import { exchange } from '../transport/exchange.js';
 import { resuming } from '../transport/retry.js';
 
@@ -15,6 +15,16 @@ export async function status(
 ): Promise<Status> {
   const init = { headers: bearer(manage_token), signal };
   return call(connection, locate(connection.url, 'secrets', id, 'status'), init, withField<Status>('state'));
+}
+
+export async function extend(
+  connection: Connection,
+  { id, manage_token }: Managed,
+  expiry: Expiry,
+  { signal }: RequestOptions = {},
+): Promise<Status> {
+  const init = { method: 'POST', headers: bearer(manage_token), body: toJson(expiry), signal };
+  return call(connection, locate(connection.url, 'secrets', id, 'expiry'), init, withField<Status>('state'));
 }
 
 export async function revoke(
@@ -51,14 +61,15 @@ export async function* watch(
 ): AsyncGenerator<Status> {
   // A broken watch loses nothing, so it doesn't get the longer budget of a transfer.
   const { retryForMs } = connection;
-  let seen = -1;
-  const statuses = resuming({ retryForMs }, { signal, underWay: () => seen >= 0 }, () =>
+  let known: Status | undefined;
+  const statuses = resuming({ retryForMs }, { signal, underWay: () => known !== undefined }, () =>
     events(connection, secret, signal),
   );
   for await (const status of statuses) {
     // Each new connection starts with a status that may have been yielded already.
-    if (status.state !== 'pending' || progress(status) > seen) yield status;
+    if (!isNews(status, known)) continue;
+    yield status;
     if (status.state !== 'pending') return;
-    seen = progress(status);
+    known = status;
   }
 }

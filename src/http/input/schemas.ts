@@ -130,3 +130,8 @@ export const requestFields = z.strictObject({
 export const openFields = z.strictObject({ code: code.describe('The fill code.') });
 
 export const fillFields = openFields.extend({ secret, upload, upload_key, encoding, filename });
+
+export const expiryFields = z.strictObject({
+  expires_in: expires_in.describe('Seconds from now, or a duration such as 1h30m, 2 days or PT1H.'),
+  expires_at: createFields.shape.expires_at,
+});

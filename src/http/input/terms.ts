@@ -26,7 +26,9 @@ export function mayNotify(address: string, { mailDomains }: Policy): boolean {
   return mailDomains.includes(domainOf(address) ?? '');
 }
 
-function expiryOf({ expires_at, expires_in }: Partial<Given>, policy: Policy): Date | number {
+export type GivenExpiry = Pick<Given, 'expires_at' | 'expires_in'>;
+
+export function expiryOf({ expires_at, expires_in }: GivenExpiry, policy: Policy): Date | number {
   if (expires_at != null && expires_in != null) throw invalid('Send expires_at or expires_in, not both.');
   const field = expires_at == null ? 'expires_in' : 'expires_at';
   const expires = expires_at == null ? (expires_in ?? policy.defaultExpiresIn) : parseTime(expires_at, field);
