@@ -21,6 +21,11 @@ test.each([
   expect(await readonce(['get', '-'], `<${stdout.trim()}>.\n`)).toMatchObject({ code: 0, bytes });
 });
 
+test('send notes a byte-order mark at the start of piped text', async () => {
+  expect((await readonce(['send'], '\ufefftext')).stderr).toContain('byte-order mark');
+  expect((await readonce(['send'], 'text\ufeff')).stderr).not.toContain('byte-order mark');
+});
+
 test('a file with a passphrase is written with mode 0600, and a failed get leaves nothing behind', async () => {
   const bytes = randomBytes(5000);
   const out = newFolder();

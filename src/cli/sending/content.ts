@@ -46,6 +46,9 @@ async function standardInput(connection: Connection): Promise<string | FileItem>
     return { ...pipedItem(DEFAULT_FILENAME, piped), size: sizeOfStandardInput(piped.head) };
   }
   const text = decode(piped.head);
+  if (text?.startsWith('\ufeff')) {
+    tell('The input starts with a byte-order mark, which is sent as part of the secret. PowerShell may have added it.');
+  }
   if (text !== undefined) return text;
   tell(`The input isn't UTF-8 text, so it is sent as the file ${DEFAULT_FILENAME}.`);
   return pipedItem(DEFAULT_FILENAME, piped);

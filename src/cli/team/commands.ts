@@ -24,6 +24,7 @@ export function addTeamCommands(program: Command): void {
     .option('--cursor <id>', 'continue after the entry with this id')
     .option('--json', 'print each entry as one line of JSON')
     .addOption(new Option('--csv', 'print CSV').conflicts('json'))
+    .option('--bom', 'start the CSV with a byte-order mark, which Excel needs')
     .addHelpText(
       'after',
       examples('readonce audit --reader kim@example.com', 'readonce audit --since 90d --csv > audit.csv'),
