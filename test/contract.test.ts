@@ -109,6 +109,10 @@ test.each([
   ['revoke', '--all --dry-run --open --state --reference --reader --since --creator --json'],
   ['audit', '--secret-id --creator --reader --actor --type --since --until --cursor --json --csv --url'],
   ['block', '--revoke --url'],
+  ['send', '--csv -o --output --secret-column --reader-column --reference-column'],
+  ['status', '--csv --bom'],
+  ['audit', '--bom'],
+  ['run', '--env --passphrase-file --send-pin --pin-file --retry-key'],
 ])('readonce %s keeps its options', async (command, options) => {
   const { stdout } = await run(process.execPath, [MAIN, command, '--help']);
   const listed = stdout.match(/^ {2}(-\w, )?--[\w-]+/gm).flatMap((names) => names.trim().split(', '));
@@ -171,6 +175,7 @@ test('what came with format 3 keeps its names, statuses and bytes', async () => 
     AWS_SESSION_TOKEN READER_DOMAINS REQUIRE_PASSPHRASE WEBHOOK_FORMAT OIDC_EMAIL_CLAIM`;
   expect(SETTING_NAMES).toEqual(expect.arrayContaining(settings.split(/\s+/)));
   expect(EXIT).toMatchObject({ reader: 11 });
+  expect(EXIT).toMatchObject({ no_command: 127 });
   const errors = ['download_required', 'reader_required', 'wrong_pin', 'wrong_offset', 'uploads_off'];
   expect(errors.map((error) => PROBLEMS[error].status)).toEqual([406, 403, 403, 409, 501]);
   expect((await server.get('/limits')).json).toMatchObject({ max_secret_bytes: 10_485_760, max_file_bytes: null });

@@ -13,6 +13,8 @@ export const EXIT = {
   link_key: 9,
   not_filled: 10,
   reader: 11,
+  /** As in a shell. */
+  no_command: 127,
 } as const;
 
 const BY_ERROR: Record<string, number> = {

@@ -5,11 +5,13 @@ import { check } from './check/check.js';
 import { serverOption } from './connection.js';
 import { EXIT, exitCode, Failure } from './exit.js';
 import { examples } from './help.js';
-import { revoke, status } from './manage.js';
+import { type ManageOptions, revoke, status } from './manage.js';
 import { addOperatorCommands } from './operator.js';
 import { get } from './reading/get.js';
 import { request } from './reading/request.js';
+import type { RunOptions } from './running/run.js';
 import { fill, send } from './sending/send.js';
+import type { SheetOptions } from './sheets/send-sheet.js';
 import { addTeamCommands } from './team/commands.js';
 import { withSecretFilters } from './team/filters.js';
 import { type ListOptions, revokeAll } from './team/secrets.js';
@@ -37,7 +39,7 @@ Exit codes:
   4 passphrase missing or wrong   5 API key refused or forbidden   6 server unavailable
   7 already ended or answered   8 can't read or write a file
   9 the link's key is missing or wrong   10 not answered yet
-  11 the named reader isn't verified`;
+  11 the named reader isn't verified   127 run's command isn't found`;
 
 /** A usage error may quote a misplaced link, so remove the link's credentials from it. */
 const withoutFragments = (message: string): string => message.replace(/(#|%23|code=)[A-Za-z0-9]{24}[\w.%]*/g, '$1…');
@@ -47,11 +49,14 @@ function count(text: string): number {
   return Number(text);
 }
 
+const REPEATABLE = ['--file', '--secret-column', '--env'];
+const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+
 const fileOption = (): Option =>
   new Option(
     '-f, --file <path>',
     'send a file; a folder or several files are sent as one ZIP, and - adds standard input as its text',
-  ).argParser((path, earlier: string[] = []) => [...earlier, path]);
+  ).argParser(repeated);
 
 const program = new Command('readonce')
   .description('Hand someone a password, key or file exactly once.')
@@ -91,13 +96,29 @@ creatorCommand('send', 'store a secret from standard input, files or a hidden pr
   .addOption(new Option('--passphrase-file <path>', 'take the passphrase from a file').conflicts('passphrase'))
   .option('--reader <address>', 'allow only the owner of this address to read it')
   .option('-w, --wait', 'wait until the secret has been read')
+  .addOption(
+    new Option('--csv <path>', 'send one secret for each row of a spreadsheet').conflicts(['file', 'json', 'wait']),
+  )
+  .option('-o, --output <path>', 'with --csv, write the links to this private file, or continue it')
+  .option('--secret-column <name>', 'the column to send; repeat it for several (default: secret or password)', repeated)
+  .addOption(new Option('--reader-column <name>', "the column with each reader's address").conflicts('reader'))
+  .addOption(new Option('--reference-column <name>', 'the column with each reference').conflicts('reference'))
   .addHelpText(
     'after',
-    examples('readonce send -e 1h < password.txt', 'readonce send --end-to-end -f id_rsa -f id_rsa.pub'),
+    examples(
+      'readonce send -e 1h < password.txt',
+      'readonce send --end-to-end -f id_rsa -f id_rsa.pub',
+      'readonce send --csv people.csv --output links.csv',
+    ),
   )
   .allowExcessArguments()
   .hook('preAction', refuseSecretArgument)
-  .action(send);
+  .action(async ({ csv, ...options }: SheetOptions & { csv?: string }) => {
+    if (csv !== undefined) return (await import('./sheets/send-sheet.js')).sendSheet(csv, options);
+    const { output, secretColumn, readerColumn, referenceColumn } = options;
+    if ((output ?? secretColumn ?? readerColumn ?? referenceColumn) === undefined) return send(options);
+    throw new Failure('usage', '--output and the options for columns need --csv.');
+  });
 
 creatorCommand('request', 'ask someone for a secret, and print the link to hand over')
   .option('-m, --message <text>', 'what you are asking for')
@@ -118,10 +139,18 @@ program
   .hook('preAction', refuseSecretArgument)
   .action(fill);
 
-program
-  .command('get')
-  .description('read a secret and write its exact bytes')
-  .argument('<link>', 'the link, in quotes; - reads it from standard input or a prompt')
+function readerCommand(name: string, description: string): Command {
+  return program
+    .command(name)
+    .description(description)
+    .argument('<link>', 'the link, in quotes; - reads it from standard input or a prompt')
+    .option('--passphrase-file <path>', 'take the passphrase from a file, and not from a prompt')
+    .option('--send-pin', "mail a PIN to the secret's named reader")
+    .option('--pin-file <path>', 'take that PIN from a file, and not from a prompt')
+    .option('--retry-key <key>', 'repeat an interrupted read, using the key that it printed');
+}
+
+readerCommand('get', 'read a secret and write its exact bytes')
   .option('-o, --output <path>', 'write to a new file that only you can read')
   .option('--force', 'replace that file if it exists')
   .addOption(
@@ -131,29 +160,50 @@ program
     ).conflicts(['output', 'force']),
   )
   .option('-w, --wait', 'if the link is to a request, wait until it is answered')
-  .option('--passphrase-file <path>', 'take the passphrase from a file, and not from a prompt')
-  .option('--send-pin', "mail a PIN to the secret's named reader")
-  .option('--pin-file <path>', 'take that PIN from a file, and not from a prompt')
   .option('--discard', 'once it is written, destroy it on the server, with any views that are left')
-  .option('--retry-key <key>', 'repeat an interrupted read, using the key that the failed get printed')
   .addHelpText('after', examples("readonce get 'https://host/s/<id>#<code>'", 'readonce get - --output id_rsa'))
   .action(get);
 
-function senderCommand(name: string, description: string, id: '<id>' | '[id]'): Command {
+readerCommand('run', 'read a secret of NAME=value lines, and run a command with those variables')
+  .usage('--env <name> [options] <link> -- <command...>')
+  .argument('<command...>', 'the command and its arguments')
+  .requiredOption('--env <name>', "a variable to set, or a prefix such as 'DB_*'; repeat it for several", repeated)
+  .addHelpText(
+    'after',
+    examples("readonce run --env DB_USER --env DB_PASSWORD 'https://host/s/<id>#<code>' -- ./migrate"),
+  )
+  .action(async (link: string, command: string[], options: RunOptions) =>
+    (await import('./running/run.js')).run(link, command, options),
+  );
+
+function senderCommand(name: string, description: string): Command {
   return program
     .command(name)
     .description(description)
-    .argument(id, "the secret's id or link")
+    .argument('[id]', "the secret's id or link")
     .argument('[token]', 'its manage token (default: from standard input or a prompt, or else READONCE_API_KEY)')
     .addOption(serverOption())
     .addHelpText('after', examples(`readonce ${name} <id> <token>`, `readonce ${name} <link> < token.txt`));
 }
-senderCommand('status', 'show whether a secret has been read', '<id>')
+senderCommand('status', 'show whether a secret has been read')
   .option('--json', 'print it as JSON')
-  .action(status);
+  .addOption(new Option('--csv <path>', "print the output of send --csv with each row's state").conflicts('json'))
+  .option('--bom', 'start the CSV with a byte-order mark, which Excel needs')
+  .action(
+    async (
+      id: string | undefined,
+      token: string | undefined,
+      { csv, ...options }: ManageOptions & { csv?: string; bom?: true },
+    ) => {
+      if (csv !== undefined && id === undefined)
+        return (await import('./sheets/sheet-status.js')).sheetStatus(csv, options);
+      if (csv === undefined && id !== undefined && !options.bom) return status(id, token, options);
+      throw new Failure('usage', "Give either a secret's id or link, or --csv with the output of send --csv.");
+    },
+  );
 
 withSecretFilters(
-  senderCommand('revoke', 'revoke a secret, so that nobody can get it any more', '[id]')
+  senderCommand('revoke', 'revoke a secret, so that nobody can get it any more')
     .option('--all', 'revoke every open secret of your API key that matches the filters below')
     .option('--dry-run', 'with --all, only print what would be revoked')
     .option('--json', 'with --all, print each status as one line of JSON'),
@@ -175,7 +225,7 @@ addOperatorCommands(program);
 
 // Refuse a repeated option. Commander would silently keep only its last value.
 for (const command of program.commands) {
-  for (const option of command.options.filter(({ required, long }) => required && long !== '--file')) {
+  for (const option of command.options.filter(({ required, long = '' }) => required && !REPEATABLE.includes(long))) {
     let first: string | undefined;
     command.on(`option:${option.name()}`, (value: string) => {
       first ??= value;

@@ -18,6 +18,10 @@ export function termsOf({ expiresIn, maxViews, endToEnd, reference, notify }: Te
   return { expires_in: expiresIn, max_views: maxViews, end_to_end: endToEnd, reference, notify_email: notify };
 }
 
+export function receiptLink({ url, id, manage_token }: Created): string {
+  return `${url.slice(0, url.lastIndexOf('/s/'))}/m/${id}#${manage_token}`;
+}
+
 export function howToManage({ url }: Connection, { id, manage_token }: Created): string {
   const words = [...(url === DEFAULT_URL ? [] : ['--url', url]), id, manage_token];
   return `To check on it:\n  ${commandLine('status', ...words)}\nTo revoke it:\n  ${commandLine('revoke', ...words)}`;

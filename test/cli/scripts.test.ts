@@ -98,6 +98,12 @@ describe('the command in one file', async () => {
     expect((await oneFile(['--version'])).stdout.trim()).toBe(JSON.parse(readFileSync('package.json')).version);
   });
 
+  test('sends a spreadsheet, and runs a command with a secret', async () => {
+    await oneFile(['send', '--csv', '-', '--output', 'links.csv'], 'secret\nA=alone');
+    const [link] = /^http[^,]+/m.exec((await oneFile(['status', '--csv', 'links.csv'])).stdout);
+    expect((await oneFile(['run', '--env', 'A', link, '--', 'printenv', 'A'])).stdout).toBe('alone\n');
+  });
+
   test("has every command but the operator's, and refuses those clearly", async () => {
     const names = ({ stdout }) =>
       stdout

@@ -11,7 +11,7 @@ import { EXIT, exitCode, Failure } from '../exit.js';
 import { interruptible } from '../interrupt.js';
 import { showProgress } from '../progress.js';
 import { tell } from '../terminal.js';
-import type { Output } from './output.js';
+import { type Output, Unusable } from './output.js';
 import { PinUnavailable } from './questions.js';
 import { forgetEndedLinks, forgetLinks } from './saved-links.js';
 import { type ReaderKey, readerKeys } from './unfinished.js';
@@ -45,7 +45,9 @@ function withRecoveryHint(error: unknown, again: Delivery['again'], hint: string
   }
   if (error instanceof PinUnavailable) return error;
   const code = exitCode(error);
-  if (code === EXIT.unavailable || code === EXIT.file) (error as Error).message += `\n${hint}`;
+  if (code === EXIT.unavailable || code === EXIT.file || error instanceof Unusable) {
+    (error as Error).message += `\n${hint}`;
+  }
   return error;
 }
 

@@ -36,6 +36,9 @@ export interface Output {
   draft?: string;
 }
 
+/** The output got the whole secret, but can't use it. Its arrival isn't confirmed, so the read can be repeated. */
+export class Unusable extends Failure {}
+
 /** Turns a system error into a readable failure, and passes on errors that already are one. */
 function failureTo(action: string, error: unknown): Error {
   return error instanceof Failure || error instanceof ReadonceError ? error : fileFailure(action, error);

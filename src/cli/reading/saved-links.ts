@@ -6,6 +6,7 @@ import type { Requested } from '../../client/index.js';
 import { linkFor } from '../../client/operations/target.js';
 import type { Link } from '../../protocol/link.js';
 import { fileFailure } from '../exit.js';
+import { receiptLink } from '../terms.js';
 import { syncFolder } from './draft.js';
 import { digestOf, ifPossible, KEEP_MS, stateFolder } from './state-folder.js';
 import { hasUnfinishedRead } from './unfinished.js';
@@ -13,9 +14,8 @@ import { hasUnfinishedRead } from './unfinished.js';
 const FILE_NAME = /^(?<digest>[0-9a-f]{32})\.(?<endsBy>\d+)$/;
 
 /** The link that opens the answer comes first, so that `get -` can read the whole text. */
-function privateLinks({ url, id, manage_token }: Requested): string {
-  const receiptLink = `${url.slice(0, url.lastIndexOf('/s/'))}/m/${id}#${manage_token}`;
-  return `${url}\n${receiptLink}\n`;
+function privateLinks(made: Requested): string {
+  return `${made.url}\n${receiptLink(made)}\n`;
 }
 
 /** Creates the file first, so that a bad path makes no request. It never replaces a file, which may hold an earlier link. */

@@ -1,6 +1,6 @@
 // `readonce send` and `readonce fill`.
 
-import type { Created, TransferOptions } from '../../client/index.js';
+import type { Created, NewSecret, TransferOptions } from '../../client/index.js';
 import { create, store } from '../../client/operations/create.js';
 import { watch } from '../../client/operations/receipts.js';
 import { openRequest } from '../../client/operations/requests.js';
@@ -19,7 +19,7 @@ import { askHidden, print, tell } from '../terminal.js';
 import { howToManage, type TermOptions, termsOf } from '../terms.js';
 import { readContent, takesStandardInput } from './content.js';
 
-interface SendOptions extends TermOptions {
+export interface SendOptions extends TermOptions {
   file?: string[];
   expiresAt?: string;
   passphrase?: true;
@@ -33,6 +33,17 @@ async function choosePassphrase({ passphrase, passphraseFile }: SendOptions): Pr
   const chosen = await askHidden('Passphrase');
   if (chosen !== (await askHidden('Passphrase again'))) throw new Failure('usage', 'The passphrases differ.');
   return chosen;
+}
+
+/** Everything of a new secret but its content. It may prompt for the passphrase. */
+export async function secretTerms(options: SendOptions): Promise<Omit<NewSecret, 'secret'>> {
+  const { expiresAt, reader } = options;
+  return {
+    ...termsOf(options),
+    expires_at: expiresAt,
+    reader_email: reader,
+    passphrase: await choosePassphrase(options),
+  };
 }
 
 /**
@@ -73,13 +84,7 @@ export async function send(options: SendOptions): Promise<void> {
   }
   const connection = connect(options.url);
   if (options.passphrase || (takesStandardInput(paths) && process.stdin.isTTY)) await checkAdmission(connection);
-  const secret = {
-    ...(await readContent(connection, paths)),
-    ...termsOf(options),
-    expires_at: options.expiresAt,
-    reader_email: reader,
-    passphrase: await choosePassphrase(options),
-  };
+  const secret = { ...(await readContent(connection, paths)), ...(await secretTerms(options)) };
   const created = await transfer((transferOptions) => create(connection, secret, transferOptions));
 
   print(options.json ? JSON.stringify(created) : created.url);
