@@ -9,7 +9,7 @@ const SLOW = [
   'test/api/{resend,stopping}.test.ts',
   'test/crash.test.ts',
   'test/package.test.ts',
-  'test/cli/{arrival,end-to-end,files,named-reader,recipes,run,scripts,sheets,waiting-request}.test.ts',
+  'test/cli/{arrival,end-to-end,files,named-reader,recipes,run,scripts,sheets,team,waiting-request}.test.ts',
   'test/client/{download,upload}.test.ts',
   'test/db/{disk,embedded,failover,location,restore}.test.ts',
   'test/explorer/**',

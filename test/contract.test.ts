@@ -112,6 +112,10 @@ test.each([
   ['send', '--csv -o --output --secret-column --reader-column --reference-column'],
   ['status', '--csv --bom'],
   ['audit', '--bom'],
+  [
+    'extend',
+    '-e --expires-in --expires-at --all --dry-run --open --state --reference --reader --since --creator --json --url',
+  ],
   ['run', '--env --passphrase-file --send-pin --pin-file --retry-key'],
 ])('readonce %s keeps its options', async (command, options) => {
   const { stdout } = await run(process.execPath, [MAIN, command, '--help']);

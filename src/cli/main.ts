@@ -4,6 +4,7 @@ import { withAdvice } from './advice.js';
 import { check } from './check/check.js';
 import { serverOption } from './connection.js';
 import { EXIT, exitCode, Failure } from './exit.js';
+import type { ExtendOptions } from './extend.js';
 import { examples } from './help.js';
 import { type ManageOptions, revoke, status } from './manage.js';
 import { addOperatorCommands } from './operator.js';
@@ -58,6 +59,9 @@ const fileOption = (): Option =>
     'send a file; a folder or several files are sent as one ZIP, and - adds standard input as its text',
   ).argParser(repeated);
 
+const expiresAtOption = (): Option =>
+  new Option('--expires-at <time>', 'when it expires, such as 2099-01-01T00:00:00Z').conflicts('expiresIn');
+
 const program = new Command('readonce')
   .description('Hand someone a password, key or file exactly once.')
   .version(VERSION)
@@ -91,7 +95,7 @@ function refuseSecretArgument({ args, registeredArguments }: Command): void {
 creatorCommand('send', 'store a secret from standard input, files or a hidden prompt, and print its link')
   .addOption(fileOption())
   .option('--end-to-end', 'encrypt it here, so that the server never sees it')
-  .addOption(new Option('--expires-at <time>', 'when it expires, such as 2099-01-01T00:00:00Z').conflicts('expiresIn'))
+  .addOption(expiresAtOption())
   .option('-p, --passphrase', 'ask for a passphrase that the reader will need')
   .addOption(new Option('--passphrase-file <path>', 'take the passphrase from a file').conflicts('passphrase'))
   .option('--reader <address>', 'allow only the owner of this address to read it')
@@ -176,14 +180,17 @@ readerCommand('run', 'read a secret of NAME=value lines, and run a command with 
     (await import('./running/run.js')).run(link, command, options),
   );
 
-function senderCommand(name: string, description: string): Command {
+function senderCommand(name: string, description: string, more = ''): Command {
   return program
     .command(name)
     .description(description)
     .argument('[id]', "the secret's id or link")
     .argument('[token]', 'its manage token (default: from standard input or a prompt, or else READONCE_API_KEY)')
     .addOption(serverOption())
-    .addHelpText('after', examples(`readonce ${name} <id> <token>`, `readonce ${name} <link> < token.txt`));
+    .addHelpText(
+      'after',
+      examples(`readonce ${name} <id> <token>${more}`, `readonce ${name} <link>${more} < token.txt`),
+    );
 }
 senderCommand('status', 'show whether a secret has been read')
   .option('--json', 'print it as JSON')
@@ -212,6 +219,17 @@ withSecretFilters(
   if (!all && id !== undefined && Object.keys(others).length === 0) return revoke(id, token, { url });
   throw new Failure('usage', "Give either a secret's id or link, or --all with any filters.");
 });
+
+withSecretFilters(
+  senderCommand('extend', 'give a pending secret a new expiry', ' --expires-in 7d')
+    .option('-e, --expires-in <duration>', 'how long from now, such as 24h or 7d')
+    .addOption(expiresAtOption())
+    .option('--all', 'extend every pending secret of your API key that matches the filters below')
+    .option('--dry-run', 'with --all, only print what would be extended')
+    .option('--json', 'print each status as one line of JSON'),
+).action(async (id: string | undefined, token: string | undefined, options: ExtendOptions) =>
+  (await import('./extend.js')).extend(id, token, options),
+);
 
 program
   .command('check')

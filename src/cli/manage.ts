@@ -69,7 +69,7 @@ async function askForToken(apiKey: string | undefined): Promise<string> {
   });
 }
 
-async function target(
+export async function target(
   idOrLink: string,
   token: string | undefined,
   { url }: ManageOptions,
