@@ -228,6 +228,10 @@ test('what came with server keys for every secret keeps its names', () => {
   expect(SETTING_NAMES).toEqual(expect.arrayContaining(['OIDC_TRUST_ADDRESS', 'FALLBACK_SERVER_KEYS']));
 });
 
+test("what came with a job's token keeps its names", () => {
+  expect(SETTING_NAMES).toEqual(expect.arrayContaining(['JOB_TOKENS', 'MAX_VIEWS', 'REQUIRE_READER']));
+});
+
 test('errors name their field and reason', async () => {
   expect(REASONS).toEqual(
     expect.arrayContaining('required empty blocked admins_only self_block unknown_route unknown_upload'.split(' ')),

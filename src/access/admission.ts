@@ -1,6 +1,7 @@
 // The checks that come before a handler, and so before a request's body is read or `100 Continue` is sent.
 import type { Context, Middleware } from '../http/context.js';
-import { Problem } from '../http/problems.js';
+import { bearer } from '../http/credentials.js';
+import { Problem, tooManyRequests } from '../http/problems.js';
 import type { RateLimit } from '../limits/rate-limit.js';
 import type { Access } from './access.js';
 
@@ -15,15 +16,12 @@ export function refuseWhileDraining({ draining }: Gate): void {
   throw new Problem('unavailable', 'This server is shutting down. This request changed nothing; try again.');
 }
 
-export function tooManyRequests(waitSeconds: number): Problem {
-  const headers = { 'retry-after': `${waitSeconds}` };
-  return new Problem('rate_limited', `Too many requests. Wait ${waitSeconds} s.`, { headers });
-}
-
-/** Throws a `Problem` if the client is over the rate limit. */
-export async function countRequest({ rateLimit }: Gate, c: Context): Promise<void> {
+/** Throws a `Problem` if the client is over the rate limit. Each named key and job has its own at each address. */
+export async function countRequest({ access, rateLimit }: Gate, c: Context): Promise<void> {
   const { client, timings } = c.get('caller');
-  const wait = rateLimit && (await rateLimit.count(client, timings));
+  const token = bearer(c);
+  const checked = token ? await access.authenticate(c, token) : undefined;
+  const wait = rateLimit && (await rateLimit.count(checked?.counter ?? client, timings));
   if (wait) throw tooManyRequests(wait);
 }
 

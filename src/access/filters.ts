@@ -2,7 +2,7 @@
 // since leaving it out would widen a revoke.
 import { z } from 'zod';
 import { parseTime } from '../http/input/time.js';
-import { invalidField } from '../http/problems.js';
+import { MAX_PASTED_LENGTH, parseAnyAddress } from '../protocol/address.js';
 import { ENTRY_TYPES } from '../protocol/entry-types.js';
 import { UUID_PATTERN } from '../protocol/uuid.js';
 import { STATES } from '../secrets/life-cycle.js';
@@ -19,7 +19,9 @@ const text = (max: number): z.ZodString =>
     .regex(/\S/, 'must not be empty')
     .refine((given) => !given.includes('\0'), 'must not contain a NUL character');
 
-const name = text(400);
+const name = text(MAX_PASTED_LENGTH)
+  .transform((given) => parseAnyAddress(given) ?? given.trim())
+  .refine((given) => !/@.*@/s.test(given), 'must be one address or name, and not a list');
 const time = text(64).optional();
 const limit = z
   .string()
@@ -65,15 +67,16 @@ export const auditQuery = z.strictObject({
     .default('0'),
 });
 
-export const blockFields = z.strictObject({ name: name.describe("An address, or an API key's name.") });
+export const blockFields = z.strictObject({
+  name: text(MAX_PASTED_LENGTH).describe('An address, or the name of an API key or a job.'),
+});
 
 export const timeIn = (field: string, given: string | undefined): Date | undefined =>
   given === undefined ? undefined : parseTime(given, field);
 
 /** `creator` names whose secrets to match. If it is undefined, everyone's match. */
 export function toFilters(given: z.output<typeof secretFilters>, creator: string | undefined): Filters {
-  const { open, state, reference, reader_email, since } = given;
-  const readerEmail = reader_email?.trim();
+  const { open, state, reference, reader_email: readerEmail, since } = given;
   return { open: open ? true : undefined, state, reference, readerEmail, since: timeIn('since', since), creator };
 }
 
@@ -83,19 +86,4 @@ export const toCursor = (position: Position | undefined): string | null =>
 export function toPosition(cursor: string | undefined): Position | undefined {
   const [time, id] = cursor?.split('_') ?? [];
   return time && id ? { time, id } : undefined;
-}
-
-/**
- * Refuses the patterns that ADMINS and OIDC_ALLOW accept, such as @domain or key:name. A block on one would match
- * nobody.
- */
-export function parseBlockedName(given: string): string {
-  const trimmed = given.trim();
-  if (/^(\*|@|[^@]*:)|[\p{C}<>]|,/u.test(trimmed) || (trimmed.includes('@') && /\s/.test(trimmed))) {
-    throw invalidField(
-      'name',
-      "must be one address, such as kim@example.com, or an API key's name without key: before it.",
-    );
-  }
-  return trimmed;
 }

@@ -10,6 +10,8 @@ export const newCode: () => string = customAlphabet(ALPHABET, 24);
 /** A manage token has 186 random bits. */
 export const newManageToken: () => string = customAlphabet(ALPHABET, 32);
 
+export const MANAGE_TOKEN: RegExp = new RegExp(`^[${ALPHABET}]{32}$`);
+
 /** Encodes 64 random bytes in base 57. They have far more entropy than the result, so the modulo bias is negligible. */
 function textFrom(bytes: Buffer, length: number): string {
   const base = BigInt(ALPHABET.length);

@@ -20,6 +20,8 @@ export interface Policy {
   /** Whether a named reader can sign in instead. */
   signIn: boolean;
   requirePassphrase: boolean;
+  requireReader: boolean;
+  maxViews: number;
 }
 
 export interface HttpCaller extends Caller, Pick<Allowance, 'watchTransfer'> {

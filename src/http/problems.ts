@@ -123,6 +123,11 @@ export function invalidField(field: string, fault: string, reason?: Reason): Pro
   return new Problem('invalid_request', `${field} ${fault}`, { fields: { field, reason } });
 }
 
+export function tooManyRequests(waitSeconds: number, what = 'requests'): Problem {
+  const headers = { 'retry-after': `${waitSeconds}` };
+  return new Problem('rate_limited', `Too many ${what}. Wait ${waitSeconds} s.`, { headers });
+}
+
 /** Quotes a name that a client chose, truncated and without control characters that a terminal would interpret. */
 export function quoteName(name: string): string {
   return `"${name.slice(0, 40).replace(/[\p{C}"]/gu, '?')}${name.length > 40 ? '…' : ''}"`;

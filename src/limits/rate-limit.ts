@@ -16,13 +16,13 @@ interface Window {
 /** The open window of each client. */
 interface Windows {
   find(client: string): Window | undefined;
-  /** Counts one request. If the client has no open window, this opens one of the given length. */
-  add(client: string, seconds: number): Window;
+  /** Counts one request, unless told otherwise. If the client has no open window, this opens one of the given length. */
+  add(client: string, seconds: number, cost?: number): Window;
 }
 
 export interface RateLimit {
-  /** Counts a request. Returns 0, or the seconds that the client has to wait. */
-  count(client: string, timings: { database: number }): number | Promise<number>;
+  /** Counts a request. Returns 0, or the seconds that the client has to wait. With a `cost` of 0, it only asks. */
+  count(client: string, timings: { database: number }, cost?: 0 | 1): number | Promise<number>;
   /** Notes that a request was let in as exempt from the limit, turned out not to be, and was over the limit. */
   noteFalseExemption(client: string, waitSeconds: number): void;
   /** Returns 0 unless the client has done that repeatedly. It then has to wait, even with an exempt request. */
@@ -47,7 +47,7 @@ function createWindows(longestSeconds: number): Windows {
     return window && window.closesAt > performance.now() ? window : undefined;
   }
 
-  function add(client: string, seconds: number): Window {
+  function add(client: string, seconds: number, cost = 1): Window {
     const now = performance.now();
     if (now >= rotateAt || current.size >= MAX_CLIENTS) {
       older = current;
@@ -59,7 +59,7 @@ function createWindows(longestSeconds: number): Windows {
       window = { count: 0, closesAt: now + seconds * 1000 };
       current.set(client, window);
     }
-    window.count++;
+    window.count += cost;
     return window;
   }
 
@@ -81,9 +81,9 @@ export function limitInMemory({ requests, seconds }: Rate): RateLimit {
   const windows = createWindows(seconds);
   return {
     ...falseExemptions(seconds),
-    count(client) {
-      const window = windows.add(client, seconds);
-      return window.count > requests ? secondsLeft(window) : 0;
+    count(client, _, cost = 1) {
+      const window = windows.add(client, seconds, cost);
+      return window.count - cost >= requests ? secondsLeft(window) : 0;
     },
   };
 }
@@ -93,20 +93,20 @@ export function limitInPostgres({ requests, seconds }: Rate, { sql, run }: Datab
   /** A client that is over the limit stays so until its window closes, so the database isn't asked again. */
   const overLimit = createWindows(seconds);
 
-  async function count(client: string, timings: { database: number }): Promise<number> {
+  async function count(client: string, timings: { database: number }, cost = 1): Promise<number> {
     const known = overLimit.find(client);
     if (known) return secondsLeft(known);
     const [name] = keyring.macs('rate limit', client, []) as [Buffer];
     const [window] = await run(
       sql<[{ requests: number; wait: number }]>`
-        insert into rate_limits as old values (${name}, 1, now() + make_interval(secs => ${seconds}))
+        insert into rate_limits as old values (${name}, ${cost}, now() + make_interval(secs => ${seconds}))
         on conflict (client) do update set
-          requests = case when old.resets_at > now() then old.requests + 1 else 1 end,
+          requests = case when old.resets_at > now() then old.requests else 0 end + excluded.requests,
           resets_at = case when old.resets_at > now() then old.resets_at else excluded.resets_at end
         returning requests, ceil(extract(epoch from resets_at - now()))::integer as wait`,
       timings,
     );
-    return window.requests > requests ? secondsLeft(overLimit.add(client, Math.min(window.wait, seconds))) : 0;
+    return window.requests - cost >= requests ? secondsLeft(overLimit.add(client, Math.min(window.wait, seconds))) : 0;
   }
 
   return { count, ...falseExemptions(seconds) };

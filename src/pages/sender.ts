@@ -49,6 +49,7 @@ function formPage(visit: Visit, kind: Kind, typed: Typed = {}, refusal?: Html): 
     formToken: session?.formToken,
     formKey: newFormKey(),
     requirePassphrase: policy.requirePassphrase,
+    requireReader: policy.requireReader,
     readers: policy.signIn ? 'anyone' : policy.readerDomains,
     endToEnd,
     mailDomains,
@@ -140,7 +141,9 @@ export async function submitForm(visit: Visit, kind: Kind): Promise<Page> {
     ...(kind === 'share' ? ['secret', 'file', 'passphrase', 'reader_email'] : ['message']),
   ]);
   try {
-    const creator = policy.signIn ? signedIn : access.admitCreator(c, { token: posted.typed.api_key?.trim() });
+    const token = posted.typed.api_key?.trim();
+    if (!policy.signIn) await access.authenticate(c, token);
+    const creator = policy.signIn ? signedIn : access.admitCreator(c, { token });
     return await storeOnce(visit, kind, posted, creator);
   } catch (error) {
     return refused(visit, error, (refusal) => formPage(visit, kind, posted.typed, refusal));

@@ -2,6 +2,7 @@
 import { constants } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { rethrowAsDatabaseFailure } from '../db/database.js';
+import { hasKeyFiles, reloadApiKeys } from './api-keys.js';
 import { defaultLimits } from './limits.js';
 import { createLog } from './log.js';
 import { readEnvironment } from './settings/env-file.js';
@@ -59,9 +60,17 @@ export async function serve(): Promise<void> {
     });
   }
 
-  // On a terminal, SIGHUP means that it was closed, unless there is a certificate to reload.
-  const hangUpStops = process.stdout.isTTY && !settings.TLS_CERT_FILE;
+  let reloadOnceRunning = false;
+  function reload(): void {
+    reloadOnceRunning = !running;
+    running?.reloadTls();
+    if (running) reloadApiKeys(environment, settings, running.services);
+  }
+
+  // On a terminal, SIGHUP means that it was closed, unless there is a file to reload.
+  const hangUpStops = process.stdout.isTTY && !settings.TLS_CERT_FILE && !hasKeyFiles(environment);
   process.on('SIGTERM', stop).on('SIGINT', stop);
-  process.on('SIGHUP', hangUpStops ? stop : () => running?.reloadTls());
+  process.on('SIGHUP', hangUpStops ? stop : reload);
   running = await startServer(settings, limits, log).catch(rethrowAsDatabaseFailure);
+  if (reloadOnceRunning) reload();
 }

@@ -1,9 +1,9 @@
 // Builds the services that request handlers use from the settings.
 import type { Logger } from 'pino';
 import { createAccess } from '../access/access.js';
-import { createApiKeys } from '../access/api-keys.js';
 import { createBlocks } from '../access/blocks.js';
 import type { SignIn } from '../access/flow.js';
+import type { JobTokens } from '../access/job-tokens.js';
 import { CODE_COSTS, type Hash } from '../crypto/argon2.js';
 import { limitPinMails } from '../events/mailboxes.js';
 import { createWatchers } from '../events/watch.js';
@@ -14,6 +14,7 @@ import { limitInMemory, limitInPostgres, type RateLimit } from '../limits/rate-l
 import { createDownloads } from '../secrets/downloads.js';
 import { createRestoreGuard } from '../secrets/restore-guard.js';
 import type { Services } from '../services.js';
+import { apiKeysIn } from './api-keys.js';
 import type { Backends } from './backends.js';
 import type { Limits } from './limits.js';
 import { createGarbageCollector, watchMemory } from './memory.js';
@@ -36,13 +37,15 @@ function rateLimitFor({ RATE_LIMIT, RATE_LIMIT_STORE }: Settings, { db, keys }: 
   return RATE_LIMIT_STORE === 'postgres' ? limitInPostgres(RATE_LIMIT, db, keys.keyring) : limitInMemory(RATE_LIMIT);
 }
 
-export function createServices(settings: Settings, limits: Limits, parts: Parts): Services {
+async function jobTokensFor({ JOB_TOKENS, PUBLIC_URL }: Settings): Promise<JobTokens | undefined> {
+  if (JOB_TOKENS.length === 0 || !PUBLIC_URL) return undefined;
+  return (await import('../access/job-tokens.js')).createJobTokens(JOB_TOKENS, PUBLIC_URL);
+}
+
+export async function createServices(settings: Settings, limits: Limits, parts: Parts): Promise<Services> {
   const { db, location, quota, uploads, hash, log, metrics, signIn, mailPin, draining } = parts;
   const memoryIsHigh = watchMemory(limits.highMemoryBytes);
-  const keys = createApiKeys(
-    [...settings.NAMED_API_KEYS, ...settings.API_KEYS.map((key) => ({ name: null, key }))],
-    settings.ADMINS,
-  );
+  const rateLimit = rateLimitFor(settings, parts);
   const blocks = createBlocks(db);
   return {
     log,
@@ -79,15 +82,25 @@ export function createServices(settings: Settings, limits: Limits, parts: Parts)
       readerDomains: settings.READER_DOMAINS,
       signIn: signIn !== undefined,
       requirePassphrase: settings.REQUIRE_PASSPHRASE,
+      requireReader: settings.REQUIRE_READER,
+      maxViews: settings.MAX_VIEWS,
     },
-    access: createAccess({ keys, sessions: signIn?.sessions, blocks, corsOrigins: settings.CORS_ORIGINS }),
+    access: createAccess({
+      apiKeys: apiKeysIn(settings),
+      admins: settings.ADMINS,
+      jobs: await jobTokensFor(settings),
+      rateLimit,
+      sessions: signIn?.sessions,
+      blocks,
+      corsOrigins: settings.CORS_ORIGINS,
+    }),
     watchers: createWatchers(db, limits, ({ message }) => log.warn({ cause: message }, "can't poll for watchers")),
     downloads: createDownloads(db, limits.pollMs, ({ message }) =>
       log.warn({ cause: message }, "can't poll for revoked downloads"),
     ),
     allowances: createAllowances(limits, memoryIsHigh, createGarbageCollector(memoryIsHigh)),
     proxies: createProxies(settings.TRUSTED_PROXIES, settings.PUBLIC_URL, log),
-    rateLimit: rateLimitFor(settings, parts),
+    rateLimit,
     pingMs: limits.pingMs,
     onResponded: metrics?.onResponded,
   };

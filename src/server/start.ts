@@ -112,7 +112,7 @@ export async function startServer(settings: Settings, limits: Limits, log: Logge
     undo.push(notifier.stop);
     const draining = (): boolean => stopping !== undefined;
     const parts = { ...backends, hash, log, metrics, signIn, mailPin, draining, auditIsOn: trail.isOn };
-    const services = createServices(settings, limits, { ...parts, notifies: notifier.on });
+    const services = await createServices(settings, limits, { ...parts, notifies: notifier.on });
     undo.push(services.watchers.close, services.downloads.close);
     const sweeper = await startSweeper(services.secrets, {
       interval: settings.SWEEP_INTERVAL,

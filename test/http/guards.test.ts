@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { bearer, multipart, WRONG_CODE } from '../support/api.ts';
 import { expectProblem, newDatabase, newServer } from '../support/setup.ts';
 
@@ -47,6 +47,54 @@ test.each(['memory', 'postgres'])('a window in %s opens again', async (store) =>
   const status = async () => (await server.get('/nothing')).status;
   await expect.poll(status).toBe(429);
   await expect.poll(status, { interval: 100 }).toBe(404);
+});
+
+describe.each(['memory', 'postgres'])('with named keys and a limit in %s', async (store) => {
+  const server = await newServer(await newDatabase(), {
+    RATE_LIMIT: '2/1h',
+    RATE_LIMIT_STORE: store,
+    TRUSTED_PROXIES: '127.0.0.1',
+    NAMED_API_KEYS: 'ci:ci-key,root:root-key',
+    API_KEYS: 'plain-key',
+  });
+  async function statusesOf(address, tokens) {
+    const seen = [];
+    for (const token of tokens) {
+      seen.push((await server.get('/secrets', { ...from(address), ...(token && bearer(token)) })).status);
+    }
+    return seen;
+  }
+
+  test('each is counted apart at each address, from the others and from manage tokens', async () => {
+    const { manage_token } = await server.create(undefined, bearer('ci-key'));
+    expect(await statusesOf('192.0.2.1', ['ci-key', 'ci-key', 'ci-key'])).toEqual([200, 200, 429]);
+    expect(await statusesOf('192.0.2.1', [manage_token, manage_token, 'plain-key', ''])).toEqual([401, 401, 429, 429]);
+    expect(await statusesOf('192.0.2.1', ['root-key'])).toEqual([200]);
+    expect(await statusesOf('192.0.2.2', ['ci-key'])).toEqual([200]);
+  });
+
+  test('wrong keys count even at an address that is over its limit, and then every key is refused', async () => {
+    expect(await statusesOf('192.0.2.3', ['', '', 'wrong', 'ci-key'])).toEqual([401, 401, 429, 200]);
+    expect(await statusesOf('192.0.2.3', ['wrong', 'ci-key', 'root-key'])).toEqual([429, 429, 429]);
+  });
+
+  test('wrong keys in a form or a subprotocol count too, and refuse no read', async () => {
+    const made = await server.create(undefined, bearer('root-key'));
+    const own = { ...from('192.0.2.4'), ...bearer('ci-key') };
+    const [body, headers] = multipart(['name="api_key"', 'wrong']);
+    expect((await server.call('POST', '/', body, { ...headers, ...own })).status).toBe(401);
+    await server.get(`/secrets/${made.id}/events`, { ...own, 'sec-websocket-protocol': 'bearer.wrong' });
+    expect(await statusesOf('192.0.2.4', ['root-key'])).toEqual([429]);
+    expect((await server.read(made, { ...from('192.0.2.4'), ...bearer('of-a-gateway') })).status).toBe(200);
+  });
+});
+
+test('a key that looks like a manage token works, and tokens of that form then count as guesses', async () => {
+  const [key, wrong] = [bearer('k'.repeat(32)), bearer('w'.repeat(32))];
+  const server = await newServer(database, { RATE_LIMIT: '2/1h', NAMED_API_KEYS: `ci:${'k'.repeat(32)}` });
+  const seen = [];
+  for (const headers of [key, wrong, wrong, key]) seen.push((await server.get('/secrets', headers)).status);
+  expect(seen).toEqual([200, 401, 401, 429]);
 });
 
 test('nodes share a limit through Postgres, exactly', async () => {

@@ -48,7 +48,7 @@ test('a form is refused in its language, and the API stays English', async () =>
   );
   const german = { ...headers, 'accept-language': 'de' };
   expect((await server.call('POST', '/', body, german)).bytes.toString()).toContain(
-    `tabindex="-1">${textsOf('de').badViews}`,
+    `tabindex="-1">${textsOf('de').badViews.replace('{most}', '100')}`,
   );
   expect((await server.post({ secret: 'x', max_views: 0 }, { 'accept-language': 'de' })).json.detail).toMatch(
     /^max_views must be/,

@@ -3,11 +3,16 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { operationsOf } from '../../src/api/operation.ts';
 import { bearer, newKey, WRONG_CODE } from '../support/api.ts';
 import { routes } from '../support/conformance.ts';
+import { newJobIssuer } from '../support/job-issuer.ts';
 import { expectProblem, newServer } from '../support/setup.ts';
 import { newUpload } from '../support/uploads.ts';
-import { as, newTeam } from './support.ts';
+import { as, newTeam, SITE } from './support.ts';
 
-const { server, database, settings, signIn, signOut, send, block, unblock } = await newTeam();
+const issuer = await newJobIssuer(SITE);
+const job = bearer(await issuer.sign());
+const { server, database, settings, signIn, signOut, send, block, unblock } = await newTeam({
+  JOB_TOKENS: issuer.setting('root'),
+});
 await block('leaver');
 
 /** Each returns its headers. The secret in question is the key `helpdesk`'s, and names rita@other.org as its reader. */
@@ -21,15 +26,16 @@ const CALLERS = {
   "a reader's session": () => reader,
   'a blocked name': () => as('leaver'),
   'an admin': () => as('root'),
+  "a job's token with an admin's name": () => job,
 };
 
 const operations = operationsOf(routes);
 const TUS = { 'tus-resumable': '1.0.0', 'upload-key': 'k'.repeat(22), 'upload-length': 1 };
-const creating = (status) => [401, 401, status, status, status, 401, 403, status];
-const managing = (status) => [401, status, 404, status, 404, 404, 404, status];
-const MEMBERS = [401, 401, 403, 200, 200, 401, 403, 200];
-const admins = (status) => [401, 401, 403, 403, 403, 401, 403, status];
-const everyone = (status) => Array(8).fill(status);
+const creating = (status) => [401, 401, status, status, status, 401, 403, status, status];
+const managing = (status) => [401, status, 404, status, 404, 404, 404, status, 404];
+const MEMBERS = [401, 401, 403, 200, 200, 401, 403, 200, 200];
+const admins = (status) => [401, 401, 403, 403, 403, 401, 403, status, 403];
+const everyone = (status) => Array(9).fill(status);
 
 /** By operation: the statuses in the order of `CALLERS`, and what the request has besides. */
 const TABLE = {
@@ -46,7 +52,7 @@ const TABLE = {
   revokeAll: [MEMBERS, { body: { reference: 'nothing has this' } }],
   audit: [MEMBERS],
   listBlocks: [admins(200)],
-  block: [admins(204), { body: { name: 'someone' } }],
+  block: [admins(204), { body: { name: 'someone@example.com' } }],
   unblock: [admins(204)],
   // No credential stands in for a code or a key.
   read: [everyone(404), { query: `?code=${WRONG_CODE}` }],
@@ -195,7 +201,7 @@ test.each([
   ['a domain', '@example.com', 400],
   ['everyone', '*', 400],
   ['an entry of ADMINS', 'key:ci', 400],
-  ['a name with a display name', 'Kim <kim@example.com>', 400],
+  ['a wildcard', '*@example.com', 400],
   ['nothing', ' ', 400],
 ])("an admin can't block %s", async (_, name, status) => {
   expect((await block(name)).status).toBe(status);

@@ -137,14 +137,14 @@ test('sessions and blocks are recorded, and one address gets 20 entries an hour'
   const since = `since=${new Date().toISOString()}`;
   await signOut(await signIn('sue@example.com'));
   await newVisitor().signIn(server, 'mallory@other.org');
-  for (const _ of 'ab') await block('gone');
-  for (const _ of 'ab') await unblock('gone');
+  for (const _ of 'ab') await block('leaver');
+  for (const _ of 'ab') await unblock('leaver');
   expect((await entries(since)).map(({ type, actor, subject }) => [type, actor, subject])).toEqual([
     ['session.started', 'sue@example.com', null],
     ['session.ended', 'sue@example.com', null],
     ['session.refused', null, 'mallory@other.org'],
-    ['name.blocked', 'root', 'gone'],
-    ['name.unblocked', 'root', 'gone'],
+    ['name.blocked', 'root', 'leaver'],
+    ['name.unblocked', 'root', 'leaver'],
   ]);
 
   await database.sql`

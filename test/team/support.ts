@@ -5,7 +5,7 @@ import { newMailServer } from '../events/receivers.ts';
 import { bearer } from '../support/api.ts';
 import { newDatabase, newFolder, newServer } from '../support/setup.ts';
 
-const SITE = 'https://secrets.example.com';
+export const SITE = 'https://secrets.example.com';
 const NAMES = ['root', 'helpdesk', 'ci', 'leaver', 'Kim@example.com', 'boss@example.com'];
 
 /** The API key that has this name. */

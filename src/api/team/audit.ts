@@ -78,9 +78,9 @@ export function auditRoutes(services: Services): App {
       const { secret_id, creator, reader_email, actor, type, since, until, limit, cursor } = readQuery(c, auditQuery);
       const filters = {
         secretId: secret_id,
-        creator: creator && resolveCreatorFilter(member, creator.trim()),
-        readerEmail: reader_email?.trim(),
-        actor: actor?.trim(),
+        creator: creator && resolveCreatorFilter(member, creator),
+        readerEmail: reader_email,
+        actor,
         type,
         since: timeIn('since', since),
         until: timeIn('until', until),

@@ -1,8 +1,8 @@
 import { Hono } from 'hono';
 import { z } from 'zod';
-import { refuseSelfBlock } from '../../access/access.js';
 import { admission } from '../../access/admission.js';
-import { blockFields, parseBlockedName } from '../../access/filters.js';
+import { nameToBlock, nameToUnblock } from '../../access/blocking.js';
+import { blockFields } from '../../access/filters.js';
 import type { App, Env } from '../../http/context.js';
 import { validate } from '../../http/input/fields.js';
 import { decodeComponent } from '../../http/input/query.js';
@@ -56,9 +56,8 @@ export function blockRoutes(services: Services): App {
     admission(services),
     async (c) => {
       const admin = await access.requireAdmin(c);
-      const name = parseBlockedName((await readBodyAs(c, BLOCK, policy)).fields.name);
-      refuseSelfBlock(admin, name);
-      await blocks.add(name, c.get('caller'));
+      const { name } = (await readBodyAs(c, BLOCK, policy)).fields;
+      await blocks.add(await nameToBlock(services, admin, name), c.get('caller'));
       return c.body(null, 204);
     },
   );
@@ -76,7 +75,7 @@ export function blockRoutes(services: Services): App {
       await access.requireAdmin(c);
       const inPath = /\/blocks\/([^/?]*)/.exec(c.env.incoming.url ?? '')?.[1] ?? '';
       const { name } = validate(blockFields, new Map([['name', decodeComponent(inPath, 'The name')]]));
-      await blocks.remove(parseBlockedName(name), c.get('caller'));
+      await blocks.remove(await nameToUnblock(blocks, name), c.get('caller'));
       return c.body(null, 204);
     },
   );

@@ -50,7 +50,7 @@ export function listRoutes(services: Services): App {
     async (c) => {
       const member = await access.requireMember(c);
       const { limit, cursor, ...given } = readQuery(c, listQuery);
-      const filters = toFilters(given, resolveCreatorFilter(member, given.creator?.trim() ?? member.name));
+      const filters = toFilters(given, resolveCreatorFilter(member, given.creator ?? member.name));
       const page = await listSecrets(secrets.searchDb, { member }, filters, { limit, before: toPosition(cursor) });
       return respondJson(c, 200, { secrets: page.secrets, next: toCursor(page.next) });
     },
@@ -73,7 +73,7 @@ export function listRoutes(services: Services): App {
       const { fields } = await readBodyAs(c, FILTERS, policy);
       if (Object.keys(fields).length === 0)
         throw invalid('Send at least one filter. {"open":true} matches all your secrets.');
-      const filters = toFilters(fields, resolveCreatorFilter(member, fields.creator?.trim() ?? member.name));
+      const filters = toFilters(fields, resolveCreatorFilter(member, fields.creator ?? member.name));
       return respondJson(c, 200, await revokeMany(secrets, c.get('caller'), { member }, filters));
     },
   );

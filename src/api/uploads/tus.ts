@@ -2,13 +2,13 @@
 
 import { type IncomingMessage, METHODS } from 'node:http';
 import { Hono } from 'hono';
-import { admission, countRequest, refuseWhileDraining, tooManyRequests } from '../../access/admission.js';
+import { admission, countRequest, refuseWhileDraining } from '../../access/admission.js';
 import type { UploadContext } from '../../files/context.js';
 import { beginRun, OffsetConflict } from '../../files/receive.js';
 import { assertSameStore, declareLength, findUpload, type OpenUpload, terminateUpload } from '../../files/uploads.js';
 import { type App, type Context, type Env, idIn, type Middleware } from '../../http/context.js';
 import { clientKey } from '../../http/credentials.js';
-import { invalid, invalidField, Problem } from '../../http/problems.js';
+import { invalid, invalidField, Problem, tooManyRequests } from '../../http/problems.js';
 import { Abandoned } from '../../limits/capacity.js';
 import { startUpload } from '../../secrets/attach.js';
 import { canonicalId } from '../../secrets/context.js';

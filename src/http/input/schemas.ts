@@ -1,5 +1,6 @@
 // The fields that the API and the pages' forms share.
 import { z } from 'zod';
+import { MAX_PASTED_LENGTH } from '../../protocol/address.js';
 import { mayMeanMonths, parseDuration } from '../../protocol/duration.js';
 import { MAX_MESSAGE_LENGTH } from '../../protocol/limits.js';
 
@@ -72,7 +73,7 @@ export const createFields = z.strictObject({
     .union([z.int(VIEWS).min(1, VIEWS).max(100, VIEWS), z.string().regex(/^([1-9]\d?|100)$/, VIEWS)], VIEWS)
     .transform(Number)
     .nullish()
-    .describe('How many readers get the secret. The default is 1.'),
+    .describe('How many readers get the secret. The default is 1. A server may allow fewer than 100.'),
   passphrase: passphrase.min(1, 'must not be empty. Leave it out to set none').nullish(),
   encoding: z
     .literal('base64', 'must be "base64", or left out')
@@ -89,10 +90,12 @@ export const createFields = z.strictObject({
     .refine((text) => !text.includes('\0'), 'must not contain a NUL character')
     .nullish()
     .describe("The sender's own note, stored in the clear. No reader sees it."),
-  notify_email: upTo(254).nullish().describe("One address, in one of the server's MAIL_DOMAINS."),
-  reader_email: upTo(254)
+  notify_email: upTo(MAX_PASTED_LENGTH).nullish().describe("One address, in one of the server's MAIL_DOMAINS."),
+  reader_email: upTo(MAX_PASTED_LENGTH)
     .nullish()
-    .describe('One address. Only someone who proves that it is theirs can read the secret.'),
+    .describe(
+      'One address, which may have a display name. Only someone who proves that it is theirs can read the secret.',
+    ),
 });
 
 export const pinFields = z.strictObject({ code, key_proof });

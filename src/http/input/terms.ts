@@ -1,5 +1,6 @@
 // Validates the options of a create or a request. Both the API and the forms use this module.
 import type { z } from 'zod';
+import { isMailable, parseAddress } from '../../protocol/address.js';
 import { formatDuration } from '../../protocol/duration.js';
 import type { NewSecret, Terms } from '../../secrets/create.js';
 import type { Policy } from '../context.js';
@@ -11,15 +12,9 @@ import { LATEST, parseTime } from './time.js';
 
 type Given = z.output<typeof createFields>;
 
-/** This excludes every character that could add a second recipient, reroute the mail (% and !) or start a header. */
-const ADDRESS = /^[\w#$&'*+/=?^`{|}~-]+(?:\.[\w#$&'*+/=?^`{|}~-]+)*@([a-z0-9.-]+)$/i;
-
-/**
- * Returns the domain if the text is one plain address, and otherwise undefined. `=?` is refused because it would start
- * a MIME encoded word.
- */
+/** Returns the domain if the text is one bare address, as `parseAddress` gives it, and otherwise undefined. */
 export function domainOf(address: string): string | undefined {
-  return address.includes('=?') ? undefined : ADDRESS.exec(address)?.[1]?.toLowerCase();
+  return isMailable(address) ? address.slice(address.indexOf('@') + 1).toLowerCase() : undefined;
 }
 
 export function mayNotify(address: string, { mailDomains }: Policy): boolean {
@@ -48,8 +43,18 @@ export function expiryOf({ expires_at, expires_in }: GivenExpiry, policy: Policy
   return expires;
 }
 
+function parseNotifyEmail(text: string, policy: Policy): string {
+  const address = parseAddress(text);
+  if (address && mayNotify(address, policy)) return address;
+  const domains = policy.mailDomains.join(', ');
+  throw invalidField(
+    'notify_email',
+    domains ? `must be one address at ${domains}.` : "can't be used: this server sends no mail.",
+  );
+}
+
 export function parseTerms(given: Partial<Given>, creator: string | null, policy: Policy): Terms {
-  const { max_views, key_proof, reference = null, notify_email: notifyEmail = null } = given;
+  const { key_proof, reference = null, notify_email } = given;
   if (policy.endToEnd === 'required' && !key_proof) {
     throw invalidField(
       'key_proof',
@@ -57,15 +62,11 @@ export function parseTerms(given: Partial<Given>, creator: string | null, policy
       'required',
     );
   }
-  if (notifyEmail !== null && !mayNotify(notifyEmail, policy)) {
-    const domains = policy.mailDomains.join(', ');
-    throw invalidField(
-      'notify_email',
-      domains ? `must be one address at ${domains}.` : "can't be used: this server sends no mail.",
-    );
-  }
+  const notifyEmail = notify_email == null ? null : parseNotifyEmail(notify_email, policy);
+  const maxViews = given.max_views ?? 1;
+  if (maxViews > policy.maxViews) throw invalidField('max_views', `must be at most ${policy.maxViews} on this server.`);
   const expires = expiryOf(given, policy);
-  return { expires, maxViews: max_views ?? 1, proof: key_proof ?? undefined, creator, reference, notifyEmail };
+  return { expires, maxViews, proof: key_proof ?? undefined, creator, reference, notifyEmail };
 }
 
 export function mayGetPin(address: string, { readerDomains }: Policy): boolean {
@@ -73,15 +74,17 @@ export function mayGetPin(address: string, { readerDomains }: Policy): boolean {
   return domain !== undefined && (readerDomains.includes('*') || readerDomains.includes(domain));
 }
 
-function checkReader(address: string, policy: Policy): void {
+function parseReader(text: string, policy: Policy): string {
   const { readerDomains, signIn } = policy;
   if (readerDomains.length === 0 && !signIn) {
     throw invalidField('reader_email', "can't be used: this server neither sends mail nor has a sign-in.");
   }
-  if (!domainOf(address)) throw invalidField('reader_email', 'must be one address, such as kim@example.com.');
+  const address = parseAddress(text);
+  if (!address) throw invalidField('reader_email', 'must be one address, such as kim@example.com.');
   if (!signIn && !mayGetPin(address, policy)) {
     throw invalidField('reader_email', `must be an address at ${readerDomains.join(', ')}.`);
   }
+  return address;
 }
 
 /** Parses everything in a create except its content. */
@@ -92,13 +95,16 @@ export function parseSecretTerms(
 ): Omit<NewSecret, 'content'> {
   const terms = parseTerms(given, creator, policy);
   const passphrase = given.passphrase ?? undefined;
-  const readerEmail = given.reader_email ?? undefined;
   if (policy.requirePassphrase && passphrase === undefined) {
     throw invalidField('passphrase', 'is required: this server accepts only secrets that have one.', 'required');
   }
-  if (readerEmail === undefined) return { terms, passphrase };
-  checkReader(readerEmail, policy);
-  return { terms: { ...terms, readerEmail }, passphrase };
+  if (given.reader_email != null) {
+    return { terms: { ...terms, readerEmail: parseReader(given.reader_email, policy) }, passphrase };
+  }
+  if (policy.requireReader) {
+    throw invalidField('reader_email', 'is required: this server accepts only secrets that name a reader.', 'required');
+  }
+  return { terms, passphrase };
 }
 
 export function parseNewSecret(

@@ -1,7 +1,7 @@
 // An admin's list of blocked names.
 
-import { refuseSelfBlock } from '../../access/access.js';
-import { blockFields, parseBlockedName } from '../../access/filters.js';
+import { nameToBlock, nameToUnblock } from '../../access/blocking.js';
+import { blockFields } from '../../access/filters.js';
 import { validate } from '../../http/input/fields.js';
 import { readForm } from '../forms.js';
 import type { Page } from '../layout.js';
@@ -20,13 +20,9 @@ export async function submitBlock(visit: Visit): Promise<Page | Response> {
   const { typed } = await readForm(visit, ['form', 'name', 'unblock']);
   const admin = await services.access.requireAdmin(c, typed.form ?? '');
   try {
-    const name = parseBlockedName(validate(blockFields, new Map([['name', typed.name]])).name);
-    if (typed.unblock) {
-      await blocks.remove(name, caller);
-    } else {
-      refuseSelfBlock(admin, name);
-      await blocks.add(name, caller);
-    }
+    const { name } = validate(blockFields, new Map([['name', typed.name]]));
+    if (typed.unblock) await blocks.remove(await nameToUnblock(blocks, name), caller);
+    else await blocks.add(await nameToBlock(services, admin, name), caller);
   } catch (error) {
     const blocked = await blocks.list();
     // A name that couldn't be unblocked must not appear in the field that blocks.

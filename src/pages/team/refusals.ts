@@ -10,7 +10,12 @@ import type { Html } from '../views/view.js';
 import type { Visit } from '../visit.js';
 
 const BY_REASON: Record<string, TextKey> = { admins_only: 'onlyAdmins', self_block: 'notYourself' };
-const BY_FIELD: Record<string, TextKey> = { name: 'badName', reference: 'badFilter', reader_email: 'badFilter' };
+const BY_FIELD: Record<string, TextKey> = {
+  name: 'badName',
+  reference: 'badFilter',
+  reader_email: 'badName',
+  creator: 'badName',
+};
 
 function ownTextFor(error: unknown): TextKey | undefined {
   if (!(error instanceof Problem)) return undefined;

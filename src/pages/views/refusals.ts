@@ -82,5 +82,10 @@ export function explain(view: View, error: Refusal | Failure): Html {
   // The reader's page doesn't load the sender's texts, so the message may be missing.
   if (!key || !view.texts[key]) return rich('refused', { detail: html`<bdi lang="en">${error.message}</bdi>` });
   const size = view.size(error.limit ?? view.maxBytes);
-  return rich(key, { size, status: String(error.status), name: html`<bdi>${error.filename}</bdi>` });
+  return rich(key, {
+    size,
+    most: view.maxViews,
+    status: String(error.status),
+    name: html`<bdi>${error.filename}</bdi>`,
+  });
 }

@@ -15,6 +15,7 @@ export interface CreateForm {
   endToEnd: 'preferred' | 'optional' | 'required';
   mailDomains: string[];
   requirePassphrase: boolean;
+  requireReader: boolean;
   /** Which named readers the server can verify: anyone if it has sign-in, or else addresses in these domains. */
   readers: 'anyone' | string[];
   /** The signed-in address, if notifications may be mailed to it. */
@@ -26,6 +27,9 @@ export interface CreateForm {
   typed: Typed;
   refusal?: Html | undefined;
 }
+
+/** With type="email", a browser would refuse a pasted `Kim Lee <kim@example.com>`. */
+const ADDRESS = html`inputmode="email" dir="ltr" autocapitalize="off" autocorrect="off" spellcheck="false"`;
 
 /** Adds a parameter to the query string, and keeps the chosen language in it. */
 export const queryWith = ({ query }: View, pair: string): string => (query ? `${query}&${pair}` : `?${pair}`);
@@ -41,15 +45,14 @@ function lifetimeAndViews(view: View, form: CreateForm): Html {
   );
   return html`<div class="pair">
 <div>${label(view, 'expires_in', 'expiresAfter')}<select id="expires_in" name="expires_in">${options}</select></div>
-<div>${label(view, 'max_views', 'views')}<input id="max_views" name="max_views" type="number" min="1" max="100" required value="${kept(form, 'max_views') ?? 1}"></div>
+<div>${label(view, 'max_views', 'views')}<input id="max_views" name="max_views" type="number" min="1" max="${view.maxViews}" required value="${kept(form, 'max_views') ?? 1}"></div>
 </div>`;
 }
 
 function moreOptions(view: View, form: CreateForm): Html {
   const { t } = view;
-  // The script makes this an email field. Without it, an invalid one in closed <details> would block the form in silence.
   const notify = html`${label(view, 'notify_email', 'notify', t('notifyHint', { domains: form.mailDomains.join(', ') }))}
-<input id="notify_email" name="notify_email" inputmode="email" dir="ltr" autocomplete="email" list="own" value="${kept(form, 'notify_email')}">
+<input id="notify_email" name="notify_email" ${ADDRESS} autocomplete="email" list="own" value="${kept(form, 'notify_email')}">
 <datalist id="own">${form.ownAddress && html`<option value="${form.ownAddress}"></option>`}</datalist>
 ${form.ownAddress && html`<div class="tools" ${WITH_SCRIPT}><button type="button" class="quiet" id="own-address" value="${form.ownAddress}"><bdi>${form.ownAddress}</bdi></button></div>`}`;
   return html`<details id="more" ${Boolean(form.typed.reference || form.typed.notify_email) && 'open'}><summary>${t('more')}</summary>
@@ -82,9 +85,10 @@ function readerField(view: View, form: CreateForm): Html | undefined {
   const { readers } = form;
   if (readers.length === 0) return undefined;
   const anywhere = readers === 'anyone' || readers.includes('*');
-  const hint = anywhere ? t('readerHint') : `${t('readerHint')} (${readers.join(', ')})`;
+  const lead = t(form.requireReader ? 'readerRequiredHint' : 'readerHint');
+  const hint = anywhere ? lead : `${lead} (${readers.join(', ')})`;
   return html`${label(view, 'reader_email', 'readerEmail', hint)}
-<input id="reader_email" name="reader_email" type="email" dir="ltr" autocomplete="off" value="${kept(form, 'reader_email')}">`;
+<input id="reader_email" name="reader_email" ${ADDRESS} autocomplete="off" value="${kept(form, 'reader_email')}" ${form.requireReader && 'required'}>`;
 }
 
 export function shareScreen(view: View, form: CreateForm): Screen {

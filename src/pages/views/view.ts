@@ -24,6 +24,7 @@ export interface PageConfig {
    */
   retryWindow: number;
   resumeWindow: number;
+  maxViews: number;
   maxBytes: number;
   /** This is `null` if the server has no file store. */
   maxFileBytes: number | null;

@@ -1,6 +1,7 @@
 // The operator's commands. They use the server's settings to act on the database directly, and can run beside live
 // nodes.
 
+import { nameToUnblock } from '../../access/blocking.js';
 import { createBlocks } from '../../access/blocks.js';
 import { type OperatorRevocation, revokeAllAsOperator } from '../../access/list.js';
 import { createServerKeys } from '../../crypto/server-keys.js';
@@ -9,6 +10,7 @@ import type { Location } from '../../db/location.js';
 import { applyRetention, type Retention, retentionInForce } from '../../events/audit/trail.js';
 import { within } from '../../files/stores/file-store.js';
 import { loadRestoreCounter } from '../../files/stores/restore-counter.js';
+import { parseAnyAddress } from '../../protocol/address.js';
 import { acceptDatabase, folderOfDatabase } from '../../secrets/restore-guard.js';
 import { type Revoked, revokeAsOperator } from '../../secrets/revoke.js';
 import { attachDatabase } from '../backends.js';
@@ -81,21 +83,26 @@ export function distributeTables(): ReturnType<typeof distribute> {
   return withDatabase(parseSettings(readEnvironment()), distribute);
 }
 
-export function revokeCreatorAsOperator(creator: string): Promise<OperatorRevocation> {
+export function revokeCreatorAsOperator(given: string): Promise<OperatorRevocation> {
+  const creator = parseAnyAddress(given) ?? given;
+  if (/@.*@/s.test(creator)) throw new Error('--creator takes one address or name, and not a list');
   return withDatabase(parseSettings(readEnvironment()), (db) => revokeAllAsOperator(db, { creator }));
 }
 
 /** Returns whether the name was blocked. */
-export function unblockName(name: string): Promise<boolean> {
+export function unblockName(given: string): Promise<boolean> {
   return withDatabase(parseSettings(readEnvironment()), async (db) => {
     const blocks = createBlocks(db);
+    const name = await nameToUnblock(blocks, given);
     const wasBlocked = await blocks.hasCreator(name);
     await blocks.remove(name);
     return wasBlocked;
   });
 }
 
-export function forgetAddress(address: string): Promise<Forgotten> {
+export function forgetAddress(given: string): Promise<Forgotten> {
+  const address = parseAnyAddress(given);
+  if (!address) throw new Error('give one address, such as kim@example.com');
   const settings = parseSettings(readEnvironment());
   return withDatabase(settings, (db) => forget(db, address), withLongTimeout(settings));
 }

@@ -1,5 +1,6 @@
 // `readonce forget`: removes an address from every table but the blocks, which have to keep matching it.
 
+import { domainToUnicode } from 'node:url';
 import { patternFor, revokeAllAsOperator } from '../../access/list.js';
 import type { Database } from '../../db/database.js';
 import type { Fragment } from '../../db/fragments.js';
@@ -22,7 +23,7 @@ export interface Forgotten {
   removed: number;
 }
 
-export async function forget(db: Database, address: string): Promise<Forgotten> {
+async function erase(db: Database, address: string): Promise<Forgotten> {
   const { sql, run } = db;
   let revoked = 0;
   for (const filters of [{ creator: address }, { readerEmail: address }]) {
@@ -55,7 +56,19 @@ export async function forget(db: Database, address: string): Promise<Forgotten> 
 
   let removed = 0;
   for (const statement of statements) removed += (await run(statement)).count;
+  return { revoked, removed };
+}
+
+/** `address` has an international domain in Punycode. A reference, or a row of release 1.3, may have it in Unicode. */
+export async function forget(db: Database, address: string): Promise<Forgotten> {
+  const inUnicode = address.replace(/(?<=@).*xn--.*/i, (domain) => domainToUnicode(domain) || domain);
+  const total = { revoked: 0, removed: 0 };
+  for (const spelling of new Set([address, inUnicode])) {
+    const { revoked, removed } = await erase(db, spelling);
+    total.revoked += revoked;
+    total.removed += removed;
+  }
   await auditName(db, undefined, { type: 'name.forgotten' });
   await numberEntries(db);
-  return { revoked, removed };
+  return total;
 }

@@ -103,7 +103,9 @@ const schema = z.object({
   MAX_SECRET_BYTES: size(64 * 1024 * 1024, '64MiB').default(10 * 1024 * 1024),
   MAX_STORED_BYTES: size(1e15, '1000TB').optional(),
   ...filesSchema.shape,
+  MAX_VIEWS: integer(1, 100).default(100),
   REQUIRE_PASSPHRASE: boolean.default(false),
+  REQUIRE_READER: boolean.default(false),
   END_TO_END: oneOf('preferred', 'optional', 'required').default('preferred'),
   CODE_COST: oneOf('standard', 'light').default('light'),
   RETRY_WINDOW: duration(0, 7 * DAY).default(60),
@@ -206,7 +208,13 @@ function checkConsistency(given: Given): void {
   if (named.some(({ name, key }) => named.some((other) => other.key === key && other.name !== name))) {
     throw new Error('NAMED_API_KEYS gives one key two names');
   }
-  const anyoneCreates = named.length + given.API_KEYS.length === 0 && !given.OIDC_ISSUER;
+  if (given.JOB_TOKENS.length > 0 && !given.PUBLIC_URL) {
+    throw new Error("JOB_TOKENS needs PUBLIC_URL, which is a token's audience");
+  }
+  if (given.REQUIRE_READER && !given.SMTP_URL && !given.OIDC_ISSUER) {
+    throw new Error('REQUIRE_READER needs mail or sign-in, by which a reader proves their address');
+  }
+  const anyoneCreates = named.length + given.API_KEYS.length + given.JOB_TOKENS.length === 0 && !given.OIDC_ISSUER;
   if (anyoneCreates && given.READER_DOMAINS?.includes('*')) {
     throw new Error(
       'READER_DOMAINS=* would let anyone send mail to anyone; set API_KEYS or sign-in, or list the domains',

@@ -1,8 +1,9 @@
-// The settings of admins and of the audit trail, and warnings about credentials that are easy to guess.
+// The settings of admins, jobs and the audit trail, and warnings about credentials that are easy to guess.
 import { z } from 'zod';
 import { parseAdmin } from '../../access/allow.js';
 import type { ApiKey } from '../../access/api-keys.js';
 import { canonicalName } from '../../secrets/names.js';
+import { jobTokens } from './job-tokens.js';
 import { DAY, duration, list } from './kinds.js';
 
 const SHORTEST_API_KEY = 20;
@@ -16,6 +17,7 @@ const RETENTION = 'must be off, or a duration in days such as 400d, of at most 3
 
 export const teamSchema = z.object({
   ADMINS: list('addresses, group:name or key:name; a whole domain or * is not allowed', parseAdmin).default([]),
+  JOB_TOKENS: jobTokens.default([]),
   AUDIT_RETENTION: z.union([off, duration(1, 36_500 * DAY)], RETENTION).default('off'),
 });
 
@@ -27,7 +29,7 @@ interface Credentials {
 
 /** Settings that work, and are probably not what the operator wants. No warning quotes a credential. */
 export function teamWarnings(settings: z.output<typeof teamSchema> & Credentials): string[] {
-  const { ADMINS, API_KEYS, NAMED_API_KEYS, OIDC_CLIENT_SECRET: clientSecret } = settings;
+  const { ADMINS, JOB_TOKENS, API_KEYS, NAMED_API_KEYS, OIDC_CLIENT_SECRET: clientSecret } = settings;
   const isShort = (key: string): boolean => key.length < SHORTEST_API_KEY;
   const guessable = `shorter than ${SHORTEST_API_KEY} characters, so it may be guessed; make one with: openssl rand -hex 24`;
   const keyNames = NAMED_API_KEYS.map(({ name }) => canonicalName(name ?? ''));
@@ -41,7 +43,7 @@ export function teamWarnings(settings: z.output<typeof teamSchema> & Credentials
       (rule) =>
         rule.kind === 'key' &&
         !keyNames.includes(rule.value) &&
-        `ADMINS names the key ${rule.value}, which NAMED_API_KEYS lacks`,
+        `ADMINS names the key ${rule.value}, which NAMED_API_KEYS lacks${JOB_TOKENS.some(({ name }) => name === rule.value) ? "; a job's token is never an admin" : ''}`,
     ),
     clientSecret === undefined &&
       ADMINS.some(({ kind }) => kind !== 'key') &&

@@ -164,7 +164,7 @@ describe.skipIf(!browser)('the forms', () => {
       await page.fill('#notify_email', 'no address');
       await page.click('#more summary');
       await page.click('#submit');
-      await page.waitForSelector(javaScriptEnabled ? '#notify_email:focus' : '[role=alert]:not(:empty)');
+      await page.waitForSelector('[role=alert]:not(:empty)');
       expect(await page.isVisible('#notify_email')).toBe(true);
     },
   );

@@ -2,6 +2,7 @@
 
 import type { Commit, StageOptions } from '../../../client/operations/stage.js';
 import type { Connection } from '../../../client/transport/calls.js';
+import { parseAddress } from '../../../protocol/address.js';
 import { isError } from '../../../protocol/errors.js';
 import type { Created, NewRequest } from '../../../protocol/types.js';
 import type { Contents } from '../../views/compose.js';
@@ -53,7 +54,7 @@ function entryOf({ id, manage_token, max_views, expires_at, fill_url }: Made, dr
     received: 0,
     revoked_by: null,
     reference: draft.terms.reference ?? null,
-    reader_email: draft.reader_email ?? null,
+    reader_email: parseAddress(draft.reader_email ?? '') ?? null,
     creator: config.visitor?.address ?? null,
   };
   return { manage_token, status, asked: [...(draft.message ?? '')].slice(0, ASKED_CHARACTERS).join('') };
@@ -71,11 +72,6 @@ function showSent(made: Made, draft: Draft): void {
   keepInTab(entry.status, links);
   add({ ...entry, links: made.fill_url ? links : undefined });
   showReceipt(entry.manage_token, entry.status, links);
-}
-
-/** A browser can't point at an invalid field that is hidden, and a refusal may be about one. */
-function openMoreOptions(): void {
-  find('#more')?.setAttribute('open', '');
 }
 
 export function takeOverForm(readOwnFields: () => Promise<OwnFields>): void {
@@ -96,14 +92,12 @@ export function takeOverForm(readOwnFields: () => Promise<OwnFields>): void {
     prepare: ({ prepare, terms, apiKey }, options) => prepare({ ...sending, apiKey }, terms, options),
     async explain(error) {
       if (isError(error, 'invalid_request') && ['reference', 'notify_email'].includes(error.field ?? ''))
-        openMoreOptions();
+        find('#more')?.setAttribute('open', '');
       return error;
     },
     showSent,
   });
 
-  find('#notify_email')?.setAttribute('type', 'email');
-  on('#notify_email', 'invalid', openMoreOptions);
   on('#own-address', 'click', () => {
     (find('#notify_email') as HTMLInputElement).value = typed('own-address') ?? '';
   });

@@ -245,7 +245,7 @@ export default {
     signInAgain:
       'Ihre Anmeldung ist abgelaufen. Melden Sie sich in einem neuen Tab an und senden Sie dies dann von hier aus erneut.',
     signInNewTab: 'Anmelden (neuer Tab)',
-    badViews: 'Die Abrufe müssen eine ganze Zahl von 1 bis 100 sein.',
+    badViews: 'Die Abrufe müssen eine ganze Zahl von 1 bis {most} sein.',
     badExpiry: 'So lange bewahrt der Server ein Geheimnis nicht auf.',
     badReference: 'Eine Referenz hat höchstens 200 Zeichen.',
     badAddress: 'Geben Sie eine einzelne E-Mail-Adresse in einer Domain an, an die diese Website sendet.',
@@ -361,6 +361,7 @@ export default {
     passphraseRequiredHint: 'erforderlich; auf anderem Weg mitteilen',
     readerEmail: 'Nur für diese Person',
     readerHint: 'optional; eine E-Mail-Adresse, die sie als ihre nachweisen muss',
+    readerRequiredHint: 'erforderlich; eine E-Mail-Adresse, die sie als ihre nachweisen muss',
     badReader: 'Geben Sie genau eine E-Mail-Adresse der Person an, in einer Domain, die diese Website prüfen kann.',
     forReader: 'Es öffnet sich nur für {address}.',
 
@@ -426,7 +427,7 @@ export default {
       'Ein gesperrter Name kann keine Geheimnisse erstellen, auflisten oder als genannter Empfänger öffnen. Das Sperren widerruft nichts: Nutzen Sie dafür die Links unter dem Namen.',
     blockName: 'E-Mail-Adresse oder Name eines API-Schlüssels',
     block: 'Sperren',
-    badName: 'Geben Sie nur eine E-Mail-Adresse oder den Namen eines API-Schlüssels an.',
+    badName: 'Das ist weder eine einzelne E-Mail-Adresse noch der Name eines hier bekannten API-Schlüssels oder Jobs.',
     notYourself: 'Sie können sich nicht selbst sperren.',
     noBlocks: 'Kein Name ist gesperrt.',
     sentByName: 'Geheimnisse von diesem Namen',

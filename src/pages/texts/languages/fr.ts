@@ -242,7 +242,7 @@ export default {
     signInAgain:
       'Votre session a pris fin. Reconnectez-vous dans un nouvel onglet, puis renvoyez ceci depuis cette page.',
     signInNewTab: 'Se connecter (nouvel onglet)',
-    badViews: 'Le nombre de lectures doit être un entier de 1 à 100.',
+    badViews: 'Le nombre de lectures doit être un entier de 1 à {most}.',
     badExpiry: 'Le serveur ne conserve pas un secret aussi longtemps.',
     badReference: 'Une référence compte au plus 200 caractères.',
     badAddress: 'Indiquez une seule adresse e-mail, dans un domaine auquel ce site écrit.',
@@ -357,6 +357,7 @@ export default {
     passphraseRequiredHint: 'obligatoire ; à transmettre autrement',
     readerEmail: 'Seulement pour ce lecteur',
     readerHint: 'facultatif ; une adresse e-mail dont il devra prouver qu’elle est la sienne',
+    readerRequiredHint: 'obligatoire ; une adresse e-mail dont il devra prouver qu’elle est la sienne',
     badReader: 'Indiquez une seule adresse e-mail du lecteur, dans un domaine que ce site peut vérifier.',
     forReader: 'Il ne s’ouvre que pour {address}.',
 
@@ -422,7 +423,7 @@ export default {
       'Un nom bloqué ne peut ni créer ni lister de secrets, ni en ouvrir comme destinataire. Bloquer ne révoque rien : utilisez pour cela les liens sous le nom.',
     blockName: 'Adresse e-mail ou nom d’une clé d’API',
     block: 'Bloquer',
-    badName: 'Indiquez uniquement une adresse e-mail ou le nom d’une clé d’API.',
+    badName: 'Ce n’est ni une seule adresse e-mail, ni le nom d’une clé d’API ou d’une tâche de ce site.',
     notYourself: 'Vous ne pouvez pas vous bloquer vous-même.',
     noBlocks: 'Aucun nom n’est bloqué.',
     sentByName: 'Secrets envoyés par ce nom',

@@ -9,6 +9,7 @@ import { teamWarnings } from '../../settings/team.js';
 import { readKeyPair } from '../../tls.js';
 import { checkDatabase } from './database.js';
 import { checkFileStore } from './file-store.js';
+import { checkJobTokens } from './job-tokens.js';
 import { checkMail, checkSignIn, checkWebhook } from './services.js';
 
 /** Each check returns undefined if its feature is off. */
@@ -17,17 +18,19 @@ const PARTS: Record<string, (settings: Settings) => Promise<Verdict | undefined>
   mail: checkMail,
   webhook: checkWebhook,
   'sign-in': checkSignIn,
+  'job tokens': checkJobTokens,
 };
 
 function openAccessWarnings({
   API_KEYS,
   NAMED_API_KEYS,
+  JOB_TOKENS,
   OIDC_ISSUER,
   PUBLIC_URL,
   HOST,
   SOCKET_PATH,
 }: Settings): string[] {
-  if (API_KEYS.length + NAMED_API_KEYS.length > 0 || OIDC_ISSUER) return [];
+  if (API_KEYS.length + NAMED_API_KEYS.length + JOB_TOKENS.length > 0 || OIDC_ISSUER) return [];
   const hosts = [PUBLIC_URL && new URL(PUBLIC_URL).hostname, !SOCKET_PATH && HOST];
   if (hosts.every((host) => !host || isLoopback(host))) return [];
   return ['anyone who reaches this server may create secrets; set API_KEYS, NAMED_API_KEYS or sign-in'];
