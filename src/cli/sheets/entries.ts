@@ -1,5 +1,5 @@
 // Turns the rows of a spreadsheet into the secrets to send, and refuses a row that might be misread.
-import { parseAnyAddress } from '../../protocol/address.js';
+import { parseAddress } from '../../protocol/address.js';
 import { Failure } from '../exit.js';
 import { tell } from '../terminal.js';
 import { LINK_COLUMNS } from './links-file.js';
@@ -85,7 +85,7 @@ export async function readEntries(path: string, options: ColumnOptions): Promise
       throw bad(`has a reference of over ${MAX_REFERENCE_LENGTH} characters.`);
     }
     const lines = secretsAt.map((at) => (secretsAt.length > 1 ? `${header.cells[at]}: ${filled(at)}` : filled(at)));
-    const reader = readerAt === undefined ? undefined : parseAnyAddress(filled(readerAt));
+    const reader = readerAt === undefined ? undefined : parseAddress(filled(readerAt));
     if (readerAt !== undefined && !reader) throw bad("has a reader that isn't one address, such as kim@example.com.");
     return { number, cells: withoutSecrets(cells), secret: lines.join('\n'), reader, reference };
   }

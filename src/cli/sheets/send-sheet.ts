@@ -5,7 +5,6 @@ import { revoke } from '../../client/operations/receipts.js';
 import { newKey } from '../../client/sealing/sealing.js';
 import { type Connection, limitsOf } from '../../client/transport/calls.js';
 import { isInconclusive, neverSent } from '../../client/transport/retry.js';
-import { isMailable } from '../../protocol/address.js';
 import { isError } from '../../protocol/errors.js';
 import { patience, showCount } from '../batch.js';
 import { connect } from '../connection.js';
@@ -54,8 +53,7 @@ async function checkWithServer({ connection, terms, entries, unsent }: Job): Pro
   const patiently = patience();
   const domains = new Set<string | undefined>();
   for (const { number, reader } of unsent) {
-    // The server has its own rule for an address that it can't mail.
-    const domain = reader && isMailable(reader) ? reader.split('@')[1] : reader;
+    const domain = reader?.split('@')[1];
     if (domains.has(domain)) continue;
     domains.add(domain);
     const trial = { fields: { ...fields, reader_email: reader ?? terms.reader_email } };
