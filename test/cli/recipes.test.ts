@@ -2,6 +2,8 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { createClient } from '../../src/client/index.ts';
+import { newJobIssuer } from '../support/job-issuer.ts';
+import { freePort } from '../support/ports.ts';
 import { newDatabase, newServer } from '../support/setup.ts';
 import { newUser } from './command.ts';
 
@@ -31,9 +33,15 @@ test('the onboarding sends a link to each person, and extends those that are uno
 });
 
 test('a job hands a password to a new machine, once', async () => {
-  const server = await newServer(database, { NAMED_API_KEYS: 'ci:ci-key' });
+  const PUBLIC_URL = `http://127.0.0.1:${await freePort()}`;
+  const issuer = await newJobIssuer(PUBLIC_URL);
+  const server = await newServer(database, {
+    PUBLIC_URL,
+    PORT: new URL(PUBLIC_URL).port,
+    JOB_TOKENS: issuer.setting('ci'),
+  });
   const DB_PASSWORD = `p$$w rd #1 "it's"`;
-  const job = newUser(server, { JOB_TOKEN: 'ci-key', DB_PASSWORD });
+  const job = newUser(server, { JOB_TOKEN: await issuer.sign(), DB_PASSWORD });
   const { stdout: link } = await job.shell(`${inTheJob}printf %s "$link"`);
 
   const machine = newUser({ address: '' }, { link });
