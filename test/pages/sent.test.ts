@@ -66,7 +66,7 @@ test.each(ROUTES)('%s %s against every kind of caller', async (method, path) => 
   for (const [name, callerFor] of Object.entries(CALLERS)) {
     const made = await send(kim, { reference: 'only for Kim', reader_email: 'rita@other.org' });
     const url = path.replace(':id', made.id);
-    const fields = path === '/sent' ? { ids: made.id } : { name: 'someone' };
+    const fields = path === '/sent' ? { ids: made.id } : { name: 'someone@example.com' };
     const { status, text } = await (method === 'GET' ? get : post)(
       url,
       callerFor(made),
@@ -176,7 +176,7 @@ test('the CSV has every entry once, across its batches, and no formula', async (
 
 test("an admin's block is recorded under their name, and they can't block themselves or a domain", async () => {
   expect(await post('/sent/blocks', boss, { name: 'BOSS@example.com' })).toMatchObject({ status: 403 });
-  expect((await post('/sent/blocks', boss, { name: '@example.com' })).text).toContain('Give one email address');
+  expect((await post('/sent/blocks', boss, { name: '@example.com' })).text).toContain('neither one email');
   await post('/sent/blocks', boss, { name: ' Max@example.com ' });
   await post('/sent/blocks', boss, { name: 'max@example.com', unblock: 'yes' });
   const own = (await entries('actor=boss@example.com')).filter(({ subject }) => subject === 'max@example.com');
