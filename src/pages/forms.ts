@@ -1,14 +1,18 @@
 // Helpers for the handlers of forms. A form is posted to them only if the page's script doesn't run.
 
 import { type Context, idIn } from '../http/context.js';
+import { extend } from '../http/expiry.js';
 import { FIELDS_BYTES } from '../http/input/body.js';
-import { readFields, type Upload } from '../http/input/fields.js';
+import { readFields, type Upload, validate } from '../http/input/fields.js';
+import { expiryFields } from '../http/input/schemas.js';
 import { noteProblem } from '../http/respond.js';
 import { Abandoned } from '../limits/capacity.js';
 import { safeFilename } from '../protocol/filename.js';
 import { type Link, parseLink } from '../protocol/link.js';
+import type { Sender } from '../secrets/manager.js';
 import { escaped, type Page } from './layout.js';
 import type { Contents } from './views/compose.js';
+import { chosenExpiry } from './views/lifetimes.js';
 import { explain, Refusal } from './views/refusals.js';
 import type { Typed } from './views/sender.js';
 import type { Html } from './views/view.js';
@@ -82,6 +86,10 @@ export function contentsOf({ upload }: Posted): Contents {
 /** Returns the typed text, escaped, to be streamed back into the textarea. */
 export function refill({ secret }: Typed): Page['payload'] {
   return secret ? escaped(Buffer.from(secret)) : undefined;
+}
+
+export async function extendAsChosen({ c, services }: Visit, sender: Sender, { expiry }: Typed): Promise<void> {
+  await extend(services, c, sender, validate(expiryFields, new Map(Object.entries(chosenExpiry(expiry)))));
 }
 
 /** Parses the id from the path, which also contains the code if the link's # was percent-encoded. */

@@ -16,7 +16,6 @@ import { creatorSession, type Visit } from './visit.js';
 
 type Kind = 'share' | 'ask';
 
-const LIFETIMES = [600, 3600, 86_400, 7 * 86_400, 30 * 86_400];
 const TERMS = ['expires_in', 'max_views', 'reference', 'notify_email'];
 
 /** Each form, with the navigation tab that links to the other. */
@@ -39,12 +38,9 @@ function formPage(visit: Visit, kind: Kind, typed: Typed = {}, refusal?: Html): 
   // A form that was refused is shown again even without a session, because it contains what was typed.
   if (policy.signIn && !session && !refusal) return signInPage(view, kind);
 
-  const { defaultExpiresIn, maxExpiresIn = Number.POSITIVE_INFINITY, endToEnd, mailDomains } = policy;
-  const offered = new Set([...LIFETIMES, defaultExpiresIn, policy.maxExpiresIn ?? defaultExpiresIn]);
+  const { endToEnd, mailDomains } = policy;
   const form = FORMS[kind];
   const screen = form.screen(view, {
-    lifetimes: [...offered].filter((seconds) => seconds <= maxExpiresIn).sort((a, b) => a - b),
-    defaultLifetime: defaultExpiresIn,
     ownAddress: session && mayNotify(session.address, policy) ? session.address : undefined,
     formToken: session?.formToken,
     formKey: newFormKey(),

@@ -33,6 +33,8 @@ export function openVisit(services: Services, site: Site, c: Context, chosen = c
     // If RETRY_WINDOW is 0, no retry copy is kept at all.
     resumeWindow: secrets.retryWindow > 0 ? secrets.resumeWindow : 0,
     maxViews: policy.maxViews,
+    defaultLifetime: policy.defaultExpiresIn,
+    maxLifetime: policy.maxExpiresIn,
     maxBytes: policy.maxSecretBytes,
     maxFileBytes: policy.maxFileBytes ?? null,
     // This uses PUBLIC_URL whichever host name the page was requested by, because the provider redirects back there.

@@ -200,3 +200,20 @@ test('without the trail the pages say so, and without sign-in there is no /sent'
   expect((await get(`/s/${id}`, boss, untracked)).text).not.toContain('is recorded');
   expect((await (await newServer(database)).get('/sent')).status).toBe(404);
 });
+
+test('a row changes its expiry, up to the latest time that the server allows', async () => {
+  const limited = await newServer(database, { ...settings, MAX_EXPIRES_IN: '7d' });
+  const made = await send(kim, { expires_in: '2d' });
+  await database.age(made, 86_400);
+  const { text } = await get(`/sent/${made.id}`, kim, limited);
+  const choices = [...text.matchAll(/<option value="([^"]+)"/g)].map(([, value]) => value);
+  const latest = new Date(Date.parse((await server.status(made)).created_at) + 7 * 86_400_000).toISOString();
+  expect(choices).toEqual(['600', '3600', '86400', latest]);
+
+  const fields = { ids: made.id, extend: 'yes', expiry: latest };
+  expect([(await post('/sent', lee, fields)).status, (await post('/sent', kim, fields)).status]).toEqual([404, 200]);
+  expect(await server.status(made)).toMatchObject({ state: 'pending', expires_at: latest });
+  expect((await get(`/sent/${made.id}`, kim)).text).toContain(`Expiry changed</strong> <time datetime="${latest}"`);
+  await server.read(made);
+  expect((await post('/sent', kim, fields)).status).toBe(409);
+});

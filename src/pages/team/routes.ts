@@ -13,7 +13,7 @@ import { queryWith } from '../views/sender.js';
 import { creatorSession, type Visit } from '../visit.js';
 import { downloadTrail, showHistory } from './audit.js';
 import { showBlocks, submitBlock } from './blocks.js';
-import { showList, submitRevoke } from './list.js';
+import { showList, submitChange } from './list.js';
 import { refusedPage } from './refusals.js';
 
 /** A session doesn't count for a request that another site started, such as the return from the sign-in provider. */
@@ -58,7 +58,7 @@ export function teamRoutes(services: Services, site: Site): App {
   const admit = admission(services);
   return new Hono<Env>()
     .get('/sent', admit, page(viewing(showList)))
-    .post('/sent', admit, page(changing(submitRevoke)))
+    .post('/sent', admit, page(changing(submitChange)))
     .get('/sent/blocks', admit, page(viewing(showBlocks)))
     .post('/sent/blocks', admit, page(changing(submitBlock)))
     .get('/sent/audit.csv', admit, page(viewing(downloadTrail)))

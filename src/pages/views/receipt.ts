@@ -1,5 +1,6 @@
 import { html } from 'hono/html';
 import { type Contents, sentList } from './compose.js';
+import { extendControl } from './lifetimes.js';
 import { alert, askFirst, copyButton, FORM, hidden, label, PRIVATE, WITH_SCRIPT, WITHOUT_SCRIPT } from './parts.js';
 import { isOpen, needsLink, type Shown, stateClass, stateOf } from './status.js';
 import type { Html, Screen, View } from './view.js';
@@ -34,46 +35,59 @@ export function termsOf({ rich, time }: View, { kind, max_views: count, expires_
   return rich(kind === 'request' ? 'requestUntil' : 'opens', { count, time: time(expires_at) });
 }
 
-/** RFC 6068. The sender's own program sends the mail, so that the server's mail relay never sees a link. */
-function mailto(to: string, subject: string, body: string): string {
-  const address = encodeURIComponent(to).replace('%40', '@');
-  return `mailto:${address}?subject=${encodeURIComponent(subject)}&body=${encodeURIComponent(body.replaceAll('\n', '\r\n'))}`;
+interface Message {
+  to: string;
+  subject: string;
+  body: string;
 }
 
-function linkToHandOver(view: View, link: string, instructions: string, subject: string, to = ''): Html {
-  // The mail opens in a new tab, since a webmail would otherwise replace the only page that has the link.
-  return html`<p class="value link" id="link" dir="ltr" translate="no">${link}</p>
-<p id="instructions" hidden>${instructions}</p>
-<div class="actions">${copyButton(view, 'link', 'copyLink')}</div>
-<div class="tools">${copyButton(view, 'instructions', 'copyInstructions', 'quiet')}
-<a class="button quiet" id="mail" href="${mailto(to, subject, instructions)}" target="_blank">${view.t('sendByMail')}</a>
-<button type="button" class="quiet" id="show-qr" aria-expanded="false" aria-controls="qr" ${WITH_SCRIPT}>${view.t('qrCode')}</button></div>
-<div id="qr" hidden></div>`;
-}
-
-function secretLinks(
-  view: View,
-  { max_views: count, expires_at, reader_email }: Shown,
-  { url, passphrase, ways }: Links,
-): Html | undefined {
-  const { t } = view;
+/** The link to hand over, with instructions for whoever gets it. */
+export function messageFor({ t, date }: View, status: Shown, { url, fill_url, passphrase }: Links): Message {
+  const { kind, max_views: count, reader_email } = status;
+  const time = date(status.expires_at);
+  if (kind === 'request') {
+    return { to: '', subject: t('giveTitle'), body: `${t('requestInstructions', { time })}\n\n${fill_url}` };
+  }
   const lines = [
-    t('instructions', { count, time: view.date(expires_at) }),
+    t('instructions', { count, time }),
     url,
     reader_email && t('forReader', { address: reader_email }),
     passphrase && t('instructionsPassphrase'),
   ];
+  return { to: reader_email ?? '', subject: t('sentTitle'), body: lines.filter(Boolean).join('\n\n') };
+}
+
+/** RFC 6068. The sender's own program sends the mail, so that the server's mail relay never sees a link. */
+export function mailto({ to, subject, body }: Message): string {
+  const address = encodeURIComponent(to).replace('%40', '@');
+  return `mailto:${address}?subject=${encodeURIComponent(subject)}&body=${encodeURIComponent(body.replaceAll('\n', '\r\n'))}`;
+}
+
+function linkToHandOver(view: View, link: string, message: Message): Html {
+  // The mail opens in a new tab, since a webmail would otherwise replace the only page that has the link.
+  return html`<p class="value link" id="link" dir="ltr" translate="no">${link}</p>
+<p id="instructions" hidden>${message.body}</p>
+<div class="actions">${copyButton(view, 'link', 'copyLink')}</div>
+<div class="tools">${copyButton(view, 'instructions', 'copyInstructions', 'quiet')}
+<a class="button quiet" id="mail" href="${mailto(message)}" target="_blank">${view.t('sendByMail')}</a>
+<button type="button" class="quiet" id="show-qr" aria-expanded="false" aria-controls="qr" ${WITH_SCRIPT}>${view.t('qrCode')}</button></div>
+<div id="qr" hidden></div>`;
+}
+
+function secretLinks(view: View, status: Shown, links: Links): Html | undefined {
+  const { t } = view;
+  const { url, ways } = links;
   if (!url) return undefined;
   const warning = ways?.join() === 'sign_in' && html`<p class="note" id="sign-in-only">${t('signInOnly')}</p>`;
-  const handOver = linkToHandOver(view, url, lines.filter(Boolean).join('\n\n'), t('sentTitle'), reader_email ?? '');
+  const handOver = linkToHandOver(view, url, messageFor(view, status, links));
   return html`<div data-while="pending">${warning}<p>${t('copyNow')}</p>${handOver}</div>`;
 }
 
-function requestLinks(view: View, status: Shown, { url, fill_url }: Links): Html | undefined {
+function requestLinks(view: View, status: Shown, links: Links): Html | undefined {
   const { t } = view;
+  const { url, fill_url } = links;
   if (!url) return undefined;
-  const instructions = `${t('requestInstructions', { time: view.date(status.expires_at) })}\n\n${fill_url}`;
-  const handOver = html`<section data-while="unfilled"><h2>${t('handOver')}</h2>${linkToHandOver(view, fill_url ?? '', instructions, t('giveTitle'))}</section>`;
+  const handOver = html`<section data-while="unfilled"><h2>${t('handOver')}</h2>${linkToHandOver(view, fill_url ?? '', messageFor(view, status, links))}</section>`;
   const forget = html`<button type="button" class="quiet danger" id="forget-yes">${t('forgetYes')}</button>`;
   return html`${!status.filled_at && handOver}
 <div class="actions" data-while="filled" ${!status.filled_at && 'hidden'}><a class="button" id="answer" href="${url}">${t('revealAnswer')}</a></div>
@@ -91,6 +105,7 @@ export function receiptScreen(
   links: Links,
   manageLink: string,
   fields: Record<string, string> = {},
+  refusal?: Html,
 ): Screen {
   const { t } = view;
   const { id, reference, reader_email } = status;
@@ -101,13 +116,14 @@ export function receiptScreen(
   // Without the script nothing updates the page, so it says when it was made.
   const whileOpen = html`<div class="tools" ${WITHOUT_SCRIPT}><button class="quiet" id="refresh">${t('checkAgain')}</button>
 <small>${view.rich('asOf', { time: view.time(new Date()) })}</small></div>
+${pending && html`<div data-while="pending">${extendControl(view, 'extend', status)}</div>`}
 <div data-while="open">${askFirst('revoke', t('revoke'), t('revokeQuestion'), revoke)}</div>`;
-  const main = html`${pending && html`<p id="terms" data-while="pending">${termsOf(view, status)}</p>`}
+  const main = html`${pending && html`<p id="terms" tabindex="-1" data-while="pending">${termsOf(view, status)}</p>`}
 ${reader_email && html`<p id="reader">${view.rich('forReader', { address: html`<bdi>${reader_email}</bdi>` })}</p>`}
 ${reference && html`<p>${t('reference')}: <bdi id="reference">${reference}</bdi></p>`}${shown}
 ${links.contents && sentList(view, links.contents, Boolean(links.passphrase))}
 <form id="receipt" action="${view.href(`/s/${id}/receipt`)}" ${FORM}>
-${alert()}${hidden(fields)}
+${alert(refusal)}${hidden(fields)}
 <p id="state" class="${stateClass(status)}" role="status" tabindex="-1">${stateOf(view, status)}</p>
 <p id="contact" role="status"></p>${isOpen(status) && whileOpen}
 </form>

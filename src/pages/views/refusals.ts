@@ -40,6 +40,7 @@ const BY_FIELD: Record<string, TextKey> = {
   'secret empty': 'emptyFile',
   max_views: 'badViews',
   expires_in: 'badExpiry',
+  expires_at: 'badExpiry',
   passphrase: 'passphraseTooLong',
   pin: 'wrongPin',
   reader_email: 'badReader',

@@ -2,6 +2,7 @@
 import { html } from 'hono/html';
 import { alert, askFirst, copyButton, FORM, fileName, hidden, WITH_SCRIPT } from './parts.js';
 import { elsewhere } from './reader.js';
+import type { ValueLine } from './values.js';
 import type { Html, View } from './view.js';
 
 /** A longer text is offered as a file, because a browser would take too long to lay it out. */
@@ -14,7 +15,15 @@ export function textBox(view: View, text?: Html): Html {
 ${text}</pre>
 <div id="concealed" hidden><p class="value">${t('concealed')}</p></div>
 <div class="actions">${copyButton(view, 'secret', 'copySecret')}
-<button type="button" class="quiet" id="conceal" ${WITH_SCRIPT}>${t('hide')}</button></div>`;
+<button type="button" class="quiet" id="conceal" ${WITH_SCRIPT}>${t('hide')}</button></div>
+<div class="tools" id="values"></div>`;
+}
+
+export function valueButtons({ t }: View, lines: ValueLine[]): Html {
+  const button = ({ name, value }: ValueLine, at: number): Html | string =>
+    value &&
+    html`<button type="button" class="quiet" data-copy="value-${at}" aria-live="polite">${t('copyValue', { name })}</button>`;
+  return html`${lines.map(button)}`;
 }
 
 interface Named {

@@ -1,8 +1,8 @@
 // Renders the two forms that share a secret and ask for one.
 import { html } from 'hono/html';
-import { formatDuration } from '../../protocol/duration.js';
 import type { TextKey } from '../texts/texts.js';
 import { composeBox, sendingFields } from './compose.js';
+import { lifetimeOptions, lifetimesFor } from './lifetimes.js';
 import { alert, FORM, hidden, label, PRIVATE, passphraseField, WITH_SCRIPT, WITHOUT_SCRIPT } from './parts.js';
 import type { Html, Screen, View } from './view.js';
 
@@ -10,8 +10,6 @@ import type { Html, Screen, View } from './view.js';
 export type Typed = Partial<Record<string, string>>;
 
 export interface CreateForm {
-  lifetimes: number[];
-  defaultLifetime: number;
   endToEnd: 'preferred' | 'optional' | 'required';
   mailDomains: string[];
   requirePassphrase: boolean;
@@ -38,11 +36,9 @@ export const queryWith = ({ query }: View, pair: string): string => (query ? `${
 const kept = ({ typed }: CreateForm, name: string): string | undefined => typed[name]?.slice(0, 8192);
 
 function lifetimeAndViews(view: View, form: CreateForm): Html {
-  const chosen = form.lifetimes.find((seconds) => seconds === Number(form.typed.expires_in)) ?? form.defaultLifetime;
-  const options = form.lifetimes.map(
-    (seconds) =>
-      html`<option value="${seconds}" ${seconds === chosen && 'selected'}>${formatDuration(seconds, view.language)}</option>`,
-  );
+  const lifetimes = lifetimesFor(view);
+  const chosen = lifetimes.find((seconds) => seconds === Number(form.typed.expires_in)) ?? view.defaultLifetime;
+  const options = lifetimeOptions(view, lifetimes, chosen);
   return html`<div class="pair">
 <div>${label(view, 'expires_in', 'expiresAfter')}<select id="expires_in" name="expires_in">${options}</select></div>
 <div>${label(view, 'max_views', 'views')}<input id="max_views" name="max_views" type="number" min="1" max="${view.maxViews}" required value="${kept(form, 'max_views') ?? 1}"></div>

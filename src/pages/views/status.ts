@@ -11,6 +11,7 @@ export interface Shown {
   state: string;
   views: number;
   max_views: number;
+  created_at: Time;
   expires_at: Time;
   last_read_at: Time | null;
   open_until: Time | null;

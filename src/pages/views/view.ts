@@ -25,6 +25,8 @@ export interface PageConfig {
   retryWindow: number;
   resumeWindow: number;
   maxViews: number;
+  defaultLifetime: number;
+  maxLifetime?: number | undefined;
   maxBytes: number;
   /** This is `null` if the server has no file store. */
   maxFileBytes: number | null;

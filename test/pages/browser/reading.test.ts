@@ -276,3 +276,17 @@ describe.skipIf(!browser)('the pages', () => {
     expect(await page.evaluate('navigator.clipboard.readText()')).toBe(secret);
   });
 });
+
+test.skipIf(!browser)(
+  'each value of a text has a Copy button, and the whole text is still copied exactly',
+  async () => {
+    const secret = 'User name: <kim>\r\nPASSWORD=p$$w rd#1 \n';
+    const { url } = await server.create({ secret });
+    const page = await revealed(url, { permissions: ['clipboard-read', 'clipboard-write'] });
+    const copies = { 'Copy User name': '<kim>', 'Copy PASSWORD': 'p$$w rd#1 ', 'Copy secret': secret };
+    for (const [button, text] of Object.entries(copies)) {
+      await press(page, button);
+      await expect.poll(() => page.evaluate(() => navigator.clipboard.readText())).toBe(text);
+    }
+  },
+);

@@ -27,6 +27,18 @@ const craftStatus = (page, changes) =>
   });
 
 describe.skipIf(!browser)('the receipt', () => {
+  test.each([true, false])('changes the expiry (JavaScript: %s)', async (javaScriptEnabled) => {
+    const made = await server.create({ secret: 'x', expires_in: 600 });
+    const page = await receiptOf(made, javaScriptEnabled);
+    await page.click('#extend summary');
+    await page.selectOption('#extend select', '30 days');
+    await press(page, 'Change');
+    await expect.poll(() => page.getAttribute('#terms time', 'datetime')).not.toBe(made.expires_at);
+    const { expires_at } = await server.status(made);
+    expect(await page.getAttribute('#terms time', 'datetime')).toBe(expires_at);
+    expect(Math.round((Date.parse(expires_at) - Date.now()) / 86_400_000)).toBe(30);
+  });
+
   test.each([true, false])(
     'says until when an opened secret can be fetched, and stops that after asking (JavaScript: %s)',
     async (javaScriptEnabled) => {

@@ -12,11 +12,13 @@ import {
   revealedFrame,
   streamedFile,
   textBox,
+  valueButtons,
 } from '../../views/revealed.js';
+import { type ValueLine, valueLines } from '../../views/values.js';
 import type { Html } from '../../views/view.js';
 import { copy } from '../buttons.js';
 import { warnOnLeaving } from '../leaving.js';
-import { all, find, on, setHidden, show, view } from '../page.js';
+import { all, fill, find, on, setHidden, show, view } from '../page.js';
 import { startArrival } from './arrival.js';
 import type { Read } from './attempt.js';
 import { asDownload } from './save-blob.js';
@@ -30,7 +32,7 @@ function showable(bytes: Uint8Array | undefined): string | undefined {
 }
 
 function conceal(concealed: boolean): void {
-  setHidden('#secret', concealed);
+  setHidden('#secret, #values', concealed);
   setHidden('#concealed', !concealed);
   find('#conceal')?.replaceChildren(view.t(concealed ? 'show' : 'hide'));
 }
@@ -70,9 +72,16 @@ function warnUntilTried(): void {
   }
 }
 
+/** The nodes are made directly, because an HTML parser would change carriage returns. */
+function withMarkedValue({ before, value, after }: ValueLine, at: number): (Node | string)[] {
+  return [before, Object.assign(document.createElement('mark'), { id: `value-${at}`, textContent: value }), after];
+}
+
 function showText(text: string, unseen: boolean): void {
   conceal(unseen);
-  find('#secret')?.replaceChildren(text);
+  const lines = valueLines(text);
+  find('#secret')?.replaceChildren(...(lines.length > 0 ? lines.flatMap(withMarkedValue) : [text]));
+  fill('#values', valueButtons(view, lines));
   on('#conceal', 'click', () => conceal(!find('#secret')?.hidden));
   if (unseen) void copyAtOnce(find('[data-copy]') as HTMLElement);
 }

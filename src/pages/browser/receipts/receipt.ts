@@ -1,16 +1,38 @@
 // The live receipt. Its address is its private link, so a reload comes back to it.
 import { html } from 'hono/html';
 import { encode } from 'uqr';
-import { revoke } from '../../../client/operations/receipts.js';
+import { extend, revoke } from '../../../client/operations/receipts.js';
 import { isError } from '../../../protocol/errors.js';
 import { parseLink } from '../../../protocol/link.js';
 import type { Managed, Status } from '../../../protocol/types.js';
+import { chosenExpiry } from '../../views/lifetimes.js';
 import { revealScreen } from '../../views/reader.js';
-import { type Links, receiptScreen, receiptTitle, termsOf, visibleParts } from '../../views/receipt.js';
+import {
+  type Links,
+  mailto,
+  messageFor,
+  receiptScreen,
+  receiptTitle,
+  termsOf,
+  visibleParts,
+} from '../../views/receipt.js';
 import { contactNote, stateClass, stateOf } from '../../views/status.js';
 import type { Html } from '../../views/view.js';
 import '../buttons.js';
-import { connection, fill, find, on, setBusy, setHidden, setText, show, showProblem, submit, view } from '../page.js';
+import {
+  connection,
+  fill,
+  find,
+  on,
+  setBusy,
+  setHidden,
+  setText,
+  show,
+  showProblem,
+  submit,
+  typed,
+  view,
+} from '../page.js';
 import { prepareReveal } from '../reading/reveal.js';
 import { update } from './entries.js';
 import { entryFor, forgetLinks } from './remembered.js';
@@ -49,6 +71,9 @@ function draw(links: Links, receipt: Receipt, before?: Receipt): void {
   find('#state')?.setAttribute('class', stateClass(status));
   fill('#contact', html`${contactNote(view, receipt)}`);
   fill('#terms', termsOf(view, status));
+  const message = messageFor(view, status, links);
+  setText('#instructions', message.body);
+  find('#mail')?.setAttribute('href', mailto(message));
   for (const [part, visible] of Object.entries(visibleParts(status))) {
     setHidden(`[data-while=${part}]`, missing || !visible);
   }
@@ -73,6 +98,18 @@ async function revokeNow(secret: Managed, receipt: Watched): Promise<void> {
   if (!receipt.state().problem) find('#state')?.focus();
 }
 
+async function extendNow(secret: Managed, receipt: Watched): Promise<void> {
+  showProblem(undefined);
+  try {
+    await extend(connection, secret, chosenExpiry(typed('extend-expiry')));
+    find('#extend')?.removeAttribute('open');
+  } catch (problem) {
+    if (!isError(problem, 'already_ended')) return showProblem(problem);
+  }
+  await receipt.refresh();
+  find(receipt.state().status.state === 'pending' ? '#terms' : '#state')?.focus();
+}
+
 export function showReceipt(manage_token: string, status: Status, links: Links): void {
   const { id } = status;
   const secret = { id, manage_token };
@@ -91,7 +128,9 @@ export function showReceipt(manage_token: string, status: Status, links: Links):
   );
   on('#receipt', 'submit', (event) => {
     event.preventDefault();
-    if ((event as SubmitEvent).submitter?.id === 'revoke-yes') void revokeNow(secret, receipt);
+    const pressed = (event as SubmitEvent).submitter?.id;
+    if (pressed === 'revoke-yes') void revokeNow(secret, receipt);
+    if (pressed === 'extend-yes') void extendNow(secret, receipt);
   });
   on('#show-qr', 'click', toggleQr);
   on('#forget-yes', 'click', () => {

@@ -27,6 +27,7 @@ const ENTRY_NAMES: Record<string, TextKey> = {
   'secret.repeated': 'entryRepeated',
   'secret.stopped': 'entryStopped',
   'secret.refused': 'entryRefused',
+  'secret.expiry_changed': 'entryExpiryChanged',
   'pin.sent': 'entryPinSent',
 };
 
@@ -37,7 +38,8 @@ function entryItem({ t, time }: View, entry: Entry): Html {
   const caller = [actor, client_address, user_agent].map(
     (fact) => fact && html`<br><small><bdi dir="ltr">${fact}</bdi></small>`,
   );
-  return html`<li><div><strong>${name ? t(name) : type}</strong> ${reason && html`<code dir="ltr">${reason}</code>`}
+  const detail = reason && (type === 'secret.expiry_changed' ? time(reason) : html`<code dir="ltr">${reason}</code>`);
+  return html`<li><div><strong>${name ? t(name) : type}</strong> ${detail}
 <br><small>${time(entry.time)}</small>${caller}${entry.limit_reached && html`<p>${t('limitReached')}</p>`}</div></li>`;
 }
 

@@ -2,6 +2,7 @@
 import { html } from 'hono/html';
 import type { Receipt } from '../../../events/receipts.js';
 import type { TextKey } from '../../texts/texts.js';
+import { extendControl } from '../lifetimes.js';
 import { alert, askFirst, FORM, hidden, label } from '../parts.js';
 import { isOpen, stateClass, stateOf } from '../status.js';
 import type { Html, Screen, View } from '../view.js';
@@ -44,12 +45,16 @@ export function formToken({ visitor }: View): Html[] {
   return hidden({ form: visitor?.formToken ?? '' });
 }
 
+function formAbout(view: View, rows: Receipt[], search: Search | undefined, controls: Html): Html {
+  const ids = rows.map((receipt) => receipt.id).join(' ');
+  return html`<form action="${listUrl(view, search)}" ${FORM}>${formToken(view)}${hidden({ ids })}${controls}</form>`;
+}
+
 function revokeForm(view: View, id: string, name: string, rows: Receipt[], search?: Search): Html {
   const { t } = view;
-  const ids = rows.map((receipt) => receipt.id).join(' ');
   const question = t(rows.length > 1 ? 'revokeShownQuestion' : 'revokeQuestion');
   const button = html`<button class="quiet danger" id="${id}-yes">${t(rows.length > 1 ? 'revokeShownYes' : 'revokeYes')}</button>`;
-  return html`<form action="${listUrl(view, search)}" ${FORM}>${formToken(view)}${hidden({ ids })}${askFirst(id, name, question, button)}</form>`;
+  return formAbout(view, rows, search, askFirst(id, name, question, button));
 }
 
 function rowItem(view: View, receipt: Receipt, search?: Search): Html {
@@ -66,6 +71,7 @@ function rowItem(view: View, receipt: Receipt, search?: Search): Html {
 ${facts.map((fact) => fact && html`<br><small>${fact}</small>`)}
 <p class="${stateClass(receipt)}">${stateOf(view, receipt)} ${state === 'pending' && rich('expiresOn', { time: time(expires_at) })}</p>
 <p><a href="${view.href(`/sent/${id}`)}">${t('history')}</a></p>
+${state === 'pending' && formAbout(view, [receipt], search, extendControl(view, `extend-${id}`, receipt))}
 ${isOpen(receipt) && revokeForm(view, `revoke-${id}`, t('revoke'), [receipt], search)}</div></li>`;
 }
 
@@ -114,7 +120,8 @@ ${searchForm(view, form)}${found && results(view, form.search, found)}`;
   return { title: view.t('listTitle'), main };
 }
 
-export function revokedScreen(view: View, rows: Receipt[], search: Search): Screen {
-  const main = html`${asOf(view)}${rowList(view, rows)}${backToList(view, search)}`;
-  return { title: view.t(rows.length > 0 ? 'revokedTitle' : 'failedTitle'), main };
+/** Shows the secrets that a form has changed, as they are now. */
+export function changedScreen(view: View, title: TextKey, rows: Receipt[], search: Search, refusal?: Html): Screen {
+  const main = html`${alert(refusal)}${asOf(view)}${rowList(view, rows, search)}${backToList(view, search)}`;
+  return { title: view.t(rows.length > 0 ? title : 'failedTitle'), main };
 }
