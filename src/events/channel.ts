@@ -13,6 +13,14 @@ export interface Event {
   address: string | null;
 }
 
+/** The events that waited for one recipient's hourly limit, oldest first. */
+export interface Digest {
+  /** The id is the same on every attempt. */
+  id: string;
+  address: string;
+  events: Event[];
+}
+
 /** An attempt that failed and will be retried. */
 export interface Failed {
   kind: 'failed';
@@ -22,7 +30,8 @@ export interface Failed {
 }
 
 /** The `cause` of any outcome is safe to log. */
-export type Outcome = { kind: 'delivered' | 'over_limit' } | { kind: 'refused'; cause: string } | Failed;
+export type Outcome =
+  { kind: 'delivered' } | { kind: 'over_limit'; until: Date } | { kind: 'refused'; cause: string } | Failed;
 
 export interface Channel {
   name: ChannelName;
@@ -33,6 +42,8 @@ export interface Channel {
   takes?(event: Event): boolean;
   /** Returns soon after `signal` aborts, with the signal's reason as the cause. */
   send(event: Event, signal: AbortSignal): Promise<Outcome>;
+  /** A channel whose outcome can be `over_limit` has this. */
+  sendDigest?(digest: Digest, signal: AbortSignal): Promise<Outcome>;
 }
 
 /** Runs `send` with a signal that aborts after `timeoutMs`. It never throws: an error becomes a `failed` outcome. */
@@ -53,6 +64,6 @@ export async function withDeadline(
 }
 
 /** Makes one attempt, within the channel's timeout. */
-export function attempt(channel: Channel, event: Event, controller?: AbortController): Promise<Outcome> {
-  return withDeadline(channel.timeoutMs, (signal) => channel.send(event, signal), controller);
+export function attempt(channel: Channel, event: Event): Promise<Outcome> {
+  return withDeadline(channel.timeoutMs, (signal) => channel.send(event, signal));
 }

@@ -1,10 +1,10 @@
-// The two kinds of mail: an event for a secret's sender, and a PIN for its named reader.
+// The kinds of mail: an event or a digest of events for a secret's sender, and a PIN for its named reader.
 import { randomUUID } from 'node:crypto';
 import type { PinMailer } from '../secrets/pin-mail.js';
 import { type Channel, withDeadline } from './channel.js';
 import type { MailLimit } from './mailboxes.js';
 import type { SendMail } from './smtp.js';
-import { DEFAULT_SITE, type MailSite, pinWording, wording } from './wording.js';
+import { DEFAULT_SITE, digestWording, type MailSite, pinWording, wording } from './wording.js';
 
 /** This is short, because a reader is waiting for the response. */
 const PIN_TIMEOUT_MS = 10_000;
@@ -17,6 +17,10 @@ export function mailChannel(sendMail: SendMail, limit: MailLimit, site: MailSite
     send: (event, signal) =>
       limit(event, (quietUntil) =>
         sendMail({ id: event.id, to: event.address ?? '', ...wording(event, quietUntil, site) }, signal),
+      ),
+    sendDigest: (digest, signal) =>
+      limit(digest, (quietUntil) =>
+        sendMail({ id: digest.id, to: digest.address, ...digestWording(digest.events, quietUntil, site) }, signal),
       ),
   };
 }

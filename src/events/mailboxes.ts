@@ -10,9 +10,12 @@ export const MAILS_PER_HOUR = 30;
 
 /**
  * Runs `send` unless the mailbox has reached its limit. For the last mail of the hour, `send` gets the time at which
- * mails resume.
+ * mails resume. A digest counts as one mail, or a sender could cause one for each `+tag` of an address.
  */
-export type MailLimit = (event: Event, send: (quietUntil?: Date) => Promise<Outcome>) => Promise<Outcome>;
+export type MailLimit = (
+  mail: Pick<Event, 'id' | 'address'>,
+  send: (quietUntil?: Date) => Promise<Outcome>,
+) => Promise<Outcome>;
 
 /** PINs are counted separately from events, so that a flood of events can't lock a reader out of their secret. */
 export const pinCounterOf = (address: string): string => `pin:${mailboxOf(address)}`;
@@ -53,7 +56,7 @@ export function limitMails(db: Database): MailLimit {
   return async ({ id, address }, send) => {
     const counter = mailboxOf(address ?? '');
     const { place, resets_at } = await reserveSlot(db, counter, id);
-    if (place === null) return { kind: 'over_limit' };
+    if (place === null) return { kind: 'over_limit', until: resets_at };
     const outcome = await send(place === MAILS_PER_HOUR ? resets_at : undefined);
     if (outcome.kind === 'failed') await releaseSlot(db, counter, id);
     return outcome;

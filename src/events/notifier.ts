@@ -32,7 +32,7 @@ function throttledLog(log: Logger, message: string, level: 'warn' | 'error' = 'w
 
 function hooks(channel: ChannelName, log: Logger, count: Count | undefined): WorkerHooks {
   const failed = throttledLog(log, "can't deliver an event; it will be tried again");
-  const overLimit = throttledLog(log, 'dropped a mail, because its recipient has reached the hourly limit');
+  const overLimit = throttledLog(log, 'a mail waits for a digest, because its recipient has reached the hourly limit');
   const broken = throttledLog(log, "can't use the outbox");
   const gone = throttledLog(
     log,
@@ -40,8 +40,9 @@ function hooks(channel: ChannelName, log: Logger, count: Count | undefined): Wor
     'error',
   );
   return {
-    onOutcome({ id, type, attempts }, outcome) {
-      count?.(channel, outcome.kind, 1);
+    onOutcome(delivery, outcome) {
+      const { id, type, attempts } = delivery;
+      count?.(channel, outcome.kind, 'events' in delivery ? delivery.events.length : 1);
       const fields = { channel, event_id: id, type, attempts };
       if (outcome.kind === 'failed') {
         const report = outcome.pause === Infinity ? gone : failed;
@@ -72,7 +73,7 @@ export async function startNotifier(db: Database, channels: Channel[], log: Logg
   }
 
   const stops = channels.map((channel) => startWorker(db, channel, hooks(channel.name, log, count)));
-  const jobs: Record<string, Job> = { mailboxes: sweepMailboxes };
+  const jobs: Record<string, Job> = { mailboxes: sweepMailboxes, digest_events: deleteExpiredEvents('digest') };
   for (const name of CHANNELS) jobs[`${name}_events`] = deleteExpiredEvents(name);
   for (const name of unconfigured) jobs[`${name}_channel`] = disableUnusedChannel(name);
   return {
@@ -83,7 +84,7 @@ export async function startNotifier(db: Database, channels: Channel[], log: Logg
       for (const channel of CHANNELS) {
         if (job === `${channel}_channel`) {
           log.warn(`${channel} notifications are off: no node has been configured for them for three days`);
-        } else if (job === `${channel}_events`) {
+        } else if (job === `${channel}_events` || (channel === 'mail' && job === 'digest_events')) {
           log.error({ channel, events: rows }, 'gave up on events after three days');
           count?.(channel, 'given_up', rows);
         }

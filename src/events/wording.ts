@@ -78,18 +78,45 @@ function facts({ data }: Event, quote: (text: string) => string): string[] {
 /** The text for an unknown event type, which a node of a later release may have written to the shared outbox. */
 const UNKNOWN_EVENT = { subject: 'Your secret has changed', advice: 'Its receipt says how.' };
 
-export function wording(event: Event, quietUntil?: Date, { name, url }: MailSite = DEFAULT_SITE): Wording {
-  const { subject, advice } = describeEvent(event, 'mail') ?? UNKNOWN_EVENT;
-  const paragraphs = [
-    `${subject}: ${time(event.timestamp)}.\n${advice}`,
-    facts(event, quoted).join('\n'),
+const describeForMail = (event: Event) => describeEvent(event, 'mail') ?? UNKNOWN_EVENT;
+
+function paragraphsOf(event: Event): string[] {
+  const { subject, advice } = describeForMail(event);
+  return [`${subject}: ${time(event.timestamp)}.\n${advice}`, facts(event, quoted).join('\n')];
+}
+
+function limitNotice(quietUntil: Date | undefined): string | undefined {
+  return (
     quietUntil &&
-      `This address has now had ${MAILS_PER_HOUR} mails in an hour, which is the limit.\n` +
-        `You won't be told of what happens until ${time(quietUntil)}.`,
+    `This address has now had ${MAILS_PER_HOUR} mails in an hour, which is the limit.\n` +
+      `What happens until ${time(quietUntil)} will come in one mail then.`
+  );
+}
+
+const asText = (paragraphs: (string | undefined)[]): string => `${paragraphs.filter(Boolean).join('\n\n')}\n`;
+
+export function wording(event: Event, quietUntil?: Date, { name, url }: MailSite = DEFAULT_SITE): Wording {
+  const text = asText([
+    ...paragraphsOf(event),
+    limitNotice(quietUntil),
     url && `The browser in which it was created lists it under "Recent":\n${url}`,
     `Whoever created it gave this address to ${name}.`,
-  ];
-  return { subject, text: `${paragraphs.filter(Boolean).join('\n\n')}\n` };
+  ]);
+  return { subject: describeForMail(event).subject, text };
+}
+
+export function digestWording(events: Event[], quietUntil: Date | undefined, { name, url }: MailSite): Wording {
+  const counts = new Map<string, number>();
+  for (const { subject } of events.map(describeForMail)) counts.set(subject, (counts.get(subject) ?? 0) + 1);
+  const text = asText([
+    `This address reached its limit of ${MAILS_PER_HOUR} mails in an hour. This is what happened meanwhile:`,
+    [...counts].map(([subject, count]) => `${count} x ${subject}`).join('\n'),
+    ...events.map((event) => paragraphsOf(event).join('\n')),
+    limitNotice(quietUntil),
+    url && `The browser in which a secret was created lists it under "Recent":\n${url}`,
+    `Whoever created them gave this address to ${name}.`,
+  ]);
+  return { subject: `${events.length} more ${events.length === 1 ? 'event' : 'events'} for your secrets`, text };
 }
 
 /**
@@ -103,7 +130,7 @@ export function pinWording(pin: string, { name }: MailSite): Wording {
     "Don't pass it on. If you didn't ask for it, someone else has the link:\ntell whoever sent you that.",
     `This mail comes from ${name}.`,
   ];
-  return { subject: 'Your PIN to open a secret', text: `${paragraphs.join('\n\n')}\n` };
+  return { subject: 'Your PIN to open a secret', text: asText(paragraphs) };
 }
 
 /**

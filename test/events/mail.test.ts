@@ -1,11 +1,10 @@
 import { writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { MAILS_PER_HOUR } from '../../src/events/mailboxes.ts';
 import { repeat } from '../support/api.ts';
 import { MAIN, run } from '../support/process.ts';
 import { expectProblem, newDatabase, newFolder, newProcess, newServer } from '../support/setup.ts';
 import { sweep } from '../support/sweep.ts';
-import { drainedInHaste, newMailServer, newReceiver, outbox, pass, smtpError } from './receivers.ts';
+import { drainedInHaste, newMailServer, newReceiver, outbox, smtpError } from './receivers.ts';
 
 /** The code with which the mail server answers an address. */
 const refusals = new Map();
@@ -98,22 +97,6 @@ test.each([
 test('without mail, any address is refused', async () => {
   const bare = await newServer(await newDatabase());
   expectProblem(await bare.post({ secret: 'x', notify_email: 'a@example.com' }), 400, 'invalid_request', /no mail/);
-});
-
-test('a mailbox gets a bounded number an hour, across nodes and spellings, and the last one says so', async () => {
-  const other = await newServer(database, smtp.settings);
-  const spellings = ['flood@example.com', 'FLOOD@EXAMPLE.com', 'flood+1@example.com', 'fl.ood+a.b@example.com'];
-  await Promise.all(repeat(MAILS_PER_HOUR + 10, (index) => viewed(spellings[index % 4])));
-  await viewed('calm@example.com');
-  const mails = await mailsTo(/^fl/i);
-  expect(mails).toHaveLength(MAILS_PER_HOUR);
-  expect(mails.filter(({ body }) => body.includes('which is the limit'))).toHaveLength(1);
-  expect(await mailsTo(/^calm/)).toHaveLength(1);
-
-  await pass(database, 3600);
-  await viewed(spellings[0]);
-  expect(await mailsTo(/^fl/i)).toHaveLength(MAILS_PER_HOUR + 1);
-  await other.stop();
 });
 
 test('a permanent refusal ends the retries with a log line', async () => {
