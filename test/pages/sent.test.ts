@@ -163,14 +163,16 @@ test("a history tells only an admin where the reader was, and users' text stays 
   expect((await get(`/sent/${made.id}`, lee)).status).toBe(404);
 });
 
-test('the CSV has every entry once, across its batches, and no formula', async () => {
+test('the CSV has every entry once, across its batches, one byte-order mark for Excel, and no formula', async () => {
   await send(kim, { reference: '=1+1' });
+  await send(kim, { reference: 'Müller 入社' });
   await database.sql`
     insert into audit_inbox (shard_key, type, subject)
     select gen_random_uuid(), 'name.blocked', 'name-' || n from generate_series(1, 2100) n`;
   const { text, headers } = await get('/sent/audit.csv', boss);
   const ids = (await database.sql`select id::text from audit_entries order by audit_entries.id`).map(({ id }) => id);
-  expect(text.split('\r\n').map((line) => line.split(',')[0])).toEqual(['id', ...ids, '']);
+  expect(text.split('\r\n').map((line) => line.split(',')[0])).toEqual(['\ufeffid', ...ids, '']);
+  expect(text).toContain(',Müller 入社,');
   expect([ids.length > 2100, text.includes(",'=1+1,"), headers['content-length']]).toEqual([true, true, undefined]);
 });
 

@@ -23,6 +23,9 @@ const CSV_HEADERS = {
   'content-disposition': 'attachment; filename="audit.csv"',
 };
 
+/** Without this, Excel reads the file in a legacy code page. */
+const BYTE_ORDER_MARK = '\ufeff';
+
 export async function showHistory({ c, caller, services, view }: Visit, formToken: string): Promise<Page> {
   const db = services.secrets.searchDb;
   const member = await services.access.requireMember(c, formToken);
@@ -43,7 +46,8 @@ async function* trailAsCsv(db: Database, admin: Member): AsyncIterable<Buffer> {
   let after: string | undefined = '0';
   while (after) {
     const entries = await readEntries(db, admin, {}, { limit: MAX_BATCH_SIZE, after });
-    yield Buffer.from(entriesAsCsv(entries, { header: after === '0' }));
+    const header = after === '0';
+    yield Buffer.from((header ? BYTE_ORDER_MARK : '') + entriesAsCsv(entries, { header }));
     // Waiting for an empty page might never end on a busy server.
     after = entries[MAX_BATCH_SIZE - 1]?.id;
   }
