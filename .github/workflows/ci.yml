@@ -20,7 +20,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        node: [20, 24]
+        node: [20, 24, 26]
     # .ci/run installs Debian's packages. The tests of a full disk mount a tmpfs, and others leave orphans to reap.
     container:
       image: node:${{ matrix.node }}-bookworm
