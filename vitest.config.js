@@ -13,7 +13,7 @@ const SLOW = [
   'test/client/{download,upload}.test.ts',
   'test/db/{disk,embedded,failover,location,restore}.test.ts',
   'test/explorer/**',
-  'test/hosting/{check-outside,check-settings,proxies}.test.ts',
+  'test/hosting/{check-outside,check-settings,outbound-proxy,proxies}.test.ts',
   'test/http/overload.test.ts',
   'test/keys/**',
   'test/secrets/{model,space}.test.ts',

@@ -232,6 +232,11 @@ test("what came with a job's token keeps its names", () => {
   expect(SETTING_NAMES).toEqual(expect.arrayContaining(['JOB_TOKENS', 'MAX_VIEWS', 'REQUIRE_READER']));
 });
 
+test('the settings for providers keep their names', () => {
+  const oauth = ['TOKEN_URL', 'CLIENT_ID', 'CLIENT_SECRET', 'SCOPE'].map((name) => `SMTP_OAUTH_${name}`);
+  expect(SETTING_NAMES).toEqual(expect.arrayContaining(['OIDC_GROUPS_CLAIM', 'OUTBOUND_PROXY', ...oauth]));
+});
+
 test('errors name their field and reason', async () => {
   expect(REASONS).toEqual(
     expect.arrayContaining('required empty blocked admins_only self_block unknown_route unknown_upload'.split(' ')),

@@ -20,6 +20,11 @@ export interface AddressSettings {
   trustsAddress: boolean;
 }
 
+export interface ClaimSettings extends AddressSettings {
+  /** The claim that holds a person's groups. */
+  groupsClaim: string;
+}
+
 export type Claims = Record<string, unknown>;
 
 export const TRUST_ADVICE = 'set OIDC_TRUST_ADDRESS=true if only administrators can set addresses at the provider';
@@ -66,7 +71,7 @@ function isVerified(address: string, sources: Claims[]): boolean {
   return verifications.includes(true) && !verifications.includes(false);
 }
 
-export function personIn(settings: AddressSettings, idToken: Claims, userInfo: Claims = {}): Person | Unverified {
+export function personIn(settings: ClaimSettings, idToken: Claims, userInfo: Claims = {}): Person | Unverified {
   const claimed = idToken[settings.addressClaim] ?? userInfo[settings.addressClaim];
   if (typeof claimed !== 'string' || !ADDRESS.test(claimed)) {
     return { unverified: 'the provider gave no address; check OIDC_EMAIL_CLAIM' };
@@ -79,7 +84,8 @@ export function personIn(settings: AddressSettings, idToken: Claims, userInfo: C
   if (needsVerification(settings) && !isVerified(address, [idToken, userInfo])) {
     return { unverified: `the provider doesn't call the address verified; ${TRUST_ADVICE}` };
   }
-  const groups = [idToken.groups ?? userInfo.groups].flat().filter((name) => typeof name === 'string');
+  const { groupsClaim } = settings;
+  const groups = [idToken[groupsClaim] ?? userInfo[groupsClaim]].flat().filter((name) => typeof name === 'string');
   return { address, groups };
 }
 

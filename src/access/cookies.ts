@@ -5,9 +5,9 @@ import { getCookie, setCookie } from 'hono/cookie';
 import { sha256 } from '../crypto/codes.js';
 import { derive } from '../crypto/primitives.js';
 import type { Context } from '../http/context.js';
-import type { AddressSettings } from './allow.js';
+import type { ClaimSettings } from './allow.js';
 
-export interface SignInSettings extends AddressSettings {
+export interface SignInSettings extends ClaimSettings {
   issuer: URL;
   clientId: string;
   clientSecret: string;
@@ -26,11 +26,11 @@ export interface Cookie<T> {
 
 /**
  * A signature is the same on every node, and isn't valid at another site, even one that shares the OIDC client. It also
- * covers the rule by which an address was accepted, so a session doesn't outlive that rule.
+ * covers the rules by which an address and its groups were accepted, so a session doesn't outlive them.
  */
 export function sign(settings: SignInSettings, purpose: string, text: string): string {
-  const { issuer, clientId, clientSecret, publicUrl, addressClaim, trustsAddress } = settings;
-  const signed = JSON.stringify([issuer.href, clientId, publicUrl, addressClaim, trustsAddress, text]);
+  const { issuer, clientId, clientSecret, publicUrl, addressClaim, groupsClaim, trustsAddress } = settings;
+  const signed = JSON.stringify([issuer.href, clientId, publicUrl, addressClaim, groupsClaim, trustsAddress, text]);
   // A cookie can be longer than the 1,024 bytes of context that Node's HKDF takes, so it is hashed first.
   return derive(`sign-in/${purpose}`, [clientSecret], [sha256(signed).toString('hex')]).toString('base64url');
 }

@@ -66,9 +66,11 @@ function loggable({ code, message, name }: Thrown): unknown {
   return String(code).startsWith('OAUTH_') ? message : (code ?? name);
 }
 
+const statusOf = ({ status, cause }: Thrown): number | undefined => status ?? cause?.status;
+
 function failure(error: unknown): Failure {
   const thrown = error as Thrown;
-  const status = thrown.status ?? thrown.cause?.status;
+  const status = statusOf(thrown);
   const described = [loggable(thrown), loggable(thrown.cause ?? {})];
   const providerError =
     error instanceof oidc.WWWAuthenticateChallengeError ? error.cause[0]?.parameters.error : thrown.error;
@@ -87,8 +89,8 @@ function scopeFor(claims: string[], supported: string[] = []): string {
 }
 
 export function createProvider(settings: SignInSettings, needsGroups: boolean): Provider {
-  const { issuer, clientId, publicUrl, addressClaim } = settings;
-  const wanted = needsGroups ? [addressClaim, 'groups'] : [addressClaim];
+  const { issuer, clientId, publicUrl, addressClaim, groupsClaim } = settings;
+  const wanted = needsGroups ? [addressClaim, groupsClaim] : [addressClaim];
   // This isn't taken from the request, which behind a proxy has another scheme and lacks the path prefix.
   const callback = `${publicUrl}/sign-in/callback`;
   // The settings allow an http: issuer only on loopback.
@@ -122,8 +124,10 @@ export function createProvider(settings: SignInSettings, needsGroups: boolean): 
       return { outcome: 'answered', person: personIn(settings, claims, userInfo) };
     } catch (error) {
       const failed = failure(error);
-      if (lacksClaim || failed.outcome === 'away') return failed;
-      // AD FS advertises the endpoint, and answers it with 401.
+      // AD FS advertises the endpoint, and answers it with 401. Its ID token lacks the groups of someone who has none.
+      const isClosed = statusOf(error as Thrown) === 401 && addressClaim in claims;
+      if ((lacksClaim && !isClosed) || failed.outcome === 'away') return failed;
+      if (!lacksVerification) return { outcome: 'answered', person: personIn(settings, claims) };
       const unverified = `userinfo didn't say whether the address is verified (${failed.cause}); ${TRUST_ADVICE}`;
       return { outcome: 'answered', person: { unverified } };
     }

@@ -27,6 +27,8 @@ export interface Failed {
   cause: string;
   /** The receiver asked for a pause of this many seconds, which may be `Infinity`. */
   pause?: number;
+  /** The receiver has too many connections, so another attempt may succeed at once. */
+  busy?: true;
 }
 
 /** The `cause` of any outcome is safe to log. */

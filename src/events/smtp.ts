@@ -1,16 +1,24 @@
-// Sends mail through an SMTP server, and classifies failures. This module and nodemailer load only if mail is on.
+// Sends mail through an SMTP server. This module and nodemailer load only if mail is on.
 import type { X509Certificate } from 'node:crypto';
 import type { ConnectionOptions } from 'node:tls';
 import { createTransport } from 'nodemailer';
 import type { SMTPConnectionCustomAuthContext } from 'nodemailer/lib/smtp-connection';
 import type { Outcome } from './channel.js';
+import { classifyFailure, NO_OAUTH_LOGIN, NO_PASSWORD_LOGIN, type SmtpError } from './smtp-failures.js';
+import { createTokens, type OAuthClient } from './smtp-oauth.js';
+
+interface Login {
+  user: string;
+  pass: string;
+}
 
 export interface Smtp {
   host: string;
   port: number;
   /** `offered` uses STARTTLS if the server has it. */
   tls: 'implicit' | 'required' | 'offered' | 'off';
-  login?: { user: string; pass: string };
+  /** With OAuth, the password is empty. */
+  login?: Login;
   /** A pinned certificate, which is trusted instead of the certificate authorities. */
   certificate?: X509Certificate;
 }
@@ -25,6 +33,7 @@ export interface MailSettings {
   from: From;
   /** The host name to send in EHLO. */
   greeting: string;
+  oauth?: OAuthClient | undefined;
 }
 
 export interface Mail {
@@ -39,28 +48,13 @@ export interface Mail {
 
 export type SendMail = (mail: Mail, signal: AbortSignal) => Promise<Outcome>;
 
-type SmtpError = Error & { code?: string; command?: string; response?: string; responseCode?: number };
-
-const NO_LOGIN = 'the server offers no login by password';
 const NOT_PINNED = "the server's certificate differs from the pinned one";
 const LOGIN_ACCEPTED = 235;
-const MAX_CAUSE_CHARACTERS = 300;
-
-/** Advice for the operator, chosen by the text of the failure. The first match applies. */
-const ADVICE: [RegExp, string][] = [
-  [new RegExp(NO_LOGIN), 'remove the login from SMTP_URL, or use a port that accepts a login'],
-  [/wrong version number|packet length too long/i, "this port doesn't start with TLS: use smtp:// in SMTP_URL"],
-  [/upgrading connection with STARTTLS/, "SMTP_URL asks for STARTTLS, which this port doesn't offer"],
-  [/\b(helo|ehlo)\b/i, 'configure the server to accept the host name that Readonce sends in EHLO'],
-  [/\brelay|authenticat|client host|\b530\b/i, 'let this machine send through the server, or put a login in SMTP_URL'],
-  [/\bsender\b|Mail command failed/i, 'let the server accept MAIL_FROM'],
-];
-
-/** Enhanced status codes (RFC 3463) for a mailbox that doesn't exist or is disabled, and for a policy of the server. */
-const ABOUT_MAILBOX = /^5\d\d[ -]5\.(1\.[1-36]|1\.10|2\.\d+)\b/;
-const ABOUT_POLICY = /^5\d\d[ -]5\.7\.\d+\b/;
+const LOGIN_CHALLENGED = 334;
 
 const base64 = (text: string): string => Buffer.from(text).toString('base64');
+const asPlain = ({ user, pass }: Partial<Login>): string => base64(`\0${user}\0${pass}`);
+const asXoauth2 = ({ user, pass }: Partial<Login>): string => base64(`user=${user}\x01auth=Bearer ${pass}\x01\x01`);
 
 /**
  * By default nodemailer sends without logging in if the server offers no AUTH. When it is forced to log in, it falls
@@ -68,9 +62,17 @@ const base64 = (text: string): string => Buffer.from(text).toString('base64');
  * command.
  */
 async function logInPlain({ auth, authMethods, sendCommand }: SMTPConnectionCustomAuthContext): Promise<void> {
-  if (!authMethods.includes('PLAIN')) throw new Error(NO_LOGIN);
-  const { user, pass } = auth.credentials;
-  const { status } = await sendCommand(`AUTH PLAIN ${base64(`\0${user}\0${pass}`)}`);
+  if (!authMethods.includes('PLAIN')) throw new Error(NO_PASSWORD_LOGIN);
+  const { status } = await sendCommand(`AUTH PLAIN ${asPlain(auth.credentials)}`);
+  if (status !== LOGIN_ACCEPTED) throw new Error('Invalid login');
+}
+
+/** nodemailer's own XOAUTH2 would send the token to a server that doesn't offer it, and renew tokens by itself. */
+async function logInWithToken({ auth, authMethods, sendCommand }: SMTPConnectionCustomAuthContext): Promise<void> {
+  if (!authMethods.includes('XOAUTH2')) throw new Error(NO_OAUTH_LOGIN);
+  const { status } = await sendCommand(`AUTH XOAUTH2 ${asXoauth2(auth.credentials)}`);
+  // Some servers give their refusal only after an empty response to a challenge.
+  if (status === LOGIN_CHALLENGED) await sendCommand('');
   if (status !== LOGIN_ACCEPTED) throw new Error('Invalid login');
 }
 
@@ -84,37 +86,7 @@ function trustOnly(certificate: X509Certificate): ConnectionOptions {
   };
 }
 
-function adviceFor({ message, responseCode }: SmtpError, smtp: Smtp): string | undefined {
-  if (!responseCode && /certificate/i.test(message)) {
-    return smtp.certificate
-      ? "the file that SMTP_URL names must hold the server's certificate, and that must not have expired"
-      : 'to trust it, end SMTP_URL in ?certificate=<file>, or name its authority in NODE_EXTRA_CA_CERTS';
-  }
-  // Remove addresses first, since a server's reply quotes them and they may contain any of these words.
-  const words = message.replace(/\S+@\S+/g, '');
-  return ADVICE.find(([pattern]) => pattern.test(words))?.[1];
-}
-
-/** A server's reply may quote what it was sent, including the login. */
-function withoutCredentials(text: string, { login }: Smtp, hidden: string[]): string {
-  const passwords = login ? [base64(`\0${login.user}\0${login.pass}`), base64(login.pass), login.pass] : [];
-  return [...passwords, ...hidden].reduce((rest, word) => rest.replaceAll(word, '***'), text);
-}
-
-/** Only a refusal of this particular mail is permanent. Any other failure is retried, since the operator can fix it. */
-function classifyFailure(error: SmtpError, smtp: Smtp, hidden: string[] = []): Outcome & { cause: string } {
-  const { code, message, response = '', responseCode = 0 } = error;
-  const cause = withoutCredentials(message, smtp, hidden).replace(/\s+/g, ' ').trim().slice(0, MAX_CAUSE_CHARACTERS);
-  const permanent = (code === 'EENVELOPE' || code === 'EMESSAGE') && responseCode >= 500;
-  if (permanent && error.command !== 'MAIL FROM' && ABOUT_MAILBOX.test(response)) {
-    return { kind: 'refused', cause };
-  }
-  const advice = adviceFor(error, smtp);
-  if (advice) return { kind: 'failed', cause: `${cause} (${advice})` };
-  return { kind: permanent && !ABOUT_POLICY.test(response) ? 'refused' : 'failed', cause };
-}
-
-function transportFor({ smtp, greeting }: MailSettings, timeouts = {}) {
+function transportFor({ smtp, greeting, oauth }: MailSettings, login: Login | undefined, timeouts: object) {
   return createTransport({
     ...timeouts,
     host: smtp.host,
@@ -124,43 +96,65 @@ function transportFor({ smtp, greeting }: MailSettings, timeouts = {}) {
     requireTLS: smtp.tls === 'required',
     ignoreTLS: smtp.tls === 'off',
     tls: smtp.certificate && trustOnly(smtp.certificate),
-    auth: smtp.login,
-    forceAuth: true,
-    customAuth: { PLAIN: logInPlain },
+    auth: login,
+    authMethod: oauth && 'TOKEN',
+    // Without a login, this would make `verify` fail at a server that only offers one.
+    forceAuth: login !== undefined,
+    customAuth: { PLAIN: logInPlain, TOKEN: logInWithToken },
   });
+}
+
+type Use = (transport: ReturnType<typeof transportFor>) => Promise<unknown>;
+
+/** Returns a function that runs `use` with a current login, and turns its failure into an outcome. */
+function connector(settings: MailSettings, timeouts = {}) {
+  const { smtp, oauth } = settings;
+  const tokens = oauth && createTokens(oauth);
+  return async (use: Use, signal: AbortSignal, hidden: string[] = []): Promise<Outcome> => {
+    const token = await tokens?.get(signal);
+    if (typeof token === 'object') return token;
+    const login = smtp.login && { user: smtp.login.user, pass: token ?? smtp.login.pass };
+    try {
+      await use(transportFor(settings, login, timeouts));
+      return { kind: 'delivered' };
+    } catch (thrown) {
+      const error = thrown as SmtpError;
+      if (error.name === 'AbortError') return { kind: 'failed', cause: signal.reason };
+      if (error.code === 'EAUTH') tokens?.forget();
+      const credentials = login ? [asPlain(login), asXoauth2(login), base64(login.pass), login.pass] : [];
+      return classifyFailure(error, {
+        login: (oauth && 'oauth') ?? (login ? 'password' : 'none'),
+        pinsCertificate: smtp.certificate !== undefined,
+        hidden: [...credentials, ...hidden],
+      });
+    }
+  };
 }
 
 /** Connects and logs in, and sends nothing. Returns the cause if that fails. */
 export async function tryLogin(settings: MailSettings, timeoutMs: number): Promise<string | undefined> {
   const timeouts = { connectionTimeout: timeoutMs, greetingTimeout: timeoutMs, socketTimeout: timeoutMs };
-  return transportFor(settings, timeouts)
-    .verify()
-    .then(
-      () => undefined,
-      (error) => classifyFailure(error, settings.smtp).cause,
-    );
+  const outcome = await connector(settings, timeouts)(
+    (transport) => transport.verify(),
+    AbortSignal.timeout(timeoutMs),
+  );
+  return 'cause' in outcome ? outcome.cause : undefined;
 }
 
 export function smtpSender(settings: MailSettings): SendMail {
-  const { smtp, from } = settings;
-  const transport = transportFor(settings);
-  return async (mail, signal) => {
-    try {
-      await transport.sendMail({
-        from,
-        // Pass an object, because nodemailer would parse a string as a list of addresses.
-        to: { name: '', address: mail.to },
-        messageId: `<${mail.id}@${from.address.split('@')[1]}>`,
-        headers: { 'Auto-Submitted': 'auto-generated' },
-        subject: mail.subject,
-        text: mail.text,
-        signal,
-      });
-      return { kind: 'delivered' };
-    } catch (error) {
-      return signal.aborted
-        ? { kind: 'failed', cause: signal.reason }
-        : classifyFailure(error as SmtpError, smtp, mail.hidden);
-    }
+  const { from } = settings;
+  const connect = connector(settings);
+  return ({ id, to, subject, text, hidden }, signal) => {
+    const message = {
+      from,
+      // Pass an object, because nodemailer would parse a string as a list of addresses.
+      to: { name: '', address: to },
+      messageId: `<${id}@${from.address.split('@')[1]}>`,
+      headers: { 'Auto-Submitted': 'auto-generated' },
+      subject,
+      text,
+      signal,
+    };
+    return connect((transport) => transport.sendMail(message), signal, hidden);
   };
 }

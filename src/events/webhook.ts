@@ -6,9 +6,10 @@ import * as http from 'node:http';
 import * as https from 'node:https';
 import type { LookupFunction } from 'node:net';
 import type { Channel, Event, Outcome } from './channel.js';
-import { chatMessage, isForChat } from './wording.js';
+import { CHAT_BODIES } from './chat.js';
+import { isForChat } from './wording.js';
 
-export type WebhookFormat = 'standard' | 'chat';
+export type WebhookFormat = 'standard' | keyof typeof CHAT_BODIES;
 
 /** A response's body is read only so that its connection can be reused. */
 const MAX_RESPONSE_BYTES = 64 * 1024;
@@ -63,15 +64,29 @@ function sharedLookup(): LookupFunction {
   };
 }
 
-/** A user and password in `url` are sent as Basic authentication. */
-export function webhookChannel(url: URL, keys: Buffer[], format: WebhookFormat = 'standard'): Channel {
+/** Without `wait`, Discord answers before it has saved the message, and doesn't report a failure to do so. */
+function confirmedByDiscord(url: URL): URL {
+  const confirmed = new URL(url);
+  confirmed.searchParams.set('wait', 'true');
+  return confirmed;
+}
+
+/** A user and password in `given` are sent as Basic authentication. */
+export function webhookChannel(
+  given: URL,
+  keys: Buffer[],
+  format: WebhookFormat = 'standard',
+  useProxy?: (agent: http.Agent) => void,
+): Channel {
+  const url = format === 'discord' ? confirmedByDiscord(given) : given;
   const { Agent, request } = url.protocol === 'https:' ? https : http;
   // Idle connections are closed before the five seconds after which many servers close them.
   const agent = new Agent({ keepAlive: true, timeout: 4000, lookup: sharedLookup() });
+  useProxy?.(agent);
 
   function send(event: Event, signal: AbortSignal): Promise<Outcome> {
     const { id, type, timestamp, data } = event;
-    const body = JSON.stringify(format === 'chat' ? chatMessage(event) : { type, timestamp, data });
+    const body = JSON.stringify(format === 'standard' ? { type, timestamp, data } : CHAT_BODIES[format](event));
     return new Promise((resolve) => {
       let outcome: Outcome | undefined;
       const sent = request(url, { method: 'POST', headers: headersFor(id, body, keys), agent }, (response) => {
@@ -82,14 +97,24 @@ export function webhookChannel(url: URL, keys: Buffer[], format: WebhookFormat =
           if (bytes > MAX_RESPONSE_BYTES) sent.destroy();
         });
       });
-      signal.addEventListener('abort', () => sent.destroy());
+      signal.addEventListener('abort', () => {
+        sent.destroy();
+        // A request that still waits for a proxy's tunnel doesn't close.
+        resolve(outcome ?? { kind: 'failed', cause: signal.reason });
+      });
       // Only an error's code is passed on, since its message names the host.
       sent.on('error', ({ code = 'UNKNOWN' }: NodeJS.ErrnoException) => {
-        outcome ??= { kind: 'failed', cause: signal.reason ?? `the connection failed (${code})` };
+        outcome ??= { kind: 'failed', cause: `the connection failed (${code})` };
       });
       sent.on('close', () => resolve(outcome ?? { kind: 'failed', cause: 'the connection closed' })).end(body);
     });
   }
 
-  return { name: 'webhook', concurrency: 64, timeoutMs: 10_000, send, ...(format === 'chat' && { takes: isForChat }) };
+  return {
+    name: 'webhook',
+    concurrency: 64,
+    timeoutMs: 10_000,
+    send,
+    ...(format !== 'standard' && { takes: isForChat }),
+  };
 }

@@ -27,7 +27,7 @@ type Medium = keyof typeof NAMES;
 
 const time = (date: Date): string => `${date.toISOString().slice(0, 19).replace('T', ' ')} UTC`;
 
-function quoted(text: string): string {
+export function quoted(text: string): string {
   const spell = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
   return JSON.stringify(text).replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu, spell);
 }
@@ -133,28 +133,10 @@ export function pinWording(pin: string, { name }: MailSite): Wording {
   return { subject: 'Your PIN to open a secret', text: asText(paragraphs) };
 }
 
-/**
- * No escaping works in every chat: Mattermost shows Slack's entities literally inside code, and Slack creates links
- * there. So characters that could form a mention or a link, or end the code span, are replaced by similar-looking ones.
- */
-const LOOKALIKES: Record<string, string> = {
-  '<': '\u2039',
-  '>': '\u203a',
-  '&': '\uff06',
-  '@': '\uff20',
-  '`': '\u02cb',
-  '.': '\u2024',
-  ':': '\u2236',
-};
-
-function asSafeCodeSpan(text: string): string {
-  return `\`${quoted(text).replace(/[<>&@`.:]/g, (mark) => LOOKALIKES[mark] ?? '')}\``;
-}
-
 /** A chat gets the same event types as mail does. */
 export const isForChat = (event: Event): boolean => headline(event, 'chat') !== undefined;
 
-/** The body for the incoming webhooks of Slack, Mattermost and similar chats. */
-export function chatMessage(event: Event): { text: string } {
-  return { text: [headline(event, 'chat'), ...facts(event, asSafeCodeSpan)].join('\n') };
+/** `quote` escapes text that a sender wrote. */
+export function chatLines(event: Event, quote: (text: string) => string): string[] {
+  return [headline(event, 'chat') ?? '', ...facts(event, quote)];
 }

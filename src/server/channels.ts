@@ -1,15 +1,15 @@
 import { isIP } from 'node:net';
 import { hostname } from 'node:os';
 import type { Channel } from '../events/channel.js';
-import { mailChannel, pinMailer } from '../events/mail.js';
+import { mailChannel, pinMailer, withFewConnections } from '../events/mail.js';
 import type { MailLimit } from '../events/mailboxes.js';
-import type { MailSettings, SendMail } from '../events/smtp.js';
+import type { MailSettings } from '../events/smtp.js';
+import type { OAuthClient } from '../events/smtp-oauth.js';
 import { webhookChannel } from '../events/webhook.js';
 import type { MailSite } from '../events/wording.js';
 import type { PinMailer } from '../secrets/pin-mail.js';
-import type { NotifySettings } from './settings/notify.js';
-
-type Settings = NotifySettings & { PUBLIC_URL?: string | undefined; SITE_NAME: string };
+import { agentProxier } from './outbound/proxy.js';
+import type { Settings } from './settings/index.js';
 
 const siteOf = ({ SITE_NAME, PUBLIC_URL }: Settings): MailSite => ({ name: SITE_NAME, url: PUBLIC_URL });
 
@@ -21,27 +21,37 @@ export function greetingName(machine: string, publicUrl: string | undefined, fro
   return names.find((name) => name.includes('.') && !isIP(name)) ?? from.slice(from.indexOf('@') + 1);
 }
 
-/** Returns undefined while mail is off. */
-export function mailSettings({ SMTP_URL: smtp, MAIL_FROM: from, PUBLIC_URL }: Settings): MailSettings | undefined {
-  return smtp && from && { smtp, from, greeting: greetingName(hostname(), PUBLIC_URL, from.address) };
+function oauthClient(settings: Settings): OAuthClient | undefined {
+  const { SMTP_OAUTH_TOKEN_URL: tokenUrl, SMTP_OAUTH_SCOPE: scope } = settings;
+  const { SMTP_OAUTH_CLIENT_ID: clientId, SMTP_OAUTH_CLIENT_SECRET: clientSecret } = settings;
+  return tokenUrl && clientId && clientSecret ? { tokenUrl, clientId, clientSecret, scope } : undefined;
 }
 
-async function openSmtp(settings: Settings): Promise<SendMail | undefined> {
+/** Returns undefined while mail is off. */
+export function mailSettings(settings: Settings): MailSettings | undefined {
+  const { SMTP_URL: smtp, MAIL_FROM: from, PUBLIC_URL } = settings;
+  if (!smtp || !from) return undefined;
+  return { smtp, from, greeting: greetingName(hostname(), PUBLIC_URL, from.address), oauth: oauthClient(settings) };
+}
+
+export interface Senders {
+  /** The notification channels that the settings enable. */
+  channels(limit: MailLimit): Channel[];
+  /** This is undefined while mail is off. */
+  mailPin: PinMailer | undefined;
+}
+
+/** Notifications and PINs share their connections to the mail server, and its access token. */
+export async function openSenders(settings: Settings): Promise<Senders> {
+  const { WEBHOOK_URL: url, WEBHOOK_SECRET: keys = [], WEBHOOK_FORMAT: format } = settings;
   const mail = mailSettings(settings);
-  return mail && (await import('../events/smtp.js')).smtpSender(mail);
-}
-
-/** Opens the notification channels that the settings enable. */
-export async function openChannels(settings: Settings, limit: MailLimit): Promise<Channel[]> {
-  const { WEBHOOK_URL, WEBHOOK_SECRET = [], WEBHOOK_FORMAT } = settings;
-  const channels = WEBHOOK_URL ? [webhookChannel(WEBHOOK_URL, WEBHOOK_SECRET, WEBHOOK_FORMAT)] : [];
-  const sendMail = await openSmtp(settings);
-  if (sendMail) channels.push(mailChannel(sendMail, limit, siteOf(settings)));
-  return channels;
-}
-
-/** Returns undefined while mail is off. */
-export async function openPinMailer(settings: Settings): Promise<PinMailer | undefined> {
-  const sendMail = await openSmtp(settings);
-  return sendMail && pinMailer(sendMail, undefined, siteOf(settings));
+  const sendMail = mail && withFewConnections((await import('../events/smtp.js')).smtpSender(mail));
+  const site = siteOf(settings);
+  return {
+    channels: (limit) => [
+      ...(url ? [webhookChannel(url, keys, format, agentProxier(settings))] : []),
+      ...(sendMail ? [mailChannel(sendMail, limit, site)] : []),
+    ],
+    mailPin: sendMail && pinMailer(sendMail, undefined, site),
+  };
 }

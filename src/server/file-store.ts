@@ -5,6 +5,7 @@ import { createDiskQueue, DiskTimeout } from '../files/stores/disk-queue.js';
 import type { FileStore } from '../files/stores/file-store.js';
 import { folderStore, makeFolder } from '../files/stores/folder.js';
 import type { Limits } from './limits.js';
+import { agentProxier } from './outbound/proxy.js';
 import { s3Access } from './settings/aws.js';
 import type { Settings } from './settings/index.js';
 
@@ -74,6 +75,6 @@ export async function openFileStore(
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
   const { s3Store } = await import('../files/stores/s3.js');
   const { bucket: name, prefix } = where;
-  const store = s3Store({ name, prefix, ...s3Access(settings), timeoutMs: storeMs });
+  const store = s3Store({ name, prefix, ...s3Access(settings), timeoutMs: storeMs, useProxy: agentProxier(settings) });
   return { store, name: `s3://${name}/${prefix}`, isVersioned: store.isVersioned };
 }

@@ -9,11 +9,12 @@ export function signInSettings(settings: Settings): SignInSettings | undefined {
   const { OIDC_ISSUER: issuer, OIDC_CLIENT_ID: clientId, OIDC_CLIENT_SECRET: clientSecret } = settings;
   const {
     OIDC_EMAIL_CLAIM: addressClaim = 'email',
+    OIDC_GROUPS_CLAIM: groupsClaim = 'groups',
     OIDC_TRUST_ADDRESS: trustsAddress,
     PUBLIC_URL: publicUrl,
   } = settings;
   if (!issuer || !clientId || !clientSecret || !publicUrl) return undefined;
-  return { issuer, clientId, clientSecret, publicUrl, addressClaim, trustsAddress };
+  return { issuer, clientId, clientSecret, publicUrl, addressClaim, groupsClaim, trustsAddress };
 }
 
 export function signInFor(db: Database, settings: Settings): Promise<SignIn> | undefined {

@@ -17,14 +17,16 @@ import { createPages } from '../pages/app.js';
 import { createSite } from '../pages/site.js';
 import type { Services } from '../services.js';
 import { type Backends, openBackends } from './backends.js';
-import { openChannels, openPinMailer } from './channels.js';
+import { openSenders } from './channels.js';
 import { createHttpServer } from './http-server.js';
 import { type Rotation, startRotation } from './keys/rotation.js';
 import type { Limits } from './limits.js';
 import { listenOnPort, listenOnSocket } from './listen.js';
+import { proxyFetch } from './outbound/proxy.js';
 import { createServices } from './services.js';
 import { cleartextWarnings } from './settings/cleartext.js';
 import type { Settings } from './settings/index.js';
+import { webhookWarnings } from './settings/notify.js';
 import { teamWarnings } from './settings/team.js';
 import { signInFor } from './sign-in.js';
 import { startSweeper } from './sweeper.js';
@@ -101,14 +103,15 @@ export async function startServer(settings: Settings, limits: Limits, log: Logge
     const pair = files && readKeyPair(files);
     const hash = await loadArgon2();
     const metrics = METRICS_PORT === undefined ? undefined : (await import('./metrics.js')).createMetrics(log);
-    const mailPin = await openPinMailer(settings);
+    undo.push(await proxyFetch(settings));
+    const { channels, mailPin } = await openSenders(settings);
     const backends = await openBackends(settings, limits, log);
     const { db } = backends;
     undo.push(backends.close);
     const signIn = await signInFor(db, settings);
 
     const trail = await startTrail(db, settings.AUDIT_RETENTION, log);
-    const notifier = await startNotifier(db, await openChannels(settings, limitMails(db)), log, metrics?.onNotified);
+    const notifier = await startNotifier(db, channels(limitMails(db)), log, metrics?.onNotified);
     undo.push(notifier.stop);
     const draining = (): boolean => stopping !== undefined;
     const parts = { ...backends, hash, log, metrics, signIn, mailPin, draining, auditIsOn: trail.isOn };
@@ -152,7 +155,8 @@ export async function startServer(settings: Settings, limits: Limits, log: Logge
     for (const listener of [server, metrics?.server]) {
       listener?.on('error', ({ message }) => log.error({ cause: message }, "can't accept a connection"));
     }
-    for (const warning of [...teamWarnings(settings), ...cleartextWarnings(settings)]) log.warn(warning);
+    const warnings = [teamWarnings, cleartextWarnings, webhookWarnings].flatMap((find) => find(settings));
+    for (const warning of warnings) log.warn(warning);
     log.info(`${whoMayCreate(services.access)} may create secrets`);
     log.info({ code_cost: settings.CODE_COST }, `listening on ${address}`);
 

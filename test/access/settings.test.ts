@@ -21,6 +21,7 @@ test.each([
   ['OIDC_ISSUER', 'https://id.example.com/.well-known/openid-configuration'],
   ['OIDC_CLIENT_SECRET', 'hunter2'],
   ['OIDC_EMAIL_CLAIM', 'email,upn'],
+  ['OIDC_GROUPS_CLAIM', 'groups,roles'],
   ['OIDC_TRUST_ADDRESS', 'perhaps'],
   ['OIDC_ISSUER', 'https://login.microsoftonline.com/common/v2.0'],
   ...['example.com', '*@example.com', '@*.example.com', '@', 'group:', ',', 'a@example.com b@example.com'].map(
@@ -56,7 +57,10 @@ test.each([
   [true, { email: 'a@example.com', email_verified: true, iss: GOOGLE, hd: 'example.com' }],
   [false, { email: 'a@example.com', email_verified: true, iss: GOOGLE }],
 ])('being admitted is %s for the claims %j', (expected, claims) => {
-  const person = personIn({ addressClaim: 'email', trustsAddress: false }, { email_verified: true, ...claims });
+  const person = personIn(
+    { addressClaim: 'email', groupsClaim: 'groups', trustsAddress: false },
+    { email_verified: true, ...claims },
+  );
   const inGroup = (name) => person.groups.includes(name);
   expect('address' in person && allows(parseSettings(ALL).OIDC_ALLOW, person.address, inGroup)).toBe(expected);
 });

@@ -1,6 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { parseSettings } from '../../src/server/settings/index.ts';
+import { webhookWarnings } from '../../src/server/settings/notify.ts';
 import { newFolder } from '../support/setup.ts';
 
 const ALL = {
@@ -65,7 +66,37 @@ test.each(['WEBHOOK_URL', 'WEBHOOK_SECRET', 'SMTP_URL'])('%s can come from a fil
 
 test.each([
   [{ READER_DOMAINS: 'example.com' }, /^READER_DOMAINS needs mail/],
-  [{ WEBHOOK_FORMAT: 'chat' }, /needs WEBHOOK_URL/],
+  ...['chat', 'teams', 'discord'].map((WEBHOOK_FORMAT) => [{ WEBHOOK_FORMAT }, /needs WEBHOOK_URL/]),
 ])('%j alone is refused', (settings, message) => {
   expect(() => parseSettings(settings)).toThrow(message);
+});
+
+const OAUTH = {
+  SMTP_URL: 'smtp://me%40example.com@example.com',
+  SMTP_OAUTH_TOKEN_URL: 'https://login.example.com/token',
+  SMTP_OAUTH_CLIENT_ID: 'readonce',
+  SMTP_OAUTH_CLIENT_SECRET: 'hunter2',
+};
+
+test.each([
+  ...Object.keys(OAUTH).map((name) => [name, '']),
+  ['SMTP_URL', ALL.SMTP_URL],
+  ['SMTP_URL', 'smtp://example.com'],
+  ['SMTP_URL', 'smtp://me@example.com?starttls=off'],
+  ['SMTP_OAUTH_TOKEN_URL', 'http://login.example.com/token'],
+  ['SMTP_OAUTH_TOKEN_URL', 'https://me:hunter2@login.example.com/token'],
+])('with OAuth, %s=%s is refused', (name, value) => {
+  expect(parseSettings({ ...ALL, ...OAUTH }).SMTP_URL.tls).toBe('required');
+  expect(() => parseSettings({ ...ALL, ...OAUTH, [name]: value })).toThrow(new RegExp(`^(?!.*hunter2).*${name}.*$`));
+});
+
+test.each([
+  ['https://x.environment.api.powerplatform.com/workflows/1', 'chat', ['teams']],
+  ['https://x.logic.azure.com/workflows/1', 'teams', []],
+  ['https://discord.com/api/webhooks/1/x', 'chat', ['discord']],
+  ['https://discord.com/api/webhooks/1/x', 'discord', []],
+  ['https://discord.com/api/webhooks/1/x/slack', 'chat', []],
+])('for %s in the format %s, the warnings advise %j', (WEBHOOK_URL, WEBHOOK_FORMAT, advised) => {
+  const warnings = webhookWarnings(parseSettings({ WEBHOOK_URL, WEBHOOK_FORMAT }));
+  expect(warnings.map((warning) => warning.split('=')[1])).toEqual(advised);
 });

@@ -6,7 +6,7 @@ import { text } from 'node:stream/consumers';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { pinMailer } from '../../src/events/mail.ts';
 import { smtpSender } from '../../src/events/smtp.ts';
-import { greetingName, openPinMailer } from '../../src/server/channels.ts';
+import { greetingName, openSenders } from '../../src/server/channels.ts';
 import { parseSettings } from '../../src/server/settings/index.ts';
 import { MAIN, run } from '../support/process.ts';
 import { newFolder } from '../support/setup.ts';
@@ -58,6 +58,15 @@ describe('a refusal', async () => {
     ['MAIL', 550, '5.1.1 no', /MAIL_FROM/],
     ['DATA', 550, '5.7.26 This mail fails DMARC', /DMARC/],
     ['RCPT', 452, '4.2.2 Over quota', /quota/],
+    ['DATA', 552, '5.3.4 Message too big', /too big/],
+    ...['RCPT', 'DATA'].flatMap((step) =>
+      [
+        '5.2.0 STOREDRV.Submission.Exception:SendAsDeniedException',
+        '5.2.2 mailbox full; STOREDRV.Submission.Exception:QuotaExceededException',
+        '5.2.252 SendAsDenied; me@example.com not allowed to send as from@example.com',
+        '5.4.5 Daily user sending limit exceeded.',
+      ].map((words) => [step, 554, words, /554 5\..*sending account's quota/]),
+    ),
   ])('at %s with %i %s is tried again', async (step, code, words, cause) => {
     refusal = { step, code, words };
     expect(await send(far)).toEqual(failed(cause));
@@ -67,7 +76,8 @@ describe('a refusal', async () => {
     ['RCPT', 550, '5.1.1 <me@example.com>: Recipient address rejected: User unknown in relay recipient table'],
     ['RCPT', 550, '5.4.1 Recipient address rejected: Access denied'],
     ['RCPT', 550, '<sender.relay@example.com> is unknown'],
-    ['DATA', 552, '5.3.4 Message too big'],
+    ['RCPT', 550, '5.2.1 The account is disabled'],
+    ['DATA', 550, '5.1.1 No such user'],
   ])('at %s with %i %s is final', async (step, code, words) => {
     refusal = { step, code, words };
     expect(await send(far)).toEqual({ kind: 'refused', cause: expect.stringContaining(words) });
@@ -84,7 +94,7 @@ describe('a refusal', async () => {
 test('a PIN is in the body of its mail alone, with no link, and there is no mailer while mail is off', async () => {
   const far = await newMailServer();
   const PUBLIC_URL = 'https://secrets.example.org';
-  const mailPin = await openPinMailer(parseSettings({ ...far.settings, PUBLIC_URL }));
+  const { mailPin } = await openSenders(parseSettings({ ...far.settings, PUBLIC_URL }));
   expect(await mailPin('kim@example.org', PIN)).toEqual({ kind: 'delivered' });
   const [{ to, head, body, greeting }] = far.mails;
   expect(to).toEqual(['kim@example.org']);
@@ -92,7 +102,7 @@ test('a PIN is in the body of its mail alone, with no link, and there is no mail
   expect(body).toContain(PIN);
   expect(body).not.toMatch(/http|example/);
   expect(head).not.toContain(PIN);
-  expect(await openPinMailer(parseSettings({}))).toBeUndefined();
+  expect((await openSenders(parseSettings({}))).mailPin).toBeUndefined();
 });
 
 test('a PIN is given up when the mail server stays silent', async () => {

@@ -1,4 +1,6 @@
 // What the AWS SDK's clients for S3 and STS share: their options, and the wording of their errors.
+import * as http from 'node:http';
+import * as https from 'node:https';
 import type { S3ClientConfig } from '@aws-sdk/client-s3';
 import { FileStoreError } from './file-store.js';
 
@@ -29,8 +31,14 @@ const NOT_FROM_ENVIRONMENT = {
   responseChecksumValidation: 'WHEN_REQUIRED',
 } satisfies S3ClientConfig;
 
-interface Service {
+/** What S3 and STS have in common. */
+export interface Route {
   region: string;
+  /** Makes an agent use the outbound proxy, if there is one. */
+  useProxy(agent: http.Agent): void;
+}
+
+interface Service extends Route {
   /** This is undefined for AWS itself. */
   endpoint: string | undefined;
   maxAttempts: number;
@@ -38,10 +46,12 @@ interface Service {
   stallMs: number;
 }
 
-export function clientOptions({ stallMs, ...service }: Service) {
-  // The SDK would allow only 50 connections, which is fewer than the parts that a node keeps in flight.
-  const agent = { maxSockets: Number.POSITIVE_INFINITY, timeout: IDLE_CONNECTION_MS };
-  const requestHandler = { connectionTimeout: stallMs, socketTimeout: stallMs, httpAgent: agent, httpsAgent: agent };
+export function clientOptions({ stallMs, useProxy, ...service }: Service) {
+  // The SDK's own agents would allow only 50 connections, which is fewer than the parts that a node keeps in flight.
+  const options = { keepAlive: true, timeout: IDLE_CONNECTION_MS };
+  const agents = { httpAgent: new http.Agent(options), httpsAgent: new https.Agent(options) };
+  for (const agent of Object.values(agents)) useProxy(agent);
+  const requestHandler = { connectionTimeout: stallMs, socketTimeout: stallMs, ...agents };
   return { ...NOT_FROM_ENVIRONMENT, ...service, requestHandler };
 }
 

@@ -2,7 +2,7 @@
 import { readFile } from 'node:fs/promises';
 import { fromWebToken } from '@aws-sdk/credential-provider-web-identity';
 import { z } from 'zod';
-import { clientOptions, failureOf, refusal } from './aws-sdk.js';
+import { clientOptions, failureOf, type Route, refusal } from './aws-sdk.js';
 import { FileStoreError } from './file-store.js';
 
 const FILES_VALID_MS = 1000;
@@ -64,12 +64,12 @@ function fromKeys({ keys, files }: Source<'keys'>): () => Promise<Credentials> {
 }
 
 /** The token file is rotated, so it is read each time. */
-async function assumeRole(source: Source<'web_identity'>, region: string): Promise<Temporary> {
+async function assumeRole(source: Source<'web_identity'>, route: Route): Promise<Temporary> {
   const provider = fromWebToken({
     webIdentityToken: await readValue(source.tokenFile, 'AWS_WEB_IDENTITY_TOKEN_FILE'),
     roleArn: source.roleArn,
     roleSessionName: source.sessionName,
-    clientConfig: clientOptions({ region, endpoint: source.stsUrl, maxAttempts: 2, stallMs: TIMEOUT_MS }),
+    clientConfig: clientOptions({ ...route, endpoint: source.stsUrl, maxAttempts: 2, stallMs: TIMEOUT_MS }),
   });
   const { expiration, ...keys } = await provider().catch((error) => Promise.reject(failureOf('STS', error)));
   if (!expiration) throw new FileStoreError('STS gave no credentials');
@@ -130,11 +130,11 @@ function renewing(obtain: () => Promise<Temporary>): () => Promise<Credentials> 
 /**
  * Returns a function that provides credentials or throws `FileStoreError`. Nothing is fetched before its first call.
  */
-export function credentialsFrom(source: CredentialSource, region: string): () => Promise<Temporary> {
+export function credentialsFrom(source: CredentialSource, route: Route): () => Promise<Temporary> {
   const current =
     source.kind === 'keys'
       ? fromKeys(source)
-      : renewing(() => (source.kind === 'web_identity' ? assumeRole(source, region) : fetchFromContainer(source)));
+      : renewing(() => (source.kind === 'web_identity' ? assumeRole(source, route) : fetchFromContainer(source)));
   // The SDK caches credentials until five minutes before they expire. An earlier expiry makes it ask for each request.
   return async () => ({ ...(await current()), expiration: new Date(Date.now() + 60_000) });
 }

@@ -11,7 +11,7 @@ import {
   PutObjectCommand,
   S3Client,
 } from '@aws-sdk/client-s3';
-import { clientOptions, failureOf, refusal } from './aws-sdk.js';
+import { clientOptions, failureOf, type Route, refusal } from './aws-sdk.js';
 import { type FileStore, FileStoreError } from './file-store.js';
 import { type CredentialSource, credentialsFrom } from './s3-credentials.js';
 
@@ -25,13 +25,12 @@ const CONCURRENCY = { min: 2, initial: 8, max: 40 };
 const QUICK_SHARE = 0.1;
 const SLOW_SHARE = 0.2;
 
-export interface Bucket {
+export interface Bucket extends Route {
   name: string;
   /** The key prefix, which is empty or ends in `/`. */
   prefix: string;
   /** This is undefined for AWS itself. */
   endpoint: string | undefined;
-  region: string;
   credentials: CredentialSource;
   /** The timeout for one call, with its retries and its whole response. */
   timeoutMs: number;
@@ -75,10 +74,10 @@ function useContentMd5(command: DeleteObjectsCommand): void {
   );
 }
 
-export function s3Store({ name: Bucket, prefix, endpoint, region, credentials, timeoutMs }: Bucket): S3Store {
+export function s3Store({ name: Bucket, prefix, endpoint, credentials, timeoutMs, ...route }: Bucket): S3Store {
   const client = new S3Client({
-    ...clientOptions({ region, endpoint, maxAttempts: 3, stallMs: timeoutMs / 2 }),
-    credentials: credentialsFrom(credentials, region),
+    ...clientOptions({ ...route, endpoint, maxAttempts: 3, stallMs: timeoutMs / 2 }),
+    credentials: credentialsFrom(credentials, route),
     forcePathStyle: endpoint !== undefined,
     // For a large body, the SDK would spend a new connection and a round trip on `Expect: 100-continue`.
     expectContinueHeader: false,

@@ -2,7 +2,8 @@
 import { randomUUID } from 'node:crypto';
 import { attempt, type ChannelName, type Event, type Outcome } from '../../events/channel.js';
 import { domainOf } from '../../http/input/terms.js';
-import { openChannels } from '../channels.js';
+import { openSenders } from '../channels.js';
+import { proxyFetch } from '../outbound/proxy.js';
 import { readEnvironment } from '../settings/env-file.js';
 import { parseSettings } from '../settings/index.js';
 
@@ -38,8 +39,10 @@ export async function sendSamples(address: string | undefined): Promise<string |
   if (address !== undefined && !MAIL_DOMAINS?.includes(domainOf(address) ?? '')) {
     return MAIL_DOMAINS ? `Give one address at ${MAIL_DOMAINS.join(', ')}.` : 'Mail is off: SMTP_URL is not set.';
   }
-  const channels = await openChannels(settings, (_, send) => send());
+  const channels = (await openSenders(settings)).channels((_, send) => send());
   if (channels.length === 0) return 'There is nothing to test: neither WEBHOOK_URL nor SMTP_URL is set.';
   const event = sample(address ?? MAIL_FROM?.address ?? null);
-  return Promise.all(channels.map(async (channel): Promise<Tried> => [channel.name, await attempt(channel, event)]));
+  const restoreFetch = await proxyFetch(settings);
+  const tries = channels.map(async (channel): Promise<Tried> => [channel.name, await attempt(channel, event)]);
+  return Promise.all(tries).finally(restoreFetch);
 }

@@ -78,10 +78,15 @@ function webIdentity(settings: AwsSettings): CredentialSource | undefined {
   };
 }
 
-function container(settings: AwsSettings): CredentialSource | undefined {
+export function containerCredentialsUrl(settings: AwsSettings): string | undefined {
   const { AWS_CONTAINER_CREDENTIALS_RELATIVE_URI: path, AWS_CONTAINER_CREDENTIALS_FULL_URI: full } = settings;
+  return path ? `http://${ECS_AGENT}${path}` : full;
+}
+
+function container(settings: AwsSettings): CredentialSource | undefined {
+  const path = settings.AWS_CONTAINER_CREDENTIALS_RELATIVE_URI;
   if (path && !path.startsWith('/')) throw new Error('AWS_CONTAINER_CREDENTIALS_RELATIVE_URI must start with /');
-  const url = path ? `http://${ECS_AGENT}${path}` : full;
+  const url = containerCredentialsUrl(settings);
   if (!url) return undefined;
   const { protocol, hostname = '' } = URL.canParse(url) ? new URL(url) : {};
   if (protocol !== 'https:' && !(protocol === 'http:' && (isLoopback(hostname) || AGENTS.includes(hostname)))) {

@@ -11,6 +11,7 @@ import { readTextFile } from './env-file.js';
 import { type FileStoreSetting, filesSchema } from './files.js';
 import { boolean, DAY, duration, integer, list, oneOf, setting, size, within } from './kinds.js';
 import { checkNotify, notifySchema } from './notify.js';
+import { noProxyIn, proxySchema } from './proxy.js';
 import { checkSignIn, signInSchema } from './sign-in.js';
 import { teamSchema } from './team.js';
 
@@ -28,6 +29,8 @@ export const FROM_FILES: string[] = [
   'WEBHOOK_URL',
   'WEBHOOK_SECRET',
   'SMTP_URL',
+  'SMTP_OAUTH_CLIENT_SECRET',
+  'OUTBOUND_PROXY',
   'OIDC_CLIENT_SECRET',
   'AWS_ACCESS_KEY_ID',
   'AWS_SECRET_ACCESS_KEY',
@@ -127,6 +130,7 @@ const schema = z.object({
   ...signInSchema.shape,
   ...teamSchema.shape,
   ...notifySchema.shape,
+  ...proxySchema.shape,
   ...branding,
   METRICS_PORT: integer(0, 65_535).optional(),
   LOG_LEVEL: oneOf('trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent').default('info'),
@@ -144,6 +148,7 @@ export type Settings = Given & {
   MAX_FILE_BYTES: number;
   READER_DOMAINS: string[];
   awsKeyFiles: KeyFiles;
+  noProxy: string;
 };
 
 /** Stored secrets depend on the exact bytes of a server key, and a site's name may be a quotation. */
@@ -253,5 +258,6 @@ export function parseSettings(environment: Environment): Settings {
     MAX_FILE_BYTES: given.MAX_FILE_BYTES ?? (values.MAX_SECRET_BYTES ? given.MAX_SECRET_BYTES : DEFAULT_FILE_BYTES),
     READER_DOMAINS: given.READER_DOMAINS ?? given.MAIL_DOMAINS ?? [],
     awsKeyFiles: keyFilesIn(environment),
+    noProxy: noProxyIn(environment),
   };
 }

@@ -70,3 +70,15 @@ export const list = <T>(expected: string, parse: (entry: string) => T | undefine
     const parsed = entries.map(parse).filter((entry) => entry !== undefined);
     return entries.length > 0 && parsed.length === entries.length ? parsed : undefined;
   });
+
+/** Refuses a URL that would be misparsed: one whose password has an unescaped # or %, or that contains white space. */
+export function parseUrl(text: string): { url: URL; user: string; pass: string } | undefined {
+  try {
+    const url = new URL(text);
+    const user = decodeURIComponent(url.username);
+    const pass = decodeURIComponent(url.password);
+    return /[#\s]/.test(text) ? undefined : { url, user, pass };
+  } catch {
+    return undefined;
+  }
+}

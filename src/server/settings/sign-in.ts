@@ -10,6 +10,11 @@ function parseIssuer(text: string): URL | undefined {
   return url.protocol === 'https:' || /^(localhost|127(\.\d+){3}|\[::1\])$/.test(url.hostname) ? url : undefined;
 }
 
+const claimName = (example: string): z.ZodType<string, string> =>
+  setting(`one claim's name, such as ${example}`, (text) =>
+    /^[!-~]+$/.test(text) && !text.includes(',') ? text : undefined,
+  );
+
 export const signInSchema = z.object({
   OIDC_ISSUER: setting(
     "the provider's issuer: an https: URL (or http: on loopback) without /.well-known/…, ? or #",
@@ -18,9 +23,8 @@ export const signInSchema = z.object({
   OIDC_CLIENT_ID: z.string().optional(),
   OIDC_CLIENT_SECRET: z.string().optional(),
   OIDC_ALLOW: list('addresses, @domain, group:name or *, with no other wildcard', parseRule).optional(),
-  OIDC_EMAIL_CLAIM: setting("one claim's name, such as preferred_username", (text) =>
-    /^[!-~]+$/.test(text) && !text.includes(',') ? text : undefined,
-  ).optional(),
+  OIDC_EMAIL_CLAIM: claimName('preferred_username').optional(),
+  OIDC_GROUPS_CLAIM: claimName('roles').optional(),
   OIDC_TRUST_ADDRESS: boolean.default(false),
 });
 

@@ -1,10 +1,12 @@
-// Checks the mail server, the webhook's receiver and the sign-in provider. No mail and no event is sent.
+// Checks the proxy, the mail server, the webhook's receiver and the sign-in provider. No mail and no event is sent.
 import { once } from 'node:events';
 import * as net from 'node:net';
 import * as tls from 'node:tls';
 import { type AddressSettings, needsVerification, TRUST_ADVICE } from '../../../access/allow.js';
 import { failure, ok, type Verdict, warning } from '../../../protocol/finding.js';
 import { mailSettings } from '../../channels.js';
+import { destinationOf } from '../../outbound/exceptions.js';
+import { tunnelTo } from '../../outbound/proxy.js';
 import type { Settings } from '../../settings/index.js';
 import { signInSettings } from '../../sign-in.js';
 
@@ -15,29 +17,46 @@ export async function checkMail(settings: Settings): Promise<Verdict | undefined
   const mail = mailSettings(settings);
   if (!mail) return undefined;
   const cause = await (await import('../../../events/smtp.js')).tryLogin(mail, TIMEOUT_MS);
-  if (cause) return failure(`${cause}; check SMTP_URL`);
+  if (cause) return failure(/\bSMTP_/.test(cause) ? cause : `${cause}; check SMTP_URL`);
+  if (mail.oauth) return ok(`the server accepts the OAuth token; ${SAMPLE}`);
   return ok(`the server ${mail.smtp.login ? 'accepts the login' : 'answers'}; ${SAMPLE}`);
 }
 
-export async function checkWebhook({ WEBHOOK_URL: url }: Settings): Promise<Verdict | undefined> {
-  if (!url) return undefined;
-  const secure = url.protocol === 'https:';
-  const host = url.hostname.replace(/^\[|\]$/g, '');
-  const port = Number(url.port) || (secure ? 443 : 80);
-  const socket = secure
-    ? tls.connect({ host, port, servername: net.isIP(host) ? undefined : host })
-    : net.connect({ host, port });
+/** Opens and closes a connection to the URL's host, over `tunnel` if there is one. Returns a verdict if that fails. */
+async function tryConnecting(url: URL, setting: string, tunnel?: Promise<net.Socket>): Promise<Verdict | undefined> {
+  const { host, port } = destinationOf(url);
+  const signal = AbortSignal.timeout(TIMEOUT_MS);
+  let socket: net.Socket | undefined;
   try {
-    await once(socket, secure ? 'secureConnect' : 'connect', { signal: AbortSignal.timeout(TIMEOUT_MS) });
-    return ok(`the receiver accepts connections; ${SAMPLE}`);
+    socket = await tunnel;
+    if (url.protocol === 'https:') {
+      socket = tls.connect({ host, port, socket, servername: net.isIP(host) ? undefined : host });
+      await once(socket, 'secureConnect', { signal });
+    } else if (!socket) {
+      socket = net.connect({ host, port });
+      await once(socket, 'connect', { signal });
+    }
+    return undefined;
   } catch (error) {
     // Report only the error's code, since the URL may be a credential.
     const { code = 'UNKNOWN' } = error as NodeJS.ErrnoException;
     const advice = /CERT|SIGNATURE/.test(code) ? ', or add its certificate authority to NODE_EXTRA_CA_CERTS' : '';
-    return failure(`can't connect (${code === 'ABORT_ERR' ? 'no answer in time' : code}); check WEBHOOK_URL${advice}`);
+    return failure(`can't connect (${code === 'ABORT_ERR' ? 'no answer in time' : code}); check ${setting}${advice}`);
   } finally {
-    socket.destroy();
+    socket?.destroy();
   }
+}
+
+/** The proxy's login and rules are tested by the other checks, whose connections go through it. */
+export async function checkProxy({ OUTBOUND_PROXY: url }: Settings): Promise<Verdict | undefined> {
+  return url && ((await tryConnecting(url, 'OUTBOUND_PROXY')) ?? ok('the proxy accepts connections'));
+}
+
+export async function checkWebhook(settings: Settings): Promise<Verdict | undefined> {
+  const url = settings.WEBHOOK_URL;
+  if (!url) return undefined;
+  const failed = await tryConnecting(url, 'WEBHOOK_URL', tunnelTo(settings, destinationOf(url)));
+  return failed ?? ok(`the receiver accepts connections; ${SAMPLE}`);
 }
 
 /**
@@ -51,6 +70,12 @@ function describeAddresses(settings: AddressSettings, advertised: string[]): str
   return `it doesn't list email_verified, so try to sign in; if that is refused as not verified, ${TRUST_ADVICE}`;
 }
 
+function describeGroups({ OIDC_ALLOW = [], ADMINS }: Settings, claim: string, advertised: string[]): string[] {
+  if (![...OIDC_ALLOW, ...ADMINS].some(({ kind }) => kind === 'group')) return [];
+  if (advertised.includes(claim)) return [`it lists ${claim}, which gives the groups`];
+  return [`it doesn't list ${claim}, so try to sign in; if a group's member isn't admitted, check OIDC_GROUPS_CLAIM`];
+}
+
 export async function checkSignIn(settings: Settings): Promise<Verdict | undefined> {
   const signIn = signInSettings(settings);
   if (!signIn) return undefined;
@@ -61,15 +86,17 @@ export async function checkSignIn(settings: Settings): Promise<Verdict | undefin
     return failure(
       `can't use the provider's configuration (${cause}); OIDC_ISSUER must be exactly as the provider spells it`,
     );
-  const addresses = describeAddresses(signIn, claims);
+  const aboutClaims = [describeAddresses(signIn, claims), ...describeGroups(settings, signIn.groupsClaim, claims)].join(
+    ' | ',
+  );
   if (outcome === 'stale') {
     const callback = `${signIn.publicUrl}/sign-in/callback`;
-    return ok(`the provider knows this client; its redirect URI must be ${callback} | ${addresses}`);
+    return ok(`the provider knows this client; its redirect URI must be ${callback} | ${aboutClaims}`);
   }
   if (/invalid_client|unauthorized_client|\b401$/.test(cause)) {
     return failure(`the provider refuses this client (${cause}); check OIDC_CLIENT_ID and OIDC_CLIENT_SECRET`);
   }
   return warning(
-    `the provider was found, but didn't say whether it knows this client (${cause}); try to sign in | ${addresses}`,
+    `the provider was found, but didn't say whether it knows this client (${cause}); try to sign in | ${aboutClaims}`,
   );
 }
