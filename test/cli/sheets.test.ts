@@ -1,5 +1,5 @@
 // `send --csv` and `status --csv`.
-import { readdirSync, readFileSync, rmSync, statSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs';
+import { readFileSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
 import Papa from 'papaparse';
 import { describe, expect, test } from 'vitest';
@@ -115,7 +115,7 @@ test('each row gets a link in a private file without secrets or formulas, and st
   const [kim, zoe, bob] = user.links();
   expect(await secretsOf([zoe])).toEqual([' hunter-2 ']);
   expect((await user.readonce(['status', kim.receipt])).stdout).toContain('reference "=Kim"');
-  await expectNothingSent(user.send, 0, /Every row already has a link/);
+  await expectNothingSent(user.send, 8, /already has a link for every row/);
 
   await database.sql`delete from secrets where id = ${parseLink(bob.link).id}`;
   user.write(`${user.output()}Eve\r\n`, 'links.csv');
@@ -224,7 +224,7 @@ describe('an interruption', () => {
     const [kim] = user.links();
     expect(await user.send()).toMatchObject({
       code: 0,
-      stderr: expect.stringMatching(/^Row 3 .* spare.*\nSent 2, and kept 1/),
+      stderr: expect.stringMatching(/^Row 3 .* spare.*\nSent 2, and kept 1/m),
     });
     expect([user.links()[0], await secretsOf(user.links()), user.files()]).toEqual([
       kim,
@@ -240,7 +240,7 @@ describe('an interruption', () => {
     await expect.poll(() => running.stderr).toContain('Interrupted');
     release();
     expect([await running.code, user.links().length]).toEqual([130, 2]);
-    expect((await user.send()).stderr).toMatch(/^Sent 1, and kept 2/);
+    expect((await user.send()).stderr).toMatch(/^Sent 1, and kept 2/m);
     expect([await secretsOf(user.links()), await database.count()]).toEqual([ALL, before + 3]);
   });
 
@@ -262,7 +262,7 @@ describe('an interruption', () => {
   test('by a refusal names the row', async () => {
     const user = newSender(THREE, await newFront((response) => response.writeHead(507).end(), { stores: false }));
     expect(await user.send()).toMatchObject({ code: 6, stderr: expect.stringMatching(/That was row 3 .* again/) });
-    expect((await user.send()).stderr).toMatch(/^Sent 2, and kept 1/);
+    expect((await user.send()).stderr).toMatch(/^Sent 2, and kept 1/m);
   });
 
   test("by the output's deletion revokes the secret whose link can't be saved", async () => {
@@ -290,7 +290,7 @@ describe('another run', () => {
     const user = await sent();
     const before = user.output();
     user.write('name,password\nAnn,hunter-2\nEve,hunter-4\nBob,hunter-3\nKim,hunter-1\nKim,hunter-5\n');
-    expect((await user.send()).stderr).toMatch(/^Sent 2, and kept 3/);
+    expect((await user.send()).stderr).toMatch(/^Sent 2, and kept 3/m);
     expect(user.output().startsWith(before)).toBe(true);
     expect(await secretsOf(user.links())).toEqual([1, 2, 3, 4, 5].map((n) => `hunter-${n}`));
   });
@@ -299,7 +299,6 @@ describe('another run', () => {
     const user = await sent();
     const before = user.output();
     for (const [content, code, message] of [
-      [THREE.replace('-2', '-9'), 2, /Row 3 of people.csv has another secret/],
       [THREE.replace('Ann', 'Anne'), 2, /Row 3 of links.csv matches no row/],
       [THREE.replace('name', 'person'), 8, /columns differ/],
     ]) {
@@ -314,10 +313,9 @@ describe('another run', () => {
     await expectNothingSent(() => user.readonce(SEND.with(4, 'other.csv')), 8, /isn't a regular file/);
   });
 
-  test("after eight days says that it can't see a changed secret", async () => {
+  test("says that it can't see a changed secret, and fails if no row is new", async () => {
     const user = await sent();
-    const folder = `${user.env.XDG_STATE_HOME}/readonce/sheets`;
-    for (const name of readdirSync(folder)) utimesSync(`${folder}/${name}`, 0, 0);
+    user.write(THREE.replace('-2', '-9'));
     await expectNothingSent(user.send, 8, /already has a link for every row/);
     user.write(`${THREE}Eve,hunter-4`);
     expect((await user.send()).stderr).toMatch(/even if their secret has changed.\nSent 1/);

@@ -17,7 +17,7 @@ export function ifPossible<T>(step: () => T): T | undefined {
 }
 
 /** Throws if the user has no home folder. */
-export function stateFolder(name: 'reads' | 'requests' | 'sheets'): string {
+export function stateFolder(name: 'reads' | 'requests'): string {
   const { XDG_STATE_HOME, LOCALAPPDATA } = process.env;
   const chosen = [XDG_STATE_HOME, LOCALAPPDATA].find((path) => path && isAbsolute(path));
   const base = chosen ?? join(homedir(), '.local', 'state');

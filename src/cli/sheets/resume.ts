@@ -5,12 +5,9 @@ import { EXIT, exitCode, Failure } from '../exit.js';
 import { reading } from '../sending/files.js';
 import { tell } from '../terminal.js';
 import type { Entries, Entry } from './entries.js';
-import type { Fingerprints } from './fingerprints.js';
 import { INTERRUPTED, LINK_COLUMNS, type LinkRow, readLinks } from './links-file.js';
 import { badRow } from './read-csv.js';
 import { asCsv } from './write-csv.js';
-
-const TO_REPLACE = 'revoke its link and delete its row from the output';
 
 export interface Remaining {
   /** The rows of the output that have a link. */
@@ -37,7 +34,7 @@ async function earlierRows(path: string, { name, header }: Entries): Promise<Lin
   throw new Failure('file', `${refusal} Its columns differ.`);
 }
 
-export async function remaining(entries: Entries, path: string, fingerprints: Fingerprints): Promise<Remaining> {
+export async function remaining(entries: Entries, path: string): Promise<Remaining> {
   const earlier = await earlierRows(path, entries);
   const kept = earlier.filter(({ receipt }) => receipt);
   const unsent = new Set(entries.rows);
@@ -51,30 +48,23 @@ export async function remaining(entries: Entries, path: string, fingerprints: Fi
   }
   const candidatesFor = ({ cells }: LinkRow): Entry[] => alike.get(asCsv([cells.slice(0, -LINK_COLUMNS.length)])) ?? [];
 
-  let unverified = 0;
-  for (const row of earlier) {
-    const { receipt, number } = row;
-    if (!receipt) continue;
+  for (const row of kept) {
     // Rows that differ only in their secret are matched in order.
     const entry = candidatesFor(row).shift();
-    if (!entry) throw badRow(path, number, `matches no row of ${entries.name}. Restore that row, or ${TO_REPLACE}.`);
-    const same = fingerprints.matches(receipt, entry.secret);
-    if (same === false) {
-      throw badRow(
-        entries.name,
-        entry.number,
-        `has another secret than was sent. Choose a new output, or ${TO_REPLACE}.`,
-      );
+    if (!entry) {
+      const advice = 'Restore that row, or revoke its link and delete its row from the output.';
+      throw badRow(path, row.number, `matches no row of ${entries.name}. ${advice}`);
     }
-    if (same === undefined) unverified++;
     unsent.delete(entry);
   }
 
-  // Most likely the same people are to get new secrets, and the old links would be mailed again.
-  if (unverified > 0 && unsent.size === 0) {
+  // The output has no secrets, so it can't show whether they have changed. Most likely the same people are to get new
+  // ones, and the old links would be mailed again.
+  if (unsent.size === 0) {
     throw new Failure('file', `${path} already has a link for every row. To send them again, choose a new output.`);
   }
-  if (unverified > 0) tell(`The rows that have a link in ${path} aren't sent again, even if their secret has changed.`);
+  if (kept.length > 0)
+    tell(`The rows that have a link in ${path} aren't sent again, even if their secret has changed.`);
   for (const row of earlier.filter(({ cells }) => cells.at(-1) === INTERRUPTED)) {
     const [entry] = candidatesFor(row);
     if (entry) warnOfSpareSecret(entries, entry);

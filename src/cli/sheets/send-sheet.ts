@@ -13,7 +13,6 @@ import { interruptible } from '../interrupt.js';
 import { type SendOptions, secretTerms } from '../sending/send.js';
 import { tell } from '../terminal.js';
 import { type ColumnOptions, type Entries, type Entry, readEntries } from './entries.js';
-import { type Fingerprints, fingerprintsOf } from './fingerprints.js';
 import { LINK_COLUMNS, type LinksWriter, openLinks } from './links-file.js';
 import { lockUntilExit } from './lock.js';
 import { badRow } from './read-csv.js';
@@ -28,7 +27,6 @@ interface Job {
   terms: Omit<NewSecret, 'secret'>;
   entries: Entries;
   unsent: Entry[];
-  fingerprints: Fingerprints;
 }
 
 const AGAIN = 'Run the same command again to send the rows that have no link yet.';
@@ -71,7 +69,7 @@ function mayHaveStored(error: unknown): boolean {
 }
 
 async function sendRows(job: Job, links: LinksWriter, signal: AbortSignal): Promise<void> {
-  const { connection, terms, entries, unsent, fingerprints } = job;
+  const { connection, terms, entries, unsent } = job;
   const patiently = patience(signal);
 
   /** The row stands in the output without a link only while its outcome is unknown, and not during a wait. */
@@ -81,7 +79,6 @@ async function sendRows(job: Job, links: LinksWriter, signal: AbortSignal): Prom
     try {
       links.begin(cells);
       created = await create(once, { ...terms, secret, reader_email: reader, reference });
-      fingerprints.add(created, secret);
       links.finish(cells, created);
       return created;
     } catch (error) {
@@ -112,11 +109,9 @@ export async function sendSheet(path: string, options: SheetOptions): Promise<vo
   const connection = connect(options.url);
   const entries = await readEntries(path, options);
   lockUntilExit(output);
-  const fingerprints = fingerprintsOf(output);
-  const { kept, unsent } = await remaining(entries, output, fingerprints);
-  if (unsent.length === 0) return tell(`Every row already has a link in ${output}. Nothing was sent.`);
+  const { kept, unsent } = await remaining(entries, output);
 
-  const job = { connection, terms: await secretTerms(options), entries, unsent, fingerprints };
+  const job = { connection, terms: await secretTerms(options), entries, unsent };
   await checkWithServer(job);
   const links = openLinks(output, [...entries.header.cells, ...LINK_COLUMNS], kept, entries.separator);
   await interruptible(
