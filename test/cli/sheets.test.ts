@@ -61,11 +61,24 @@ describe('reading a spreadsheet', () => {
     ['empty rows', saved({ newline: '\n\n,\n \n' })],
     ['a title', `New staff, "May\n;\n\n${saved({ delimiter: ';' })}`],
     ['a title that names the column', `Secret\n${saved({ delimiter: ';' })}`],
+    ['many empty rows above the header', `${',\r\n'.repeat(30)}${saved()}`],
     ['another spelling of the header', saved().replace('Password', ' PASS WORD ')],
     ["another separator in a column's name", saved({ delimiter: ';' }).replace('Name', 'Name, first')],
   ])('with %s gives the exact secrets', async (_, content) => {
     const { rows } = await read(content);
     expect(rows.map(({ cells, secret }) => [...cells, secret])).toEqual(TABLE.slice(1));
+  });
+
+  test.each([
+    ['a comma in every row of a file with semicolons', 'Name, first;Password\nLee, Kim;a\nLi, Ann;b\n'],
+    ["a line break in a column's name", 'Id,"Name\r\n(full)",Password\r\n1,Kim,a\r\n2,Ann,b\r\n'],
+  ])('with %s finds the header', async (_, content) => {
+    expect((await read(content)).rows.map(({ secret }) => secret)).toEqual(['a', 'b']);
+  });
+
+  test('takes a cell that names only one of several secret columns for a value', async () => {
+    const { rows } = await read('user,password,role\nkim,a,user\n', { secretColumn: ['user', 'password'] });
+    expect(rows).toHaveLength(1);
   });
 
   test('with one column splits no secret', async () => {
@@ -83,7 +96,11 @@ describe('reading a spreadsheet', () => {
     ['name,password\nKim,hunter,', /Row 2 .* more cells/],
     ['name,password,\nKim,hun,ter', /Row 2 .* column 3, which has no name/],
     ['name,password\nKim,"hunter\nAnn,hunter', /Row 2 .* quote/],
-    ['name,password\nKim,hunter\nname,password', /Row 3 .* repeats the header/],
+    [`name,password${'\nKim,hunter'.repeat(20)}\nname,password`, /Row 22 .* repeats the header/],
+    ['Onboarding, password, May\n\nName,User,Password\nKim,klee,hunter', /Row 1 or row 3 .* the header/],
+    ['Secret,do not forward\nName,Password\nKim,hunter', /Row 1 or row 2 .* the header/],
+    ['Secret, May\nName;Password\nKim;hunter', /Row 1 or row 2 .* the header/],
+    ['Secret\nPassword\nhunter', /Row 1 or row 2 .* the header/],
     ['name, password\nKim, hunter', /column 2 .* space beside the separator/],
     ['Link,password\nx,hunter', /Rename/],
     [THREE, /no column named "mail"/, { readerColumn: 'mail' }],

@@ -3,7 +3,7 @@ import { parseAddress } from '../../protocol/address.js';
 import { Failure } from '../exit.js';
 import { tell } from '../terminal.js';
 import { LINK_COLUMNS } from './links-file.js';
-import { badRow, columnsNamed, type Row, readSheet, type Sheet } from './read-csv.js';
+import { badRow, columnsNamed, MAX_TITLE_LINES, type Row, readSheet, type Sheet } from './read-csv.js';
 
 const MAX_MEGABYTES = 20;
 const MAX_REFERENCE_LENGTH = 200;
@@ -45,14 +45,28 @@ function refusePadding({ name, header, rows }: Sheet, at: number): void {
   );
 }
 
+/** If a title were taken for the header, another column would be sent, and the secrets would be written to the output. */
+function refuseSecondHeader({ name, header, rows }: Sheet, wanted: string[][]): void {
+  for (const { number, cells } of rows.slice(0, MAX_TITLE_LINES)) {
+    // The real header may have another separator than the title seemed to have.
+    const parts = cells.flatMap((cell) => cell.split(/[,;\t]/));
+    if (!wanted.every((names) => columnsNamed(parts, names).length > 0)) continue;
+    throw new Failure(
+      'usage',
+      `Row ${header.number} or row ${number} of ${name} could be the header. Delete the one that isn't, or rename ` +
+        'the secret column and give that name with --secret-column.',
+    );
+  }
+}
+
 export async function readEntries(path: string, options: ColumnOptions): Promise<Entries> {
   const { secretColumn, readerColumn, referenceColumn } = options;
   const sheet = await readSheet(path, secretColumn ?? SECRET_COLUMNS, MAX_MEGABYTES);
   const { name } = sheet;
   const header = { ...sheet.header, cells: sheet.header.cells.map((cell) => cell.trim()) };
-  const secretsAt = [
-    ...new Set(secretColumn?.map((column) => columnOf(sheet, [column])) ?? [columnOf(sheet, SECRET_COLUMNS)]),
-  ];
+  const wanted = secretColumn?.map((column) => [column]) ?? [SECRET_COLUMNS];
+  refuseSecondHeader(sheet, wanted);
+  const secretsAt = [...new Set(wanted.map((names) => columnOf(sheet, names)))];
   const withoutSecrets = (cells: string[]): string[] => cells.filter((_, at) => !secretsAt.includes(at));
 
   const [readerAt, referenceAt] = [readerColumn, referenceColumn].map((column) =>

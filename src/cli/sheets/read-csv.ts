@@ -6,8 +6,9 @@ import { decodeFile } from '../../protocol/text.js';
 import { Failure, fileFailure } from '../exit.js';
 
 const MAX_ROWS = 10_000;
-const MAX_TITLE_LINES = 20;
+export const MAX_TITLE_LINES = 20;
 const SAMPLE_LENGTH = 64 * 1024;
+const SEPARATORS = [',', ';', '\t'];
 
 export interface Row {
   /** As a spreadsheet numbers it. */
@@ -60,22 +61,22 @@ async function readText(path: string, name: string, maxMegabytes: number): Promi
   );
 }
 
-/** Finds the line that names one of these columns, and its separator. */
+/**
+ * Finds the line that names one of these columns, and the separator with which it does. Papa Parse's own guess only
+ * counts cells, so it takes `Name, first;Password` above `Lee, Kim;x` for commas.
+ */
 function findHeader(text: string, names: string[]): { start: number; separator: string } | undefined {
   let alone: ReturnType<typeof findHeader>;
   let seen = 0;
   for (const { 0: line, index: start } of text.matchAll(/[^\r\n]+/g)) {
+    if (!/[^\s,;"]/.test(line)) continue;
     if (seen++ > MAX_TITLE_LINES) break;
-    // The rows below tell the separator if a column's name has another in it.
-    for (const length of [Math.min(line.length, SAMPLE_LENGTH), SAMPLE_LENGTH]) {
-      const sample = text.slice(start, start + length).replaceAll('\r', '\n');
-      const { data, meta } = Papa.parse<string[]>(sample, {
-        delimitersToGuess: [',', ';', '\t'],
-        skipEmptyLines: true,
-      });
-      const [cells = []] = data;
+    // A column's name may have a line break in it.
+    const sample = text.slice(start, start + SAMPLE_LENGTH).replaceAll('\r', '\n');
+    for (const separator of SEPARATORS) {
+      const [cells = []] = Papa.parse<string[]>(sample, { delimiter: separator, newline: '\n', preview: 1 }).data;
       if (columnsNamed(cells, names).length === 0) continue;
-      const found = { start, separator: meta.delimiter };
+      const found = { start, separator };
       if (cells.filter(isFilled).length > 1) return found;
       // A line that says only "Secret" may be a title.
       alone ??= found;
