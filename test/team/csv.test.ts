@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { entriesAsCsv } from '../../src/events/audit/csv.ts';
 
-test.each(['=1+1', 'a;=1+1;', 'a\t@SUM(1)', 'a\n+1', 'a;"=1"', 'a; -1', 'a;＝1'])(
+test.each(['=1+1', 'a;=1+1;', 'a,=1', 'a\t@SUM(1)', 'a\n+1', 'a;"=1"', 'a; -1', 'a;＝1'])(
   'the user agent %j starts no formula, wherever a spreadsheet splits the row',
   (user_agent) => {
     const cells = entriesAsCsv([{ id: '1', user_agent }], { header: false }).split(/[,;\t\r\n]/);

@@ -1,21 +1,8 @@
-// Writes CSV that a spreadsheet opens without running a formula.
+// Writes the rows of `send --csv` and `status --csv`.
 import { stringify } from 'csv-stringify/sync';
+import { WITHOUT_FORMULAS } from '../../protocol/csv.js';
 
-/**
- * A spreadsheet that expects another separator starts a new cell in the middle of ours, and `escape_formulas` covers
- * only a cell's start.
- */
-const escapeInnerFormulas = (cell: string): string => cell.replace(/[,;\t\r\n](?=[ "]*[=+\-@＝＋－＠])/g, "$&'");
-
-/** Cells that were read from such a file are written unchanged. */
 export function asCsv(rows: string[][], { separator = ',', bom = false } = {}): string {
-  return stringify(rows, {
-    bom,
-    // Where Excel saves with semicolons, it also expects them. It doesn't split a .csv file at tabs.
-    delimiter: separator === ';' ? ';' : ',',
-    record_delimiter: 'windows',
-    escape_formulas: true,
-    quoted_match: /[,;\t\r\n]/,
-    cast: { string: escapeInnerFormulas },
-  });
+  // Where Excel saves with semicolons, it also expects them. It doesn't split a .csv file at tabs.
+  return stringify(rows, { ...WITHOUT_FORMULAS, bom, delimiter: separator === ';' ? ';' : ',' });
 }
