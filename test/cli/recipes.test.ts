@@ -15,7 +15,7 @@ const database = await newDatabase();
 test('the onboarding sends a link to each person, and extends those that are unopened', async () => {
   const server = await newServer(database, { NAMED_API_KEYS: 'desk:desk-key' });
   const { cwd, shell } = newUser(server, { READONCE_API_KEY: 'desk-key' });
-  writeFileSync(`${cwd}/people.csv`, people);
+  writeFileSync(`${cwd}/people.csv`, people.replace('Kim Lee', 'Kim Lee (contract pending)'));
   expect((await shell(send)).code).toBe(0);
   const [kim, zoe] = readFileSync(`${cwd}/links.csv`, 'utf8').match(/http[^,]+\/s\/[^,]+/g);
   const client = createClient(server.address);
