@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { newUser } from '../cli/command.ts';
+import { newMailServer } from '../events/receivers.ts';
 import { behindNginx } from '../support/nginx.ts';
 import { freePort } from '../support/ports.ts';
 import { behindMock, behindSizeLimit } from '../support/proxies.ts';
@@ -26,6 +27,26 @@ test('the strictest server passes with its API key, and nothing stays open', asy
     'revoked',
   ]);
   expect(await check(strict)).toMatchObject({ code: 1, text: like(/^FAIL.*READONCE_API_KEY/) });
+});
+
+test('a server that allows one view and ten minutes passes, and nothing stays open', async () => {
+  const own = await newDatabase();
+  const strict = await newServer(own, {
+    ...FILES,
+    MAX_VIEWS: '1',
+    MAX_EXPIRES_IN: '10m',
+    NAMED_API_KEYS: 'ci:the-key',
+  });
+  const found = await check(strict, { READONCE_API_KEY: 'the-key' });
+  expect([found.code, notOk(found)]).toEqual([0, []]);
+  expect((await strict.get('/secrets?open=true', { authorization: 'Bearer the-key' })).json.secrets).toEqual([]);
+});
+
+test('a server that requires a reader passes, with a warning for each part that needs a secret', async () => {
+  const { settings } = await newMailServer();
+  const found = await check(await newServer(database, { ...FILES, ...settings, REQUIRE_READER: 'true' }));
+  expect([found.code, notOk(found)]).toEqual([0, ['text', 'links', 'WebSocket', 'events', 'revoke', 'file']]);
+  expect(found.file).toMatch(/^WARN not tried.*REQUIRE_READER/);
 });
 
 test('a server that is down fails at once', async () => {

@@ -1,5 +1,5 @@
 // Sends, watches, reads and revokes secrets of random bytes. Each is end to end and has a passphrase, so that a server
-// accepts it whatever its policy is.
+// accepts it under any policy but REQUIRE_READER.
 import { randomBytes } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import type { Created, Sendable } from '../../client/index.js';
@@ -20,31 +20,45 @@ const EVENT_MS = 5000;
 
 type Sample = Created & { passphrase: string };
 
-/** The sample has two views, so that one is left to revoke after a read. */
+/** Two views leave one to revoke after a read. A server that refuses either term has a default that is lower. */
+const PREFERRED_TERMS = { max_views: 2, expires_in: '1h' };
+
+const NOT_TRIED = warning('not tried, since the server has REQUIRE_READER and the check has no address to read as');
+
+/** Returns undefined if the server requires a named reader. */
 export async function createSample(
   connection: Connection,
   content: Sendable = { secret: randomKey() },
-): Promise<Sample> {
+  terms: Partial<typeof PREFERRED_TERMS> = PREFERRED_TERMS,
+): Promise<Sample | undefined> {
   const passphrase = randomKey();
-  const secret = { ...content, passphrase, end_to_end: true, max_views: 2, reference: 'readonce check' };
-  const created = await create(connection, { ...secret, expires_in: '1h' }).catch((error) => {
-    // If one hour is refused, MAX_EXPIRES_IN is shorter, and so the server's default is short too.
-    if (isError(error, 'invalid_request') && error.field === 'expires_in') return create(connection, secret);
-    throw error;
-  });
-  return { ...created, passphrase };
+  try {
+    const secret = { ...content, ...terms, passphrase, end_to_end: true, reference: 'readonce check' };
+    return { ...(await create(connection, secret)), passphrase };
+  } catch (error) {
+    const field = isError(error, 'invalid_request') ? error.field : undefined;
+    if (field === 'reader_email') return undefined;
+    if (!field || !(field in terms)) throw error;
+    return createSample(
+      connection,
+      content,
+      Object.fromEntries(Object.entries(terms).filter(([name]) => name !== field)),
+    );
+  }
 }
 
 async function readSample(connection: Connection, sample: Sample): Promise<Uint8Array> {
   return collect((await reveal(connection, sample, { passphrase: sample.passphrase })).chunks);
 }
 
-/** Throws unless what comes back is what was sent. */
-async function roundTrip(connection: Connection, content: Sendable & { secret: string | Buffer }): Promise<void> {
+/** Throws unless what comes back is what was sent. Returns false if nothing could be sent. */
+async function roundTrip(connection: Connection, content: Sendable & { secret: string | Buffer }): Promise<boolean> {
   const sample = await createSample(connection, content);
+  if (!sample) return false;
   try {
     const same = Buffer.from(content.secret).equals(await readSample(connection, sample));
     if (!same) throw new Error('it came back changed; stop the proxy from rewriting bodies');
+    return true;
   } finally {
     // A failure to revoke is reported by its own check.
     await revoke(connection, sample).catch(() => {});
@@ -52,11 +66,11 @@ async function roundTrip(connection: Connection, content: Sendable & { secret: s
 }
 
 export async function checkText(connection: Connection): Promise<Verdict> {
-  await roundTrip(connection, { secret: randomKey() });
-  return ok('sent and read');
+  return (await roundTrip(connection, { secret: randomKey() })) ? ok('sent and read') : NOT_TRIED;
 }
 
-export function checkLinks({ url }: Connection, sample: Sample): Verdict {
+export function checkLinks({ url }: Connection, sample: Sample | undefined): Verdict {
+  if (!sample) return NOT_TRIED;
   const base = sample.url.slice(0, sample.url.lastIndexOf('/s/'));
   const expected = new URL(url).href.replace(/\/$/, '');
   if (URL.canParse(base) && new URL(base).href.replace(/\/$/, '') === expected) return ok(`they start with ${base}`);
@@ -86,7 +100,8 @@ function handshake({ url, gateway }: Connection, { id, manage_token }: Sample): 
   });
 }
 
-export async function checkWebSocket(connection: Connection, sample: Sample): Promise<Verdict> {
+export async function checkWebSocket(connection: Connection, sample: Sample | undefined): Promise<Verdict> {
+  if (!sample) return NOT_TRIED;
   const handshakeStatus = await handshake(connection, sample);
   if (handshakeStatus === 101) return ok('it gets through');
   return warning(
@@ -94,7 +109,8 @@ export async function checkWebSocket(connection: Connection, sample: Sample): Pr
   );
 }
 
-export async function checkEvents(connection: Connection, sample: Sample): Promise<Verdict> {
+export async function checkEvents(connection: Connection, sample: Sample | undefined): Promise<Verdict> {
+  if (!sample) return NOT_TRIED;
   const stopper = new AbortController();
   const statuses = watch(connection, sample, { signal: stopper.signal });
   async function nextViews(): Promise<number | undefined> {
@@ -115,7 +131,12 @@ export async function checkEvents(connection: Connection, sample: Sample): Promi
   }
 }
 
-export async function checkRevoke(connection: Connection, sample: Sample): Promise<Verdict> {
+export async function checkRevoke(connection: Connection, used: Sample | undefined): Promise<Verdict> {
+  // The check of events has spent a view. If that was the only one, a revoke just closes the retry window.
+  const isSpent = used?.max_views === 1;
+  if (isSpent) await revoke(connection, used).catch(() => {});
+  const sample = isSpent ? await createSample(connection) : used;
+  if (!sample) return NOT_TRIED;
   const advice = 'let the proxy pass POST /secrets/:id/revoke, and never cache a response';
   await revoke(connection, sample).catch((error) => {
     throw error instanceof ReadonceError && error.fromProxy
@@ -151,7 +172,8 @@ export async function checkFile(connection: Connection): Promise<Verdict> {
     }
     return response;
   };
-  await roundTrip({ ...connection, fetch: observed }, { secret: randomBytes(size), filename: 'check.bin' });
+  const file = { secret: randomBytes(size), filename: 'check.bin' };
+  if (!(await roundTrip({ ...connection, fetch: observed }, file))) return NOT_TRIED;
   return okUnless(
     [...proxyLimits.values()].map((finding) => `it arrived, but ${finding}`),
     `${formatSize(size)} sent and read`,
