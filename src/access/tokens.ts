@@ -42,6 +42,8 @@ export async function checkToken(
   // Nothing is awaited for an API key, so a right guess can't overtake the wrong ones that came before it.
   let checked: CheckedToken = job ? asJob(await job, client) : {};
   if (identity) checked = { identity, counter: identity.name ? `${client} key:${identity.name}` : undefined };
-  const wait = await rateLimit?.count(`${client} failures`, timings, checked.identity ? 0 : 1);
+  // Jobs that retry while their issuer is down mustn't lock out the keys at their address.
+  const isWrong = !checked.identity && checked.refusal?.error !== 'unavailable';
+  const wait = await rateLimit?.count(`${client} failures`, timings, isWrong ? 1 : 0);
   return wait ? { refusal: tooManyRequests(wait, 'wrong keys or tokens from this address') } : checked;
 }

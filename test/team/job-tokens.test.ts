@@ -111,6 +111,12 @@ test('an issuer that is down gives 503 and fails no read, and keys that were fet
   expectProblem(await post(issuer.sign({}, await newSigningKey())), 503, 'unavailable');
 });
 
+test("tokens that got 503 don't count as wrong ones", async () => {
+  const { issuer, post } = await newPipeline({ NAMED_API_KEYS: 'root:key', RATE_LIMIT: '1/1h' });
+  issuer.outage = (response) => response.destroy();
+  expect([(await post()).status, (await post()).status, (await post('key')).status]).toEqual([503, 429, 201]);
+});
+
 test('a job has a rate limit of its own, apart from a key of its name, and can be blocked', async () => {
   const keys = { NAMED_API_KEYS: 'deploy:key,root:root-key', ADMINS: 'key:root' };
   const { server, post } = await newPipeline({ ...keys, RATE_LIMIT: '1/1h' });
