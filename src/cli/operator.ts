@@ -1,6 +1,7 @@
 // The commands that run with the server's settings. They load the server's code only once they are called.
 import { createInterface } from 'node:readline/promises';
 import type { Command } from 'commander';
+import { parseAnyAddress } from '../protocol/address.js';
 import { formatDuration } from '../protocol/duration.js';
 import type { Finding } from '../protocol/finding.js';
 import { describeLateRevoke } from '../protocol/late-revoke.js';
@@ -81,8 +82,9 @@ export async function unblockAsOperator(name: string): Promise<void> {
   if (!wasBlocked) tell(`Warning: ${name} wasn't blocked. Check the spelling.`);
 }
 
-async function forget(address: string): Promise<void> {
-  if (!/^[^\s@]+@[^\s@]+$/.test(address)) throw new Failure('usage', 'Give one address, such as kim@example.com.');
+async function forget(given: string): Promise<void> {
+  const address = parseAnyAddress(given);
+  if (!address) throw new Failure('usage', 'Give one address, such as kim@example.com.');
   const { revoked, removed } = await (await import('../server/operator/commands.js')).forgetAddress(address);
   print(`Revoked ${revoked} secrets from or for ${address}, and removed the address in ${removed} places.`);
   if (removed === 0) tell(`Warning: nothing here mentioned ${address}. Check the spelling.`);

@@ -100,9 +100,7 @@ export function unblockName(given: string): Promise<boolean> {
   });
 }
 
-export function forgetAddress(given: string): Promise<Forgotten> {
-  const address = parseAnyAddress(given);
-  if (!address) throw new Error('give one address, such as kim@example.com');
+export function forgetAddress(address: string): Promise<Forgotten> {
   const settings = parseSettings(readEnvironment());
   return withDatabase(settings, (db) => forget(db, address), withLongTimeout(settings));
 }

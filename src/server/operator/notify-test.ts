@@ -2,6 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import { attempt, type ChannelName, type Event, type Outcome } from '../../events/channel.js';
 import { domainOf } from '../../http/input/terms.js';
+import { parseAddress } from '../../protocol/address.js';
 import { openSenders } from '../channels.js';
 import { proxyFetch } from '../outbound/proxy.js';
 import { readEnvironment } from '../settings/env-file.js';
@@ -33,10 +34,11 @@ function sample(address: string | null): Event {
 }
 
 /** Returns a usage error, or else each channel's outcome. The mail goes to MAIL_FROM by default. */
-export async function sendSamples(address: string | undefined): Promise<string | Tried[]> {
+export async function sendSamples(given: string | undefined): Promise<string | Tried[]> {
   const settings = parseSettings(readEnvironment());
   const { MAIL_FROM, MAIL_DOMAINS } = settings;
-  if (address !== undefined && !MAIL_DOMAINS?.includes(domainOf(address) ?? '')) {
+  const address = given && parseAddress(given);
+  if (given !== undefined && !MAIL_DOMAINS?.includes(domainOf(address ?? '') ?? '')) {
     return MAIL_DOMAINS ? `Give one address at ${MAIL_DOMAINS.join(', ')}.` : 'Mail is off: SMTP_URL is not set.';
   }
   const channels = (await openSenders(settings)).channels((_, send) => send());
