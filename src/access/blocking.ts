@@ -21,7 +21,7 @@ const unknownName = (): Problem =>
   );
 
 async function isListed(blocks: Blocks, name: string): Promise<boolean> {
-  return (await blocks.list()).some((block) => block.name === canonicalName(name));
+  return (await blocks.list()).some((block) => canonicalName(block.name) === canonicalName(name));
 }
 
 /** A key may have been removed here, and still work on another node or have secrets to revoke. */

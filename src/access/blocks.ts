@@ -1,6 +1,5 @@
 // The addresses and API key names that an admin has blocked. Every node enforces the list, whatever its settings.
 import type { Database } from '../db/database.js';
-import { withAsciiDomain } from '../protocol/address.js';
 import type { BlockList, Caller } from '../secrets/context.js';
 import { auditName } from '../secrets/events.js';
 import { canonicalName, mailboxOf } from '../secrets/names.js';
@@ -19,9 +18,6 @@ export interface Blocks extends BlockList {
   remove(name: string, caller?: Caller): Promise<void>;
 }
 
-/** Release 1.3 stored an international domain as it was typed. */
-const comparable = (name: string): string => canonicalName(withAsciiDomain(name));
-
 export function createBlocks(db: Database): Blocks {
   const { sql, run } = db;
   let loaded: Promise<{ names: Set<string>; mailboxes: Set<string> }> | undefined;
@@ -39,7 +35,7 @@ export function createBlocks(db: Database): Blocks {
     if (loaded && performance.now() - loadedAt < CACHE_MS) return loaded;
     loadedAt = performance.now();
     loaded = list().then((blocks) => {
-      const names = blocks.map(({ name }) => comparable(name));
+      const names = blocks.map(({ name }) => canonicalName(name));
       return { names: new Set(names), mailboxes: new Set(names.map(mailboxOf)) };
     });
     loaded.catch(invalidate);
@@ -48,18 +44,18 @@ export function createBlocks(db: Database): Blocks {
 
   return {
     list,
-    hasCreator: async (name) => (await current()).names.has(comparable(name)),
-    hasReader: async (address) => (await current()).mailboxes.has(mailboxOf(address)),
+    hasCreator: async (name) => (await current()).names.has(canonicalName(name)),
+    hasReader: async (address) => (await current()).mailboxes.has(mailboxOf(canonicalName(address))),
 
     add(name, caller) {
-      const subject = comparable(name);
+      const subject = canonicalName(name);
       const change = sql`insert into blocks (name) values (${subject}) on conflict do nothing`;
       return auditName(db, caller, { type: 'name.blocked', subject, change }).finally(invalidate);
     },
 
     async remove(name, caller) {
-      const subject = comparable(name);
-      const spellings = (await list()).map((block) => block.name).filter((stored) => comparable(stored) === subject);
+      const subject = canonicalName(name);
+      const spellings = (await list()).map((block) => block.name).filter((stored) => canonicalName(stored) === subject);
       const change = sql`delete from blocks where name = any(${spellings}::text[])`;
       return auditName(db, caller, { type: 'name.unblocked', subject, change }).finally(invalidate);
     },

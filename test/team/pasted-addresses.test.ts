@@ -76,6 +76,35 @@ test('takedown and forget take a pasted address, and forget erases both spelling
   const { stdout } = await operator.readonce(['takedown', '--creator', 'Eve <eve@bücher.example>']);
   expect(stdout).toMatch(/^Revoked 1 /);
   expect((await operator.readonce(['takedown', '--creator', 'a@example.com,b@example.com'])).stderr).toMatch(/list/);
-  await operator.readonce(['forget', `eve@${PUNYCODE};`]);
+  await operator.readonce(['forget', `Eve Lee <eve@${PUNYCODE}>;`]);
   expect(await server.status(made)).toMatchObject({ creator: null, reference: 'by [forgotten]' });
+});
+
+test('rows that release 1.3 stored with a Unicode domain belong to the same address', async () => {
+  const [stored, session] = ['Fay@bücher.example', await signIn('fay@bücher.example')];
+  const made = await send(session, { reader_email: 'fay@bücher.example' });
+  await entries();
+  await database.sql`update secrets set creator = ${stored}, reader_email = ${stored} where id = ${made.id}`;
+  await database.sql`
+    update audit_entries set creator = ${stored}, reader_email = ${stored}, actor = ${stored} where secret_id = ${made.id}`;
+
+  for (const name of [encodeURIComponent(stored), `fay@${PUNYCODE}`]) {
+    const filters = `creator=${name}&reader_email=${name}`;
+    expect((await server.get(`/secrets?${filters}`, session)).json.secrets).toMatchObject([{ id: made.id }]);
+    expect(await entries(`${filters}&actor=${name}`, session)).toHaveLength(1);
+  }
+  expect((await server.get(`/secrets/${made.id}/status`, session)).status).toBe(200);
+  expect((await operator.readonce(['takedown', '--creator', `fay@${PUNYCODE}`])).stdout).toMatch(/^Revoked 1 /);
+  await operator.readonce(['forget', stored]);
+  expect(await server.status(made)).toMatchObject({ creator: null, reader_email: null });
+});
+
+test("malformed Punycode doesn't match the domain that it decodes to", async () => {
+  await send(await signIn('gus@example.com'));
+  expect((await server.get('/secrets?creator=gus@xn--example-.com', as('root'))).json.secrets).toEqual([]);
+});
+
+test('notify-test takes a pasted address', async () => {
+  const { code } = await newUser(server, smtp.settings).readonce(['notify-test', 'Hal <hal@example.com>;']);
+  expect(code).toBe(0);
 });

@@ -1,13 +1,12 @@
 // `readonce forget`: removes an address from every table but the blocks, which have to keep matching it.
 
-import { domainToUnicode } from 'node:url';
 import { patternFor, revokeAllAsOperator } from '../../access/list.js';
 import type { Database } from '../../db/database.js';
 import type { Fragment } from '../../db/fragments.js';
 import { numberEntries } from '../../events/audit/entries.js';
 import { pinCounterOf } from '../../events/mailboxes.js';
 import { auditName } from '../../secrets/events.js';
-import { isName, mailboxOf, type NameColumn } from '../../secrets/names.js';
+import { isName, mailboxOf, type NameColumn, spellingsOf } from '../../secrets/names.js';
 
 const NAME_COLUMNS: Record<string, NameColumn[]> = {
   secrets: ['creator', 'reader_email', 'notify_email'],
@@ -23,7 +22,7 @@ export interface Forgotten {
   removed: number;
 }
 
-async function erase(db: Database, address: string): Promise<Forgotten> {
+export async function forget(db: Database, address: string): Promise<Forgotten> {
   const { sql, run } = db;
   let revoked = 0;
   for (const filters of [{ creator: address }, { readerEmail: address }]) {
@@ -33,7 +32,7 @@ async function erase(db: Database, address: string): Promise<Forgotten> {
 
   // Match only the whole address. Forgetting ann@example.com must leave joann@example.com and ann@example.com.au
   // unchanged.
-  const inText = `(?<![\\w.+-])${patternFor(address)}(?![\\w-]|\\.\\w)`;
+  const inText = `(?<![\\w.+-])(?:${spellingsOf(address).map(patternFor).join('|')})(?![\\w-]|\\.\\w)`;
   const statements: Fragment[] = [
     sql`delete from notify_mailboxes where mailbox in (${mailboxOf(address)}, ${pinCounterOf(address)})`,
   ];
@@ -56,19 +55,7 @@ async function erase(db: Database, address: string): Promise<Forgotten> {
 
   let removed = 0;
   for (const statement of statements) removed += (await run(statement)).count;
-  return { revoked, removed };
-}
-
-/** `address` has an international domain in Punycode. A reference, or a row of release 1.3, may have it in Unicode. */
-export async function forget(db: Database, address: string): Promise<Forgotten> {
-  const inUnicode = address.replace(/(?<=@).*xn--.*/i, (domain) => domainToUnicode(domain) || domain);
-  const total = { revoked: 0, removed: 0 };
-  for (const spelling of new Set([address, inUnicode])) {
-    const { revoked, removed } = await erase(db, spelling);
-    total.revoked += revoked;
-    total.removed += removed;
-  }
   await auditName(db, undefined, { type: 'name.forgotten' });
   await numberEntries(db);
-  return total;
+  return { revoked, removed };
 }
