@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { createClient } from '../../src/client/index.ts';
+import { isNews } from '../../src/protocol/progress.ts';
 import { bearer } from '../support/api.ts';
 import { expectProblem } from '../support/setup.ts';
 import { as, newTeam } from '../team/support.ts';
@@ -45,6 +46,32 @@ test.each([
   expect([(await server.read(made)).status, (await server.status(made)).state]).toEqual([404, state]);
 });
 
+test.each([
+  ['read', (made) => server.read(made)],
+  ['revoked', (made) => server.revoke(made)],
+])('a secret that is %s while the change waits for its row keeps its expiry', async (state, end) => {
+  const made = await create();
+  const [, answer] = await database.race(made, [() => end(made), () => extend(made, { expires_in: DAY })]);
+  expectProblem(answer, 409, 'already_ended');
+  expect(await server.status(made)).toMatchObject({ state, expires_at: made.expires_at });
+});
+
+test("whoever may not manage a secret changes nothing, and can't tell it from one that doesn't exist", async () => {
+  const [pending, read, forgotten] = [await create(), await create(), await create()];
+  await server.read(read);
+  await database.age(forgotten, 8 * DAY);
+  for (const [made, headers] of [
+    [pending, bearer(read.manage_token)],
+    [pending, as('leaver')],
+    [read, bearer(pending.manage_token)],
+    [forgotten],
+    [{ ...pending, id: 'not-an-id' }],
+  ]) {
+    expectProblem(await extend(made, { expires_in: DAY }, headers), 404, 'not_found');
+  }
+  expect((await server.status(pending)).expires_at).toBe(pending.expires_at);
+});
+
 test('the whole lifetime stays within MAX_EXPIRES_IN, and the refusal names the latest time', async () => {
   const made = await create({ expires_in: '3d' });
   await database.age(made, 2 * DAY);
@@ -87,6 +114,7 @@ test("a blocked creator's manage token can't extend, and an admin can", async ()
   const made = await send(as('leaver'), { expires_in: HOUR });
   await block('leaver');
   expectProblem(await extend(made, { expires_in: DAY }), 403, 'forbidden');
+  expectProblem(await extend(made, { expires_in: DAY }, bearer((await create()).manage_token)), 404, 'not_found');
   expect((await extend(made, { expires_in: DAY }, as('root'))).status).toBe(200);
 });
 
@@ -104,4 +132,9 @@ test('a watcher is told each new expiry', async () => {
     ['pending', 5],
     ['revoked', 5],
   ]);
+});
+
+test('a watcher is not told the same expiry again', () => {
+  const receipt = () => ({ state: 'pending', views: 0, expires_at: new Date(0) });
+  expect(isNews(receipt(), receipt())).toBe(false);
 });
