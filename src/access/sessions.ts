@@ -2,7 +2,7 @@
 import { sha256 } from '../crypto/codes.js';
 import { type Database, DatabaseError } from '../db/database.js';
 import type { Context } from '../http/context.js';
-import { asciiDomain, withAsciiDomain } from '../protocol/address.js';
+import { canonicalName } from '../secrets/names.js';
 import { allows, type Person, type Rule } from './allow.js';
 import { type Cookie, type SignInSettings, same, sign, signedCookie } from './cookies.js';
 import { endSession, hasEnded, recordSignIn } from './ended-sessions.js';
@@ -47,12 +47,6 @@ export function signedInAs(c: Context, formToken = ''): string | undefined {
   return session.address;
 }
 
-/** The provider and the operator may each write an international domain in either form. */
-function inAscii(rule: Rule): Rule {
-  if (rule.kind === 'domain') return { ...rule, value: asciiDomain(rule.value) };
-  return rule.kind === 'address' ? { ...rule, value: withAsciiDomain(rule.value) } : rule;
-}
-
 export function createSessions(db: Database, settings: SignInSettings, rules: Rule[], admins: Rule[]): Sessions {
   const cookie = signedCookie<Held>(settings, 'session', SESSION_SECONDS);
   // The cookie of someone who may only read. It is signed for a different purpose, so no node can mistake it for a
@@ -66,8 +60,9 @@ export function createSessions(db: Database, settings: SignInSettings, rules: Ru
    * sign-in.
    */
   const tokenOf = (address: string): string => sign(settings, 'form', address);
+  // A cookie from an earlier release may hold an international domain in Unicode.
   const matches = (list: Rule[], { address, groups }: Person): boolean =>
-    allows(list.map(inAscii), address, (name) => groups.includes(digest(name)));
+    allows(list, canonicalName(address), (name) => groups.includes(digest(name)));
   const admitted = (person: Person): boolean => matches(rules, person);
 
   function isCrossSite(c: Context): boolean {
@@ -114,8 +109,7 @@ export function createSessions(db: Database, settings: SignInSettings, rules: Ru
       });
     },
 
-    async open(c, { address: claimed, groups }, toRead) {
-      const address = withAsciiDomain(claimed);
+    async open(c, { address, groups }, toRead) {
       const caller = c.get('caller');
       const kept = [...named].filter((name) => groups.includes(name)).slice(0, MAX_GROUPS);
       const person = { address, groups: kept.map(digest) };
