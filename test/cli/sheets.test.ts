@@ -146,6 +146,16 @@ test('each row gets a link in a private file without secrets or formulas, and st
   ]);
 });
 
+test("status replaces the state in its own output, and keeps the sender's column of that name", async () => {
+  const user = newSender('name,state,password\nKim,Ohio,hunter-1\n');
+  await user.send();
+  const { stdout: before } = await user.readonce(['status', '--csv', 'links.csv']);
+  expect(before).toMatch(/^name,state,link,expires_at,receipt,state\r\nKim,Ohio,.*,pending\r\n$/);
+  await secretsOf(user.links());
+  user.write(before, 'states.csv');
+  expect((await user.readonce(['status', '--csv', 'states.csv'])).stdout).toBe(before.replace(',pending', ',read'));
+});
+
 test("several columns become lines, send's options apply to each row, and semicolons stay", async () => {
   const user = newSender('name;User;Password\nKim;klee;hunter-1\nAnn;ann;hunter-2\n');
   user.write('sesame', 'words');
