@@ -21,9 +21,13 @@ const OAUTH_SETTINGS = 'SMTP_OAUTH_TOKEN_URL, SMTP_OAUTH_CLIENT_ID, SMTP_OAUTH_C
 /** Enhanced status codes (RFC 3463) for a mailbox that doesn't exist or is disabled. */
 const ABOUT_MAILBOX = /^5\d\d[ -]5\.(1\.[1-36]|1\.10|2\.1)\b/;
 /** Microsoft 365 and Gmail use these for the quota and the rights of the sender's account. */
-const ABOUT_ACCOUNT = /\b5\d\d[ -]5\.(2\.(0|2|25\d)|4\.5)\b/;
+const ABOUT_ACCOUNT = /\b5\d\d[ -]5\.(1\.(8|90)|2\.(0|2|25\d)|4\.5)\b/;
+/** Other servers, such as Exim, say it only in words. */
+const ABOUT_QUOTA = /\b(rate|sending|daily|hourly)[ -]?(limit|quota)|\bper (hour|day)\b/i;
 const ABOUT_POLICY = /^5\d\d[ -]5\.7\.\d+\b/;
 const NEEDS_PERMISSION = /\brelay|authenticat|client host|\b530\b/i;
+
+const ACCOUNT_ADVICE = "check the sending account's quota, and that it may send as MAIL_FROM";
 
 type Advice = [RegExp, string][];
 
@@ -32,7 +36,7 @@ const ADVICE: Advice = [
   [/wrong version number|packet length too long/i, "this port doesn't start with TLS: use smtp:// in SMTP_URL"],
   [/upgrading connection with STARTTLS/, "SMTP_URL asks for STARTTLS, which this port doesn't offer"],
   [/\b(helo|ehlo)\b/i, 'configure the server to accept the host name that Readonce sends in EHLO'],
-  [ABOUT_ACCOUNT, "check the sending account's quota, and that it may send as MAIL_FROM"],
+  [ABOUT_ACCOUNT, ACCOUNT_ADVICE],
 ];
 const LOGIN_ADVICE: Record<Circumstances['login'], Advice> = {
   none: [[NEEDS_PERMISSION, 'let this machine send through the server, or put a login in SMTP_URL']],
@@ -55,7 +59,10 @@ const LOGIN_ADVICE: Record<Circumstances['login'], Advice> = {
     ],
   ],
 };
-const SENDER_ADVICE: Advice = [[/\bsender\b|Mail command failed/i, 'let the server accept MAIL_FROM']];
+const SENDER_ADVICE: Advice = [
+  [ABOUT_QUOTA, ACCOUNT_ADVICE],
+  [/\bsender\b|Mail command failed/i, 'let the server accept MAIL_FROM'],
+];
 
 function adviceFor({ message, responseCode }: SmtpError, sent: Circumstances): string | undefined {
   if (!responseCode && /certificate/i.test(message)) {

@@ -58,6 +58,8 @@ describe('a refusal', async () => {
     ['MAIL', 550, '5.1.1 no', /MAIL_FROM/],
     ['DATA', 550, '5.7.26 This mail fails DMARC', /DMARC/],
     ['RCPT', 452, '4.2.2 Over quota', /quota/],
+    ['RCPT', 550, 'Domain example.com has exceeded the max emails per hour', /sending account's quota/],
+    ['RCPT', 550, 'Hourly quota exceeded', /sending account's quota/],
     ['DATA', 552, '5.3.4 Message too big', /too big/],
     ...['RCPT', 'DATA'].flatMap((step) =>
       [
@@ -65,6 +67,8 @@ describe('a refusal', async () => {
         '5.2.2 mailbox full; STOREDRV.Submission.Exception:QuotaExceededException',
         '5.2.252 SendAsDenied; me@example.com not allowed to send as from@example.com',
         '5.4.5 Daily user sending limit exceeded.',
+        '5.1.8 Access denied, bad outbound sender',
+        "5.1.90 Your message can't be sent because you've reached your daily limit for message recipients",
       ].map((words) => [step, 554, words, /554 5\..*sending account's quota/]),
     ),
   ])('at %s with %i %s is tried again', async (step, code, words, cause) => {
