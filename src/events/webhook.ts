@@ -112,7 +112,8 @@ export function webhookChannel(
 
   return {
     name: 'webhook',
-    concurrency: 64,
+    // A chat takes only a few messages a second, and Discord bans an address that gets too many 429s.
+    concurrency: format === 'standard' ? 64 : 4,
     timeoutMs: 10_000,
     send,
     ...(format !== 'standard' && { takes: isForChat }),

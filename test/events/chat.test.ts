@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { json } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
 import { CHAT_BODIES } from '../../src/events/chat.ts';
+import { webhookChannel } from '../../src/events/webhook.ts';
 import { wording } from '../../src/events/wording.ts';
 import { newUser } from '../cli/command.ts';
 import { newHttpServer } from '../support/proxy.ts';
@@ -112,4 +113,8 @@ test('mail and chat say whom a secret was for', () => {
   const event = eventWith({ reader_email: 'kim@example.com' });
   expect(wording(event).text).toContain('\nFor: "kim@example.com"\n');
   expect(CHAT_BODIES.chat(event).text).toContain('\nFor: `"kim\uff20example\u2024com"`\n');
+});
+
+test.each(Object.keys(CHAT_BODIES))('%s gets only a few requests at once', (format) => {
+  expect(webhookChannel(new URL('http://127.0.0.1'), [], format).concurrency).toBeLessThanOrEqual(4);
 });
