@@ -28,7 +28,10 @@ const NEED_MORE = ['test/container/**', 'test/citus/**'];
 const SUITES = {
   test: { include: ['test/**/*.test.ts'], exclude: [...NEED_MORE, ...SLOW] },
   all: { include: ['test/**/*.test.ts'], exclude: NEED_MORE },
-  citus: { include: ['test/{citus,api,explorer,team}/**/*.test.ts', 'test/crash.test.ts'], fileParallelism: false },
+  citus: {
+    include: ['test/{citus,api,explorer,team}/**/*.test.ts', 'test/crash.test.ts', 'test/events/digest.test.ts'],
+    fileParallelism: false,
+  },
 };
 
 /** Vitest starts the largest files first. These are small but slow, and would run alone at the end. */
