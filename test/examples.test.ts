@@ -40,6 +40,14 @@ test.runIf(hasCurl)("the README's two lines store a secret and read it once", as
   expect((await server.read({ id, code })).status).toBe(404);
 });
 
+test.runIf(hasCurl)("the README's read with a key can be repeated, and by nobody else", async () => {
+  const { id, code } = await server.create({ secret: 'test message' });
+  const example = examplesIn('README.md').find((text) => text.includes('Idempotency-Key'));
+  const [key, read] = example.replace('<id>', id).replace('<code>', code).split('\n');
+  expect(await bash([key, read, read].join('\n'))).toBe('{"secret":"test message"}\n'.repeat(2));
+  expect((await server.read({ id, code })).status).toBe(404);
+});
+
 test.runIf(hasCurl)('the examples of the API follow on from one another', async () => {
   const printed = await bash(examplesIn('docs/api.md').join(''));
   expect(printed.match(/^{"secret":"test message"}$/gm)).toHaveLength(3);
