@@ -1,4 +1,15 @@
 // Goes through every order of a scenario, depth first. Each order is played anew from the initial state.
+//
+// Each actor pauses before every SQL statement, and before it fetches or deletes a part of a file. Nothing is sampled
+// or pruned. For speed, SHA-256 replaces Argon2, the file store is in memory, and `synchronous_commit` is off.
+//
+// The explorer doesn't cover:
+// - Waiting for a lock inside a statement, or a commit with a stale `now()`, since statements run one at a time.
+// - More than three actors, groups of three that no scenario names, or more than one lost response in an order.
+// - More than one secret, two concurrent PATCHes, or a request that is filled with an upload.
+// - A statement other than a claim that fails without committing, or that commits after its actor has given up.
+// - A switch of actors at the checks that the database is writable and hasn't been restored.
+// - Crashes, failover, HTTP, a caller who disconnects, RETRY_WINDOW=0, the deletion of a receipt, and `rewrap`.
 import { envelopeSweeper, partSweeper, pinReader, reader } from './actors.ts';
 import { factsOf } from './facts.ts';
 import { brokenPromises } from './promises.ts';
