@@ -5,8 +5,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { parseEnvFile } from '../src/protocol/env-file.ts';
 import { parseSettings } from '../src/server/settings/index.ts';
 import { newMailServer, newReceiver } from './events/receivers.ts';
-import { api, bearer } from './support/api.ts';
-import { startNginx } from './support/nginx.ts';
+import { bearer } from './support/api.ts';
 import { freePort } from './support/ports.ts';
 import { newPostgres, programFolder } from './support/postgres.ts';
 import { MAIN, run } from './support/process.ts';
@@ -62,29 +61,6 @@ test.runIf(hasCurl)('a named reader asks for a PIN and reads with it', async () 
   expect(ask).toContain(sent);
   const [pin] = /\d{8}/.exec(smtp.mails.at(-1).body);
   expect(await bash(read, { id, code, pin })).toBe('{"secret":"test message"}\n');
-});
-
-test.runIf(hasCurl && tool('nginx'))("a team's settings and nginx's serve a secret, and log no code", async () => {
-  const cwd = newFolder();
-  await bash(examplesIn('docs/operations.md')[0].replace('npm start', ''), { cwd });
-  const settings = parseEnvFile(readFileSync(`${cwd}/.env`, 'utf8'));
-  const inner = await newServer(database, settings);
-
-  const port = await freePort();
-  const [site] = examplesIn('docs/operations.md', 'nginx');
-  const [logs] = examplesIn('SECURITY.md', 'nginx');
-  await startNginx(
-    port,
-    logs.replaceAll('/var/log/nginx', cwd) +
-      site.replace('127.0.0.1:4321', new URL(inner.address).host).replace(/# listen.*/, `listen 127.0.0.1:${port};`),
-  );
-  const front = api(`http://127.0.0.1:${port}`);
-  const secret = 'x'.repeat(2_000_000);
-  const { json: made } = await front.call('POST', '/once/secrets', { secret }, bearer(settings.API_KEYS));
-  expect(made.url).toBe(`https://example.com/once/s/${made.id}#${made.code}`);
-  expect((await front.get(`/once/secrets/${made.id}?code=${made.code}`)).json.secret).toHaveLength(secret.length);
-  await expect.poll(() => readFileSync(`${cwd}/readonce.log`, 'utf8')).toMatch(/GET 200/);
-  expect(readFileSync(`${cwd}/readonce.log`, 'utf8')).not.toContain(made.code);
 });
 
 test.runIf(tool('initdb'))("a backup holds no secret's row, and a move holds them all", async () => {

@@ -6,7 +6,7 @@ import type { Settings } from './settings/index.js';
 
 const MIB = 1024 * 1024;
 
-/** The limits that aren't settings. docs/operations.md lists them. */
+/** The limits that aren't settings. docs/operations.md lists those that an operator may meet. */
 export interface Limits extends TransferLimits, PoolLimits, WatchLimits {
   hashesRunning: number;
   hashesWaiting: number;

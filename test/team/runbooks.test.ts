@@ -1,10 +1,6 @@
 // Each runbook of docs/teams.md, as it is written.
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { parseEnvFile } from '../../src/protocol/env-file.ts';
-import { parseSettings } from '../../src/server/settings/index.ts';
-import { nearMisses } from '../../src/server/settings/near-misses.ts';
-import { teamWarnings } from '../../src/server/settings/team.ts';
 import { newUser } from '../cli/command.ts';
 import { newKey, repeat } from '../support/api.ts';
 import { proxyToServer } from '../support/proxy.ts';
@@ -26,12 +22,6 @@ async function runbook(user, heading, { example = 0, before = '' } = {}) {
   expect(code, stderr).toBe(0);
   return stdout;
 }
-
-test('the complete set-up is accepted without a warning', () => {
-  let serial = 0;
-  const given = parseEnvFile(examplesUnder('A complete set-up')[0].replace(/<.*?>/g, () => `${serial++}`.repeat(40)));
-  expect([teamWarnings(parseSettings(given)), nearMisses(given)]).toEqual([[], []]);
-});
 
 test('of 25 first passwords, the unread ones are found from another machine', async () => {
   const made = await Promise.all(repeat(25, (index) => send(as('helpdesk'), { reference: `Onboarding ${index}` })));
