@@ -33,7 +33,7 @@ export function sendPooled<T extends Row[]>(sql: Sql, session: Session, statemen
   }
 
   return Object.assign(send(), {
-    // A cancel request can crash PgBouncer 1.18, so a statement that has been sent is left to its own timeout.
+    // A cancel request can crash PgBouncer 1.18 to 1.20, so a statement that was sent is left to its own timeout.
     async cancel() {
       cancelled = true;
       await reserving.cancel();
