@@ -55,7 +55,8 @@ export function auditEntries(sql: Sql, { types, caller, reason, view }: Entries)
       )
       select clock_timestamp() + place * interval '1 microsecond', id, type, id, ${view ?? null}::smallint,
         creator, reference, reader_email,
-        case type when 'secret.revoked' then revoked_by else ${reason ?? null}::text end,
+        case when type = 'secret.revoked' then revoked_by
+          when type in ('secret.refused', 'secret.expiry_changed') then ${reason ?? null}::text end,
         ${CALLER_COLUMNS.in(sql)}
       from changed, unnest(${types}) with ordinality as event (type, place),
         lateral (select ${caller}::text::json as caller) as request
