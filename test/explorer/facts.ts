@@ -106,7 +106,7 @@ function after(earlier, { actor, row, first, statement = '' }, step) {
   if (actor.role === 'clock') facts.time += actor.seconds;
   if (row.exists && (actor.role === 'revoker' || row.attempts_left <= 0)) facts.withdrawn = true;
   if (row.exists && (facts.withdrawn || actor.name === expiry.name || facts.time > facts.expires)) facts.closed = true;
-  if (statement.includes('secret.expiry_changed')) changeExpiry(facts, actor);
+  if (statement.includes('as wanted')) changeExpiry(facts, actor);
   if (row.views > before.views) {
     const until = time + (actor.confirms ? RESUME_WINDOW : RETRY_WINDOW);
     facts.spent = [...facts.spent, { actor, step, time, key: actor.key, until, partsUntil: time + RESUME_WINDOW }];
