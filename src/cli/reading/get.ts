@@ -5,7 +5,7 @@ import { isError } from '../../protocol/errors.js';
 import { connect } from '../connection.js';
 import { askOrRead, readLine } from '../credentials.js';
 import { tell } from '../terminal.js';
-import { deliver } from './deliver.js';
+import { type Delivery, deliver } from './deliver.js';
 import { fileOutput, folderOutput, type Output, standardOutput } from './output.js';
 import { revealWithPrompts } from './questions.js';
 
@@ -45,19 +45,29 @@ async function onceFilled<T>(read: () => Promise<T>): Promise<T> {
   }
 }
 
-export async function get(given: string, options: GetOptions): Promise<void> {
-  const { wait, passphraseFile, pinFile, sendPin, retryKey, discard } = options;
+export type LinkOptions = Pick<GetOptions, 'passphraseFile' | 'sendPin' | 'pinFile' | 'retryKey'>;
+
+/** Reads the link and its credentials, from wherever the options say. */
+export async function deliveryFor(given: string, options: LinkOptions): Promise<Omit<Delivery, 'output' | 'again'>> {
+  const { passphraseFile, pinFile, sendPin, retryKey } = options;
   const pasted = given === '-' ? await askOrRead('Link') : given;
   const passphrase = passphraseFile === undefined ? undefined : await readLine(passphraseFile);
   const connection = connect();
-  const reveal = revealWithPrompts(connection, pasted, { passphrase, pinFile, sendPin });
-  await deliver({
+  return {
     connection,
     link: linkFor('s', pasted),
-    output: outputFor(options),
-    reveal: wait ? (revealOptions) => onceFilled(() => reveal(revealOptions)) : reveal,
-    again: 'repeat this',
+    reveal: revealWithPrompts(connection, pasted, { passphrase, pinFile, sendPin }),
     retryKey,
-    discard,
+  };
+}
+
+export async function get(given: string, options: GetOptions): Promise<void> {
+  const { reveal, ...delivery } = await deliveryFor(given, options);
+  await deliver({
+    ...delivery,
+    output: outputFor(options),
+    reveal: options.wait ? (revealOptions) => onceFilled(() => reveal(revealOptions)) : reveal,
+    again: 'repeat this',
+    discard: options.discard,
   });
 }

@@ -1,19 +1,15 @@
 // `readonce run`.
-import { linkFor } from '../../client/operations/target.js';
 import { collect } from '../../client/streams/chunks.js';
 import { isError } from '../../protocol/errors.js';
-import { connect } from '../connection.js';
-import { askOrRead, readLine } from '../credentials.js';
 import { Failure } from '../exit.js';
 import { deliver } from '../reading/deliver.js';
-import type { GetOptions } from '../reading/get.js';
+import { deliveryFor, type LinkOptions } from '../reading/get.js';
 import { type Output, Unusable } from '../reading/output.js';
-import { revealWithPrompts } from '../reading/questions.js';
 import { clearStatusLine } from '../terminal.js';
 import { findProgram, start } from './child.js';
 import { checkPatterns, variablesIn } from './variables.js';
 
-export interface RunOptions extends Pick<GetOptions, 'passphraseFile' | 'sendPin' | 'pinFile' | 'retryKey'> {
+export interface RunOptions extends LinkOptions {
   env: string[];
 }
 
@@ -45,22 +41,17 @@ function refuseLargeFile(error: unknown): never {
 }
 
 export async function run(given: string, command: string[], options: RunOptions): Promise<void> {
-  const { env: patterns, passphraseFile, pinFile, sendPin, retryKey } = options;
+  const { env: patterns } = options;
   // Without it, an option that is meant for the command could be taken for one of ours.
   if (process.argv.at(-command.length - 1) !== '--')
     throw new Failure('usage', 'Put -- between the link and the command.');
   checkPatterns(patterns);
   const output = programOutput(command, patterns);
-  const pasted = given === '-' ? await askOrRead('Link') : given;
-  const passphrase = passphraseFile === undefined ? undefined : await readLine(passphraseFile);
-  const connection = connect();
-  const reveal = revealWithPrompts(connection, pasted, { passphrase, pinFile, sendPin });
+  const { reveal, ...delivery } = await deliveryFor(given, options);
   await deliver({
-    connection,
-    link: linkFor('s', pasted),
+    ...delivery,
     output,
     reveal: (revealOptions) => reveal(revealOptions).catch(refuseLargeFile),
     again: 'repeat this or use `readonce get`',
-    retryKey,
   });
 }
