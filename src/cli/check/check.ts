@@ -15,6 +15,7 @@ import {
   checkText,
   checkWebSocket,
   createSample,
+  NOT_TRIED,
 } from './round-trips.js';
 
 const LABELS = { ok: 'ok  ', warning: 'WARN', failure: 'FAIL' };
@@ -52,10 +53,10 @@ async function* checkFromOutside(url: string): AsyncGenerator<Finding> {
   // Every check below creates a secret, and would only repeat that failure.
   if (text.level === 'failure') return;
   const sample = await createSample(connection);
-  yield attempt('links', () => checkLinks(connection, sample));
-  yield attempt('WebSocket', () => checkWebSocket(connection, sample));
-  yield attempt('events', () => checkEvents(connection, sample));
-  yield attempt('revoke', () => checkRevoke(connection, sample));
+  const withSample = { links: checkLinks, WebSocket: checkWebSocket, events: checkEvents, revoke: checkRevoke };
+  for (const [name, check] of Object.entries(withSample)) {
+    yield attempt(name, () => (sample ? check(connection, sample) : NOT_TRIED));
+  }
   yield attempt('body size', () => checkBodySize(connection));
   yield attempt('file', () => checkFile(connection));
 }

@@ -23,7 +23,9 @@ type Sample = Created & { passphrase: string };
 /** Two views leave one to revoke after a read. A server that refuses either term has a default that is lower. */
 const PREFERRED_TERMS = { max_views: 2, expires_in: '1h' };
 
-const NOT_TRIED = warning('not tried, since the server has REQUIRE_READER and the check has no address to read as');
+export const NOT_TRIED = warning(
+  'not tried, since the server has REQUIRE_READER and the check has no address to read as',
+);
 
 /** Returns undefined if the server requires a named reader. */
 export async function createSample(
@@ -69,8 +71,7 @@ export async function checkText(connection: Connection): Promise<Verdict> {
   return (await roundTrip(connection, { secret: randomKey() })) ? ok('sent and read') : NOT_TRIED;
 }
 
-export function checkLinks({ url }: Connection, sample: Sample | undefined): Verdict {
-  if (!sample) return NOT_TRIED;
+export function checkLinks({ url }: Connection, sample: Sample): Verdict {
   const base = sample.url.slice(0, sample.url.lastIndexOf('/s/'));
   const expected = new URL(url).href.replace(/\/$/, '');
   if (URL.canParse(base) && new URL(base).href.replace(/\/$/, '') === expected) return ok(`they start with ${base}`);
@@ -100,8 +101,7 @@ function handshake({ url, gateway }: Connection, { id, manage_token }: Sample): 
   });
 }
 
-export async function checkWebSocket(connection: Connection, sample: Sample | undefined): Promise<Verdict> {
-  if (!sample) return NOT_TRIED;
+export async function checkWebSocket(connection: Connection, sample: Sample): Promise<Verdict> {
   const handshakeStatus = await handshake(connection, sample);
   if (handshakeStatus === 101) return ok('it gets through');
   return warning(
@@ -109,8 +109,7 @@ export async function checkWebSocket(connection: Connection, sample: Sample | un
   );
 }
 
-export async function checkEvents(connection: Connection, sample: Sample | undefined): Promise<Verdict> {
-  if (!sample) return NOT_TRIED;
+export async function checkEvents(connection: Connection, sample: Sample): Promise<Verdict> {
   const stopper = new AbortController();
   const statuses = watch(connection, sample, { signal: stopper.signal });
   async function nextViews(): Promise<number | undefined> {
@@ -131,9 +130,9 @@ export async function checkEvents(connection: Connection, sample: Sample | undef
   }
 }
 
-export async function checkRevoke(connection: Connection, used: Sample | undefined): Promise<Verdict> {
+export async function checkRevoke(connection: Connection, used: Sample): Promise<Verdict> {
   // The check of events has spent a view. If that was the only one, a revoke just closes the retry window.
-  const isSpent = used?.max_views === 1;
+  const isSpent = used.max_views === 1;
   if (isSpent) await revoke(connection, used).catch(() => {});
   const sample = isSpent ? await createSample(connection) : used;
   if (!sample) return NOT_TRIED;
