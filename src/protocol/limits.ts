@@ -11,3 +11,6 @@ export const MAX_FIRST_LINE_BYTES = 4096;
  * proxy's limits on size and time in one request, even on a very slow connection.
  */
 export const LARGE_BYTES = 64 * 1024;
+
+/** The most characters in a reference. */
+export const MAX_REFERENCE_LENGTH = 200;

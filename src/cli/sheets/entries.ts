@@ -1,12 +1,13 @@
 // Turns the rows of a spreadsheet into the secrets to send, and refuses a row that might be misread.
+
 import { parseAddress } from '../../protocol/address.js';
+import { MAX_REFERENCE_LENGTH } from '../../protocol/limits.js';
 import { Failure } from '../exit.js';
 import { tell } from '../terminal.js';
 import { LINK_COLUMNS } from './links-file.js';
 import { badRow, columnsNamed, MAX_TITLE_LINES, type Row, readSheet, type Sheet } from './read-csv.js';
 
 const MAX_MEGABYTES = 20;
-const MAX_REFERENCE_LENGTH = 200;
 const SECRET_COLUMNS = ['secret', 'password'];
 
 export interface ColumnOptions {

@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { MAX_PASTED_LENGTH } from '../../protocol/address.js';
 import { mayMeanMonths, parseDuration } from '../../protocol/duration.js';
-import { MAX_MESSAGE_LENGTH } from '../../protocol/limits.js';
+import { MAX_MESSAGE_LENGTH, MAX_REFERENCE_LENGTH } from '../../protocol/limits.js';
 
 const MAX_PASSPHRASE_LENGTH = 1024;
 
@@ -86,7 +86,7 @@ export const createFields = z.strictObject({
     .nullish()
     .describe('Reduced to a safe base name.'),
   key_proof,
-  reference: upTo(200)
+  reference: upTo(MAX_REFERENCE_LENGTH)
     .refine((text) => !text.includes('\0'), 'must not contain a NUL character')
     .nullish()
     .describe("The sender's own note, stored in the clear. No reader sees it."),
