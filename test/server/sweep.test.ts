@@ -84,6 +84,8 @@ test("sign-outs, channels and undelivered events stay too while the database's c
   const node = await newServer(database);
   await sql`insert into notify_channels values ('webhook', now())`;
   await node.create();
+  // The node's own sweep has the right clock, and would delete the rows.
+  await node.stop();
   await sql`update notify_channels set seen_at = now() - interval '40 days'`;
   await sql`update notify_outbox set queued_at = now() - interval '40 days'`;
   await sql`insert into ended_sessions values ('cookie', now() - interval '39 days')`;
