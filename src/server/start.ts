@@ -40,6 +40,8 @@ export interface Running {
   address: string;
   services: Services;
   reloadTls(): void;
+  /** The node serves requests while this is still under way. */
+  firstSweep: Promise<void>;
   /** Sweeps without waiting for the interval. */
   sweepNow(): Promise<void>;
   /** Only a node with keys of its own has this. */
@@ -163,6 +165,7 @@ export async function startServer(settings: Settings, limits: Limits, log: Logge
     return {
       address,
       services,
+      firstSweep: sweeper.firstSweep,
       sweepNow: sweeper.sweepNow,
       rotation,
       reloadTls: () => certificateWatcher?.reload(),

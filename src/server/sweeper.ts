@@ -32,6 +32,8 @@ export interface SweeperOptions {
 }
 
 export interface Sweeper {
+  /** Resolves once the sweep at startup has given each job a turn, or has failed. */
+  firstSweep: Promise<void>;
   /** Runs one more sweep, and also waits for the clean-up of the file store. */
   sweepNow(): Promise<void>;
   stop(): Promise<void>;
@@ -106,20 +108,24 @@ export async function startSweeper(secrets: SecretContext, options: SweeperOptio
   /**
    * A sweep runs only after the restore counter was incremented successfully, so a restored database is left unchanged.
    */
-  async function keepSweeping(firstIncrement: Promise<void>): Promise<void> {
-    let increment = firstIncrement;
+  function sweepAfter(increment: Promise<void>): Promise<void> {
+    return increment.then(sweepOnce).catch(logFailure("can't sweep"));
+  }
+
+  async function keepSweeping(): Promise<void> {
     for (;;) {
-      await increment.then(sweepOnce).catch(logFailure("can't sweep"));
       await sleep(interval * 1000, undefined, { signal }).catch(() => {});
       if (signal.aborted) return;
-      increment = advance();
+      await sweepAfter(advance());
     }
   }
 
   const firstIncrement = advance();
-  void keepSweeping(firstIncrement);
+  const firstSweep = sweepAfter(firstIncrement);
+  void firstSweep.then(keepSweeping);
   await firstIncrement.catch(() => {});
   return {
+    firstSweep,
     async sweepNow() {
       await storeCleanup;
       await advance();

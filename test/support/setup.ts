@@ -110,6 +110,8 @@ export async function newServer(database, environment = {}, limits = {}) {
     log,
   );
   onCleanup(running.stop);
+  // Otherwise it could delete rows that the test has aged.
+  await running.firstSweep;
   return { ...running, ...api(running.address, checkAgainstOpenApi), lines };
 }
 
