@@ -14,6 +14,8 @@ interface Wording {
 export interface MailSite {
   name: string;
   url?: string | undefined;
+  /** Whether people sign in, and so have the page /sent with each secret's history. */
+  hasHistory?: boolean;
 }
 
 export const DEFAULT_SITE: MailSite = { name: 'Readonce' };
@@ -95,17 +97,28 @@ function limitNotice(quietUntil: Date | undefined): string | undefined {
 
 const asText = (paragraphs: (string | undefined)[]): string => `${paragraphs.filter(Boolean).join('\n\n')}\n`;
 
-export function wording(event: Event, quietUntil?: Date, { name, url }: MailSite = DEFAULT_SITE): Wording {
+/** Where there is no history, a secret with a creator was made with a named API key, and probably not in a browser. */
+function whereToLook({ data }: Event, { url, hasHistory }: MailSite): string | undefined {
+  if (!url) return undefined;
+  if (!data.creator) return `If it was created in a browser, that lists it under "Recent":\n${url}`;
+  return hasHistory ? `Its sender and admins can see its history:\n${url}/sent/${data.id}` : undefined;
+}
+
+export function wording(event: Event, quietUntil?: Date, site: MailSite = DEFAULT_SITE): Wording {
   const text = asText([
     ...paragraphsOf(event),
     limitNotice(quietUntil),
-    url && `The browser in which it was created lists it under "Recent":\n${url}`,
-    `Whoever created it gave this address to ${name}.`,
+    whereToLook(event, site),
+    `Whoever created it gave this address to ${site.name}.`,
   ]);
   return { subject: describeForMail(event).subject, text };
 }
 
-export function digestWording(events: Event[], quietUntil: Date | undefined, { name, url }: MailSite): Wording {
+export function digestWording(
+  events: Event[],
+  quietUntil: Date | undefined,
+  { name, url, hasHistory }: MailSite,
+): Wording {
   const counts = new Map<string, number>();
   for (const { subject } of events.map(describeForMail)) counts.set(subject, (counts.get(subject) ?? 0) + 1);
   const text = asText([
@@ -113,7 +126,7 @@ export function digestWording(events: Event[], quietUntil: Date | undefined, { n
     [...counts].map(([subject, count]) => `${count} x ${subject}`).join('\n'),
     ...events.map((event) => paragraphsOf(event).join('\n')),
     limitNotice(quietUntil),
-    url && `The browser in which a secret was created lists it under "Recent":\n${url}`,
+    hasHistory ? `To see a secret's history, search for its id:\n${url}/sent` : url,
     `Whoever created them gave this address to ${name}.`,
   ]);
   return { subject: `${events.length} more ${events.length === 1 ? 'event' : 'events'} for your secrets`, text };

@@ -11,7 +11,11 @@ import type { PinMailer } from '../secrets/pin-mail.js';
 import { agentProxier } from './outbound/proxy.js';
 import type { Settings } from './settings/index.js';
 
-const siteOf = ({ SITE_NAME, PUBLIC_URL }: Settings): MailSite => ({ name: SITE_NAME, url: PUBLIC_URL });
+const siteOf = ({ SITE_NAME, PUBLIC_URL, OIDC_ISSUER }: Settings): MailSite => ({
+  name: SITE_NAME,
+  url: PUBLIC_URL,
+  hasHistory: Boolean(OIDC_ISSUER),
+});
 
 /**
  * Chooses the name for EHLO. Relays refuse a name that is an IP address or has no dot, as a container's host name does.
