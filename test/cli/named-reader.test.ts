@@ -78,3 +78,12 @@ test.skipIf(!tool('jq'))('every example of docs/command.md runs', async () => {
   writeFileSync(`${cwd}/pin.txt`, newestPin());
   expect(await shell(`link=$(<link)\n${withPin}`)).toMatchObject({ code: 0, stdout: 'test message' });
 });
+
+test("get never lets a named reader's PIN unlock a key that came in the link", async () => {
+  const made = await server.create({ secret: 'for Kim', reader_email });
+  await server.call('POST', `/secrets/${made.id}/pin`, { code: made.code });
+  const link = `${made.url}&resume=${'a'.repeat(32)}_${Date.now()}`;
+  const refused = await newUser(server).readonce(['get', link, '--pin-file', '-'], newestPin());
+  expect(refused).toMatchObject({ code: 11, stdout: '', stderr: expect.stringContaining('Remove &resume=') });
+  expect((await server.status(made)).views).toBe(0);
+});

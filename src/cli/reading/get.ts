@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { linkFor } from '../../client/operations/target.js';
 import { retryUntilSettled } from '../../client/transport/retry.js';
 import { isError } from '../../protocol/errors.js';
+import { parseResume } from '../../protocol/resume.js';
 import { connect } from '../connection.js';
 import { askOrRead, readLine } from '../credentials.js';
 import { tell } from '../terminal.js';
@@ -49,15 +50,16 @@ export type LinkOptions = Pick<GetOptions, 'passphraseFile' | 'sendPin' | 'pinFi
 
 /** Reads the link and its credentials, from wherever the options say. */
 export async function deliveryFor(given: string, options: LinkOptions): Promise<Omit<Delivery, 'output' | 'again'>> {
-  const { passphraseFile, pinFile, sendPin, retryKey } = options;
+  const { passphraseFile, pinFile, sendPin } = options;
   const pasted = given === '-' ? await askOrRead('Link') : given;
   const passphrase = passphraseFile === undefined ? undefined : await readLine(passphraseFile);
   const connection = connect();
+  const keyInLink = options.retryKey === undefined ? parseResume(pasted)?.key : undefined;
   return {
     connection,
     link: linkFor('s', pasted),
-    reveal: revealWithPrompts(connection, pasted, { passphrase, pinFile, sendPin }),
-    retryKey,
+    reveal: revealWithPrompts(connection, pasted, { passphrase, pinFile, sendPin, keyInLink }),
+    retryKey: options.retryKey ?? keyInLink,
   };
 }
 

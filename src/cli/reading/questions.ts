@@ -12,6 +12,8 @@ export interface GivenCredentials {
   passphrase?: string | undefined;
   pinFile?: string | undefined;
   sendPin?: boolean | undefined;
+  /** The reader's key, if it came in the link's `&resume=`. */
+  keyInLink?: string | undefined;
 }
 
 const NAMED = 'This secret opens only for a named reader.';
@@ -50,6 +52,13 @@ async function firstPin(
   given: GivenCredentials,
   refusal: ReadonceError,
 ): Promise<string> {
+  // Whoever made the link knows its key, and could repeat a read that was made with that key and the reader's PIN.
+  if (given.keyInLink) {
+    throw new Failure(
+      'reader',
+      `${NAMED} The read that this link continues has ended. Remove &resume=… to make a new one.`,
+    );
+  }
   if (!refusal.ways?.includes('pin')) {
     const advice = refusal.ways?.includes('sign_in') ? 'Open the link in a browser, and sign in.' : refusal.message;
     throw new Failure('reader', `${NAMED} ${advice}`);

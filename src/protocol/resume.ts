@@ -1,0 +1,17 @@
+// A link that continues a read in another browser, or in the command.
+
+/** What lets another browser repeat a read: the reader's key, and when the read was first sent. */
+export interface Resume {
+  key: string;
+  since: number;
+}
+
+/** It goes into the fragment, which a browser never sends. */
+export function withResume(link: string, { key, since }: Resume): string {
+  return `${link}&resume=${key}_${since}`;
+}
+
+export function parseResume(link = ''): Resume | undefined {
+  const [, key, since] = /&resume=([0-9a-f-]{32,36})_(\d{13})/.exec(link) ?? [];
+  return key ? { key, since: Math.min(Number(since), Date.now()) } : undefined;
+}
