@@ -136,7 +136,7 @@ function refusal(c: Context, policy: Policy, outcome: Exclude<ReadOutcome, { kin
         ways.map((way) => VERIFICATION_ADVICE[way]).join(' Or: ') ||
         "This server can't verify a reader's address at the moment. Tell its operator.";
       const detail = `Only the person whom the sender named can open this secret. Nothing was spent. ${advice}`;
-      return new Problem(outcome.kind, detail, { fields: { ways } });
+      return new Problem(outcome.kind, detail, { fields: { ways, reason: outcome.reason } });
     }
     case 'wrong_pin':
       return new Problem(
@@ -175,9 +175,12 @@ async function readSecret(
   }
   if (outcome.kind !== 'revealed') throw refusal(c, policy, outcome);
 
-  const { viewsLeft, content } = outcome;
+  const { viewsLeft, retrySeconds, content } = outcome;
   // Only the reader's page sends this header. It isn't part of the public API.
-  if (c.env.incoming.headers.prefer === 'page') c.header('page-views-left', `${viewsLeft}`);
+  if (c.env.incoming.headers.prefer === 'page') {
+    c.header('page-views-left', `${viewsLeft}`);
+    c.header('page-retry-seconds', `${retrySeconds}`);
+  }
   if (!raw && 'bytes' in content) return respondWithSecretJson(c, content);
   return respondWithDownload(c, content, mode.range);
 }

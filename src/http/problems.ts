@@ -52,6 +52,7 @@ export const REASONS = [
   'blocked',
   'admins_only',
   'self_block',
+  'other_account',
   'unknown_route',
   'unknown_upload',
 ] as const;

@@ -294,4 +294,12 @@ export type ErrorCode =
 
 /** Tells apart errors that have the same code. A later server may add reasons. */
 export type ErrorReason =
-  'required' | 'empty' | 'blocked' | 'admins_only' | 'self_block' | 'unknown_route' | 'unknown_upload' | (string & {});
+  | 'required'
+  | 'empty'
+  | 'blocked'
+  | 'admins_only'
+  | 'self_block'
+  | 'other_account'
+  | 'unknown_route'
+  | 'unknown_upload'
+  | (string & {});

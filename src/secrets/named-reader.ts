@@ -19,7 +19,7 @@ export interface ReaderProof {
  * The caller hasn't proved to be the named reader. `address` is for choosing between a PIN and a sign-in. Whoever has
  * the link may be a stranger, so never show them the full address.
  */
-export type UnverifiedReader = { kind: 'reader_required' | 'wrong_pin'; address: string };
+export type UnverifiedReader = { kind: 'reader_required' | 'wrong_pin'; address: string; reason?: 'other_account' };
 
 /** Eight digits are easy to brute-force, so the stored MAC is also keyed with the code and a server key. */
 export function pinMacs({ keyring }: SecretContext, { id, verified }: Authenticated, pin: string): Buffer[] {
@@ -105,8 +105,9 @@ export async function checkReader(
   const digits = cleanPin(pin);
   if (!digits) {
     // A read without a proof of identity isn't audited as a refusal, but one with someone else's session is.
-    if (signedIn) await recordRefusal(context.db, caller, secret.id, 'reader_required');
-    return { kind: 'reader_required', address };
+    if (!signedIn) return { kind: 'reader_required', address };
+    await recordRefusal(context.db, caller, secret.id, 'reader_required');
+    return { kind: 'reader_required', address, reason: 'other_account' };
   }
 
   const matches = await tryPin(context, caller, secret, digits, readerKey);

@@ -30,6 +30,12 @@ export interface Claimed {
   has_envelope: boolean;
 }
 
+interface Repeated {
+  views_left: number;
+  /** What remains of the retry window. */
+  seconds: number;
+}
+
 export interface ReadStatements {
   fetchBody(): Promise<Buffer | undefined>;
   /**
@@ -39,8 +45,8 @@ export interface ReadStatements {
   claim(claim: Claim): Promise<Claimed | 'has_copy' | undefined>;
   /** Finds out whether this claim has spent a view that hasn't been withdrawn since. */
   findClaim(claim: Claim): Promise<Claimed | undefined>;
-  /** Returns how many views are left if this reader's retry window is open. */
-  repeat(): Promise<number | undefined>;
+  /** Returns undefined unless this reader's retry window is open. */
+  repeat(): Promise<Repeated | undefined>;
   eraseLapsedCopy(): Promise<void>;
   /**
    * Uses up an attempt, unless one of `macs` is already stored, which means that this guess has been counted. Returns
@@ -125,7 +131,7 @@ export function readStatements(context: SecretContext, caller: Caller, { id, key
     // This is a no-op update too, for the same reasons as `findClaim`.
     async repeat() {
       const [row] = await run(
-        sql<{ views_left: number }[]>`
+        sql<Repeated[]>`
           with changed as (
             update secrets set views = views where id = ${id} and ${hasOpenWindow(sql, id, keyHash)}
             returning ${REPORTED.in(sql)}
@@ -134,10 +140,12 @@ export function readStatements(context: SecretContext, caller: Caller, { id, key
             caller: describeCaller(caller),
             view: sql`(select r.view ${windowOf(sql, id, keyHash)})`,
           })}
-          select max_views - views as views_left from changed`,
+          select max_views - views as views_left,
+            (select extract(epoch from r.retry_until - now())::float8 ${windowOf(sql, id, keyHash)}) as seconds
+          from changed`,
         timings,
       );
-      return row?.views_left;
+      return row;
     },
 
     async eraseLapsedCopy() {

@@ -34,7 +34,8 @@ type Refusal =
   | { kind: 'read_since' | 'not_filled' | 'passphrase_required' }
   | { kind: 'wrong_passphrase'; attemptsLeft: number };
 
-export type ReadOutcome = { kind: 'revealed'; content: Delivery; viewsLeft: number } | Refusal;
+/** `retrySeconds` says for how long this reader can repeat the read. */
+export type ReadOutcome = { kind: 'revealed'; content: Delivery; viewsLeft: number; retrySeconds: number } | Refusal;
 
 /** The state that the steps of one authenticated read share. */
 interface ReadState {
@@ -158,8 +159,8 @@ async function refuseWrongPassphrase(
 }
 
 async function repeat({ statements }: ReadState, { content }: Decrypted): Promise<ReadOutcome | undefined> {
-  const viewsLeft = await statements.repeat();
-  return viewsLeft === undefined ? undefined : { kind: 'revealed', content, viewsLeft };
+  const repeated = await statements.repeat();
+  return repeated && { kind: 'revealed', content, viewsLeft: repeated.views_left, retrySeconds: repeated.seconds };
 }
 
 function claimFor({ context, request: { readerKey, confirms } }: ReadState, { opened, content }: Decrypted): Claim {
@@ -187,7 +188,8 @@ async function sendClaim(
     // The view is spent, so a failure here must not cost the reader the secret. The sweep then erases the envelope.
     const mayBeUnneeded = claimed.views_left === 0 && claimed.has_envelope && !claim.copy;
     if (mayBeUnneeded) await eraseUnneededEnvelope(context.db, secret.id).catch(() => {});
-    return { kind: 'revealed', content: decrypted.content, viewsLeft: claimed.views_left };
+    const retrySeconds = claim.copy?.seconds ?? 0;
+    return { kind: 'revealed', content: decrypted.content, viewsLeft: claimed.views_left, retrySeconds };
   }
 
   // A concurrent duplicate of this read may have spent the view. Only a new statement can see its retry copy.
