@@ -18,7 +18,7 @@ const MAX_ATTEMPTS = 4;
 
 /** The page to go to after signing in. Both fields are validated, and are never a visitor's raw text. */
 export interface ReturnTarget {
-  /** `/`, `/request` or `/s/<id>`. */
+  /** One of our own pages, with the query of a search. */
   path: string;
   /** The language that the visitor chose, if any. */
   language: string | undefined;
@@ -77,7 +77,7 @@ export async function openSignIn(
       // The language is part of the state, so that an error can be translated even without the cookie. A secret's id is
       // only in the cookie.
       const state = randomBytes(24).toString('base64url') + (language ? `.${language}` : '');
-      const back = language ? `${path}?lang=${language}` : path;
+      const back = language ? `${path}${path.includes('?') ? '&' : '?'}lang=${language}` : path;
       const asked = await provider.authorizationUrl(checksFor(state), otherAccount);
       if (asked.outcome !== 'asked') return asked;
       attempts.write(c, [{ state, back }, ...(attempts.read(c) ?? [])].slice(0, MAX_ATTEMPTS));
@@ -106,7 +106,7 @@ export async function openSignIn(
     returnTargetOf(c) {
       const state = c.req.query('state') ?? '';
       const attempt = attempts.recall(c)?.find((one) => one.state === state);
-      return { path: attempt?.back.split('?')[0] ?? '/', language: state.split('.')[1] };
+      return { path: attempt?.back.replace(/[?&]lang=.*/, '') ?? '/', language: state.split('.')[1] };
     },
   };
 }

@@ -5,7 +5,7 @@ import { allOf, constant, type Fragment } from '../db/fragments.js';
 import { findReceipts, type Receipt } from '../events/receipts.js';
 import type { Caller, SecretContext } from '../secrets/context.js';
 import { CURRENT_STATE, HAS_RECEIPT, IS_OPEN, MAY_BE_OPEN, type State } from '../secrets/life-cycle.js';
-import { type Manager, mayManage } from '../secrets/manager.js';
+import { type Manager, type Member, mayManage } from '../secrets/manager.js';
 import { isName } from '../secrets/names.js';
 import { type Revoked, revokeOne } from '../secrets/revoke.js';
 
@@ -18,6 +18,8 @@ export interface Filters {
   state?: State | undefined;
   /** A substring of the reference, matched case-insensitively. */
   reference?: string | undefined;
+  /** The start of an id, which matches in addition to `reference`. */
+  idPrefix?: string | undefined;
   readerEmail?: string | undefined;
   since?: Date | undefined;
   creator?: string | undefined;
@@ -49,17 +51,20 @@ export function patternFor(text: string): string {
   });
 }
 
-function matches(
-  sql: Sql,
-  manager: Manager,
-  { open, state, reference, readerEmail, since, creator }: Filters,
-): Fragment {
+/** An SQL condition on a table that has the column `reference`, and a secret's id in `idColumn`. */
+function isNamed(sql: Sql, idColumn: string, reference: string, idPrefix: string | undefined): Fragment {
+  const byId = idPrefix ? sql`starts_with(${sql(idColumn)}::text, ${idPrefix})` : sql`false`;
+  return sql`(reference ~ ${patternFor(reference)} or ${byId})`;
+}
+
+function matches(sql: Sql, manager: Manager, filters: Filters): Fragment {
+  const { open, state, reference, idPrefix, readerEmail, since, creator } = filters;
   return allOf(sql, [
     mayManage(sql, manager),
     HAS_RECEIPT.in(sql),
     open && sql`${MAY_BE_OPEN.in(sql)} and ${IS_OPEN.in(sql)}`,
     state && sql`${CURRENT_STATE.in(sql)} = ${state}`,
-    reference !== undefined && sql`reference ~ ${patternFor(reference)}`,
+    reference !== undefined && isNamed(sql, 'id', reference, idPrefix),
     readerEmail !== undefined && isName(sql, 'reader_email', readerEmail),
     since && sql`created_at >= ${since}`,
     creator !== undefined && isName(sql, 'creator', creator),
@@ -95,6 +100,43 @@ export async function listSecrets(
   const found = await find(db, matches(db.sql, manager, filters), limit + 1, before);
   const page = found.slice(0, limit);
   return { secrets: await receiptsOf(db, idsOf(page)), next: found.length > limit ? page.at(-1) : undefined };
+}
+
+/** Counts the matching secrets that someone can still fetch. */
+export async function countOpen({ sql, run }: Database, manager: Manager, filters: Filters): Promise<number> {
+  const [{ count }] = await run(
+    sql<
+      [{ count: number }]
+    >`select count(*)::int from secrets where ${matches(sql, manager, { ...filters, open: true })}`,
+  );
+  return count;
+}
+
+/** What the audit trail still knows of a secret whose receipt has been deleted. */
+export interface Traced {
+  id: string;
+  reference: string | null;
+  creator: string | null;
+  reader_email: string | null;
+  created_at: Date;
+}
+
+/** Finds the newest secrets that match, and that only the audit trail still has. It ignores `open` and `state`. */
+export async function listTraced(db: Database, member: Member, filters: Filters, limit: number): Promise<Traced[]> {
+  const { sql, run } = db;
+  const { reference, idPrefix, readerEmail, since, creator } = filters;
+  const condition = allOf(sql, [
+    !member.isAdmin && isName(sql, 'creator', member.name),
+    reference !== undefined && isNamed(sql, 'secret_id', reference, idPrefix),
+    readerEmail !== undefined && isName(sql, 'reader_email', readerEmail),
+    since && sql`time >= ${since}`,
+    creator !== undefined && isName(sql, 'creator', creator),
+  ]);
+  const created = await run(sql<Traced[]>`
+    select secret_id as id, reference, creator, reader_email, time as created_at from audit_entries
+    where type = 'secret.created' and ${condition} order by audit_entries.id desc limit ${MAX_BATCH_SIZE}`);
+  const withReceipt = new Set(idsOf(await findReceipts(db, idsOf(created))));
+  return created.filter(({ id }) => !withReceipt.has(id)).slice(0, limit);
 }
 
 /** Revokes up to `MAX_BATCH_SIZE` of the open secrets that match. Returns those that it revoked or stopped. */

@@ -10,7 +10,7 @@ import { Abandoned } from '../limits/capacity.js';
 import type { Services } from '../services.js';
 import { submitArrival } from './arrival.js';
 import { fileRoutes } from './files.js';
-import { refused } from './forms.js';
+import { linkInPath, refused } from './forms.js';
 import { showGive, submitGive } from './giver.js';
 import { refuseTools } from './http-tools.js';
 import { type Page, pageHandlers, respondWithPage } from './layout.js';
@@ -21,7 +21,9 @@ import { signInRoutes } from './sign-in.js';
 import type { Site } from './site.js';
 import { teamRoutes } from './team/routes.js';
 import type { TextKey } from './texts/texts.js';
+import { signInLink } from './views/named-reader.js';
 import { alert } from './views/parts.js';
+import { Refusal } from './views/refusals.js';
 import { openVisit, type Visit } from './visit.js';
 
 /** Chooses the advice on an error page. It often suggests a reload, which posts the form again with what was typed. */
@@ -31,10 +33,15 @@ function adviceFor({ view }: Visit, status = 0): TextKey {
 }
 
 function failedPage(visit: Visit, error: unknown): Page {
-  const { t } = visit.view;
+  const { c, view } = visit;
+  const { t } = view;
   const page = refused(visit, error, (refusal) => ({ title: t('failedTitle'), main: alert(refusal) }));
   // Trying again doesn't help someone who is forbidden.
   if (page.status === 403) return page;
+  if (error instanceof Refusal && error.key === 'signInEnded' && view.signIn) {
+    const again = signInLink(view, linkInPath(c, 's')?.id ?? '', 'signInAnew');
+    return { ...page, main: html`${page.main}<div class="actions">${again}</div>` };
+  }
   return { ...page, main: html`${page.main}<p>${t(adviceFor(visit, page.status))}</p>` };
 }
 

@@ -72,15 +72,19 @@ export function secretIn({ typed, upload }: Posted): string {
   return upload?.filename ?? withLineFeeds(typed.secret);
 }
 
-/** Describes the posted content for the list "What was sent". */
-export function contentsOf({ upload }: Posted): Contents {
-  if (!upload) return { hasText: true, files: [] };
-  const { filename: name, bytes } = upload;
+/** Says what was posted, in fields that a later form can carry. */
+export function sentFields({ typed, upload }: Posted): Typed {
+  const sent = upload ? { sent_file: upload.filename, sent_size: String(upload.bytes.length) } : { sent_text: 'yes' };
+  return { ...sent, sent_passphrase: typed.passphrase ? 'yes' : '' };
+}
+
+export const SENT_FIELDS = ['sent_text', 'sent_file', 'sent_size', 'sent_passphrase'];
+
+export function contentsOf({ sent_text, sent_file: name, sent_size }: Typed): Contents {
+  const hasText = Boolean(sent_text);
+  if (!name) return { hasText, files: [] };
   const newName = safeFilename(name);
-  return {
-    hasText: false,
-    files: [{ name, size: bytes.length, renames: newName === name ? [] : [{ name, newName }] }],
-  };
+  return { hasText, files: [{ name, size: Number(sent_size), renames: newName === name ? [] : [{ name, newName }] }] };
 }
 
 /** Returns the typed text, escaped, to be streamed back into the textarea. */

@@ -2,8 +2,9 @@ import { randomBytes } from 'node:crypto';
 import { readerKey } from '../http/credentials.js';
 import { mayReadFillBody, parseContent } from '../http/input/content.js';
 import { fill, openRequest } from '../secrets/requests.js';
-import { contentsOf, linkInPath, readForm, refill, refused, secretIn } from './forms.js';
+import { contentsOf, linkInPath, readForm, refill, refused, secretIn, sentFields } from './forms.js';
 import type { Page } from './layout.js';
+import { doubtsAbout } from './views/doubts.js';
 import { arrivedScreen, type GiveForm, giveScreen, openScreen } from './views/giver.js';
 import { alert, notice } from './views/parts.js';
 import { parsePasted } from './views/pasted.js';
@@ -33,7 +34,7 @@ export async function submitGive(visit: Visit): Promise<Page> {
   const { secrets, policy } = services;
   const id = linkInPath(c, 'r')?.id;
   if (!id || !(await mayReadFillBody(secrets, c, id))) return ended(visit, 'not_found');
-  const posted = await readForm(visit, ['code', 'key', 'secret', 'file']);
+  const posted = await readForm(visit, ['code', 'key', 'secret', 'file', 'agreed']);
   const { typed, upload } = posted;
   const sending = typed.key !== undefined || typed.secret !== undefined || upload !== undefined;
   const key = typed.key?.slice(0, 200) ?? randomBytes(16).toString('hex');
@@ -52,9 +53,11 @@ export async function submitGive(visit: Visit): Promise<Page> {
     if (verified.endToEnd) return { title: view.t('giveTitle'), main: alert(view.t('keyNeedsScript')), status: 403 };
     if (verified.open) Object.assign(form, { message: verified.open.asked.message, expires_at: verified.expiresAt });
     if (!sending) return again();
+    form.doubts = doubtsAbout(typed);
+    if (form.doubts.length > 0) return { ...again(), status: 400 };
     const content = parseContent({ secret: secretIn(posted) }, upload, false, policy);
     const outcome = await fill(secrets, caller, verified, content, readerKey(key));
-    return outcome === 'filled' ? arrivedScreen(view, contentsOf(posted)) : end(outcome);
+    return outcome === 'filled' ? arrivedScreen(view, contentsOf(sentFields(posted))) : end(outcome);
   } catch (error) {
     return refused(visit, error, (note) => (sending ? again(note) : openScreen(view, id, {}, note)));
   }

@@ -9,6 +9,7 @@ import { PROBLEMS } from '../http/problems.js';
 import { respondInPieces } from '../http/respond.js';
 import type { Services } from '../services.js';
 import { accepts } from './assets.js';
+import { returnTarget, searchToKeep } from './return-target.js';
 import { LIBRARIES, type PageScript, type Site } from './site.js';
 import { accountForm } from './views/account.js';
 import { SLOT } from './views/parts.js';
@@ -22,8 +23,8 @@ export interface Page extends Screen {
   script?: PageScript;
   /** Allows compressing the page. The size of a compressed page could reveal a secret in it (the BREACH attack). */
   holdsNoSecret?: boolean;
-  /** Markup above and below the page's main card. */
-  before?: Html;
+  /** A link in the header, and markup below the page's main card. */
+  tab?: Html;
   after?: Html;
   /** Markup that is streamed in place of `SLOT` in `main`. */
   payload?: Iterable<string> | undefined;
@@ -96,14 +97,17 @@ function scriptTag({ site, view }: Visit, script: PageScript): Html {
   return html`<script ${NO_ROCKET_LOADER} src="${view.base + path}" integrity="${integrity}" defer blocking="render"></script>`;
 }
 
-/** The pages that a sign-in can come back to, as the `to` of /sign-in names them. */
-function returnPath({ c }: Visit): string {
-  return /^\/(s\/[0-9a-f-]{36}|request$|sent)/.exec(c.req.path)?.[1] ?? '';
+function navigation(visit: Visit, { tab }: Page): Html | undefined {
+  const { view } = visit;
+  const sent = creatorSession(visit) && html`<a id="sent-link" href="${view.href('/sent')}">${view.t('listTitle')}</a>`;
+  return (tab || sent) && html`<nav>${tab}${sent}</nav>`;
 }
 
 function footer({ c, site, language, view }: Visit): Html {
+  const search = searchToKeep(c);
   const choices = [...site.languages].map(
-    ([code, other]) => html`<li><a href="?lang=${code}" lang="${code}">${other.language.name}</a></li>`,
+    ([code, other]) =>
+      html`<li><a href="?${search && `${search}&`}lang=${code}" lang="${code}">${other.language.name}</a></li>`,
   );
   // The response to a POST has no language switcher, because navigating away would lose what it shows.
   const languages =
@@ -132,7 +136,6 @@ export async function respondWithPage(visit: Visit, page: Page): Promise<Respons
   // Only a script can make the browser forget its reads, so every page that offers to sign out has one.
   const script = page.script ?? (view.visitor && 'account');
   const { base } = view;
-  const mayCreate = creatorSession(visit) !== undefined;
   const text = String(
     await html`<!doctype html>
 <html lang="${view.language}" dir="${visit.language.language.direction}">
@@ -147,13 +150,13 @@ ${script && scriptTag(visit, script)}
 <link rel="stylesheet" href="${base + site.style.path}" integrity="${site.style.integrity}">
 </head>
 <body>
-<header><a href="${view.href('/')}">${site.logo ? html`<img src="${base + site.logo.path}" alt="">` : LOCK}<bdi>${site.name}</bdi></a>${page.before}${accountForm(view, returnPath(visit), mayCreate)}</header>
+<header><a href="${view.href('/')}">${site.logo ? html`<img src="${base + site.logo.path}" alt="">` : LOCK}<bdi>${site.name}</bdi></a>${navigation(visit, page)}</header>
 <main>
 <h1 tabindex="-1">${title}</h1>
 ${main}
 </main>
 ${script && html`<script type="application/json" id="facts" ${NO_ROCKET_LOADER}>${data(visit, script)}</script>`}
-${page.after}${footer(visit)}
+${page.after}${accountForm(view, returnTarget(c))}${footer(visit)}
 </body>
 </html>
 `,

@@ -17,17 +17,29 @@ import { filledIn, linkInPath, readForm, refused } from './forms.js';
 import { keepCode, takeKeptCode } from './kept-code.js';
 import type { Page } from './layout.js';
 import { largePage, secretPage } from './secret-page.js';
+import { doubtsAbout } from './views/doubts.js';
 import { pinRefusal } from './views/named-reader.js';
-import { alert } from './views/parts.js';
+import { alert, notice } from './views/parts.js';
 import { parsePasted } from './views/pasted.js';
-import { deadScreen, type RevealForm, revealScreen } from './views/reader.js';
+import { type RevealForm, revealScreen } from './views/reader.js';
 import { nextReading, type ReadingEvent, type Step, screenFor } from './views/reading.js';
 import { explain, type Refusal } from './views/refusals.js';
 import type { Html, View } from './views/view.js';
 import type { Visit } from './visit.js';
 
 /** The hidden fields that each form passes to the next, since the server keeps no state between them. */
-const CARRIED = ['code', 'key', 'since', 'form', 'ways', 'sent_to', 'pin', 'passphrase'] as const;
+const CARRIED = [
+  'code',
+  'key',
+  'since',
+  'form',
+  'ways',
+  'sent_to',
+  'pin',
+  'passphrase',
+  'agreed',
+  'attempts_left',
+] as const;
 type Carried = Partial<Record<(typeof CARRIED)[number], string>>;
 
 /**
@@ -45,10 +57,10 @@ const newKey = (): { key: string; since: string } => ({
  */
 const newKeyAndToken = ({ visitor }: View): Carried => ({ ...newKey(), form: visitor?.formToken });
 
-const deadPage = (view: View): Page => ({ ...deadScreen(view), status: 404 });
+const deadPage = (view: View): Page => ({ ...notice(view, 'deadTitle', 'deadLead'), status: 404 });
 const needsScript = (view: View): Page => ({
   title: view.t('sentTitle'),
-  main: alert(view.t('openAgain')),
+  main: alert(view.t('keyNeedsScript')),
   status: 403,
 });
 
@@ -60,15 +72,18 @@ export function showReveal(visit: Visit): Page {
   const { c, view } = visit;
   const link = linkInPath(c, 's');
   if (!link) return deadPage(view);
-  const code = link.code ?? takeKeptCode(visit, link.id);
-  const screen = revealScreen(view, formOf(link.id, { ...newKeyAndToken(view), code }));
+  const kept = link.code ? undefined : takeKeptCode(visit, link.id);
+  const code = link.code ?? kept;
+  const lead = kept && view.visitor ? 'signedInLead' : 'sentLead';
+  const screen = revealScreen(view, formOf(link.id, { ...newKeyAndToken(view), code }), lead);
   // The page also contains the reader's key, but that is new in each response, so compression can't leak it.
   return { ...screen, script: 'read', holdsNoSecret: !code && !view.visitor };
 }
 
 /** The step whose form was posted. */
-function stepIn({ passphrase, ways, pin, sent_to }: Carried, asksForPin = false): Step {
-  if (passphrase !== undefined && !asksForPin) return { name: 'passphrase' };
+function stepIn({ passphrase, ways, pin, sent_to, attempts_left }: Carried, asksForPin = false): Step {
+  if (passphrase !== undefined && !asksForPin)
+    return { name: 'passphrase', attemptsLeft: Number(attempts_left) || undefined };
   // Asking for the PIN again would replace the key, which an earlier try may have spent the view with. So a form that
   // has the PIN keeps it.
   if (!asksForPin && (!ways || pin)) return { name: 'link', lead: 'sentLead', asksForLink: false };
@@ -77,11 +92,15 @@ function stepIn({ passphrase, ways, pin, sent_to }: Carried, asksForPin = false)
 
 function pageOf(view: View, id: string, carried: Carried, step: Step, note?: Html | string): Page {
   const fields = { ...carried };
-  if (step.name === 'passphrase') fields.passphrase = undefined;
+  const doubts = doubtsAbout(carried);
+  const doubtful = doubts.length > 0 ? { passphrase: carried.passphrase ?? '', doubts } : undefined;
+  if (step.name === 'passphrase') {
+    Object.assign(fields, { passphrase: undefined, agreed: undefined, attempts_left: step.attemptsLeft?.toString() });
+  }
   if (step.name === 'identity') {
     Object.assign(fields, newKeyAndToken(view), { pin: undefined, ways: step.ways.join(' '), sent_to: step.sentTo });
   }
-  return screenFor(view, step, formOf(id, fields, note));
+  return screenFor(view, step, { ...formOf(id, fields, note), doubtful });
 }
 
 function pageAfter(view: View, id: string, carried: Carried, from: Step, event: ReadingEvent): Page {
@@ -159,6 +178,7 @@ export async function submitReveal(visit: Visit): Promise<Page | Response> {
   const carried: Carried = { ...newKey(), ...others };
   try {
     carried.code = parsePasted('s', id, pasted).code;
+    if (doubtsAbout(carried).length > 0) return { ...pageOf(view, id, carried, stepIn(carried)), status: 400 };
     return await (send_pin ? mailPin(visit, id, carried) : reveal(visit, id, carried, Boolean(download)));
   } catch (error) {
     if (error instanceof Blocked) return refused(visit, error, () => pageOf(view, id, carried, { name: 'blocked' }));

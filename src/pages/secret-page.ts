@@ -3,11 +3,11 @@ import { linkTo } from '../http/context.js';
 import { base64Pieces } from '../http/pieces.js';
 import { formatDuration } from '../protocol/duration.js';
 import { TEXT_FILENAME } from '../protocol/filename.js';
+import { withResume } from '../protocol/resume.js';
 import type { Delivery } from '../secrets/delivery.js';
 import { arrivalFields } from './arrival.js';
 import { escaped, type Page } from './layout.js';
 import { SLOT } from './views/parts.js';
-import { withResume } from './views/pasted.js';
 import { largeScreen, type RevealForm } from './views/reader.js';
 import { arrivalForm, fileList, MAX_SHOWN_BYTES, revealedFrame, textBox, viewsLeftNote } from './views/revealed.js';
 import type { Visit } from './visit.js';
@@ -37,7 +37,7 @@ export function secretPage(
   const arriving = { id, fields: arrivalFields(view, carried.key), repeat };
   // HTML can't represent a NUL character, so such a text is offered as a file.
   if (!filename && bytes.length <= MAX_SHOWN_BYTES && !bytes.includes(0)) {
-    const fate = viewsLeftNote(view, viewsLeft, 'gone', new Date());
+    const fate = viewsLeftNote(view, viewsLeft, true);
     const main = revealedFrame(view, { ...arriving, fate }, textBox(view, SLOT));
     return { title: view.t('secretTitle'), main, payload: escaped(bytes) };
   }
@@ -46,7 +46,8 @@ export function secretPage(
     size: bytes.length,
     href: html`data:application/octet-stream;base64,${SLOT}`,
   };
-  const unsaved = { fate: t('checkSaved'), resumeLink: retryWindow > 0 ? resumeLink(visit, id, carried) : undefined };
+  const link = retryWindow > 0 ? resumeLink(visit, id, carried) : undefined;
+  const unsaved = { fate: t('saveFirst'), unsaved: true, resumeLink: link };
   const main = revealedFrame(view, { ...arriving, ...unsaved }, fileList(view, [file]));
   return { title: view.t(filename ? 'fileTitle' : 'asFileTitle'), main, payload: base64Pieces(bytes) };
 }
@@ -61,7 +62,8 @@ export function largePage(visit: Visit, id: string, carried: Fields, size: numbe
   const afterwards = arrivalForm(view, {
     id,
     fields: arrivalFields(view, carried.key),
+    unsaved: true,
     resumeLink: resumeLink(visit, id, carried),
   });
-  return { title, main: html`${main}<p>${view.t('checkSaved')}</p>${afterwards}` };
+  return { title, main: html`${main}${afterwards}` };
 }

@@ -7,9 +7,10 @@ import { Problem } from '../http/problems.js';
 import { create, type NewCredentials } from '../secrets/create.js';
 import { createRequest } from '../secrets/requests.js';
 import { credentialsFor, newFormKey } from './form-key.js';
-import { contentsOf, filledIn, type Posted, readForm, refill, refused, secretIn, withLineFeeds } from './forms.js';
+import { filledIn, type Posted, readForm, refill, refused, secretIn, sentFields, withLineFeeds } from './forms.js';
 import type { Page } from './layout.js';
 import { receiptPage } from './receipts.js';
+import { doubtsAbout } from './views/doubts.js';
 import { askScreen, queryWith, shareScreen, type Typed } from './views/sender.js';
 import type { Html, View } from './views/view.js';
 import { creatorSession, type Visit } from './visit.js';
@@ -57,7 +58,7 @@ function formPage(visit: Visit, kind: Kind, typed: Typed = {}, refusal?: Html): 
     ...screen,
     script: kind,
     payload: refill(typed),
-    before: html`<nav>${tab}</nav>`,
+    tab,
     after: html`<aside id="recent" aria-labelledby="recent-title" hidden></aside>`,
   };
 }
@@ -120,9 +121,11 @@ async function storeOnce(visit: Visit, kind: Kind, posted: Posted, creator: stri
   }
   const receipt = await status(services.secrets.db, caller, credentials);
   if (!receipt) throw failure;
-  if (kind === 'ask') return receiptPage(visit, receipt, { token, code, fill_code: fillCode });
-  const sent = { contents: contentsOf(posted), passphrase: Boolean(posted.typed.passphrase) };
-  return receiptPage(visit, receipt, { token, code }, sent);
+  return receiptPage(visit, receipt, {
+    token,
+    code,
+    ...(kind === 'ask' ? { fill_code: fillCode } : sentFields(posted)),
+  });
 }
 
 export async function submitForm(visit: Visit, kind: Kind): Promise<Page> {
@@ -134,12 +137,13 @@ export async function submitForm(visit: Visit, kind: Kind): Promise<Page> {
     ...TERMS,
     'api_key',
     'form_key',
-    ...(kind === 'share' ? ['secret', 'file', 'passphrase', 'reader_email'] : ['message']),
+    ...(kind === 'share' ? ['secret', 'file', 'passphrase', 'reader_email', 'agreed'] : ['message']),
   ]);
   try {
     const token = posted.typed.api_key?.trim();
     if (!policy.signIn) await access.authenticate(c, token);
     const creator = policy.signIn ? signedIn : access.admitCreator(c, { token });
+    if (doubtsAbout(posted.typed).length > 0) return { ...formPage(visit, kind, posted.typed), status: 400 };
     return await storeOnce(visit, kind, posted, creator);
   } catch (error) {
     return refused(visit, error, (refusal) => formPage(visit, kind, posted.typed, refusal));

@@ -5,10 +5,10 @@ import { html } from 'hono/html';
 import { admission } from '../access/admission.js';
 import { leadsToSecret, type SignIn, type Step } from '../access/flow.js';
 import type { App, Context, Env } from '../http/context.js';
-import { canonicalId } from '../secrets/context.js';
 import type { Services } from '../services.js';
 import { forgetKeptCodes } from './kept-code.js';
 import { type Page, pageHandlers, respondWithPage } from './layout.js';
+import { pathFor } from './return-target.js';
 import type { Site } from './site.js';
 import { alert, notice } from './views/parts.js';
 import type { Html, View } from './views/view.js';
@@ -20,17 +20,10 @@ const FAILURES = {
   away: { status: 503, text: 'providerAway' },
 } as const;
 
-/** Maps `to` to one of our own pages, so that it can't be used as an open redirect. */
-function pathFor(to = ''): string {
-  const id = to.startsWith('s/') ? canonicalId(to.slice('s/'.length)) : undefined;
-  if (id) return `/s/${id}`;
-  return to === 'request' || to === 'sent' ? `/${to}` : '/';
-}
-
 /** Renders a link to sign in again for the same page. A reader also gets a link back, where they can ask for a PIN. */
 function retryLinks({ t, href, base, query }: View, path: string, otherAccount: boolean): Html {
   const parameters = [
-    path !== '/' && `to=${path.slice(1)}`,
+    path !== '/' && `to=${encodeURIComponent(path.slice(1))}`,
     query.slice(1),
     // Without this, the provider would sign the same account in again without asking.
     otherAccount && 'account=other',

@@ -520,7 +520,7 @@ test("a reader's refusals open no session, and lead back to the secret", async (
   expect(answers.map(({ status }) => status)).toEqual([403, 400, 400, 503]);
   expect(asSeen(reader).address).toBeUndefined();
   for (const { text } of answers) {
-    expect(text).toContain(`href="/a/sign-in${query}`);
+    expect(text).toContain(`href="/a/sign-in?to=s%2F${ID}`);
     expect(text).toContain(`href="/a/s/${ID}"`);
     expect(text).not.toContain("can't create");
   }

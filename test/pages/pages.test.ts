@@ -112,7 +112,7 @@ test('the form without JavaScript never spends an end-to-end secret', async () =
   const { status, bytes } = await submit(`/s/${made.id}`, { code: made.code, key: randomUUID() });
   expect([status, bytes.toString(), (await server.status(made)).views]).toEqual([
     403,
-    expect.stringContaining('end to end'),
+    expect.stringContaining('needs JavaScript'),
     0,
   ]);
 });
@@ -132,7 +132,7 @@ test('posting a form again never revives its secret', async () => {
   const fields = { form_key: await formKey(), secret: 'x' };
   const [, id, code] = /\/s\/(.*)#(.*)/.exec(linkOn(await submit('/', fields)));
   expect((await server.reveal({ id, code })).json.secret).toBe('x');
-  expect((await submit('/', fields)).bytes.toString()).toContain('used up');
+  expect((await submit('/', fields)).bytes.toString()).toContain('Opened on');
   expect((await server.reveal({ id, code })).status).toBe(404);
 
   const old = await submit('/', { ...fields, form_key: fields.form_key.replace(/^\d+/, Date.now() - 7 * 86_400_000) });

@@ -2,12 +2,13 @@
 import { randomBytes } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { teamRoutes } from '../../src/pages/team/routes.ts';
+import { newVisitor } from '../access/provider.ts';
 import { bearer, multipart, newKey, repeat } from '../support/api.ts';
 import { newDatabase, newServer } from '../support/setup.ts';
 import { streaming, uploaded } from '../support/uploads.ts';
-import { as, newTeam } from '../team/support.ts';
+import { as, newTeam, SITE } from '../team/support.ts';
 
-const { server, database, settings, signIn, signOut, send, block, entries } = await newTeam();
+const { server, database, settings, smtp, signIn, signOut, send, block, entries } = await newTeam();
 const [kim, lee, boss] = [
   await signIn('kim@example.com'),
   await signIn('lee@example.com'),
@@ -102,15 +103,71 @@ test('an empty field is no filter, and each other field narrows the list', async
   expect(await find('reference=laptop+1&state=read&since=2020-01-01')).toEqual([read.id]);
   expect(await find('reader_email=A%2Bb%40example.com+')).toEqual([named.id]);
   expect(await find('since=9999-01-01')).toEqual([]);
-  expect(await find('reference=VPN&creator=', boss)).toEqual([]);
+  expect(await find('state=pending&creator=', boss)).not.toContain(other.id);
   expect(await find('reference=VPN&creator=*', boss)).toEqual([other.id]);
   expect(await get('/sent?creator=*', ann)).toMatchObject({
     status: 403,
     text: expect.stringContaining('Only an admin may do that'),
   });
-  for (const query of ['refrence=x', 'state=read&state=open', 'state=new', 'since=then', 'cursor=1', 'reference=%00']) {
+  for (const query of ['state=new', 'since=then', 'cursor=1', 'reference=%00']) {
     expect((await get(`/sent?${query}`, ann)).status, query).toBe(400);
   }
+});
+
+test('a search finds what was meant: a named reader alone, an id, and a link that a mail program has tagged', async () => {
+  const made = await send(kim, { reader_email: 'only@example.com' });
+  const find = async (query, caller) => listed(await get(`/sent?${query}`, caller));
+  expect(await find('reader_email=only%40example.com', boss)).toEqual([made.id]);
+  for (const id of [made.id, made.id.slice(0, 8).toUpperCase()]) {
+    const query = `reference=${id}&utm_source=x`;
+    expect([await find(query, kim), await find(query, boss), await find(query, lee)]).toEqual([
+      [made.id],
+      [made.id],
+      [],
+    ]);
+  }
+});
+
+test('a search survives a change of language, and a search or a history survives signing in', async () => {
+  expect((await get('/sent?reference=a%26b&utm_source=x', kim)).text).toContain('href="?reference=a%26b&amp;lang=de"');
+  for (const path of ['/sent?reference=a%26b&state=open', `/sent/${(await send(kim)).id}`, '/sent/blocks']) {
+    const [, query] = /href="[^"]*\/sign-in(\?[^"]*)"/.exec((await get(path, bearer(''))).text);
+    const { headers } = await newVisitor().signIn(server, 'kim@example.com', query.replaceAll('&amp;', '&'));
+    expect(headers.location).toBe(SITE + path);
+  }
+});
+
+test("a leaver's open secrets are found behind the ended ones, and revoking says how many remain", async () => {
+  const made = [];
+  for (const _ of repeat(115, String)) made.unshift(await send(as('helpdesk')));
+  for (const ended of made.slice(0, 55)) await server.read(ended);
+  await block('helpdesk');
+  const stillOpen = ({ text }) => /id="still-open" href="([^"]+)">Still open: (\d+)/.exec(text)?.slice(1);
+  const [link, count] = stillOpen(await get('/sent?creator=helpdesk', boss));
+  expect([count, (await get('/sent/blocks', boss)).text]).toEqual(['60', expect.stringContaining(link)]);
+
+  const path = link.replaceAll('&amp;', '&');
+  const revokeShown = async () => post(path, boss, { ids: listed(await get(path, boss)).join(' ') });
+  expect(stillOpen(await revokeShown())).toEqual([expect.stringContaining('creator=helpdesk'), '10']);
+  expect(stillOpen(await revokeShown())).toBe(undefined);
+  expect(new Set(await Promise.all(made.slice(55).map(stateOf)))).toEqual(new Set(['revoked']));
+});
+
+test('a secret whose receipt has gone is found in the trail, by its creator and by an admin', async () => {
+  const { id } = await send(kim, { reference: 'Ticket 4711' });
+  await entries();
+  await database.sql`delete from secrets where id = ${id}`;
+  const found = await Promise.all([kim, boss, lee].map((caller) => get('/sent?reference=ticket+4711', caller)));
+  expect(found.map(listed)).toEqual([[id], [id], []]);
+  expect(found[0].text).toContain(`href="/sent/${id}"`);
+});
+
+test("the mail about a secret that an API key made links to its history, and doesn't mention Recent", async () => {
+  const made = await send(as('ci'), { notify_email: 'ops@example.com' });
+  await server.read(made);
+  const body = () => smtp.mails.find((mail) => mail.body.includes(made.id))?.body;
+  await expect.poll(body).toContain(`${SITE}/sent/${made.id}`);
+  expect(body()).not.toContain('Recent');
 });
 
 test('the next page keeps the filters and the language, and a page revokes only what it showed', async () => {
@@ -199,7 +256,7 @@ test('without the trail the pages say so, and without sign-in there is no /sent'
   expect((await get(`/sent/${id}`, boss, untracked)).text).toContain('keeps no audit trail');
   expect((await get('/sent/audit.csv', boss, untracked)).status).toBe(501);
   expect((await get('/sent', boss, untracked)).text).not.toContain('audit.csv');
-  expect((await get(`/s/${id}`, boss, untracked)).text).not.toContain('is recorded');
+  expect((await get(`/s/${id}`, boss, untracked)).text).not.toContain('Opening it records');
   expect((await (await newServer(database)).get('/sent')).status).toBe(404);
 });
 

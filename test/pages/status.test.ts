@@ -42,12 +42,23 @@ test.each([
   expect(describe(status)).toContain(`${inCommand}: the server sends nothing more, but a download`);
 });
 
+test.each([
+  ['Waiting', { state: 'pending', views: 0, last_read_at: null }],
+  ['Opened', {}],
+  ['Arrived', { received: 1 }],
+  ['Expired', { state: 'expired', views: 0, last_read_at: null }],
+  ['Revoked', { state: 'revoked', views: 0, last_read_at: null, revoked_by: 'sender' }],
+])('a receipt leads with %s', (word, fields) => {
+  const lifetimes = { ...view, defaultLifetime: 3600 };
+  expect(receiptScreen(lifetimes, { ...read, ...fields }, {}, '').title).toBe(word);
+});
+
 test('a secret that was only read is not called revoked', () => {
   expect([...pagesFor(read), describe(read)].join()).not.toMatch(/revoked|sends nothing more/i);
 });
 
 test("a status that arrives late doesn't erase the revoke", () => {
-  const known = { contact: 'live', status: { ...read, stopped_at: LATER }, heardAt: 0, revoke: 'idle' };
+  const known = { contact: 'live', status: { ...read, stopped_at: LATER }, heardAt: 0, isSending: false };
   expect(nextReceipt(known, { type: 'status', status: read, at: 1 }).status.stopped_at).toBe(LATER);
 });
 

@@ -61,10 +61,36 @@ export async function saysCopied(page, selector, action) {
   await expect.poll(() => page.evaluate(() => window.saidCopied)).toBe(true);
 }
 
+/** Opens the disclosure with this id, unless it is open already. */
+export async function expand(page, id = 'more') {
+  if (await page.locator(`#${id}:not([open])`).count()) await page.click(`#${id} > summary`);
+}
+
 export async function submitForm(page, fields) {
-  if (fields.reference || fields.notify_email) await page.click('#create summary');
-  for (const [id, value] of Object.entries(fields)) await page.fill(`#${id}`, value);
+  for (const [id, value] of Object.entries(fields)) {
+    if (id !== 'secret' && id !== 'message') await expand(page);
+    await page.fill(`#${id}`, value);
+  }
   await page.click('#submit');
+}
+
+/** Creates the next secret of this form without end-to-end encryption. */
+export async function untickEndToEnd(page) {
+  await expand(page);
+  await page.uncheck('#end_to_end');
+}
+
+export async function destroy(page) {
+  await page.waitForSelector('#arrival', { state: 'attached' });
+  await expand(page);
+  await pressAndConfirm(page, 'destroy');
+}
+
+/** Confirms a file's arrival, whether or not the page asks first. */
+export async function haveIt(page) {
+  await page.waitForSelector('#arrival', { state: 'attached' });
+  if (await page.isVisible('#have-it')) await press(page, 'I have it');
+  else await pressAndConfirm(page, 'have-it-early');
 }
 
 /** Returns the link to hand over. */
@@ -76,7 +102,7 @@ export async function linkFrom(page, fields) {
 /** Opens the link and presses the button. */
 export async function revealed(link, options) {
   const page = await visit(link, options);
-  if (options?.javaScriptEnabled === false) await page.getByLabel('Link or code').fill(link);
+  if (options?.javaScriptEnabled === false) await page.fill('#code', link);
   await page.click('#seen');
   return page;
 }

@@ -1,6 +1,6 @@
 // The first tap of a double tap can change the page. The second must not press whatever is now under the finger.
 
-const DOUBLE_TAP_MS = 500;
+const DOUBLE_TAP_MS = 1000;
 const DOUBLE_TAP_PIXELS = 30;
 
 interface Tap {

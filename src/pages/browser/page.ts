@@ -76,15 +76,36 @@ export function setText(selector: string, text: string): void {
   if (element && element.textContent !== text) element.textContent = text;
 }
 
+/** After this long without a response, a page says that it is waiting. */
+export const STALLED_MS = 1500;
+
+const stallTimers = new Map<string, ReturnType<typeof setTimeout>>();
+
+function sayWaiting(form: string): void {
+  // A form with a progress bar or a note on its delivery says so there.
+  if (find(`${form} :is(#progress, #delivery)`)) return;
+  const note = html`<p class="stale waiting" role="status">${view.t('stalled')}</p>`;
+  find(form)?.insertAdjacentHTML('beforeend', String(note));
+  find(`${form} .waiting`)?.scrollIntoView({ block: 'nearest' });
+}
+
 /** Also locks the form's fields, so that it keeps showing what is being sent. */
 export function setBusy(form: string, busy: boolean): void {
-  if (busy) find(form)?.setAttribute('aria-busy', 'true');
-  else find(form)?.removeAttribute('aria-busy');
+  if (busy === Boolean(find(`${form}[aria-busy]`))) return;
+  clearTimeout(stallTimers.get(form));
+  if (busy) {
+    find(form)?.setAttribute('aria-busy', 'true');
+    stallTimers.set(form, setTimeout(sayWaiting, STALLED_MS, form));
+  } else {
+    find(form)?.removeAttribute('aria-busy');
+    find(`${form} .waiting`)?.remove();
+  }
   find(`${form} fieldset`)?.toggleAttribute('disabled', busy);
 }
 
 export function show({ title, main }: Screen): void {
   document.title = `${title} · ${config.siteName}`;
+  for (const timer of stallTimers.values()) clearTimeout(timer);
   // Empty the element first, so that an identical screen still gets new elements, without the old listeners.
   find('main')?.replaceChildren();
   fill('main', html`<h1 tabindex="-1">${title}</h1>${main}`);

@@ -4,11 +4,13 @@ import { formatDuration } from '../../protocol/duration.js';
 import { rateMeter, type TransferRate } from '../../protocol/rate.js';
 import type { Progress } from '../../protocol/types.js';
 import { warnOnLeaving } from './leaving.js';
-import { find, setHidden, setText, view } from './page.js';
+import { find, STALLED_MS, setHidden, setText, view } from './page.js';
 
 /** The bar appears only if a transfer takes longer than this. */
 const SLOW_MS = 400;
 const REDRAW_MS = 250;
+/** The bar may appear where the main button was, so Cancel ignores an impatient second press. */
+const CANCEL_AFTER_MS = 1250;
 
 /** Rounds up to a unit that is coarse enough for the displayed time not to flicker. */
 function rounded(seconds: number): number {
@@ -25,11 +27,12 @@ function describe({ bytes, total }: Progress, pace: TransferRate | undefined): s
   return parts.join(' · ');
 }
 
-function draw(progress: Progress, pace: TransferRate | undefined): void {
+function draw(progress: Progress, pace: TransferRate | undefined, isStalled: boolean): void {
   const { bytes, total, reconnecting } = progress;
   if (total) find('#bar')?.setAttribute('value', String(Math.min(bytes / total, 1)));
-  find('#pace')?.replaceChildren(bytes > 0 ? describe(progress, pace) : '');
-  setText('#reconnecting', reconnecting ? view.t('reconnecting') : '');
+  find('#pace')?.replaceChildren(bytes > 0 ? describe(progress, isStalled ? undefined : pace) : '');
+  const note = reconnecting ? 'reconnecting' : isStalled && 'stalled';
+  setText('#reconnecting', note ? view.t(note) : '');
 }
 
 export interface ProgressBar {
@@ -43,7 +46,10 @@ export function showProgress(onCancel: () => void): ProgressBar {
   const meter = rateMeter();
   let latest: Progress = { bytes: 0, total: undefined, reconnecting: false };
   let pace: TransferRate | undefined;
-  const redraw = setInterval(() => draw(latest, pace), REDRAW_MS);
+  let movedAt = performance.now();
+  const cancel = find('#cancel') as HTMLButtonElement;
+  const redraw = setInterval(() => draw(latest, pace, performance.now() - movedAt > STALLED_MS), REDRAW_MS);
+  const enabling = setTimeout(() => cancel.removeAttribute('disabled'), CANCEL_AFTER_MS);
   const slow = setTimeout(() => {
     setHidden('#progress', false);
     warnOnLeaving('transfer', true);
@@ -52,19 +58,22 @@ export function showProgress(onCancel: () => void): ProgressBar {
   function end(): void {
     clearInterval(redraw);
     clearTimeout(slow);
+    clearTimeout(enabling);
     setHidden('#progress', true);
     warnOnLeaving('transfer', false);
   }
 
-  (find('#cancel') as HTMLElement).onclick = () => {
+  cancel.disabled = true;
+  cancel.onclick = () => {
     end();
     onCancel();
   };
   setHidden('#cancel', false);
   find('#bar')?.removeAttribute('value');
-  draw(latest, pace);
+  draw(latest, pace, false);
   return {
     onProgress(progress) {
+      if (progress.bytes !== latest.bytes) movedAt = performance.now();
       latest = progress;
       pace = meter(progress);
     },

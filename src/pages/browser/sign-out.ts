@@ -13,6 +13,7 @@ function ask(question: string): void {
   setHidden('#account > div', true);
   setHidden(question, false);
   find(`${question} p`)?.focus();
+  find(question)?.scrollIntoView({ block: 'nearest' });
 }
 
 addEventListener('click', (event) => {
@@ -22,6 +23,12 @@ addEventListener('click', (event) => {
   event.preventDefault();
   interrupted = target;
   ask('#unsaved-question');
+});
+
+on('#account', 'click', ({ target }) => {
+  if (!(target as HTMLElement).matches('[data-no]')) return;
+  setHidden('#account > div', true);
+  find('#sign-out')?.focus();
 });
 
 on('#unsaved-proceed', 'click', () => {

@@ -8,6 +8,7 @@ import type { App, Env } from '../../http/context.js';
 import { Problem } from '../../http/problems.js';
 import type { Services } from '../../services.js';
 import { type Page, type PageHandler, pageHandlers } from '../layout.js';
+import { returnTarget } from '../return-target.js';
 import type { Site } from '../site.js';
 import { queryWith } from '../views/sender.js';
 import { creatorSession, type Visit } from '../visit.js';
@@ -23,7 +24,8 @@ function entrancePage(visit: Visit): Page {
   const signedIn = creatorSession(visit);
   const { pathname, search } = new URL(c.req.url);
   // Someone who is signed in only to read needs another account.
-  const signIn = `${view.signIn}${queryWith(view, view.visitor ? 'to=sent&account=other' : 'to=sent')}`;
+  const to = `to=${encodeURIComponent(returnTarget(c))}`;
+  const signIn = `${view.signIn}${queryWith(view, view.visitor ? `${to}&account=other` : to)}`;
   const button = signedIn
     ? html`<a class="button" href="${view.base}${pathname}${search}">${t('proceed')}</a>`
     : html`<a class="button" href="${signIn}">${t('signIn')}</a>`;

@@ -1,6 +1,7 @@
 // The part of a form in which a sender or a giver enters text and adds files.
 import { html } from 'hono/html';
-import { fileName, label, PRIVATE, progressBar, SLOT, WITH_SCRIPT, WITHOUT_SCRIPT } from './parts.js';
+import { type Doubt, doubtSlot } from './doubts.js';
+import { copyButton, fileName, label, PRIVATE, progressBar, SLOT, WITH_SCRIPT, WITHOUT_SCRIPT } from './parts.js';
 import type { Html, View } from './view.js';
 
 /**
@@ -11,7 +12,7 @@ export function composeBox(view: View, { refill = false, named = true }): Html {
   const { t } = view;
   // An HTML parser drops the first line break after <textarea>, so this adds one to preserve the text's own.
   return html`${label(view, 'secret', 'secret')}
-<textarea id="secret" ${named && html`name="secret"`} rows="5" dir="ltr" autocomplete="off" ${PRIVATE}>
+<textarea id="secret" ${named && html`name="secret"`} rows="4" dir="ltr" autocomplete="off" ${PRIVATE}>
 ${refill && SLOT}</textarea>
 <ul class="rows" id="files"></ul>
 <div class="tools">
@@ -21,7 +22,9 @@ ${refill && SLOT}</textarea>
 <button type="button" class="quiet" id="add-folder" ${WITH_SCRIPT}>${t('addFolder')}</button>
 <button type="button" class="quiet" id="generate" ${WITH_SCRIPT}>${t('generate')}</button>
 <small id="total" aria-live="polite">${t('upTo', { size: view.size(view.maxBytes) })}</small>
-</div><small id="generated" role="status"></small>`;
+</div>
+<div class="tools" id="generated" hidden>${copyButton(view, 'password', 'copyPassword', 'quiet')}<small role="status"></small>
+<span id="password" hidden></span></div>`;
 }
 
 export interface Row {
@@ -63,7 +66,8 @@ export function sentList(view: View, { hasText, files }: Contents, passphrase?: 
 ${passphrase !== undefined && html`<p>${t(passphrase ? 'withPassphrase' : 'withoutPassphrase')}</p>`}</section>`;
 }
 
-/** The fields of a form that sends, which the script locks meanwhile, and what it shows about the transfer. */
-export function sendingFields(view: View, fields: Html): Html {
-  return html`<fieldset>${fields}</fieldset>${progressBar(view, 'sending')}`;
+/** The fields of a form that sends, which the script locks meanwhile, then its progress and its button. */
+export function sendingFields(view: View, fields: Html, button: Html, doubts: Doubt[] | undefined): Html {
+  return html`<fieldset>${fields}</fieldset>
+<div class="actions">${progressBar(view, 'sending')}${button}${doubtSlot(view, doubts)}</div>`;
 }

@@ -1,5 +1,6 @@
 import { html } from 'hono/html';
 import { type Contents, composeBox, sendingFields, sentList } from './compose.js';
+import type { Doubt } from './doubts.js';
 import { alert, FORM, hidden, linkField } from './parts.js';
 import type { Html, Screen, View } from './view.js';
 
@@ -19,20 +20,19 @@ export interface GiveForm {
   /** The hidden fields that the form posts without JavaScript. */
   fields: Record<string, string>;
   refill?: boolean;
+  doubts?: Doubt[];
   note?: Html | string | undefined;
 }
 
-export function giveScreen(view: View, { id, message, expires_at, endToEnd, fields, refill, note }: GiveForm): Screen {
+export function giveScreen(view: View, form: GiveForm): Screen {
   const { t } = view;
-  const main = html`${expires_at && html`<p>${view.rich('giveLead', { time: view.time(expires_at) })}</p>`}
+  const { id, message, expires_at, endToEnd, fields, refill, doubts, note } = form;
+  const box = html`${composeBox(view, { refill, named: !endToEnd })}
+<p><small>${t(endToEnd ? 'giveSealed' : 'givePlain')}</small></p>`;
+  const main = html`<form id="give" action="${view.href(`/r/${id}`)}" ${FORM}>
+${expires_at && html`<p>${view.rich('giveLead', { time: view.time(expires_at) })}</p>`}
 ${message && html`<h2>${t('asked')}</h2><blockquote id="message" dir="auto">${message}</blockquote>`}
-<form id="give" action="${view.href(`/r/${id}`)}" ${FORM}>
-${alert(note)}${hidden(fields)}${sendingFields(
-  view,
-  html`${composeBox(view, { refill, named: !endToEnd })}
-<p><small>${t(endToEnd ? 'giveSealed' : 'givePlain')}</small></p>`,
-)}
-<div class="actions"><button>${t('send')}</button></div></form>`;
+${alert(note)}${hidden(fields)}${sendingFields(view, box, html`<button>${t('send')}</button>`, doubts)}</form>`;
   return { title: t('giveTitle'), main };
 }
 

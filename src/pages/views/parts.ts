@@ -45,10 +45,8 @@ export function copyButton({ t }: View, source: string, name: TextKey, style = '
 }
 
 export function linkField(view: View): Html {
-  const { t } = view;
-  return html`<div id="ask">${label(view, 'code', 'linkOrCode', t('pasteWhole'))}
-<input id="code" name="code" dir="ltr" required pattern="${NO_KEY}" title="${t('keyNeedsScript')}" autocomplete="off" ${PRIVATE}>
-<p ${WITHOUT_SCRIPT}><small>${t('keyNeedsScript')}</small></p></div>`;
+  return html`<div id="ask">${label(view, 'code', 'linkOrCode')}
+<input id="code" name="code" dir="ltr" required pattern="${NO_KEY}" title="${view.t('keyNeedsScript')}" autocomplete="off" ${PRIVATE}></div>`;
 }
 
 export function passphraseField({ t }: View, attributes: Html): Html {
@@ -66,10 +64,16 @@ export function notice({ t }: View, title: TextKey, lead: TextKey): Screen {
   return { title: t(title), main: html`<p>${t(lead)}</p>` };
 }
 
+export function disclosure({ t }: View, id: string, name: TextKey, content: Html, open = false): Html {
+  return html`<details id="${id}" ${open && 'open'}><summary>${t(name)}</summary>${content}</details>`;
+}
+
 /**
  * An action that can't be undone. Pressing `name` only shows the question, and the buttons that act come below that,
- * out of reach of a double tap. It needs no script, and no new page that would lose what this one shows.
+ * out of reach of a double tap. While it is open, its summary is the answer "No". It needs no script, and no new page
+ * that would lose what this one shows.
  */
-export function askFirst(id: string, name: string, question: Html | string, buttons: Html): Html {
-  return html`<details class="ask-first" id="${id}"><summary>${name}</summary><p>${question}</p><div class="tools">${buttons}</div></details>`;
+export function askFirst({ t }: View, id: string, name: string, question: Html | string, buttons: Html): Html {
+  return html`<details class="ask-first" id="${id}"><summary><span>${name}</span><span>${t('no')}</span></summary>
+<p class="note">${question}</p><div class="tools">${buttons}</div></details>`;
 }

@@ -11,19 +11,3 @@ export function parsePasted(page: Link['page'], id: string, pasted = ''): Fragme
   if (!code) throw new Refusal(page === 'm' ? 'noReceipt' : 'notWhole');
   return { code, key, dotted };
 }
-
-/** What lets another browser repeat a read: the reader's key, and when the read was first sent. */
-export interface Resume {
-  key: string;
-  since: number;
-}
-
-/** It goes into the fragment, which a browser never sends. */
-export function withResume(link: string, { key, since }: Resume): string {
-  return `${link}&resume=${key}_${since}`;
-}
-
-export function parseResume(link = ''): Resume | undefined {
-  const [, key, since] = /&resume=([0-9a-f-]{32,36})_(\d{13})/.exec(link) ?? [];
-  return key ? { key, since: Math.min(Number(since), Date.now()) } : undefined;
-}

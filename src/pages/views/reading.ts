@@ -1,19 +1,17 @@
 // The state of a read, from opening the link until the secret is received, and the screen for each state. The page's
 // script and the server's form handlers both go by it. browser/reading/arrival-state.ts covers what follows.
 import { isError } from '../../protocol/errors.js';
-import type { Way } from '../../protocol/types.js';
 import type { TextKey } from '../texts/texts.js';
-import { namedReaderScreen } from './named-reader.js';
+import { type Identity, namedReaderScreen } from './named-reader.js';
 import { notice } from './parts.js';
-import { deadScreen, largeScreen, passphraseScreen, type RevealForm, revealScreen } from './reader.js';
+import { largeScreen, passphraseScreen, type RevealForm, revealScreen } from './reader.js';
 import { Refusal } from './refusals.js';
 import type { Screen, View } from './view.js';
 
 export type Step =
   | { name: 'link'; lead: TextKey; asksForLink: boolean }
-  | { name: 'passphrase' }
-  /** `resentAt` is set once a PIN has replaced an earlier one. */
-  | { name: 'identity'; ways: Way[]; sentTo?: string | undefined; resentAt?: number | undefined }
+  | { name: 'passphrase'; attemptsLeft?: number | undefined }
+  | ({ name: 'identity' } & Identity)
   /** `streams` says whether this browser can write the file to its disk as it arrives. */
   | { name: 'large'; size: number; streams: boolean }
   | { name: 'dead' | 'destroyed' | 'blocked' | 'revealed' };
@@ -42,9 +40,12 @@ function afterRefusal({ screen }: Reading, error: unknown): Reading {
   if (isError(error, 'wrong_passphrase')) {
     const count = error.attemptsLeft ?? 0;
     if (count === 0) return { screen: { name: 'destroyed' } };
-    return { screen: { name: 'passphrase' }, problem: new Refusal('wrongPassphrase', { count }) };
+    return { screen: { name: 'passphrase', attemptsLeft: count }, problem: new Refusal('wrongPassphrase') };
   }
-  if (isError(error, 'reader_required')) return { screen: { name: 'identity', ways: error.ways ?? [] } };
+  if (isError(error, 'reader_required')) {
+    const account = error.reason === 'other_account' ? 'other' : 'none';
+    return { screen: { name: 'identity', ways: error.ways ?? [], account } };
+  }
   // The PIN may have expired while a later screen was open.
   if (isError(error, 'wrong_pin') && screen.name !== 'identity') {
     return { screen: { name: 'identity', ways: error.ways ?? ['pin'] }, problem: error };
@@ -78,13 +79,13 @@ export function nextReading(reading: Reading, event: ReadingEvent): Reading {
 export function screenFor(view: View, step: Step, form: RevealForm): Screen {
   switch (step.name) {
     case 'passphrase':
-      return passphraseScreen(view, form);
+      return passphraseScreen(view, form, step.attemptsLeft);
     case 'identity':
       return namedReaderScreen(view, { ...form, ...step });
     case 'large':
       return largeScreen(view, form, step.size);
     case 'dead':
-      return deadScreen(view);
+      return notice(view, 'deadTitle', 'deadLead');
     case 'blocked':
       return notice(view, 'namedTitle', 'readerBlocked');
     case 'destroyed':

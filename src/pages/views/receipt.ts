@@ -1,8 +1,19 @@
 import { html } from 'hono/html';
 import { type Contents, sentList } from './compose.js';
 import { extendControl } from './lifetimes.js';
-import { alert, askFirst, copyButton, FORM, hidden, label, PRIVATE, WITH_SCRIPT, WITHOUT_SCRIPT } from './parts.js';
-import { isOpen, needsLink, type Shown, stateClass, stateOf } from './status.js';
+import {
+  alert,
+  askFirst,
+  copyButton,
+  disclosure,
+  FORM,
+  hidden,
+  label,
+  PRIVATE,
+  WITH_SCRIPT,
+  WITHOUT_SCRIPT,
+} from './parts.js';
+import { headlineOf, isOpen, needsLink, type Shown, stateClass, stateOf } from './status.js';
 import type { Html, Screen, View } from './view.js';
 
 /** What only the page that made the secret knows about it. */
@@ -24,11 +35,17 @@ export function visibleParts(status: Shown): Record<'pending' | 'unfilled' | 'fi
   return { pending, unfilled: pending && !filled, filled: needed && filled, needed, open: isOpen(status) };
 }
 
+/** While there is a link to hand over or an answer to open, that comes before the state. */
 export function receiptTitle({ t }: View, status: Shown, { url }: Links): string {
-  if (status.state !== 'pending') return t('receiptTitle');
+  const isRequest = status.kind === 'request';
+  if (!url || status.state !== 'pending' || status.views > 0) return t(headlineOf(status));
   if (status.filled_at) return t('filledTitle');
-  if (!url) return t('receiptTitle');
-  return t(status.kind === 'request' ? 'requestTitle' : 'readyTitle');
+  return t(isRequest ? 'requestTitle' : 'readyTitle');
+}
+
+/** A heading that already says the state's word needn't be followed by it. */
+export function receiptStateClass(view: View, status: Shown, links: Links): string {
+  return `${stateClass(status)} ${receiptTitle(view, status, links) === view.t(headlineOf(status)) ? 'headed' : ''}`;
 }
 
 export function termsOf({ rich, time }: View, { kind, max_views: count, expires_at }: Shown): Html {
@@ -87,15 +104,16 @@ function requestLinks(view: View, status: Shown, links: Links): Html | undefined
   const { t } = view;
   const { url, fill_url } = links;
   if (!url) return undefined;
-  const handOver = html`<section data-while="unfilled"><h2>${t('handOver')}</h2>${linkToHandOver(view, fill_url ?? '', messageFor(view, status, links))}</section>`;
+  const handOver = html`<div data-while="unfilled">${linkToHandOver(view, fill_url ?? '', messageFor(view, status, links))}</div>`;
   const forget = html`<button type="button" class="quiet danger" id="forget-yes">${t('forgetYes')}</button>`;
-  return html`${!status.filled_at && handOver}
-<div class="actions" data-while="filled" ${!status.filled_at && 'hidden'}><a class="button" id="answer" href="${url}">${t('revealAnswer')}</a></div>
-<section class="keep" data-while="needed"><h2>${t('keep')}</h2><p>${t('keepHint')}</p>
-<p class="value link" id="kept" dir="ltr" translate="no">${url}</p>
+  const own = html`<p>${t('keepHint')}</p><p class="value link" id="kept" dir="ltr" translate="no">${url}</p>
 <div class="tools">${copyButton(view, 'kept', 'copyKept', 'quiet')}</div>
 <p><small id="remembered" role="status">${t('notRemembered')}</small></p>
-<div ${WITH_SCRIPT}>${askFirst('forget', t('forget'), t('forgetQuestion'), forget)}</div></section>`;
+<div ${WITH_SCRIPT}>${askFirst(view, 'forget', t('forget'), t('forgetQuestion'), forget)}</div>`;
+  // The script closes this if the browser remembers the link.
+  return html`${!status.filled_at && handOver}
+<div class="actions" data-while="filled" ${!status.filled_at && 'hidden'}><a class="button" id="answer" href="${url}">${t('revealAnswer')}</a></div>
+<div data-while="needed">${disclosure(view, 'keep', 'keep', own, true)}</div>`;
 }
 
 /** `fields` are what the form sends back without the script. */
@@ -116,20 +134,20 @@ export function receiptScreen(
   // Without the script nothing updates the page, so it says when it was made.
   const whileOpen = html`<div class="tools" ${WITHOUT_SCRIPT}><button class="quiet" id="refresh">${t('checkAgain')}</button>
 <small>${view.rich('asOf', { time: view.time(new Date()) })}</small></div>
-${pending && html`<div data-while="pending">${extendControl(view, 'extend', status)}</div>`}
-<div data-while="open">${askFirst('revoke', t('revoke'), t('revokeQuestion'), revoke)}</div>`;
-  const main = html`${pending && html`<p id="terms" tabindex="-1" data-while="pending">${termsOf(view, status)}</p>`}
-${reader_email && html`<p id="reader">${view.rich('forReader', { address: html`<bdi>${reader_email}</bdi>` })}</p>`}
-${reference && html`<p>${t('reference')}: <bdi id="reference">${reference}</bdi></p>`}${shown}
-${links.contents && sentList(view, links.contents, Boolean(links.passphrase))}
-<form id="receipt" action="${view.href(`/s/${id}/receipt`)}" ${FORM}>
+<div class="choices">${pending && html`<div data-while="pending">${extendControl(view, 'extend', status)}</div>`}
+<div data-while="open">${askFirst(view, 'revoke', t('revoke'), t('revokeQuestion'), revoke)}</div></div>`;
+  const privateLink = html`<p>${t('privateLinkHint')}</p><p class="value link" id="manage" dir="ltr" translate="no">${manageLink}</p>
+<div class="tools">${copyButton(view, 'manage', 'copyLink', 'quiet')}</div>`;
+  const main = html`${shown}<form id="receipt" action="${view.href(`/s/${id}/receipt`)}" ${FORM}>
 ${alert(refusal)}${hidden(fields)}
-<p id="state" class="${stateClass(status)}" role="status" tabindex="-1">${stateOf(view, status)}</p>
-<p id="contact" role="status"></p>${isOpen(status) && whileOpen}
-</form>
-<details><summary>${t('privateLink')}</summary><p>${t('privateLinkHint')}</p>
-<p class="value link" id="manage" dir="ltr" translate="no">${manageLink}</p>
-<div class="tools">${copyButton(view, 'manage', 'copyLink', 'quiet')}</div></details>
+<p id="state" class="${receiptStateClass(view, status, links)}" role="status" tabindex="-1">${stateOf(view, status)}</p>
+<p id="contact" role="status"></p>
+${reference && html`<p><strong><bdi id="reference">${reference}</bdi></strong></p>`}
+${links.contents && sentList(view, links.contents, Boolean(links.passphrase))}
+${reader_email && html`<p id="reader">${view.rich('forReader', { address: html`<bdi>${reader_email}</bdi>` })}</p>`}
+${pending && html`<p id="terms" tabindex="-1" data-while="pending">${termsOf(view, status)}</p>`}
+${isOpen(status) && whileOpen}</form>
+${disclosure(view, 'private', 'privateLink', privateLink)}
 <p><a href="${view.href('/')}">${t('another')}</a></p>`;
   return { title: receiptTitle(view, status, links), main };
 }

@@ -22,7 +22,7 @@ const BY_ERROR: Record<string, TextKey> = {
   too_large: 'tooLarge',
   unauthorized: 'badApiKey',
   no_cryptography: 'noCryptography',
-  key_required: 'keyRequired',
+  key_required: 'notWhole',
   wrong_key: 'wrongKey',
   not_filled: 'notFilled',
   already_filled: 'alreadyFilled',
@@ -72,10 +72,7 @@ function keyFor({ code, field = '', reason, fromProxy }: Failure): TextKey | und
 
 export function explain(view: View, error: Refusal | Failure): Html {
   const { t, rich } = view;
-  if (error instanceof Refusal) {
-    const { command, ...values } = error.values ?? {};
-    return rich(error.key, { ...values, command: html`<code dir="ltr">${command}</code>` });
-  }
+  if (error instanceof Refusal) return rich(error.key, error.values ?? {});
   if (error.code === 'unauthorized' && view.creators === 'sign-in') {
     return html`${t('signInAgain')} <a href="${view.href('/sign-in')}" target="_blank">${t('signInNewTab')}</a>`;
   }

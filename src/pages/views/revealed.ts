@@ -1,20 +1,21 @@
 // Renders a secret that has been read, and the buttons that confirm its arrival or destroy it.
 import { html } from 'hono/html';
-import { alert, askFirst, copyButton, FORM, fileName, hidden, WITH_SCRIPT } from './parts.js';
-import { elsewhere } from './reader.js';
+import { alert, askFirst, copyButton, disclosure, FORM, fileName, hidden, WITH_SCRIPT } from './parts.js';
+import { troubleSaving } from './reader.js';
 import type { ValueLine } from './values.js';
 import type { Html, View } from './view.js';
 
 /** A longer text is offered as a file, because a browser would take too long to lay it out. */
 export const MAX_SHOWN_BYTES = 2 * 1024 * 1024;
 
-export function textBox(view: View, text?: Html): Html {
+/** With `quiet`, copying isn't the screen's main action. */
+export function textBox(view: View, text?: Html, quiet = false): Html {
   const { t } = view;
   // An HTML parser drops the first line break after <pre>, so this adds one to preserve the text's own.
   return html`<pre class="value" id="secret" dir="ltr" translate="no" tabindex="0" role="region" aria-label="${t('theSecret')}">
 ${text}</pre>
 <div id="concealed" hidden><p class="value">${t('concealed')}</p></div>
-<div class="actions">${copyButton(view, 'secret', 'copySecret')}
+<div class="${quiet ? 'tools' : 'actions'}" ${WITH_SCRIPT}>${copyButton(view, 'secret', 'copySecret', quiet ? 'quiet' : '')}
 <button type="button" class="quiet" id="conceal" ${WITH_SCRIPT}>${t('hide')}</button></div>
 <div class="tools" id="values"></div>`;
 }
@@ -47,17 +48,19 @@ function nameOf(view: View, { name, path = name, size }: Named, at: number): Htm
   return html`<span id="file-${at}">${fileName(path)} <small>${view.size(size)}</small>${notes}</span>`;
 }
 
-/** If `whole` is given, it is an archive, and `files` are its entries. */
+/** If `whole` is given, it is an archive, and `files` are its entries. The main button saves all that isn't shown. */
 export function fileList(view: View, files: Download[], whole?: Download): Html {
   const { t } = view;
+  const unshown = files.filter(({ shown }) => !shown);
+  const main = unshown.length === 1 ? unshown[0] : whole;
+  const link = (file: Download, name: string, attributes: Html): Html =>
+    html`<a class="button ${file !== main && 'quiet'}" download="${file.name}" ${attributes} href="${file.href}">${name}</a>`;
   const rows = files.map(
-    (file, at) => html`<li>${nameOf(view, file, at)}
-<a class="button ${whole && 'quiet'}" download="${file.name}" aria-describedby="file-${at}" ${file.shown && 'data-shown'} href="${file.href}">${t('download')}</a></li>`,
+    (file, at) =>
+      html`<li>${nameOf(view, file, at)}${link(file, t('download'), html`aria-describedby="file-${at}" ${file.shown && 'data-shown'}`)}</li>`,
   );
-  const all =
-    whole &&
-    html`<div class="actions"><a class="button quiet" download="${whole.name}" href="${whole.href}">${t('downloadAll')}</a></div>`;
-  return html`<ul class="rows">${rows}</ul>${all}`;
+  const all = main && main === whole && html`<div class="actions">${link(main, t('downloadAll'), html``)}</div>`;
+  return html`${all}<ul class="rows">${rows}</ul>`;
 }
 
 export function streamedFile(view: View, file: Named): Html {
@@ -70,35 +73,42 @@ export interface Arriving {
   /** The hidden fields that the form posts without JavaScript. */
   fields: Record<string, string>;
   confirmed?: boolean;
+  /** The reader may not have saved everything yet, so confirming asks first. */
+  unsaved?: boolean;
   /** Repeats this read in another browser. */
   resumeLink?: string | undefined;
   /** What the page says of the secret, and of repeating the read. The script fills in both by itself. */
-  fate?: Html | string;
+  fate?: string;
   repeat?: string;
 }
 
-/** Other readers and the sender can change the count, so it comes with the time of the read. */
-export function viewsLeftNote(
-  view: View,
-  count: number | undefined,
-  lastView: 'gone' | 'goneSaved',
-  at: Date,
-): Html | string {
-  const { t } = view;
-  if (count === undefined) return t('saveIt');
-  return count === 0 ? t(lastView) : html`${t('viewsLeft', { count })} ${view.rich('asOf', { time: view.time(at) })}`;
+/** `count` is undefined while it isn't known whether the link still opens. */
+export function viewsLeftNote({ t }: View, count: number | undefined, isText: boolean): string {
+  const link = count === undefined ? t('saveIt') : t(count === 0 ? 'gone' : 'viewsLeft', { count });
+  return isText ? `${t('copyIt')} ${link}` : link;
 }
 
-export function arrivalForm(view: View, { id, fields, confirmed, resumeLink, repeat }: Arriving): Html {
+function haveIt(view: View, unsaved: boolean): Html {
+  const { t } = view;
+  const yes = html`<button class="quiet" id="have-it-early-yes">${t('haveItYes')}</button>`;
+  return html`<div class="actions" id="have-it" ${unsaved && 'hidden'}><button>${t('haveIt')}</button></div>
+<div id="unsaved" ${!unsaved && 'hidden'}>${askFirst(view, 'have-it-early', t('haveIt'), t('haveItQuestion'), yes)}</div>`;
+}
+
+export function arrivalForm(
+  view: View,
+  { id, fields, confirmed, unsaved = false, resumeLink, repeat }: Arriving,
+): Html {
   const { t } = view;
   const destroy = html`<button class="quiet danger" id="destroy-yes" name="discard" value="yes">${t('destroyYes')}</button>`;
+  const answer = html`<p><a href="${view.href('/')}" target="_blank">${t('answerWithSecret')}</a></p>`;
+  const more = html`<p id="repeat">${repeat}</p>${askFirst(view, 'destroy', t('destroy'), t('destroyQuestion'), destroy)}
+${view.creators === 'anyone' && answer}`;
   return html`<form id="arrival" action="${view.href(`/s/${id}/received`)}" ${FORM}>${alert()}${hidden(fields)}
-${!confirmed && html`<div class="actions" id="have-it"><button>${t('haveIt')}</button></div>`}
-<p class="note" id="delivery" role="status"></p><p><small id="repeat">${repeat}</small></p>
-${resumeLink && elsewhere(view, resumeLink)}${askFirst('destroy', t('destroy'), t('destroyQuestion'), destroy)}</form>`;
+${!confirmed && haveIt(view, unsaved)}<p class="note" id="delivery" role="status"></p>
+${resumeLink && troubleSaving(view, resumeLink)}${disclosure(view, 'more', 'more', more)}</form>`;
 }
 
 export function revealedFrame(view: View, arriving: Arriving, content: Html): Html {
-  return html`<p id="fate" tabindex="-1" aria-live="polite">${arriving.fate}</p>${content}${arrivalForm(view, arriving)}
-${view.creators === 'anyone' && html`<p><a href="${view.href('/')}" target="_blank">${view.t('answerWithSecret')}</a></p>`}`;
+  return html`<p id="fate" tabindex="-1" aria-live="polite">${arriving.fate}</p>${content}${arrivalForm(view, arriving)}`;
 }

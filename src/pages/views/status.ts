@@ -36,6 +36,14 @@ export function needsLink(status: Shown): boolean {
   return state === 'pending' || (kind === 'request' && received < views && isOpen(status));
 }
 
+/** The one word that a receipt or a row leads with. */
+export function headlineOf({ state, views, received, filled_at, revoked_by }: Shown): TextKey {
+  if (state === 'destroyed' || (state === 'revoked' && revoked_by !== 'reader')) return 'stateRevoked';
+  if (views > 0) return received >= views ? 'stateArrived' : 'stateOpened';
+  if (state !== 'pending') return 'stateExpired';
+  return filled_at ? 'stateArrived' : 'stateWaiting';
+}
+
 function lastEvent({ rich, time }: View, { views, max_views: most, last_read_at, filled_at }: Shown): Html | undefined {
   if (last_read_at) return rich(most > 1 ? 'openedSome' : 'openedOn', { views, most, time: time(last_read_at) });
   return filled_at ? rich('answered', { time: time(filled_at) }) : undefined;
@@ -43,9 +51,8 @@ function lastEvent({ rich, time }: View, { views, max_views: most, last_read_at,
 
 /** A secret that was opened may not have arrived. */
 function arrivalOf({ t }: View, { views, received }: Shown): string | undefined {
-  if (views === 0) return undefined;
-  if (views > 1) return t('arrivedSome', { received, views });
-  return t(received > 0 ? 'arrived' : 'notArrived');
+  if (received >= views) return undefined;
+  return views > 1 ? t('arrivedSome', { received, views }) : t('notArrived');
 }
 
 function endingOf(status: Shown): TextKey | undefined {
@@ -55,8 +62,6 @@ function endingOf(status: Shown): TextKey | undefined {
     case 'pending':
       if (last_read_at || filled_at) return undefined;
       return unanswered ? 'waiting' : 'notOpened';
-    case 'read':
-      return isOpen(status) ? undefined : 'usedUp';
     case 'revoked':
       if (revoked_by === 'reader') return isOpen(status) ? 'endedByReader' : 'revokedByReader';
       return revoked_by === 'operator' ? 'revokedByOperator' : 'revoked';
@@ -84,12 +89,12 @@ function lateRevokeOf({ rich, t, time }: View, { stopped_at, revoked_by }: Shown
 
 export function stateOf(view: View, status: Shown): Html {
   const ending = endingOf(status);
-  return html`${lastEvent(view, status)} ${arrivalOf(view, status)} ${ending && view.t(ending)} ${retryWindowOf(view, status) ?? lateRevokeOf(view, status)}`;
+  return html`<strong>${view.t(headlineOf(status))}</strong> ${lastEvent(view, status)} ${arrivalOf(view, status)} ${ending && view.t(ending)} ${retryWindowOf(view, status) ?? lateRevokeOf(view, status)}`;
 }
 
 /** Returns the CSS class that colours the dot before the state. */
-export function stateClass({ state, filled_at }: Shown): string {
-  return `state ${state === 'pending' && filled_at ? 'filled' : state}`;
+export function stateClass(status: Shown): string {
+  return `state ${headlineOf(status)}`;
 }
 
 /** Marks a status that may be out of date. */

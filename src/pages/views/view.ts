@@ -40,7 +40,7 @@ export interface PageConfig {
   texts: Partial<Texts>;
 }
 
-const SIZE_UNITS = Object.entries({ GiB: 1024 ** 3, MiB: 1024 ** 2, KiB: 1024 });
+const SIZE_UNITS = Object.entries({ GB: 1e9, MB: 1e6, kB: 1e3 });
 
 type Values<T> = { count?: number } & Record<string, T | number | undefined>;
 
@@ -94,8 +94,10 @@ export function createView(config: PageConfig, locale: string, timeZone?: string
       new Date(when).toLocaleTimeString(locale, { timeZone, timeZoneName: timeZone ? 'short' : undefined }),
     size(bytes, per = '') {
       const [unit, step] = SIZE_UNITS.find(([, minBytes]) => bytes >= minBytes) ?? ['B', 1];
+      // It is rounded down, so that a limit is never overstated.
+      const amount = bytes < 10 * step ? Math.floor((10 * bytes) / step) / 10 : Math.floor(bytes / step);
       // The bidi isolate keeps the number and its unit in order within right-to-left text.
-      return `\u2066${(Math.floor((10 * bytes) / step) / 10).toLocaleString(locale)}\u00a0${unit}${per}\u2069`;
+      return `\u2066${amount.toLocaleString(locale)}\u00a0${unit}${per}\u2069`;
     },
   };
 }

@@ -1,7 +1,7 @@
 // Whom the audit trail names when the page confirms or destroys a secret.
 import { describe, expect, test } from 'vitest';
 import { bearer } from '../../support/api.ts';
-import { browser, press, pressAndConfirm, revealed, shows, visit } from '../../support/browser.ts';
+import { browser, destroy, haveIt, revealed, shows, visit } from '../../support/browser.ts';
 import { newSiteWithSignIn } from './site.ts';
 
 const KIM = 'kim@example.com';
@@ -27,9 +27,9 @@ describe.skipIf(!browser)('the audit trail', () => {
     const made = await send();
     const beside = await signedIn(KIM, { javaScriptEnabled });
     const page = await revealed(made.url, { beside, javaScriptEnabled });
-    await press(page, 'I have it');
+    await haveIt(page);
     await expect.poll(() => actors(made, 'secret.received')).toEqual([KIM]);
-    await pressAndConfirm(page, 'destroy');
+    await destroy(page);
     await expect.poll(() => actors(made, 'secret.revoked')).toEqual([KIM]);
   });
 
@@ -41,7 +41,7 @@ describe.skipIf(!browser)('the audit trail', () => {
     const beside = await signedIn(KIM);
     const page = await revealed(made.url, { beside });
     await page.route('**/received', (route) => route.abort());
-    await Promise.all([page.waitForRequest('**/received'), press(page, 'I have it')]);
+    await Promise.all([page.waitForRequest('**/received'), haveIt(page)]);
     await page.close();
     await beside.context().clearCookies();
     await signedIn(account, { beside });

@@ -5,11 +5,12 @@ import { newLine } from '../../client/line.ts';
 import {
   asksBeforeLeaving,
   browser,
+  destroy,
   file,
+  haveIt,
   lasting,
   linkFrom,
   press,
-  pressAndConfirm,
   revealed,
   saved,
   shows,
@@ -37,7 +38,7 @@ async function halfWay(line, link, passphrase) {
     await page.fill('#passphrase', passphrase);
     await page.click('#seen');
   }
-  await shows(page, '#pace:visible', /KiB/);
+  await shows(page, '#pace:visible', /kB/);
   return page;
 }
 
@@ -76,7 +77,7 @@ describe.skipIf(!browser)('a read in the page', () => {
     await second.fill('#passphrase', passphrase);
     expect((await saved(second, () => second.click('#seen')))[1].equals(bytes)).toBe(true);
     expect(await lasting(second)).toContain(made.id);
-    await press(second, 'I have it');
+    await haveIt(second);
     await received(made).toBe(1);
     await expect.poll(() => lasting(second)).not.toContain(made.id);
   });
@@ -150,7 +151,7 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
   test('a file is not called gone or arrived until the reader has it, and then the receipt says so', async () => {
     const made = await newFile();
     const reader = await revealed(made.url, { javaScriptEnabled });
-    await shows(reader, '#fate', /^Make sure that it is saved/);
+    await shows(reader, '#fate', /then press “I have it”/);
     const sender = await visit(`${server.address}/m/${made.id}#${made.manage_token}`, { beside: reader });
     if (!javaScriptEnabled) {
       await sender.fill('#token', made.manage_token);
@@ -158,16 +159,16 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
     }
     await shows(sender, '#state', /Opened on .* Its arrival isn't confirmed/);
 
-    await press(reader, 'I have it');
-    await shows(reader, 'main', javaScriptEnabled ? /now gone/ : /can see that it arrived/);
+    await haveIt(reader);
+    await shows(reader, 'main', javaScriptEnabled ? /won't open again/ : /can see that it arrived/);
     if (!javaScriptEnabled) await press(sender, 'Check again');
-    await shows(sender, '#state', /Opened on .* It has arrived/);
+    await shows(sender, 'h1', /^Arrived$/);
   });
 
   test('the reader destroys the secret, with the views that are left', async () => {
     const made = await server.create({ secret: 'x', max_views: 3 });
     const page = await revealed(made.url, { javaScriptEnabled });
-    await pressAndConfirm(page, 'destroy');
+    await destroy(page);
     await shows(page, 'main', /It is destroyed on the server/);
     expect(await client.status(made)).toMatchObject({ state: 'revoked', revoked_by: 'reader', views: 1, received: 1 });
     expect(await database.copies(made)).toBe(0);

@@ -57,13 +57,13 @@ describe.skipIf(!browser)('end to end in the pages', () => {
     const made = await sealed();
     const { url, key } = made;
     const cut = await visit(url.slice(0, -65));
-    await shows(cut, '[role=alert]', /isn't a whole link/);
+    await shows(cut, '[role=alert]', /link is incomplete/);
     let page;
     for (const [link, message] of [
-      [url.slice(0, -59), /key is missing/],
-      [url.slice(0, -1), /cut short/],
-      [url.replace(/.$/, (last) => (last === 'Q' ? 'P' : 'Q')), /mistyped/],
-      [url.replace(key, await newLinkKey()), /another secret/],
+      [url.slice(0, -59), /link is incomplete/],
+      [url.slice(0, -1), /link is incomplete/],
+      [url.replace(/.$/, (last) => (last === 'Q' ? 'P' : 'Q')), /has been altered/],
+      [url.replace(key, await newLinkKey()), /has been altered/],
     ]) {
       page = await revealed(link);
       await shows(page, '[role=alert]', message);
@@ -95,17 +95,17 @@ describe.skipIf(!browser)('end to end in the pages', () => {
       const proxy = await proxyToServer(await lacking(/\.js$/));
       const sender = await visit(proxy.address, { javaScriptEnabled });
       expect([
-        await sender.getByText('the server will see the secret').isVisible(),
+        await sender.getByText('the server sees the secret').isVisible(),
         await sender.isVisible('#end_to_end'),
       ]).toEqual([true, false]);
 
       const reader = await visit(made.url.replace(server.address, proxy.address), { javaScriptEnabled });
-      expect(await reader.getByText("needs this page's JavaScript").isVisible()).toBe(true);
+      expect(await reader.getAttribute('#code', 'title')).toMatch(/needs JavaScript/);
       for (const pasted of [made.url, made.url.slice(0, -9), encodeURIComponent(made.url), made.key, made.code]) {
         await reader.fill('#code', pasted);
         await press(reader, 'Reveal secret');
       }
-      await shows(reader, '[role=alert]', /end to end/);
+      await shows(reader, '[role=alert]', /needs JavaScript/);
       expect([
         proxy.sent.match(/POST /g).length,
         proxy.sent.includes(made.key.slice(0, 12)),

@@ -65,7 +65,8 @@ describe.skipIf(!browser || !tool('openssl')).each([
     const address = await start();
     const sender = await visit(`${address}/`);
     expect(await sender.page.evaluate('isSecureContext')).toBe(secure);
-    await sender.send({ secret: 'Grüße', passphrase: 'words' }, '#submit');
+    await sender.send({ secret: 'Grüße' }, '#more summary');
+    await sender.send({ passphrase: 'words' }, '#submit');
     const link = await sender.text('#link');
     const reader = await visit(link);
     await reader.send({}, '#seen');
@@ -78,7 +79,7 @@ describe.skipIf(!browser || !tool('openssl')).each([
     await maker.send({ message: 'The key' }, '#submit');
     const giver = await visit(await maker.text('#link'));
     expect(await giver.text('#message')).toBe('The key');
-    await giver.send({ secret: 'here' }, '.actions button');
+    await giver.send({ secret: 'here' }, '.actions > button');
     await expect.poll(() => giver.text('h1')).toMatch(/has arrived/);
     await maker.send({}, '#answer');
     expect(await maker.text('#secret')).toBe('here');

@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { createClient } from '../../../src/client/index.ts';
 import { loadLanguages } from '../../../src/pages/texts/index.ts';
 import { newMailServer } from '../../events/receivers.ts';
-import { browser, file, linkFrom, revealed, shows, submitForm, visit } from '../../support/browser.ts';
+import { browser, expand, file, linkFrom, revealed, shows, submitForm, visit } from '../../support/browser.ts';
 import { proxyToServer } from '../../support/proxy.ts';
 import { newDatabase, newServer } from '../../support/setup.ts';
 
@@ -85,16 +85,17 @@ describe.skipIf(!browser)('in a browser', () => {
     const alert = '[role=alert]:not(:empty)';
 
     await submitForm(page, {});
-    await page.setInputFiles('#file', file('x'.repeat(200), 'x'));
-    await page.click('#create summary');
+    await expand(page);
     await check(alert);
+    await page.setInputFiles('#file', file('x'.repeat(200), 'x'));
+    await check('#files li');
     await page.fill('#reference', 'r'.repeat(200));
     const link = await linkFrom(page, {
       secret: 'x'.repeat(3000),
       passphrase: 'words',
       reader_email: 'kim@example.com',
     });
-    for (const selector of ['#show-qr', '#revoke summary', 'main > details summary']) await page.click(selector);
+    for (const selector of ['#show-qr', '#revoke summary', '#private summary']) await page.click(selector);
     await check('#qr svg');
 
     await page.goto(link.slice(0, -1));
@@ -109,7 +110,7 @@ describe.skipIf(!browser)('in a browser', () => {
     await check('#passphrase');
     await page.fill('#passphrase', 'words');
     await page.click('#seen');
-    for (const selector of ['#elsewhere summary', '#destroy summary']) await page.click(selector);
+    for (const selector of ['#elsewhere summary', '#more > summary', '#destroy summary']) await page.click(selector);
     await check('#secret');
 
     await page.goto(`${server.address}/request`);
@@ -117,10 +118,11 @@ describe.skipIf(!browser)('in a browser', () => {
     await page.click('#clear summary');
     await check('#recent li');
     const asking = await linkFrom(page, { message: 'm'.repeat(500) });
+    await expand(page, 'keep');
     await check('#kept');
     await page.goto(asking);
     await check('#give');
     await page.goto(`${server.address}/s/x`);
-    await check('main li');
+    await check('main p');
   });
 });

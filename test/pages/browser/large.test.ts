@@ -5,7 +5,7 @@ import { buffer } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
 import { createClient } from '../../../src/client/index.ts';
 import { newLine } from '../../client/line.ts';
-import { browser, linkFrom, press, revealed, saved, shows, submitForm, visit } from '../../support/browser.ts';
+import { browser, haveIt, linkFrom, press, revealed, saved, shows, submitForm, visit } from '../../support/browser.ts';
 import { forward, newHttpServer } from '../../support/proxy.ts';
 import { newDatabase, newFolder, newServer } from '../../support/setup.ts';
 import { tool } from '../../support/tools.ts';
@@ -86,7 +86,7 @@ describe.skipIf(!browser)('a large file', () => {
     await expect.poll(() => pieces.length).toBe(2);
     await page.clock.fastForward(2000);
     await pieces[1].continue();
-    await shows(page, '#pace', /iB\S* of \S*2\.8\sMiB.*iB\/s.* left$/);
+    await shows(page, '#pace', /B\S* of \S*3\sMB.*B\/s.* left$/);
     expect(Number(await page.getAttribute('#bar', 'value'))).toBeGreaterThan(0.1);
     expect(await unattached()).toBe(1);
 
@@ -102,7 +102,7 @@ describe.skipIf(!browser)('a large file', () => {
     const before = server.lines.length;
     await page.setInputFiles('#file', onDisk('over.bin', Buffer.alloc(16 * 1024 * 1024 + 1)));
     await submitForm(page, {});
-    await shows(page, '[role=alert]', /too large. The limit is \S*16\sMiB/);
+    await shows(page, '[role=alert]', /too large. The limit is \S*16\sMB/);
     expect(server.lines.slice(before).filter(({ method }) => method === 'POST')).toEqual([]);
 
     await press(page, 'Remove');
@@ -136,7 +136,7 @@ describe.skipIf(!browser)('a large file', () => {
     const json = { error: 'download_required', detail: 'It is large.', size: 2 ** 31 };
     await page.route(/in_memory/, (route) => route.fulfill({ status: 406, json }));
     await page.click('#seen');
-    await shows(page, '#may-not-fit', /may fail after the view is used/);
+    await shows(page, '#may-not-fit', /may fail to save over/);
     expect((await client.status(made)).views).toBe(0);
     await expectSaved(page);
   });
@@ -152,7 +152,8 @@ describe.skipIf(!browser)('a large file', () => {
       };
     });
     await page.click('#save');
-    await shows(page, '[role=alert]', /didn't save the file.*--retry-key \w{32}/);
+    await shows(page, '[role=alert]', /didn't save the file/);
+    await shows(page, '#resume-link', /&resume=/);
     await expectSaved(page);
     expect((await client.status(made)).views).toBe(1);
   });
@@ -167,7 +168,7 @@ describe.skipIf(!browser)('a large file', () => {
     const [download] = await Promise.all([page.waitForEvent('download'), page.click('#save')]);
     await download.cancel();
     line.release();
-    await shows(page, '[role=alert]', /cancelled in the browser.*--retry-key/);
+    await shows(page, '[role=alert]', /stopped in the browser/);
     const [, content] = await saved(page, () => page.click('#save'));
     expect(content.equals(bytes)).toBe(true);
     expect(await client.status(made)).toMatchObject({ views: 1, received: 0 });
@@ -195,7 +196,7 @@ describe.skipIf(!browser)('a large file', () => {
     expect((await client.status(made)).views).toBe(0);
     await expectSaved(page);
     await expectSaved(page);
-    await press(page, 'I have it');
+    await haveIt(page);
     await shows(page, 'h1', /can see that it arrived/);
     expect(await client.status(made)).toMatchObject({ views: 1, received: 1 });
   });

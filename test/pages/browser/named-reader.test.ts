@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { createClient } from '../../../src/client/index.ts';
 import { newProvider } from '../../access/provider.ts';
 import { newMailServer, smtpError } from '../../events/receivers.ts';
-import { browser, linkFrom, press, revealed, saved, shows, submitForm, visit } from '../../support/browser.ts';
+import { browser, expand, linkFrom, press, revealed, saved, shows, submitForm, visit } from '../../support/browser.ts';
 import { freePort } from '../../support/ports.ts';
 import { newDatabase, newFolder, newServer } from '../../support/setup.ts';
 
@@ -49,18 +49,19 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
     expect(await page.content()).not.toContain(READER);
     expect(mail.mails.length).toBe(mailsBefore);
     await press(page, 'Email me a PIN');
-    await shows(page, '#lead', /sent to k…@example.com.*If it is late/);
+    await shows(page, '#lead', /emailed to k…@example.com/);
     const late = newestPin();
     await page.reload();
-    await shows(page, '#lead', /sent to k…@example.com/);
+    await shows(page, '#lead', /emailed to k…@example.com/);
     expect(mail.mails.length).toBe(mailsBefore + 1);
 
+    await expand(page, 'no-mail');
     await press(page, 'Send a new PIN');
     await expect.poll(() => mail.mails.length).toBe(mailsBefore + 2);
     await shows(page, '#resent', /A new PIN was sent at \d/);
     await page.waitForSelector('#pin[aria-describedby=resent]:focus');
     await enterPin(page, late);
-    await shows(page, '[role=alert]', /wrong or too old, and nothing was used up/);
+    await shows(page, '[role=alert]', /wrong or too old/);
     await enterPin(page, newestPin());
     await page.fill('#passphrase', 'words');
     await page.keyboard.press('Enter');
@@ -79,7 +80,7 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
     for (let tries = 0; tries < 5; tries++) await client.sendPin(made.url).catch(() => {});
     await press(page, 'Email me a PIN');
     // A form that is older than the newest PIN counts as reloaded, and first tells of that one.
-    if (!javaScriptEnabled) await press(page, 'Send a new PIN');
+    if (!javaScriptEnabled) await expand(page, 'no-mail').then(() => press(page, 'Send a new PIN'));
     await shows(page, '[role=alert]', /No more PINs/);
     expect((await client.status(made)).views).toBe(0);
     if (!(await page.isVisible('#pin'))) await page.getByText('I already have a PIN').click();
@@ -102,7 +103,8 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
       await page.fill('[name=account]', account);
       await page.keyboard.press('Enter');
       await shows(page, '#account', `Signed in as ${account}`);
-      await page.click('#seen');
+      // The script goes on by itself. Without it, only a press can post the form.
+      if (!javaScriptEnabled) await page.click('#seen');
       if (account !== READER) await shows(page, '#wrong-account', /signed in as eve@example.com.*another address/);
     }
     await shows(page, '#secret', /^for Kim$/);
@@ -116,7 +118,7 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
     expect((await page.context().cookies()).map(({ value }) => value)).not.toContain(made.code);
 
     // This reader may not create secrets, and can sign out all the same.
-    expect(await page.getAttribute('#other-account', 'href')).toBe(`${site}/sign-in?to=s/${made.id}&account=other`);
+    expect(await page.getAttribute('#other-account', 'href')).toBe(`${site}/sign-in?to=s%2F${made.id}&account=other`);
     await press(page, 'Sign out');
     await page.waitForSelector('#account', { state: 'detached' });
     expect(await page.context().cookies(site)).toEqual([]);

@@ -7,10 +7,11 @@ import { newMailServer } from '../../events/receivers.ts';
 import { newKey } from '../../support/api.ts';
 import {
   browser,
+  destroy,
   doubleTap,
+  haveIt,
   PHONE,
   press,
-  pressAndConfirm,
   revealed,
   saved,
   shows,
@@ -38,7 +39,11 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
   test('a double tap on "I have it" only confirms', async () => {
     const made = await newFile({ max_views: 2 });
     const page = await revealed(made.url, { ...PHONE, javaScriptEnabled });
-    await doubleTap(page, '#have-it button', javaScriptEnabled ? '#have-it[hidden]' : 'h1:has-text("arrived")');
+    if (javaScriptEnabled) await doubleTap(page, '#have-it button', '#have-it[hidden]');
+    else {
+      await page.click('#have-it-early summary');
+      await doubleTap(page, '#have-it-early-yes', 'h1:has-text("arrived")');
+    }
     await received(made).toBe(1);
     expect([(await client.status(made)).state, await database.copies(made)]).toEqual(['pending', 1]);
   });
@@ -47,7 +52,7 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
     const made = await server.create({ secret: 'x', max_views: 2 });
     await server.reveal(made, undefined, newKey());
     const page = await revealed(made.url, { javaScriptEnabled });
-    await pressAndConfirm(page, 'destroy');
+    await destroy(page);
     await shows(page, 'main', /Another reader who has opened it can fetch it again until/);
     expect(await page.getAttribute('main time', 'datetime')).toBe((await client.status(made)).open_until);
   });
@@ -58,7 +63,7 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
     const second = await visit(await first.textContent('#resume-link'));
     await shows(second, '#lead', /began in another browser/);
     expect(await saved(second, () => second.click('#seen'))).toEqual(['a.txt', Buffer.from('the file')]);
-    await press(second, 'I have it');
+    await haveIt(second);
     await received(made).toBe(1);
     expect((await client.status(made)).views).toBe(1);
   });
@@ -76,7 +81,7 @@ describe.skipIf(!browser)("the reader's page", () => {
     const made = await newFile({ max_views: 2 });
     const page = await revealed(network.link(made.url));
     network.hold(/received$/);
-    await pressAndConfirm(page, 'destroy');
+    await destroy(page);
     await expect.poll(network.held).toBe(1);
     network.down();
     await shows(page, '#delivery', /isn't known yet whether it is destroyed/);
@@ -89,12 +94,12 @@ describe.skipIf(!browser)("the reader's page", () => {
     const page = await revealed(network.link(made.url));
     await page.waitForSelector('#have-it');
     network.down();
-    await press(page, 'I have it');
-    await shows(page, '#delivery', /may not know yet/);
-    expect(await page.textContent('#fate')).not.toMatch(/gone/);
+    await haveIt(page);
+    await shows(page, '#delivery', /Still trying to tell the sender/);
+    expect(await page.textContent('#fate')).not.toMatch(/won't open again/);
     if (tab !== 'this tab') await page.close();
     network.restore();
-    if (tab === 'this tab') await shows(page, '#fate', /now gone/);
+    if (tab === 'this tab') await shows(page, '#fate', /won't open again/);
     else await visit(network.address, { beside: page });
     await received(made).toBe(1);
   });
@@ -145,7 +150,7 @@ describe.skipIf(!browser)("the reader's page", () => {
   test("warns in an app's browser before the view is spent, and leaves the link where the app can hand it on", async () => {
     const made = await client.create({ secret: randomBytes(2_000_000), end_to_end: true });
     const page = await visit(made.url, { userAgent: 'Mozilla/5.0 (Linux; Android 14; wv) Chrome/130.0 Mobile' });
-    await shows(page, '#in-app:visible', /may not be able to save files/);
+    await shows(page, '#in-app:visible', /Open the link in your usual browser/);
     expect([page.url(), await page.textContent('#resume-link')]).toEqual([made.url, made.url]);
     await page.click('#seen');
     await page.waitForSelector('#save');

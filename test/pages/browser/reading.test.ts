@@ -10,6 +10,7 @@ import {
   saysCopied,
   shows,
   submitForm,
+  untickEndToEnd,
   visit,
 } from '../../support/browser.ts';
 import { forward, newHttpServer, proxyToServer, underPath } from '../../support/proxy.ts';
@@ -33,9 +34,9 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
     const link = await sender.locator('#link').textContent();
     const reader = await reveal(link);
     expect(await reader.locator('#secret').textContent()).toBe(secret);
-    await shows(reader, '#fate', /now gone/);
+    await shows(reader, '#fate', /won't open again/);
     expect(reader.url()).toBe(link.split('#')[0]);
-    await shows(await reveal(link), 'main', /ask the sender for a new one/);
+    await shows(await reveal(link), 'main', /Ask the sender for a new one/);
   });
 
   test('carriage returns survive, and the page tells how many views are left', async () => {
@@ -60,12 +61,13 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
 
   test('a wrong passphrase shows the attempts left, and the right one reveals', async () => {
     const sender = await open(server.address);
-    await submitForm(sender, { secret: 'locked', passphrase: ' sésame ' });
+    await submitForm(sender, { secret: 'locked', passphrase: 'sésame' });
     const page = await reveal(await sender.locator('#link').textContent());
-    await page.getByLabel('Passphrase').fill('sésame');
+    await page.getByLabel('Passphrase').fill('Sésame');
     await page.keyboard.press('Enter');
-    await shows(page, '[role=alert]', /4 attempts left/);
-    await page.getByLabel('Passphrase').fill(' sésame ');
+    await shows(page, '[role=alert]', /passphrase is wrong/);
+    await shows(page, '#lead', /4 attempts left/);
+    await page.getByLabel('Passphrase').fill('sésame');
     await page.keyboard.press('Enter');
     await shows(page, '#secret', /^locked$/);
   });
@@ -73,10 +75,10 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
   test('a link that lost its fragment asks for the code, and one with %23 opens', async () => {
     const made = await server.create({ secret: 'found', max_views: 2 });
     const page = await open(made.url.split('#')[0]);
-    await page.getByLabel('Link or code').fill(made.code.slice(1));
+    await page.getByLabel('Paste the whole link').fill(made.code.slice(1));
     await press(page, 'Reveal secret');
-    await shows(page, '[role=alert]', /24 letters/);
-    await page.getByLabel('Link or code').fill(` "${made.code}". `);
+    await shows(page, '[role=alert]', /link is incomplete/);
+    await page.getByLabel('Paste the whole link').fill(` "${made.code}". `);
     await press(page, 'Reveal secret');
     await shows(page, '#secret', /^found$/);
     const encoded = await open(made.url.replace('#', '%23'));
@@ -143,7 +145,7 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
 
   test("the receipt turns to opened, in the viewer's zone, and can revoke", async () => {
     const page = await open(server.address, { timezoneId: 'Asia/Tokyo', locale: 'en-US' });
-    if (javaScriptEnabled) await page.uncheck('#end_to_end');
+    if (javaScriptEnabled) await untickEndToEnd(page);
     await submitForm(page, { secret: 'x', max_views: '2' });
     await shows(page, '#state', /Not opened yet/);
     await shows(page, '#terms time', javaScriptEnabled ? /GMT\+9/ : /UTC/);
@@ -213,11 +215,11 @@ describe.skipIf(!browser)('the pages', () => {
     const made = await server.create();
     const proxy = await proxyToServer(server);
     const page = await visit(`${proxy.address}/s/${made.id}`);
-    await page.getByLabel('Link or code').fill((await server.create()).url);
+    await page.getByLabel('Paste the whole link').fill((await server.create()).url);
     await press(page, 'Reveal secret');
     await shows(page, '[role=alert]', /another secret/);
     await page.reload();
-    await page.getByLabel('Link or code').fill(`${made.url}.reserved`);
+    await page.getByLabel('Paste the whole link').fill(`${made.url}.reserved`);
     await press(page, 'Reveal secret');
     await shows(page, '#secret', /^the secret$/);
     expect(proxy.sent).not.toContain('reserved');

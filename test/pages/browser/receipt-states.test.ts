@@ -2,7 +2,18 @@
 import { afterEach, describe, expect, test } from 'vitest';
 import { createClient } from '../../../src/client/index.ts';
 import { newKey } from '../../support/api.ts';
-import { browser, lasting, linkFrom, press, pressAndConfirm, revealed, shows, visit } from '../../support/browser.ts';
+import {
+  browser,
+  file,
+  haveIt,
+  lasting,
+  linkFrom,
+  press,
+  pressAndConfirm,
+  revealed,
+  shows,
+  visit,
+} from '../../support/browser.ts';
 import { newDatabase, newServer } from '../../support/setup.ts';
 import { newNetwork } from './network.ts';
 
@@ -47,7 +58,6 @@ describe.skipIf(!browser)('the receipt', () => {
       await server.reveal(made, undefined, key);
       const page = await receiptOf(made, javaScriptEnabled);
       await shows(page, '#state', /can still fetch it until/);
-      expect(await page.textContent('#state')).not.toMatch(/used up/);
       expect(await page.getAttribute('#state time >> nth=-1', 'datetime')).toBe((await server.status(made)).open_until);
 
       await page.click('#revoke summary');
@@ -61,14 +71,14 @@ describe.skipIf(!browser)('the receipt', () => {
     },
   );
 
-  test('says that the link is used up once the retry window has closed', async () => {
+  test('no longer says so once the retry window has closed', async () => {
     const made = await server.create();
     const page = await receiptOf(made);
     await shows(page, '#state', /Not opened/);
     await server.reveal(made, undefined, newKey());
     await shows(page, '#state', /can still fetch it/);
     await database.age(made, 61);
-    await shows(page, '#state', /used up/);
+    await shows(page, '#state', /^Opened Opened on(?!.*can still fetch)/);
     expect(await page.isVisible('#revoke')).toBe(false);
   });
 
@@ -88,7 +98,7 @@ describe.skipIf(!browser)('the receipt', () => {
     const page = await visit(network.address);
     const link = await linkFrom(page, { secret: 'x' });
     const list = await visit(network.address, { beside: page });
-    await shows(list, '#recent .state', /^\s*Not opened yet.\s*$/);
+    await shows(list, '#recent .state', /^Waiting\s+Not opened yet.\s*$/);
     network.down();
     await shows(page, '#contact', /Reconnecting… This may have changed since .*\d:\d\d/);
     await shows(list, '#recent .state', /Reconnecting/);
@@ -96,6 +106,16 @@ describe.skipIf(!browser)('the receipt', () => {
     network.restore();
     await shows(page, '#state', /Opened on/);
     expect(await page.textContent('#contact')).toBe('');
+  });
+
+  test('says that it is waiting while a revoke has no answer', async () => {
+    const page = await receiptOf(await server.create());
+    network.hold(/revoke$/);
+    await pressAndConfirm(page, 'revoke');
+    await shows(page, '.waiting', /Waiting for the server/);
+    network.restore();
+    await page.waitForSelector('.waiting', { state: 'detached' });
+    await shows(page, 'h1', /^Revoked$/);
   });
 
   test('shows that a revoke has worked though its answer was lost', async () => {
@@ -120,7 +140,7 @@ describe.skipIf(!browser)('the receipt', () => {
 
     const later = await visit(receipt, { beside: maker });
     await later.click('#answer');
-    await press(later, 'I have it');
+    await haveIt(later);
     await expect.poll(() => lasting(later)).not.toContain(kept.slice(-58));
   });
 });
@@ -182,6 +202,21 @@ describe.skipIf(!browser)('Recent', () => {
     const page = await remembering([await server.create()], (status) => ({ ...status, ...changes }), { offline: true });
     await page.click('#clear summary');
     expect(await page.textContent('#clear-live')).toMatch(/Still open: 1/);
+  });
+
+  test("says text or the file's name, as the receipt then does, and the server is told neither", async () => {
+    const sender = await visit(network.address);
+    await linkFrom(sender, { secret: 'x' });
+    for (const name of ['vpn.ovpn', 'id_rsa']) {
+      await sender.goto(network.address);
+      await sender.setInputFiles('#file', file(name, 'x'));
+      await linkFrom(sender, {});
+    }
+    const page = await visit(network.address, { beside: sender });
+    expect(await page.locator('#recent a').allTextContents()).toEqual(['id_rsa', 'vpn.ovpn', 'Text']);
+    await page.getByRole('link', { name: 'id_rsa' }).click();
+    await shows(page, '#sent', /id_rsa/);
+    expect(network.log.filter(({ sent }) => sent.includes('id_rsa'))).toEqual([]);
   });
 
   test('names each request by what was asked', async () => {

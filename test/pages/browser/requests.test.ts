@@ -10,6 +10,7 @@ import {
   pressAndConfirm,
   saved,
   shows,
+  untickEndToEnd,
   visit,
 } from '../../support/browser.ts';
 import { proxyToServer } from '../../support/proxy.ts';
@@ -36,7 +37,7 @@ describe.skipIf(!browser)('requests in the pages', () => {
     await maker.click('#recent a');
     await shows(maker, '#state', /Waiting/);
     const giver = await visit(link);
-    expect([await giver.textContent('#message'), await giver.locator('.actions button').allTextContents()]).toEqual([
+    expect([await giver.textContent('#message'), await giver.locator('.actions > button').allTextContents()]).toEqual([
       message,
       ['Send'],
     ]);
@@ -59,6 +60,7 @@ describe.skipIf(!browser)('requests in the pages', () => {
     await linkFrom(page, {});
     const key = (await page.textContent('#kept')).slice(-58);
     expect(await lasting(page)).toContain(key);
+    await page.click('#keep > summary');
     await pressAndConfirm(page, 'forget');
     await shows(page, '#remembered', /doesn't remember/);
     expect(await lasting(page)).not.toContain(key);
@@ -73,7 +75,7 @@ describe.skipIf(!browser)('requests in the pages', () => {
     for (const [link, message] of [
       [answered.fill_url, /already answered/],
       [revoked.fill_url, /expired or was withdrawn/],
-      [open.fill_url.slice(0, -1), /end of the link is missing/],
+      [open.fill_url.slice(0, -1), /link is incomplete/],
     ]) {
       const page = await visit(link);
       await shows(page, 'main', message);
@@ -112,7 +114,7 @@ describe.skipIf(!browser)('requests in the pages', () => {
 
     test('a plain request is made and answered, and what a late giver typed survives', async () => {
       const maker = await visit(`${server.address}/request`, { javaScriptEnabled });
-      if (javaScriptEnabled) await maker.uncheck('#end_to_end');
+      if (javaScriptEnabled) await untickEndToEnd(maker);
       const link = await linkFrom(maker, { message: '<i>Key</i>' });
       const giver = await giverAt(link);
       const late = await giverAt(link);
@@ -135,7 +137,7 @@ describe.skipIf(!browser)('requests in the pages', () => {
     const page = await visit(made.fill_url, { javaScriptEnabled: false });
     await page.fill('#code', made.fill_code);
     await press(page, 'Continue');
-    await shows(page, '[role=alert]', /needs this page's JavaScript/);
+    await shows(page, '[role=alert]', /needs JavaScript/);
     expect(await page.locator('textarea').count()).toBe(0);
   });
 });

@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { createClient } from '../../../src/client/index.ts';
 import {
   browser,
+  expand,
   file,
   linkFrom,
   press,
@@ -60,7 +61,7 @@ describe.skipIf(!browser)('the sender', () => {
     const sender = await visit(server.address);
     const link = await linkFrom(sender, { secret: 'x', reference: '<i>T-2</i>' });
     const page = await visit(server.address, { beside: sender });
-    await shows(page, '#recent li', /<i>T-2<\/i>\s+Not opened yet/);
+    await shows(page, '#recent li', /<i>T-2<\/i>\s+Waiting/);
     const stored = JSON.stringify(await page.context().storageState({ indexedDB: true }));
     for (const part of link.split('#')[1].split('.')) expect(stored).not.toContain(part);
     await client.read(link);
@@ -83,11 +84,11 @@ describe.skipIf(!browser)('the sender', () => {
     expect(
       downloads.map(([name, bytes]) => [name, bytes.toString('latin1', 0, name.endsWith('.zip') ? 2 : 9)]),
     ).toEqual([
+      ['readonce.zip', 'PK'],
       ['message.txt', 'a note'],
       ['a.txt', 'chosen'],
       ['a (2).txt', 'dropped'],
       ['_img src=x_', 'pasted'],
-      ['readonce.zip', 'PK'],
     ]);
   });
 
@@ -102,10 +103,10 @@ describe.skipIf(!browser)('the sender', () => {
     expect(small.lines.filter(({ method }) => method === 'POST')).toEqual([]);
   });
 
-  test('the form says first that a passphrase is required, and offers no reader that the server cannot serve', async () => {
+  test('the form shows a passphrase that is required, and offers no reader that the server cannot serve', async () => {
     const { address } = await newServer(database, { REQUIRE_PASSPHRASE: 'true' });
     const page = await visit(address);
-    await shows(page, 'h1 + p', /accepts only secrets that have a passphrase/);
+    await shows(page, '[for=passphrase]:visible', /required/);
     expect(await page.locator('#reader_email').count()).toBe(0);
     await submitForm(page, { secret: 'x' });
     expect(await page.locator('#passphrase:focus:invalid').count()).toBe(1);
@@ -116,19 +117,23 @@ describe.skipIf(!browser)('the sender', () => {
     const page = await visit(server.address);
     await page.fill('#secret', 'user');
     // Each byte value three times, in place of chance.
-    await page.evaluate(() => {
+    const passwords = await page.evaluate(() => {
       let next = 0;
       crypto.getRandomValues = (bytes) => bytes.map(() => next++);
-      for (let press = 0; press < 32; press++) document.querySelector('#generate').click();
+      return Array.from({ length: 32 }, () => {
+        document.querySelector('#generate').click();
+        return document.querySelector('#password').textContent;
+      });
     });
-    const [first, ...passwords] = (await page.inputValue('#secret')).split('\n');
+    expect(await page.inputValue('#secret')).toBe(`user\n${passwords.at(-1)}`);
     const characters = [...passwords.join('')];
     const counts = [...new Set(characters)].map((one) => characters.filter((other) => other === one).length);
-    expect([first, passwords[0].length, counts.length, new Set(counts)]).toEqual(['user', 24, 64, new Set([12])]);
+    expect([passwords[0].length, counts.length, new Set(counts)]).toEqual([24, 64, new Set([12])]);
   });
 
   test('the passphrase can be seen, and the instructions give the link and its expiry but not the passphrase', async () => {
     const page = await visit(server.address, CLIPBOARD);
+    await expand(page);
     await press(page, 'Show');
     expect(await page.getAttribute('#passphrase', 'type')).toBe('text');
     const link = await linkFrom(page, { secret: 'x', passphrase: 'hunter2' });
@@ -163,6 +168,12 @@ describe.skipIf(!browser)('the reader', () => {
     expect([await clipboard(page), seen]).toEqual(['unseen', [false, true, false]]);
   });
 
+  test('is told that a file was not copied', async () => {
+    const page = await visit((await client.create({ secret: 'x', filename: 'a.txt' })).url);
+    await saved(page, () => press(page, 'Copy without showing'));
+    await shows(page, '#was-file:visible', /It is a file, so nothing was copied/);
+  });
+
   test('is told if the browser refused to copy', async () => {
     const page = await visit((await server.create()).url);
     await page.evaluate(
@@ -177,6 +188,7 @@ describe.skipIf(!browser)('the reader', () => {
     for (const { address } of [server, await newServer(database, { API_KEYS: 'key' })]) {
       const page = await revealed((await server.create()).url.replace(server.address, address));
       await page.waitForSelector('#secret');
+      await expand(page);
       offers.push(await page.getByRole('link', { name: 'Answer with a secret' }).count());
     }
     expect(offers).toEqual([1, 0]);

@@ -43,14 +43,13 @@ describe.skipIf(!browser)('while a form sends', () => {
     const { page, request } = who === 'giver' ? await giverPage() : { page: await visit(network.address) };
     await page.setInputFiles('#file', large);
     network.hold(/^PATCH/);
-    await page.click('.actions button');
+    await page.click('.actions > button');
     await answerIsHeld();
 
     const editable = 'main :is(input:not([type=hidden]), textarea, select, button):enabled';
-    expect(await page.locator(editable).allTextContents()).toEqual([
-      'Cancel',
-      who === 'giver' ? 'Send' : 'Create link',
-    ]);
+    await expect
+      .poll(() => page.locator(editable).allTextContents())
+      .toEqual(['Cancel', who === 'giver' ? 'Send' : 'Create link']);
     await page.evaluate(() => {
       const dataTransfer = new DataTransfer();
       dataTransfer.items.add(new File(['x'], 'dropped'));
@@ -60,7 +59,7 @@ describe.skipIf(!browser)('while a form sends', () => {
     expect(await page.locator('#files bdi').allTextContents()).toEqual(['large.bin']);
 
     network.restore();
-    await shows(page, '#sent ul', /^large\.bin \S+\sKiB\S$/);
+    await shows(page, '#sent ul', /^large\.bin \S+\skB\S$/);
     if (who === 'sender') await shows(page, '#sent', /has no passphrase/);
     const { filename } = await client.read(request?.url ?? (await page.textContent('#link')));
     expect(filename).toBe('large.bin');
@@ -73,6 +72,42 @@ describe.skipIf(!browser)('while a form sends', () => {
     await doubleTap(page, '#submit', '#link');
     await shows(page, '#state', /Not opened yet/);
     expect(await liveSecrets()).toBe(before + 1);
+  });
+
+  test('a second tap 0.7 s later cancels nothing', async () => {
+    const page = await visit(network.address, PHONE);
+    await page.setInputFiles('#file', large);
+    await page.clock.install();
+    await page.clock.pauseAt(Date.now() + 60_000);
+    network.hold(/^PATCH/);
+    await page.tap('#submit');
+    await answerIsHeld();
+    await page.clock.runFor(700);
+    const { x, y } = await page.locator('#cancel').boundingBox();
+    await page.touchscreen.tap(x + 20, y + 20);
+    await page.clock.resume();
+    network.restore();
+    await page.waitForSelector('#link');
+    expect((await client.read(await page.textContent('#link'))).filename).toBe('large.bin');
+  });
+
+  test('an upload that stalls says that it is waiting, and shows no rate', async () => {
+    const page = await visit(network.address);
+    await page.setInputFiles('#file', file('large.bin', randomBytes(3_000_000)));
+    await page.clock.install();
+    const pieces = [];
+    await page.route('**/uploads/*', (route) => pieces.push(route));
+    await page.click('#submit');
+    await expect.poll(() => pieces.length).toBe(1);
+    // A rate is shown only once there is enough to measure.
+    await page.clock.fastForward(2000);
+    await pieces[0].continue();
+    await shows(page, '#pace', /B\/s/);
+    await shows(page, '#reconnecting', /Waiting for the server/);
+    expect(await page.textContent('#pace')).not.toMatch(/B\/s|left/);
+    await page.unrouteAll();
+    await press(page, 'Cancel');
+    await expect.poll(openUploads).toBe(0);
   });
 
   test('the second tap of a double tap presses nothing that the first has put under it', async () => {
@@ -90,7 +125,7 @@ describe.skipIf(!browser)('during the request that stores the secret', () => {
     const { page } = who === 'giver' ? await giverPage() : { page: await visit(network.address) };
     await page.fill('#secret', 'x');
     network.hold(/^POST \/(secrets|.*fill)$/);
-    await page.click('.actions button');
+    await page.click('.actions > button');
     await page.waitForSelector('#progress');
     expect(await page.isVisible('#cancel')).toBe(false);
     network.restore();
@@ -160,20 +195,54 @@ describe.skipIf(!browser)('the forms', () => {
     async (javaScriptEnabled) => {
       const page = await visit(server.address, { javaScriptEnabled });
       await page.fill('#secret', 'x');
-      await page.click('#more summary');
+      await page.click('#more > summary');
       await page.fill('#notify_email', 'no address');
-      await page.click('#more summary');
+      await page.click('#more > summary');
       await page.click('#submit');
       await page.waitForSelector('[role=alert]:not(:empty)');
       expect(await page.isVisible('#notify_email')).toBe(true);
     },
   );
 
-  test('say that a password was generated, and which files get another name', async () => {
+  test('hold one generated password after a double tap, which can be copied before it is sent', async () => {
+    const page = await visit(server.address, { ...PHONE, permissions: ['clipboard-read', 'clipboard-write'] });
+    await doubleTap(page, '#generate');
+    await press(page, 'Copy password');
+    await expect.poll(() => page.evaluate('navigator.clipboard.readText()')).toMatch(/^\S{24}$/);
+    const copied = await page.evaluate('navigator.clipboard.readText()');
+    expect((await client.read(await linkFrom(page, {}))).text).toBe(copied);
+  });
+
+  test('offer to copy a generated password only while the box has it unchanged', async () => {
+    const page = await visit(server.address);
+    await press(page, 'Generate password');
+    await page.fill('#secret', `${await page.inputValue('#secret')}!`);
+    expect(await page.isVisible('#generated')).toBe(false);
+  });
+
+  test('without JavaScript, "Check again" gives the same page', async () => {
+    const page = await visit(server.address, { javaScriptEnabled: false });
+    await page.setInputFiles('#file', file('key.pem', 'x'));
+    await linkFrom(page, { passphrase: 'words' });
+    const shown = async () => [await page.getAttribute('#mail', 'href'), await page.textContent('#sent')];
+    const before = await shown();
+    expect(before).toEqual([expect.stringContaining('passphrase'), expect.stringContaining('key.pem')]);
+    await Promise.all([page.waitForURL(/receipt/), press(page, 'Check again')]);
+    expect(await shown()).toEqual(before);
+  });
+
+  test('stop asking for a secret once there is one', async () => {
+    const page = await visit(server.address);
+    await submitForm(page, {});
+    await shows(page, '.alert', /Type a secret/);
+    await page.fill('#secret', 'x');
+    expect(await page.textContent('.alert')).toBe('');
+  });
+
+  test('say which files get another name', async () => {
     const page = await visit(server.address);
     await page.setInputFiles('#file', [file('message.txt', 'x'), file('a:b', 'x'), file('fine', 'x')]);
     await press(page, 'Generate password');
-    await shows(page, '#generated[role=status]', /added as line 1/);
     expect(await page.locator('.renamed').allTextContents()).toEqual([
       'message.txt is sent as message (2).txt.',
       'a:b is sent as a_b.',

@@ -59,7 +59,7 @@ describe.skipIf(!browser || !tool('openssl'))('behind a proxy that terminates TL
     await signIn(page, 'ann@example.com');
     await shows(page, '.account', 'Signed in as ann@example.com');
     await page.goto(`${site}/request`);
-    await page.click('#create summary');
+    await page.click('#more > summary');
     await page.click('#own-address');
     expect(await page.inputValue('#notify_email')).toBe('ann@example.com');
     expect(await creatorOf(await linkFrom(page, { message: 'The key, please' }))).toBe('ann@example.com');
@@ -76,7 +76,7 @@ describe.skipIf(!browser || !tool('openssl'))('behind a proxy that terminates TL
       await page.context().clearCookies();
       await page.goto(`${site}/request`);
       await signIn(page, account);
-      await page.waitForSelector('#end_to_end');
+      await page.waitForSelector('#create');
     }
     await signInAs('kim@example.com');
     await linkFrom(page, { message: 'The key, please' });
@@ -100,7 +100,7 @@ describe.skipIf(!browser || !tool('openssl'))('behind a proxy that terminates TL
   test('what was typed outlasts a session, and a page of the same site can neither post nor read', async () => {
     const page = await open('/');
     await signIn(page, 'ann@example.com');
-    await page.waitForSelector('#end_to_end');
+    await page.waitForSelector('#create');
     await page.context().clearCookies({ domain: 'plain.test' });
     await submitForm(page, { secret: 'typed with care' });
     await signInAgain(page);

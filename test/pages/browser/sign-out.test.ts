@@ -75,8 +75,8 @@ describe.skipIf(!browser)('with JavaScript', () => {
     await press(page, 'Sign out');
     await page.waitForSelector('#unsaved-question p:focus');
     expect(await lasting(page)).toContain(key);
-    await press(page, 'Continue anyway');
-    await shows(page, 'h1', 'Sign in to share');
+    await press(page, 'No');
+    await signOut(page, 'Continue anyway');
 
     await page.evaluate((entries) => history.go(entries - history.length), entriesBefore);
     await expectForgotten(page, made, key);
@@ -172,7 +172,7 @@ describe.skipIf(!browser)('without JavaScript', () => {
     await shows(reading, 'main', 'key.pem');
     await leave(page);
     await reading.reload();
-    await shows(reading, '.alert', 'a sign-in that has ended');
+    await shows(reading, '.alert', 'sign-in has ended');
     expect(await reading.content()).not.toMatch(new RegExp(`key\\.pem|${made.code}`));
   });
 
@@ -190,6 +190,22 @@ describe.skipIf(!browser)('without JavaScript', () => {
 });
 
 describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptEnabled) => {
+  test("a named reader whose session has ended is asked to sign in again, and isn't told of another address", async () => {
+    const [page, made] = [await signedIn(KIM, { javaScriptEnabled }), await send()];
+    await page.goto(made.link);
+    await page.context().clearCookies({ domain: 'plain.test' });
+    if (!javaScriptEnabled) await page.fill('#code', made.link);
+    await page.click('#seen');
+    await shows(page, 'main', /sign-in has ended/);
+    expect(await page.textContent('main')).not.toContain('another address');
+    await page.getByRole('link', { name: 'Sign in again' }).click();
+    if (!javaScriptEnabled) {
+      await page.fill('#code', made.link);
+      await page.click('#seen');
+    }
+    await shows(page, '#secret', 'for Kim');
+  });
+
   test('a tab from before a switch signs out, and a form of another origin does not', async () => {
     const stale = await signedIn(KIM, { javaScriptEnabled });
     const page = await visit(site, { beside: stale });

@@ -5,6 +5,7 @@ import { newMailServer } from '../../events/receivers.ts';
 import { bearer } from '../../support/api.ts';
 import {
   browser,
+  expand,
   linkFrom,
   PHONE,
   press,
@@ -60,6 +61,7 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
     await follow(kim, 'Sent secrets');
     await rows(kim).toBe(25);
     await kim.fill('#reference', 'onboarding');
+    await expand(kim);
     await kim.getByLabel('State').selectOption('pending');
     await press(kim, 'Search');
     await rows(kim).toBe(5);
@@ -123,7 +125,7 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
     const reader_email = `zed-${javaScriptEnabled}@example.com`;
     const made = await server.create({ secret: 'x', reader_email }, root);
     const page = await visit(made.url, { javaScriptEnabled });
-    await shows(page, '#recorded:has(+ .actions #seen)', /Opening it is recorded/);
+    await shows(page, '#recorded:has(+ .actions #seen)', /Opening it records/);
 
     const waiting = await revealed(made.url, { javaScriptEnabled });
     await shows(waiting, '#send-pin', /Email me a PIN/);

@@ -23,6 +23,7 @@ describe.skipIf(!page)('in WebKit', () => {
   test('a secret with a passphrase is shared end to end and read, and its receipt says so', async () => {
     await page.goto(server.address);
     await page.type('#secret', 'Winter2026!');
+    await page.click('#more summary');
     await page.type('#passphrase', 'words');
     await page.click('#submit');
     const [link, receipt] = [await page.text('#link'), await page.text('#manage')];
@@ -33,14 +34,14 @@ describe.skipIf(!page)('in WebKit', () => {
     await page.click('#seen');
     await shows('#secret', /^Winter2026!$/);
     await page.goto(receipt);
-    await shows('#state', /It has arrived/);
+    await shows('h1', /^Arrived$/);
   });
 
   test('a request is answered, shown as answered at once, and revoked after a question', async () => {
     const request = await client.request({ message: 'The key' });
     await page.goto(request.fill_url);
     await page.type('#secret', 'here');
-    await page.click('.actions button');
+    await page.click('.actions > button');
     await shows('h1', /has arrived/);
     expect((await client.read(request.url)).text).toBe('here');
 

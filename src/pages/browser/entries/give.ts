@@ -25,7 +25,7 @@ onSubmit('#open', async () => {
     if (isError(error, 'already_filled')) return show(notice(view, 'filledTitle', 'alreadyFilled'));
     if (!isError(error, 'key_required', 'wrong_key')) throw error;
     askForLink(true);
-    throw new Refusal('badRecipient');
+    throw new Refusal('notWhole');
   }
 });
 if (link.code) submit('#open');

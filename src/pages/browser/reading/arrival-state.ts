@@ -11,12 +11,15 @@ export interface Arrival {
   /** `tooLate` means that the server no longer knew this read. */
   confirmation: 'none' | 'sending' | 'delayed' | 'told' | 'tooLate';
   destruction: 'none' | 'sending' | 'delayed' | Destroyed;
+  /** There is a file that the reader hasn't yet tried to save. */
+  unsaved: boolean;
   /** The last time at which the read can be repeated. It is undefined after that. */
   repeatUntil?: number | undefined;
   problem?: unknown;
 }
 
 export type ArrivalEvent =
+  | { type: 'saved' }
   | { type: 'confirm'; repeatUntil: number }
   | { type: 'confirmed'; told: boolean }
   | { type: 'destroy' }
@@ -27,17 +30,19 @@ export type ArrivalEvent =
   | { type: 'time'; now: number };
 
 export function nextArrival(arrival: Arrival, event: ArrivalEvent): Arrival {
-  const { confirmation, destruction, repeatUntil } = arrival;
+  const { confirmation, destruction, unsaved, repeatUntil } = arrival;
   switch (event.type) {
+    case 'saved':
+      return { ...arrival, unsaved: false };
     case 'confirm':
       if (confirmation !== 'none' || destruction !== 'none') return arrival;
-      return { confirmation: 'sending', destruction, repeatUntil: repeatUntil && event.repeatUntil };
+      return { confirmation: 'sending', destruction, unsaved, repeatUntil: repeatUntil && event.repeatUntil };
     case 'confirmed':
-      return event.told ? { ...arrival, confirmation: 'told' } : { confirmation: 'tooLate', destruction };
+      return event.told ? { ...arrival, confirmation: 'told' } : { confirmation: 'tooLate', destruction, unsaved };
     case 'destroy':
-      return destruction === 'none' ? { confirmation, destruction: 'sending', repeatUntil } : arrival;
+      return destruction === 'none' ? { confirmation, destruction: 'sending', unsaved, repeatUntil } : arrival;
     case 'destroyed':
-      return { confirmation, destruction: event.destroyed };
+      return { confirmation, destruction: event.destroyed, unsaved };
     case 'destroyFailed':
       return { ...arrival, destruction: 'none', problem: event.problem };
     case 'delayed':

@@ -7,23 +7,38 @@ import { viewsLeftNote } from '../../views/revealed.js';
 import type { Html } from '../../views/view.js';
 import { atTime, startFlow } from '../flow.js';
 import { warnOnLeaving } from '../leaving.js';
-import { config, connection, fill, find, on, setBusy, setHidden, setText, showProblem, view } from '../page.js';
+import {
+  all,
+  config,
+  connection,
+  fill,
+  find,
+  on,
+  STALLED_MS,
+  setBusy,
+  setHidden,
+  setText,
+  showProblem,
+  view,
+} from '../page.js';
 import { type Arrival, type ArrivalEvent, type Destroyed, nextArrival } from './arrival-state.js';
 import type { Read } from './attempt.js';
 import { confirmArrival, finish } from './unfinished.js';
 
-/** After this long without an answer, the page says that it is still trying. */
-const DELAYED_MS = 1500;
-
-function availabilityNote({ confirmation, destruction }: Arrival, read: Read, hasFiles: boolean): Html | string {
+function availabilityNote(
+  { confirmation, destruction, unsaved }: Arrival,
+  read: Read,
+  hasFiles: boolean,
+): Html | string {
   if (typeof destruction === 'object') {
     const { outcome, openUntil } = destruction;
     return view.rich(outcome, { time: openUntil && view.time(openUntil) });
   }
-  if (hasFiles && (confirmation === 'none' || confirmation === 'sending')) return view.t('checkSaved');
+  if (hasFiles && (confirmation === 'none' || confirmation === 'sending'))
+    return view.t(unsaved ? 'saveFirst' : 'checkSaved');
   // Until the server has been told, the link still opens in this browser.
   const viewsLeft = confirmation === 'delayed' || destruction !== 'none' ? undefined : read.viewsLeft;
-  return viewsLeftNote(view, viewsLeft, hasFiles ? 'goneSaved' : 'gone', read.at);
+  return viewsLeftNote(view, viewsLeft, !hasFiles);
 }
 
 function deliveryNote({ confirmation, destruction }: Arrival): string {
@@ -41,13 +56,16 @@ function repeatNote({ confirmation, destruction, repeatUntil }: Arrival): string
 }
 
 function draw(arrival: Arrival, before: Arrival | undefined, read: Read, hasFiles: boolean): void {
-  const { confirmation, destruction, problem } = arrival;
+  const { confirmation, destruction, unsaved, problem } = arrival;
   const destroying = destruction === 'sending' || destruction === 'delayed';
   const unconfirmed = confirmation === 'none' && destruction === 'none';
   fill('#fate', html`${availabilityNote(arrival, read, hasFiles)}`);
   setText('#delivery', deliveryNote(arrival));
   setText('#repeat', repeatNote(arrival));
-  setHidden('#have-it', !unconfirmed);
+  setHidden('#have-it', !unconfirmed || unsaved);
+  setHidden('#unsaved', !unconfirmed || !unsaved);
+  if (!unsaved) for (const link of all('a[download]')) link.classList.add('quiet');
+  warnOnLeaving('unsaved', unsaved && confirmation === 'none');
   setHidden('#again, #elsewhere', !unconfirmed || !arrival.repeatUntil);
   // What the page shows stays after the server's copy is destroyed: it may be the last one.
   setHidden('#destroy', typeof destruction === 'object');
@@ -67,13 +85,30 @@ async function destroy({ reading, viewsLeft }: Read): Promise<Destroyed> {
   }
 }
 
+/** Calls `onTried` once the reader has pressed the link of every file, or that of the whole archive. */
+function watchDownloads(untried: Set<HTMLElement>, onTried: () => void): void {
+  for (const link of all('a[download]')) {
+    link.addEventListener('click', () => {
+      if (link.closest('.rows')) untried.delete(link);
+      else untried.clear();
+      if (untried.size === 0) onTried();
+    });
+  }
+}
+
 /**
  * The arrival of text is confirmed as soon as it is shown. For a file the reader has to confirm it, since the page
  * can't tell whether the file was saved.
  */
 export function startArrival(read: Read, hasFiles: boolean): void {
   const form = find('#arrival');
-  const initial: Arrival = { confirmation: 'none', destruction: 'none', repeatUntil: read.openUntil };
+  const untried = new Set(all('.rows a[download]:not([data-shown])'));
+  const initial: Arrival = {
+    confirmation: 'none',
+    destruction: 'none',
+    unsaved: untried.size > 0,
+    repeatUntil: read.openUntil,
+  };
   const flow = startFlow<Arrival, ArrivalEvent>(initial, nextArrival, (arrival, before) => {
     // "Download again" replaces this screen, while this flow's timers still run.
     if (form?.isConnected) draw(arrival, before, read, hasFiles);
@@ -81,7 +116,7 @@ export function startArrival(read: Read, hasFiles: boolean): void {
   const checkClockAt = (time: number): void => atTime(time, () => flow.dispatch({ type: 'time', now: time }));
 
   async function notingDelay<T>(request: Promise<T>): Promise<T> {
-    const timer = setTimeout(() => flow.dispatch({ type: 'delayed' }), DELAYED_MS);
+    const timer = setTimeout(() => flow.dispatch({ type: 'delayed' }), STALLED_MS);
     return request.finally(() => clearTimeout(timer));
   }
 
@@ -90,7 +125,6 @@ export function startArrival(read: Read, hasFiles: boolean): void {
     if (!flow.dispatch({ type: 'confirm', repeatUntil })) return;
     read.memory.expireAt(repeatUntil);
     checkClockAt(repeatUntil);
-    warnOnLeaving('unsaved', false);
     if (hasFiles) find('#fate')?.focus();
     flow.dispatch({
       type: 'confirmed',
@@ -115,6 +149,7 @@ export function startArrival(read: Read, hasFiles: boolean): void {
     event.preventDefault();
     void ((event as SubmitEvent).submitter?.id === 'destroy-yes' ? destroyNow() : confirm());
   });
+  watchDownloads(untried, () => flow.dispatch({ type: 'saved' }));
   if (read.openUntil) checkClockAt(read.openUntil);
   if (!hasFiles) void confirm();
 }

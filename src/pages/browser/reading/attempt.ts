@@ -17,11 +17,12 @@ const FIRST_RESPONSE_MS = Math.min(30_000, config.retryWindow * 1000);
 /** Chromium applies backpressure to a download. Elsewhere the page disconnects when it falls behind, if it can resume. */
 const MAX_UNREAD_BYTES = /Chrome\//.test(navigator.userAgent) || !config.resumeWindow ? undefined : 32 * 1024 * 1024;
 
+const NO_READ = { key: undefined, since: undefined, closes: undefined, resumed: undefined };
+
 /** A read whose view is spent. */
 export interface Read {
   reading: Reading;
   memory: Memory;
-  at: Date;
   /** This is undefined if a proxy has removed the header that gives it. */
   viewsLeft: number | undefined;
   /**
@@ -32,10 +33,14 @@ export interface Read {
 }
 
 async function chooseKey(id: string, code: string, memory: Memory): Promise<string> {
-  const { key, since, until } = memory.get();
+  const { key, since, until, closes } = memory.get();
   // After the retry window has closed, the same key would spend a new view, so the reader has to press again.
-  if (since && !until && Date.now() - since >= config.resumeWindow * 1000) {
-    memory.update({ since: undefined, ...(memory.get().resumed && { key: undefined, resumed: undefined }) });
+  if (since && !until && Date.now() >= (closes ?? since + config.resumeWindow * 1000)) {
+    memory.update({
+      since: undefined,
+      closes: undefined,
+      ...(memory.get().resumed && { key: undefined, resumed: undefined }),
+    });
     throw new Refusal('readSince');
   }
   // If this tab's key hasn't spent a view, prefer the key of a closed tab that may have.
@@ -49,16 +54,18 @@ async function chooseKey(id: string, code: string, memory: Memory): Promise<stri
   return readerKey;
 }
 
-function readOf({ headers, reading }: Revealed, memory: Memory): Read {
+/** `sentAt` is when this attempt began. */
+function readOf({ headers, reading }: Revealed, memory: Memory, sentAt: number): Read {
   const header = headers.get('page-views-left');
   const viewsLeft = header ? Number(header) : undefined;
-  // The window opened at some time since the first try, so this assumes the earliest.
-  const { since = Date.now(), until } = memory.get();
-  const closes = until ?? since + config.resumeWindow * 1000;
+  const seconds = headers.get('page-retry-seconds');
+  const { since = sentAt, until } = memory.get();
+  // Without the header, this assumes the earliest time at which the window can close.
+  const closes = until ?? (seconds ? sentAt + Number(seconds) * 1000 : since + config.resumeWindow * 1000);
+  memory.update({ closes, pinSent: undefined, attemptsLeft: undefined });
   return {
     reading,
     memory,
-    at: new Date(),
     viewsLeft,
     openUntil: closes > Date.now() ? closes : undefined,
     repeatUntilOnceConfirmed: () => Math.min(Date.now() + config.retryWindow * 1000, closes),
@@ -91,9 +98,9 @@ export async function attempt(id: string, memory: Memory, options: RevealOptions
       headers,
       onSpent,
     };
+    const sentAt = Date.now();
     const revealed = await reveal(retrying, { id, code, key: linkKey }, given);
-    memory.update({ pinSent: undefined });
-    return { ...revealed, read: readOf(revealed, memory) };
+    return { ...revealed, read: readOf(revealed, memory, sentAt) };
   } catch (error) {
     const unavailable = isError(error, 'unavailable') && !error.fromProxy;
     if (unavailable && inDoubt) throw new Refusal('mayHaveSpent');
@@ -105,13 +112,13 @@ export async function attempt(id: string, memory: Memory, options: RevealOptions
       if (!sinceBefore && !earlierKeys.includes(idempotencyKey)) finish(idempotencyKey);
     }
     if (resumed && isError(error, 'reader_required')) {
-      memory.update({ key: undefined, since: undefined, resumed: undefined });
+      memory.update(NO_READ);
       throw new Refusal('readSince');
     }
     if (!isError(error, 'not_found')) throw error;
     finish(idempotencyKey);
     if (unfinishedOf(id, code).length === 0) throw error;
-    memory.update({ key: undefined, since: undefined, resumed: undefined });
+    memory.update(NO_READ);
     throw new Refusal('otherTab');
   }
 }

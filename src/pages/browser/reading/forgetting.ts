@@ -24,6 +24,10 @@ export interface StoredLink {
   since?: number | undefined;
   /** The time at which the retry window closes. It is set once the secret has arrived. */
   until?: number | undefined;
+  /** The reader has pressed a button and left to sign in, so the read goes on when they return. */
+  signingIn?: boolean | undefined;
+  /** The reader chose to copy the secret without showing it. */
+  unseen?: boolean | undefined;
   stamp?: string | undefined;
 }
 
@@ -69,9 +73,11 @@ export function onReadsForgotten(listener: Listener): void {
 
 /** A reader who came with the wrong account returns to their secret's page, and still needs its unopened link. */
 function forgetPreviousAccount(): void {
-  const { code, linkKey, since, until } = recall<StoredLink>('sessionStorage', location.pathname) ?? {};
+  const { code, linkKey, since, until, signingIn, unseen } =
+    recall<StoredLink>('sessionStorage', location.pathname) ?? {};
   forgetReads();
-  if (code && !since && !until) keep('sessionStorage', location.pathname, { code, linkKey, stamp: currentStamp() });
+  if (!code || since || until) return;
+  keep('sessionStorage', location.pathname, { code, linkKey, signingIn, unseen, stamp: currentStamp() });
 }
 
 /** Catches up with the sign-outs and sign-ins that happened before this page was loaded. */

@@ -1,8 +1,8 @@
 // What a tab remembers about one link across a reload or a sign-in. It never stores the secret, a passphrase or a PIN.
 
 import type { Fragment } from '../../../protocol/link.js';
+import { type Resume, withResume } from '../../../protocol/resume.js';
 import type { Way } from '../../../protocol/types.js';
-import { type Resume, withResume } from '../../views/pasted.js';
 import { atTime } from '../flow.js';
 import { config, connection } from '../page.js';
 import { keep, recall } from '../storage.js';
@@ -15,6 +15,10 @@ export interface Remembered extends StoredLink {
   resumed?: boolean | undefined;
   /** This is set while the page waits for the reader to enter a PIN. */
   pinSent?: { to: string; ways: Way[] } | undefined;
+  /** This is set once a passphrase has been wrong. */
+  attemptsLeft?: number | undefined;
+  /** When the server has said that the window of the unconfirmed read closes. */
+  closes?: number | undefined;
 }
 
 export interface Memory {
@@ -29,7 +33,7 @@ export interface Memory {
   expireAt(until: number): void;
 }
 
-export function memoryFor(id: string, onForgotten: () => void): Memory {
+export function memoryFor(id: string, onChange: () => void, onForgotten: () => void): Memory {
   const name = `${config.base}/s/${id}`;
   let remembered = recall<Remembered>('sessionStorage', name) ?? {};
 
@@ -55,7 +59,10 @@ export function memoryFor(id: string, onForgotten: () => void): Memory {
   forgetWhenDue();
   return {
     get: () => remembered,
-    update: (changes) => void set({ ...remembered, ...changes }),
+    update(changes) {
+      set({ ...remembered, ...changes });
+      onChange();
+    },
     clear: () => void set({}),
     adopt({ code, key: linkKey }, resume) {
       if (!code) return set(remembered);
@@ -63,7 +70,9 @@ export function memoryFor(id: string, onForgotten: () => void): Memory {
       return set(code === remembered.code ? { ...remembered, linkKey } : { code, linkKey });
     },
     link() {
-      const { code, linkKey, key, since } = remembered;
+      const { code, linkKey, key, closes } = remembered;
+      // The other browser counts on RESUME_WINDOW from this time, and a large file's window is longer than that.
+      const since = closes ? Math.floor(closes - config.resumeWindow * 1000) : remembered.since;
       const link = code && `${connection.url}/s/${id}#${code}${linkKey ? `.${linkKey}` : ''}`;
       return link && key && since ? withResume(link, { key, since }) : link;
     },

@@ -7,10 +7,12 @@ import { collect } from '../../../client/streams/chunks.js';
 import { isError } from '../../../protocol/errors.js';
 import { TEXT_FILENAME } from '../../../protocol/filename.js';
 import type { Fragment } from '../../../protocol/link.js';
+import { parseResume } from '../../../protocol/resume.js';
 import { pinRefusal } from '../../views/named-reader.js';
-import { parsePasted, parseResume } from '../../views/pasted.js';
+import { parsePasted } from '../../views/pasted.js';
 import { nextReading, type Reading, type ReadingEvent, type Step } from '../../views/reading.js';
 import { Refusal } from '../../views/refusals.js';
+import '../doubts.js';
 import { startFlow } from '../flow.js';
 import { stopWarning } from '../leaving.js';
 import { config, connection, find, on, submit, typed, view } from '../page.js';
@@ -22,19 +24,24 @@ import { type Memory, memoryFor } from './memory.js';
 import { showHeld, showSecret, showStreamed } from './revealed.js';
 import { holdInPieces } from './save-blob.js';
 import { openSaver, type Saver } from './save-stream.js';
-import { drawReading } from './screens.js';
+import { drawAdvice, drawReading } from './screens.js';
 import { finish } from './unfinished.js';
 
 function firstScreen(memory: Memory): Step {
-  const { code, until, pinSent, resumed } = memory.get();
+  const { code, until, pinSent, resumed, attemptsLeft } = memory.get();
   if (pinSent) return { name: 'identity', ways: pinSent.ways, sentTo: pinSent.to };
+  if (code && attemptsLeft) return { name: 'passphrase', attemptsLeft };
   if (until) return { name: 'link', lead: code ? 'justRevealed' : 'revealedEarlier', asksForLink: !code };
   return { name: 'link', lead: resumed ? 'resumedLead' : 'sentLead', asksForLink: !code };
 }
 
 /** Attaches the script to this secret's form. It sends no request, so a link scanner that runs it learns nothing. */
 export function prepareReveal(id: string, given: Partial<Fragment>): void {
-  const memory = memoryFor(id, () => flow.dispatch({ type: 'forgotten' }));
+  const memory: Memory = memoryFor(
+    id,
+    () => drawAdvice(flow.state().screen, memory.link()),
+    () => flow.dispatch({ type: 'forgotten' }),
+  );
   // Remove the link from the address bar once the tab has stored it. In an app's built-in browser it stays, because
   // "Open in browser" needs it there.
   if (memory.adopt(given, parseResume(location.hash)) && !(IN_APP && location.pathname.includes('/s/'))) {
@@ -50,15 +57,12 @@ export function prepareReveal(id: string, given: Partial<Fragment>): void {
   // What the reader entered on earlier screens. Every request has to include all of it.
   let passphrase: string | undefined;
   let pin: string | undefined;
-  let unseen = false;
   /** Set once the server has said that the file is large. `saver` is absent where the browser can't save a stream. */
   let large: { size: number; saver: Saver | undefined } | undefined;
 
-  const flow = startFlow<Reading, ReadingEvent>({ screen: firstScreen(memory) }, nextReading, (reading, before) => {
-    drawReading(id, memory, reading, before);
-    // If the reader chose to copy the secret without showing it, remove the other button, so that Enter can't show it.
-    if (unseen && reading.screen !== before?.screen && find('#unseen')) find('#seen')?.remove();
-  });
+  const flow = startFlow<Reading, ReadingEvent>({ screen: firstScreen(memory) }, nextReading, (reading, before) =>
+    drawReading(id, memory, reading, before),
+  );
 
   function offerLarge(): void {
     if (large) flow.dispatch({ type: 'large', size: large.size, streams: Boolean(large.saver) });
@@ -66,17 +70,13 @@ export function prepareReveal(id: string, given: Partial<Fragment>): void {
 
   async function receiveSmall(options: RevealOptions): Promise<void> {
     const { filename, chunks, read } = await attempt(id, memory, { ...options, inMemory: true });
-    showSecret(asSecret(filename, await collect(chunks)), read, unseen);
+    showSecret(asSecret(filename, await collect(chunks)), read);
   }
 
   async function receiveLarge(saver: Saver | undefined, options: RevealOptions): Promise<void> {
     const { read, ...revealed } = await attempt(id, memory, options);
     const file = { name: revealed.filename ?? TEXT_FILENAME, size: revealed.size };
-    const command = `readonce get - --output file --retry-key ${revealed.reading.readerKey}`;
-    const failures = {
-      failed: new Refusal('notSaved', { command }),
-      stopped: new Refusal('downloadStopped', { command }),
-    };
+    const failures = { failed: new Refusal('notSaved'), stopped: new Refusal('downloadStopped') };
     try {
       if (!saver) return showHeld(file.name, await holdInPieces(revealed.chunks, failures.failed), read);
       await saver.save(file, revealed.chunks, failures, options.signal);
@@ -93,7 +93,7 @@ export function prepareReveal(id: string, given: Partial<Fragment>): void {
     if (find('#ask:not([hidden])')) memory.adopt(parsePasted('s', id, typed('code')), parseResume(typed('code')));
     passphrase = typed('passphrase') ?? passphrase;
     pin = typed('pin') ?? pin;
-    unseen = submitter?.id === 'unseen';
+    if (submitter?.matches('#seen, #unseen')) memory.update({ unseen: submitter.id === 'unseen' });
     const stopper = new AbortController();
     const bar = showProgress(() => stopper.abort(new Refusal('stopped')));
     const options = { signal: stopper.signal, onProgress: bar.onProgress, passphrase, pin };
@@ -118,6 +118,7 @@ export function prepareReveal(id: string, given: Partial<Fragment>): void {
       return offerLarge();
     }
     if (isError(error, 'passphrase_required', 'wrong_passphrase')) passphrase = undefined;
+    if (isError(error, 'wrong_passphrase')) memory.update({ attemptsLeft: error.attemptsLeft, pinSent: undefined });
     if (isError(error, 'wrong_pin')) pin = undefined;
     flow.dispatch({ type: 'refused', error });
     if (['dead', 'destroyed'].includes(flow.state().screen.name)) {
@@ -137,10 +138,15 @@ export function prepareReveal(id: string, given: Partial<Fragment>): void {
     if (!flow.dispatch({ type: 'press', form })) return;
     (form === '#reveal' ? reveal((event as SubmitEvent).submitter) : mailPin()).catch(refused);
   });
-  // The tab keeps the link while the reader signs in, and should come back to its first screen.
   on('body', 'click', ({ target }) => {
-    if ((target as HTMLElement).matches('#sign-in, #other-account')) memory.update({ pinSent: undefined });
+    if (!(target as HTMLElement).matches('#sign-in, #other-account')) return;
+    // Only a reader who has been asked who they are has already chosen to open the secret.
+    memory.update({ pinSent: undefined, signingIn: flow.state().screen.name === 'identity' });
   });
+  if (memory.get().signingIn) {
+    memory.update({ signingIn: undefined });
+    if (config.visitor) submit('#reveal');
+  }
   onReadsForgotten((signedOutHere) => {
     // The key's lock is named after it, and can be deleted only once this tab lets go of it.
     finish(memory.get().key ?? '');

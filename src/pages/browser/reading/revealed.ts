@@ -5,6 +5,7 @@ import { TEXT_FILENAME } from '../../../protocol/filename.js';
 import { decode } from '../../../protocol/text.js';
 import type { Secret } from '../../../protocol/types.js';
 import type { TextKey } from '../../texts/texts.js';
+import { notCopiedNote } from '../../views/reader.js';
 import {
   type Download,
   fileList,
@@ -17,8 +18,7 @@ import {
 import { type ValueLine, valueLines } from '../../views/values.js';
 import type { Html } from '../../views/view.js';
 import { copy } from '../buttons.js';
-import { warnOnLeaving } from '../leaving.js';
-import { all, fill, find, on, setHidden, show, view } from '../page.js';
+import { fill, find, on, setHidden, show, view } from '../page.js';
 import { startArrival } from './arrival.js';
 import type { Read } from './attempt.js';
 import { asDownload } from './save-blob.js';
@@ -52,6 +52,8 @@ async function copyAtOnce(button: HTMLElement): Promise<void> {
 function showFrame(title: TextKey, content: Html, hasFiles: boolean, read: Read): void {
   const resumeLink = hasFiles ? read.memory.link() : undefined;
   show({ title: view.t(title), main: revealedFrame(view, { id: read.reading.id, fields: {}, resumeLink }, content) });
+  if (read.memory.get().unseen && !find('#secret'))
+    find('#fate')?.insertAdjacentHTML('afterend', String(notCopiedNote(view)));
   startArrival(read, hasFiles);
 
   // Leaving this page would lose the secret, and the page that Back restores must not hold it.
@@ -59,31 +61,19 @@ function showFrame(title: TextKey, content: Html, hasFiles: boolean, read: Read)
   addEventListener('pagehide', () => find('main')?.replaceChildren());
 }
 
-/** Warns before the page is left, until the reader has clicked every file's link or the link of the whole archive. */
-function warnUntilTried(): void {
-  const untried = new Set(all('.rows a[download]:not([data-shown])'));
-  warnOnLeaving('unsaved', untried.size > 0);
-  for (const link of all('a[download]')) {
-    link.addEventListener('click', () => {
-      if (link.closest('.rows')) untried.delete(link);
-      else untried.clear();
-      if (untried.size === 0) warnOnLeaving('unsaved', false);
-    });
-  }
-}
-
 /** The nodes are made directly, because an HTML parser would change carriage returns. */
 function withMarkedValue({ before, value, after }: ValueLine, at: number): (Node | string)[] {
   return [before, Object.assign(document.createElement('mark'), { id: `value-${at}`, textContent: value }), after];
 }
 
-function showText(text: string, unseen: boolean): void {
+function showText(text: string, { memory }: Read): void {
+  const { unseen = false } = memory.get();
   conceal(unseen);
   const lines = valueLines(text);
   find('#secret')?.replaceChildren(...(lines.length > 0 ? lines.flatMap(withMarkedValue) : [text]));
   fill('#values', valueButtons(view, lines));
   on('#conceal', 'click', () => conceal(!find('#secret')?.hidden));
-  if (unseen) void copyAtOnce(find('[data-copy]') as HTMLElement);
+  if (unseen) void copyAtOnce(find('[data-copy=secret]') as HTMLElement);
 }
 
 /** Shows a file that the page holds as a Blob. */
@@ -98,7 +88,7 @@ export function showStreamed(file: { name: string; size: number }, read: Read, a
   on('#again', 'click', again);
 }
 
-export function showSecret({ bytes, filename }: Secret, read: Read, unseen: boolean): void {
+export function showSecret({ bytes, filename }: Secret, read: Read): void {
   const entries = unpack(filename, bytes);
   if (entries) {
     const message = showable(entries.find(({ name }) => name === MESSAGE)?.bytes);
@@ -110,10 +100,9 @@ export function showSecret({ bytes, filename }: Secret, read: Read, unseen: bool
     const list = fileList(view, files, download(filename ?? '', asDownload([bytes])));
     if (message === undefined) showFrame('filesTitle', list, true, read);
     else {
-      showFrame('secretTitle', html`${textBox(view)}${list}`, true, read);
-      showText(message, unseen);
+      showFrame('secretTitle', html`${list}${textBox(view, undefined, true)}`, true, read);
+      showText(message, read);
     }
-    warnUntilTried();
     return;
   }
 
@@ -123,5 +112,5 @@ export function showSecret({ bytes, filename }: Secret, read: Read, unseen: bool
     return;
   }
   showFrame('secretTitle', textBox(view), false, read);
-  showText(text, unseen);
+  showText(text, read);
 }

@@ -4,7 +4,7 @@ import { encode } from 'uqr';
 import { extend, revoke } from '../../../client/operations/receipts.js';
 import { isError } from '../../../protocol/errors.js';
 import { parseLink } from '../../../protocol/link.js';
-import type { Managed, Status } from '../../../protocol/types.js';
+import type { Status } from '../../../protocol/types.js';
 import { chosenExpiry } from '../../views/lifetimes.js';
 import { revealScreen } from '../../views/reader.js';
 import {
@@ -12,11 +12,12 @@ import {
   mailto,
   messageFor,
   receiptScreen,
+  receiptStateClass,
   receiptTitle,
   termsOf,
   visibleParts,
 } from '../../views/receipt.js';
-import { contactNote, stateClass, stateOf } from '../../views/status.js';
+import { contactNote, stateOf } from '../../views/status.js';
 import type { Html } from '../../views/view.js';
 import '../buttons.js';
 import {
@@ -68,7 +69,7 @@ function draw(links: Links, receipt: Receipt, before?: Receipt): void {
   const { status, contact, problem } = receipt;
   const missing = contact === 'missing';
   fill('#state', missing ? html`${view.t('noReceipt')}` : stateOf(view, status));
-  find('#state')?.setAttribute('class', stateClass(status));
+  find('#state')?.setAttribute('class', missing ? '' : receiptStateClass(view, status, links));
   fill('#contact', html`${contactNote(view, receipt)}`);
   fill('#terms', termsOf(view, status));
   const message = messageFor(view, status, links);
@@ -77,36 +78,26 @@ function draw(links: Links, receipt: Receipt, before?: Receipt): void {
   for (const [part, visible] of Object.entries(visibleParts(status))) {
     setHidden(`[data-while=${part}]`, missing || !visible);
   }
-  const title = receiptTitle(view, status, links);
+  const title = missing ? view.t('receiptTitle') : receiptTitle(view, status, links);
   setText('h1', title);
   document.title = `${title} · ${view.siteName}`;
   drawRemembered(status.id);
-  setBusy('#receipt', receipt.revoke === 'sending');
+  setBusy('#receipt', receipt.isSending);
   if (problem !== before?.problem) showProblem(problem);
 }
 
-async function revokeNow(secret: Managed, receipt: Watched): Promise<void> {
-  if (!receipt.dispatch({ type: 'revoke' })) return;
+/** If the secret has already ended, the status that is fetched afterwards says so. */
+async function change(receipt: Watched, request: () => Promise<unknown>, done: 'revoked' | 'extended'): Promise<void> {
+  if (!receipt.dispatch({ type: 'send' })) return;
   try {
-    await revoke(connection, secret);
-    receipt.dispatch({ type: 'revoked' });
+    await request();
+    receipt.dispatch({ type: done });
   } catch (problem) {
-    if (isError(problem, 'already_ended')) receipt.dispatch({ type: 'revoked' });
-    else receipt.dispatch({ type: 'revokeFailed', problem });
+    receipt.dispatch(isError(problem, 'already_ended') ? { type: done } : { type: 'failed', problem });
   }
   await receipt.refresh();
-  if (!receipt.state().problem) find('#state')?.focus();
-}
-
-async function extendNow(secret: Managed, receipt: Watched): Promise<void> {
-  showProblem(undefined);
-  try {
-    await extend(connection, secret, chosenExpiry(typed('extend-expiry')));
-    find('#extend')?.removeAttribute('open');
-  } catch (problem) {
-    if (!isError(problem, 'already_ended')) return showProblem(problem);
-  }
-  await receipt.refresh();
+  if (receipt.state().problem) return;
+  find('#extend')?.removeAttribute('open');
   find(receipt.state().status.state === 'pending' ? '#terms' : '#state')?.focus();
 }
 
@@ -116,10 +107,11 @@ export function showReceipt(manage_token: string, status: Status, links: Links):
   show(receiptScreen(view, status, links, `${connection.url}/m/${id}#${manage_token}`));
   history.replaceState(null, '', `${view.href(`/m/${id}`)}#${manage_token}`);
   find('#recent')?.remove();
+  if (entryFor(id)?.links) find('#keep')?.removeAttribute('open');
 
   const receipt = watch(
     secret,
-    { contact: 'live', status, heardAt: Date.now(), revoke: 'idle' },
+    { contact: 'live', status, heardAt: Date.now(), isSending: false },
     POLL_MS,
     (now, before) => {
       update(now);
@@ -129,8 +121,9 @@ export function showReceipt(manage_token: string, status: Status, links: Links):
   on('#receipt', 'submit', (event) => {
     event.preventDefault();
     const pressed = (event as SubmitEvent).submitter?.id;
-    if (pressed === 'revoke-yes') void revokeNow(secret, receipt);
-    if (pressed === 'extend-yes') void extendNow(secret, receipt);
+    if (pressed === 'revoke-yes') void change(receipt, () => revoke(connection, secret), 'revoked');
+    if (pressed !== 'extend-yes') return;
+    void change(receipt, () => extend(connection, secret, chosenExpiry(typed('extend-expiry'))), 'extended');
   });
   on('#show-qr', 'click', toggleQr);
   on('#forget-yes', 'click', () => {

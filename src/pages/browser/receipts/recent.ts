@@ -1,6 +1,6 @@
 // The list "Recent", below the forms.
 import { html } from 'hono/html';
-import { askFirst } from '../../views/parts.js';
+import { askFirst, fileName } from '../../views/parts.js';
 import { contactNote, isOpen, stateClass, stateOf } from '../../views/status.js';
 import type { Html } from '../../views/view.js';
 import { fill, find, on, setHidden, setText, view } from '../page.js';
@@ -19,11 +19,24 @@ function hasNoReceipt({ status }: Entry): boolean {
   return status.state !== 'pending' && ended < Date.now() - RECEIPT_KEPT_MS;
 }
 
+const NAMED_FILES = 3;
+
+function kindOf({ status, sent }: Entry): Html {
+  if (!sent?.contents) return html`${view.t(status.kind === 'request' ? 'request' : 'secret')}`;
+  const { hasText, files } = sent.contents;
+  const names = [
+    ...(hasText ? [view.t('sentText')] : []),
+    ...files.slice(0, NAMED_FILES).map(({ name }) => fileName(name)),
+  ];
+  return html`${names.map((name, at) => html`${at > 0 && ', '}${name}`)}${files.length > NAMED_FILES && ', …'}`;
+}
+
 /** The start of the id tells apart rows that are otherwise alike. Mails give the id too. */
-function row({ manage_token, status, asked }: Entry): Html {
-  const { id, kind, reference, created_at } = status;
-  const names = [reference, asked].map((name) => name && html` · <bdi>${name}</bdi>`);
-  return html`<li id="row-${id}"><a href="${view.href(`/m/${id}`)}#${manage_token}">${view.t(kind === 'request' ? 'request' : 'secret')}${names}</a>
+function row(entry: Entry): Html {
+  const { manage_token, status, asked } = entry;
+  const { id, reference, reader_email, created_at } = status;
+  const names = [reference, asked, reader_email].map((name) => name && html` · <bdi>${name}</bdi>`);
+  return html`<li id="row-${id}"><a href="${view.href(`/m/${id}`)}#${manage_token}">${kindOf(entry)}${names}</a>
 <small id="state-${id}"></small><small>${view.time(created_at)} · <bdi>${id.slice(0, 8)}</bdi></small></li>`;
 }
 
@@ -33,7 +46,7 @@ function frame(rows: Entry[]): Html {
   const answers = html`<button class="quiet" id="clear-finished">${t('clearFinished')}</button>
 <button class="quiet danger" id="clear-all">${t('clearAll')}</button>`;
   return html`<h2 id="recent-title">${t('recent')}</h2><ul>${rows.map(row)}</ul>
-<p><small>${t('recentHint')}</small></p>${askFirst('clear', t('clear'), question, answers)}`;
+<p><small>${t('recentHint')}</small></p>${askFirst(view, 'clear', t('clear'), question, answers)}`;
 }
 
 /** Entries that another tab has added since this list was drawn aren't in it, and Clear leaves them. */
@@ -73,7 +86,7 @@ export function showRecent(): void {
   on('#clear-finished', 'click', () => clear(listed().filter(({ status }) => !mayBeOpen(status))));
 
   for (const { manage_token, status, heardAt = Date.parse(status.created_at) } of rows) {
-    const stored: Receipt = { contact: isOpen(status) ? 'checking' : 'live', status, heardAt, revoke: 'idle' };
+    const stored: Receipt = { contact: isOpen(status) ? 'checking' : 'live', status, heardAt, isSending: false };
     watch({ id: status.id, manage_token }, stored, POLL_MS, (receipt) => {
       update(receipt);
       drawRow(receipt);

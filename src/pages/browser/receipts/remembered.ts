@@ -15,6 +15,8 @@ export interface Entry {
   links?: Links | undefined;
   /** The start of a request's message. */
   asked?: string | undefined;
+  /** What a secret was made of, by which its sender knows it again. */
+  sent?: Pick<Links, 'contents' | 'passphrase'> | undefined;
 }
 
 type TabLinks = Links & Pick<Status, 'creator'>;
@@ -54,7 +56,8 @@ export function keepInTab({ id, creator }: Status, links: Links): void {
 
 export function linksOf(id: string): Links {
   const inTab = recall<TabLinks>('sessionStorage', PREFIX + id);
-  return inTab && isVisible(inTab) ? inTab : (entryFor(id)?.links ?? {});
+  const entry = entryFor(id);
+  return inTab && isVisible(inTab) ? inTab : { ...entry?.sent, ...entry?.links };
 }
 
 export function forgetLinks(id: string): void {

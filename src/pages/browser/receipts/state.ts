@@ -10,7 +10,8 @@ export interface Receipt {
   status: Status;
   /** When the server last gave this status. */
   heardAt: number;
-  revoke: 'idle' | 'sending';
+  /** A revoke or a change of expiry is under way. */
+  isSending: boolean;
   problem?: unknown;
 }
 
@@ -18,9 +19,10 @@ export type ReceiptEvent =
   | { type: 'status'; status: Status; at: number }
   | { type: 'unreachable' }
   | { type: 'missing' }
-  | { type: 'revoke' }
+  | { type: 'send' }
+  | { type: 'extended' }
   | { type: 'revoked' }
-  | { type: 'revokeFailed'; problem: unknown };
+  | { type: 'failed'; problem: unknown };
 
 /** Responses can arrive out of order, and an older status must not replace a newer one. */
 function isOlder(incoming: Status, known: Status): boolean {
@@ -45,12 +47,14 @@ export function nextReceipt(receipt: Receipt, event: ReceiptEvent): Receipt {
       return { ...receipt, contact: 'reconnecting' };
     case 'missing':
       return { ...receipt, contact: 'missing' };
-    case 'revoke':
-      return receipt.revoke === 'idle' ? { ...receipt, revoke: 'sending', problem: undefined } : receipt;
+    case 'send':
+      return receipt.isSending ? receipt : { ...receipt, isSending: true, problem: undefined };
+    case 'extended':
+      return { ...receipt, contact: 'checking', isSending: false };
     case 'revoked':
       // The final state isn't known until the next status arrives.
-      return { ...receipt, contact: 'checking', status: { ...stopped, open_until: null }, revoke: 'idle' };
-    case 'revokeFailed':
-      return { ...receipt, contact: 'checking', revoke: 'idle', problem: event.problem };
+      return { ...receipt, contact: 'checking', status: { ...stopped, open_until: null }, isSending: false };
+    case 'failed':
+      return { ...receipt, contact: 'checking', isSending: false, problem: event.problem };
   }
 }

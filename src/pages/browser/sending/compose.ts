@@ -6,19 +6,13 @@ import { type Contents, chosenFiles } from '../../views/compose.js';
 import { Refusal } from '../../views/refusals.js';
 import { config, fill, find, on, setText, showProblem, view } from '../page.js';
 import { type Chosen, fromFiles, fromTransfer, rowsOf } from './chosen.js';
-
-/** 64 characters without look-alikes. 64 divides 256, so each is as likely as any other. */
-const ALPHABET = '23456789ABCDEFGHJKLMNPQRSTUVWXYZabcdefghijkmnopqrstuvwxyz-_.+=@%';
+import { addPassword, offerPassword } from './generator.js';
 
 /** A snapshot of the text and files in the form. */
 export interface Draft {
   /** A stream can be read only once, so each attempt calls this again. */
   content(): Sendable;
   contents: Contents;
-}
-
-function newPassword(): string {
-  return Array.from(crypto.getRandomValues(new Uint8Array(24)), (byte) => ALPHABET[byte % ALPHABET.length]).join('');
 }
 
 function contentOf(text: string, chosen: Chosen[], maxFileBytes: number): Sendable {
@@ -29,6 +23,10 @@ function contentOf(text: string, chosen: Chosen[], maxFileBytes: number): Sendab
   if (size === 0) throw new Refusal(chosen.length > 0 ? 'emptyFile' : 'nothingGiven');
   if (size > maxFileBytes) throw new Refusal('tooLarge', { size: view.size(maxFileBytes) });
   return content;
+}
+
+function stopAskingForContent(): void {
+  if (find('.alert')?.textContent === view.t('nothingGiven')) showProblem(undefined);
 }
 
 /** Handles the box's events. Returns the function that reads it, which gives the same draft until something changes. */
@@ -46,6 +44,7 @@ export function compose(): () => Promise<Draft> {
 
   function setChosen(next: Chosen[]): void {
     chosen = next;
+    stopAskingForContent();
     const total = chosen.reduce((sum, { size }) => sum + size, encode(box.value).length);
     const words = view.t(chosen.length > 0 ? 'total' : 'upTo', { used: view.size(total), size: view.size(limit) });
     fill('#files', chosenFiles(view, rowsOf(box.value, chosen)));
@@ -87,12 +86,11 @@ export function compose(): () => Promise<Draft> {
     fileField.focus();
   });
   on('#generate', 'click', () => {
-    box.value += (/[^\n]$/.test(box.value) ? '\n' : '') + newPassword();
-    box.scrollTop = box.scrollHeight;
-    setText('#generated', view.t('generated', { line: box.value.split('\n').length }));
+    addPassword(box);
     setChosen(chosen);
   });
-  on('#secret', 'input', () => setText('#generated', ''));
+  on('#secret', 'input', stopAskingForContent);
+  on('#secret', 'input', () => offerPassword(box));
   // Text is sent as message.txt, which can change the name of a chosen file.
   on('#secret', 'input', () => chosen.length > 0 && fill('#files', chosenFiles(view, rowsOf(box.value, chosen))));
 

@@ -7,7 +7,7 @@ import { isError } from '../../../protocol/errors.js';
 import type { Created, NewRequest } from '../../../protocol/types.js';
 import type { Contents } from '../../views/compose.js';
 import { loadAge } from '../load-age.js';
-import { config, enhance, find, on, typed } from '../page.js';
+import { all, config, enhance, find, on, typed } from '../page.js';
 import { add } from '../receipts/entries.js';
 import { showReceipt } from '../receipts/receipt.js';
 import { showRecent } from '../receipts/recent.js';
@@ -17,6 +17,7 @@ import { sending } from './upload.js';
 
 /** How much of a request's message names it in Recent. */
 const ASKED_CHARACTERS = 80;
+const REMEMBERED_FILES = 100;
 
 type Made = Created & { fill_url?: string };
 
@@ -57,7 +58,10 @@ function entryOf({ id, manage_token, max_views, expires_at, fill_url }: Made, dr
     reader_email: parseAddress(draft.reader_email ?? '') ?? null,
     creator: config.visitor?.address ?? null,
   };
-  return { manage_token, status, asked: [...(draft.message ?? '')].slice(0, ASKED_CHARACTERS).join('') };
+  const asked = [...(draft.message ?? '')].slice(0, ASKED_CHARACTERS).join('');
+  const files = draft.contents?.files.slice(0, REMEMBERED_FILES) ?? [];
+  const sent = draft.contents && { contents: { ...draft.contents, files }, passphrase: Boolean(draft.passphrase) };
+  return { manage_token, status, asked, sent };
 }
 
 function showSent(made: Made, draft: Draft): void {
@@ -74,6 +78,15 @@ function showSent(made: Made, draft: Draft): void {
   showReceipt(entry.manage_token, entry.status, links);
 }
 
+const openMore = (): void => find('#more')?.setAttribute('open', '');
+
+/** A password manager, or a browser that restores the form, may fill a field that is out of sight. */
+function openMoreIfFilled(): void {
+  const isFilled = (field: HTMLInputElement): boolean =>
+    field.type === 'checkbox' ? field.checked !== field.defaultChecked : field.value !== field.defaultValue;
+  if ((all('#more input') as HTMLInputElement[]).some(isFilled)) openMore();
+}
+
 export function takeOverForm(readOwnFields: () => Promise<OwnFields>): void {
   const endToEnd = find('#end_to_end') as HTMLInputElement;
   sendOnSubmit<Draft, Made>({
@@ -82,7 +95,7 @@ export function takeOverForm(readOwnFields: () => Promise<OwnFields>): void {
       ...(await readOwnFields()),
       terms: {
         expires_in: typed('expires_in'),
-        max_views: Number(typed('max_views')),
+        max_views: Number(typed('max_views') ?? 1),
         notify_email: typed('notify_email'),
         reference: typed('reference'),
         end_to_end: endToEnd.checked,
@@ -91,8 +104,7 @@ export function takeOverForm(readOwnFields: () => Promise<OwnFields>): void {
     }),
     prepare: ({ prepare, terms, apiKey }, options) => prepare({ ...sending, apiKey }, terms, options),
     async explain(error) {
-      if (isError(error, 'invalid_request') && ['reference', 'notify_email'].includes(error.field ?? ''))
-        find('#more')?.setAttribute('open', '');
+      if (isError(error, 'invalid_request', 'unauthorized')) openMore();
       return error;
     },
     showSent,
@@ -101,6 +113,9 @@ export function takeOverForm(readOwnFields: () => Promise<OwnFields>): void {
   on('#own-address', 'click', () => {
     (find('#notify_email') as HTMLInputElement).value = typed('own-address') ?? '';
   });
+  on('#more', 'input', openMore);
+  find('#more')?.addEventListener('invalid', openMore, { capture: true });
+  addEventListener('pageshow', openMoreIfFilled);
   find('#submit')?.removeAttribute('disabled');
   enhance();
   showRecent();

@@ -6,6 +6,7 @@ import { isInconclusive, retryUntilSettled } from '../../../client/transport/ret
 import { deleteUpload, type Upload } from '../../../client/transport/upload.js';
 import { isError } from '../../../protocol/errors.js';
 import { Refusal } from '../../views/refusals.js';
+import '../doubts.js';
 import { onSubmit } from '../page.js';
 import { showProgress } from '../progress.js';
 import { sending } from './upload.js';

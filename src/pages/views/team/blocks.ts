@@ -10,10 +10,10 @@ function blockItem(view: View, { name, blocked_at }: Block, index: number): Html
   const id = `unblock-${index}`;
   const button = html`<button class="quiet danger" id="${id}-yes" name="unblock" value="yes">${t('unblockYes')}</button>`;
   return html`<li><div><strong><bdi dir="ltr">${name}</bdi></strong><br><small>${view.time(blocked_at)}</small>
-<p><a href="${listUrl(view, { creator: name })}">${t('sentByName')}</a></p>
-${name.includes('@') && html`<p><a href="${listUrl(view, { creator: '*', reader_email: name })}">${t('sentToName')}</a></p>`}
+<p><a href="${listUrl(view, { creator: name, state: 'open' })}">${t('sentByName')}</a></p>
+${name.includes('@') && html`<p><a href="${listUrl(view, { creator: '*', reader_email: name, state: 'open' })}">${t('sentToName')}</a></p>`}
 <form action="${view.href('/sent/blocks')}" ${FORM}>${formToken(view)}${hidden({ name })}
-${askFirst(id, t('unblock'), t('unblockQuestion'), button)}</form></div></li>`;
+${askFirst(view, id, t('unblock'), t('unblockQuestion'), button)}</form></div></li>`;
 }
 
 export function blocksScreen(

@@ -16,17 +16,25 @@ interface History {
   next: string | undefined;
 }
 
+/** By an entry's type, or by its type and reason. */
 const ENTRY_NAMES: Record<string, TextKey> = {
   'secret.created': 'entryCreated',
-  'secret.viewed': 'entryViewed',
+  'secret.viewed': 'stateOpened',
   'secret.received': 'entryReceived',
   'secret.revoked': 'stateRevoked',
+  'secret.revoked sender': 'entryRevokedBySender',
+  'secret.revoked reader': 'entryRevokedByReader',
+  'secret.revoked operator': 'entryRevokedByAdmin',
   'secret.expired': 'stateExpired',
   'secret.destroyed': 'stateDestroyed',
   'request.filled': 'entryFilled',
   'secret.repeated': 'entryRepeated',
   'secret.stopped': 'entryStopped',
   'secret.refused': 'entryRefused',
+  'secret.refused wrong_passphrase': 'entryWrongPassphrase',
+  'secret.refused wrong_pin': 'entryWrongPin',
+  'secret.refused reader_required': 'entryWrongAccount',
+  'secret.refused forbidden': 'entryReaderBlocked',
   'secret.expiry_changed': 'entryExpiryChanged',
   'pin.sent': 'entryPinSent',
 };
@@ -34,11 +42,11 @@ const ENTRY_NAMES: Record<string, TextKey> = {
 function entryItem({ t, time }: View, entry: Entry): Html {
   const { type, reason, actor, client_address, user_agent } = entry;
   // A node of a later release may record a type that has no text here.
-  const name = ENTRY_NAMES[type];
+  const name = ENTRY_NAMES[`${type} ${reason}`] ?? ENTRY_NAMES[type];
   const caller = [actor, client_address, user_agent].map(
     (fact) => fact && html`<br><small><bdi dir="ltr">${fact}</bdi></small>`,
   );
-  const detail = reason && (type === 'secret.expiry_changed' ? time(reason) : html`<code dir="ltr">${reason}</code>`);
+  const detail = type === 'secret.expiry_changed' && reason && time(reason);
   return html`<li><div><strong>${name ? t(name) : type}</strong> ${detail}
 <br><small>${time(entry.time)}</small>${caller}${entry.limit_reached && html`<p>${t('limitReached')}</p>`}</div></li>`;
 }
