@@ -12,6 +12,7 @@ export function installObservers() {
       files: [...form.querySelectorAll('#files li > span > bdi')].map((name) => name.textContent),
       passphrase: value('passphrase'),
       views: value('max_views'),
+      reader: value('reader_email'),
       endToEnd: Boolean(form.querySelector('#end_to_end')?.checked),
     };
   };
@@ -21,7 +22,10 @@ export function installObservers() {
     window.reportSubmitted(window.submitted);
   }
   addEventListener('submit', onSubmit, { capture: true });
-  addEventListener('click', ({ target }) => target.closest('summary')?.parentElement.setAttribute('data-asked', ''));
+  addEventListener('click', ({ target }) => {
+    const question = target.closest('.ask-first, #account');
+    if (target.closest('summary, #sign-out')) question?.setAttribute('data-asked', '');
+  });
 }
 
 export function look() {
@@ -47,13 +51,14 @@ export function look() {
       files: [...document.querySelectorAll('#sent li > bdi')].map((name) => name.textContent),
       text: text('#sent'),
     },
-    receipt: receipt && { ...receipt, offersRevoke: isVisible('#revoke summary'), showsLink: isVisible('#link') },
+    receipt: receipt && { ...receipt, offersRevoke: isVisible('#revoke summary') },
+    links: isVisible('#link') && { handed: text('#link'), opening: (find('#kept') ?? find('#link')).textContent },
     rows: find('#recent') && rows,
     arrival: find('#arrival') && {
       fate: text('#fate'),
-      repeat: text('#repeat'),
+      repeat: find('#repeat').textContent,
       marked: text('#delivery') !== '',
-      offersDestroy: isVisible('#destroy summary'),
+      offersDestroy: isVisible('#more > summary') && !find('#destroy').hidden,
     },
     stored: Object.values(localStorage).map((value) => JSON.parse(value)),
   };
@@ -66,7 +71,7 @@ export function aim([selector, choice, corner]) {
   );
   const control = controls[choice % controls.length];
   if (!control) return undefined;
-  control.scrollIntoView({ block: 'nearest' });
+  control.scrollIntoView({ block: 'center' });
   const { left, right, top, bottom } = control.getClientRects()[0];
   return {
     x: corner % 2 ? right - 12 : left + 12,

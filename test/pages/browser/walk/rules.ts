@@ -1,8 +1,5 @@
 // The four rules of the pages. Each compares what the tabs show with the database, and throws if it is broken.
 import { isDeepStrictEqual } from 'node:util';
-import { MESSAGE, unpack } from '../../../../src/client/archive/unpack.ts';
-import { openVector } from '../../../support/reference-decryptor.ts';
-import { SERVER_KEY } from '../../../support/setup.ts';
 
 /** Every secret of this walk, with whether anyone can still fetch it. */
 export async function secretsIn({ sql }) {
@@ -14,48 +11,46 @@ export async function secretsIn({ sql }) {
   return new Map(rows.map((row) => [row.id, { ...row, open: isOpen(row) }]));
 }
 
-/** Decrypts a row without spending a view. Returns nothing if the passphrase is wrong. */
-async function contentOf({ id, header, wrapped_key, body }, code, passphrase) {
-  const [hex, wrapped, sealed] = [header, wrapped_key, body].map((bytes) => bytes.toString('hex'));
-  const stored = { header: hex, wrapped_key: wrapped, body: sealed, server_keys: [SERVER_KEY] };
-  const opened = await openVector({ id, code, passphrase, ...stored });
-  if (opened.expect === 'key_required') return 'end to end';
-  if (opened.expect !== 'opens') return undefined;
-  const bytes = Buffer.from(opened.content, 'hex');
-  if (!opened.filename) return { text: bytes.toString(), files: [] };
-  const entries = unpack(opened.filename, bytes) ?? [{ name: opened.filename }];
-  const text = Buffer.from(entries.find(({ name }) => name === MESSAGE)?.bytes ?? []).toString();
-  return { text, files: entries.map(({ name }) => name).filter((name) => name !== MESSAGE) };
-}
-
-async function isMadeFrom(row, code, { form, text, files, passphrase, views, endToEnd }) {
+async function isMadeFrom({ model, inspect }, row, { form, text, files, passphrase, views, reader, endToEnd }) {
   if (form !== (row.is_request ? 'give' : 'create')) return false;
-  if (form === 'create' && row.max_views !== Number(views)) return false;
-  // A stray tap may have ticked the box. The walk can't decrypt such a secret.
-  if (endToEnd) return (await contentOf(row, code, '')) === 'end to end';
+  const terms = [row.max_views, row.reader_email ?? ''];
+  if (form === 'create' && !isDeepStrictEqual(terms, [Number(views), reader])) return false;
+  // The server's own link has no link key.
+  const plainLink = model.made(row.id).url;
+  if (form === 'create' && endToEnd !== ((await inspect(row, plainLink)) === 'key_required')) return false;
+  const link = model.shown.get(row.id)?.opening;
+  // If the response was lost, nobody has the link key.
+  if (endToEnd && !link) return true;
   // A secret without a passphrase opens with any, so a form that had one must not open with none.
-  if (passphrase && (await contentOf(row, code, ''))) return false;
-  return isDeepStrictEqual(await contentOf(row, code, passphrase), { text, files });
+  if (passphrase && (await inspect(row, link ?? plainLink)) !== 'passphrase_required') return false;
+  return isDeepStrictEqual(await inspect(row, link ?? plainLink, passphrase), { text, files });
 }
 
-async function sendsWhatItShowed({ model, secrets, tabs, must }) {
+async function sendsWhatItShowed({ model, inspect, secrets, tabs, must }) {
   for (const { isSending, form, submitted } of tabs) {
     if (!isSending) continue;
     // Given time to catch up, the request would time out, and hide the change.
     must('a sending form is unchanged', isDeepStrictEqual(form, submitted), { form, submitted }, { atOnce: true });
   }
   for (const row of secrets.values()) {
-    if (!row.body || !row.wrapped_key || model.formOf.has(row.id)) continue;
+    // Without the link key only a form's terms can be compared, so that is done again once there is one.
+    const evidence = `${row.id} ${model.shown.has(row.id)}`;
+    if (!row.body || !row.wrapped_key || model.inspected.has(evidence)) continue;
+    model.formOf.delete(row.id);
     for (const form of model.submitted.toReversed()) {
-      if (!model.formOf.has(row.id) && (await isMadeFrom(row, model.made(row.id).code, form))) {
+      if (!model.formOf.has(row.id) && (await isMadeFrom({ model, inspect }, row, form))) {
         model.formOf.set(row.id, form);
       }
     }
     must('a stored secret is what a form showed', model.formOf.has(row.id), model.submitted);
+    model.inspected.add(evidence);
+    const { files, endToEnd } = model.formOf.get(row.id);
+    if (files.some((name) => name.startsWith('large'))) must('so is an upload', true);
+    if (endToEnd && model.shown.has(row.id)) must('so is one that is end to end', true);
   }
   for (const { id, sent } of tabs) {
     const form = model.formOf.get(id);
-    if (!sent || !form) continue;
+    if (!sent || !form || !model.shown.has(id)) continue;
     const listed = [sent.files, /needs a passphrase/.test(sent.text)];
     must('the list is of what went', isDeepStrictEqual(listed, [form.files, form.passphrase !== '']), { sent, form });
   }
@@ -67,7 +62,7 @@ function nothingBySlip({ model, secrets, tabs: [{ stored }], must }) {
     must('a revoke was agreed to', model.agreed.has(`revoke-yes ${id}`), id);
   }
   for (const id of model.discarded()) must('a destroy was agreed to', model.agreed.has(`destroy-yes ${id}`), id);
-  for (const id of model.shown) {
+  for (const id of model.shown.keys()) {
     const { open, state, is_request } = secrets.get(id);
     const entry = stored.find(({ status }) => status?.id === id);
     if (!open || model.cleared.has(id)) continue;
@@ -79,18 +74,18 @@ function nothingBySlip({ model, secrets, tabs: [{ stored }], must }) {
 
 const STATUS_CLAIMS = [
   [/Not opened yet/, ({ state, views }) => state === 'pending' && views === 0],
-  [/Waiting for an answer/, ({ state, filled_at }) => state === 'pending' && !filled_at],
+  [/No answer yet/, ({ state, filled_at }) => state === 'pending' && !filled_at],
   [/Answered on/, ({ filled_at, views }) => filled_at && views === 0],
   [/Opened/, ({ views }) => views > 0],
-  [/It has arrived/, ({ received }) => received > 0],
+  [/^Arrived Opened/, ({ received }) => received > 0],
   [/arrival isn't confirmed/, ({ received }) => received === 0],
   [/can still fetch it/, ({ open }) => open],
-  [/used up|no longer works|sends nothing more, but/, ({ open }) => !open],
+  [/no longer works|sends nothing more, but/, ({ open }) => !open],
 ];
 
 const READER_CLAIMS = [
   [/destroyed on the server/, ({ open }) => !open],
-  [/now gone/, ({ state, received }) => state !== 'pending' && received > 0],
+  [/won't open again/, ({ state, received }) => state !== 'pending' && received > 0],
   // The promise names its exception: a secret that has been revoked has no body.
   [/again.* until/, ({ copies, body }, { revokedByWalker }) => copies > 0 || (body === null && revokedByWalker)],
 ];
@@ -129,7 +124,7 @@ function offersAWayToStop({ model, secrets, tabs, must }) {
     if (arrival && !/destroyed|already deleted/.test(arrival.fate)) {
       must('the reader is offered Destroy', arrival.offersDestroy, arrival);
     }
-    for (const shown of rows ? model.shown : []) {
+    for (const shown of rows ? model.shown.keys() : []) {
       if (!secrets.get(shown).open || model.cleared.has(shown)) continue;
       must(
         'Recent leads to the receipt',

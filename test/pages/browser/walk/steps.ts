@@ -1,17 +1,23 @@
 // What people, the clock and the network can do in a walk, as fast-check commands. `world` is in walk.test.ts.
+import { randomBytes } from 'node:crypto';
 import fc from 'fast-check';
 import { file } from '../../../support/browser.ts';
 import { aim } from './observe.ts';
+import { ACCOUNT } from './sites.ts';
 
 /** The sender's tab also makes requests. The other person's reads a secret or answers a request. */
 const TABS = ['sender', 'other'];
 
 /** Matches every control that moves the flow forward, except links that open another tab. */
-const ANY_CONTROL = 'main :is(button, summary, a:not([target], [download])), nav a, #recent :is(a, button, summary)';
-const MAIN_CONTROL =
-  '#submit, #give .actions button, #seen, #have-it button, #answer, #open button, #manage-form button';
-const RISKY_CONTROL = '#cancel, .ask-first summary';
-const ANSWER = '.ask-first button';
+const ANY_CONTROL =
+  'main :is(button, summary, a:not([target], [download])), nav a, #recent :is(a, button, summary), #account button';
+const MAIN_CONTROL = 'main .actions > :is(button, a):not(.quiet, [data-copy], [download])';
+const QUESTION = '.ask-first:not([open]) summary, #sign-out';
+const RISKY_CONTROL = `#cancel, ${QUESTION}`;
+const ANSWER = '.ask-first button, #account > div button';
+
+/** The form sends a file of this size as an upload. */
+const LARGE = randomBytes(600_000);
 
 const step = (name, run) => ({ check: () => true, run: (_, world) => world.take(name, run), toString: () => name });
 
@@ -39,6 +45,7 @@ const pressing = (name, selector) =>
 async function type(page, selector, text) {
   const hasFocus = await page.evaluate((selector) => {
     const field = document.querySelector(selector);
+    field?.closest('details')?.setAttribute('open', '');
     field?.focus();
     field?.select();
     return field === document.activeElement;
@@ -51,6 +58,9 @@ const EDITS = {
   passphrase: (page) => type(page, '#passphrase', 'words'),
   views: (page) => type(page, '#max_views', '2'),
   file: async (page, serial) => (await page.$('#file'))?.setInputFiles(file(`file-${serial}`, 'x')),
+  upload: async (page, serial) => (await page.$('#file'))?.setInputFiles(file(`large-${serial}`, LARGE)),
+  reader: (page) => type(page, '#reader_email', ACCOUNT),
+  encryption: (page) => page.evaluate("document.querySelector('#end_to_end')?.click()"),
   removal: (page) => page.evaluate("document.querySelector('[data-remove]')?.click()"),
 };
 const edit = ({ tabs, model }, tab, kind) => EDITS[kind](tabs[tab], model.nextSerial());
@@ -64,7 +74,7 @@ const MOVES = {
   'closes the tab': (world, tab) => world.reopen(tab),
 };
 
-const sendingAnswer = /^POST \/(secrets$|requests$|requests.*fill)/;
+const sendingAnswer = /^(PATCH|POST \/(secrets$|requests$|requests.*fill))/;
 const FAULTS = {
   'the next answer is delayed': (network) => network.hold(/^POST/),
   'the next answer is lost': (network) => network.lose(/^POST/),
@@ -84,11 +94,13 @@ const send = fc
       if (!(await world.tabs[tab].$('textarea')))
         await world.reopen(tab, tab === 'sender' && how.choice % 3 === 0 ? '/request' : undefined);
       await world.settle();
+      await world.signInIfAsked(tab);
       for (const each of ['text', kind]) await edit(world, tab, each);
       if (slow) world.network.hold(sendingAnswer);
       await tap(world, tab, MAIN_CONTROL, how);
       if (!slow) return;
-      await world.pass(1);
+      await world.settle();
+      await world.pass(2);
       for (const each of ['text', kind]) await edit(world, tab, each);
       if (how.corner < 3) await tap(world, tab, '#cancel', {});
       if (how.corner < 2) world.network.restore();
@@ -103,13 +115,16 @@ const open = aiming.map((how) =>
       if (await world.tabs.other.$('#create')) return;
       await edit(world, 'other', kind);
       if (kind === 'text' || (await world.tabs.other.$('#passphrase'))) await tap(world, 'other', MAIN_CONTROL, how);
+      await world.settle();
+      await world.signInIfAsked('other');
     }
   }),
 );
 
 const agree = fc.tuple(tab, aiming, fc.constantFrom(undefined, ...Object.keys(FAULTS))).map(([tab, how, fault]) =>
   step(`${tab} is asked and agrees${fault ? `, as ${fault}` : ''} ${JSON.stringify(how)}`, async (world) => {
-    await tap(world, tab, '.ask-first:not([open]) summary', { ...how, twice: false });
+    await tap(world, tab, '#arrival #more:not([open]) > summary', {});
+    await tap(world, tab, QUESTION, { ...how, twice: false });
     if (fault && how.corner < 2) FAULTS[fault](world.network);
     await tap(world, tab, ANSWER, how);
   }),
@@ -117,7 +132,7 @@ const agree = fc.tuple(tab, aiming, fc.constantFrom(undefined, ...Object.keys(FA
 
 const WEIGHTED = [
   [4, agree],
-  [4, send],
+  [6, send],
   [4, open],
   [3, pressing('the main button', MAIN_CONTROL)],
   [3, pressing('any control', ANY_CONTROL)],
@@ -136,10 +151,18 @@ const WEIGHTED = [
   [2, fc.constantFrom(66, 66, 3700).map((seconds) => step(`${seconds} s pass`, (world) => world.pass(seconds)))],
   [2, fc.constantFrom(...Object.keys(FAULTS)).map((fault) => step(fault, ({ network }) => FAULTS[fault](network)))],
   [4, fc.constant(step('the line is back', ({ network }) => network.restore()))],
+  [1, fc.constant(step('the session ends', (world) => world.endSession()))],
   [1, fc.constant(step('someone else reads the newest secret', (world) => world.readElsewhere()))],
 ];
 
+/** Every walk starts with this, so that there is a secret for its other steps to be about. */
+const FIRST = step('sender uploads a file', async (world) => {
+  await edit(world, 'sender', 'upload');
+  await world.tabs.sender.click('#submit');
+  await world.tabs.sender.waitForSelector('#link');
+});
+
 export function walks(length) {
   const anyStep = fc.oneof(...WEIGHTED.map(([weight, arbitrary]) => ({ weight, arbitrary })));
-  return fc.noBias(fc.array(anyStep, { minLength: length, maxLength: length }));
+  return fc.noBias(fc.array(anyStep, { minLength: length, maxLength: length })).map((steps) => [FIRST, ...steps]);
 }

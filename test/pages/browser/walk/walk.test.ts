@@ -3,20 +3,19 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { newKey } from '../../../support/api.ts';
+import { createClient } from '../../../../src/client/index.ts';
 import { browser, PHONE, visit } from '../../../support/browser.ts';
 import { passTime } from '../../../support/clock.ts';
-import { newDatabase, newServer } from '../../../support/setup.ts';
-import { newNetwork } from '../network.ts';
+import { newInspector } from './inspector.ts';
 import { installObservers, look } from './observe.ts';
 import { RULES, secretsIn } from './rules.ts';
+import { ACCOUNT, newSite } from './sites.ts';
 import { walks } from './steps.ts';
 
 /** With this seed, the walks include a revoke, a destroy and a network outage. */
 const CI_SEED = 673;
 const SECONDS = Number(process.env.WALK_SECONDS ?? 0);
 const SEED = Number(process.env.WALK_SEED ?? CI_SEED);
-const WALKS = 2;
 const STEPS = 40;
 /**
  * How long a page may take to catch up with the database, in seconds of its own clock. It polls more often, and a retry
@@ -26,23 +25,22 @@ const CATCH_UP_SECONDS = 40;
 /** And in real time, for a loaded machine. */
 const CATCH_UP_MS = 15_000;
 
-const database = await newDatabase();
-// Not end to end, so that the rules can decrypt what was stored.
-const server = await newServer(database, { END_TO_END: 'optional', DEFAULT_EXPIRES_IN: '7d' }, { pollMs: 20 });
-const network = await newNetwork(server);
+const sites = [await newSite(false), await newSite(true)];
+const inspect = await newInspector();
 /** How often each claim was checked. */
 const checked = {};
 
 /** What the people of a walk know, and what they have agreed to. */
-function newModel() {
+function newModel(network) {
   let serial = 0;
   const answersTo = (pattern) => network.log.filter(({ url, status }) => pattern.test(url) && status < 300);
   const model = {
     submitted: [],
     /** For each stored secret, the form that it came from. */
     formOf: new Map(),
-    /** The secrets whose link the sender has seen, oldest first. */
-    shown: new Set(),
+    inspected: new Set(),
+    /** The links that the sender has seen, by their secret's id, oldest first. */
+    shown: new Map(),
     cleared: new Set(),
     agreed: new Set(),
     nextSerial: () => ++serial,
@@ -56,29 +54,32 @@ function newModel() {
         .map(({ url }) => url.split('/')[2]),
     pressed({ control, secret, wasAsked }) {
       if (wasAsked) model.agreed.add(`${control} ${secret}`);
-      if (wasAsked && control === 'clear-all') for (const id of model.shown) model.cleared.add(id);
+      if (!wasAsked || !['clear-all', 'sign-out-forget'].includes(control)) return;
+      for (const id of model.shown.keys()) model.cleared.add(id);
     },
   };
   return model;
 }
 
-async function newWorld() {
+async function newWorld(site) {
+  const { database, network, server } = site;
   network.restore();
   await database.sql`delete from secrets`;
   network.log.length = 0;
-  const model = newModel();
+  const model = newModel(network);
+  const client = createClient(server.address);
   const first = await visit('about:blank', PHONE);
   const context = first.context();
   await context.clock.install();
   await context.exposeFunction('reportSubmitted', (form) => model.submitted.push(form));
   await context.addInitScript(installObservers);
   context.on('dialog', (dialog) => dialog.accept().catch(() => {}));
-  const newest = () => model.made([...model.shown].at(-1));
+  const newest = () => [...model.shown.keys()].at(-1);
 
   async function checkRules() {
     const tabs = await Promise.all(Object.values(world.tabs).map((page) => page.evaluate(look)));
     const secrets = await secretsIn(database);
-    for (const { id, receipt } of tabs) if (receipt?.showsLink) model.shown.add(id);
+    for (const { id, links } of tabs) if (links) model.shown.set(id, links);
     const claims = [];
     for (const [rule, check] of Object.entries(RULES)) {
       function must(claim, holds, evidence, options) {
@@ -87,7 +88,13 @@ async function newWorld() {
         claims.push(`${rule[0]}: ${claim}`);
       }
       // The other person's tab shares the browser, but its Recent was drawn before the sender's later secrets.
-      await check({ model, secrets, tabs: [tabs[0], { ...tabs[1], rows: null }], must });
+      await check({
+        model,
+        inspect: (...what) => inspect(site, ...what),
+        secrets,
+        tabs: [tabs[0], { ...tabs[1], rows: null }],
+        must,
+      });
     }
     for (const claim of claims) checked[claim] = (checked[claim] ?? 0) + 1;
   }
@@ -101,17 +108,32 @@ async function newWorld() {
     settle: () => sleep(80),
     async reopen(tab, path = '/') {
       await world.tabs[tab]?.close();
-      const made = tab === 'other' && newest();
-      const link = made && (made.fill_url && !model.formOf.has(made.id) ? made.fill_url : made.url);
+      const links = tab === 'other' && model.shown.get(newest());
+      const link = links && (model.formOf.has(newest()) ? links.opening : links.handed);
       // Until there is a link, the other person has a page without a form.
       const start = network.address + (tab === 'other' ? '/s/x' : path);
-      world.tabs[tab] = await visit(link ? network.link(link) : start, { beside: first });
+      world.tabs[tab] = await visit(link || start, { beside: first });
     },
     async pass(seconds) {
       await passTime(database.sql, seconds);
       await context.clock.fastForward(seconds * 1000);
     },
-    readElsewhere: () => newest() && server.reveal(newest(), undefined, newKey()),
+    async signInIfAsked(tab) {
+      const page = world.tabs[tab];
+      const link = await page.$('main a.button[href*="/sign-in"]');
+      if (!link) return;
+      await Promise.all([page.waitForNavigation(), link.evaluate((one) => one.click())]);
+      if (await page.$('[name=account]')) {
+        await page.fill('[name=account]', ACCOUNT);
+        await Promise.all([page.waitForNavigation(), page.keyboard.press('Enter')]);
+      }
+      checked['someone signed in'] = (checked['someone signed in'] ?? 0) + 1;
+    },
+    endSession: () => context.clearCookies({ name: /readonce/ }),
+    // The secret may need a passphrase or a sign-in.
+    readElsewhere: () =>
+      newest() &&
+      client.read(model.shown.get(newest()).opening.replace(network.address, server.address)).catch(() => {}),
     async take(name, run) {
       world.steps.push(name);
       // If the page navigates in the meantime, the rest of the step is dropped, as it would be for a person.
@@ -133,21 +155,25 @@ async function newWorld() {
     },
   };
   for (const tab of ['sender', 'other']) await world.reopen(tab);
+  await world.signInIfAsked('sender');
   return world;
 }
 
 test.skipIf(!browser)('the pages keep their four rules', { timeout: 300_000 + SECONDS * 1000 }, async () => {
+  let walked = 0;
   const property = fc.asyncProperty(walks(STEPS), async (steps) => {
-    const real = await newWorld();
+    const real = await newWorld(sites[walked++ % sites.length]);
     await fc.asyncModelRun(() => ({ model: real.model, real }), steps);
     await real.close();
   });
   // The timing of a browser isn't repeatable enough to shrink a failure. Its message lists the steps.
-  const walk = (seed) => fc.assert(property, { seed, numRuns: WALKS, endOnFailure: true, includeErrorInReport: true });
-  let rounds = 0;
-  for (const end = Date.now() + SECONDS * 1000; rounds === 0 || Date.now() < end; rounds++) {
+  const walk = (seed) =>
+    fc.assert(property, { seed, numRuns: sites.length, endOnFailure: true, includeErrorInReport: true });
+  for (const end = Date.now() + SECONDS * 1000; walked === 0 || Date.now() < end; ) {
     await walk(SECONDS ? Math.floor(Math.random() * 2 ** 31) : SEED);
   }
-  if (SECONDS || process.env.WALK_SEED) console.log(`${rounds * WALKS * STEPS} steps`, checked);
-  expect(new Set(Object.keys(checked).map(([rule]) => rule))).toEqual(new Set('1234'));
+  if (SECONDS || process.env.WALK_SEED) console.log(`${walked * STEPS} steps`, checked);
+  for (const seen of [/^1/, /^2/, /^3/, /^4/, /upload/, /end to end/, /signed in/]) {
+    expect(Object.keys(checked)).toContainEqual(expect.stringMatching(seen));
+  }
 });
