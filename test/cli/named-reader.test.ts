@@ -82,8 +82,17 @@ test.skipIf(!tool('jq'))('every example of docs/command.md runs', async () => {
 test("get never lets a named reader's PIN unlock a key that came in the link", async () => {
   const made = await server.create({ secret: 'for Kim', reader_email });
   await server.call('POST', `/secrets/${made.id}/pin`, { code: made.code });
-  const link = `${made.url}&resume=${'a'.repeat(32)}_${Date.now()}`;
-  const refused = await newUser(server).readonce(['get', link, '--pin-file', '-'], newestPin());
-  expect(refused).toMatchObject({ code: 11, stdout: '', stderr: expect.stringContaining('Remove &resume=') });
+  const key = 'a'.repeat(32);
+  const link = `${made.url}&resume=${key}_${Date.now()}`;
+  for (const more of [[], ['--retry-key', key]]) {
+    const refused = await newUser(server).readonce(['get', link, '--pin-file', '-', ...more], newestPin());
+    expect(refused).toMatchObject({ code: 11, stdout: '', stderr: expect.stringContaining('Remove &resume=') });
+  }
   expect((await server.status(made)).views).toBe(0);
+});
+
+test('the advice after a failure never gives a key that came in the link as --retry-key', async () => {
+  const link = `${(await server.create({ secret: 'B=1' })).url}&resume=${'a'.repeat(32)}_${Date.now()}`;
+  const { stderr } = await newUser(server).readonce(['run', '--env', 'A', link, '--', 'echo']);
+  expect(stderr).toMatch(/within the server's retry window\.$/m);
 });

@@ -25,13 +25,16 @@ export interface Delivery {
   /** What the user should do to get the secret after a failure, such as "repeat this", unless they have no link. */
   again: string | undefined;
   retryKey?: string | undefined;
+  /** Someone else may have chosen such a key, so no hint offers it as `--retry-key`. */
+  keyIsInLink?: boolean;
   discard?: boolean | undefined;
 }
 
-function hintFor({ value, saved }: ReaderKey, again: Delivery['again'], mayHaveSpent: boolean): string {
+function hintFor({ value, saved }: ReaderKey, { again, keyIsInLink }: Delivery, mayHaveSpent: boolean): string {
   if (!again) return "The link that opens the answer wasn't saved, so make a new request.";
   if (!mayHaveSpent) return `This run spent no view. To try again, ${again}.`;
   const start = `If the view was spent, ${again} within the server's retry window`;
+  if (keyIsInLink) return `${start}.`;
   return saved ? `${start}. On another machine, add: --retry-key ${value}` : `${start} and add: --retry-key ${value}`;
 }
 
@@ -51,7 +54,8 @@ function withRecoveryHint(error: unknown, again: Delivery['again'], hint: string
   return error;
 }
 
-async function receiveWith(key: ReaderKey, { output, reveal, again }: Delivery): Promise<Reading> {
+async function receiveWith(key: ReaderKey, delivery: Delivery): Promise<Reading> {
+  const { output, reveal, again } = delivery;
   let mayHaveSpent = !key.isNew;
   async function receive(): Promise<Reading> {
     const revealed = await reveal({
@@ -69,12 +73,12 @@ async function receiveWith(key: ReaderKey, { output, reveal, again }: Delivery):
 
   try {
     // An interruption may come while a request is under way, whose outcome is then unknown.
-    const reading = await interruptible(receive, () => tell(hintFor(key, again, true)));
+    const reading = await interruptible(receive, () => tell(hintFor(key, delivery, true)));
     key.forget();
     return reading;
   } catch (error) {
     if (isError(error, 'not_found')) key.forget();
-    throw withRecoveryHint(error, again, hintFor(key, again, mayHaveSpent));
+    throw withRecoveryHint(error, again, hintFor(key, delivery, mayHaveSpent));
   }
 }
 

@@ -54,12 +54,15 @@ export async function deliveryFor(given: string, options: LinkOptions): Promise<
   const pasted = given === '-' ? await askOrRead('Link') : given;
   const passphrase = passphraseFile === undefined ? undefined : await readLine(passphraseFile);
   const connection = connect();
-  const keyInLink = options.retryKey === undefined ? parseResume(pasted)?.key : undefined;
+  const resumed = parseResume(pasted);
+  const retryKey = options.retryKey ?? resumed?.key;
+  const keyIsInLink = resumed !== undefined && retryKey === resumed.key;
   return {
     connection,
     link: linkFor('s', pasted),
-    reveal: revealWithPrompts(connection, pasted, { passphrase, pinFile, sendPin, keyInLink }),
-    retryKey: options.retryKey ?? keyInLink,
+    reveal: revealWithPrompts(connection, pasted, { passphrase, pinFile, sendPin, keyIsInLink }),
+    retryKey,
+    keyIsInLink,
   };
 }
 

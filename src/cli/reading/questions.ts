@@ -12,8 +12,8 @@ export interface GivenCredentials {
   passphrase?: string | undefined;
   pinFile?: string | undefined;
   sendPin?: boolean | undefined;
-  /** The reader's key, if it came in the link's `&resume=`. */
-  keyInLink?: string | undefined;
+  /** Whether the reader's key is the one in the link's `&resume=`. */
+  keyIsInLink?: boolean;
 }
 
 const NAMED = 'This secret opens only for a named reader.';
@@ -53,7 +53,7 @@ async function firstPin(
   refusal: ReadonceError,
 ): Promise<string> {
   // Whoever made the link knows its key, and could repeat a read that was made with that key and the reader's PIN.
-  if (given.keyInLink) {
+  if (given.keyIsInLink) {
     throw new Failure(
       'reader',
       `${NAMED} The read that this link continues has ended. Remove &resume=… to make a new one.`,
