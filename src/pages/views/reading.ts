@@ -26,17 +26,18 @@ export interface Reading {
 
 export type ReadingEvent =
   | { type: 'press'; form: NonNullable<Reading['busy']> }
-  | { type: 'refused'; error: unknown }
+  /** `attemptsLeft` is what an earlier wrong passphrase left. */
+  | { type: 'refused'; error: unknown; attemptsLeft?: number | undefined }
   | { type: 'pinSent'; to: string; at: number }
   | { type: 'large'; size: number; streams: boolean }
   | { type: 'revealed' }
   /** The retry window has closed, and the tab has forgotten the link. */
   | { type: 'forgotten' };
 
-function afterRefusal({ screen }: Reading, error: unknown): Reading {
+function afterRefusal({ screen }: Reading, error: unknown, attemptsLeft: number | undefined): Reading {
   if (isError(error, 'not_found')) return { screen: { name: 'dead' } };
   if (isError(error, 'forbidden') && !error.fromProxy) return { screen: { name: 'blocked' } };
-  if (isError(error, 'passphrase_required')) return { screen: { name: 'passphrase' } };
+  if (isError(error, 'passphrase_required')) return { screen: { name: 'passphrase', attemptsLeft } };
   if (isError(error, 'wrong_passphrase')) {
     const count = error.attemptsLeft ?? 0;
     if (count === 0) return { screen: { name: 'destroyed' } };
@@ -62,7 +63,7 @@ export function nextReading(reading: Reading, event: ReadingEvent): Reading {
     case 'press':
       return reading.busy ? reading : { screen, busy: event.form };
     case 'refused':
-      return afterRefusal(reading, event.error);
+      return afterRefusal(reading, event.error, event.attemptsLeft);
     case 'pinSent':
       if (screen.name !== 'identity') return { screen };
       return { screen: { ...screen, sentTo: event.to, resentAt: screen.sentTo ? event.at : undefined } };

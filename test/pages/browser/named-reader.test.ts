@@ -68,6 +68,26 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
     await shows(page, '#secret', /^for Kim$/);
   });
 
+  test.runIf(javaScriptEnabled)(
+    'after a wrong passphrase, a reload asks for the same PIN and still warns',
+    async () => {
+      const made = await client.create({ secret: 'for Kim', reader_email: READER, passphrase: 'words' });
+      const page = await revealed(made.url);
+      await press(page, 'Email me a PIN');
+      await page.waitForSelector('#no-mail');
+      await enterPin(page, newestPin());
+      await page.fill('#passphrase', 'wrong');
+      await page.keyboard.press('Enter');
+      await shows(page, '#lead', /^4 attempts left/);
+      await page.reload();
+      await enterPin(page, newestPin());
+      await shows(page, '#lead', /^4 attempts left/);
+      await page.fill('#passphrase', 'words');
+      await page.keyboard.press('Enter');
+      await shows(page, '#secret', /^for Kim$/);
+    },
+  );
+
   test('a mail server that is down, and too many PINs, are named and spend nothing', async () => {
     const bytes = randomBytes(1_500_000);
     const made = await client.create({ secret: bytes, filename: 'a.bin', reader_email: READER, end_to_end });

@@ -62,6 +62,22 @@ async function expectForgotten(page, { code }, key) {
 
 describe.skipIf(!browser)('with JavaScript', () => {
   test.each([
+    ['opens the link again', (page, link) => page.goto(link)],
+    ['goes back', (page, _, entries) => page.evaluate((before) => history.go(before - history.length), entries)],
+  ])('a reader who gave up signing in, signs in later and %s still has to press the button', async (_, comeBack) => {
+    const made = await send();
+    const page = await revealed(made.link);
+    const entries = await page.evaluate('history.length');
+    await page.click('#sign-in');
+    await page.waitForSelector('[name=account]');
+    await page.goto(`${site}/sign-in`);
+    await enterAccount(page, KIM);
+    await comeBack(page, made.link, entries);
+    await page.waitForSelector('#reveal:not([aria-busy]) #unseen:visible');
+    expect((await client.status(made)).views).toBe(0);
+  });
+
+  test.each([
     ['/sent', (page) => page.goto(`${site}/sent`)],
     ["a secret's history", (page, { id }) => page.goto(`${site}/sent/${id}`)],
     ['an error page', (page) => page.goto(`${site}/sign-in/callback`)],

@@ -35,6 +35,11 @@ function firstScreen(memory: Memory): Step {
   return { name: 'link', lead: resumed ? 'resumedLead' : 'sentLead', asksForLink: !code };
 }
 
+function isRevisit(): boolean {
+  const [load] = performance.getEntriesByType('navigation') as PerformanceNavigationTiming[];
+  return load?.type !== 'navigate';
+}
+
 /** Attaches the script to this secret's form. It sends no request, so a link scanner that runs it learns nothing. */
 export function prepareReveal(id: string, given: Partial<Fragment>): void {
   const memory: Memory = memoryFor(
@@ -118,9 +123,9 @@ export function prepareReveal(id: string, given: Partial<Fragment>): void {
       return offerLarge();
     }
     if (isError(error, 'passphrase_required', 'wrong_passphrase')) passphrase = undefined;
-    if (isError(error, 'wrong_passphrase')) memory.update({ attemptsLeft: error.attemptsLeft, pinSent: undefined });
+    if (isError(error, 'wrong_passphrase')) memory.update({ attemptsLeft: error.attemptsLeft });
     if (isError(error, 'wrong_pin')) pin = undefined;
-    flow.dispatch({ type: 'refused', error });
+    flow.dispatch({ type: 'refused', error, attemptsLeft: memory.get().attemptsLeft });
     if (['dead', 'destroyed'].includes(flow.state().screen.name)) {
       finish(memory.get().key ?? '');
       memory.clear();
@@ -145,7 +150,8 @@ export function prepareReveal(id: string, given: Partial<Fragment>): void {
   });
   if (memory.get().signingIn) {
     memory.update({ signingIn: undefined });
-    if (config.visitor) submit('#reveal');
+    // A reader who gave up signing in may come back much later, by the link or through the tab's history.
+    if (config.visitor && !given.code && !isRevisit()) submit('#reveal');
   }
   onReadsForgotten((signedOutHere) => {
     // The key's lock is named after it, and can be deleted only once this tab lets go of it.
