@@ -53,9 +53,10 @@ export async function submitGive(visit: Visit): Promise<Page> {
     if (verified.endToEnd) return { title: view.t('giveTitle'), main: alert(view.t('keyNeedsScript')), status: 403 };
     if (verified.open) Object.assign(form, { message: verified.open.asked.message, expires_at: verified.expiresAt });
     if (!sending) return again();
+    const secret = secretIn(posted);
     form.doubts = doubtsAbout(typed);
     if (form.doubts.length > 0) return { ...again(), status: 400 };
-    const content = parseContent({ secret: secretIn(posted) }, upload, false, policy);
+    const content = parseContent({ secret }, upload, false, policy);
     const outcome = await fill(secrets, caller, verified, content, readerKey(key));
     return outcome === 'filled' ? arrivedScreen(view, contentsOf(sentFields(posted))) : end(outcome);
   } catch (error) {

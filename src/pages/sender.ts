@@ -11,6 +11,7 @@ import { filledIn, type Posted, readForm, refill, refused, secretIn, sentFields,
 import type { Page } from './layout.js';
 import { receiptPage } from './receipts.js';
 import { doubtsAbout } from './views/doubts.js';
+import { Refusal } from './views/refusals.js';
 import { askScreen, queryWith, shareScreen, type Typed } from './views/sender.js';
 import type { Html, View } from './views/view.js';
 import { creatorSession, type Visit } from './visit.js';
@@ -128,6 +129,13 @@ async function storeOnce(visit: Visit, kind: Kind, posted: Posted, creator: stri
   });
 }
 
+/** A form that is shown again has lost its file, so a yes alone mustn't send the rest without it. */
+function questionPage(visit: Visit, posted: Posted): Page {
+  const { typed, upload } = posted;
+  if (upload && typed.secret) throw new Refusal('notBoth');
+  return { ...formPage(visit, 'share', typed, upload && html`${visit.view.t('chooseAgain')}`), status: 400 };
+}
+
 export async function submitForm(visit: Visit, kind: Kind): Promise<Page> {
   const { c, services } = visit;
   const { access, policy } = services;
@@ -143,7 +151,7 @@ export async function submitForm(visit: Visit, kind: Kind): Promise<Page> {
     const token = posted.typed.api_key?.trim();
     if (!policy.signIn) await access.authenticate(c, token);
     const creator = policy.signIn ? signedIn : access.admitCreator(c, { token });
-    if (doubtsAbout(posted.typed).length > 0) return { ...formPage(visit, kind, posted.typed), status: 400 };
+    if (doubtsAbout(posted.typed).length > 0) return questionPage(visit, posted);
     return await storeOnce(visit, kind, posted, creator);
   } catch (error) {
     return refused(visit, error, (refusal) => formPage(visit, kind, posted.typed, refusal));

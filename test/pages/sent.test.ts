@@ -142,7 +142,7 @@ test("a leaver's open secrets are found behind the ended ones, and revoking says
   for (const _ of repeat(115, String)) made.unshift(await send(as('helpdesk')));
   for (const ended of made.slice(0, 55)) await server.read(ended);
   await block('helpdesk');
-  const stillOpen = ({ text }) => /id="still-open" href="([^"]+)">Still open: (\d+)/.exec(text)?.slice(1);
+  const stillOpen = ({ text }) => /id="still-open" href="([^"]+)">.*?till open: (\d+)/.exec(text)?.slice(1);
   const [link, count] = stillOpen(await get('/sent?creator=helpdesk', boss));
   expect([count, (await get('/sent/blocks', boss)).text]).toEqual(['60', expect.stringContaining(link)]);
 

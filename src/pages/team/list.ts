@@ -102,7 +102,7 @@ export async function submitChange(visit: Visit): Promise<Page> {
   // The secrets are revoked by now, so a search that fails must not hide that.
   const open = await countOpen(services.secrets.searchDb, { member }, filters).catch(() => 0);
   return {
-    ...changedScreen(view, 'revokedTitle', rows, search, openLink(view, search, open)),
+    ...changedScreen(view, 'revokedTitle', rows, search, openLink(view, 'othersOpen', search, open)),
     status: rows.length > 0 ? 200 : 404,
   };
 }

@@ -88,9 +88,11 @@ function createForm(view: View, form: CreateForm, path: string, fields: Html, na
   const required = form.endToEnd === 'required';
   const query = form.formToken ? queryWith(view, `form=${form.formToken}`) : view.query;
   const button = html`<button id="submit" ${required && 'disabled'}>${t(name)}</button>`;
+  // The question about a passphrase stays after a refusal, since asking it later would cost the file once more.
+  const doubts = doubtsAbout({ passphrase: form.typed.passphrase, secret: form.refusal ? '' : form.typed.secret });
   return html`<form id="create" action="${view.base}${path}${query}" ${FORM} data-token="${form.formToken}">
 <p class="note" ${WITHOUT_SCRIPT}>${t(required ? 'scriptRequired' : 'serverSees')}</p>
-${alert(form.refusal)}${hidden({ form_key: form.formKey })}${sendingFields(view, fields, button, doubtsAbout(form.typed))}
+${alert(form.refusal)}${hidden({ form_key: form.formKey })}${sendingFields(view, fields, button, doubts)}
 </form>`;
 }
 

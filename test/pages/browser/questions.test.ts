@@ -2,7 +2,7 @@
 import { describe, expect, test } from 'vitest';
 import { blobItem, bundle } from '../../../src/client/archive/bundle.ts';
 import { createClient } from '../../../src/client/index.ts';
-import { browser, press, revealed, saved, shows, submitForm, visit } from '../../support/browser.ts';
+import { browser, file, PHONE, press, revealed, saved, shows, submitForm, visit } from '../../support/browser.ts';
 import { newDatabase, newServer } from '../../support/setup.ts';
 
 const database = await newDatabase();
@@ -31,8 +31,20 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
     await submitForm(page, { secret: 'x', passphrase: 'blue ' });
     await page.click('#disagreed');
     await page.waitForSelector('#passphrase:focus');
+    expect(await page.isVisible('#agreed')).toBe(false);
     await submitForm(page, { passphrase: 'blue' });
     expect((await client.read(await page.textContent('#link'), { passphrase: 'blue' })).text).toBe('x');
+  });
+
+  test('a question covers no field that has the focus', async () => {
+    const page = await visit(server.address, { ...PHONE, javaScriptEnabled });
+    await submitForm(page, { secret: 'x', passphrase: 'blue ' });
+    await page.waitForSelector('#agreed');
+    for (const id of ['secret', 'expires_in', 'passphrase', 'max_views', 'reference']) {
+      await page.focus(`#${id}`);
+      const [field, question] = await Promise.all([`#${id}`, '#doubt'].map((one) => page.locator(one).boundingBox()));
+      expect(field.y + field.height / 2, id).toBeLessThan(question.y);
+    }
   });
 
   test('an answer of only spaces leaves the request open until a yes', async () => {
@@ -91,5 +103,36 @@ describe.skipIf(!browser).each([true, false])('with JavaScript %s', (javaScriptE
 
     expect((await saved(page, () => mainButton.click()))[0]).toBe('readonce.zip');
     if (javaScriptEnabled) expect(await mainButton.textContent()).toBe('I have it');
+  });
+});
+
+describe.skipIf(!browser)('without JavaScript, a question loses no file', () => {
+  const PLAIN = { javaScriptEnabled: false };
+  const choose = (page) => page.setInputFiles('#file', file('key.pem', 'x'));
+
+  test('a passphrase with a space at its end asks for the file again, until it is there', async () => {
+    const page = await visit(server.address, PLAIN);
+    await choose(page);
+    await submitForm(page, { passphrase: 'blue ' });
+    await shows(page, '.alert', /Choose the file again/);
+    await press(page, 'Yes, continue');
+    await shows(page, '.alert', /choose a file/);
+    await choose(page);
+    await press(page, 'Yes, continue');
+    expect((await client.read(await page.textContent('#link'), { passphrase: 'blue ' })).filename).toBe('key.pem');
+  });
+
+  test.each(['sender', 'giver'])("a %s isn't offered to send a stray space in place of the file", async (who) => {
+    const { fill_url } = await client.request({ end_to_end: false });
+    const page = await visit(who === 'giver' ? fill_url : server.address, PLAIN);
+    if (who === 'giver') {
+      await page.fill('#code', fill_url);
+      await press(page, 'Continue');
+    }
+    await page.fill('#secret', ' ');
+    await choose(page);
+    await page.click('.actions > button');
+    await shows(page, '.alert', /not both/);
+    expect(await page.isVisible('#agreed')).toBe(false);
   });
 });

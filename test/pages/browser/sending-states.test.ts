@@ -105,8 +105,8 @@ describe.skipIf(!browser)('while a form sends', () => {
     await shows(page, '#pace', /B\/s/);
     await shows(page, '#reconnecting', /Waiting for the server/);
     expect(await page.textContent('#pace')).not.toMatch(/B\/s|left/);
-    await page.unrouteAll();
     await press(page, 'Cancel');
+    await page.unrouteAll();
     await expect.poll(openUploads).toBe(0);
   });
 
@@ -211,6 +211,17 @@ describe.skipIf(!browser)('the forms', () => {
     await expect.poll(() => page.evaluate('navigator.clipboard.readText()')).toMatch(/^\S{24}$/);
     const copied = await page.evaluate('navigator.clipboard.readText()');
     expect((await client.read(await linkFrom(page, {}))).text).toBe(copied);
+  });
+
+  test('bring "Copy password" out from behind the main button', async () => {
+    const page = await visit(server.address, PHONE);
+    await page.setInputFiles(
+      '#file',
+      ['a', 'b', 'c', 'd'].map((name) => file(name, 'x')),
+    );
+    await page.tap('#generate');
+    const [offer, button] = await Promise.all(['#generated', '#submit'].map((one) => page.locator(one).boundingBox()));
+    expect(offer.y + offer.height).toBeLessThan(button.y);
   });
 
   test('offer to copy a generated password only while the box has it unchanged', async () => {

@@ -29,4 +29,5 @@ export function addPassword(box: HTMLTextAreaElement): void {
   box.scrollTop = box.scrollHeight;
   setText('#password', password);
   offerPassword(box);
+  find('#generated')?.scrollIntoView({ block: 'nearest' });
 }

@@ -186,8 +186,9 @@ export default {
     pin: 'PIN',
     pinTitle: 'Geben Sie Ihre PIN ein',
     pinSent: 'Sie wurde an {address} geschickt.',
-    noMail: 'Keine E-Mail?',
-    noMailAdvice: 'Sehen Sie zuerst im Spam-Ordner nach. Eine PIN gilt 15 Minuten, und eine neue macht sie ungültig.',
+    noMail: 'Neue PIN nötig?',
+    noMailAdvice:
+      'Falls keine E-Mail kam, sehen Sie im Spam-Ordner nach. Eine PIN gilt 15 Minuten, und eine neue macht sie ungültig.',
     wrongPin: 'Diese PIN ist falsch oder zu alt. Nehmen Sie die neueste, oder fordern Sie eine neue an.',
     tooManyPins:
       'Vorerst lassen sich keine PINs mehr senden. Nehmen Sie die aus der neuesten E-Mail, oder versuchen Sie es in spätestens einer Stunde erneut.',
@@ -211,7 +212,7 @@ export default {
     generated: 'Nach dem Senden sehen Sie es nicht mehr.',
     copyPassword: 'Passwort kopieren',
     expiresAfter: 'Gültigkeit',
-    views: 'Wie oft er sich öffnen lässt',
+    views: 'Wie oft es sich öffnen lässt',
     newPassphrase: 'Passphrase zum Öffnen des Links',
     passphraseHint: 'optional; auf anderem Weg mitteilen',
     reference: 'Name, um es wiederzufinden',
@@ -230,6 +231,7 @@ export default {
     nothingGiven: 'Geben Sie ein Geheimnis ein oder wählen Sie eine Datei.',
     onlySpaces: 'Der Text besteht nur aus Leerzeichen. Trotzdem senden?',
     notBoth: 'Ohne JavaScript geht nur eines: ein Text oder eine Datei.',
+    chooseAgain: 'Wählen Sie die Datei erneut und beantworten Sie dann die Frage unten.',
     emptyFile: 'Die Datei ist leer; es gibt nichts zu senden.',
     tooLarge: 'Das ist zu groß. Insgesamt sind {size} erlaubt.',
     storageFull:
@@ -238,7 +240,7 @@ export default {
     signInAgain:
       'Ihre Anmeldung ist abgelaufen. Melden Sie sich in einem neuen Tab an und senden Sie dies dann von hier aus erneut.',
     signInNewTab: 'Anmelden (neuer Tab)',
-    badViews: 'Die Abrufe müssen eine ganze Zahl von 1 bis {most} sein.',
+    badViews: 'Es lässt sich 1- bis {most}-mal öffnen.',
     badExpiry: 'So lange bewahrt der Server ein Geheimnis nicht auf.',
     badReference: 'Ein Name hat höchstens 200 Zeichen.',
     badAddress: 'Geben Sie eine einzelne E-Mail-Adresse in einer Domain an, an die diese Website sendet.',
@@ -397,6 +399,7 @@ export default {
     badFilter: 'Ein Suchfeld nimmt höchstens 400 gewöhnliche Zeichen auf.',
     nothingFound: 'Nichts gefunden.',
     stillOpen: 'Noch offen: {count}',
+    othersOpen: 'Weitere, die noch offen sind: {count}',
     onlyHistory: 'Es endete vor über sieben Tagen.',
     nextPage: 'Nächste Seite',
     backToList: 'Zurück zur Liste',

@@ -182,8 +182,9 @@ export default {
     pin: 'PIN',
     pinTitle: 'Saisissez votre code PIN',
     pinSent: 'Il a été envoyé à {address}.',
-    noMail: 'Pas d’e-mail ?',
-    noMailAdvice: 'Regardez d’abord dans les indésirables. Un code PIN vaut 15 minutes, et un nouveau l’annule.',
+    noMail: 'Besoin d’un autre code PIN ?',
+    noMailAdvice:
+      'Si aucun e-mail n’est arrivé, regardez dans les indésirables. Un code PIN vaut 15 minutes, et un nouveau l’annule.',
     wrongPin: 'Ce code PIN est faux ou trop ancien. Utilisez le plus récent, ou demandez-en un autre.',
     tooManyPins:
       'Aucun autre PIN ne peut être envoyé pour l’instant. Prenez celui du dernier e-mail, ou réessayez d’ici une heure.',
@@ -227,6 +228,7 @@ export default {
     nothingGiven: 'Saisissez un secret ou choisissez un fichier.',
     onlySpaces: 'Le texte ne contient que des espaces. L’envoyer quand même ?',
     notBoth: 'Sans JavaScript, saisissez un secret ou choisissez un fichier, mais pas les deux.',
+    chooseAgain: 'Choisissez de nouveau le fichier, puis répondez à la question ci-dessous.',
     emptyFile: 'Ce fichier est vide : il n’y a rien à envoyer.',
     tooLarge: 'C’est trop volumineux. La limite est de {size} au total.',
     storageFull:
@@ -235,7 +237,7 @@ export default {
     signInAgain:
       'Votre session a pris fin. Reconnectez-vous dans un nouvel onglet, puis renvoyez ceci depuis cette page.',
     signInNewTab: 'Se connecter (nouvel onglet)',
-    badViews: 'Le nombre de lectures doit être un entier de 1 à {most}.',
+    badViews: 'Il peut être ouvert de 1 à {most} fois.',
     badExpiry: 'Le serveur ne conserve pas un secret aussi longtemps.',
     badReference: 'Un nom compte au plus 200 caractères.',
     badAddress: 'Indiquez une seule adresse e-mail, dans un domaine auquel ce site écrit.',
@@ -393,6 +395,7 @@ export default {
     badFilter: 'Un champ de recherche accepte au plus 400 caractères ordinaires.',
     nothingFound: 'Aucun résultat.',
     stillOpen: 'Encore ouverts : {count}',
+    othersOpen: 'Autres encore ouverts : {count}',
     onlyHistory: 'Il a pris fin il y a plus de sept jours.',
     nextPage: 'Page suivante',
     backToList: 'Retour à la liste',

@@ -100,10 +100,10 @@ function tracedList(view: View, traced: Traced[]): Html {
 }
 
 /** Says how many of the matching secrets are open, and leads to them. */
-export function openLink(view: View, { cursor: _, ...search }: Search, count: number): Html | undefined {
+export function openLink(view: View, text: TextKey, { cursor: _, ...search }: Search, count: number): Html | undefined {
   if (count === 0) return undefined;
   const href = listUrl(view, { ...search, state: 'open' });
-  return html`<p class="note"><a id="still-open" href="${href}">${view.t('stillOpen', { count })}</a></p>`;
+  return html`<p class="note"><a id="still-open" href="${href}">${view.t(text, { count })}</a></p>`;
 }
 
 export function rowList(view: View, rows: Receipt[], search?: Search): Html {
@@ -140,7 +140,7 @@ ${hasTrail && link('trail', view.href('/sent/audit.csv'), 'downloadTrail')}</div
 function results(view: View, search: Search, { rows, next, traced, open: count }: Found): Html {
   const { t } = view;
   const open = rows.filter(isOpen);
-  return html`${count > open.length && openLink(view, search, count)}${asOf(view)}
+  return html`${count > open.length && openLink(view, 'stillOpen', search, count)}${asOf(view)}
 ${(rows.length > 0 || traced.length === 0) && rowList(view, rows, search)}${traced.length > 0 && tracedList(view, traced)}
 ${open.length > 1 && revokeForm(view, 'revoke-shown', t('revokeShown', { count: open.length }), open, search)}
 ${next && html`<p><a id="next" href="${listUrl(view, { ...search, cursor: next })}">${t('nextPage')}</a></p>`}`;
