@@ -1,6 +1,7 @@
 // The page /sent and those below it, request by request.
 import { randomBytes } from 'node:crypto';
 import { expect, test } from 'vitest';
+import { countOpen, listTraced } from '../../src/access/list.ts';
 import { teamRoutes } from '../../src/pages/team/routes.ts';
 import { newVisitor } from '../access/provider.ts';
 import { bearer, multipart, newKey, repeat } from '../support/api.ts';
@@ -160,6 +161,36 @@ test('a secret whose receipt has gone is found in the trail, by its creator and 
   const found = await Promise.all([kim, boss, lee].map((caller) => get('/sent?reference=ticket+4711', caller)));
   expect(found.map(listed)).toEqual([[id], [id], []]);
   expect(found[0].text).toContain(`href="/sent/${id}"`);
+});
+
+test('a secret that still has its receipt is listed once', async () => {
+  const { id } = await send(kim, { reference: 'Ticket 4712' });
+  await entries();
+  expect(listed(await get('/sent?reference=ticket+4712', kim))).toEqual([id]);
+});
+
+test("counting, and searching the trail, leave out other people's secrets even without a filter on the creator", async () => {
+  const { id } = await send(kim, { reference: 'Ticket 4713' });
+  await entries();
+  const members = ['kim@example.com', 'lee@example.com'].map((name) => ({ name, isAdmin: false }));
+  const [db, filters] = [server.services.secrets.searchDb, { reference: 'Ticket 4713' }];
+  expect(await Promise.all(members.map((member) => countOpen(db, { member }, filters)))).toEqual([1, 0]);
+  await database.sql`delete from secrets where id = ${id}`;
+  expect(await Promise.all(members.map((member) => listTraced(db, member, filters, 9)))).toMatchObject([[{ id }], []]);
+});
+
+test("a sign-in keeps only the list's own search, and only if it fits in the cookie", async () => {
+  const ways = {
+    'sent?state=open&code=x&to=//example.org': '/sent?state=open',
+    'sent?reference=%0D%0Aa:b': '/sent?reference=%0D%0Aa%3Ab',
+    [`sent?reference=${'a'.repeat(4000)}`]: '/sent',
+    'sent/../sign-out?state=open': '/sent',
+  };
+  for (const [to, back] of Object.entries(ways)) {
+    const { headers } = await newVisitor().signIn(server, 'kim@example.com', `?to=${encodeURIComponent(to)}`);
+    expect(headers.location).toBe(SITE + back);
+  }
+  expect((await get('/request?reference=4714x', kim)).text).not.toContain('reference=4714x');
 });
 
 test("the mail about a secret that an API key made links to its history, and doesn't mention Recent", async () => {

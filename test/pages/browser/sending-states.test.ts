@@ -91,6 +91,19 @@ describe.skipIf(!browser)('while a form sends', () => {
     expect((await client.read(await page.textContent('#link'))).filename).toBe('large.bin');
   });
 
+  test('a second tap 0.7 s later presses nothing that the first has put under it', async () => {
+    const page = await visit(server.address, PHONE);
+    await page.setInputFiles('#file', [file('a', 'x'), file('b', 'x')]);
+    await page.clock.install();
+    await page.clock.pauseAt(Date.now() + 60_000);
+    const { x, y } = await page.locator('[data-remove="0"]').boundingBox();
+    await page.touchscreen.tap(x + 20, y + 20);
+    await page.clock.runFor(700);
+    // Any closer, Chromium would count it as a double tap by its own clock.
+    await page.touchscreen.tap(x + 47, y + 20);
+    expect(await page.locator('#files bdi').allTextContents()).toEqual(['b']);
+  });
+
   test('an upload that stalls says that it is waiting, and shows no rate', async () => {
     const page = await visit(network.address);
     await page.setInputFiles('#file', file('large.bin', randomBytes(3_000_000)));

@@ -52,6 +52,9 @@ async function readFile(page, { link }) {
   return page.evaluate(() => JSON.parse(sessionStorage[location.pathname]).key);
 }
 
+/** The timer lets `evaluate` return before its page is gone. */
+const goBackTo = (page, length) => page.evaluate((to) => setTimeout(() => history.go(to - history.length), 50), length);
+
 const inTab = (page) => page.evaluate(() => JSON.stringify(sessionStorage));
 
 async function expectForgotten(page, { code }, key) {
@@ -61,9 +64,17 @@ async function expectForgotten(page, { code }, key) {
 }
 
 describe.skipIf(!browser)('with JavaScript', () => {
+  test('changing the account before any press opens nothing', async () => {
+    const [page, made] = [await signedIn(LEE), await send()];
+    await page.goto(made.link);
+    await switchTo(page, KIM);
+    await page.waitForSelector('#reveal:not([aria-busy]) #unseen:visible');
+    expect((await client.status(made)).views).toBe(0);
+  });
+
   test.each([
     ['opens the link again', (page, link) => page.goto(link)],
-    ['goes back', (page, _, entries) => page.evaluate((before) => history.go(before - history.length), entries)],
+    ['goes back', (page, _, entries) => goBackTo(page, entries)],
   ])('a reader who gave up signing in, signs in later and %s still has to press the button', async (_, comeBack) => {
     const made = await send();
     const page = await revealed(made.link);
@@ -94,7 +105,7 @@ describe.skipIf(!browser)('with JavaScript', () => {
     await press(page, 'No');
     await signOut(page, 'Continue anyway');
 
-    await page.evaluate((entries) => history.go(entries - history.length), entriesBefore);
+    await goBackTo(page, entriesBefore);
     await expectForgotten(page, made, key);
     await shows(await revealed(made.link, { beside: page }), 'h1', "doesn't open anything");
   });
