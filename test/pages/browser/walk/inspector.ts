@@ -17,7 +17,7 @@ export async function newInspector() {
   const { sql, url } = await newDatabase();
   const mail = await newMailServer();
   const server = await newServer({ url }, { ...mail.settings, FILE_STORE: newFolder() });
-  const client = createClient(server.address);
+  const client = createClient({ url: server.address, retryForMs: 0 });
 
   async function copy(site, id) {
     for (const [table, column] of Object.entries(ID_COLUMNS)) {

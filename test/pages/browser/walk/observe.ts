@@ -76,8 +76,10 @@ export function aim([selector, choice, corner]) {
   return {
     x: corner % 2 ? right - 12 : left + 12,
     y: corner < 2 ? bottom - 6 : top + 6,
-    control: control.id,
-    secret: location.pathname.split('/')[2],
+    // On /sent, each row has its own Revoke, and its form names the secrets.
+    control: control.id.replace(/^revoke-.*-yes$/, 'revoke-yes'),
+    label: control.textContent.trim(),
+    secrets: control.form?.elements.ids?.value.split(' ') ?? [location.pathname.split('/')[2]],
     wasAsked: Boolean(control.closest('[data-asked]')),
   };
 }

@@ -13,5 +13,5 @@ export async function newSite(hasSignIn) {
   const signIn = hasSignIn && { ...(await newProvider([network.address])).settings, OIDC_ALLOW: ACCOUNT };
   const settings = { PORT, PUBLIC_URL: network.address, FILE_STORE: newFolder(), DEFAULT_EXPIRES_IN: '7d', ...signIn };
   const server = await newServer(database, settings, { pollMs: 20 });
-  return { database, network, server };
+  return { database, network, server, issuer: settings.OIDC_ISSUER };
 }

@@ -21,16 +21,24 @@ const LARGE = randomBytes(600_000);
 
 const step = (name, run) => ({ check: () => true, run: (_, world) => world.take(name, run), toString: () => name });
 
-async function tap({ model, tabs }, tab, selector, { choice = 0, corner = 0, twice = false }) {
+async function tap({ model, tabs, steps }, tab, selector, { choice = 0, corner = 0, twice = false }) {
   const page = tabs[tab];
+  // A tab in the background takes a second over each tap.
+  await page.bringToFront();
   const target = await page.evaluate(aim, [selector, choice, corner]);
   if (!target) return;
   model.pressed(target);
+  steps.push(`  on ${target.control || target.label}`);
+  if (!twice) return page.touchscreen.tap(target.x, target.y);
+  // The page must see a double tap, however slowly a loaded machine delivers the second one.
+  await page.evaluate(
+    '{ const now = performance.now(); window.realNow = performance.now; performance.now = () => now; }',
+  );
   await page.touchscreen.tap(target.x, target.y);
-  if (!twice) return;
   // Long enough for the next screen to appear. Whatever this tap lands on, nobody has agreed to it.
   await page.waitForTimeout(120);
   await page.touchscreen.tap(target.x, target.y);
+  await page.evaluate('performance.now = window.realNow ?? performance.now; 0');
 }
 
 const aiming = fc.record({ choice: fc.nat(20), corner: fc.nat(3), twice: fc.boolean() });

@@ -24,6 +24,7 @@ const STEPS = 40;
 const CATCH_UP_SECONDS = 40;
 /** And in real time, for a loaded machine. */
 const CATCH_UP_MS = 15_000;
+const WALK_MS = 140_000;
 
 const sites = [await newSite(false), await newSite(true)];
 const inspect = await newInspector();
@@ -52,9 +53,10 @@ function newModel(network) {
       answersTo(/received$/)
         .filter(({ sent }) => sent.includes('discard'))
         .map(({ url }) => url.split('/')[2]),
-    pressed({ control, secret, wasAsked }) {
-      if (wasAsked) model.agreed.add(`${control} ${secret}`);
-      if (!wasAsked || !['clear-all', 'sign-out-forget'].includes(control)) return;
+    pressed({ control, secrets, wasAsked }) {
+      if (!wasAsked) return;
+      for (const id of secrets) model.agreed.add(`${control} ${id}`);
+      if (!['clear-all', 'sign-out-forget'].includes(control)) return;
       for (const id of model.shown.keys()) model.cleared.add(id);
     },
   };
@@ -67,7 +69,7 @@ async function newWorld(site) {
   await database.sql`delete from secrets`;
   network.log.length = 0;
   const model = newModel(network);
-  const client = createClient(server.address);
+  const client = createClient({ url: server.address, retryForMs: 0 });
   const first = await visit('about:blank', PHONE);
   const context = first.context();
   await context.clock.install();
@@ -77,6 +79,10 @@ async function newWorld(site) {
   const newest = () => [...model.shown.keys()].at(-1);
 
   async function checkRules() {
+    for (const [tab, page] of Object.entries(world.tabs)) {
+      // Back or a stray tap may have led to the provider's form.
+      if (new URL(page.url()).origin === site.issuer) await world.reopen(tab);
+    }
     const tabs = await Promise.all(Object.values(world.tabs).map((page) => page.evaluate(look)));
     const secrets = await secretsIn(database);
     for (const { id, links } of tabs) if (links) model.shown.set(id, links);
@@ -163,7 +169,11 @@ test.skipIf(!browser)('the pages keep their four rules', { timeout: 300_000 + SE
   let walked = 0;
   const property = fc.asyncProperty(walks(STEPS), async (steps) => {
     const real = await newWorld(sites[walked++ % sites.length]);
-    await fc.asyncModelRun(() => ({ model: real.model, real }), steps);
+    const stuck = sleep(WALK_MS, undefined, { ref: false }).then(
+      () => `Stuck at the last of:\n${real.steps.join('\n')}`,
+    );
+    const complaint = await Promise.race([fc.asyncModelRun(() => ({ model: real.model, real }), steps), stuck]);
+    if (complaint) throw new Error(complaint);
     await real.close();
   });
   // The timing of a browser isn't repeatable enough to shrink a failure. Its message lists the steps.
