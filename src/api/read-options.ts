@@ -60,7 +60,8 @@ function flag(c: Context, name: string): boolean {
 export function readModeOf(c: Context, retryWindow: number): ReadMode {
   const { accept = '', 'idempotency-key': given } = c.env.incoming.headers;
   const key = readerKey(given);
-  const { range, onlyRepeats } = requestedRange(c, retryWindow);
+  const { range, onlyRepeats: startsLater } = requestedRange(c, retryWindow);
+  const onlyRepeats = flag(c, 'only_repeat') || startsLater;
   if (!key) return { raw: ONLY_RAW.test(accept), onlyRepeats };
   const confirms = flag(c, 'confirm');
   // For compatibility, a client that also accepts JSON gets JSON, unless it uses `confirm`, which only clients that

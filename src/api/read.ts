@@ -35,8 +35,8 @@ const REFUSALS = {
 };
 
 const NOTHING_TO_RESUME =
-  'A range that starts above 0 can only resume an earlier read, and needs the Idempotency-Key of that read. This request spent nothing. ' +
-  'To make a new read, leave out Range and offset.';
+  'With only_repeat, or a range that starts above 0, a request can only resume an earlier read, and needs the Idempotency-Key of that read. ' +
+  'This request spent nothing. To make a new read, leave out only_repeat, Range and offset.';
 
 const VERIFICATION_ADVICE = {
   pin: 'POST {"code"} to /secrets/:id/pin to have a PIN mailed, and add "pin" to the reveal.',
@@ -53,6 +53,12 @@ const IN_MEMORY = parameter(
   'query',
   'in_memory',
   'If true, a file over MAX_SECRET_BYTES gets 406, even in a read that could be resumed.',
+  'boolean',
+);
+const ONLY_REPEAT = parameter(
+  'query',
+  'only_repeat',
+  'If true, the request never spends a view: it repeats the read that has this Idempotency-Key, or gets 404.',
   'boolean',
 );
 
@@ -198,6 +204,7 @@ export function readRoutes(services: Services): App {
         READER_KEY,
         CONFIRM,
         IN_MEMORY,
+        ONLY_REPEAT,
         OFFSET,
         LENGTH,
         parameter('header', 'Range', 'bytes=N- or bytes=N-M, in place of offset and length.'),
@@ -229,7 +236,7 @@ export function readRoutes(services: Services): App {
     describe({
       operationId: 'reveal',
       summary: 'Read a secret, with the code and any passphrase in the body',
-      parameters: [READER_KEY, CONFIRM, IN_MEMORY, OFFSET, LENGTH],
+      parameters: [READER_KEY, CONFIRM, IN_MEMORY, ONLY_REPEAT, OFFSET, LENGTH],
       specialStatuses: [416],
       body: REVEAL,
       responses: { 200: REVEALED, 206: PARTIAL_CONTENT },

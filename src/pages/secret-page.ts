@@ -19,8 +19,8 @@ type Fields = RevealForm['fields'];
  * Without JavaScript, the time of the read is unknown, so the link carries the earlier time at which the form was
  * rendered.
  */
-function resumeLink({ c }: Visit, id: string, { code = '', key = '', since }: Fields): string {
-  return withResume(linkTo(c, 's', id, code), { key, since: Number(since) });
+function resumeLink({ c }: Visit, id: string, { code = '', key = '', since }: Fields, spent: boolean): string {
+  return withResume(linkTo(c, 's', id, code), { key, since: Number(since), spent });
 }
 
 export function secretPage(
@@ -46,7 +46,7 @@ export function secretPage(
     size: bytes.length,
     href: html`data:application/octet-stream;base64,${SLOT}`,
   };
-  const link = retryWindow > 0 ? resumeLink(visit, id, carried) : undefined;
+  const link = retryWindow > 0 ? resumeLink(visit, id, carried, true) : undefined;
   const unsaved = { fate: t('saveFirst'), unsaved: true, resumeLink: link };
   const main = revealedFrame(view, { ...arriving, ...unsaved }, fileList(view, [file]));
   return { title: view.t(filename ? 'fileTitle' : 'asFileTitle'), main, payload: base64Pieces(bytes) };
@@ -63,7 +63,7 @@ export function largePage(visit: Visit, id: string, carried: Fields, size: numbe
     id,
     fields: arrivalFields(view, carried.key),
     unsaved: true,
-    resumeLink: resumeLink(visit, id, carried),
+    resumeLink: resumeLink(visit, id, carried, false),
   });
   return { title, main: html`${main}${afterwards}` };
 }

@@ -21,7 +21,7 @@ export interface ReadRequest extends Credentials, DeliveryOptions, ReaderProof {
   passphrase?: string | undefined;
   /** The reader will confirm that the secret has arrived, and so gets the longer retry window, RESUME_WINDOW. */
   confirms?: boolean | undefined;
-  /** The read resumes from an offset above 0, so it must not spend a view. This applies even if `range` isn't set. */
+  /** The request continues an earlier read, so it must not spend a view. */
   onlyRepeats?: boolean | undefined;
   /** Refuses a new view, though not a repeated read, if anyone has read the secret since this time. */
   unlessReadSince?: Date | undefined;

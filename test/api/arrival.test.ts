@@ -230,3 +230,15 @@ test('a client that accepts both forms gets the raw bytes only if it confirms, a
   const refusing = { ...both, accept: 'application/octet-stream;q=0, application/json' };
   expect((await readConfirming(text, refusing)).json).toEqual({ secret: 'kim@example.com' });
 });
+
+test('with only_repeat, a request repeats a read and never spends a view', async () => {
+  const made = await server.create({ secret: 'x', max_views: 3 });
+  const key = newKey();
+  const path = `/secrets/${made.id}?code=${made.code}&only_repeat=true`;
+  const seen = [(await server.get(path)).status, (await server.get(path, key)).status];
+  await server.read(made, key);
+  seen.push((await server.get(path, key)).status);
+  await database.age(made, 3600);
+  seen.push((await server.get(path, key)).status);
+  expect([seen, (await server.status(made)).views]).toEqual([[404, 404, 200, 404], 1]);
+});

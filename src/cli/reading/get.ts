@@ -57,10 +57,11 @@ export async function deliveryFor(given: string, options: LinkOptions): Promise<
   const resumed = parseResume(pasted);
   const retryKey = options.retryKey ?? resumed?.key;
   const keyIsInLink = resumed !== undefined && retryKey === resumed.key;
+  const reveal = revealWithPrompts(connection, pasted, { passphrase, pinFile, sendPin, keyIsInLink });
   return {
     connection,
     link: linkFor('s', pasted),
-    reveal: revealWithPrompts(connection, pasted, { passphrase, pinFile, sendPin, keyIsInLink }),
+    reveal: (revealOptions) => reveal({ ...revealOptions, onlyRepeats: keyIsInLink && resumed.spent }),
     retryKey,
     keyIsInLink,
   };

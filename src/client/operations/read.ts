@@ -21,6 +21,8 @@ const CLAIM_RETRY_MS = 30_000;
 export interface RevealOptions extends ReadOptions, ReceiveOptions {
   /** For an upload that is larger than `MAX_SECRET_BYTES`, fail with `download_required` and spend nothing. */
   inMemory?: boolean | undefined;
+  /** The key's read is known to have spent a view, so never spend another. */
+  onlyRepeats?: boolean | undefined;
   /** More headers for the reveal. */
   headers?: Record<string, string> | undefined;
 }
@@ -42,8 +44,9 @@ function createRequester(
   readerKey: string,
   options: RevealOptions,
 ) {
-  const { passphrase, pin, signal, inMemory } = options;
-  const url = `${locate(link.url, 'secrets', link.id, 'reveal')}?confirm=true${inMemory ? '&in_memory=true' : ''}`;
+  const { passphrase, pin, signal, inMemory, onlyRepeats } = options;
+  const query = `confirm=true${inMemory ? '&in_memory=true' : ''}${onlyRepeats ? '&only_repeat=true' : ''}`;
+  const url = `${locate(link.url, 'secrets', link.id, 'reveal')}?${query}`;
   const headers = {
     ...options.headers,
     accept: 'application/octet-stream',

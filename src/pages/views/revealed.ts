@@ -83,9 +83,9 @@ export interface Arriving {
 }
 
 /** `count` is undefined while it isn't known whether the link still opens. */
-export function viewsLeftNote({ t }: View, count: number | undefined, isText: boolean): string {
+export function viewsLeftNote({ t }: View, count: number | undefined, toBeCopied: boolean): string {
   const link = count === undefined ? t('saveIt') : t(count === 0 ? 'gone' : 'viewsLeft', { count });
-  return isText ? `${t('copyIt')} ${link}` : link;
+  return toBeCopied ? `${t('copyIt')} ${link}` : link;
 }
 
 function haveIt(view: View, unsaved: boolean): Html {

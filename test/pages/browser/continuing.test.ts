@@ -59,6 +59,21 @@ describe.skipIf(!browser)('"Continue in another browser"', () => {
 });
 
 describe.skipIf(!browser)("a large file's reader", () => {
+  test('spends no second view with the tab or the link of a read that has ended elsewhere', async () => {
+    const made = await newFile({ max_views: 3 });
+    const first = await revealed(made.url);
+    await saved(first, () => first.click('#save'));
+    const link = await first.textContent('#resume-link');
+    const { readonce } = newUser(server);
+    expect((await readonce(['get', link, '-o', 'copy'])).code).toBe(0);
+    await database.age(made, 3600);
+
+    await first.click('#again');
+    for (const page of [first, await revealed(link)]) await shows(page, 'h1', /doesn't open/);
+    expect((await readonce(['get', link, '-o', 'other'])).code).toBe(3);
+    expect((await client.status(made)).views).toBe(1);
+  });
+
   test('is told the time that the sender is told, in each browser, and that a confirmation anywhere ends it', async () => {
     const made = await newFile();
     const first = await revealed(made.url, { timezoneId: 'UTC' });

@@ -163,6 +163,7 @@ describe.skipIf(!browser)('the reader', () => {
     await press(page, 'Copy without showing');
     await page.fill('#passphrase', 'words');
     await saysCopied(page, '[data-copy]', () => page.keyboard.press('Enter'));
+    await shows(page, '#fate', /^This link won't open again/);
     const seen = [await page.isVisible('#secret')];
     for (const name of ['Show', 'Hide']) seen.push(await press(page, name).then(() => page.isVisible('#secret')));
     expect([await clipboard(page), seen]).toEqual(['unseen', [false, true, false]]);

@@ -38,7 +38,7 @@ function availabilityNote(
     return view.t(unsaved ? 'saveFirst' : 'checkSaved');
   // Until the server has been told, the link still opens in this browser.
   const viewsLeft = confirmation === 'delayed' || destruction !== 'none' ? undefined : read.viewsLeft;
-  return viewsLeftNote(view, viewsLeft, !hasFiles);
+  return viewsLeftNote(view, viewsLeft, !hasFiles && !read.memory.get().unseen);
 }
 
 function deliveryNote({ confirmation, destruction }: Arrival): string {

@@ -17,7 +17,7 @@ const FIRST_RESPONSE_MS = Math.min(30_000, config.retryWindow * 1000);
 /** Chromium applies backpressure to a download. Elsewhere the page disconnects when it falls behind, if it can resume. */
 const MAX_UNREAD_BYTES = /Chrome\//.test(navigator.userAgent) || !config.resumeWindow ? undefined : 32 * 1024 * 1024;
 
-const NO_READ = { key: undefined, since: undefined, closes: undefined, resumed: undefined };
+const NO_READ = { key: undefined, since: undefined, closes: undefined, spent: undefined, resumed: undefined };
 
 /** A read whose view is spent. */
 export interface Read {
@@ -39,6 +39,7 @@ async function chooseKey(id: string, code: string, memory: Memory): Promise<stri
     memory.update({
       since: undefined,
       closes: undefined,
+      spent: undefined,
       ...(memory.get().resumed && { key: undefined, resumed: undefined }),
     });
     throw new Refusal('readSince');
@@ -62,7 +63,7 @@ function readOf({ headers, reading }: Revealed, memory: Memory, sentAt: number):
   const { since = sentAt, until } = memory.get();
   // Without the header, this assumes the earliest time at which the window can close.
   const closes = until ?? (seconds ? sentAt + Number(seconds) * 1000 : since + config.resumeWindow * 1000);
-  memory.update({ closes, pinSent: undefined, attemptsLeft: undefined });
+  memory.update({ closes, spent: true, pinSent: undefined, attemptsLeft: undefined });
   return {
     reading,
     memory,
@@ -78,7 +79,7 @@ export async function attempt(id: string, memory: Memory, options: RevealOptions
   const idempotencyKey = await chooseKey(id, code, memory);
   // An attacker may have chosen the key in a resume link, and whoever knows a read's key can repeat that read without
   // proving who they are. So such a key is never sent with a sign-in or a PIN.
-  const { resumed } = memory.get();
+  const { resumed, spent } = memory.get();
   const headers = resumed ? {} : bearer(config.visitor?.formToken);
   let inDoubt = false;
   function onSpent(): void {
@@ -95,6 +96,8 @@ export async function attempt(id: string, memory: Memory, options: RevealOptions
       pin: resumed ? undefined : options.pin,
       idempotencyKey,
       keepsKey: true,
+      // Another browser may have confirmed the arrival since, which closes the retry window early.
+      onlyRepeats: spent,
       headers,
       onSpent,
     };

@@ -13,6 +13,8 @@ export interface Remembered extends StoredLink {
   key?: string | undefined;
   /** Whether that key came in a link, from another browser. */
   resumed?: boolean | undefined;
+  /** Whether that key is known to have spent a view. */
+  spent?: boolean | undefined;
   /** This is set while the page waits for the reader to enter a PIN. */
   pinSent?: { to: string; ways: Way[] } | undefined;
   /** This is set once a passphrase has been wrong. */
@@ -70,11 +72,11 @@ export function memoryFor(id: string, onChange: () => void, onForgotten: () => v
       return set(code === remembered.code ? { ...remembered, linkKey } : { code, linkKey });
     },
     link() {
-      const { code, linkKey, key, closes } = remembered;
+      const { code, linkKey, key, closes, spent } = remembered;
       // The other browser counts on RESUME_WINDOW from this time, and a large file's window is longer than that.
       const since = closes ? Math.floor(closes - config.resumeWindow * 1000) : remembered.since;
       const link = code && `${connection.url}/s/${id}#${code}${linkKey ? `.${linkKey}` : ''}`;
-      return link && key && since ? withResume(link, { key, since }) : link;
+      return link && key && since ? withResume(link, { key, since, spent }) : link;
     },
     expireAt(until) {
       set({ ...remembered, until });
