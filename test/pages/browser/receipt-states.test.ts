@@ -186,6 +186,16 @@ describe.skipIf(!browser)('Recent', () => {
     expect([stored.includes(live.manage_token), stored.includes(finished.id)]).toEqual([true, false]);
   });
 
+  test("keeps a secret that can still be fetched, though the device's clock is a day ahead", async () => {
+    const [open, finished] = [await server.create(), await server.create()];
+    await server.read(open, newKey());
+    await server.revoke(finished);
+    const page = await remembering([open, finished]);
+    await page.clock.setSystemTime(Date.now() + 86_400_000);
+    await pressAndConfirm(page, 'clear', 'clear-finished');
+    expect(await lasting(page)).toContain(open.manage_token);
+  });
+
   test('asks the server about an entry that was stored without open_until and received', async () => {
     const made = await server.create();
     await server.reveal(made, undefined, newKey());

@@ -4,7 +4,7 @@ import { askFirst, fileName } from '../../views/parts.js';
 import { contactNote, isOpen, stateClass, stateOf } from '../../views/status.js';
 import type { Html } from '../../views/view.js';
 import { fill, find, on, setHidden, setText, view } from '../page.js';
-import { mayBeOpen, update } from './entries.js';
+import { update } from './entries.js';
 import { type Entry, entries, forget } from './remembered.js';
 import type { Receipt } from './state.js';
 import { watch } from './watch.js';
@@ -54,7 +54,7 @@ const listed = (): Entry[] => entries().filter(({ status }) => find(`#row-${stat
 
 function drawSummary(): void {
   const rows = listed();
-  const count = rows.filter(({ status }) => mayBeOpen(status)).length;
+  const count = rows.filter(({ status }) => isOpen(status)).length;
   setHidden('#recent', rows.length === 0);
   setText('#clear-live', count > 0 ? view.t('clearLive', { count }) : '');
   setHidden('#clear-finished', count === 0 || count === rows.length);
@@ -83,7 +83,7 @@ export function showRecent(): void {
   const rows = entries();
   fill('#recent', frame(rows));
   on('#clear-all', 'click', () => clear(listed()));
-  on('#clear-finished', 'click', () => clear(listed().filter(({ status }) => !mayBeOpen(status))));
+  on('#clear-finished', 'click', () => clear(listed().filter(({ status }) => !isOpen(status))));
 
   for (const { manage_token, status, heardAt = Date.parse(status.created_at) } of rows) {
     const stored: Receipt = { contact: isOpen(status) ? 'checking' : 'live', status, heardAt, isSending: false };
