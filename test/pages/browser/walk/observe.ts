@@ -78,7 +78,7 @@ export function aim([selector, choice, corner]) {
     y: corner < 2 ? bottom - 6 : top + 6,
     // On /sent, each row has its own Revoke, and its form names the secrets.
     control: control.id.replace(/^revoke-.*-yes$/, 'revoke-yes'),
-    label: control.innerText,
+    label: (control.firstElementChild ?? control).textContent,
     secrets: control.form?.elements.ids?.value.split(' ') ?? [location.pathname.split('/')[2]],
     wasAsked: Boolean(control.closest('[data-asked]')),
   };
