@@ -50,7 +50,7 @@ spec:
             matchLabels: { app.kubernetes.io/name: readonce }
       containers:
         - name: readonce
-          image: registry.example.com/readonce:1.3.0
+          image: registry.example.com/readonce:2.0.0
           envFrom:
             - configMapRef: { name: readonce }
           ports:
