@@ -52,7 +52,7 @@ test('MAX_VIEWS holds for a create, a request, a PUT and the form', async () => 
   ]) {
     expectProblem(answer, 400, 'invalid_request', /^max_views must be at most 3/);
   }
-  expect((await submit({ reader_email, max_views: '4' })).bytes.toString()).toMatch(/from 1 to 3\..*max="3"/s);
+  expect((await submit({ reader_email, max_views: '4' })).bytes.toString()).toMatch(/from 1 to 3 times\..*max="3"/s);
 });
 
 test('with REQUIRE_READER, every kind of create needs a reader, and a request does not', async () => {
@@ -64,7 +64,7 @@ test('with REQUIRE_READER, every kind of create needs a reader, and a request do
   const { status, bytes } = await submit({});
   expect([status, bytes.toString()]).toEqual([
     400,
-    expect.stringMatching(/required; an email.*id="reader_email"[^>]* required>/s),
+    expect.stringMatching(/required; their email.*id="reader_email"[^>]* required>/s),
   ]);
   expect(bytes.toString()).not.toContain('type="email"');
   expect((await submit({ reader_email: `Kim <${reader_email}>;` })).status).toBeLessThan(300);
