@@ -2,8 +2,8 @@ import { defineConfig } from 'vitest/config';
 import { BaseSequencer } from 'vitest/node';
 
 /**
- * These tests are slow because they use browsers, crashes, other kinds of server, whole installations, many runs of the
- * command, large transfers or model checking.
+ * These tests are slow because they use browsers, crashes, timeouts, other kinds of server, whole installations, many
+ * runs of the command, large transfers or model checking.
  */
 const SLOW = [
   'test/api/{resend,stopping}.test.ts',
@@ -11,7 +11,8 @@ const SLOW = [
   'test/package.test.ts',
   'test/cli/{arrival,end-to-end,files,named-reader,recipes,run,scripts,sheets,team,waiting-request}.test.ts',
   'test/client/{download,upload}.test.ts',
-  'test/db/{disk,embedded,failover,location,restore}.test.ts',
+  'test/db/{database,disk,embedded,failover,location,restore,session}.test.ts',
+  'test/events/webhook.test.ts',
   'test/explorer/**',
   'test/hosting/{check-outside,check-settings,outbound-proxy,proxies}.test.ts',
   'test/http/overload.test.ts',
