@@ -6,9 +6,9 @@ import { parseMultipart } from '../dist/http/input/multipart.js';
 import { parseTime } from '../dist/http/input/time.js';
 import { filenameIn } from '../dist/protocol/attachment.js';
 import { parseDuration } from '../dist/protocol/duration.js';
+import { parseEnvFile } from '../dist/protocol/env-file.js';
 import { safeFilename } from '../dist/protocol/filename.js';
 import { parseLink } from '../dist/protocol/link.js';
-import { parseEnvFile } from '../dist/server/settings/env-file.js';
 import { report } from './load.js';
 
 const LINK = 'https://a/s/3f0c8f0e-5b1a-4c57-9d0b-6f1f4f6f2a77';
