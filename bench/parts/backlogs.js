@@ -92,9 +92,4 @@ export async function webhook() {
   const server = await serverOn(database, hooked);
   await saturate(1, 5, () => roundTrip(server, smallText()).then(() => sleep(37)));
   reportDelays('little load', await secondsToDrain(database).then(delays));
-  await server.stop();
-  await fill(database, 10_000, FAR);
-  await serverOn(database, hooked);
-  const seconds = await secondsToDrain(database);
-  report('a backlog of 10,000: events a second', [(await delays()).length / seconds]);
 }
