@@ -62,7 +62,7 @@ describe.skipIf(!browser)('end to end in the pages', () => {
     for (const [link, message] of [
       [url.slice(0, -59), /link is incomplete/],
       [url.slice(0, -1), /link is incomplete/],
-      [url.replace(/.$/, (last) => (last === 'Q' ? 'P' : 'Q')), /has been altered/],
+      [url.replace(/.$/, (last) => (last === 'Q' ? 'P' : 'Q')), /link is incomplete/],
       [url.replace(key, await newLinkKey()), /has been altered/],
     ]) {
       page = await revealed(link);
