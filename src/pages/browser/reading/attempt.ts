@@ -33,15 +33,10 @@ export interface Read {
 }
 
 async function chooseKey(id: string, code: string, memory: Memory): Promise<string> {
-  const { key, since, until, closes } = memory.get();
+  const { key, since, until, closes, resumed } = memory.get();
   // After the retry window has closed, the same key would spend a new view, so the reader has to press again.
   if (since && !until && Date.now() >= (closes ?? since + config.resumeWindow * 1000)) {
-    memory.update({
-      since: undefined,
-      closes: undefined,
-      spent: undefined,
-      ...(memory.get().resumed && { key: undefined, resumed: undefined }),
-    });
+    memory.update({ ...NO_READ, key: resumed ? undefined : key });
     throw new Refusal('readSince');
   }
   // If this tab's key hasn't spent a view, prefer the key of a closed tab that may have.
@@ -51,7 +46,7 @@ async function chooseKey(id: string, code: string, memory: Memory): Promise<stri
   const read = { readerKey, since: since ?? taken?.since ?? Date.now() };
   memory.update({ key: readerKey, since: read.since });
   // A key from a resume link isn't put in localStorage, so that other tabs don't treat it as this browser's own.
-  if (!until && !memory.get().resumed) begin(id, code, read);
+  if (!until && !resumed) begin(id, code, read);
   return readerKey;
 }
 

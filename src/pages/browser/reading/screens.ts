@@ -2,7 +2,7 @@
 import { html } from 'hono/html';
 import { troubleSaving } from '../../views/reader.js';
 import { type Reading, type Step, screenFor } from '../../views/reading.js';
-import { askForLink, enhance, fill, find, setBusy, setHidden, setText, show, showProblem, view } from '../page.js';
+import { askForLink, enhance, fill, find, setBusy, setText, show, showProblem, view } from '../page.js';
 import { IN_APP, KEEPS_PARTIAL_DOWNLOADS } from './browsers.js';
 import type { Memory, Remembered } from './memory.js';
 import { SAFE_BLOB_BYTES } from './save-blob.js';
@@ -35,7 +35,7 @@ export function drawAdvice(screen: Step, link: string | undefined): void {
     const mayTruncate = isLarge && screen.streams && KEEPS_PARTIAL_DOWNLOADS;
     const advice = html`${mayTruncate && html`<p id="may-truncate">${view.t('mayTruncate')}</p>`}`;
     fill('#advice', troubleSaving(view, link, advice));
-    setHidden('#advice [data-script]', false);
+    enhance();
   }
   if (link) setText('#resume-link', link);
 }

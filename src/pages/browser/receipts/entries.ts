@@ -6,10 +6,10 @@ import type { Receipt } from './state.js';
 /** The list grows past this only with secrets that are still open. */
 const MAX_ENTRIES = 20;
 
-/** Only the server says that a secret has ended, since this device's clock may be wrong. */
 export function add(entry: Entry): void {
   save(entry);
   const all = entries();
+  // This goes by the server's last status, since the device's clock may be wrong.
   const finished = all.filter(({ status }) => !isOpen(status)).reverse();
   for (const { status } of finished.slice(0, Math.max(all.length - MAX_ENTRIES, 0))) forget(status.id);
 }
