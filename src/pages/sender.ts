@@ -11,8 +11,9 @@ import { filledIn, type Posted, readForm, refill, refused, secretIn, sentFields,
 import type { Page } from './layout.js';
 import { receiptPage } from './receipts.js';
 import { doubtsAbout } from './views/doubts.js';
+import { signInQuery } from './views/parts.js';
 import { Refusal } from './views/refusals.js';
-import { askScreen, queryWith, shareScreen, type Typed } from './views/sender.js';
+import { askScreen, shareScreen, type Typed } from './views/sender.js';
 import type { Html, View } from './views/view.js';
 import { creatorSession, type Visit } from './visit.js';
 
@@ -28,7 +29,7 @@ const FORMS = {
 
 function signInPage(view: View, kind: Kind): Page {
   const { t } = view;
-  const query = kind === 'ask' ? queryWith(view, 'to=request') : view.query;
+  const query = signInQuery(view, kind === 'ask' ? 'request' : '');
   const button = html`<a class="button" href="${view.signIn}${query}">${t('signIn')}</a>`;
   return { title: t('signInTitle'), main: html`<p>${t('signInLead')}</p><div class="actions">${button}</div>` };
 }

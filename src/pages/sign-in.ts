@@ -10,7 +10,7 @@ import { forgetKeptCodes } from './kept-code.js';
 import { type Page, pageHandlers, respondWithPage } from './layout.js';
 import { pathFor } from './return-target.js';
 import type { Site } from './site.js';
-import { alert, notice } from './views/parts.js';
+import { alert, notice, signInQuery } from './views/parts.js';
 import type { Html, View } from './views/view.js';
 import { openVisit, type Visit } from './visit.js';
 
@@ -21,14 +21,9 @@ const FAILURES = {
 } as const;
 
 /** Renders a link to sign in again for the same page. A reader also gets a link back, where they can ask for a PIN. */
-function retryLinks({ t, href, base, query }: View, path: string, otherAccount: boolean): Html {
-  const parameters = [
-    path !== '/' && `to=${encodeURIComponent(path.slice(1))}`,
-    query.slice(1),
-    // Without this, the provider would sign the same account in again without asking.
-    otherAccount && 'account=other',
-  ].filter(Boolean);
-  const again = `${base}/sign-in${parameters.length > 0 ? '?' : ''}${parameters.join('&')}`;
+function retryLinks(view: View, path: string, otherAccount: boolean): Html {
+  const { t, href, base } = view;
+  const again = `${base}/sign-in${signInQuery(view, path.slice(1), otherAccount)}`;
   const back = leadsToSecret(path) && html`<p><a href="${href(path)}">${t('goBack')}</a></p>`;
   return html`<div class="actions"><a class="button" href="${again}">${t('signIn')}</a></div>${back}`;
 }

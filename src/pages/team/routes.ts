@@ -10,7 +10,7 @@ import type { Services } from '../../services.js';
 import { type Page, type PageHandler, pageHandlers } from '../layout.js';
 import { returnTarget } from '../return-target.js';
 import type { Site } from '../site.js';
-import { queryWith } from '../views/sender.js';
+import { signInQuery } from '../views/parts.js';
 import { creatorSession, type Visit } from '../visit.js';
 import { downloadTrail, showHistory } from './audit.js';
 import { showBlocks, submitBlock } from './blocks.js';
@@ -24,8 +24,7 @@ function entrancePage(visit: Visit): Page {
   const signedIn = creatorSession(visit);
   const { pathname, search } = new URL(c.req.url);
   // Someone who is signed in only to read needs another account.
-  const to = `to=${encodeURIComponent(returnTarget(c))}`;
-  const signIn = `${view.signIn}${queryWith(view, view.visitor ? `${to}&account=other` : to)}`;
+  const signIn = `${view.signIn}${signInQuery(view, returnTarget(c), Boolean(view.visitor))}`;
   const button = signedIn
     ? html`<a class="button" href="${view.base}${pathname}${search}">${t('proceed')}</a>`
     : html`<a class="button" href="${signIn}">${t('signIn')}</a>`;

@@ -1,6 +1,6 @@
 // Who is signed in, below every page.
 import { html } from 'hono/html';
-import { FORM } from './parts.js';
+import { FORM, signInQuery } from './parts.js';
 import { queryWith } from './sender.js';
 import type { Html, View } from './view.js';
 
@@ -9,7 +9,7 @@ export function accountForm(view: View, to: string): Html | undefined {
   const { t, visitor } = view;
   if (!visitor) return undefined;
   const action = `${view.base}/sign-out${queryWith(view, `form=${visitor.formToken}`)}`;
-  const otherAccount = `${view.signIn}${queryWith(view, `${to && `to=${encodeURIComponent(to)}&`}account=other`)}`;
+  const otherAccount = `${view.signIn}${signInQuery(view, to, true)}`;
   const no = html`<button type="button" class="quiet" data-no>${t('no')}</button>`;
   return html`<form class="account" id="account" action="${action}" ${FORM}>
 <small>${view.rich('signedInAs', { address: html`<bdi>${visitor.address}</bdi>` })}</small>

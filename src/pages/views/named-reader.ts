@@ -1,7 +1,7 @@
 // The screen on which a named reader proves that the address is theirs.
 import { html } from 'hono/html';
 import type { Way } from '../../protocol/types.js';
-import { alert, disclosure, FORM, hidden, label, PRIVATE } from './parts.js';
+import { alert, disclosure, FORM, hidden, label, PRIVATE, signInQuery } from './parts.js';
 import { type RevealForm, revealButton, revealForm } from './reader.js';
 import { Refusal } from './refusals.js';
 import type { Html, Screen, View } from './view.js';
@@ -31,8 +31,7 @@ export function signInLink(
   name: 'signIn' | 'signInAnew' | 'otherAccount',
   quiet = false,
 ): Html {
-  const parameters = [view.query.slice(1), `to=s/${id}`, name === 'otherAccount' && 'account=other'];
-  const href = `${view.signIn}?${parameters.filter(Boolean).join('&')}`;
+  const href = `${view.signIn}${signInQuery(view, `s/${id}`, name === 'otherAccount')}`;
   return html`<a class="button ${quiet && 'quiet'}" id="sign-in" href="${href}">${view.t(name)}</a>`;
 }
 

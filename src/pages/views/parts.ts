@@ -23,6 +23,17 @@ export const FORM = raw('method="post" enctype="multipart/form-data" autocomplet
  */
 const NO_KEY = String.raw`(?!.*([A-Za-z0-9]{24}(\.|%2[Ee])[A-Za-z0-9]{12}|[02-9AC-HJ-NP-Z]{29})).*`;
 
+/** The query for /sign-in. `to` is the page to come back to, without its leading slash. */
+export function signInQuery({ query }: View, to: string, otherAccount = false): string {
+  const parameters = [
+    to && `to=${encodeURIComponent(to)}`,
+    query.slice(1),
+    // Without this, the provider would sign the same account in again without asking.
+    otherAccount && 'account=other',
+  ].filter(Boolean);
+  return parameters.length > 0 ? `?${parameters.join('&')}` : '';
+}
+
 export function alert(message?: Html | string): Html {
   return html`<p class="alert" role="alert" tabindex="-1">${message}</p>`;
 }
